@@ -1,0 +1,57 @@
+"""Compare power allocation solvers for beamspace MIMO-NOMA.
+
+The names in ``__all__``, here and in ``noma_opt.radio`` and ``noma_opt.paper``, are the public
+interface. They load on first use, so that ``--help`` imports nothing heavy.
+"""
+
+from importlib import import_module
+from pkgutil import extend_path
+from typing import TYPE_CHECKING, Any
+
+# A checkout that shadows a plain install must still find the installed solvers and baselines.
+__path__ = extend_path(__path__, __name__)
+__version__ = "1.0.0"
+
+if TYPE_CHECKING:
+    from noma_opt.allocator import Allocation, PowerAllocator, Status
+    from noma_opt.audit import audit_power
+    from noma_opt.errors import InputError
+    from noma_opt.problem import Problem
+    from noma_opt.radio.link import build_problem
+    from noma_opt.registry import get_allocator, list_allocators
+
+_HOMES = {
+    "Allocation": "allocator",
+    "InputError": "errors",
+    "PowerAllocator": "allocator",
+    "Problem": "problem",
+    "Status": "allocator",
+    "audit_power": "audit",
+    "build_problem": "radio.link",
+    "get_allocator": "registry",
+    "list_allocators": "registry",
+}
+
+__all__ = [
+    "Allocation",
+    "InputError",
+    "PowerAllocator",
+    "Problem",
+    "Status",
+    "audit_power",
+    "build_problem",
+    "get_allocator",
+    "list_allocators",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'noma_opt' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"noma_opt.{_HOMES[name]}"), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

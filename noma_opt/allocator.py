@@ -1,0 +1,75 @@
+"""The interface that every power allocator shares."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TYPE_CHECKING
+
+from noma_opt.errors import check_choice
+
+if TYPE_CHECKING:
+    from noma_opt.arrays import FloatArray
+    from noma_opt.problem import Problem
+
+
+class Status(StrEnum):
+    """How an allocator ended. The audit checks the powers whatever the status claims."""
+
+    OPTIMAL = "optimal"  # proved globally
+    CONVERGED = "converged"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    HEURISTIC = "heuristic"  # a rule that promises nothing about C3
+    INFEASIBLE = "infeasible"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """An allocator's answer, in the problem's user order and units.
+
+    Attributes
+    ----------
+    power : ndarray of shape (users,), or None
+        None when there is no answer.
+    status : Status
+    message : str
+        Why it ended so, with any fallback or repair.
+    iterations : int
+    history : sequence of float
+        The sum rate after each iteration, in bit/s/Hz.
+    budget_multiplier, rate_multipliers : float and ndarray, or None
+        λ and μ of the last subproblem (eq48).
+    upper_bound : float or None
+        A proven bound on the sum rate of every feasible point.
+    repair : float
+        The most power, as a share of the budget, that was moved to undo a solver's round-off.
+    trace : sequence of Allocation
+        The state after each iteration, from allocators made with ``trace=True``.
+    """
+
+    power: FloatArray | None
+    status: Status
+    message: str = ""
+    iterations: int = 0
+    history: Sequence[float] = ()
+    budget_multiplier: float | None = None
+    rate_multipliers: FloatArray | None = None
+    upper_bound: float | None = None
+    repair: float = 0.0
+    trace: Sequence[Allocation] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.status, Status):
+            object.__setattr__(self, "status", Status(check_choice("status", self.status, Status)))
+
+
+class PowerAllocator(ABC):
+    """A method of choosing powers. No answer may depend on an earlier call."""
+
+    @abstractmethod
+    def allocate(self, problem: Problem) -> Allocation:
+        """Return powers for ``problem``, or a status that says why there are none."""

@@ -1,0 +1,11 @@
+"""Named choices and defaults that the library and the command lines share."""
+
+CHANNEL_MODELS = ("paper", "unit-los")
+PRECODERS = ("strongest", "svd", "mmse", "mmse-svd")
+POWER_POLICIES = ("common-scale", "equal", "water-filling")
+TABLE_FORMATS = ("table", "csv", "json", "markdown", "latex")
+ARRAY_AXES = ("x", "y", "z")
+
+PAPER_ANTENNAS = 256
+PAPER_USERS = 32
+PAPER_BUDGET_MW = 32.0

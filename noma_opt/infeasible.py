@@ -1,0 +1,51 @@
+"""The answer to an infeasible problem: what it needs, and what it could reach."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from noma_opt.allocator import Allocation, Status
+from noma_opt.problem import Problem
+
+
+def report_infeasible(problem: Problem) -> Allocation:
+    """Return the ``infeasible`` answer, with its cause and the highest common rate."""
+    rate = f"{_round_down(_highest_common_rate(problem)):.4g}"
+    message = f"{_cause(problem)}; the highest common rate is {rate} bit/s/Hz."
+    return Allocation(None, Status.INFEASIBLE, message)
+
+
+def _cause(problem: Problem) -> str:
+    least = problem.minimum_power()
+    if least is None:
+        deaf = np.flatnonzero((problem.own_gain == 0) & (problem.min_rate > 0))
+        reason = f"user {deaf[0]} has zero gain" if deaf.size else "interference is too strong"
+        return f"No power is enough for the minimum rates, because {reason}"
+    need = f"The minimum rates need a total power of {least.sum():.6g}"
+    if least.sum() > problem.budget or problem.power_cap is None:
+        return f"{need} but the budget is {problem.budget:.6g}"
+    user = int(np.argmax(least / problem.power_cap))
+    return f"{need}, {least[user]:.6g} of it for user {user}, whose cap is {problem.power_cap[user]:.6g}"
+
+
+def _highest_common_rate(problem: Problem) -> float:
+    alone = math.log1p((problem.own_gain * problem.budget / problem.noise).min()) / math.log(2)
+    low, high = 0.0, min(alone, float(problem.min_rate.max()))
+    while high - low > 1e-5 * high:
+        middle = (low + high) / 2
+        if middle == low:
+            break
+        if dataclasses.replace(problem, min_rate=middle).is_feasible():
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+def _round_down(rate: float) -> float:
+    """Keep four digits, so that the rate as printed is still feasible."""
+    if rate < 1e-300:
+        return 0.0
+    step = 10.0 ** (math.floor(math.log10(rate)) - 3)
+    return math.floor(rate / step) * step

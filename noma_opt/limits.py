@@ -1,0 +1,12 @@
+"""Sizes past which input is refused before anything is allocated."""
+
+MAX_ANTENNAS = 16_384
+MAX_USERS = 2_048  # in one draw
+MAX_SETTINGS = 10_000  # points of a study's grid
+MAX_DRAWS = 10_000_000
+MAX_ROWS = 50_000_000  # draws x settings x allocators
+MAX_JOBS = 512
+MAX_DECODED_BYTES = 2**31  # of a channel file, at 16 bytes an entry
+MAX_TEXT_BYTES = 2**28
+MAX_DECIBELS = 300.0
+MAX_RATE = 1000.0  # bit/s/Hz; 2**rate overflows soon after

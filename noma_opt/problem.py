@@ -1,0 +1,209 @@
+"""The power allocation problem (eq26)."""
+
+import functools
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_opt.arrays import FloatArray, IntArray, first_entry, real_copy
+from noma_opt.errors import InputError, check_count, check_number
+from noma_opt.limits import MAX_RATE, MAX_USERS
+from noma_opt.network import Network, build_network
+from noma_opt.sinr import reception, sic_order
+
+# Solvers square signal-to-noise ratios more than once.
+_MAX_SNR = 1e60
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Problem:
+    """Maximise the sum rate over powers ``p ≥ 0`` (C1) within a budget (C2) above floors (C3).
+
+    A problem is immutable; `dataclasses.replace` makes a changed copy. Every array stays in the
+    caller's user order and units.
+
+    Parameters
+    ----------
+    gains : array-like of shape (users, beams)
+        ``gains[k, n]`` is ``|h_k^H w_n|²``.
+    beam : array-like of shape (users,), optional
+        Each user's beam, from 0. Without it user k has beam k: the plain interference channel.
+    noise : float or one a user
+        Noise power σ², in the budget's unit.
+    budget : float
+        Total transmit power P.
+    min_rate : float or one a user
+        The floor Rmin, in bit/s/Hz.
+    power_cap : float or one a user, optional
+        The most power that one user may get.
+
+    Examples
+    --------
+    >>> problem = Problem([[3.0], [1.0]], beam=[0, 0], noise=1.0, budget=4.0, min_rate=1.0)
+    >>> problem.rates([1.0, 2.0])
+    array([2., 1.])
+    """
+
+    gains: FloatArray
+    beam: IntArray
+    noise: FloatArray
+    budget: float
+    min_rate: FloatArray
+    power_cap: FloatArray | None
+    sic_position: IntArray = field(init=False)  # 0 for a beam's strongest user
+    _order: IntArray = field(init=False)
+    _caps: FloatArray = field(init=False)
+
+    def __init__(
+        self,
+        gains: ArrayLike,
+        beam: ArrayLike | None = None,
+        *,
+        noise: ArrayLike,
+        budget: float,
+        min_rate: ArrayLike = 0.0,
+        power_cap: ArrayLike | None = None,
+    ) -> None:
+        matrix, peak = _gain_matrix(gains)
+        users = len(matrix)
+        beams = _beam_indices(beam, *matrix.shape)
+        noises = _per_user("noise", noise, users, positive=True)
+        floors = _per_user("min_rate", min_rate, users, most=MAX_RATE)
+        cap = math.inf if power_cap is None else power_cap
+        caps = _per_user("power_cap", cap, users, positive=True, most=math.inf)
+        if isinstance(budget, np.ndarray) and budget.size == 1:
+            budget = budget.item()
+        budget = check_number("budget", budget, 0.0, above=True)
+        if not peak * (budget / float(noises.min())) < _MAX_SNR:
+            raise InputError("gains x budget / noise is over 600 dB; check the units of all three.")
+        for array in (matrix, beams, noises, floors, caps):
+            array.setflags(write=False)
+        order, position = sic_order(matrix, beams)
+        order.setflags(write=False)
+        position.setflags(write=False)
+        vars(self).update(
+            gains=matrix,
+            beam=beams,
+            noise=noises,
+            budget=budget,
+            min_rate=floors,
+            power_cap=None if power_cap is None else caps,
+            sic_position=position,
+            _order=order,
+            _caps=caps,
+        )
+
+    @property
+    def users(self) -> int:
+        """The number of users K."""
+        return len(self.beam)
+
+    @property
+    def own_gain(self) -> FloatArray:
+        """Each user's gain from its own beam."""
+        return self.gains[np.arange(self.users), self.beam]
+
+    def rates(self, power: ArrayLike) -> FloatArray:
+        """Return each user's rate in bit/s/Hz (eq13) at one non-negative power a user."""
+        checked = power_vector(self, power)
+        if checked.min() < -1e-9 * self.budget:
+            raise InputError(f"{first_entry('power', checked, checked < 0)}; it must be 0 or more.")
+        return self._reception(checked)[0]
+
+    def minimum_power(self) -> FloatArray | None:
+        """Return the least powers that meet C3, in the budget's unit, whether or not they fit it.
+
+        None means that no power is enough: interference, or a zero gain, puts a floor out of reach.
+        """
+        network = self._network()
+        return network.least * network.unit if np.isfinite(network.least).all() else None
+
+    def is_feasible(self) -> bool:
+        """Return whether any powers meet every constraint. The test is exact."""
+        return self._network().feasible
+
+    # The two methods below are for this package's audit and allocators.
+
+    def _reception(self, power: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return reception(self.gains, self.beam, self._order, self.noise, np.maximum(power, 0.0))
+
+    def _network(self) -> Network:
+        # Never cached: each allocator in a race must pay for its own set-up.
+        return build_network(
+            self.gains,
+            self.beam,
+            self._order,
+            self.sic_position,
+            self.noise,
+            self.min_rate,
+            self._caps,
+            self.budget,
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickled arrays come back writable, so a copy goes through the constructor.
+        limits = {key: getattr(self, key) for key in ("noise", "budget", "min_rate", "power_cap")}
+        return functools.partial(Problem, **limits), (self.gains, self.beam)
+
+    def __repr__(self) -> str:
+        return f"Problem({self.users} users, {self.gains.shape[1]} beams, budget={self.budget:g})"
+
+
+def power_vector(problem: Problem, power: ArrayLike) -> FloatArray:
+    """Return a copy of ``power`` that is known to hold one finite number a user."""
+    checked = real_copy("power", power)
+    if checked.shape != (problem.users,):
+        raise InputError(f"power has shape {checked.shape}, not ({problem.users},): one a user.")
+    if not np.isfinite(checked).all():
+        raise InputError(f"{first_entry('power', checked, ~np.isfinite(checked))}.")
+    return checked
+
+
+def _gain_matrix(gains: ArrayLike) -> tuple[FloatArray, float]:
+    matrix = real_copy("gains", gains)
+    if matrix.size == 0:
+        raise InputError(f"gains is empty, of shape {matrix.shape}: there are no users or beams.")
+    if matrix.ndim != 2:
+        raise InputError(f"gains must be a users-by-beams matrix, not of shape {matrix.shape}.")
+    check_count("The number of users", len(matrix), high=MAX_USERS)
+    peak = float(matrix.max())
+    if not (matrix.min() >= 0 and peak < math.inf):
+        entry = first_entry("gains", matrix, ~np.isfinite(matrix) | (matrix < 0))
+        raise InputError(f"{entry}; gains must be finite and non-negative.")
+    return matrix, peak
+
+
+def _beam_indices(beam: ArrayLike | None, users: int, beams: int) -> IntArray:
+    if beam is None:
+        if users != beams:
+            raise InputError(
+                f"Without beam, gains must be square, but it has {users} users and {beams} beams."
+            )
+        return np.arange(users, dtype=np.int64)
+    given = real_copy("beam", beam)
+    if given.shape != (users,):
+        raise InputError(f"beam has shape {given.shape}, but gains has {users} users.")
+    good = (given >= 0) & (given < beams) & (given == np.floor(given))
+    if not good.all():
+        entry = first_entry("beam", given, ~good)
+        raise InputError(f"{entry}; beams are whole numbers from 0 to {beams - 1}.")
+    return given.astype(np.int64)
+
+
+def _per_user(
+    name: str, value: Any, users: int, *, positive: bool = False, most: float = 1e300
+) -> FloatArray:
+    if isinstance(value, float) and (value > 0 if positive else value >= 0) and value <= most:
+        return np.full(users, value)  # the usual case, ten times quicker
+    given = real_copy(name, value)
+    if given.shape not in ((), (users,)):
+        raise InputError(f"{name} has shape {given.shape}; give one value, or {users}: one a user.")
+    good = (given > 0 if positive else given >= 0) & (given <= most)
+    if not good.all():
+        rule = "positive" if positive else "non-negative"
+        rule += f" and at most {most:g}" if most < math.inf else ""
+        raise InputError(f"{first_entry(name, given, ~good)}; it must be {rule}.")
+    return np.full(users, given)

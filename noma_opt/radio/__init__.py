@@ -1,0 +1,8 @@
+"""From propagation paths to a `Problem`: channels, lens, beam selection and precoding."""
+
+from noma_opt.radio.channel import draw_channels
+from noma_opt.radio.energy import energy_efficiency
+from noma_opt.radio.lens import to_beamspace
+from noma_opt.radio.link import Link, build_link
+
+__all__ = ["Link", "build_link", "draw_channels", "energy_efficiency", "to_beamspace"]

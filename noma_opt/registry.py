@@ -1,0 +1,52 @@
+"""Find allocators by name in the entry-point group ``noma_opt.allocators``."""
+
+import functools
+import inspect
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from noma_opt.allocator import PowerAllocator
+from noma_opt.errors import InputError, check_choice
+
+
+@functools.cache
+def _entry_points() -> dict[str, EntryPoint]:
+    found = sorted(entry_points(group="noma_opt.allocators"), key=_ships_here)
+    if not found:
+        raise InputError("noma_opt is not installed. Run `pip install .` in its checkout.")
+    # Ours come last, so that a plug-in cannot take over a built-in name.
+    return {point.name: point for point in found}
+
+
+def _ships_here(point: EntryPoint) -> bool:
+    return point.module.startswith("noma_opt.")
+
+
+def is_built_in(name: str) -> bool:
+    """Return whether ``name`` is an allocator that ships with this package."""
+    return name in _entry_points() and _ships_here(_entry_points()[name])
+
+
+def list_allocators() -> list[str]:
+    """Return the name of every registered allocator, without importing any."""
+    return sorted(_entry_points())
+
+
+def get_allocator(name: str, **options: Any) -> PowerAllocator:
+    """Return a new allocator, as in ``get_allocator("kkt-newton", max_iterations=20)``."""
+    point = _entry_points()[check_choice("allocator", name, list_allocators())]
+    return construct(name, point.load(), options)
+
+
+def construct(name: str, factory: Any, options: dict[str, Any]) -> PowerAllocator:
+    """Call an allocator's class with ``options``, naming any option that it does not take."""
+    signature = inspect.signature(factory)
+    try:
+        signature.bind(**options)
+    except TypeError as error:
+        known = ", ".join(signature.parameters) or "none"
+        raise InputError(f"Allocator {name}: {error}. Its options: {known}.") from None
+    try:
+        return factory(**options)
+    except InputError as error:
+        raise InputError(f"Allocator {name}: {error}") from None
