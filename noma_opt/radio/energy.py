@@ -1,0 +1,15 @@
+"""Energy efficiency (eq54), with the paper's hardware figures."""
+
+from noma_opt.choices import PAPER_BUDGET_MW
+from noma_opt.errors import check_count, check_number
+
+_RF_CHAIN_MW = 300.0
+_SWITCH_MW = 5.0
+_BASEBAND_MW = 200.0
+
+
+def energy_efficiency(sum_rate: float, rf_chains: int, budget: float = PAPER_BUDGET_MW) -> float:
+    """Return bit/s/Hz per watt, for a sum rate in bit/s/Hz and a transmit power in mW."""
+    chains = check_count("rf_chains", rf_chains) * (_RF_CHAIN_MW + _SWITCH_MW)
+    drawn = check_number("budget", budget, 0.0) + chains + _BASEBAND_MW
+    return check_number("sum_rate", sum_rate, 0.0) / (drawn / 1000.0)

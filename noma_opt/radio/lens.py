@@ -1,0 +1,32 @@
+"""The lens antenna array: a spatial Fourier transform (eq5, eq7)."""
+
+import functools
+
+import numpy as np
+import scipy.fft
+from numpy.typing import ArrayLike
+
+from noma_opt.arrays import ComplexArray
+from noma_opt.radio.channel import channel_matrix
+
+
+@functools.lru_cache(maxsize=8)
+def _twiddles(antennas: int) -> tuple[ComplexArray, ComplexArray]:
+    # With c = (N - 1) / 2, U[n, i] = exp(2πj (n - c)(i - c) / N) / √N: an inverse DFT between two
+    # phase ramps. Reducing the integer phases first keeps them exact for any N.
+    ramp = -2 * (antennas - 1) * np.arange(antennas)
+    before, after = (
+        np.exp(0.5j * np.pi * (phase % (4 * antennas)) / antennas)
+        for phase in (ramp, ramp + (antennas - 1) ** 2)
+    )
+    return before, after / np.sqrt(antennas)
+
+
+def to_beamspace(channels: ArrayLike) -> ComplexArray:
+    """Return the beams-by-users matrix ``U H`` for an antennas-by-users H, by FFT."""
+    matrix = channel_matrix(channels)
+    before, after = _twiddles(len(matrix))
+    rows = np.multiply(matrix.T, before, order="C")
+    rows = scipy.fft.ifft(rows, norm="forward", overwrite_x=True)
+    rows *= after
+    return rows.T

@@ -1,0 +1,108 @@
+"""From a channel matrix to a `Problem`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_opt.arrays import ComplexArray, FloatArray, IntArray
+from noma_opt.choices import PAPER_BUDGET_MW, PRECODERS
+from noma_opt.errors import InputError, check_choice, check_number
+from noma_opt.limits import MAX_DECIBELS
+from noma_opt.problem import Problem
+from noma_opt.radio.beams import select_beams
+from noma_opt.radio.channel import channel_matrix
+from noma_opt.radio.lens import to_beamspace
+from noma_opt.radio.precoding import beam_gains, mmse, svd_channels, zero_forcing
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """The downlink after beam selection and precoding.
+
+    Attributes
+    ----------
+    lens_beams : ndarray of shape (beams,)
+        The selected rows of the beamspace channel, one an RF chain.
+    beam : ndarray of shape (users,)
+        Each user's index into ``lens_beams``.
+    precoder : ndarray of shape (beams, beams)
+        Column n is the unit-norm vector ``w_n`` over the selected beams.
+    gains : ndarray of shape (users, beams)
+    note : str
+        Names a zero channel or a singular zero-forcing matrix; otherwise empty.
+    """
+
+    lens_beams: IntArray
+    beam: IntArray
+    precoder: ComplexArray
+    gains: FloatArray
+    note: str
+
+
+def noise_for_snr(snr_db: float, users: int, budget: float = PAPER_BUDGET_MW) -> float:
+    """Return ``σ² = (P / K) / SNR``: the SNR is the mean power a user over the noise."""
+    decibels = check_number("snr_db", snr_db, -MAX_DECIBELS, MAX_DECIBELS)
+    return check_number("budget", budget, 0.0, above=True) / users / 10.0 ** (decibels / 10.0)
+
+
+def build_link(
+    channels: ArrayLike,
+    precoder: str = "strongest",
+    *,
+    noise: float | None = None,
+    budget: float = PAPER_BUDGET_MW,
+) -> Link:
+    """Pass an antennas-by-users matrix through the lens, select beams and precode.
+
+    ``strongest`` and ``svd`` zero-force the equivalent channels of eq15 and eq23. ``mmse`` and
+    ``mmse-svd`` regularise the same two, and only they use ``noise`` and ``budget``.
+    """
+    check_choice("precoder", precoder, PRECODERS)
+    lens_beams, beam, rows, strongest = select_beams(to_beamspace(channels).T)
+    reduced = rows.T
+    by_svd = precoder.endswith("svd")
+    equivalent = svd_channels(reduced, beam, strongest) if by_svd else rows[strongest].T
+    notes = []
+    if precoder.startswith("mmse"):
+        noise = check_number("noise (for the MMSE precoder)", noise, 0.0, above=True)
+        vectors = mmse(equivalent, noise, check_number("budget", budget, 0.0, above=True))
+    else:
+        vectors, singular = zero_forcing(equivalent)
+        if singular:
+            notes.append("The zero-forcing matrix is singular, so its pseudo-inverse is used.")
+    gains = beam_gains(reduced, vectors)
+    if not gains.any(axis=1).all():
+        notes.append("A user has a zero channel, so its rate is 0.")
+    return Link(lens_beams, beam, vectors, gains, " ".join(notes))
+
+
+def build_problem(
+    channels: ArrayLike,
+    *,
+    snr_db: float | None = None,
+    noise: ArrayLike | None = None,
+    budget: float = PAPER_BUDGET_MW,
+    min_rate: ArrayLike = 0.0,
+    power_cap: ArrayLike | None = None,
+    precoder: str = "strongest",
+) -> Problem:
+    """Return the problem of an antennas-by-users matrix, which is used as it is, unscaled.
+
+    Give either ``snr_db`` or ``noise``, in the budget's unit.
+
+    Examples
+    --------
+    >>> from noma_opt.radio import draw_channels
+    >>> build_problem(draw_channels(256, 32), snr_db=20, min_rate=1).users
+    32
+    """
+    matrix = channel_matrix(channels)
+    if snr_db is not None and noise is None:
+        noise = noise_for_snr(snr_db, matrix.shape[1], budget)
+    elif snr_db is not None or noise is None:
+        raise InputError("Give exactly one of snr_db and noise.")
+    link = build_link(matrix, precoder, noise=float(np.mean(np.asarray(noise))), budget=budget)
+    return Problem(
+        link.gains, link.beam, noise=noise, budget=budget, min_rate=min_rate, power_cap=power_cap
+    )

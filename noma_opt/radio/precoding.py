@@ -1,0 +1,73 @@
+"""Equivalent channels and linear precoders (eq15 to eq23). Channels are columns."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from noma_opt.arrays import ComplexArray, FloatArray, IntArray
+from noma_opt.compiled import kernel
+
+# Past this condition number, zero-forcing cancels too few digits to mean anything.
+_SINGULAR = 1e12
+
+
+def svd_channels(reduced: ComplexArray, beam: IntArray, strongest: IntArray) -> ComplexArray:
+    """Return each beam's principal direction, scaled by its singular value (eq20 to eq23)."""
+    equivalent = reduced[:, strongest]
+    for shared in np.flatnonzero(np.bincount(beam) > 1):
+        left, values, _ = np.linalg.svd(reduced[:, beam == shared], full_matrices=False)
+        equivalent[:, shared] = left[:, 0] * values[0]
+    return equivalent
+
+
+def zero_forcing(channels: ComplexArray) -> tuple[ComplexArray, bool]:
+    """Return unit-norm zero-forcing vectors (eq16, eq17), and whether the matrix was singular.
+
+    A singular matrix takes the pseudo-inverse, which leaves interference between dependent users.
+    """
+    # Unit-norm channels give the same directions, and a weak user then cannot pass for singular.
+    rows = np.array(channels.T, order="C")
+    _normalise_rows(rows)
+    size = len(rows)
+    if size == rows.shape[1]:
+        factors, pivots, info = lapack.zgetrf(rows.T)
+        if info == 0:
+            inverse, _ = lapack.zgetri(factors, pivots, lwork=64 * size, overwrite_lu=True)
+            vectors = np.conjugate(inverse, order="C")
+            if _normalise_rows(vectors).max() < _SINGULAR:
+                return vectors.T, False
+    left, values, right = np.linalg.svd(rows.T, full_matrices=False)
+    kept = values * _SINGULAR > values[0]
+    vectors = np.ascontiguousarray(((left[:, kept] / values[kept]) @ right[kept]).T)
+    vectors[~rows.any(axis=1)] = 0.0
+    _normalise_rows(vectors)
+    return vectors.T, bool(kept.sum() < size)
+
+
+def mmse(channels: ComplexArray, noise: float, budget: float) -> ComplexArray:
+    """Return the unit-norm columns of ``H (HᴴH + αI)⁻¹``, with ``α = beams σ² / P``."""
+    left, values, right = np.linalg.svd(channels, full_matrices=False)
+    loading = channels.shape[1] * noise / budget
+    vectors = np.ascontiguousarray(((left * (values / (values**2 + loading))) @ right).T)
+    _normalise_rows(vectors)
+    return vectors.T
+
+
+def beam_gains(channels: ComplexArray, precoder: ComplexArray) -> FloatArray:
+    """Return ``|h_k^H w_n|²``, users by beams."""
+    response = channels.conj().T @ precoder
+    return response.real**2 + response.imag**2
+
+
+@kernel
+def _normalise_rows(rows: ComplexArray) -> FloatArray:
+    """Scale each non-zero row to unit norm, and return the norms that they had."""
+    norms = np.empty(len(rows))
+    for i in range(len(rows)):
+        total = 0.0
+        for j in range(rows.shape[1]):
+            total += rows[i, j].real ** 2 + rows[i, j].imag ** 2
+        norms[i] = total**0.5
+        scale = 1.0 / norms[i] if total > 0.0 else 0.0
+        for j in range(rows.shape[1]):
+            rows[i, j] *= scale
+    return norms
