@@ -1,0 +1,1 @@
+"""Rule-based allocators. Get them by name, with `noma_opt.get_allocator`."""
