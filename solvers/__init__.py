@@ -1,0 +1,1 @@
+"""Optimising allocators. Get them by name, with `noma_opt.get_allocator`."""

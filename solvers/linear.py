@@ -1,0 +1,37 @@
+"""Small symmetric systems, where a call to LAPACK costs more than the arithmetic."""
+
+import math
+
+from noma_opt.arrays import FloatArray
+from noma_opt.compiled import leaf_kernel
+
+
+@leaf_kernel
+def cholesky(matrix: FloatArray, size: int) -> bool:
+    """Factor the leading lower triangle in place; return False unless it is positive definite."""
+    for i in range(size):
+        for j in range(i + 1):
+            total = matrix[i, j]
+            for k in range(j):
+                total -= matrix[i, k] * matrix[j, k]
+            if j < i:
+                matrix[i, j] = total / matrix[j, j]
+            elif total > 0.0:
+                matrix[i, i] = math.sqrt(total)
+            else:
+                return False
+    return True
+
+
+@leaf_kernel
+def cholesky_solve(factor: FloatArray, size: int, values: FloatArray) -> None:
+    """Overwrite the leading ``values`` with the solution of the factored system."""
+    for i in range(size):
+        total = values[i]
+        for k in range(i):
+            total -= factor[i, k] * values[k]
+        values[i] = total / factor[i, i]
+    for i in range(size - 1, -1, -1):
+        values[i] /= factor[i, i]
+        for k in range(i):
+            values[k] -= factor[i, k] * values[i]
