@@ -1,0 +1,1 @@
+"""Users' files: channels in, solutions out."""
