@@ -27,6 +27,12 @@ def is_built_in(name: str) -> bool:
     return name in _entry_points() and _ships_here(_entry_points()[name])
 
 
+def origin_of(name: str) -> str:
+    """Return the object and the release that a registered name stands for."""
+    point = _entry_points()[name]
+    return f"{point.value} {point.dist.version if point.dist else ''}"
+
+
 def list_allocators() -> list[str]:
     """Return the name of every registered allocator, without importing any."""
     return sorted(_entry_points())

@@ -1,0 +1,35 @@
+"""Turn a command's errors into messages and exit codes."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Callable
+
+from noma_opt.errors import InputError
+
+
+def run_command(run: Callable[[argparse.Namespace], int], arguments: argparse.Namespace) -> int:
+    """Return 2 for bad input, 1 for trouble with the machine and 130 for Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a legacy console has no ± or λ
+    resumable = arguments.command == "compare" and arguments.out
+    resume = " Saved rows are kept; the same command resumes." if resumable else ""
+    try:
+        code = run(arguments)
+        sys.stdout.flush()
+        return code
+    except InputError as error:
+        message, code = f"error: {error}", 2
+    except BrokenPipeError:  # as in `noma-opt compare | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        message, code = f"error: {str(error.strerror or error).rstrip('.')}{place}.{resume}", 1
+    except MemoryError:
+        message, code = f"error: Out of memory.{resume}", 1
+    except KeyboardInterrupt:
+        message, code = f"Interrupted.{resume}", 130
+    print(message, file=sys.stderr)
+    return code

@@ -1,0 +1,20 @@
+"""Confidence intervals of means."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+
+def half_width(deviation: Any, count: Any) -> Any:
+    """Return the half-width of Student's 95% interval; NaN for fewer than two samples."""
+    return stdtrit(np.asarray(count) - 1.0, 0.975) * deviation / np.sqrt(np.maximum(count, 1))
+
+
+def mean_interval(samples: ArrayLike) -> tuple[Any, Any, Any]:
+    """Return the mean over the first axis, and the ends of its 95% interval."""
+    values = np.asarray(samples, float)
+    mean = values.mean(axis=0)
+    half = half_width(values.std(axis=0, ddof=1), len(values)) if len(values) > 1 else np.nan
+    return mean, mean - half, mean + half

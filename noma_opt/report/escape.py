@@ -1,0 +1,48 @@
+"""Keep the names that users supply as plain text in every output."""
+
+import re
+
+import pandas as pd
+
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{character: f"{{{character}}}" for character in "[]*"},  # these would extend a preceding \\
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "±": r"$\pm$",
+}
+
+
+def one_line(text: str) -> str:
+    """Replace control characters, which a terminal would obey, by spaces."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def latex(text: str) -> str:
+    """Escape text for LaTeX."""
+    return one_line(text).translate(str.maketrans(_LATEX))
+
+
+def markdown(text: str) -> str:
+    """Escape text for a Markdown table."""
+    return re.sub(r"([\\`*_\[\]<>|$&])", r"\\\1", one_line(text))
+
+
+def plot_label(text: str) -> str:
+    """Escape text for Matplotlib, which reads $ as mathematics and hides labels that start with _."""
+    return re.sub("^_", " _", one_line(text).replace("$", r"\$"))
+
+
+def spreadsheet_safe(frame: pd.DataFrame) -> pd.DataFrame:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return frame.assign(
+        **{
+            name: frame[name].str.replace(r"^(\s*[=+\-@]|[\t\r])", r"'\1", regex=True)
+            for name in ("allocator", "message")
+            if name in frame and len(frame)
+        }
+    )

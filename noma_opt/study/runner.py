@@ -1,0 +1,91 @@
+"""Work through cells of a study in one process: channel, link, problem, attempts, rows."""
+
+import time
+from typing import NamedTuple
+
+import pyarrow as pa
+from threadpoolctl import ThreadpoolController
+
+from noma_opt.allocator import PowerAllocator
+from noma_opt.audit import audit_power
+from noma_opt.problem import Problem
+from noma_opt.radio.channel import draw_channels
+from noma_opt.radio.link import Link, build_problem
+from noma_opt.study.attempt import Attempt, attempt, warm_up
+from noma_opt.study.entrants import Entrant
+from noma_opt.study.plan import Plan
+from noma_opt.study.rows import make_row, shared_cells, to_table
+from noma_opt.study.sandbox import Sandbox
+
+
+class Cell(NamedTuple):
+    """One problem, and the entrants that have no row for it yet."""
+
+    setting: int
+    draw: int
+    entrants: tuple[int, ...]
+
+
+class Runner:
+    """Holds the allocators of a study. Built-in ones run in this process unless time is limited."""
+
+    def __init__(self, plan: Plan, entrants: list[Entrant]) -> None:
+        self._plan, self._entrants = plan, entrants
+        self._local: dict[str, PowerAllocator] = {}
+        self._sandboxes: dict[str | None, Sandbox] = {}
+        self._blas: ThreadpoolController | None = None
+
+    def admit(self, entrant: Entrant) -> None:
+        """Build an allocator now, so that a bad option or file raises before any work is done."""
+        if entrant.built_in:
+            self._local[entrant.label] = entrant.build()
+        else:
+            self._sandbox(entrant).load(entrant)
+
+    def warm_up(self) -> ThreadpoolController:
+        """Load or compile every kernel that the study will use."""
+        if self._blas is None:
+            audit_power(build_problem(draw_channels(4, 3), snr_db=0), [1, 1, 1])
+            for entrant in self._entrants:
+                if entrant.built_in:
+                    self.admit(entrant)
+                    warm_up(self._local[entrant.label])
+            self._blas = ThreadpoolController()  # it finds only the libraries loaded so far
+        return self._blas
+
+    def run(self, cells: list[Cell]) -> tuple[pa.Table, float]:
+        """Return the rows of ``cells``, and the seconds that they took."""
+        rows = []
+        link: Link | None = None
+        last_key = None
+        with self.warm_up().limit(limits=1):
+            start = time.perf_counter()
+            for setting, draw, wanted in cells:
+                point = self._plan.points[setting]
+                tuning = (point.noise, point.budget) if "mmse" in point.precoder else None
+                key = (draw, point.users, point.precoder, tuning)
+                if link is None or key != last_key:
+                    link, last_key = point.link(self._plan.source, draw), key
+                problem = point.problem(link)
+                shared = shared_cells(setting, point, draw, problem, link.note)
+                for index in wanted:
+                    entrant = self._entrants[index]
+                    result = self._attempt(entrant, problem)
+                    rows.append(make_row(shared, entrant.label, problem, result))
+        return to_table(rows), time.perf_counter() - start
+
+    def close(self) -> None:
+        """End the child processes."""
+        for sandbox in self._sandboxes.values():
+            sandbox.close()
+
+    def _attempt(self, entrant: Entrant, problem: Problem) -> Attempt:
+        if entrant.label in self._local and self._plan.time_limit is None:
+            return attempt(self._local[entrant.label], problem)
+        return self._sandbox(entrant).attempt(entrant, problem)
+
+    def _sandbox(self, entrant: Entrant) -> Sandbox:
+        owner = None if entrant.built_in else entrant.label  # the built-in ones share a child
+        if owner not in self._sandboxes:
+            self._sandboxes[owner] = Sandbox(self._plan.time_limit)
+        return self._sandboxes[owner]
