@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_opt.arrays import ComplexArray, FloatArray, IntArray
+from noma_opt.arrays import ComplexArray, FloatArray, IntArray, real_copy
 from noma_opt.choices import PAPER_BUDGET_MW, PRECODERS
 from noma_opt.errors import InputError, check_choice, check_number
 from noma_opt.limits import MAX_DECIBELS
@@ -26,6 +26,8 @@ class Link:
         The selected rows of the beamspace channel, one an RF chain.
     beam : ndarray of shape (users,)
         Each user's index into ``lens_beams``.
+    strongest : ndarray of shape (beams,)
+        Each beam's user of largest norm: the zero-forcing target of eq15.
     precoder : ndarray of shape (beams, beams)
         Column n is the unit-norm vector ``w_n`` over the selected beams.
     gains : ndarray of shape (users, beams)
@@ -35,6 +37,7 @@ class Link:
 
     lens_beams: IntArray
     beam: IntArray
+    strongest: IntArray
     precoder: ComplexArray
     gains: FloatArray
     note: str
@@ -44,6 +47,15 @@ def noise_for_snr(snr_db: float, users: int, budget: float = PAPER_BUDGET_MW) ->
     """Return ``σ² = (P / K) / SNR``: the SNR is the mean power a user over the noise."""
     decibels = check_number("snr_db", snr_db, -MAX_DECIBELS, MAX_DECIBELS)
     return check_number("budget", budget, 0.0, above=True) / users / 10.0 ** (decibels / 10.0)
+
+
+def resolve_noise(
+    snr_db: float | None, noise: ArrayLike | None, users: int, budget: float
+) -> FloatArray:
+    """Return the noise power from whichever of the two the caller gave."""
+    if (snr_db is None) == (noise is None):
+        raise InputError("Give exactly one of snr_db and noise.")
+    return real_copy("noise", noise if snr_db is None else noise_for_snr(snr_db, users, budget))
 
 
 def build_link(
@@ -74,7 +86,7 @@ def build_link(
     gains = beam_gains(reduced, vectors)
     if not gains.any(axis=1).all():
         notes.append("A user has a zero channel, so its rate is 0.")
-    return Link(lens_beams, beam, vectors, gains, " ".join(notes))
+    return Link(lens_beams, beam, strongest, vectors, gains, " ".join(notes))
 
 
 def build_problem(
@@ -98,11 +110,8 @@ def build_problem(
     32
     """
     matrix = channel_matrix(channels)
-    if snr_db is not None and noise is None:
-        noise = noise_for_snr(snr_db, matrix.shape[1], budget)
-    elif snr_db is not None or noise is None:
-        raise InputError("Give exactly one of snr_db and noise.")
-    link = build_link(matrix, precoder, noise=float(np.mean(np.asarray(noise))), budget=budget)
+    noise = resolve_noise(snr_db, noise, matrix.shape[1], budget)
+    link = build_link(matrix, precoder, noise=float(noise.mean()), budget=budget)
     return Problem(
         link.gains, link.beam, noise=noise, budget=budget, min_rate=min_rate, power_cap=power_cap
     )
