@@ -1,0 +1,80 @@
+"""Problems and independent calculations that several test files use."""
+
+import dataclasses
+import os
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from noma_opt import Problem, build_problem
+from noma_opt.radio import draw_channels
+
+ROOT = Path(__file__).parent.parent
+DATA = Path(os.environ.get("NOMA_OPT_TEST_DATA", ROOT.parent / "shared"))
+needs_data = pytest.mark.skipif(
+    not (DATA / "reference").is_dir(),
+    reason="no reference data; NOMA_OPT_TEST_DATA names its folder",
+)
+
+KKT = ["kkt-newton", "kkt-bisection"]
+CVXPY = ["cvxpy-clarabel", "cvxpy-scs"] + (["cvxpy-ecos"] if find_spec("ecos") else [])
+ALGORITHM_1 = KKT + CVXPY
+OPTIMISERS = [*ALGORITHM_1]
+BASELINES = ["equal", "fixed", "fractional", "scaled-floor"]
+
+
+def crowded(draw=0, users=8, antennas=16, **options):
+    """Return a small problem in which users share beams."""
+    options = {"snr_db": 20, "min_rate": 1.0} | options
+    return build_problem(draw_channels(antennas, users, seed=11, draw=draw), **options)
+
+
+def near_the_edge(problem, share):
+    """Return the problem with a budget of which its floors need ``share``."""
+    return dataclasses.replace(problem, budget=problem.minimum_power().sum() / share)
+
+
+def coupling_of(problem):
+    """Write out eq12 pair by pair."""
+    gain, beam = problem.own_gain, problem.beam
+    coupling = np.zeros((problem.users, problem.users))
+    for k, j in np.ndindex(coupling.shape):
+        if beam[j] != beam[k] or (-gain[j], j) < (-gain[k], k):
+            coupling[k, j] = problem.gains[k, beam[j]]
+    return coupling
+
+
+def best_of(problem, powers):
+    """Return the highest sum rate among the feasible rows of ``powers``."""
+    level = powers @ coupling_of(problem).T + problem.noise
+    rates = np.log2(1 + problem.own_gain * powers / level)
+    feasible = (rates >= problem.min_rate - 1e-12).all(axis=1)
+    feasible &= powers.sum(axis=1) <= problem.budget * (1 + 1e-12)
+    if problem.power_cap is not None:
+        feasible &= (powers <= problem.power_cap).all(axis=1)
+    return rates[feasible].sum(axis=1).max(initial=-np.inf)
+
+
+def random_problem(seed, most_users=6):
+    """Draw a feasible problem with crowded beams, unequal noise, and floors and caps a user."""
+    rng = np.random.default_rng(seed)
+    while True:
+        users = rng.integers(1, most_users + 1)
+        beams = rng.integers(1, users + 1)
+        beam = rng.integers(0, beams, users)
+        gains = rng.exponential(10 ** rng.uniform(-3, 0), (users, beams))
+        gains[rng.random(users) < 0.3] = 0.0  # as for a zero-forcing target
+        gains[np.arange(users), beam] = rng.exponential(1, users)
+        noise = 10 ** rng.uniform(-3, 0, users if rng.random() < 0.6 else None)
+        floors = rng.uniform(0, 1, users) * (rng.random(users) < 0.6)
+        problem = Problem(gains, beam, noise=noise, budget=users, min_rate=floors)
+        if not problem.is_feasible():
+            continue
+        if rng.random() < 0.5:
+            return problem
+        least = problem.minimum_power()
+        roomy = (least == 0) | (rng.random(users) < 0.7)
+        caps = least * rng.uniform(1, 3, users) + rng.uniform(0, 2, users) * roomy
+        return dataclasses.replace(problem, power_cap=caps)
