@@ -1,0 +1,174 @@
+"""Test the paper's claims on a simulation. Each verdict follows a rule stated beside it."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import binomtest
+
+from noma_opt.arrays import FloatArray
+from noma_opt.audit import RATE_TOLERANCE
+from noma_opt.choices import PAPER_USERS
+from noma_opt.paper.figures import feasible_rates
+from noma_opt.paper.simulation import FLOOR, LONG_RUN, SNRS_DB, SWEEP_SNR_DB, Simulation
+
+_RESAMPLES = 2000
+_AT_10_DB = SNRS_DB.index(SWEEP_SNR_DB)
+_FAIR = "-water-filling"
+
+
+class Estimate(NamedTuple):
+    """A value and its 95% interval, which is NaN where it cannot be had."""
+
+    value: float
+    low: float
+    high: float
+
+    def show(self, unit: str, digits: int = 1) -> str:
+        """Write the value and its interval."""
+        value, low, high = (f"{number:z.{digits}f}" for number in self)
+        if np.isnan(self.value):
+            return "outside the simulated range"
+        return f"{value}{unit} " + ("(no interval)" if np.isnan(self.low) else f"({low} to {high})")
+
+    def above(self, bound: float) -> str:
+        """Judge the claim that the true value is above ``bound``."""
+        return "holds" if self.low > bound else "fails" if self.high < bound else "undecided"
+
+    def below(self, bound: float) -> str:
+        """Judge the claim that the true value is below ``bound``."""
+        return Estimate(-self.value, -self.high, -self.low).above(-bound)
+
+    def reaches(self, claimed: float) -> str:
+        """Judge the claim of a gain: it must lie in or under the interval."""
+        if np.isnan(self.low):
+            return "undecided"
+        return "fails" if self.high < claimed else "exceeded" if self.low > claimed else "holds"
+
+
+class Claim(NamedTuple):
+    """One line of ``claims.md``."""
+
+    claim: str
+    paper: str
+    ours: str
+    verdict: str
+
+
+def bootstrap(statistic: Callable[..., float], *samples: FloatArray) -> Estimate:
+    """Estimate a function of the samples' means, resampling whole draws so that they stay paired."""
+    draws = len(samples[0])
+    value = float(statistic(*(sample.mean(axis=0) for sample in samples)))
+    if draws < 2:
+        return Estimate(value, np.nan, np.nan)
+    rng = np.random.default_rng(0)
+    picks = (np.bincount(rng.integers(0, draws, draws), minlength=draws) for _ in range(_RESAMPLES))
+    values = [statistic(*(pick @ sample / draws for sample in samples)) for pick in picks]
+    return Estimate(value, *np.percentile(values, [2.5, 97.5]))
+
+
+def snr_gain(ours: FloatArray, theirs: FloatArray) -> float:
+    """Return the mean of the extra SNR, in dB, that ``theirs`` needs for our 5, 10 and 15 dB rates.
+
+    Past the grid, their curve is continued along its end segment.
+    """
+    snrs = np.array(SNRS_DB, float)
+    right = np.clip(np.searchsorted(theirs, ours[1:-1]), 1, len(snrs) - 1)
+    slope = np.diff(snrs)[right - 1] / np.diff(theirs)[right - 1]
+    return float(np.mean(snrs[right] + slope * (ours[1:-1] - theirs[right]) - snrs[1:-1]))
+
+
+def paper_claims(run: Simulation) -> list[Claim]:
+    """Test each claim as the paper makes it."""
+    return [_conflicts(run), _precoders(run), *_comparisons(run, ""), *_algorithm(run)]
+
+
+def fair_claims(run: Simulation) -> list[Claim]:
+    """Test the comparisons again, with the reference schemes free to water-fill."""
+    return list(_comparisons(run, _FAIR))
+
+
+def _conflicts(run: Simulation) -> Claim:
+    beams = run.samples["beams",]
+    test = binomtest(int((beams < PAPER_USERS).sum()), len(beams))
+    share = Estimate(*(100 * x for x in (test.statistic, *test.proportion_ci(method="wilson"))))
+    return Claim(
+        "Some users share a beam",
+        "87% of draws",
+        f"{share.show('%')}; {beams.mean():.1f} beams on average",
+        "holds" if share.low <= 87 <= share.high else "fails",
+    )
+
+
+def _precoders(run: Simulation) -> Claim:
+    p1, p2 = (run.samples["spectrum", "snr_db", name] for name in ("noma-p1", "noma-p2"))
+    apart = bootstrap(lambda a, b: 100 * np.abs(b / a - 1).max(), p1, p2)
+    ours = f"at most {apart.show('%', 2)} apart"
+    return Claim("P1 is close to P2 (rule: within 1%)", "very similar", ours, apart.below(1))
+
+
+def _comparisons(run: Simulation, policy: str) -> Iterator[Claim]:
+    def curves(quantity: str, x: str, *references: str) -> list[FloatArray]:
+        names = ("noma-p1", *(name + policy for name in references))
+        return [run.samples[quantity, x, name] for name in names]
+
+    gain = bootstrap(snr_gain, *curves("spectrum", "snr_db", "beamspace-mimo"))
+    yield Claim("SNR gain over beamspace MIMO", "about 3 dB", gain.show(" dB"), gain.reaches(3))
+
+    lead = bootstrap(lambda a, b: (a - b).min(), *curves("spectrum", "snr_db", "mimo-oma"))
+    ours = f"least lead over the SNRs {lead.show(' bit/s/Hz', 2)}"
+    yield Claim("Better than MIMO-OMA", "at every SNR", ours, lead.above(0))
+
+    everyone = ("fully-digital", "beamspace-mimo", "mimo-oma")
+    lead = bootstrap(
+        lambda noma, digital, *rest: (digital - np.max([noma, *rest], axis=0)).min(),
+        *curves("spectrum", "snr_db", *everyone),
+    )
+    ours = f"least lead over the SNRs {lead.show(' bit/s/Hz')}"
+    yield Claim("Fully digital is best in spectrum", "at every SNR", ours, lead.above(0))
+
+    ratio = bootstrap(
+        lambda noma, digital, *rest: 100 * (digital / np.min([noma, *rest], axis=0)).max(),
+        *curves("energy", "snr_db", *everyone),
+    )
+    ours = f"at most {ratio.show('%')} of the next worst"
+    yield Claim("Fully digital is worst in energy", "at every SNR", ours, ratio.below(100))
+
+    growth = bootstrap(
+        lambda a, b: (a - b)[-1] - (a - b)[0], *curves("spectrum", "users", "beamspace-mimo")
+    )
+    ours = f"from K = 5 to 50 it grows by {growth.show(' bit/s/Hz')}"
+    yield Claim("The gap to beamspace MIMO widens with K", "it widens", ours, growth.above(0))
+
+    saving = bootstrap(
+        lambda a, b: 100 * (a[-1] / b[-1] - 1), *curves("energy", "snr_db", "beamspace-mimo")
+    )
+    ours = f"{saving.show('%')} at 20 dB"
+    yield Claim("Energy efficiency over beamspace MIMO", "about 25%", ours, saving.reaches(25))
+
+
+def _algorithm(run: Simulation) -> Iterator[Claim]:
+    short = bootstrap(lambda rate: 100 * (1 - rate[9] / rate[-1]), run.samples["history",])
+    ours = f"{short.show('%', 2)} under the rate after {LONG_RUN}"
+    yield Claim("Algorithm 1 converges (rule: within 1%)", "in 10 iterations", ours, short.below(1))
+
+    rates = feasible_rates(run)
+    ours, verdict = "no draw can meet the floor", "undecided"
+    if len(rates):
+        met = int((rates[:, 0] >= FLOOR - RATE_TOLERANCE).sum())
+        low = 100 * binomtest(met, len(rates)).proportion_ci(method="wilson").low
+        ours = (
+            f"in {met} of {len(rates)} feasible draws (at least {low:.1f}%), lowest rate "
+            f"{rates.min():.6f}; {run.draws - len(rates)} of {run.draws} draws are infeasible"
+        )
+        verdict = "holds where feasible" if met == len(rates) else "fails"
+    yield Claim("Every user is above its floor", "1 bit/s/Hz at 20 dB", ours, verdict)
+
+
+def mean_rates(run: Simulation) -> dict[str, Estimate]:
+    """Return each scheme's spectrum efficiency at 10 dB."""
+    return {
+        key[2]: bootstrap(lambda rates: rates[_AT_10_DB], samples)
+        for key, samples in run.samples.items()
+        if key[:2] == ("spectrum", "snr_db")
+    }

@@ -1,0 +1,143 @@
+"""The schemes of section VI. Each takes an antennas-by-users matrix, and ``snr_db`` or ``noise``.
+
+Powers are in mW. ``policy`` is ``common-scale``, ``equal`` or ``water-filling``.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_opt.allocator import Allocation, PowerAllocator
+from noma_opt.arrays import ComplexArray, FloatArray
+from noma_opt.choices import PAPER_BUDGET_MW
+from noma_opt.errors import InputError, check_number
+from noma_opt.paper.policies import stream_power
+from noma_opt.paper.selection import interference_aware_beams
+from noma_opt.problem import Problem
+from noma_opt.radio.channel import channel_matrix
+from noma_opt.radio.energy import energy_efficiency
+from noma_opt.radio.lens import to_beamspace
+from noma_opt.radio.link import build_link, build_problem, resolve_noise
+from noma_opt.radio.precoding import beam_gains, zero_forcing
+from noma_opt.registry import get_allocator
+
+
+@dataclass(frozen=True, eq=False)
+class Transmission:
+    """What a scheme achieves: each user's rate in bit/s/Hz and power in mW, and its RF chains."""
+
+    rates: FloatArray
+    power: FloatArray
+    rf_chains: int
+    budget: float
+    allocation: Allocation | None = None  # of the NOMA scheme
+
+    @property
+    def sum_rate(self) -> float:
+        """The spectrum efficiency in bit/s/Hz (eq14)."""
+        return float(self.rates.sum())
+
+    @property
+    def energy_efficiency(self) -> float:
+        """The energy efficiency in bit/s/Hz/W (eq54)."""
+        return energy_efficiency(self.sum_rate, self.rf_chains, self.budget)
+
+
+def fully_digital(
+    channels: ArrayLike,
+    *,
+    snr_db: float | None = None,
+    noise: float | None = None,
+    budget: float = PAPER_BUDGET_MW,
+    policy: str = "common-scale",
+) -> Transmission:
+    """Zero-force with one RF chain an antenna."""
+    matrix = channel_matrix(channels)
+    return _zero_forced(matrix, _noise(snr_db, noise, matrix, budget), budget, policy)
+
+
+def beamspace_mimo(
+    channels: ArrayLike,
+    *,
+    snr_db: float | None = None,
+    noise: float | None = None,
+    budget: float = PAPER_BUDGET_MW,
+    policy: str = "common-scale",
+    loading: float = 0.1,
+) -> Transmission:
+    """Zero-force over one beam a user, chosen with regard to interference.
+
+    ``loading`` is the selection's ε. It suits a mean ``|h|²`` near 1; scale it with the channels.
+    """
+    beamspace = to_beamspace(channels)
+    beams = interference_aware_beams(beamspace, check_number("loading", loading, 0.0, above=True))
+    return _zero_forced(beamspace[beams], _noise(snr_db, noise, beamspace, budget), budget, policy)
+
+
+def mimo_oma(
+    channels: ArrayLike,
+    *,
+    snr_db: float | None = None,
+    noise: float | None = None,
+    budget: float = PAPER_BUDGET_MW,
+    policy: str = "common-scale",
+) -> Transmission:
+    """Use NOMA's beams and precoder, but split each beam's band equally among its users.
+
+    The policy gives power to beams, by their strongest users' gains. Users still hear other beams.
+    """
+    matrix = channel_matrix(channels)
+    level, link = _noise(snr_db, noise, matrix, budget), build_link(matrix)
+    beams = np.arange(len(link.lens_beams))
+    beam_power = stream_power(policy, link.gains[link.strongest, beams], level, budget)
+    # A user's share of the band scales its signal, interference and noise alike.
+    heard, own = link.gains * beam_power, link.beam[:, None] == beams
+    sinr = heard[own] / (heard.sum(axis=1, where=~own) + level)
+    share = 1 / np.bincount(link.beam)[link.beam]
+    return Transmission(
+        share * np.log2(1 + sinr), share * beam_power[link.beam], len(beams), budget
+    )
+
+
+def beamspace_noma(
+    channels: ArrayLike,
+    *,
+    snr_db: float | None = None,
+    noise: float | None = None,
+    budget: float = PAPER_BUDGET_MW,
+    precoder: str = "strongest",
+    min_rate: ArrayLike = 0.0,
+    allocator: str | PowerAllocator | None = None,
+) -> Transmission:
+    """Run the paper's scheme: P1 is ``precoder="strongest"`` and P2 is ``"svd"``.
+
+    The default allocator is 20 iterations of Algorithm 1. Raises `InputError` if it has no
+    answer, as for floors that cannot be met.
+    """
+    problem = build_problem(
+        channels, snr_db=snr_db, noise=noise, budget=budget, min_rate=min_rate, precoder=precoder
+    )
+    if allocator is None:
+        allocator = get_allocator("kkt-newton", max_iterations=20, tolerance=0)
+    result = (get_allocator(allocator) if isinstance(allocator, str) else allocator).allocate(
+        problem
+    )
+    if result.power is None:
+        raise InputError(f"The allocation is {result.status}. {result.message}")
+    rates = problem.rates(result.power)
+    return Transmission(rates, result.power, problem.gains.shape[1], budget, result)
+
+
+def _noise(snr_db: float | None, noise: float | None, matrix: ComplexArray, budget: float) -> float:
+    check_number("budget", budget, 0.0, above=True)
+    level = resolve_noise(snr_db, noise, matrix.shape[1], budget)
+    return check_number("noise", level.tolist(), 0.0, above=True)
+
+
+def _zero_forced(channels: ComplexArray, noise: float, budget: float, policy: str) -> Transmission:
+    # Rates come from the real gains, so they count what a singular matrix fails to cancel.
+    gains = beam_gains(channels, zero_forcing(channels)[0])
+    power = stream_power(policy, gains.diagonal(), noise, budget)
+    rates = Problem(gains, noise=noise, budget=budget).rates(power)
+    return Transmission(rates, power, len(channels), budget)
