@@ -2,6 +2,7 @@
 
 import cvxpy as cp
 import numpy as np
+from scipy.optimize import Bounds, minimize
 
 from noma_opt import Problem
 from noma_opt.arrays import FloatArray, IntArray
@@ -37,3 +38,64 @@ def ecos_loop(problem: Problem, iterations: int = 20) -> FloatArray:
         model.solve(cp.ECOS)
         power = np.maximum(variable.value, 0)
     return power * problem.budget / users
+
+
+def plain_slsqp(
+    gains: FloatArray, beam: IntArray, noise: FloatArray | float, budget: float, floor: float
+) -> FloatArray:
+    """Run SLSQP from equal power, scaled, with exact gradients and its default tolerance."""
+    gain, coupling = scaled_terms(gains, beam, noise, budget)
+    users, eta = len(gain), 2**floor - 1
+    rows = np.vstack([np.eye(users) - (eta / gain)[:, None] * coupling, -np.ones(users)])
+    limits = np.append(eta / gain, -users)
+
+    def loss(power: FloatArray) -> tuple[float, FloatArray]:
+        level = coupling @ power + 1
+        total = level + gain * power
+        return np.log(level / total).sum(), (1 / level - 1 / total) @ coupling - gain / total
+
+    found = minimize(
+        loss,
+        np.ones(users),
+        jac=True,
+        method="SLSQP",
+        bounds=Bounds(0, np.inf),
+        constraints={"type": "ineq", "fun": lambda p: rows @ p - limits, "jac": lambda p: rows},
+        options={"maxiter": 500},
+    )
+    return found.x * budget / users
+
+
+def slsqp_on(problem: Problem) -> FloatArray:
+    """Apply `plain_slsqp` to a problem with one floor."""
+    floor = problem.min_rate[0]
+    return plain_slsqp(problem.gains, problem.beam, problem.noise, problem.budget, floor)
+
+
+def scip(problem: Problem, gap: float, seconds: float) -> tuple[bool, float, float]:
+    """Return whether SCIP closed the gap, and its bracket in bit/s/Hz.
+
+    It gets the difference of logarithms with bounded levels, and no level for a shielded user.
+    """
+    from pyscipopt import Model, log, quicksum
+
+    gain, coupling = scaled_terms(problem.gains, problem.beam, problem.noise, problem.budget)
+    users, eta = problem.users, 2**problem.min_rate - 1
+    model = Model()
+    model.hideOutput()
+    model.setParams({"limits/absgap": gap, "limits/time": seconds})
+    power = [model.addVar(lb=eta[k] / gain[k], ub=users) for k in range(users)]
+    rates = [model.addVar() for _ in range(users)]
+    model.addCons(quicksum(power) <= users)
+    for k in range(users):
+        if not coupling[k].any():
+            model.addCons(rates[k] <= log(1 + gain[k] * power[k]))
+            continue
+        level = model.addVar(lb=1, ub=1 + users * coupling[k].max())
+        model.addCons(level == 1 + quicksum(c * p for c, p in zip(coupling[k], power, strict=True)))
+        model.addCons(power[k] >= eta[k] / gain[k] * level)
+        model.addCons(rates[k] <= log(level + gain[k] * power[k]) - log(level))
+    model.setObjective(quicksum(rates) / np.log(2), "maximize")
+    model.optimize()
+    closed = model.getStatus() in ("optimal", "gaplimit")
+    return closed, model.getPrimalbound(), model.getDualbound()

@@ -16,9 +16,14 @@ if TYPE_CHECKING:
     from noma_opt.allocator import Allocation, PowerAllocator, Status
     from noma_opt.audit import audit_power
     from noma_opt.errors import InputError
+    from noma_opt.files.channels import read_channels
     from noma_opt.problem import Problem
     from noma_opt.radio.link import build_problem
     from noma_opt.registry import get_allocator, list_allocators
+    from noma_opt.report.folder import write_report
+    from noma_opt.study.results import load_study
+    from noma_opt.study.run import run_study
+    from noma_opt.study.summary import summarise
 
 _HOMES = {
     "Allocation": "allocator",
@@ -30,6 +35,11 @@ _HOMES = {
     "build_problem": "radio.link",
     "get_allocator": "registry",
     "list_allocators": "registry",
+    "load_study": "study.results",
+    "read_channels": "files.channels",
+    "run_study": "study.run",
+    "summarise": "study.summary",
+    "write_report": "report.folder",
 }
 
 __all__ = [
@@ -42,6 +52,11 @@ __all__ = [
     "build_problem",
     "get_allocator",
     "list_allocators",
+    "load_study",
+    "read_channels",
+    "run_study",
+    "summarise",
+    "write_report",
 ]
 
 if not TYPE_CHECKING:

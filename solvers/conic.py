@@ -16,7 +16,7 @@ from noma_opt.errors import InputError, check_count, check_number
 from noma_opt.network import Network
 
 from .iteration import FALLBACKS, Advance, IterativeAllocator, Progress, StepError, accept
-from .points import dense_coupling
+from .points import floor_rows
 
 # Maps the last scaled powers to the next, and their multipliers: λ, then each user's μ. The second
 # argument stretches the model's variables, which changes its conditioning and not its solution.
@@ -42,12 +42,8 @@ class Constraints:
         self.all: list[cp.Constraint] = [self._budget]
         self._floored = floored = np.flatnonzero(network.eta > 0)
         if floored.size:
-            # eq27, each row divided by its largest coefficient
-            eta = network.eta[floored]
-            rows = np.diag(network.gain)[floored] - eta[:, None] * dense_coupling(network)[floored]
-            largest = np.abs(rows).max(axis=1)
-            self._row_scale = users / largest
-            self._floors = csr_array(rows / largest[:, None]) @ share >= eta * self._row_scale
+            rows, limits, self._row_scale = floor_rows(network, floored)
+            self._floors = csr_array(rows) @ share >= limits
             self.all.append(self._floors)
         if (capped := np.flatnonzero(network.cap < 1)).size:
             self.all.append(share[capped] <= users * network.cap[capped])

@@ -35,3 +35,13 @@ def cholesky_solve(factor: FloatArray, size: int, values: FloatArray) -> None:
         values[i] /= factor[i, i]
         for k in range(i):
             values[k] -= factor[i, k] * values[i]
+
+
+@leaf_kernel
+def add_outer(matrix: FloatArray, weight: float, vector: FloatArray) -> None:
+    """Add ``weight v vᵀ`` to the lower triangle."""
+    for i in range(len(vector)):
+        scaled = weight * vector[i]
+        if scaled != 0.0:
+            for j in range(i + 1):
+                matrix[i, j] += scaled * vector[j]

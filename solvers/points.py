@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from noma_opt.arrays import FloatArray
-from noma_opt.compiled import inner_kernel, leaf_kernel
+from noma_opt.arrays import FloatArray, IntArray
+from noma_opt.compiled import kernel, leaf_kernel
 from noma_opt.network import Network, solve_floors
 
 
@@ -19,7 +19,7 @@ def level_of(coupling: FloatArray, row: int, power: FloatArray) -> float:
     return level
 
 
-@inner_kernel
+@kernel
 def settle(network: Network, power: FloatArray) -> tuple[float, float]:
     """Restore C1 to C3 in place; return the sum rate in bit/s/Hz and the power that was moved.
 
@@ -67,3 +67,16 @@ def dense_coupling(network: Network) -> FloatArray:
     coupling = np.zeros((len(network.gain),) * 2)
     coupling[network.exposed] = network.coupling
     return coupling
+
+
+def floor_rows(network: Network, users: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return C3 of these users (eq27) as ``rows @ (K p) ≥ limits``, and what scaled each row.
+
+    Each row's largest coefficient is 1.
+    """
+    eta = network.eta[users]
+    rows = -eta[:, None] * dense_coupling(network)[users]
+    rows[np.arange(len(users)), users] = network.gain[users]
+    largest = np.abs(rows).max(axis=1)
+    scale = len(network.gain) / largest
+    return rows / largest[:, None], eta * scale, scale

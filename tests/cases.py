@@ -21,7 +21,7 @@ needs_data = pytest.mark.skipif(
 KKT = ["kkt-newton", "kkt-bisection"]
 CVXPY = ["cvxpy-clarabel", "cvxpy-scs"] + (["cvxpy-ecos"] if find_spec("ecos") else [])
 ALGORITHM_1 = KKT + CVXPY
-OPTIMISERS = [*ALGORITHM_1]
+OPTIMISERS = [*ALGORITHM_1, "cvxpy-sca", "slsqp", "fast", "global"]
 BASELINES = ["equal", "fixed", "fractional", "scaled-floor"]
 
 
