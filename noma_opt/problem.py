@@ -125,23 +125,18 @@ class Problem:
         """Return whether any powers meet every constraint. The test is exact."""
         return self._network().feasible
 
-    # The two methods below are for this package's audit and allocators.
+    # The three methods below are for this package's audit and allocators.
 
     def _reception(self, power: FloatArray) -> tuple[FloatArray, FloatArray]:
         return reception(self.gains, self.beam, self._order, self.noise, np.maximum(power, 0.0))
 
+    def _arrays(self) -> tuple[Any, ...]:
+        layout = (self.gains, self.beam, self._order, self.sic_position)
+        return (*layout, self.noise, self.min_rate, self._caps, self.budget)
+
     def _network(self) -> Network:
         # Never cached: each allocator in a race must pay for its own set-up.
-        return build_network(
-            self.gains,
-            self.beam,
-            self._order,
-            self.sic_position,
-            self.noise,
-            self.min_rate,
-            self._caps,
-            self.budget,
-        )
+        return build_network(*self._arrays())
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickled arrays come back writable, so a copy goes through the constructor.

@@ -48,7 +48,7 @@ def _direction(
     """Return the Newton direction over the duals that are positive or about to be."""
     count, users = len(duals), len(curvature)
     free = np.empty(count, np.int64)
-    size = 0
+    size = np.int64(0)  # a literal 0 would compile the callees twice
     for i in range(count):
         if duals[i] > 0.0 or violation[i] > 0.0:
             free[size] = i

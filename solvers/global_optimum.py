@@ -1,16 +1,19 @@
 """The ``global`` allocator."""
 
+import functools
 import math
 import time
 
+import numpy as np
+
 from noma_opt.allocator import Allocation, PowerAllocator, Status
 from noma_opt.errors import check_number
-from noma_opt.infeasible import report_infeasible
 from noma_opt.problem import Problem
 
-from .fast import ROUND_OFF, answer_fields, proven_in_closed_form
+from .closed_form import ROUND_OFF, closed_form
+from .expansion import expand
+from .interior import polish
 from .local_search import climb
-from .pricing import closed_form
 from .reduction import reduce_network
 from .tree import BEST, OPEN, SOLVED, explore, plant
 
@@ -36,40 +39,50 @@ class GlobalOptimum(PowerAllocator):
         self.time_limit = check_number("time_limit", time_limit, 0.0)
 
     def allocate(self, problem: Problem) -> Allocation:
+        _load_kernels()
         deadline = time.perf_counter() + self.time_limit
+        start = closed_form(problem)
+        if isinstance(start, Allocation):
+            return start
         network = problem._network()
-        if not network.feasible:
-            return report_infeasible(problem)
         reduced = reduce_network(network)
-        x, exact = closed_form(reduced)
-        if exact:
-            return proven_in_closed_form(problem, network, reduced, x)
-
-        first = climb(reduced, x)
+        first = climb(reduced, start)
         tree = plant(reduced, first.x, first.value)
         margin = ROUND_OFF * problem.users
         gap = 0.99 * (self.gap - margin) * math.log(2)
         values, budget = [first.value], 1
-        while tree.counts[OPEN] and (start := time.perf_counter()) < deadline:
+        while tree.counts[OPEN] and (now := time.perf_counter()) < deadline:
             if explore(reduced, tree, gap, budget):
                 found = climb(reduced, tree.start)
                 if found.value > tree.values[BEST]:
                     tree.x[:], tree.values[BEST] = found.x, found.value
                 if tree.values[BEST] > values[-1]:
                     values.append(tree.values.item(BEST))
-            elif time.perf_counter() - start < _SLICE:
+            elif time.perf_counter() - now < _SLICE:
                 budget *= 2
             else:
                 budget = max(1, budget // 2)
 
-        fields = answer_fields(problem, network, reduced, tree.x, values)
-        rate, nodes = fields["history"][-1], int(tree.counts[SOLVED])
-        bound = max(rate, (reduced.base + tree.bound()) / math.log(2)) + margin
+        answer = expand(network, reduced, tree.x, problem.noise)
+        rate, nodes = answer.rate, int(tree.counts[SOLVED])
+        bound = max(rate, reduced.sum_rate(tree.bound())) + margin
         status, message = Status.OPTIMAL, f"Branch and bound, {nodes} nodes."
         if bound - rate > self.gap:
             status = Status.TIME_LIMIT if tree.counts[OPEN] else Status.ITERATION_LIMIT
             limit = "time" if tree.counts[OPEN] else "memory or precision"
             message = f"Out of {limit} after {nodes} nodes, {bound - rate:.3g} under the bound."
-        return Allocation(
-            status=status, message=message, iterations=nodes, upper_bound=bound, **fields
-        )
+        earlier = [reduced.sum_rate(value) for value in values[:-1]]
+        return answer.allocation(status, message, nodes, earlier, bound)
+
+
+@functools.cache
+def _load_kernels() -> None:
+    """Compile or load every kernel, which must not count against anyone's time limit."""
+    problem = Problem([[1.0, 0.5], [0.5, 1.0]], noise=1.0, budget=1.0)
+    network = problem._network()
+    reduced, x = reduce_network(network), np.zeros(2)
+    explore(reduced, plant(reduced, x, 0.0), 1.0, 0)
+    polish(reduced, np.arange(2), x, 1.0, np.empty(0))
+    climb(reduced, x)
+    expand(network, reduced, x, problem.noise)
+    closed_form(problem)

@@ -45,3 +45,11 @@ def add_outer(matrix: FloatArray, weight: float, vector: FloatArray) -> None:
         if scaled != 0.0:
             for j in range(i + 1):
                 matrix[i, j] += scaled * vector[j]
+
+
+@leaf_kernel
+def add_scaled(total: FloatArray, weight: float, values: FloatArray) -> None:
+    """Add ``weight values`` to ``total``."""
+    if weight != 0.0:
+        for j in range(len(total)):
+            total[j] += weight * values[j]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from noma_opt.arrays import FloatArray, IntArray
-from noma_opt.compiled import inner_kernel, kernel, leaf_kernel
+from noma_opt.compiled import inner_kernel, leaf_kernel
 
 from .points import level_of
 from .reduction import Reduced
@@ -118,15 +118,3 @@ def ascend(
         if gained <= tolerance * min(value, 1.0):
             return value, step + 1, True
     return value, most, False
-
-
-@kernel
-def closed_form(reduced: Reduced) -> tuple[FloatArray, bool]:
-    """Water-fill as if there were no interference; say whether that is the global optimum."""
-    size = len(reduced.gain)
-    x, floor = np.empty(size), np.empty(size)
-    for j in range(size):
-        floor[j] = 1.0 / reduced.gain[j]
-    water_fill(floor, np.zeros(size), reduced.top, 0.0, x)
-    fits = shrink_to_fit(reduced, x) < 1.0 + 1e-12
-    return x, fits and reduced.exposed == 0 and len(reduced.groups) == size + 1

@@ -17,7 +17,8 @@ from noma_opt.arrays import FloatArray, IntArray
 from noma_opt.compiled import kernel, leaf_kernel
 from noma_opt.network import Network
 
-from .points import level_of, settle
+from .linear import add_scaled
+from .points import level_of
 
 
 class Reduced(NamedTuple):
@@ -35,6 +36,10 @@ class Reduced(NamedTuple):
     cost: FloatArray  # for every user: the total power that a unit of its excess takes
     response: FloatArray  # the exposed users' power for a unit of each user's excess
 
+    def sum_rate(self, nats: float) -> float:
+        """Return the sum rate, in bit/s/Hz, that a value of the reduced objective stands for."""
+        return (self.base + nats) / math.log(2)
+
 
 @leaf_kernel
 def _fill_response(network: Network, response: FloatArray, cost: FloatArray) -> None:
@@ -45,33 +50,26 @@ def _fill_response(network: Network, response: FloatArray, cost: FloatArray) -> 
             response[i, j] = ratio * network.coupling[i, j] if network.row[j] < 0 else 0.0
         response[i, k] = 1.0
         for m in range(i):
-            _add(response[i], -network.factor[i, m], response[m])
+            add_scaled(response[i], -network.factor[i, m], response[m])
     for j in range(users):
         cost[j] = network.row[j] < 0
     for i in range(count - 1, -1, -1):
         for m in range(i + 1, count):
-            _add(response[i], -network.factor[i, m], response[m])
+            add_scaled(response[i], -network.factor[i, m], response[m])
         for j in range(users):
             response[i, j] /= network.factor[i, i]
             cost[j] += response[i, j]
 
 
 @leaf_kernel
-def _add(total: FloatArray, weight: float, values: FloatArray) -> None:
-    if weight != 0.0:
-        for j in range(len(total)):
-            total[j] += weight * values[j]
-
-
-@leaf_kernel
-def _per_excess(
+def per_excess(
     network: Network, response: FloatArray, per_power: FloatArray, out: FloatArray
 ) -> None:
     """Turn a linear function of the powers into the same function of the excesses."""
     for j in range(len(out)):
         out[j] = per_power[j] if network.row[j] < 0 else 0.0
     for i, k in enumerate(network.exposed):
-        _add(out, per_power[k], response[i])
+        add_scaled(out, per_power[k], response[i])
 
 
 @leaf_kernel
@@ -101,7 +99,7 @@ def _choose_variables(network: Network, room: float, user: IntArray, groups: Int
         while end < len(order) and beam[order[end]] == beam[order[start]]:
             capped |= network.cap[order[end]] < network.least[order[end]] + room
             end += 1
-        head = -1
+        head = np.int64(-1)
         for slot in range(start, end):
             k = order[slot]
             if network.gain[k] * room > 1e-200 and (
@@ -147,7 +145,7 @@ def reduce_network(network: Network) -> Reduced:
             gain[i] = network.gain[k] * room / (cost[k] * (1.0 + network.eta[k]) * level)
             row[i] = -1
             if network.row[k] >= 0:
-                _per_excess(network, response, network.coupling[network.row[k]], work)
+                per_excess(network, response, network.coupling[network.row[k]], work)
                 for j in range(size):
                     # When i leads its group the others are zero, and otherwise its rate is fixed.
                     if j == i or not groups[group] <= j < groups[group + 1]:
@@ -168,53 +166,3 @@ def reduce_network(network: Network) -> Reduced:
             used += 1
     starts = groups[: count + 1]
     return Reduced(gain, rows[:used], exposed, row, top, starts, user, base, room, cost, response)
-
-
-@kernel
-def expand(network: Network, reduced: Reduced, x: FloatArray) -> tuple[FloatArray, float, float]:
-    """Return the powers of a reduced point, their sum rate in bit/s/Hz, and any repair."""
-    power = np.zeros(len(network.gain))
-    for j in range(len(x)):
-        k = reduced.user[j]
-        excess = x[j] * reduced.room / reduced.cost[k]
-        if network.row[k] < 0:
-            power[k] += excess
-        for i, other in enumerate(network.exposed):
-            power[other] += reduced.response[i, k] * excess
-    _add(power, 1.0, network.least)
-    rate, moved = settle(network, power)
-    return power, rate, moved
-
-
-@kernel
-def stationary_multipliers(network: Network, reduced: Reduced, power: FloatArray) -> FloatArray:
-    """Return λ and every μ at a stationary point, or nothing if a cap binds and shares the price.
-
-    There the subproblem's gradient is the sum rate's, so these are the multipliers of eq48.
-    """
-    users, gain, eta = len(power), network.gain, network.eta
-    gradient, value, excess = np.zeros(users), np.empty(users), np.empty(users)
-    total = 0.0
-    for k in range(users):
-        if power[k] > network.cap[k] * (1.0 - 1e-6) and network.cap[k] < 1.0:
-            return np.empty(0)
-        level, signal = level_of(network.coupling, network.row[k], power), gain[k] * power[k]
-        gradient[k] += gain[k] / (level + signal)
-        if network.row[k] >= 0:
-            _add(gradient, -signal / (level * (level + signal)), network.coupling[network.row[k]])
-        above = signal > (eta[k] + 1e-7 * min(eta[k], 1.0)) * level
-        excess[k] = power[k] - eta[k] * level / gain[k] if above else 0.0
-        total += power[k]
-    _per_excess(network, reduced.response, gradient, value)
-    earned = spent = best = 0.0
-    for k in range(users):
-        earned += value[k] * excess[k]
-        spent += reduced.cost[k] * excess[k]
-        best = max(best, value[k] / reduced.cost[k])
-    multipliers = np.zeros(1 + users)
-    if total > 1.0 - 1e-6:
-        multipliers[0] = max(0.0, earned / spent) if spent > 0.0 else best
-    for k in range(users):
-        if eta[k] > 0.0 and excess[k] == 0.0:
-            multipliers[1 + k] = max(0.0, multipliers[0] * reduced.cost[k] - value[k]) / gain[k]
-    return multipliers

@@ -222,7 +222,8 @@ def solve_node(
     for i in range(count):
         y[i] = max(prices[node.source[i]], tau / node.limit[i])
     _respond(node, y, tau, gradient)
-    current, fresh = dual_bound(node, y, 0, 0.0), True
+    any_row = count - 1  # with no shift, the row does not matter
+    current, fresh = dual_bound(node, y, any_row, 0.0), True
     for _ in range(_STEPS):
         if current <= cutoff:
             break
@@ -261,7 +262,7 @@ def solve_node(
             if slope < 0.4 * decrement:
                 break
             length *= min(0.7, max(0.3, decrement / (decrement + slope)))
-        current, fresh = dual_bound(node, y, 0, 0.0), True
+        current, fresh = dual_bound(node, y, any_row, 0.0), True
         if current < bound:
             bound = current
     for i in range(count):
