@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_opt.arrays import ComplexArray, FloatArray, IntArray, real_copy

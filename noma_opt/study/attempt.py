@@ -77,7 +77,12 @@ def warm_up(allocator: PowerAllocator) -> None:
     """Run a built-in allocator down each of its paths, so that no timed call loads or compiles."""
     shielded = [[2.0, 0.0], [1.0, 0.2], [0.0, 1.0]]
     exposed = [[2.0, 0.3], [1.0, 0.01], [0.2, 1.0]]
-    cases = ((shielded, 0.5, None), (exposed, 0.5, None), (shielded, 0.5, 0.7), (exposed, 50.0, None))
+    cases = (
+        (shielded, 0.5, None),
+        (exposed, 0.5, None),
+        (shielded, 0.5, 0.7),
+        (exposed, 50.0, None),
+    )
     for gains, floor, cap in cases:
         problem = Problem(gains, [0, 0, 1], noise=0.1, budget=3.0, min_rate=floor, power_cap=cap)
         attempt(allocator, problem)

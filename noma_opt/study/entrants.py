@@ -40,6 +40,11 @@ class Entrant:
         """Whether this package wrote it, so that it may run inside a study's own process."""
         return self.payload is None and is_built_in(self.name)
 
+    @property
+    def certifies(self) -> bool:
+        """Whether this is ``global``, the one allocator whose upper bounds a study trusts."""
+        return self.built_in and self.name == "global"
+
     def build(self) -> PowerAllocator:
         """Make the allocator. For all but built-in ones, this runs the user's code."""
         if self.payload is None:

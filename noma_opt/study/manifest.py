@@ -69,7 +69,7 @@ def make_manifest(plan: Plan, entrants: list[Entrant]) -> Manifest:
         plan.identity(),
         plan.draws,
         {entrant.label: entrant.fingerprint for entrant in entrants},
-        [entrant.label for entrant in entrants if entrant.built_in and entrant.name == "global"],
+        [entrant.label for entrant in entrants if entrant.certifies],
         list(plan.notes),
         [describe_environment()],
     )

@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from noma_opt.compiled import announce_compilation
 from noma_opt.errors import InputError, check_count
 from noma_opt.limits import MAX_JOBS, MAX_ROWS
 from noma_opt.registry import list_allocators
 from noma_opt.study import backends
 from noma_opt.study.config import read_config
 from noma_opt.study.entrants import Entrant, make_entrants
+from noma_opt.study.first_run import shared_compilation
 from noma_opt.study.manifest import make_manifest
 from noma_opt.study.plan import Plan, make_plan
 from noma_opt.study.results import Results, collect, columns_for
@@ -73,7 +73,6 @@ def execute(settings: Settings, terminal: Terminal, arrays: bool = False) -> Res
         terminal.say(note)
 
     with ExitStack() as stack:
-        stack.enter_context(announce_compilation(terminal.say))
         entrants: list[Entrant] = []
         runner = stack.enter_context(closing(Runner(plan, entrants)))
         entrants += _admit(runner, plan, candidates, settings.allocators is None, terminal.say)
@@ -88,7 +87,8 @@ def execute(settings: Settings, terminal: Terminal, arrays: bool = False) -> Res
         if saved:
             terminal.say(f"Reusing {saved:,} saved rows of {missing.size:,}.")
         if missing.any():
-            runner.warm_up()  # before any worker starts, so that the kernels compile once
+            with shared_compilation(entrants, terminal.say):
+                runner.warm_up()  # before any worker starts, so that the kernels compile once
             backend = _backend(runner, plan, entrants, jobs, settings.scheduler, terminal.say)
             with backend as workers, terminal.progress("Rows", missing.size, saved) as advance:
                 for table in run_batches(missing, workers):
@@ -103,7 +103,7 @@ def _admit(
     """Return the entrants that load. One that was asked for by name must."""
     admitted = []
     for entrant in candidates:
-        if plan.time_limit and entrant.built_in and entrant.name == "global":
+        if plan.time_limit and entrant.certifies:
             # It should stop by itself, with its best point and bound, before it is stopped.
             entrant = replace(
                 entrant, options={"time_limit": 0.9 * plan.time_limit} | entrant.options

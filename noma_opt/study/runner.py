@@ -46,7 +46,7 @@ class Runner:
         """Load or compile every kernel that the study will use."""
         if self._blas is None:
             audit_power(build_problem(draw_channels(4, 3), snr_db=0), [1, 1, 1])
-            for entrant in self._entrants:
+            for entrant in sorted(self._entrants, key=lambda entrant: entrant.certifies):
                 if entrant.built_in:
                     self.admit(entrant)
                     warm_up(self._local[entrant.label])
