@@ -20,8 +20,12 @@ def paper_size(card: Scorecard, precoder: str, speed: float, certified: float) -
     solvers = {name: get_allocator(name).allocate for name in ("fast", "global", "slsqp")}
     seconds, answers = race({**solvers, "plain SLSQP": slsqp_on}, problems, rounds=3)
     card.at_least("fast's speed over plain SLSQP", seconds["plain SLSQP"] / seconds["fast"], speed)
-    bounds = np.array([r.upper_bound for r in timed(get_allocator("global", gap=1e-5).allocate, problems)[1]])
-    rates = np.array([p.rates(r.power).sum() for p, r in zip(problems, answers["fast"], strict=True)])
+    bounds = np.array(
+        [r.upper_bound for r in timed(get_allocator("global", gap=1e-5).allocate, problems)[1]]
+    )
+    rates = np.array(
+        [p.rates(r.power).sum() for p, r in zip(problems, answers["fast"], strict=True)]
+    )
     card.at_least("fast within 1e-3 of the bound, %", 100 * np.mean(bounds - rates <= 1e-3), 99)
     taken, results = timed(solvers["global"], problems)
     proven = np.array([result.status is Status.OPTIMAL for result in results])
@@ -46,7 +50,11 @@ def against_scip(card: Scorecard, precoder: str, draws: int) -> None:
 def factory(card: Scorecard, channels: Path) -> None:
     for precoder in ("strongest", "svd"):
         rows = run_study(
-            channels=channels, min_rate=0.5, draws=300, precoder=precoder, allocators=["global", "fast"]
+            channels=channels,
+            min_rate=0.5,
+            draws=300,
+            precoder=precoder,
+            allocators=["global", "fast"],
         ).query("problem_feasible")
         ours, fast = (rows[rows["allocator"] == name] for name in ("global", "fast"))
         share = 100 * ((ours["status"] == "optimal") & (ours["runtime_s"] <= 1)).mean()
@@ -73,7 +81,9 @@ def interference_channels(card: Scorecard, path: Path) -> None:
         closed = sum(result.status is Status.OPTIMAL for result in results)
         local = [get_allocator("fast").allocate(problem).history[-1] for problem in problems]
         found = sum(rate >= low - 0.01 for rate, low in zip(local, optima, strict=True))
-        print(f"  K = {users}: closed {closed} of 10, slowest {taken.max():.3f} s; fast found {found}")
+        print(
+            f"  K = {users}: closed {closed} of 10, slowest {taken.max():.3f} s; fast found {found}"
+        )
         for result, low in zip(results, optima, strict=True):
             wrong += result.upper_bound < low - 1e-5 or result.history[-1] > low + 0.01 + 1e-5
     card.at_most("brackets that contradict a published one", wrong, 0)

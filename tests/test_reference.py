@@ -46,3 +46,26 @@ def test_the_first_step_gives_the_reference_multipliers(name, gain, power):
             assert result.power / power == pytest.approx(step["power"], rel=1e-6)
             assert result.budget_multiplier * power == pytest.approx(step["lambda"], rel=1e-3)
             assert result.rate_multipliers * gain * power == pytest.approx(step["mu"], rel=1e-3)
+
+
+@units
+def test_global_certifies_every_reference_record(gain, power):
+    for record, problem in records(gain, power):
+        if record["feasible"]:
+            result, (low, high) = get_allocator("global").allocate(problem), record["optimum"]
+            audit = audit_power(problem, result.power)
+            assert result.status is Status.OPTIMAL
+            assert audit.feasible
+            assert result.upper_bound >= low - 1e-5
+            assert low - 1e-3 <= audit.sum_rate <= high + 1e-5
+
+
+@pytest.mark.parametrize("users", range(2, 10))
+def test_global_certifies_the_published_optima(users):
+    data = json.loads((DATA / "data/interference_channel/published_optima.json").read_text())
+    for gains, low in zip(data["gains"], data["optimum"][str(users)], strict=True):
+        problem = Problem(np.array(gains)[:users, :users], noise=0.01, budget=users, power_cap=1)
+        result = get_allocator("global", gap=0.01).allocate(problem)
+        assert result.status is Status.OPTIMAL
+        assert result.upper_bound >= low - 1e-5
+        assert problem.rates(result.power).sum() <= low + 0.01 + 1e-5
