@@ -50,7 +50,7 @@ def test_an_allocator_that_raises_gives_failed_rows(cli, monkeypatch):
     monkeypatch.setattr("noma_opt.baselines.equal.Equal.weights", lambda *args: 1 / 0)
     run = cli(*SMALL, *QUICK, "--draws", 3, "--min-rate", 0)
     assert run.code == 0
-    assert "equal: failed (3)" in run.out
+    assert "equal: failed in 3 draws" in run.out
 
 
 @pytest.mark.parametrize(

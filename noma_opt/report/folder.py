@@ -20,4 +20,8 @@ def write_report(folder: PathLike, *, page: bool = True) -> Path:
             raise InputError(f"{store.path} holds no rows yet.")
         with atomic_file(store.path / "results.csv") as stream:
             spreadsheet_safe(results.rows).to_csv(stream, index=False, lineterminator="\n")
-    return store.path / "results.csv"
+        if page:
+            from noma_opt.report.page import write_page  # Matplotlib takes a second to import
+
+            write_page(results, store)
+    return store.path / ("report.html" if page else "results.csv")

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 _MARKERS = "os^DvP<X>*hpd"
 _DASHES = ("-", (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1.2, 1, 1.2, 1, 1.2)), "--")
-_COLOURS = [*sns.color_palette("colorblind", 8), *sns.color_palette("dark", 7)]
+_COLOURS = [*sns.color_palette("colorblind", 6), *sns.color_palette("dark", 9)]
 
 AXIS_LABELS = {
     "snr_db": "SNR (dB)",
@@ -55,12 +55,14 @@ def new_axes(title: str, x_label: str, y_label: str, height: float = 3.9) -> tup
     return figure, axes
 
 
-def draw_band(axes: Axes, x: Any, series: Any, label: str, style: dict[str, Any]) -> None:
+def draw_band(
+    axes: Axes, x: Any, series: Any, label: str, style: dict[str, Any], shade: float = 0.15
+) -> None:
     """Draw the column ``mean`` as a line, within the band from ``ci_low`` to ``ci_high``."""
     line = {"errorbar": None, "sort": False, "legend": False, **style}
     sns.lineplot(x=list(x), y=list(series["mean"]), ax=axes, label=label, **line)
     low, high = list(series["ci_low"]), list(series["ci_high"])
-    axes.fill_between(list(x), low, high, color=style["color"], alpha=0.15, linewidth=0)
+    axes.fill_between(list(x), low, high, color=style["color"], alpha=shade, linewidth=0)
 
 
 def figure_bytes(figure: Figure, form: str) -> bytes:

@@ -91,4 +91,4 @@ def _note(counts: pd.Series) -> str:
         "no answer": counts.no_answer - counts.failed,
         "out of time": counts.timed_out,
     }
-    return "; ".join(f"{phrase} ({count})" for phrase, count in phrases.items() if count)
+    return "; ".join(f"{phrase} in {n} draw{'s' * (n > 1)}" for phrase, n in phrases.items() if n)
