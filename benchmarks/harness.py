@@ -1,6 +1,7 @@
 """Timing and reporting for the benchmark scripts. Targets are ratios measured in one run."""
 
 import dataclasses
+import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -57,6 +58,11 @@ def race(
     for name, median in medians.items():
         print(f"  {name}: median {median * 1e3:.3f} ms")
     return medians, answers
+
+
+def peak_megabytes(max_rss: int) -> float:
+    """Convert ``ru_maxrss``, which counts bytes on macOS and kibibytes on Linux."""
+    return max_rss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 class Scorecard:

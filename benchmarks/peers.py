@@ -99,3 +99,28 @@ def scip(problem: Problem, gap: float, seconds: float) -> tuple[bool, float, flo
     model.optimize()
     closed = model.getStatus() in ("optimal", "gaplimit")
     return closed, model.getPrimalbound(), model.getDualbound()
+
+
+class PlainScript:
+    """One draw of a one-off NumPy and SLSQP study: 256 antennas, 32 users, 20 dB, floor 1."""
+
+    def __init__(self) -> None:
+        self._rng = np.random.default_rng(0)
+        self._index = np.arange(256) - 127.5
+        self._lens = np.exp(2j * np.pi * np.outer(self._index, self._index) / 256) / 16
+
+    def draw(self) -> tuple[float, float]:
+        """Return the sum rate and the worst user's rate."""
+        real, imaginary = self._rng.normal(size=(2, 32, 3)) * np.sqrt([0.5, 0.05, 0.05])
+        direction = self._rng.uniform(-0.5, 0.5, (32, 3))
+        steering = np.exp(-2j * np.pi * self._index[:, None, None] * direction) / 16
+        beamspace = self._lens @ (steering * (real + 1j * imaginary)).sum(axis=2)
+        selected, beam = np.unique(abs(beamspace).argmax(axis=0), return_inverse=True)
+        reduced = beamspace[selected]
+        norms = np.linalg.norm(reduced, axis=0) * (beam == np.arange(len(selected))[:, None])
+        precoder = np.linalg.inv(reduced[:, norms.argmax(axis=1)].conj().T)
+        gains = abs(reduced.conj().T @ precoder / np.linalg.norm(precoder, axis=0)) ** 2
+        power = plain_slsqp(gains, beam, 0.01, 32.0, 1.0)
+        gain, coupling = scaled_terms(gains, beam, 0.01, 32.0)
+        rates = np.log2(1 + gain * power / (coupling @ power + 1))
+        return rates.sum(), rates.min()

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from noma_opt.radio.link import build_problem
     from noma_opt.registry import get_allocator, list_allocators
     from noma_opt.report.folder import write_report
+    from noma_opt.study.contract import check_allocator
     from noma_opt.study.results import load_study
     from noma_opt.study.run import run_study
     from noma_opt.study.summary import summarise
@@ -33,6 +34,7 @@ _HOMES = {
     "Status": "allocator",
     "audit_power": "audit",
     "build_problem": "radio.link",
+    "check_allocator": "study.contract",
     "get_allocator": "registry",
     "list_allocators": "registry",
     "load_study": "study.results",
@@ -50,6 +52,7 @@ __all__ = [
     "Status",
     "audit_power",
     "build_problem",
+    "check_allocator",
     "get_allocator",
     "list_allocators",
     "load_study",

@@ -78,3 +78,8 @@ def random_problem(seed, most_users=6):
         roomy = (least == 0) | (rng.random(users) < 0.7)
         caps = least * rng.uniform(1, 3, users) + rng.uniform(0, 2, users) * roomy
         return dataclasses.replace(problem, power_cap=caps)
+
+
+def untimed(rows):
+    """Return a study's rows without the one column that may differ between runs."""
+    return rows.drop(columns="runtime_s")

@@ -11,6 +11,8 @@ from noma_opt.commands.running import run_command
 _COMMANDS = {
     "compare": "noma_opt.compare",
     "reproduce": "noma_opt.reproduce",
+    "report": "noma_opt.commands.report",
+    "check": "noma_opt.commands.check",
 }
 
 

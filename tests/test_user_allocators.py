@@ -1,0 +1,123 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+import rogues
+from cases import BASELINES, OPTIMISERS, ROOT
+
+from noma_opt import InputError, check_allocator, run_study, summarise
+
+FILE = ROOT / "tests/rogues.py"
+SMALL = {"antennas": 16, "users": 4, "min_rate": 0, "draws": 2}
+
+
+def test_a_file_an_instance_and_a_local_class_all_race(capfd):
+    class Local(rogues.Share):
+        pass
+
+    specs = {"file": f"{FILE}:Share:part=0.5", "instance": rogues.Share(0.25), "class": Local}
+    rows = run_study(**SMALL, allocators=specs)
+    assert rows["total_power"].tolist() == [16, 8, 32] * 2
+    assert capfd.readouterr().out == ""
+
+
+def test_an_entry_point_races_but_cannot_take_a_built_in_name(tmp_path):
+    info = tmp_path / "plugin-1.0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: plugin\nVersion: 1.0\n")
+    points = "[noma_opt.allocators]\nmine = rogues:Share\nequal = rogues:Liar\n"
+    (info / "entry_points.txt").write_text(points)
+    command = [sys.executable, "-m", "noma_opt.compare", "--draws=2", "--format=json"]
+    path = os.pathsep.join([str(tmp_path), str(FILE.parent)])
+    output = subprocess.check_output(
+        [*command, "--allocators", "mine", "equal"], env=os.environ | {"PYTHONPATH": path}
+    )
+    first, second = json.loads(output)
+    assert first["sum_rate"] == second["sum_rate"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "status", "message"),
+    [
+        ("raises", "failed", "RuntimeError: =boom()"),
+        ("hangs", "time_limit", "time limit of 1 s"),
+        ("exits", "failed", "exit code 3"),
+        ("dies", "failed", "Crashed"),
+        ("mutates", "failed", "Changed the problem"),
+        ("nan", "failed", "NaN"),
+        ("shape", "failed", "shape (3, 1)"),
+        ("bare", "failed", "not an Allocation"),
+        ("nothing", "failed", "power is None"),
+    ],
+)
+def test_a_misbehaving_allocator_costs_its_own_row_only(fault, status, message):
+    options = SMALL | {"users": [3, 4], "draws": 1, "time_limit": 1 if fault == "hangs" else None}
+    bad, neighbour, later, reference = run_study(
+        **options, allocators=[rogues.Rogue(fault), "equal"]
+    ).itertuples()
+    assert (bad.status, bad.feasible) == (status, False)
+    assert message in bad.message
+    assert later.sum_rate == reference.sum_rate
+    assert (
+        neighbour.sum_rate
+        == run_study(**options | {"time_limit": None}, allocators="equal")["sum_rate"][0]
+    )
+
+
+def test_a_false_claim_is_shown_and_its_bound_is_not_trusted():
+    rows = run_study(**SMALL, allocators=[rogues.Liar(), "global"])
+    assert rows["message"][0] == "Claimed optimal, but fails the audit on C2."
+    assert rows["gap"][1::2].between(0, 1e-3).all()
+    best, liar = summarise(rows).itertuples()
+    assert liar.sum_rate > best.sum_rate
+    assert "claims success but fails the audit in 2 draws" in liar.note
+
+
+def test_a_slow_first_call_is_not_timed():
+    assert run_study(**SMALL, allocators=rogues.SlowToStart())["runtime_s"].max() < 0.5
+
+
+@pytest.mark.parametrize(
+    ("source", "spec", "message"),
+    [
+        ("x = (", ":A", "SyntaxError"),
+        ("import os; os._exit(1)", ":A", "Crashed"),
+        ("from rogues import Share", ":A", "It has: Share"),
+        ("from rogues import Share", ":Share:size=1", "Its options: part"),
+        ("", "", "Name the class"),
+    ],
+)
+def test_a_file_that_cannot_load_is_bad_input(tmp_path, source, spec, message):
+    (tmp_path / "mine.py").write_text(source)
+    with pytest.raises(InputError, match=message):
+        run_study(**SMALL, allocators=f"{tmp_path / 'mine.py'}{spec}")
+
+
+def test_an_edited_allocator_never_reuses_its_old_rows(tmp_path):
+    file = tmp_path / "mine.py"
+    file.write_text("from rogues import Share as Mine")
+    options = SMALL | {"out": tmp_path / "run"}
+    for _ in range(2):
+        run_study(**options, allocators=[f"{file}:Mine", rogues.Share(0.5)])
+    with pytest.raises(InputError, match="allocator Share"):
+        run_study(**options, allocators=rogues.Share(0.6))
+    file.write_text("from rogues import Liar as Mine")
+    with pytest.raises(InputError, match="Mine have changed"):
+        run_study(**options, allocators=f"{file}:Mine")
+
+
+@pytest.mark.parametrize("name", [*OPTIMISERS, *BASELINES])
+def test_every_built_in_allocator_keeps_the_contract(cli, name):
+    run = cli("check", name)
+    assert (run.code, run.out.count("ok ")) == (0, 11), run.out
+
+
+@pytest.mark.parametrize(
+    ("allocator", "fault"),
+    [(rogues.Liar, "break C2"), (rogues.Drifter, "earlier calls"), (rogues.Share, "break cap")],
+)
+def test_the_contract_checks_find_faults(allocator, fault):
+    with pytest.raises(AssertionError, match=fault):
+        check_allocator(allocator)
