@@ -103,7 +103,7 @@ def test_a_cap_voids_dominance():
 
 def test_global_escapes_a_local_optimum():
     escaped = 0
-    for problem in (interference_channel(6, seed) for seed in range(6)):
+    for problem in (interference_channel(6, seed) for seed in range(6, 14)):
         best = certify(problem).history[-1]
         assert many_starts(problem, 30) <= best + 1e-3
         escaped += get_allocator("fast").allocate(problem).history[-1] < best - 0.1

@@ -151,7 +151,7 @@ def test_physical_units_leave_the_file_unscaled():
 
 
 def test_a_third_axis_gives_each_draw_its_own_matrix():
-    rows = run_study(channels=np.array([[[1.0, 3.0]]]), snr_db=10, allocators="equal")
+    rows = run_study(channels=np.array([[[1.0, 3j]]]), snr_db=10, allocators="equal")
     assert rows["sum_rate"].tolist() == pytest.approx(np.log2([1 + 10 / 5, 1 + 90 / 5]))
 
 

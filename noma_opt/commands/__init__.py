@@ -10,6 +10,7 @@ from noma_opt.commands.running import run_command
 
 _COMMANDS = {
     "compare": "noma_opt.compare",
+    "solve": "noma_opt.commands.solve",
     "reproduce": "noma_opt.reproduce",
     "report": "noma_opt.commands.report",
     "check": "noma_opt.commands.check",

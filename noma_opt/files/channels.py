@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +11,8 @@ from numpy.typing import ArrayLike
 from noma_opt.arrays import ComplexArray, numeric_array
 from noma_opt.errors import InputError
 from noma_opt.files.axes import AXES, name_axes, parse_axes
-from noma_opt.files.stored import Stored, choose, describe
+from noma_opt.files.stored import Found, Stored, choose, describe
+from noma_opt.files.text_channels import find_in_text
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _BINARY_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5")
@@ -26,10 +26,13 @@ class ChannelFile:
     ----------
     channels : ndarray of shape (antennas, users) or (antennas, users, draws)
     reading : str
+    absolute : bool
+        False for a ray list whose power has no unit, so that only relative levels are known.
     """
 
     channels: ComplexArray
     reading: str
+    absolute: bool
 
 
 def read_channels(
@@ -61,13 +64,20 @@ def read_channels(
         if not file.is_file():
             raise InputError("it is not a file." if file.exists() else "there is no such file.")
         if (lister := _binary_lister(file)) is not None:
-            stored = choose(lister(file), variable)
-            remarks: list[str] = []
+            found = Found(choose(lister(file), variable), [])
+        elif variable is not None:
+            raise InputError("it is text, which has no variables for --variable to pick.")
         else:
-            stored, remarks = _read_text(file, variable, axes, antennas, array_axis, seed)
-        return _arrange(stored, axes, antennas, file.name, remarks)
+            found = find_in_text(file, antennas, array_axis, seed)
+        if found.from_rays and axes is not None:
+            raise InputError("it is a ray list, which has no axes for --axes to order.")
+        if not found.from_rays and array_axis is not None:
+            raise InputError("it is an array, and --array-axis is for ray lists.")
+        return _arrange(found, axes, antennas, file.name)
     except InputError as error:
         raise InputError(f"Cannot read {file}: {error}") from None
+    except MemoryError:
+        raise
     except PermissionError:
         raise InputError(f"Cannot read {file}: permission denied.") from None
     except Exception as error:
@@ -82,7 +92,7 @@ def adopt_channels(
     """Treat an array from Python as `read_channels` treats one from a file."""
     array = numeric_array("channels", channels)
     stored = describe("channels", array.shape, array.dtype, lambda: array)
-    return _arrange(stored, axes, antennas, "the given array", [])
+    return _arrange(Found(stored, []), axes, antennas, "the given array")
 
 
 def _binary_lister(file: Path) -> Callable[[Path], list[Stored]] | None:
@@ -112,17 +122,10 @@ def _binary_lister(file: Path) -> Callable[[Path], list[Stored]] | None:
     return None
 
 
-def _read_text(file: Path, *options: Any) -> tuple[Stored, list[str]]:
-    raise InputError("it is not a .mat, .npy, .npz or .h5 file.")
-
-
 def _arrange(
-    stored: Stored,
-    axes: str | Sequence[str] | None,
-    antennas: int | None,
-    origin: str,
-    remarks: list[str],
+    found: Found, axes: str | Sequence[str] | None, antennas: int | None, origin: str
 ) -> ChannelFile:
+    stored = found.stored
     lengths = name_axes(stored, None if axes is None else parse_axes(axes))
     if antennas not in (None, lengths["antennas"]):
         raise InputError(
@@ -144,4 +147,5 @@ def _arrange(
     if not channels.any():
         raise InputError(f"every entry of {stored} is zero.")
     layout = " by ".join(f"{length} {name}" for name, length in lengths.items())
-    return ChannelFile(channels, " ".join([f"Read {origin}: {stored} as {layout}.", *remarks]))
+    reading = " ".join([f"Read {origin}: {stored} as {layout}.", *found.remarks])
+    return ChannelFile(channels, reading, found.absolute)

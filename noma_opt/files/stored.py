@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,15 @@ class Stored:
     def __str__(self) -> str:
         size = " x ".join(map(str, self.shape)) + " " if self.load and self.shape else ""
         return f"{self.name} ({size}{self.kind})"
+
+
+class Found(NamedTuple):
+    """The array that was picked from a file, and what its user should be told."""
+
+    stored: Stored
+    remarks: list[str]
+    from_rays: bool = False
+    absolute: bool = True
 
 
 def _parts(dtype: np.dtype[Any]) -> tuple[str, str] | None:

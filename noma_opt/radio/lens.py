@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from noma_opt.arrays import ComplexArray
+from noma_opt.arrays import ComplexArray, IntArray
 from noma_opt.radio.channel import channel_matrix
 
 
@@ -30,3 +30,10 @@ def to_beamspace(channels: ArrayLike) -> ComplexArray:
     rows = scipy.fft.ifft(rows, norm="forward", overwrite_x=True)
     rows *= after
     return rows.T
+
+
+def to_antennas(vectors: ComplexArray, beams: IntArray, antennas: int) -> ComplexArray:
+    """Return ``Uᴴ w`` for vectors over the selected ``beams``: their weights on the antennas."""
+    full = np.zeros((antennas, vectors.shape[1]), np.complex128)
+    full[beams] = vectors.conj()
+    return to_beamspace(full).conj()  # U is symmetric

@@ -62,7 +62,8 @@ def _title(line: Any, settings: dict[str, Any]) -> str:
     )
 
 
-def _number(value: float, form: str) -> str:
+def number(value: float, form: str) -> str:
+    """Format a value, or a dash for one that is not known."""
     return format(value, form) if math.isfinite(value) else "-"
 
 
@@ -72,19 +73,19 @@ def _share(value: float) -> str:
 
 
 def _cells(line: Any) -> dict[str, str]:
-    rate = _number(line.sum_rate, ".3f")
+    rate = number(line.sum_rate, ".3f")
     if math.isfinite(line.ci_high):
         rate += f" ± {line.ci_high - line.sum_rate:.2f}"
-    gap = {"gap": _number(line.gap, "z.4f")} if hasattr(line, "gap") else {}
+    gap = {"gap": number(line.gap, "z.4f")} if hasattr(line, "gap") else {}
     milliseconds = line.runtime_s * 1e3
     return {
         "allocator": line.allocator + (" *" if line.passes_audit < 1 else ""),
         "sum rate": rate,
         **gap,
         "meets C3": _share(line.meets_c3),
-        "worst user": _number(line.worst_user_rate, ".3f"),
-        "iterations": _number(line.iterations, "g"),
-        "time (ms)": _number(milliseconds, ".3f" if milliseconds < 10 else ".1f"),
+        "worst user": number(line.worst_user_rate, ".3f"),
+        "iterations": number(line.iterations, "g"),
+        "time (ms)": number(milliseconds, ".3f" if milliseconds < 10 else ".1f"),
     }
 
 
@@ -97,11 +98,12 @@ def render(results: Results, form: str) -> str:
     if form == "json":
         table = summary.drop(columns="setting")
         return table.to_json(orient="records", indent=2, double_precision=15) + "\n"
-    write = {"table": _plain, "markdown": _markdown, "latex": latex}[form]
+    write = {"table": plain, "markdown": _markdown, "latex": latex}[form]
     return write(make_blocks(results, summary), [*results.manifest.notes, LEGEND])
 
 
-def _plain(blocks: list[Block], footnotes: list[str]) -> str:
+def plain(blocks: list[Block], footnotes: list[str]) -> str:
+    """Return the blocks as text for a terminal."""
     # Wide enough never to cut a number, whatever the terminal.
     console = Console(file=(buffer := io.StringIO()), width=10_000, color_system=None)
     for block in blocks:

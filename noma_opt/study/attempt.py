@@ -25,6 +25,8 @@ class Attempt(NamedTuple):
     history: FloatArray = _EMPTY
     upper_bound: float = math.nan
     repair: float = 0.0
+    budget_multiplier: float = math.nan
+    rate_multipliers: FloatArray | None = None
 
 
 def attempt(allocator: PowerAllocator, problem: Problem) -> Attempt:
@@ -61,6 +63,7 @@ def _plain(result: Any, problem: Problem, runtime: float) -> Attempt:
                 raise ValueError("a power is over 1e100 times the budget.")
         elif status is not Status.TIME_LIMIT:
             raise ValueError(f"the status is {status}, but power is None.")
+    mu = result.rate_multipliers
     return Attempt(
         status.value,
         _storable(result.message or ""),
@@ -70,6 +73,8 @@ def _plain(result: Any, problem: Problem, runtime: float) -> Attempt:
         _EMPTY if result.history is None else np.array(result.history, float).ravel(),
         math.nan if result.upper_bound is None else float(result.upper_bound),
         float(result.repair),
+        math.nan if result.budget_multiplier is None else float(result.budget_multiplier),
+        None if mu is None else np.array(mu, float).reshape(problem.users),
     )
 
 

@@ -60,7 +60,7 @@ class Plan:
         return {**self.grid, **self.source.identity(), **rest}
 
 
-def make_plan(settings: Settings) -> Plan:
+def make_plan(settings: Settings, source: Source | None = None) -> Plan:
     """Check the settings and fill in their defaults."""
     noise_dbm = _noise_dbm(settings)
     if settings.power_dbm is None:
@@ -75,7 +75,7 @@ def make_plan(settings: Settings) -> Plan:
     if time_limit is not None:
         time_limit = check_number("time_limit", time_limit, 0.0, 1e6, above=True)
 
-    source = make_source(settings)
+    source = source or make_source(settings)
     default_users = min(PAPER_USERS, source.user_limit or PAPER_USERS)
     users = default_users if settings.users is None else settings.users
     counts = _sweep("users", users, lambda n, v: check_count(n, v, high=MAX_USERS))

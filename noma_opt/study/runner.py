@@ -70,7 +70,7 @@ class Runner:
                 shared = shared_cells(setting, point, draw, problem, link.note)
                 for index in wanted:
                     entrant = self._entrants[index]
-                    result = self._attempt(entrant, problem)
+                    result = self.attempt(entrant, problem)
                     rows.append(make_row(shared, entrant.label, problem, result))
         return to_table(rows), time.perf_counter() - start
 
@@ -79,7 +79,8 @@ class Runner:
         for sandbox in self._sandboxes.values():
             sandbox.close()
 
-    def _attempt(self, entrant: Entrant, problem: Problem) -> Attempt:
+    def attempt(self, entrant: Entrant, problem: Problem) -> Attempt:
+        """Run one allocator, here or in its sandbox."""
         if entrant.label in self._local and self._plan.time_limit is None:
             return attempt(self._local[entrant.label], problem)
         return self._sandbox(entrant).attempt(entrant, problem)

@@ -100,6 +100,10 @@ def make_source(settings: Settings) -> Source:
     if settings.power_dbm is None:
         pool /= math.sqrt(mean)
         scaling = f"Scaled the whole file once to a mean |h|^2 of 1 a user (it was {mean:.3g})."
+    elif not file.absolute:
+        raise InputError(
+            "Physical units need the unit of the rays' power: call it power_db or power_dbm."
+        )
     else:
         scaling = f"Physical units: the file is used as it is (mean |h|^2 {mean:.3g} a user)."
     return Source(len(pool), seed, None, pool, digest.hexdigest(), (file.reading, scaling))

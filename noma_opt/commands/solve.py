@@ -1,0 +1,42 @@
+"""Solve one channel matrix: each user's beam, SIC position, power, rate and multiplier."""
+
+import argparse
+from pathlib import Path
+
+from noma_opt.commands.options import add_system
+from noma_opt.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's flags."""
+    add = parser.add_argument
+    add("file", nargs="?", metavar="FILE", help="as --channels; without one, a draw of the model")
+    add("--allocator", dest="allocators", default="global", metavar="SPEC", help="(global)")
+    add("--draw", type=int, metavar="D", help="which draw, from 0")
+    add("--out", type=Path, metavar="FILE", help="save it with the precoder: .mat, .npz or .csv")
+    add_system(parser, sweep=False)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Print the solution; return 1 if there is none."""
+    from noma_opt.files.solution import check_solution_path, write_solution
+    from noma_opt.report.solution import render_solution
+    from noma_opt.study.settings import SETTING_NAMES, make_settings
+    from noma_opt.study.single import solve_one
+    from noma_opt.terminal import Terminal
+
+    if arguments.file and arguments.channels:
+        raise InputError("Give the channel file once.")
+    arguments.channels = arguments.file or arguments.channels
+    if arguments.out:
+        check_solution_path(arguments.out, arguments.channels)
+    terminal = Terminal()
+    settings = make_settings({name: getattr(arguments, name, None) for name in SETTING_NAMES})
+    fields = solve_one(settings, arguments.draw, terminal.say)
+    print(render_solution(fields), end="", flush=True)
+    if "power" not in fields:
+        return 1
+    if arguments.out:
+        write_solution(arguments.out, fields)
+        terminal.say(f"Wrote {arguments.out}.")
+    return 0

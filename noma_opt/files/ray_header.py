@@ -1,0 +1,75 @@
+"""Recognise the columns of a ray table from their names."""
+
+import re
+from typing import NamedTuple
+
+from noma_opt.errors import InputError
+from noma_opt.files.table import Row
+
+_UNITS = {
+    **{unit: unit for unit in ("db", "dbm", "dbw")},
+    **dict.fromkeys(("deg", "degs", "degree", "degrees"), "deg"),
+    **dict.fromkeys(("rad", "rads", "radian", "radians"), "rad"),
+    **dict.fromkeys(("w", "mw", "watt", "watts", "lin", "linear"), "linear"),
+}
+_DEPARTURE = "(angleof)?(departure|depart|dep|aod|dod|tx|bs|t|d)"
+# Matched against a name in lower case, without its unit, spaces and punctuation.
+_ROLES = {
+    "user": "(user|ue|rx|receiver)(id|idx|index|no|nr|num|number|name)?",
+    "loss": "(path)?loss|pl",
+    "power": "(path|ray|rx|received?)?(power|pwr|gain)|prx",
+    "phase": "(path|ray)?(phase|phs)(shift)?",
+    "azimuth": f"aod|({_DEPARTURE})?(azimuth|azim|azi|az|phi)(angle)?(of)?({_DEPARTURE})?",
+    "elevation": f"eod|({_DEPARTURE})?(elevation|elev|el)(angle)?(of)?({_DEPARTURE})?",
+    "zenith": f"zod|({_DEPARTURE})?(zenith|zen|theta)(angle)?(of)?({_DEPARTURE})?",
+}
+
+
+class Column(NamedTuple):
+    """Where a quantity stands, what it is called, and its unit if the name gives one."""
+
+    place: int
+    name: str
+    unit: str
+
+
+def _role_and_unit(name: str) -> tuple[str | None, str]:
+    words = re.findall(r"[a-z0-9]+", name.lower().replace("°", " deg "))
+    unit = next((_UNITS[word] for word in words if word in _UNITS), "")
+    core = "".join(word for word in words if word not in _UNITS and word != "in")
+    suffixed = re.fullmatch(r"(.+?)(dbm|dbw|db|deg|rad)", core) if not unit else None
+    if suffixed:
+        core, unit = suffixed.groups()
+    return next((role for role, rule in _ROLES.items() if re.fullmatch(rule, core)), None), unit
+
+
+def is_ray_header(row: Row) -> bool:
+    """Return whether a row names enough ray quantities that it cannot head a matrix."""
+    roles = {_role_and_unit(name)[0] for name in row.cells[:200]} - {None}
+    return len(roles) >= 2 and roles != {"power", "phase"}
+
+
+def find_columns(header: Row) -> dict[str, Column]:
+    """Return the column of each quantity that the header names."""
+    columns: dict[str, Column] = {}
+    for place, name in enumerate(header.cells):
+        role, unit = _role_and_unit(name)
+        if role in columns:
+            raise InputError(f"both {columns[role].name!r} and {name!r} could be the {role}.")
+        if role is not None:
+            columns[role] = Column(place, name, unit)
+    # A path loss needs no transmit power to be read, so it is the safer of the two.
+    for kept, dropped in (("loss", "power"), ("elevation", "zenith")):
+        if kept in columns:
+            columns.pop(dropped, None)
+    wanted = {
+        "user": "user" in columns,
+        "power_db, power_dbm or path_loss_db": "power" in columns or "loss" in columns,
+        "departure azimuth (aod_deg)": "azimuth" in columns,
+    }
+    for name in (name for name, found in wanted.items() if not found):
+        raise InputError(
+            f"its header in row {header.number} looks like a ray table's, but has no column for "
+            f"{name}. It has: {', '.join(header.filled())}."
+        )
+    return columns

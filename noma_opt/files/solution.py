@@ -1,0 +1,51 @@
+"""Save one solved problem as ``.mat``, ``.npz`` or ``.csv``."""
+
+import csv
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+
+from noma_opt.errors import InputError
+from noma_opt.files.atomic import atomic_file
+
+USER_FIELDS = ("user", "beam", "lens_beam", "sic_position", "power", "rate", "multiplier")
+_INDICES = ("user", "beam", "lens_beam", "sic_position", "lens_beams")
+
+
+def check_solution_path(path: Path, channels: str | None) -> None:
+    """Refuse a path that cannot be written, before any work is done."""
+    if path.suffix.lower() not in (".mat", ".npz", ".csv"):
+        raise InputError(f"--out must end in .mat, .npz or .csv, not {path.name!r}.")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: it must be a file in a folder that exists.")
+    if channels and path.exists() and Path(channels).exists() and path.samefile(channels):
+        raise InputError(f"--out would overwrite the channel file {path}.")
+
+
+def write_solution(path: Path, fields: Mapping[str, Any]) -> None:
+    """Write the fields. Indices count from 1 in a MAT-file, as MATLAB's do, and otherwise from 0."""
+    suffix = path.suffix.lower()
+    with atomic_file(path) as stream:
+        if suffix == ".mat":
+            from_one = {name: fields[name] + 1.0 for name in _INDICES}
+            scipy.io.savemat(stream, {**fields, **from_one, "index_base": 1.0}, oned_as="column")
+        elif suffix == ".npz":
+            np.savez(stream, **fields, index_base=0)
+        else:
+            stream.write(_as_csv(fields).encode())
+
+
+def _as_csv(fields: Mapping[str, Any]) -> str:
+    """Give each user a row, which ends in its beam's precoding vector, one column an antenna."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    vectors = fields["precoder"].T[fields["beam"]]
+    writer.writerow([*USER_FIELDS, *(f"precoder_{i}" for i in range(vectors.shape[1]))])
+    for user, vector in enumerate(vectors):
+        weights = [f"{weight.real:.17g}{weight.imag:+.17g}j" for weight in vector]
+        writer.writerow([*(fields[name][user].item() for name in USER_FIELDS), *weights])
+    return text.getvalue()

@@ -1,0 +1,60 @@
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+from cases import ROOT
+
+from noma_opt import Problem, build_problem, get_allocator
+
+FILE = ROOT / "examples/channels.npy"
+PHYSICAL = ("--power-dbm", 20, "--noise-dbm", -90)
+
+
+@pytest.mark.parametrize("suffix", [".mat", ".NPZ", ".csv"])
+def test_the_saved_precoder_and_powers_give_the_saved_rates(cli, tmp_path, suffix):
+    path = tmp_path / f"solution{suffix}"
+    run = cli("solve", FILE, *PHYSICAL, "--out", path)
+    assert (run.code, "SIC position" in run.out) == (0, True)
+    if suffix == ".csv":
+        saved = pd.read_csv(path)
+        beam = saved["beam"].to_numpy()
+        precoder = saved.drop_duplicates("beam").sort_values("beam").filter(like="precoder_")
+        precoder = precoder.to_numpy(str).astype(complex).T
+    else:
+        saved = scipy.io.loadmat(path, squeeze_me=True) if suffix == ".mat" else dict(np.load(path))
+        beam, precoder = saved["beam"] - saved["index_base"], saved["precoder"]
+    gains = abs(np.load(FILE).conj().T @ precoder) ** 2
+    rates = Problem(gains, beam, noise=1e-9, budget=100).rates(saved["power"])
+    assert rates == pytest.approx(np.array(saved["rate"]))
+    converged = get_allocator("kkt-newton", max_iterations=2000, tolerance=0).allocate(
+        build_problem(np.load(FILE), noise=1e-9, budget=100, min_rate=1)
+    )
+    assert np.array(saved["multiplier"]) == pytest.approx(converged.rate_multipliers, rel=1e-4)
+
+
+def test_an_infeasible_matrix_says_why_and_saves_nothing(cli, tmp_path):
+    run = cli("solve", FILE, "--min-rate", 20, "--out", tmp_path / "s.npz")
+    assert run.code == 1
+    assert "highest common rate" in run.out
+    assert not list(tmp_path.iterdir())
+
+
+def test_solve_never_overwrites_its_input(cli, tmp_path):
+    path = shutil.copy(ROOT / "examples/channels.mat", tmp_path)
+    assert "overwrite" in cli("solve", "--channels", path, "--out", path).err
+    assert ".npz" in cli("solve", path, "--out", tmp_path / "s.txt").err
+
+
+def test_a_file_of_several_draws_needs_one_picked(cli, tmp_path):
+    np.save(tmp_path / "h.npy", np.array([[[1, 3j]]]))
+    assert "--draw" in cli("solve", tmp_path / "h.npy").err
+    assert cli("solve", tmp_path / "h.npy", "--draw", 2).code == 2
+    assert f"{np.log2(181):.4f}" in cli("solve", tmp_path / "h.npy", "--draw", 1).out
+
+
+def test_physical_units_refuse_rays_whose_power_has_no_unit(cli, tmp_path):
+    (tmp_path / "rays.csv").write_text("user,power,aod\n1,-80,30\n")
+    assert cli("solve", tmp_path / "rays.csv").code == 0
+    assert "power_dbm" in cli("solve", tmp_path / "rays.csv", *PHYSICAL).err
