@@ -8,6 +8,7 @@ from noma_opt.arrays import FloatArray
 from noma_opt.compiled import inner_kernel
 from noma_opt.network import Network
 
+from .linear import add_scaled
 from .points import level_of
 from .subproblem import fill_prices, kkt_residual, stationary_power
 
@@ -56,8 +57,7 @@ def _fixed_point(
                 duals[1 + i] += move
                 if not floored[i] and abs(relative) < 1e-13:
                     duals[1 + i] = 0.0
-                for j in range(len(b)):
-                    price[j] += coupling[i, j] * eta[k] * move
+                add_scaled(price, eta[k] * move, coupling[i])
         if max(change, size) < 1e-13:
             return total
         # A higher μ lowers the interferers' power and so the μ that is needed: it can oscillate.

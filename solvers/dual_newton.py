@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from noma_opt.arrays import FloatArray
+from noma_opt.arrays import FloatArray, IntArray
 from noma_opt.compiled import inner_kernel, leaf_kernel
 from noma_opt.network import Network
 
@@ -41,6 +41,36 @@ def _respond(
             curvature[k] = 0.0
 
 
+@leaf_kernel
+def _fill_hessian(
+    network: Network,
+    curvature: FloatArray,
+    free: IntArray,
+    normals: FloatArray,
+    hessian: FloatArray,
+) -> None:
+    """Write the lower triangle of the dual's curvature. ``normals`` is scratch, with a spare row."""
+    users, weighted = len(curvature), normals[len(hessian)]
+    for a in range(len(hessian)):
+        if free[a] == 0:
+            for j in range(users):
+                normals[a, j] = 1.0
+        else:
+            row = free[a] - 1
+            k = network.exposed[row]
+            eta = network.eta[k]
+            for j in range(users):
+                normals[a, j] = eta * network.coupling[row, j]
+            normals[a, k] = -network.gain[k]
+        for j in range(users):
+            weighted[j] = normals[a, j] * curvature[j]
+        for c in range(a + 1):
+            total = 0.0
+            for j in range(users):
+                total += weighted[j] * normals[c, j]
+            hessian[a, c] = total
+
+
 @inner_kernel
 def _direction(
     network: Network, curvature: FloatArray, duals: FloatArray, violation: FloatArray
@@ -53,22 +83,8 @@ def _direction(
         if duals[i] > 0.0 or violation[i] > 0.0:
             free[size] = i
             size += 1
-    normals = np.empty((size, users))
     hessian, factor = np.empty((size, size)), np.empty((size, size))
-    for a in range(size):
-        if free[a] == 0:
-            for j in range(users):
-                normals[a, j] = 1.0
-        else:
-            k = network.exposed[free[a] - 1]
-            for j in range(users):
-                normals[a, j] = network.eta[k] * network.coupling[free[a] - 1, j]
-            normals[a, k] = -network.gain[k]
-        for c in range(a + 1):
-            total = 0.0
-            for j in range(users):
-                total += normals[a, j] * normals[c, j] * curvature[j]
-            hessian[a, c] = total
+    _fill_hessian(network, curvature, free, np.empty((size + 1, users)), hessian)
 
     step, held = np.empty(size), np.zeros(size, np.int64)
     ridge, changed = 1e-14, True

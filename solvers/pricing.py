@@ -7,6 +7,7 @@ import numpy as np
 from noma_opt.arrays import FloatArray, IntArray
 from noma_opt.compiled import inner_kernel, leaf_kernel
 
+from .linear import add_scaled
 from .points import level_of
 from .reduction import Reduced
 
@@ -98,9 +99,7 @@ def ascend(
             if row >= 0:
                 heard, signal = level_of(rows, row, x), gain[j] * x[j]
                 floor[j] *= heard
-                harm = signal / (heard * (heard + signal))
-                for i in range(size):
-                    price[i] += harm * rows[row, i]
+                add_scaled(price, signal / (heard * (heard + signal)), rows[row])
         level = water_fill(floor, price, top, level, trial)
         reached = objective(reduced, trial)
         for _ in range(30):

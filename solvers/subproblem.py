@@ -12,6 +12,7 @@ from noma_opt.arrays import FloatArray
 from noma_opt.compiled import inner_kernel, kernel, leaf_kernel
 from noma_opt.network import Network
 
+from .linear import add_scaled
 from .points import level_of
 
 
@@ -27,8 +28,7 @@ def coefficients(network: Network, power: FloatArray) -> tuple[FloatArray, Float
         b[k] = gain[k] * math.sqrt(power[k]) / level
         d[k] += gain[k] * weight
         if row >= 0:
-            for j in range(len(power)):
-                d[j] += coupling[row, j] * weight
+            add_scaled(d, weight, coupling[row])
     return b, d
 
 
@@ -39,10 +39,7 @@ def fill_prices(network: Network, d: FloatArray, duals: FloatArray, price: Float
     for k in range(len(d)):
         price[k] = d[k] + duals[0]
     for i, k in enumerate(network.exposed):
-        weight = network.eta[k] * duals[1 + i]
-        if weight > 0.0:
-            for j in range(len(d)):
-                price[j] += coupling[i, j] * weight
+        add_scaled(price, network.eta[k] * duals[1 + i], coupling[i])
 
 
 @leaf_kernel

@@ -22,13 +22,21 @@ def _twiddles(antennas: int) -> tuple[ComplexArray, ComplexArray]:
     return before, after / np.sqrt(antennas)
 
 
-def to_beamspace(channels: ArrayLike) -> ComplexArray:
-    """Return the beams-by-users matrix ``U H`` for an antennas-by-users H, by FFT."""
+def lens_rows(channels: ArrayLike) -> tuple[ComplexArray, ComplexArray]:
+    """Return the users' beamspace channels as rows, less one factor a beam, and those factors.
+
+    The factors have one magnitude, so beams can be selected first and only a few multiplied.
+    """
     matrix = channel_matrix(channels)
     before, after = _twiddles(len(matrix))
     rows = np.multiply(matrix.T, before, order="C")
-    rows = scipy.fft.ifft(rows, norm="forward", overwrite_x=True)
-    rows *= after
+    return scipy.fft.ifft(rows, norm="forward", overwrite_x=True), after
+
+
+def to_beamspace(channels: ArrayLike) -> ComplexArray:
+    """Return the beams-by-users matrix ``U H`` for an antennas-by-users H, by FFT."""
+    rows, factors = lens_rows(channels)
+    rows *= factors
     return rows.T
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_opt.arrays import ComplexArray, FloatArray, IntArray, real_copy
@@ -11,8 +12,11 @@ from noma_opt.limits import MAX_DECIBELS
 from noma_opt.problem import Problem
 from noma_opt.radio.beams import select_beams
 from noma_opt.radio.channel import channel_matrix
-from noma_opt.radio.lens import to_beamspace
-from noma_opt.radio.precoding import beam_gains, mmse, svd_channels, zero_forcing
+from noma_opt.radio.lens import lens_rows
+from noma_opt.radio.precoding import beam_gains, mmse, shielded_gains, svd_channels, zero_forcing
+
+# Under this, a target hears other beams at least 220 dB down, and that is not computed.
+_WELL_CONDITIONED = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +74,9 @@ def build_link(
     ``mmse-svd`` regularise the same two, and only they use ``noise`` and ``budget``.
     """
     check_choice("precoder", precoder, PRECODERS)
-    lens_beams, beam, rows, strongest = select_beams(to_beamspace(channels).T)
+    rows, factors = lens_rows(channels)
+    lens_beams, beam, rows, strongest = select_beams(rows)
+    rows *= factors[lens_beams]
     reduced = rows.T
     by_svd = precoder.endswith("svd")
     equivalent = svd_channels(reduced, beam, strongest) if by_svd else rows[strongest].T
@@ -78,11 +84,15 @@ def build_link(
     if precoder.startswith("mmse"):
         noise = check_number("noise (for the MMSE precoder)", noise, 0.0, above=True)
         vectors = mmse(equivalent, noise, check_number("budget", budget, 0.0, above=True))
+        gains = beam_gains(reduced, vectors)
     else:
-        vectors, singular = zero_forcing(equivalent)
-        if singular:
+        vectors, condition = zero_forcing(equivalent)
+        if condition == np.inf:
             notes.append("The zero-forcing matrix is singular, so its pseudo-inverse is used.")
-    gains = beam_gains(reduced, vectors)
+        shielded = np.zeros(len(beam), bool)
+        if condition < _WELL_CONDITIONED:
+            shielded[strongest] = np.bincount(beam) == 1 if by_svd else True
+        gains = shielded_gains(reduced, vectors, beam, shielded)
     if not gains.any(axis=1).all():
         notes.append("A user has a zero channel, so its rate is 0.")
     return Link(lens_beams, beam, strongest, vectors, gains, " ".join(notes))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from noma_opt.arrays import ComplexArray, FloatArray, IntArray
+from noma_opt.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from noma_opt.compiled import kernel
 
 # Past this condition number, zero-forcing cancels too few digits to mean anything.
@@ -19,10 +19,10 @@ def svd_channels(reduced: ComplexArray, beam: IntArray, strongest: IntArray) -> 
     return equivalent
 
 
-def zero_forcing(channels: ComplexArray) -> tuple[ComplexArray, bool]:
-    """Return unit-norm zero-forcing vectors (eq16, eq17), and whether the matrix was singular.
+def zero_forcing(channels: ComplexArray) -> tuple[ComplexArray, float]:
+    """Return unit-norm zero-forcing vectors (eq16, eq17), and about the condition number.
 
-    A singular matrix takes the pseudo-inverse, which leaves interference between dependent users.
+    That is inf for a singular matrix, whose pseudo-inverse leaves some interference.
     """
     # Unit-norm channels give the same directions, and a weak user then cannot pass for singular.
     rows = np.array(channels.T, order="C")
@@ -33,14 +33,14 @@ def zero_forcing(channels: ComplexArray) -> tuple[ComplexArray, bool]:
         if info == 0:
             inverse, _ = lapack.zgetri(factors, pivots, lwork=64 * size, overwrite_lu=True)
             vectors = np.conjugate(inverse, order="C")
-            if _normalise_rows(vectors).max() < _SINGULAR:
-                return vectors.T, False
+            if (condition := _normalise_rows(vectors).max()) < _SINGULAR:
+                return vectors.T, condition
     left, values, right = np.linalg.svd(rows.T, full_matrices=False)
     kept = values * _SINGULAR > values[0]
     vectors = np.ascontiguousarray(((left[:, kept] / values[kept]) @ right[kept]).T)
     vectors[~rows.any(axis=1)] = 0.0
     _normalise_rows(vectors)
-    return vectors.T, bool(kept.sum() < size)
+    return vectors.T, np.inf if kept.sum() < size else values[0] / values[-1]
 
 
 def mmse(channels: ComplexArray, noise: float, budget: float) -> ComplexArray:
@@ -56,6 +56,19 @@ def beam_gains(channels: ComplexArray, precoder: ComplexArray) -> FloatArray:
     """Return ``|h_k^H w_n|²``, users by beams."""
     response = channels.conj().T @ precoder
     return response.real**2 + response.imag**2
+
+
+def shielded_gains(
+    channels: ComplexArray, precoder: ComplexArray, beam: IntArray, shielded: BoolArray
+) -> FloatArray:
+    """Return `beam_gains`, given that the ``shielded`` users hear their own beam alone.
+
+    That is most users, so this takes O(K²) in place of a whole matrix product.
+    """
+    gains = np.zeros((len(beam), precoder.shape[1]))
+    gains[np.arange(len(beam)), beam] = np.abs(np.vecdot(channels.T, precoder.T[beam])) ** 2
+    gains[~shielded] = beam_gains(channels[:, ~shielded], precoder)
+    return gains
 
 
 @kernel
