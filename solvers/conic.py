@@ -30,6 +30,20 @@ _TOLERANCES = {
     "CLARABEL": {"tol_gap_abs": 1e-6, "tol_gap_rel": 1e-8, "tol_feas": 1e-8},
 }
 _ITERATION_LIMIT = {"ECOS": "max_iters", "SCS": "max_iters", "CLARABEL": "max_iter"}
+_ECOS_INTERRUPTED, _SCS_INTERRUPTED = -4, -5
+
+
+class Model(cp.Problem):
+    """A CVXPY problem that lets Ctrl-C through.
+
+    ECOS and SCS catch the signal themselves, and CVXPY then reports an ordinary solver error.
+    """
+
+    def unpack_results(self, solution: Any, chain: Any, inverse_data: Any) -> None:
+        info = solution.get("info", {}) if isinstance(solution, dict) else {}
+        if info.get("exitFlag") == _ECOS_INTERRUPTED or info.get("status_val") == _SCS_INTERRUPTED:
+            raise KeyboardInterrupt
+        super().unpack_results(solution, chain, inverse_data)
 
 
 class Constraints:
@@ -106,7 +120,7 @@ class ConicAllocator(IterativeAllocator):
 
         return advance
 
-    def solve(self, model: cp.Problem) -> None:
+    def solve(self, model: Model) -> None:
         """Solve ``model`` to the stated tolerance, or raise `StepError`."""
         try:
             with warnings.catch_warnings():

@@ -6,7 +6,7 @@ import numpy as np
 from noma_opt.arrays import FloatArray
 from noma_opt.network import Network
 
-from .conic import ConicAllocator, Constraints, PowerStep
+from .conic import ConicAllocator, Constraints, Model, PowerStep
 from .points import dense_coupling
 
 
@@ -38,7 +38,7 @@ class CvxpySca(ConicAllocator):
         norm, tangent = cp.Parameter(users, nonneg=True), cp.Parameter(users)
         limits = Constraints(network, share)
         bound = cp.sum(cp.log(cp.multiply(norm, 1 + received @ share))) - tangent @ share
-        model = cp.Problem(cp.Maximize(bound), limits.all)
+        model = Model(cp.Maximize(bound), limits.all)
 
         def step(power: FloatArray, stretch: float) -> tuple[FloatArray, FloatArray]:
             norm.value = stretch / (1 + received @ power * users)

@@ -6,7 +6,7 @@ import numpy as np
 from noma_opt.arrays import FloatArray
 from noma_opt.network import Network
 
-from .conic import ConicAllocator, Constraints, PowerStep
+from .conic import ConicAllocator, Constraints, Model, PowerStep
 from .subproblem import coefficients
 
 
@@ -25,7 +25,7 @@ class _CvxpyStep(ConicAllocator):
         last, by_shift, by_square, shift_cost, square_cost = (data[i] for i in range(5))
         share = last + cp.multiply(by_shift, shift) + cp.multiply(by_square, square)
         limits = Constraints(network, share)
-        model = cp.Problem(
+        model = Model(
             cp.Minimize(shift_cost @ shift + square_cost @ square),
             [cp.square(shift) <= square, *limits.all],  # the first implies C1
         )

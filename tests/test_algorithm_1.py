@@ -126,3 +126,11 @@ def test_bisection_records_its_fallback_where_a_floor_meets_a_cap():
     assert "Fell back on Newton" in bisection.message
     assert bisection.power == pytest.approx(newton.power, rel=1e-6)
     assert newton.power == pytest.approx([7, 8])  # the most that the weak user can bear
+
+
+def test_ctrl_c_inside_a_solver_is_not_taken_for_a_failed_solve(monkeypatch):
+    import scs
+
+    monkeypatch.setattr(scs, "solve", lambda *a, **k: {"info": {"status_val": scs.SIGINT}})
+    with pytest.raises(KeyboardInterrupt):
+        get_allocator("cvxpy-scs").allocate(crowded())
