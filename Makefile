@@ -1,30 +1,31 @@
 PYTHON ?= python3
-BIN := .venv/bin
-# The pins are those of Python 3.11 and later on Linux; `make PINS=` takes the newest releases.
+VENV ?= .venv
+BIN := $(VENV)/bin
+# `make compare PINS=` takes the newest releases in place of the tested ones.
 PINS ?= -c constraints.txt
 
 .PHONY: compare test lint clean
 
-compare: .venv/installed
+compare: $(VENV)/installed
 	@$(BIN)/python -m noma_opt.compare $(ARGS)
 
-test: .venv/installed-test
+test: $(VENV)/installed-test
 	$(BIN)/python -m pytest -n 2 $(ARGS)
 
-lint: .venv/installed-lint
+lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 clean:
-	rm -rf .venv build dist *.egg-info
+	rm -rf $(VENV) build dist *.egg-info
 
-.venv/installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
-	@echo "Installing noma_opt into .venv; this takes a minute or two." >&2
+$(VENV)/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	@echo "Installing noma_opt into $(VENV); this takes a minute or two." >&2
 	$(BIN)/python -m pip install --quiet $(PINS) --editable .
 	@touch $@
 
-.venv/installed-%: .venv/installed
+$(VENV)/installed-%: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet $(PINS) --editable ".[$*]"
 	@touch $@

@@ -47,7 +47,7 @@ def timed(solve: Callable[[Problem], Any], problems: Sequence[Problem]) -> tuple
 def race(
     solvers: Mapping[str, Callable[[Problem], Any]], problems: Sequence[Problem], rounds: int = 5
 ) -> tuple[dict[str, float], dict[str, list[Any]]]:
-    """Return each solver's median time and answers. Turns alternate, to share the machine's moods."""
+    """Return each solver's median time and answers. Turns alternate, so that drift hits all."""
     seconds: dict[str, list[Any]] = {name: [] for name in solvers}
     answers = {}
     for _ in range(rounds):

@@ -52,12 +52,13 @@ def _compile(function: Function, **options: Any) -> Function:
     if root is None:
         return cast(Function, jit(function))
     # Numba reads this setting once, as it decorates; other libraries' kernels keep their own.
-    before = config.CACHE_DIR
-    config.CACHE_DIR = str(root / _digest(Path(inspect.getfile(function)).parent)[:16])
+    settings: Any = config
+    before = settings.CACHE_DIR
+    settings.CACHE_DIR = str(root / _digest(Path(inspect.getfile(function)).parent)[:16])
     try:
         return cast(Function, jit(function, cache=True))
     finally:
-        config.CACHE_DIR = before
+        settings.CACHE_DIR = before
 
 
 def kernel(function: Function) -> Function:

@@ -26,7 +26,8 @@ def _cause(problem: Problem) -> str:
     if least.sum() > problem.budget or problem.power_cap is None:
         return f"{need} but the budget is {problem.budget:.6g}"
     user = int(np.argmax(least / problem.power_cap))
-    return f"{need}, {least[user]:.6g} of it for user {user}, whose cap is {problem.power_cap[user]:.6g}"
+    cap = problem.power_cap[user]
+    return f"{need}, {least[user]:.6g} of it for user {user}, whose cap is {cap:.6g}"
 
 
 def _highest_common_rate(problem: Problem) -> float:
@@ -36,7 +37,7 @@ def _highest_common_rate(problem: Problem) -> float:
         middle = (low + high) / 2
         if middle == low:
             break
-        if dataclasses.replace(problem, min_rate=middle).is_feasible():
+        if dataclasses.replace(problem, min_rate=np.array(middle)).is_feasible():
             low = middle
         else:
             high = middle

@@ -42,7 +42,7 @@ def narrow(
         if row >= len(low):
             break
         before += math.log(high[row] / low[row]) ** 2
-        # objective + t E x ≤ bound(t) limits E x for any t. The best t of a quadratic model is used.
+        # objective + t E x ≤ bound(t) limits E x for any t; a quadratic model picks one.
         spread, reach = 0.0, math.inf
         for o in range(len(node.x)):
             spread += node.rows[i, o] ** 2 * node.weight[o] * node.curvature[o]

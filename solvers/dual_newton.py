@@ -49,7 +49,7 @@ def _fill_hessian(
     normals: FloatArray,
     hessian: FloatArray,
 ) -> None:
-    """Write the lower triangle of the dual's curvature. ``normals`` is scratch, with a spare row."""
+    """Write the lower triangle of the dual's curvature. ``normals`` is scratch, a row longer."""
     users, weighted = len(curvature), normals[len(hessian)]
     for a in range(len(hessian)):
         if free[a] == 0:
@@ -78,7 +78,7 @@ def _direction(
     """Return the Newton direction over the duals that are positive or about to be."""
     count, users = len(duals), len(curvature)
     free = np.empty(count, np.int64)
-    size = np.int64(0)  # a literal 0 would compile the callees twice
+    size = 0
     for i in range(count):
         if duals[i] > 0.0 or violation[i] > 0.0:
             free[size] = i
@@ -121,7 +121,7 @@ def solve_by_newton(
     for _ in range(1000 + 4 * count):
         if residual <= _TOLERANCE:
             break
-        # A little curvature for clipped powers keeps the system regular; it fades with the residual.
+        # A little curvature for clipped powers keeps the system regular, and fades at the end.
         for k in range(len(b)):
             if curvature[k] < 0.0:
                 curvature[k] *= -1e-7 * min(1.0, residual)

@@ -20,7 +20,7 @@ _STEPS = 300
 
 @leaf_kernel
 def _barrier(reduced: Reduced, leaders: IntArray, x: FloatArray, slack: FloatArray) -> float:
-    """Write the slacks, first of ``x ≥ 0`` and then of the rows, and return the sum of their logs."""
+    """Write the slacks of ``x ≥ 0`` and then of the rows; return the sum of their logs."""
     total = 0.0
     for i in range(len(slack)):
         if i < len(leaders):

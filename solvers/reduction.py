@@ -74,7 +74,7 @@ def per_excess(
 
 @leaf_kernel
 def _dominates(network: Network, first: int, later: int, room: float) -> bool:
-    """Check that ``first`` hears no more noise for its gain than ``later`` at any feasible point."""
+    """Check that ``first`` hears no more noise for its gain than ``later``, wherever feasible."""
     gain, row, coupling = network.gain, network.row, network.coupling
     margin, steepest = 1.0 / gain[later] - 1.0 / gain[first], 0.0
     if row[first] < 0 and margin >= 0.0:
@@ -99,7 +99,7 @@ def _choose_variables(network: Network, room: float, user: IntArray, groups: Int
         while end < len(order) and beam[order[end]] == beam[order[start]]:
             capped |= network.cap[order[end]] < network.least[order[end]] + room
             end += 1
-        head = np.int64(-1)
+        head = -1
         for slot in range(start, end):
             k = order[slot]
             if network.gain[k] * room > 1e-200 and (

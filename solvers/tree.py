@@ -91,7 +91,7 @@ def _pop(tree: Tree, node: FloatArray) -> None:
 
 @kernel
 def explore(reduced: Reduced, tree: Tree, gap: float, budget: int) -> bool:
-    """Solve up to ``budget`` nodes. Return early, with True, if ``start`` is worth climbing from."""
+    """Solve up to ``budget`` nodes. Stop, with True, if ``start`` is worth climbing from."""
     exposed, size, values = reduced.exposed, len(reduced.gain), tree.values
     node, x = np.empty(tree.nodes.shape[1]), tree.start
     low, high = node[2 : 2 + exposed], node[2 + exposed : 2 + 2 * exposed]

@@ -1,20 +1,11 @@
 """The ``noma-opt`` command. Each subcommand imports what it needs only once it runs."""
 
 import argparse
-import sys
 from collections.abc import Sequence
-from importlib import import_module
 
 from noma_opt import __version__
+from noma_opt.commands import check, compare, report, reproduce, solve
 from noma_opt.commands.running import run_command
-
-_COMMANDS = {
-    "compare": "noma_opt.compare",
-    "solve": "noma_opt.commands.solve",
-    "reproduce": "noma_opt.reproduce",
-    "report": "noma_opt.commands.report",
-    "check": "noma_opt.commands.check",
-}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,10 +15,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"noma_opt {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    modules = {name: import_module(module) for name, module in _COMMANDS.items()}
-    for name, module in modules.items():
-        module.add_arguments(
-            commands.add_parser(name, help=module.__doc__, description=module.__doc__)
-        )
-    arguments = parser.parse_args(sys.argv[1:] if argv is None else argv)
-    return run_command(modules[arguments.command].run, arguments)
+    for module in (compare, solve, reproduce, report, check):
+        name = module.__name__.rpartition(".")[2]
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        command.set_defaults(run=module.run)
+        module.add_arguments(command)
+    return run_command(parser.parse_args(argv))

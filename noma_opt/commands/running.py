@@ -4,19 +4,16 @@ import argparse
 import io
 import os
 import sys
-from collections.abc import Callable
 
 from noma_opt.errors import InputError
 
 
-def run_command(run: Callable[[argparse.Namespace], int], arguments: argparse.Namespace) -> int:
+def run_command(arguments: argparse.Namespace) -> int:
     """Return 2 for bad input, 1 for trouble with the machine and 130 for Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy console has no ± or λ
-    resumable = arguments.command == "compare" and arguments.out
-    resume = " Saved rows are kept; the same command resumes." if resumable else ""
     try:
-        code = run(arguments)
+        code: int = arguments.run(arguments)
         sys.stdout.flush()
         return code
     except InputError as error:
@@ -26,10 +23,12 @@ def run_command(run: Callable[[argparse.Namespace], int], arguments: argparse.Na
         return 1
     except OSError as error:
         place = f" ({error.filename})" if error.filename else ""
-        message, code = f"error: {str(error.strerror or error).rstrip('.')}{place}.{resume}", 1
+        message, code = f"error: {str(error.strerror or error).rstrip('.')}{place}.", 1
     except MemoryError:
-        message, code = f"error: Out of memory.{resume}", 1
+        message, code = "error: Out of memory.", 1
     except KeyboardInterrupt:
-        message, code = f"Interrupted.{resume}", 130
+        message, code = "Interrupted.", 130
+    if code != 2 and arguments.command == "compare" and arguments.out:
+        message += " Saved rows are kept; the same command resumes."
     print(message, file=sys.stderr)
     return code

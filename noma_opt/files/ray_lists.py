@@ -84,7 +84,8 @@ def _from_blocks(table: Table) -> Rays:
 def _from_header(table: Table, header: Row) -> Rays:
     columns = find_columns(header)
     measured = [column.place for role, column in columns.items() if role != "user"]
-    rows, names, everyone = [], [], {}
+    rows, names = [], []
+    everyone: dict[str | float, None] = {}  # in order of appearance
     for row in table.rows:
         if row.number <= header.number or row.cells == header.cells:  # joined files repeat it
             continue

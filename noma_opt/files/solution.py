@@ -27,7 +27,7 @@ def check_solution_path(path: Path, channels: str | None) -> None:
 
 
 def write_solution(path: Path, fields: Mapping[str, Any]) -> None:
-    """Write the fields. Indices count from 1 in a MAT-file, as MATLAB's do, and otherwise from 0."""
+    """Write the fields. Indices count from 1 in a MAT-file, as MATLAB's do, else from 0."""
     suffix = path.suffix.lower()
     with atomic_file(path) as stream:
         if suffix == ".mat":

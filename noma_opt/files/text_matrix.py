@@ -134,12 +134,12 @@ def _are_labels(cells: list[str], rest: Callable[[], Iterator[str]], place: str)
         return False
     counts = _counts(cells)
     from_zero = counts and int(cells[0]) == 0
-    if all(map(is_complex, rest())):  # a program that wrote the rest would not have written these
+    if all(map(is_complex, rest())):
         if from_zero or len(cells) > 2:
             return True
-    elif from_zero and not any(map(is_whole, rest())):
-        return True
-    elif counts and len(cells) > 2 and any(map(is_complex, rest())):
+    elif (from_zero and not any(map(is_whole, rest()))) or (
+        counts and len(cells) > 2 and any(map(is_complex, rest()))
+    ):
         return True
     elif not counts or len(cells) < 3 or (not from_zero and all(map(is_whole, rest()))):
         return False

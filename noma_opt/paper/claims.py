@@ -56,7 +56,7 @@ class Claim(NamedTuple):
 
 
 def bootstrap(statistic: Callable[..., float], *samples: FloatArray) -> Estimate:
-    """Estimate a function of the samples' means, resampling whole draws so that they stay paired."""
+    """Estimate a function of the samples' means, resampling whole draws to keep pairs."""
     draws = len(samples[0])
     value = float(statistic(*(sample.mean(axis=0) for sample in samples)))
     if draws < 2:

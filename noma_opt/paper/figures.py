@@ -15,7 +15,7 @@ _ENERGY = "Energy efficiency (bit/s/Hz/W)"
 
 
 class PaperFigure(NamedTuple):
-    """``table`` has the columns ``scheme``, the x variable, ``mean``, ``ci_low`` and ``ci_high``."""
+    """``table`` has columns ``scheme``, the x variable, ``mean``, ``ci_low`` and ``ci_high``."""
 
     title: str
     y_label: str

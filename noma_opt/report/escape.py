@@ -33,7 +33,7 @@ def markdown(text: str) -> str:
 
 
 def plot_label(text: str) -> str:
-    """Escape text for Matplotlib, which reads $ as mathematics and hides labels that start with _."""
+    """Escape text for Matplotlib, which reads $ as mathematics and hides labels led by _."""
     return re.sub("^_", " _", one_line(text).replace("$", r"\$"))
 
 

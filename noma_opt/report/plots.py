@@ -56,7 +56,7 @@ class Painter:
         """Draw one ``mean`` and interval an allocator, in the table's order."""
         figure, axes = new_axes(title, x_label, "", height=1.3 + 0.24 * len(table))
         for place, (label, line) in enumerate(table.iterrows()):
-            style = self._style(str(label)) | {"linestyle": "none", "markersize": 6}
+            style = self._style(str(label), linestyle="none", markersize=6)
             axes.errorbar(
                 line["mean"], place, xerr=line["mean"] - line["ci_low"], capsize=3, **style
             )
@@ -71,7 +71,7 @@ class Painter:
         """Draw one point an allocator."""
         figure, axes = self._axes(title, "Median runtime (ms)", self._gap_label)
         for label in self._labels:
-            style = self._style(label) | {"linestyle": "none", "markersize": 8}
+            style = self._style(label, linestyle="none", markersize=8)
             axes.plot(seconds[label] * 1e3, gap[label], label=self._name(label), **style)
         if (seconds > 0).any():
             axes.set_xscale("log")
@@ -113,16 +113,15 @@ class Painter:
         short = label if len(label) <= _LONGEST_NAME else "…" + label[1 - _LONGEST_NAME :]
         return plot_label(short) + (" *" if label in self._marked else "")
 
-    def _style(self, label: str) -> dict[str, Any]:
-        return line_style(self._labels.index(label))
+    def _style(self, label: str, /, **changes: Any) -> dict[str, Any]:
+        return line_style(self._labels.index(label)) | changes
 
     def _curve(self, axes: Axes, label: str, x: Any, y: Any, /, **extra: Any) -> None:
+        extra.setdefault("label", self._name(label))
         # Staggered markers keep curves that coincide in sight.
         stride = max(1, len(x) // 5)
         spacing = (self._labels.index(label) * 7 % stride, stride)
-        axes.plot(
-            x, y, markevery=spacing, **{"label": self._name(label)} | self._style(label) | extra
-        )
+        axes.plot(x, y, markevery=spacing, **self._style(label, **extra))
 
     def _columns(self) -> int:
         return 3 if max(map(len, self._labels)) <= 14 else 2

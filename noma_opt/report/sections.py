@@ -58,8 +58,8 @@ class Sections:
             "The gap is the distance from the certified upper bound; it is negative only for "
             "powers that break a constraint."
             if "gap" in summary
-            else "The gap is measured to the best feasible answer of each draw, which is not proven "
-            "optimal; add the allocator global for a certified one."
+            else "The gap is measured to the best feasible answer of each draw, which is not "
+            "proven optimal; add the allocator global for a certified one."
         )
         present = set(summary["allocator"])
         self._painter = Painter(
@@ -114,9 +114,7 @@ class Sections:
                     plots[name] = self._painter.sweep(title, variable, metric, part)
             text = f"Means over each setting's feasible draws, with 95% intervals. {self._gap_text}"
             if count < len(slices):
-                text += (
-                    f" These are {count} of {len(slices)} slices; the tables have every setting."
-                )
+                text += f" These are {count} of {len(slices)} slices; the tables have them all."
             yield Section(f"Against {_VARIABLE_NAMES[variable]}", text, plots)
 
     def _speed(self) -> Section:

@@ -29,7 +29,5 @@ def render_solution(fields: Mapping[str, Any]) -> str:
         f"Audit: {'breaks ' + broken if broken else 'C1 to C3 hold'}; SIC is "
         f"{'' if fields['sic_valid'] else 'not '}decodable in every beam.",
     ]
-    legend = (
-        "Indices count from 0. SIC position 0 is a beam's strongest user. Rates are in bit/s/Hz."
-    )
+    legend = "Indices count from 0. SIC position 0 is a beam's strongest user. Rates: bit/s/Hz."
     return plain([Block(outcome, _HEADER, lines, notes)], [legend])

@@ -54,7 +54,7 @@ def _findings(solve: _Solve) -> Iterator[tuple[str, str]]:
     uneven = replace(usual, noise=np.linspace(0.02, 0.1, 5), min_rate=np.linspace(1, 0, 5))
     cases = {
         "shared beams": usual,
-        "no floor": replace(usual, min_rate=0.0),
+        "no floor": replace(usual, min_rate=np.zeros(5)),
         "floors that need 99.99% of the budget": replace(usual, budget=least.sum() / 0.9999),
         "noise and floors a user": uneven,
         "power caps": replace(usual, power_cap=2 * least),

@@ -90,10 +90,15 @@ def make_plan(settings: Settings, source: Source | None = None) -> Plan:
     if source.draw_limit is not None and draws > source.draw_limit:
         raise InputError(f"--draws is {draws}, but the channels hold {source.draw_limit} draws.")
 
-    grid = {"users": counts, "precoder": precoders, level: levels, "min_rate": floors}
+    grid: dict[str, list[Any]] = {
+        "users": counts,
+        "precoder": precoders,
+        level: levels,
+        "min_rate": floors,
+    }
     size = math.prod(map(len, grid.values()))
     check_count("The number of settings in the grid", size, high=MAX_SETTINGS)
-    points = tuple(_point(*values, noise_dbm) for values in itertools.product(*grid.values()))
+    points = tuple(_point(noise_dbm, *values) for values in itertools.product(*grid.values()))
     notes = source.notes
     if source.user_limit in counts and source.draw_limit is None and draws > 1:
         notes += (f"With all {source.user_limit} users, every draw is the same matrix.",)
@@ -132,7 +137,7 @@ def _noise_dbm(settings: Settings) -> float | None:
     return _THERMAL_DBM_PER_HZ + 10 * math.log10(bandwidth) + figure
 
 
-def _point(users: int, precoder: str, level: float, floor: float, noise_dbm: float | None) -> Point:
+def _point(noise_dbm: float | None, users: int, precoder: str, level: float, floor: float) -> Point:
     if noise_dbm is None:
         power_dbm, noise = 10 * math.log10(PAPER_BUDGET_MW), noise_for_snr(level, users)
         return Point(users, level, power_dbm, floor, precoder, PAPER_BUDGET_MW, noise)
