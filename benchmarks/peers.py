@@ -1,11 +1,15 @@
 """What a careful researcher would write without this package, to measure it against."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from noma_opt import Problem
 from noma_opt.arrays import FloatArray, IntArray
+
+warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the plain loop carries on
 
 
 def scaled_terms(

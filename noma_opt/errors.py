@@ -3,7 +3,13 @@
 import difflib
 import math
 import numbers
+import sys
 from collections.abc import Iterable
+from typing import Any
+
+# The built-in types come first: they are the usual case, and far quicker to test for.
+_REAL, _WHOLE = (float, int, numbers.Real), (int, numbers.Integral)
+_LARGEST = sys.float_info.max
 
 
 class InputError(ValueError):
@@ -11,10 +17,10 @@ class InputError(ValueError):
 
 
 def check_number(
-    name: str, value: object, low: float = -math.inf, high: float = math.inf, *, above: bool = False
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
 ) -> float:
     """Return a finite number in ``[low, high]``, or in ``(low, high]`` with ``above``."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, _REAL) or not abs(value) <= _LARGEST:
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     number = float(value)
     if number < low or (above and number == low):
@@ -26,11 +32,11 @@ def check_number(
     return number
 
 
-def check_count(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
+def check_count(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     """Return a whole number in ``[low, high]``."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, _WHOLE):
         raise InputError(f"{name} must be a whole number, not {value!r}.")
     count = int(value)
     if count < low:

@@ -2,6 +2,10 @@
 
 from pathlib import Path
 
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
 from noma_opt.errors import InputError
 from noma_opt.files.atomic import atomic_file
 from noma_opt.report.escape import spreadsheet_safe
@@ -18,10 +22,18 @@ def write_report(folder: PathLike, *, page: bool = True) -> Path:
         results = collect(store, store.manifest())
         if results.rows.empty:
             raise InputError(f"{store.path} holds no rows yet.")
-        with atomic_file(store.path / "results.csv") as stream:
-            spreadsheet_safe(results.rows).to_csv(stream, index=False, lineterminator="\n")
+        _write_csv(results.rows, store.path / "results.csv")
         if page:
             from noma_opt.report.page import write_page  # Matplotlib takes a second to import
 
             write_page(results, store)
     return store.path / ("report.html" if page else "results.csv")
+
+
+def _write_csv(rows: pd.DataFrame, path: Path) -> None:
+    # Arrow's writer is ten times quicker than pandas', and this part of a study has one core.
+    flags = dict.fromkeys(rows.select_dtypes(bool), str)  # True and False, as pandas has them
+    table = pa.Table.from_pandas(spreadsheet_safe(rows).astype(flags), preserve_index=False)
+    with atomic_file(path) as stream:
+        stream.write(",".join(rows.columns).encode() + b"\n")
+        pyarrow.csv.write_csv(table, stream, pyarrow.csv.WriteOptions(include_header=False))

@@ -114,7 +114,7 @@ class Sections:
                     plots[name] = self._painter.sweep(title, variable, metric, part)
             text = f"Means over each setting's feasible draws, with 95% intervals. {self._gap_text}"
             if count < len(slices):
-                text += f" These are {count} of {len(slices)} slices; the tables have them all."
+                text += f" Shown: {count} of {len(slices)} slices. The tables have all."
             yield Section(f"Against {_VARIABLE_NAMES[variable]}", text, plots)
 
     def _speed(self) -> Section:

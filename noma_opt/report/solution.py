@@ -24,8 +24,9 @@ def render_solution(fields: Mapping[str, Any]) -> str:
     notes = [
         f"Sum rate {fields['sum_rate']:.4f} bit/s/Hz"
         + (f", upper bound {bound:.4f}." if math.isfinite(bound) else "."),
-        f"Power {fields['power'].sum():.6g} of {fields['budget']:.6g} mW, noise "
-        f"{fields['noise']:.4g} mW, budget multiplier {number(fields['budget_multiplier'], '.4g')}.",
+        f"Power {fields['power'].sum():.6g} of {fields['budget']:.6g} mW, "
+        f"noise {fields['noise']:.4g} mW, "
+        f"budget multiplier {number(fields['budget_multiplier'], '.4g')}.",
         f"Audit: {'breaks ' + broken if broken else 'C1 to C3 hold'}; SIC is "
         f"{'' if fields['sic_valid'] else 'not '}decodable in every beam.",
     ]
