@@ -5,7 +5,7 @@ import math
 import numbers
 import sys
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 # The built-in types come first: they are the usual case, and far quicker to test for.
 _REAL, _WHOLE = (float, int, numbers.Real), (int, numbers.Integral)
@@ -20,7 +20,11 @@ def check_number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
 ) -> float:
     """Return a finite number in ``[low, high]``, or in ``(low, high]`` with ``above``."""
-    if isinstance(value, bool) or not isinstance(value, _REAL) or not abs(value) <= _LARGEST:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, _REAL)
+        or not abs(cast(float, value)) <= _LARGEST
+    ):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     number = float(value)
     if number < low or (above and number == low):
