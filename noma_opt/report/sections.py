@@ -132,8 +132,8 @@ class Sections:
         text = (
             f"Over the feasible draws of every setting. {self._gap_text} Lower left is better. In "
             "a Dolan-Moré performance profile, an allocator solves a problem if it passes the "
-            "audit and comes that close to the best answer. The left edge shows how often it is the "
-            "quickest, and the right edge how often it solves at all."
+            "audit and comes that close to the best answer. The left edge shows how often it is "
+            "the quickest, and the right edge how often it solves at all."
         )
         return Section("Gap against runtime, and performance profiles", text, plots)
 

@@ -84,6 +84,7 @@ def _cells(line: Any) -> dict[str, str]:
         "sum rate": rate,
         **gap,
         "meets C3": _share(line.meets_c3),
+        "SIC valid": _share(line.sic_valid),
         "worst user": number(line.worst_user_rate, ".3f"),
         "iterations": number(line.iterations, "g"),
         "time (ms)": number(milliseconds, ".3f" if milliseconds < 10 else ".1f"),

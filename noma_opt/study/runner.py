@@ -1,6 +1,7 @@
 """Work through cells of a study in one process: channel, link, problem, attempts, rows."""
 
 import time
+from random import Random
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -68,7 +69,9 @@ class Runner:
                     link, last_key = point.link(self._plan.source, draw), key
                 problem = point.problem(link)
                 shared = shared_cells(setting, point, draw, problem, link.note)
-                for index in wanted:
+                # A call is quicker after one that shares its code, so the turns are shuffled.
+                turns = Random(draw).sample(wanted, len(wanted)) if wanted[1:] else wanted
+                for index in turns:
                     entrant = self._entrants[index]
                     result = self.attempt(entrant, problem)
                     rows.append(make_row(shared, entrant.label, problem, result))
