@@ -15,6 +15,8 @@ from .reduction import Reduced
 
 # A change of leader that loses more nats than this at once is not worth climbing from.
 _WORTH_TRYING = 1.0
+# Where one user alone gets this share of the sum rate, interference makes many local optima.
+_ALONE = 0.4
 
 
 class LocalOptimum(NamedTuple):
@@ -50,19 +52,22 @@ def _search_leaders(
     while improved:
         improved = False
         for group in range(len(leaders)):
-            for rival in range(groups[group], groups[group + 1]):
-                leader = leaders[group]
-                if rival == leader or steps == len(trail):
+            for move in range(2 * groups[group], 2 * groups[group + 1]):
+                # Each user may take over its beam's power, or start alone with all that it can use.
+                rival, alone, leader = move // 2, move % 2, leaders[group]
+                if steps == len(trail) or (rival == leader and not alone):
+                    continue
+                if alone and math.log1p(reduced.gain[rival] * reduced.top[rival]) < _ALONE * value:
                     continue
                 for j in range(size):
-                    trial[j] = x[j]
-                trial[leader], trial[rival] = 0.0, min(x[leader], reduced.top[rival])
-                if objective(reduced, trial) < value - _WORTH_TRYING:
+                    trial[j] = 0.0 if alone or j == leader else x[j]
+                trial[rival] = min(1.0 if alone else x[leader], reduced.top[rival])
+                if not alone and objective(reduced, trial) < value - _WORTH_TRYING:
                     continue
                 leaders[group] = rival
                 reached, more, calm = ascend(reduced, leaders, trial, tolerance, trail[steps:])
                 steps += more
-                if reached > value * (1.0 + 1e-9):
+                if reached > value + 1e-7 * min(value, 1.0):
                     x, trial, value, settled, improved = trial, x, reached, calm, True
                 else:
                     leaders[group] = leader

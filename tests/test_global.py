@@ -1,11 +1,13 @@
 import dataclasses
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
 from cases import best_of, coupling_of, crowded, random_problem
 from hypothesis import given
 from hypothesis import strategies as st
+from noma_opt.solvers.local_search import climb
 from scipy.optimize import minimize
 
 from noma_opt import Problem, Status, audit_power, get_allocator, run_study
@@ -101,13 +103,11 @@ def test_a_cap_voids_dominance():
     assert certify(problem, gap=1e-6).power == pytest.approx([1, 6], abs=1e-4)
 
 
-def test_global_escapes_a_local_optimum():
-    escaped = 0
-    for problem in (interference_channel(6, seed) for seed in range(6, 14)):
-        best = certify(problem).history[-1]
-        assert many_starts(problem, 30) <= best + 1e-3
-        escaped += get_allocator("fast").allocate(problem).history[-1] < best - 0.1
-    assert escaped
+def test_the_tree_finds_the_optimum_from_a_poor_start(monkeypatch):
+    monkeypatch.setattr("noma_opt.solvers.global_optimum.climb", partial(climb, max_steps=1))
+    for problem in (interference_channel(6, seed) for seed in range(4)):
+        history = certify(problem).history
+        assert history[0] + 0.1 < many_starts(problem, 30) <= history[-1] + 1e-3
 
 
 def test_out_of_time_the_point_is_feasible_and_the_bound_valid():
@@ -156,3 +156,13 @@ def test_rows_gain_a_gap_wherever_global_runs():
     local, proven = (rows.iloc[start::2].reset_index() for start in (0, 1))
     assert local["gap"].tolist() == (proven["upper_bound"] - local["sum_rate"]).tolist()
     assert proven["gap"].between(0, 1e-4).all()
+
+
+def test_fast_leaves_a_symmetric_stationary_point():
+    result = get_allocator("fast").allocate(Problem([[1, 0.1], [0.1, 1]], noise=1e-3, budget=1))
+    assert result.history[-1] == pytest.approx(np.log2(1001))
+
+
+def test_the_table_says_when_the_bound_is_not_closed(cli):
+    flags = ("--antennas=8", "--users=8", "--precoder=mmse", "--min-rate=0", "--draws=2")
+    assert "not closed in 2 draws" in cli("compare", *flags, "--allocators=global:time_limit=0").out
