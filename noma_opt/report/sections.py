@@ -56,7 +56,7 @@ class Sections:
         self._focus = int(self._points.index[len(self._points) // 2])
         self._gap_text = (
             "The gap is the distance from the certified upper bound; it is negative only for "
-            "powers that break a constraint."
+            "powers that break a constraint, however slightly."
             if "gap" in summary
             else "The gap is measured to the best feasible answer of each draw, which is not "
             "proven optimal; add the allocator global for a certified one."

@@ -36,12 +36,20 @@ def make_blocks(results: Results, summary: pd.DataFrame) -> list[Block]:
     rows, settings = results.rows, results.manifest.settings
     noted = rows.loc[rows["channel_note"] != "", ["setting", "draw", "channel_note"]]
     noted = noted.drop_duplicates().groupby(["setting", "channel_note"]).size()
+    saved = rows.groupby("setting")["draw"].nunique()
+    bounds = rows[rows["allocator"].isin(results.manifest.certifiers) & rows["problem_feasible"]]
+    proven = (bounds["status"] == "optimal").groupby([bounds["setting"], bounds["draw"]]).any()
+    unproven = (~proven).groupby("setting").sum()
     blocks = []
     for setting, group in summary.groupby("setting"):
         lines = list(group.itertuples())
         first = lines[0]
         notes = [f"{line.allocator}: {line.note}." for line in lines if line.note]
         notes += [f"In {n} draws: {note}" for (at, note), n in noted.items() if at == setting]
+        if count := unproven.get(setting):
+            notes.append(f"The bound is not closed in {count} draws, so every gap is overstated.")
+        if count := saved[setting] - first.draws:
+            notes.append(f"{count} more draws are left out, since some allocators lack them.")
         if not first.feasible_draws:
             said = rows.loc[(rows["setting"] == setting) & (rows["status"] == "infeasible")]
             notes += [f"No draw is feasible. The first: {text}" for text in said["message"][:1]]
@@ -142,22 +150,22 @@ def _markdown(blocks: list[Block], footnotes: list[str]) -> str:
 
 
 def latex(blocks: list[Block], footnotes: list[str]) -> str:
-    """Return one ``table`` environment a block. They need no package."""
+    """Return one ``table*`` environment a block. They need no package."""
     parts = []
     for block in blocks:
         header, *lines = (
             " & ".join(map(escape.latex, line)) + r" \\" for line in (block.header, *block.lines)
         )
         parts += [
-            r"\begin{table}[ht]",
-            r"\centering\small",
+            r"\begin{table*}[t]",
+            r"\centering\footnotesize\setlength{\tabcolsep}{2pt}",
             rf"\caption{{{escape.latex(block.title)}.}}",
             rf"\begin{{tabular}}{{l{'r' * (len(block.header) - 1)}}}",
             *(r"\hline", header, r"\hline", *lines, r"\hline"),
             r"\end{tabular}",
             r"\par\smallskip\footnotesize",
             *map(escape.latex, [*block.notes, *footnotes]),
-            r"\end{table}",
+            r"\end{table*}",
             "",
         ]
     return "\n".join(parts)

@@ -2,23 +2,21 @@
 
 import ast
 import hashlib
-import inspect
 import pickle
 import re
 import sys
 import types
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
-import joblib
 
 from noma_opt.allocator import PowerAllocator
 from noma_opt.errors import InputError, check_choice
 from noma_opt.registry import construct, get_allocator, is_built_in, list_allocators, origin_of
+from noma_opt.study.fingerprint import fingerprint, is_installed
 
 _FILE_SPEC = re.compile(r"(?P<file>.+?\.py)(?::(?P<name>\w+)(?::(?P<options>.*))?)?", re.I | re.S)
 _WORDS = {"true": True, "false": False, "none": None}
@@ -104,8 +102,7 @@ def _entrant(value: Any, label: str | None) -> Entrant:
         raise InputError(
             f"{name} runs in a process of its own, so it must be picklable: {error}."
         ) from error
-    state = joblib.hash(_essence(instance, 4))
-    return Entrant(label or name, name, f"instance {state}", payload=payload)
+    return Entrant(label or name, name, f"instance {fingerprint(instance)}", payload=payload)
 
 
 def _from_spec(spec: str, label: str | None) -> Entrant:
@@ -117,8 +114,8 @@ def _from_spec(spec: str, label: str | None) -> Entrant:
             source = file.read_bytes()
         except OSError as error:
             raise InputError(f"Cannot read the allocator file {file}: {error.strerror}.") from None
-        fingerprint = f"{name} {options} in file {_sha256(source)}"
-        return Entrant(label or spec, name, fingerprint, options, str(file.resolve()), source)
+        mark = f"{name} {options} in file {_sha256(source)}"
+        return Entrant(label or spec, name, mark, options, str(file.resolve()), source)
     name, _, text = spec.partition(":")
     check_choice("allocator", name, list_allocators())
     options = _options(text)
@@ -141,11 +138,7 @@ def _options(text: str) -> dict[str, Any]:
 
 def _pickled(instance: object) -> bytes:
     module = sys.modules.get(type(instance).__module__)
-    package = type(instance).__module__.partition(".")[0]
-    if module is None or package in ("__main__", "noma_opt"):
-        return cloudpickle.dumps(instance)
-    spec = PathFinder.find_spec(package)
-    if spec is not None and "-packages" in str(spec.origin):
+    if module is None or module.__name__ == "__main__" or is_installed(module.__name__):
         return cloudpickle.dumps(instance)
     # A cluster's workers cannot import a module that is not installed, so its code goes along.
     cloudpickle.register_pickle_by_value(module)
@@ -153,33 +146,3 @@ def _pickled(instance: object) -> bytes:
         return cloudpickle.dumps(instance)
     finally:
         cloudpickle.unregister_pickle_by_value(module)
-
-
-def _essence(value: Any, depth: int) -> Any:
-    """Reduce an object to its code and data, leaving out what differs from process to process."""
-    if isinstance(value, types.CodeType):
-        return value.co_code, value.co_names, [_essence(c, depth) for c in value.co_consts]
-    if isinstance(value, set | frozenset):
-        return sorted(map(repr, value))
-    if value is None or isinstance(value, str | bytes | int | float | complex):
-        return value
-    if hasattr(value, "__array_interface__"):
-        return value
-    if depth == 0 or isinstance(value, types.ModuleType):
-        return type(value).__name__
-    if isinstance(value, list | tuple):
-        return [_essence(item, depth - 1) for item in value]
-    if isinstance(value, Mapping):
-        return sorted((str(key), joblib.hash(_essence(v, depth - 1))) for key, v in value.items())
-    if inspect.isfunction(function := getattr(value, "__func__", value)):
-        code, cells = function.__code__, function.__closure__ or ()
-        used = [function.__globals__.get(name) for name in code.co_names]
-        used += [function.__defaults__, *(cell.cell_contents for cell in cells)]
-        return _essence(code, depth), [_essence(item, depth - 1) for item in used]
-    if isinstance(value, type):
-        if value.__module__.partition(".")[0] in ("noma_opt", *sys.stdlib_module_names):
-            return value.__qualname__
-        own = {k: v for k, v in vars(value).items() if not k.startswith("__") or callable(v)}
-        return _essence(own, depth), [_essence(base, depth) for base in value.__bases__]
-    slots = {name: getattr(value, name, None) for name in getattr(value, "__slots__", ())}
-    return _essence(type(value), depth), _essence(getattr(value, "__dict__", slots), depth)

@@ -50,6 +50,7 @@ class Sandbox:
 
     def attempt(self, entrant: Entrant, problem: Problem) -> Attempt:
         """Run one allocator on one problem within the time limit."""
+        cold = entrant.label not in self._warm and not entrant.built_in
         try:
             self.load(entrant)
             request = (entrant.label, problem)
@@ -57,9 +58,11 @@ class Sandbox:
             if result.power is not None and entrant.label not in self._warm:
                 # A first call may import or compile, so its time is taken from a second one.
                 self._warm.add(entrant.label)
-                result = result._replace(runtime_s=self._ask(request, self._limit).runtime_s)
+                with contextlib.suppress(TimeoutError, ChildProcessError):
+                    result = result._replace(runtime_s=self._ask(request, self._limit).runtime_s)
         except TimeoutError as error:
-            return Attempt(Status.TIME_LIMIT.value, str(error), self._limit)
+            hint = " If it was setting up, move that to its constructor." * cold
+            return Attempt(Status.TIME_LIMIT.value, f"{error}{hint}", self._limit)
         except (InputError, ChildProcessError) as error:
             return failure(str(error))
         if result.runtime_s > self._limit and result.status != Status.TIME_LIMIT:

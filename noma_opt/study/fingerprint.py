@@ -1,0 +1,92 @@
+"""Digest an allocator instance's code and data, the same way in every process.
+
+A pickle will not do: it holds ids, set orders and line numbers, and leaves out imported code.
+"""
+
+import hashlib
+import sys
+import types
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+_PLAIN = (str, bytes, bytearray, int, float, complex, type(None), type(...), np.generic, np.dtype)
+
+
+def is_installed(module_name: str | None) -> bool:
+    """Return whether a module belongs to Python or a library, not to the user's own files."""
+    package = str(module_name).partition(".")[0]
+    if package == "noma_opt" or package in sys.stdlib_module_names:
+        return True
+    return "-packages" in str(getattr(sys.modules.get(package), "__file__", ""))
+
+
+def fingerprint(instance: object) -> str:
+    """Return a digest that changes with the attributes, and the user's code that they reach."""
+    digest = hashlib.sha256()
+    seen: dict[int, Any] = {}  # holds each object, so that no id is used twice
+    stack: list[Any] = [instance, _members(type(instance))]
+    while stack:
+        value = stack.pop()
+        if isinstance(value, _PLAIN):
+            digest.update(repr(value).encode(errors="replace"))
+        elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            digest.update(f"{value.dtype}{value.shape}".encode() + value.tobytes())
+        # Whether equal tuples are one object depends on how the code was loaded.
+        elif isinstance(value, tuple | frozenset) or id(value) not in seen:
+            seen[id(value)] = value
+            parts = _parts(value)
+            digest.update(f"<{type(value).__name__} {len(parts)}>".encode())
+            stack.extend(parts)
+        else:
+            digest.update(b"<again>")
+    return digest.hexdigest()
+
+
+def _parts(value: Any) -> list[Any]:
+    if type(value) in (list, tuple):
+        return list(value)
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    if type(value) is dict:
+        return list(value.items())
+    if isinstance(value, types.ModuleType):
+        return [value.__name__]
+    if isinstance(value, types.CodeType):
+        return [value.co_code, value.co_names, value.co_consts]
+    if isinstance(value, type | types.FunctionType):
+        if is_installed(value.__module__):
+            return [value.__qualname__]
+        return _members(value) if isinstance(value, type) else _function_parts(value)
+    if isinstance(value, property):
+        return [value.fget]
+    if hasattr(value, "py_func"):  # compiled by Numba
+        return [value.py_func]
+    if hasattr(value, "__wrapped__"):  # cached, static and class methods
+        return [value.__wrapped__]
+    try:
+        recipe = value.__reduce_ex__(4)
+    except Exception:  # an unpicklable global, such as a lock
+        return []
+    return [list(part) if isinstance(part, Iterator) else part for part in recipe]
+
+
+def _members(owner: type) -> list[Any]:
+    own = vars(owner).items()
+    kept = [(name, member) for name, member in own if callable(member) or name[:2] != "__"]
+    return [*owner.__bases__, *(item for item in kept if item[0] != "_abc_impl")]
+
+
+def _function_parts(function: types.FunctionType) -> list[Any]:
+    codes, names = [function.__code__], list[str]()
+    for code in codes:  # grows, as lambdas and comprehensions have code of their own
+        names += code.co_names
+        codes += [const for const in code.co_consts if isinstance(const, types.CodeType)]
+    parts = [function.__code__, function.__defaults__, function.__kwdefaults__]
+    parts += [function.__globals__.get(name) for name in names]
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # a variable that is not set yet
+            parts.append(cell.cell_contents)
+    return parts
