@@ -92,6 +92,7 @@ def test_pandas_labels_are_never_taken_for_channels(read, matrix, index, header,
         pd.DataFrame(H, index=list("abcd"), columns=["ue 1", "ue 2", "ue 3"]),
         pd.DataFrame(H, index=list("abcd")).rename_axis("name"),
         pd.DataFrame(H).rename_axis("antenna"),
+        pd.DataFrame(H, index=[0.0, 0.5, 1.0, 1.5], columns=["a", "b", "c"]),
         pd.DataFrame(H, index=[7, 3, 9, 4], columns=[10, 20, 30]),
         pd.DataFrame(H, index=range(1, 5), columns=[0.5, 1.5, 2.5]),
         pd.DataFrame(H).reset_index(names="Unnamed: 0"),
@@ -116,8 +117,14 @@ def test_a_spreadsheet_with_margins_and_titles_is_read(read):
     assert read(text).channels.tolist() == [[1.5 + 2j, 3, -1j], [0, 2.5, 1e-3]]
 
 
+def test_one_column_is_one_user(read):
+    assert read("User 1\n(1+2j)\n(3-1j)\n").channels.tolist() == [[1 + 2j], [3 - 1j]]
+    assert read("sep=;\n0,53\n-0,12\n").channels.tolist() == [[0.53], [-0.12]]
+
+
 def test_whole_numbers_can_be_channels(read):
     assert read("1,2,3\n4,5,6\n").channels.tolist() == [[1, 2, 3], [4, 5, 6]]
+    assert read("H =\n\n16 83 57\n147 150 142\n184 186 37\n").channels.shape == (3, 3)
     assert read("1 0\n0 1\n").channels.tolist() == [[1, 0], [0, 1]]
 
 
@@ -171,6 +178,15 @@ def test_an_altered_file_is_read_or_refused_but_never_crashes_a_parser(read, nam
         ("0.5,(1.5)\n", "row 1, column 2"),
         ("a,b,c\n0.5,1.5,\n2.5,3.5,\n", "row 2, column 3 is empty"),
         (",a,b\nx,0.5,1.5\nTotal,0.5,1.5\n", "'Total' row"),
+        ("1,2\n3e-6,-7e-6\n5e-6,9e-6\n", "row 1 .* labels or data"),
+        ("-30.5,12.5\n1+2j,3-1j\n2+2j,1-1j\n", "row 1 .* labels or data"),
+        ("position,a,b\n0.5,1+2j,3-1j\n1.5,2+2j,1-1j\n", "column 1 .* labels or data"),
+        ("antenna,user,h\n0,0,1+2j\n0,1,3-1j\n1,0,2+1j\n1,1,1-1j\n", "Pivot"),
+        ("I1,Q1,I2,Q2\n.1,.2,.3,.4\n", "split into parts"),
+        ("hr,hi\n.1,.2\n", "split into parts"),
+        ("user1\n0,53\n-0,12\n1,75\n", "decimal comma"),
+        (",ant0,ant1\nuser1,1+2j,3-1j\nuser2,2+1j,1-1j\n", "--axes users,antennas"),
+        ("# Created by Octave\n 1.5 2.5\n", "-v7"),
         ("only words\n", "no numbers"),
         ("\0\1\2\3\0\0", "neither text"),
         ("0.5\n" * 20_000, "limit"),
@@ -251,6 +267,8 @@ def test_missing_phases_come_from_the_seed_and_silent_users_are_counted(read):
         ("user,power_db,aod\n1,-20,30\n2", "cut off"),
         ("user,power_db,aod\n1,-20,5,30\n", "row 2 has 4 cells"),
         ("1 2 3 4 5 6 7\n<ue>\n1 2 3 4\n", "row 3 has 4 cells"),
+        ("tx_id,user,power_db,aod\n1,1,-80,10\n2,1,-80,40\n", "more than one 'tx_id'"),
+        ("user,power_db,aod,carrier phase\n1,-80,10,20\n", "may be the rays' phase"),
         ("<ue>\n<ue>\n", "no rays"),
     ],
 )

@@ -68,7 +68,7 @@ def read_channels(
         elif variable is not None:
             raise InputError("it is text, which has no variables for --variable to pick.")
         else:
-            found = find_in_text(file, antennas, array_axis, seed)
+            found = find_in_text(file, antennas, array_axis, seed, axes is not None)
         if found.from_rays and axes is not None:
             raise InputError("it is a ray list, which has no axes for --axes to order.")
         if not found.from_rays and array_axis is not None:

@@ -18,7 +18,7 @@ _ROLES = {
     "user": "(user|ue|rx|receiver)(id|idx|index|no|nr|num|number|name)?",
     "loss": "(path)?loss|pl",
     "power": "(path|ray|rx|received?)?(power|pwr|gain)|prx",
-    "phase": "(path|ray)?(phase|phs)(shift)?",
+    "phase": "(path|ray)?(phase|phs)(shift|angle|offset)?",
     "azimuth": f"aod|({_DEPARTURE})?(azimuth|azim|azi|az|phi)(angle)?(of)?({_DEPARTURE})?",
     "elevation": f"eod|({_DEPARTURE})?(elevation|elev|el)(angle)?(of)?({_DEPARTURE})?",
     "zenith": f"zod|({_DEPARTURE})?(zenith|zen|theta)(angle)?(of)?({_DEPARTURE})?",
@@ -43,6 +43,13 @@ def _role_and_unit(name: str) -> tuple[str | None, str]:
     return next((role for role, rule in _ROLES.items() if re.fullmatch(rule, core)), None), unit
 
 
+def parts_links(name: str) -> bool:
+    """Return whether a column tells transmitters or moments apart, whose rays must not add up."""
+    core = re.sub("[^a-z]", "", name.lower())
+    kinds = "tx|bs|transmitter|basestation|cell|site|snapshot|draw|drop|frame|scene|reali[sz]ation"
+    return re.fullmatch(f"({kinds})(id|idx|index|no|nr|num|number|name)?", core) is not None
+
+
 def is_ray_header(row: Row) -> bool:
     """Return whether a row names enough ray quantities that it cannot head a matrix."""
     roles = {_role_and_unit(name)[0] for name in row.cells[:200]} - {None}
@@ -62,6 +69,11 @@ def find_columns(header: Row) -> dict[str, Column]:
     for kept, dropped in (("loss", "power"), ("elevation", "zenith")):
         if kept in columns:
             columns.pop(dropped, None)
+    for name in header.cells if "phase" not in columns else ():
+        if "phase" in name.lower():
+            raise InputError(
+                f"{name!r} may be the rays' phase. If so, call it phase_deg or phase_rad."
+            )
     wanted = {
         "user": "user" in columns,
         "power_db, power_dbm or path_loss_db": "power" in columns or "loss" in columns,

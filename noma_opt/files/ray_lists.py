@@ -8,7 +8,7 @@ import numpy as np
 from noma_opt.arrays import FloatArray, IntArray
 from noma_opt.errors import InputError
 from noma_opt.files.numbers import parse_number
-from noma_opt.files.ray_header import Column, find_columns, is_ray_header
+from noma_opt.files.ray_header import Column, find_columns, is_ray_header, parts_links
 from noma_opt.files.table import Row, Table, is_text
 
 _BLOCK_COLUMNS = {
@@ -107,6 +107,9 @@ def _from_header(table: Table, header: Row) -> Rays:
             _check_width(row, len(header.cells), "the header")
         rows.append(row)
         names.append(key)
+    for place, title in enumerate(header.cells):
+        if parts_links(title) and len({row.cell(place) for row in rows}) > 1:
+            raise InputError(f"it has rays of more than one {title!r}. Keep those of one.")
     numbered = all(isinstance(key, float) for key in everyone)
     order = {key: index for index, key in enumerate(sorted(everyone) if numbered else everyone)}
     rays = _convert(table, rows, columns, [order[key] for key in names], _user_count(list(order)))

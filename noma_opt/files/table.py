@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from noma_opt.errors import InputError
@@ -46,13 +46,15 @@ class Table:
         if text.count("\n") > MAX_TEXT_LINES:
             raise InputError(f"it has more lines than the limit of {MAX_TEXT_LINES:,}.")
         self.ends_cleanly = text.rstrip(" \t").endswith("\n")
-        lines, comments = [], []
+        lines, comments, declared = [], [], None
         for number, line in enumerate(text.replace("\u2212", "-").split("\n"), 1):
             if mark := _COMMENT.match(line):
                 comments.append((number, line[mark.end() :]))
-            elif line.strip() and not re.fullmatch(r'"?sep=."?\s*', line):
+            elif mark := re.fullmatch(r'"?sep=(.)"?\s*', line):  # Excel's declaration
+                declared = mark[1] if mark[1] in _DELIMITERS else None
+            elif line.strip():
                 lines.append((number, line))
-        self._delimiter = _find_delimiter([line for _, line in lines])
+        self._delimiter = declared or _find_delimiter([line for _, line in lines])
         self._decimal_marks: dict[str, str] = {}
         self.rows, self.comments = self._split(lines), self._split(comments)
 
@@ -94,6 +96,11 @@ class Table:
             if any(cells):
                 rows.append(Row(number, cells))
         return rows
+
+
+def block(rows: list[Row], first: int, width: int) -> Iterator[str]:
+    """Yield the rows' cells from column ``first`` up to ``width``."""
+    return (row.cell(column) for row in rows for column in range(first, width))
 
 
 def is_text(cell: str) -> bool:

@@ -15,13 +15,17 @@ from noma_opt.files.text_matrix import find_matrix
 from noma_opt.radio.channel import superpose
 
 
-def find_in_text(path: Path, antennas: int | None, array_axis: str | None, seed: int) -> Found:
+def find_in_text(
+    path: Path, antennas: int | None, array_axis: str | None, seed: int, axes_given: bool
+) -> Found:
     """Recognise a ray list by its header or its ``<ue>`` lines; anything else is a matrix."""
     text, encoding = read_text(path)
+    if text.startswith("# Created by Octave"):
+        raise InputError("it is in Octave's own text format. Save it with -v7.")
     table = Table(text)
     rays = find_rays(table, expected=array_axis is not None)
     if rays is None:
-        stored, remarks = find_matrix(table)
+        stored, remarks = find_matrix(table, axes_given)
     else:
         size = check_count("antennas", PAPER_ANTENNAS if antennas is None else antennas)
         stored, remarks = _line_array(rays, size, array_axis or "y", seed)

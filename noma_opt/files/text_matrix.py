@@ -7,15 +7,13 @@ import numpy as np
 
 from noma_opt.arrays import ComplexArray
 from noma_opt.errors import InputError
+from noma_opt.files import doubts
 from noma_opt.files.numbers import is_complex, is_whole, parse_number
 from noma_opt.files.stored import Stored
-from noma_opt.files.table import Row, Table, is_text
-
-_PART_NAME = re.compile(r"(?<![a-z])(im|imag|imaginary|phase|angle)(?![a-z])", re.IGNORECASE)
-_SUMMARY_NAME = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
+from noma_opt.files.table import Row, Table, block, is_text
 
 
-def find_matrix(table: Table) -> tuple[Stored, list[str]]:
+def find_matrix(table: Table, axes_given: bool) -> tuple[Stored, list[str]]:
     """Return the matrix, and a remark on everything that was left out of it."""
     titles, rows = _split_titles(table.rows)
     width = max(_extent(row) for row in rows)
@@ -36,12 +34,15 @@ def find_matrix(table: Table) -> tuple[Stored, list[str]]:
     if header and len(header.filled()) > 1 and not table.spaced:
         width = max(width, _extent(header))  # a named column may not be empty
 
+    doubts.refuse_split_sums(table, rows, start, width)
     first = start
     while first < width - 1 and _is_index(rows, first, width, header):
         first += 1
     for named in [header, *table.comments[-1:]]:
-        _refuse_parts(named, rows[0].cell(first))
-    _refuse_doubtful_rows(table, rows, first, width)
+        doubts.refuse_parts(named, rows[0].cell(first))
+    if not axes_given:
+        doubts.refuse_transposed(header, rows, first)
+    doubts.refuse_doubtful_rows(table, rows, first, width)
 
     def load() -> ComplexArray:
         matrix = np.empty((len(rows), width - first), np.complex128)
@@ -58,7 +59,7 @@ def find_matrix(table: Table) -> tuple[Stored, list[str]]:
         remarks.append(f"Skipped as index: {first - start} leading column(s).")
     if gaps := rows[-1].number - rows[0].number + 1 - len(rows):
         remarks.append(f"Skipped {gaps} empty or comment row(s) inside the matrix.")
-    kind = "complex" if any(map(is_complex, _block(rows, first, width))) else "real"
+    kind = "complex" if any(map(is_complex, block(rows, first, width))) else "real"
     return Stored("matrix", (len(rows), width - first), kind, load), remarks
 
 
@@ -74,10 +75,6 @@ def _indent(row: Row) -> int:
     return next(i for i, cell in enumerate(row.cells) if cell)
 
 
-def _block(rows: list[Row], first: int, width: int) -> Iterator[str]:
-    return (row.cell(column) for row in rows for column in range(first, width))
-
-
 def _split_titles(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     """Part the leading rows of words from the rest. A damaged row of numbers is not one of them."""
     full = max((len(row.filled()) for row in rows[-20:]), default=0)
@@ -87,7 +84,9 @@ def _split_titles(rows: list[Row]) -> tuple[list[Row], list[Row]]:
         if not numbers:
             continue
         worded = len(numbers) < len(cells) and not any(map(is_complex, numbers))
-        if not worded or not (len(numbers) < full - 1 and is_text(cells[0])):
+        usual = len(rows[-1].filled())
+        misfit = len(numbers) < full - 1 or (len(cells) > usual and all(map(is_whole, numbers)))
+        if not (worded and misfit and is_text(cells[0])):
             return rows[:index], rows[index:]
     raise InputError("it holds no numbers.")
 
@@ -105,7 +104,7 @@ def _is_numbered_header(rows: list[Row], start: int, width: int) -> bool:
         return all(map(is_whole, names)) and all(is_whole(cell) or is_text(cell) for cell in below)
     if is_text(cells[0]):  # over an index of names
         cells, start = cells[1:], start + 1
-    return _are_labels(cells, lambda: _block(rows[1:], start, width), f"row {top.number}")
+    return _are_labels(cells, lambda: block(rows[1:], start, width), f"row {top.number}")
 
 
 def _is_index(rows: list[Row], column: int, width: int, header: Row | None) -> bool:
@@ -114,10 +113,20 @@ def _is_index(rows: list[Row], column: int, width: int, header: Row | None) -> b
         return True
     if header is not None and len(header.filled()) >= width - column - 1:
         name = header.cell(column).lower()
-        unnamed = not name or (column == 0 and _extent(header) == width - 1)
-        if unnamed or re.match(r"unnamed|index|antenna|element|row|user$|id$", name):
-            return _counts(cells) or all(is_whole(cell) or is_text(cell) for cell in cells)
-    return _are_labels(cells, lambda: _block(rows, column + 1, width), f"column {column + 1}")
+        labels = all(is_whole(cell) or is_text(cell) for cell in cells)
+        if not name and len(header.filled()) > 1:  # pandas' empty corner, over any kind of index
+            return not any(map(is_complex, cells))
+        if not name or re.match(r"unnamed|index|antenna|element|row|user$|id$", name):
+            if labels and len(set(cells)) < len(cells):
+                raise InputError(
+                    f"column {column + 1} repeats its labels, so this seems to be one entry a row. "
+                    "Pivot it to a row an antenna and a column a user."
+                )
+            if labels:
+                return True
+        if _counts(cells) and (not name or (column == 0 and _extent(header) == width - 1)):
+            return True
+    return _are_labels(cells, lambda: block(rows, column + 1, width), f"column {column + 1}")
 
 
 def _counts(cells: list[str]) -> bool:
@@ -129,50 +138,24 @@ def _counts(cells: list[str]) -> bool:
 
 
 def _are_labels(cells: list[str], rest: Callable[[], Iterator[str]], place: str) -> bool:
-    """Decide whether a line of whole numbers labels the data or belongs to it; refuse to guess."""
-    if not cells or not all(map(is_whole, cells)) or len(set(cells)) < len(cells):
+    """Decide whether a line of real numbers labels the data or belongs to it; refuse to guess."""
+    real = all(parse_number(cell) is not None and not is_complex(cell) for cell in cells)
+    if not cells or not real or len(set(cells)) < len(cells):
         return False
-    counts = _counts(cells)
-    from_zero = counts and int(cells[0]) == 0
-    if all(map(is_complex, rest())):
-        if from_zero or len(cells) > 2:
-            return True
-    elif (from_zero and not any(map(is_whole, rest()))) or (
-        counts and len(cells) > 2 and any(map(is_complex, rest()))
-    ):
+    whole = all(map(is_whole, cells))
+    counts = whole and _counts(cells)
+    from_zero, long = counts and int(cells[0]) == 0, len(cells) > 2
+    # A program writes all its entries alike, so a line that is unlike the rest is suspect.
+    all_complex = all(map(is_complex, rest()))
+    unlike = all_complex or (whole and not any(map(is_whole, rest())))
+    if (from_zero and unlike) or (whole and long and all_complex):
         return True
-    elif not counts or len(cells) < 3 or (not from_zero and all(map(is_whole, rest()))):
+    if counts and long and any(map(is_complex, rest())):
+        return True
+    suspect = counts and long and (from_zero or not all(map(is_whole, rest())))
+    if not suspect and not (unlike and len(cells) > 1):
         return False
     raise InputError(
         f"{place} ({', '.join(cells[:3])}) could be labels or data. Delete it if it is labels; "
-        f"if it is data, write {cells[0]} as {cells[0]}.0."
+        f"if it is data, write {cells[0]} as {cells[0]}+0i."
     )
-
-
-def _refuse_parts(header: Row | None, first_cell: str) -> None:
-    if header and len(header.filled()) > 1 and not is_complex(first_cell):
-        for name in filter(_PART_NAME.search, header.cells):
-            raise InputError(
-                f"its header names a column {name!r}, so the entries seem split into parts. Save "
-                "each as one complex number, such as 1+2i."
-            )
-
-
-def _refuse_doubtful_rows(table: Table, rows: list[Row], first: int, width: int) -> None:
-    last, final = rows[-1], rows[-1].cell(width - 1)
-    if first and _SUMMARY_NAME.fullmatch(last.cell(first - 1)):
-        raise InputError(f"row {last.number} is a {last.cell(first - 1)!r} row. Delete it.")
-    if not table.ends_cleanly and parse_number(final) is not None and not is_complex(final):
-        others = len(rows) * (width - first) - 1
-        if others and sum(map(is_complex, _block(rows, first, width))) == others:
-            raise InputError(
-                f"row {last.number}, column {width} is {final!r}, the only real entry, and the "
-                "file ends there: it seems cut off. If it is whole, end the line."
-            )
-    signed_imaginary = re.compile(r"[+-][\d.,]+(e[+-]?\d+)?[ij]", re.IGNORECASE)
-    halves = (row.cell(column) for row in rows for column in range(first + 1, width, 2))
-    if table.spaced and width - first > 1 and all(map(signed_imaginary.fullmatch, halves)):
-        raise InputError(
-            f"row {rows[0].number} has {' '.join(rows[0].cells[first : first + 2])!r}, which could "
-            "be one entry or two. Take out the space, or part the entries with commas."
-        )

@@ -1,0 +1,76 @@
+"""Refuse a text matrix that would parse, but probably not as its author meant."""
+
+import itertools
+import re
+
+from noma_opt.errors import InputError
+from noma_opt.files.numbers import is_complex, parse_number
+from noma_opt.files.table import Row, Table, block
+
+_PART_NAME = re.compile(r"(?<![a-z])(im|imag|imaginary|phase|angle)(?![a-z])", re.IGNORECASE)
+_PART_LETTERS = ([("r", "i")], [("i", "q")])  # as in hr and hi, or I1 and Q1
+_ANTENNA_NAME = re.compile(r"(ant|antenna|element)[ _]?\d+", re.IGNORECASE)
+_USER_NAME = re.compile(r"(user|ue)[ _]?\d+", re.IGNORECASE)
+_SUMMARY_NAME = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
+
+
+def refuse_parts(header: Row | None, first_cell: str) -> None:
+    """Refuse a header that shows real and imaginary parts in columns of their own."""
+    if not header or len(header.filled()) < 2 or is_complex(first_cell):
+        return
+    names = header.filled()
+    paired = [
+        second
+        for first, second in itertools.pairwise(name.lower() for name in names)
+        if [pair for pair in zip(first, second, strict=False) if pair[0] != pair[1]]
+        in _PART_LETTERS
+    ]
+    for name in [*filter(_PART_NAME.search, names), *paired]:
+        raise InputError(
+            f"its header names a column {name!r}, so the entries seem split into parts. Save each "
+            "as one complex number, such as 1+2i. (A ray table needs user, power_db and aod_deg.)"
+        )
+
+
+def refuse_transposed(header: Row | None, rows: list[Row], first: int) -> None:
+    """Refuse labels that show the rows to be users."""
+    over = header.filled()[-1:] if header else []
+    beside = rows[-1].cells[:first]
+    if any(map(_ANTENNA_NAME.fullmatch, over)) or any(map(_USER_NAME.fullmatch, beside)):
+        raise InputError(
+            "its labels say that the rows are users. Give --axes users,antennas, or --axes "
+            "antennas,users if they are not."
+        )
+
+
+def refuse_doubtful_rows(table: Table, rows: list[Row], first: int, width: int) -> None:
+    """Refuse a row of totals, a last cell that is cut off, or one column of decimal commas."""
+    last, final = rows[-1], rows[-1].cell(width - 1)
+    if first and _SUMMARY_NAME.fullmatch(last.cell(first - 1)):
+        raise InputError(f"row {last.number} is a {last.cell(first - 1)!r} row. Delete it.")
+    if not table.ends_cleanly and parse_number(final) is not None and not is_complex(final):
+        others = len(rows) * (width - first) - 1
+        if others and sum(map(is_complex, block(rows, first, width))) == others:
+            raise InputError(
+                f"row {last.number}, column {width} is {final!r}, the only real entry, and the "
+                "file ends there: it seems cut off. If it is whole, end the line."
+            )
+    pairs = [",".join(row.cells) for row in rows] if table.delimiter_name == "commas" else [""]
+    if all(re.fullmatch(r"-?\d,\d+(e[+-]?\d+)?", pair, re.IGNORECASE) for pair in pairs) and any(
+        re.match(r"-0,|.*,\d.", pair) for pair in pairs
+    ):
+        raise InputError(
+            f"row {rows[0].number}, {pairs[0]!r}, could be a decimal comma or two entries. "
+            "Add a first line sep=; for the first, or end each entry in .0."
+        )
+
+
+def refuse_split_sums(table: Table, rows: list[Row], first: int, width: int) -> None:
+    """Refuse entries such as ``1 +2i`` where spaces also part the cells."""
+    signed_imaginary = re.compile(r"[+-][\d.,]+(e[+-]?\d+)?[ij]", re.IGNORECASE)
+    halves = (row.cell(column) for row in rows for column in range(first + 1, width, 2))
+    if table.spaced and width - first > 1 and all(map(signed_imaginary.fullmatch, halves)):
+        raise InputError(
+            f"row {rows[0].number} has {' '.join(rows[0].cells[first : first + 2])!r}, which could "
+            "be one entry or two. Take out the space, or part the entries with commas."
+        )
