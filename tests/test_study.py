@@ -179,3 +179,9 @@ def test_a_third_axis_gives_each_draw_its_own_matrix():
 def test_bad_settings_name_their_cause(settings, message):
     with pytest.raises(InputError, match=message):
         run_study(**settings)
+
+
+def test_a_keyword_displaces_a_files_other_way_to_set_the_power(tmp_path):
+    (tmp_path / "s.toml").write_text("snr_db = [10, 20]")
+    rows = run_study(tmp_path / "s.toml", **SMALL, power_dbm=20, noise_dbm=-10)
+    assert set(rows["power_dbm"]) == {20}

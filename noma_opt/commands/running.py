@@ -6,6 +6,7 @@ import os
 import sys
 
 from noma_opt.errors import InputError
+from noma_opt.interrupts import safe_interrupts
 
 
 def run_command(arguments: argparse.Namespace) -> int:
@@ -13,7 +14,8 @@ def run_command(arguments: argparse.Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy console has no ± or λ
     try:
-        code: int = arguments.run(arguments)
+        with safe_interrupts():
+            code: int = arguments.run(arguments)
         sys.stdout.flush()
         return code
     except InputError as error:

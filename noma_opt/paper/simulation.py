@@ -10,6 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from noma_opt.arrays import ComplexArray, FloatArray
 from noma_opt.choices import PAPER_ANTENNAS, PAPER_USERS
+from noma_opt.interrupts import raise_if_interrupted
 from noma_opt.paper.schemes import (
     Transmission,
     beamspace_mimo,
@@ -62,6 +63,7 @@ def simulate(
     advance(1)
     parallel = joblib.Parallel(jobs, return_as="generator")
     for samples in parallel(joblib.delayed(task)(draw) for draw in range(1, draws)):
+        raise_if_interrupted()
         done.append(samples)
         advance(1)
     stacked = {key: np.array([samples[key] for samples in done]) for key in done[0]}

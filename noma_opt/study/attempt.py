@@ -35,6 +35,8 @@ def attempt(allocator: PowerAllocator, problem: Problem) -> Attempt:
     try:
         result = allocator.allocate(problem)
     except (Exception, SystemExit) as error:
+        if isinstance(error.__cause__, KeyboardInterrupt):  # as Numba wraps it
+            raise KeyboardInterrupt from None
         return failure(f"Raised {type(error).__name__}: {error}", time.perf_counter() - start)
     runtime = time.perf_counter() - start
     try:

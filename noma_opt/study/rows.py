@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from noma_opt.allocator import Status
-from noma_opt.audit import audit_power
+from noma_opt.audit import RATE_TOLERANCE, audit_power
 from noma_opt.problem import Problem
 from noma_opt.study.attempt import Attempt
 from noma_opt.study.plan import Point
@@ -58,6 +58,8 @@ def make_row(shared: Row, label: str, problem: Problem, attempt: Attempt) -> Row
     if violations and attempt.status in SUCCESS:
         claim = f"Claimed {attempt.status}, but fails the audit on {violations}."
         row["message"] = f"{claim} {attempt.message}".strip()
+    elif not violations and attempt.upper_bound < audit.sum_rate - RATE_TOLERANCE:
+        row["message"] = f"Its upper bound is under its own sum rate. {attempt.message}".strip()
     spread = problem.users * float(np.dot(audit.rates, audit.rates))
     row.update(
         sum_rate=audit.sum_rate,

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from noma_opt.errors import InputError, check_count
+from noma_opt.interrupts import safe_interrupts
 from noma_opt.limits import MAX_JOBS, MAX_ROWS
 from noma_opt.registry import list_allocators
 from noma_opt.study import backends
@@ -25,6 +26,17 @@ from noma_opt.study.schedule import missing_rows, run_batches
 from noma_opt.study.settings import PathLike, Settings, make_settings
 from noma_opt.study.store import MemoryStore, RunFolder
 from noma_opt.terminal import Terminal
+
+# An override also takes the place of a file's other way to say the same thing.
+_DISPLACES = {
+    "snr_db": ("power_dbm", "noise_dbm", "bandwidth_hz", "noise_figure_db"),
+    "power_dbm": ("snr_db",),
+    "noise_dbm": ("bandwidth_hz", "noise_figure_db"),
+    "bandwidth_hz": ("noise_dbm",),
+    "channels": ("channel_model",),
+    "jobs": ("scheduler",),
+    "scheduler": ("jobs",),
+}
 
 
 def run_study(
@@ -56,7 +68,9 @@ def run_study(
 def gather_settings(config: PathLike | None, overrides: dict[str, Any]) -> Settings:
     """Lay the values that are not None over those of a TOML file."""
     values = {} if config is None else read_config(Path(config))
-    return make_settings(values | {k: v for k, v in overrides.items() if v is not None})
+    given = {name: value for name, value in overrides.items() if value is not None}
+    displaced = {other for name in given for other in _DISPLACES.get(name, ())}
+    return make_settings({k: v for k, v in values.items() if k not in displaced} | given)
 
 
 def execute(settings: Settings, terminal: Terminal, arrays: bool = False) -> Results:
@@ -72,7 +86,7 @@ def execute(settings: Settings, terminal: Terminal, arrays: bool = False) -> Res
     for note in plan.notes:
         terminal.say(note)
 
-    with ExitStack() as stack:
+    with safe_interrupts(), ExitStack() as stack:
         entrants: list[Entrant] = []
         runner = stack.enter_context(closing(Runner(plan, entrants)))
         entrants += _admit(runner, plan, candidates, settings.allocators is None, terminal.say)

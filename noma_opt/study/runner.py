@@ -9,6 +9,7 @@ from threadpoolctl import ThreadpoolController
 
 from noma_opt.allocator import PowerAllocator
 from noma_opt.audit import audit_power
+from noma_opt.interrupts import raise_if_interrupted
 from noma_opt.problem import Problem
 from noma_opt.radio.channel import draw_channels
 from noma_opt.radio.link import Link, build_problem
@@ -74,6 +75,7 @@ class Runner:
                 for index in turns:
                     entrant = self._entrants[index]
                     result = self.attempt(entrant, problem)
+                    raise_if_interrupted()
                     rows.append(make_row(shared, entrant.label, problem, result))
         return to_table(rows), time.perf_counter() - start
 
