@@ -1,6 +1,8 @@
 """The ``noma-opt`` command. Each subcommand imports what it needs only once it runs."""
 
 import argparse
+import atexit
+import gc
 from collections.abc import Sequence
 
 from noma_opt import __version__
@@ -20,4 +22,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         command.set_defaults(run=module.run)
         module.add_arguments(command)
+    atexit.register(gc.freeze)  # the last collection would walk Numba's and pandas' objects in vain
     return run_command(parser.parse_args(argv))

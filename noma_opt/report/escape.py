@@ -40,9 +40,11 @@ def plot_label(text: str) -> str:
 def spreadsheet_safe(frame: pd.DataFrame) -> pd.DataFrame:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return frame.assign(
-        **{
-            name: frame[name].str.replace(r"^(\s*[=+\-@]|[\t\r])", r"'\1", regex=True)
-            for name in ("allocator", "message")
-            if name in frame and len(frame)
-        }
+        **{name: _defuse(frame[name]) for name in ("allocator", "message") if name in frame}
     )
+
+
+def _defuse(column: pd.Series) -> pd.Series:
+    # A long study repeats a few texts, so each is looked at once.
+    texts = column.dropna().unique()
+    return column.map({text: re.sub(r"^(\s*[=+\-@]|[\t\r])", r"'\1", text) for text in texts})
