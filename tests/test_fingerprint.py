@@ -60,3 +60,9 @@ def test_another_process_gets_the_same_fingerprint():
     script = TEMPLATE.format(**KNOBS)
     script += "from noma_opt.study.fingerprint import fingerprint; print(fingerprint(mine))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == digest()
+
+
+def test_code_run_by_an_installed_launcher_is_still_the_users(monkeypatch):
+    launcher = "venv/site-packages/profiler/__main__.py"
+    monkeypatch.setattr(sys.modules["__main__"], "__file__", launcher, raising=False)
+    assert digest() != digest(alpha=2)

@@ -18,6 +18,8 @@ _PLAIN = (str, bytes, bytearray, int, float, complex, type(None), type(...), np.
 def is_installed(module_name: str | None) -> bool:
     """Return whether a module belongs to Python or a library, not to the user's own files."""
     package = str(module_name).partition(".")[0]
+    if package == "__main__":  # its file may be that of a launcher, such as a profiler
+        return False
     if package == "noma_opt" or package in sys.stdlib_module_names:
         return True
     return "-packages" in str(getattr(sys.modules.get(package), "__file__", ""))
