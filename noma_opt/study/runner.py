@@ -48,7 +48,8 @@ class Runner:
         """Load or compile every kernel that the study will use."""
         if self._blas is None:
             audit_power(build_problem(draw_channels(4, 3), snr_db=0), [1, 1, 1])
-            for entrant in sorted(self._entrants, key=lambda entrant: entrant.certifies):
+            # On a first run, a child is compiling `global`, whose kernels `fast` shares.
+            for entrant in sorted(self._entrants, key=lambda e: (e.certifies, e.name == "fast")):
                 if entrant.built_in:
                     self.admit(entrant)
                     warm_up(self._local[entrant.label])
