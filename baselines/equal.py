@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from noma_opt.arrays import FloatArray
 from noma_opt.problem import Problem
+from noma_opt.support.arrays import FloatArray
 
 from .rule import Rule
 

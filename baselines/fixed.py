@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from noma_opt.arrays import FloatArray
-from noma_opt.errors import check_number
 from noma_opt.problem import Problem
+from noma_opt.support.arrays import FloatArray
+from noma_opt.support.errors import check_number
 
 from .rule import Rule
 

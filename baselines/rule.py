@@ -5,9 +5,9 @@ from abc import abstractmethod
 import numpy as np
 
 from noma_opt.allocator import Allocation, PowerAllocator, Status
-from noma_opt.arrays import FloatArray
 from noma_opt.infeasible import report_infeasible
 from noma_opt.problem import Problem
+from noma_opt.support.arrays import FloatArray
 
 
 class Rule(PowerAllocator):

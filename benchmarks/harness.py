@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from noma_opt import Problem, build_problem
 from noma_opt.radio import draw_channels
-from noma_opt.study.manifest import describe_environment
+from noma_opt.study.results.manifest import describe_environment
 
 
 def print_machine() -> None:

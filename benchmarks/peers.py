@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from noma_opt import Problem
-from noma_opt.arrays import FloatArray, IntArray
+from noma_opt.support.arrays import FloatArray, IntArray
 
 warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the plain loop carries on
 

@@ -26,7 +26,7 @@ from threadpoolctl import threadpool_limits
 from noma_opt import Status, build_problem, get_allocator, list_allocators
 from noma_opt.radio import draw_channels
 from noma_opt.report.style import line_style, themed
-from noma_opt.study.attempt import warm_up
+from noma_opt.study.plugins.attempt import warm_up
 
 USERS = (8, 32, 128, 320)
 DRAWS = 9

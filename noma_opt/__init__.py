@@ -15,32 +15,32 @@ __version__ = "1.0.0"
 if TYPE_CHECKING:
     from noma_opt.allocator import Allocation, PowerAllocator, Status
     from noma_opt.audit import audit_power
-    from noma_opt.errors import InputError
     from noma_opt.files.channels import read_channels
     from noma_opt.problem import Problem
     from noma_opt.radio.link import build_problem
     from noma_opt.registry import get_allocator, list_allocators
     from noma_opt.report.folder import write_report
-    from noma_opt.study.contract import check_allocator
-    from noma_opt.study.results import load_study
-    from noma_opt.study.run import run_study
-    from noma_opt.study.summary import summarise
+    from noma_opt.study.plugins.contract import check_allocator
+    from noma_opt.study.results.load import load_study
+    from noma_opt.study.results.summary import summarise
+    from noma_opt.study.run.execute import run_study
+    from noma_opt.support.errors import InputError
 
 _HOMES = {
     "Allocation": "allocator",
-    "InputError": "errors",
+    "InputError": "support.errors",
     "PowerAllocator": "allocator",
     "Problem": "problem",
     "Status": "allocator",
     "audit_power": "audit",
     "build_problem": "radio.link",
-    "check_allocator": "study.contract",
+    "check_allocator": "study.plugins.contract",
     "get_allocator": "registry",
     "list_allocators": "registry",
-    "load_study": "study.results",
+    "load_study": "study.results.load",
     "read_channels": "files.channels",
-    "run_study": "study.run",
-    "summarise": "study.summary",
+    "run_study": "study.run.execute",
+    "summarise": "study.results.summary",
     "write_report": "report.folder",
 }
 

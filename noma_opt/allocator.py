@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
-from noma_opt.errors import check_choice
+from noma_opt.support.errors import check_choice
 
 if TYPE_CHECKING:
-    from noma_opt.arrays import FloatArray
     from noma_opt.problem import Problem
+    from noma_opt.support.arrays import FloatArray
 
 
 class Status(StrEnum):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_opt.arrays import FloatArray, IntArray
-from noma_opt.compiled import kernel
 from noma_opt.problem import Problem, power_vector
+from noma_opt.support.arrays import FloatArray, IntArray
+from noma_opt.support.compiled import kernel
 
 POWER_TOLERANCE = 1e-9  # relative
 RATE_TOLERANCE = 1e-6  # bit/s/Hz

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_opt.arrays import FloatArray, IntArray, first_entry, real_copy
-from noma_opt.errors import InputError, check_count, check_number
-from noma_opt.limits import MAX_RATE, MAX_USERS
-from noma_opt.network import Network, build_network
-from noma_opt.sinr import reception, sic_order
+from noma_opt.model.network import Network, build_network
+from noma_opt.model.sinr import reception, sic_order
+from noma_opt.support.arrays import FloatArray, IntArray, first_entry, real_copy
+from noma_opt.support.errors import InputError, check_count, check_number
+from noma_opt.support.limits import MAX_RATE, MAX_USERS
 
 # Solvers square signal-to-noise ratios more than once.
 _MAX_SNR = 1e60

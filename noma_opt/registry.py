@@ -6,7 +6,7 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from noma_opt.allocator import PowerAllocator
-from noma_opt.errors import InputError, check_choice
+from noma_opt.support.errors import InputError, check_choice
 
 
 @functools.cache

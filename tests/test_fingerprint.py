@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from noma_opt.study.fingerprint import fingerprint
+from noma_opt.study.plugins.fingerprint import fingerprint
 
 TEMPLATE = """
 import collections, dataclasses, functools, pathlib
@@ -58,7 +58,7 @@ def test_any_change_of_code_or_data_changes_the_fingerprint(knob):
 
 def test_another_process_gets_the_same_fingerprint():
     script = TEMPLATE.format(**KNOBS)
-    script += "from noma_opt.study.fingerprint import fingerprint; print(fingerprint(mine))"
+    script += "from noma_opt.study.plugins.fingerprint import fingerprint; print(fingerprint(mine))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == digest()
 
 

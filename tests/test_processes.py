@@ -93,7 +93,7 @@ def test_ctrl_c_among_compiled_calls_is_always_a_keyboard_interrupt():
     script = """
 import signal
 from noma_opt import Problem, get_allocator
-from noma_opt.interrupts import raise_if_interrupted, safe_interrupts
+from noma_opt.support.interrupts import raise_if_interrupted, safe_interrupts
 problem, fast = Problem([[1, 0.1], [0.2, 1]], noise=1, budget=1), get_allocator("fast")
 fast.allocate(problem)
 signal.signal(signal.SIGINT, signal.default_int_handler)

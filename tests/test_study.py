@@ -11,7 +11,7 @@ from cases import ROOT, untimed
 
 from noma_opt import InputError, build_problem, load_study, run_study, summarise, write_report
 from noma_opt.radio import draw_channels
-from noma_opt.study.store import RunFolder
+from noma_opt.study.results.store import RunFolder
 
 SMALL = {"antennas": 16, "users": 5, "min_rate": 0.3, "draws": 6, "allocators": ["equal", "fast"]}
 

@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print each check; return 1 if any failed."""
-    from noma_opt.study.contract import run_checks
+    from noma_opt.study.plugins.contract import run_checks
 
     failed = False
     for check, fault in run_checks(arguments.allocator, arguments.time_limit):

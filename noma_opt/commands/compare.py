@@ -2,8 +2,8 @@
 
 import argparse
 
-from noma_opt.choices import TABLE_FORMATS
 from noma_opt.commands.options import add_system
+from noma_opt.support.choices import TABLE_FORMATS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,9 +31,9 @@ def run(arguments: argparse.Namespace) -> int:
     """Run the study and print its summary."""
     from noma_opt.report.folder import write_report
     from noma_opt.report.tables import render
-    from noma_opt.study.run import execute, gather_settings
-    from noma_opt.study.settings import SETTING_NAMES
-    from noma_opt.terminal import Terminal
+    from noma_opt.study.plan.settings import SETTING_NAMES
+    from noma_opt.study.run.execute import execute, gather_settings
+    from noma_opt.support.terminal import Terminal
 
     flags = {name: getattr(arguments, name) for name in SETTING_NAMES}
     settings, terminal = gather_settings(arguments.config, flags), Terminal()

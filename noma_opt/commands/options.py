@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from noma_opt.choices import ARRAY_AXES, CHANNEL_MODELS, PRECODERS
+from noma_opt.support.choices import ARRAY_AXES, CHANNEL_MODELS, PRECODERS
 
 
 def add_system(parser: argparse.ArgumentParser, *, sweep: bool) -> None:

@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from noma_opt.choices import CHANNEL_MODELS, POWER_POLICIES
-from noma_opt.errors import check_count
-from noma_opt.limits import MAX_JOBS
+from noma_opt.support.choices import CHANNEL_MODELS, POWER_POLICIES
+from noma_opt.support.errors import check_count
+from noma_opt.support.limits import MAX_JOBS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,11 +30,11 @@ def run(arguments: argparse.Namespace) -> int:
     seed = check_count("seed", arguments.seed, low=0)
     jobs = check_count("jobs", arguments.jobs, high=MAX_JOBS)
 
-    from noma_opt.compiled import announce_compilation
     from noma_opt.files.atomic import make_folder
     from noma_opt.paper.simulation import simulate
     from noma_opt.report.reproduction import write_reproduction
-    from noma_opt.terminal import Terminal
+    from noma_opt.support.compiled import announce_compilation
+    from noma_opt.support.terminal import Terminal
 
     make_folder(arguments.out)
     terminal, model, policy = Terminal(), arguments.channel_model, arguments.power_policy

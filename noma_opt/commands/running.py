@@ -5,8 +5,8 @@ import io
 import os
 import sys
 
-from noma_opt.errors import InputError
-from noma_opt.interrupts import safe_interrupts
+from noma_opt.support.errors import InputError
+from noma_opt.support.interrupts import safe_interrupts
 
 
 def run_command(arguments: argparse.Namespace) -> int:

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from noma_opt.commands.options import add_system
-from noma_opt.errors import InputError
+from noma_opt.support.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,9 +21,9 @@ def run(arguments: argparse.Namespace) -> int:
     """Print the solution; return 1 if there is none."""
     from noma_opt.files.solution import check_solution_path, write_solution
     from noma_opt.report.solution import render_solution
-    from noma_opt.study.settings import SETTING_NAMES, make_settings
-    from noma_opt.study.single import solve_one
-    from noma_opt.terminal import Terminal
+    from noma_opt.study.plan.settings import SETTING_NAMES, make_settings
+    from noma_opt.study.run.single import solve_one
+    from noma_opt.support.terminal import Terminal
 
     if arguments.file and arguments.channels:
         raise InputError("Give the channel file once.")

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from noma_opt.errors import InputError
+from noma_opt.support.errors import InputError
 
 PARTIAL_SUFFIX = ".partial"
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from noma_opt.errors import InputError, check_count
 from noma_opt.files.stored import Stored, check_decoded_size
-from noma_opt.limits import MAX_ANTENNAS
+from noma_opt.support.errors import InputError, check_count
+from noma_opt.support.limits import MAX_ANTENNAS
 
 AXES = ("antennas", "users", "draws")
 

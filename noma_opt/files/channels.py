@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_opt.arrays import ComplexArray, numeric_array
-from noma_opt.errors import InputError
 from noma_opt.files.axes import AXES, name_axes, parse_axes
 from noma_opt.files.stored import Found, Stored, choose, describe
 from noma_opt.files.text_channels import find_in_text
+from noma_opt.support.arrays import ComplexArray, numeric_array
+from noma_opt.support.errors import InputError
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _BINARY_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5")

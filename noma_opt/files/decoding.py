@@ -4,8 +4,8 @@ import codecs
 from pathlib import Path
 from typing import NamedTuple
 
-from noma_opt.errors import InputError
-from noma_opt.limits import MAX_TEXT_BYTES
+from noma_opt.support.errors import InputError
+from noma_opt.support.limits import MAX_TEXT_BYTES
 
 # UTF-32's mark starts with UTF-16's, so it comes first.
 _MARKS = (

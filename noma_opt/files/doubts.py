@@ -3,9 +3,9 @@
 import itertools
 import re
 
-from noma_opt.errors import InputError
 from noma_opt.files.numbers import is_complex, parse_number
 from noma_opt.files.table import Row, Table, block
+from noma_opt.support.errors import InputError
 
 _PART_NAME = re.compile(r"(?<![a-z])(im|imag|imaginary|phase|angle)(?![a-z])", re.IGNORECASE)
 _PART_LETTERS = ([("r", "i")], [("i", "q")])  # as in hr and hi, or I1 and Q1

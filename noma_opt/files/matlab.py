@@ -14,8 +14,8 @@ from typing import IO, Any
 import scipy.io
 from numpy.typing import NDArray
 
-from noma_opt.errors import InputError
 from noma_opt.files.stored import Stored
+from noma_opt.support.errors import InputError
 
 _MATRIX, _COMPRESSED, _OPAQUE = 14, 15, 17
 _COMPLEX, _LOGICAL = 0x800, 0x200

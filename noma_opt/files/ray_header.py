@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from noma_opt.errors import InputError
 from noma_opt.files.table import Row
+from noma_opt.support.errors import InputError
 
 _UNITS = {
     **{unit: unit for unit in ("db", "dbm", "dbw")},

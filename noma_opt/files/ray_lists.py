@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from noma_opt.arrays import FloatArray, IntArray
-from noma_opt.errors import InputError
 from noma_opt.files.numbers import parse_number
 from noma_opt.files.ray_header import Column, find_columns, is_ray_header, parts_links
 from noma_opt.files.table import Row, Table, is_text
+from noma_opt.support.arrays import FloatArray, IntArray
+from noma_opt.support.errors import InputError
 
 _BLOCK_COLUMNS = {
     "phase": Column(0, "column 1", "deg"),

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from noma_opt.errors import InputError
 from noma_opt.files.atomic import atomic_file
+from noma_opt.support.errors import InputError
 
 USER_FIELDS = ("user", "beam", "lens_beam", "sic_position", "power", "rate", "multiplier")
 _INDICES = ("user", "beam", "lens_beam", "sic_position", "lens_beams")

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_opt.errors import InputError
-from noma_opt.limits import MAX_DECODED_BYTES
+from noma_opt.support.errors import InputError
+from noma_opt.support.limits import MAX_DECODED_BYTES
 
 _PART_NAMES = (("real", "imag"), ("r", "i"), ("re", "im"))
 

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from noma_opt.errors import InputError
 from noma_opt.files.numbers import parse_number
-from noma_opt.limits import MAX_TEXT_CELLS, MAX_TEXT_LINES
+from noma_opt.support.errors import InputError
+from noma_opt.support.limits import MAX_TEXT_CELLS, MAX_TEXT_LINES
 
 # In order of preference: a comma may be a decimal mark, and a space may be padding.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from noma_opt.arrays import ComplexArray
-from noma_opt.choices import ARRAY_AXES, PAPER_ANTENNAS
-from noma_opt.errors import InputError, check_choice, check_count
 from noma_opt.files.decoding import read_text
 from noma_opt.files.ray_lists import Rays, find_rays
 from noma_opt.files.stored import Found, Stored
 from noma_opt.files.table import Table
 from noma_opt.files.text_matrix import find_matrix
 from noma_opt.radio.channel import superpose
+from noma_opt.support.arrays import ComplexArray
+from noma_opt.support.choices import ARRAY_AXES, PAPER_ANTENNAS
+from noma_opt.support.errors import InputError, check_choice, check_count
 
 
 def find_in_text(

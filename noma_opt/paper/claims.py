@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import binomtest
 
-from noma_opt.arrays import FloatArray
 from noma_opt.audit import RATE_TOLERANCE
-from noma_opt.choices import PAPER_USERS
 from noma_opt.paper.figures import feasible_rates
 from noma_opt.paper.simulation import FLOOR, LONG_RUN, SNRS_DB, SWEEP_SNR_DB, Simulation
+from noma_opt.support.arrays import FloatArray
+from noma_opt.support.choices import PAPER_USERS
 
 _RESAMPLES = 2000
 _AT_10_DB = SNRS_DB.index(SWEEP_SNR_DB)

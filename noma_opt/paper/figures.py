@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from noma_opt.arrays import FloatArray
-from noma_opt.intervals import mean_interval
 from noma_opt.paper.simulation import COMPARED, FLOOR, SNRS_DB, USER_COUNTS, Simulation
+from noma_opt.support.arrays import FloatArray
+from noma_opt.support.intervals import mean_interval
 
 _SPECTRUM = "Spectrum efficiency (bit/s/Hz)"
 _ENERGY = "Energy efficiency (bit/s/Hz/W)"

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from noma_opt.arrays import FloatArray
-from noma_opt.choices import POWER_POLICIES
-from noma_opt.errors import check_choice
+from noma_opt.support.arrays import FloatArray
+from noma_opt.support.choices import POWER_POLICIES
+from noma_opt.support.errors import check_choice
 
 
 def stream_power(policy: str, gain: FloatArray, noise: float, budget: float) -> FloatArray:

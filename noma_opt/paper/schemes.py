@@ -9,9 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_opt.allocator import Allocation, PowerAllocator
-from noma_opt.arrays import ComplexArray, FloatArray
-from noma_opt.choices import PAPER_BUDGET_MW
-from noma_opt.errors import InputError, check_number
 from noma_opt.paper.policies import stream_power
 from noma_opt.paper.selection import interference_aware_beams
 from noma_opt.problem import Problem
@@ -21,6 +18,9 @@ from noma_opt.radio.lens import to_beamspace
 from noma_opt.radio.link import build_link, build_problem, resolve_noise
 from noma_opt.radio.precoding import beam_gains, zero_forcing
 from noma_opt.registry import get_allocator
+from noma_opt.support.arrays import ComplexArray, FloatArray
+from noma_opt.support.choices import PAPER_BUDGET_MW
+from noma_opt.support.errors import InputError, check_number
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noma_opt.arrays import ComplexArray, IntArray
+from noma_opt.support.arrays import ComplexArray, IntArray
 
 
 def interference_aware_beams(beamspace: ComplexArray, loading: float) -> IntArray:

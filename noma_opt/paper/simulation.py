@@ -8,9 +8,6 @@ import joblib
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from noma_opt.arrays import ComplexArray, FloatArray
-from noma_opt.choices import PAPER_ANTENNAS, PAPER_USERS
-from noma_opt.interrupts import raise_if_interrupted
 from noma_opt.paper.schemes import (
     Transmission,
     beamspace_mimo,
@@ -21,6 +18,9 @@ from noma_opt.paper.schemes import (
 from noma_opt.radio.channel import draw_channels
 from noma_opt.radio.link import build_problem
 from noma_opt.registry import get_allocator
+from noma_opt.support.arrays import ComplexArray, FloatArray
+from noma_opt.support.choices import PAPER_ANTENNAS, PAPER_USERS
+from noma_opt.support.interrupts import raise_if_interrupted
 
 SNRS_DB = (0, 5, 10, 15, 20)
 USER_COUNTS = (5, 10, 15, 20, 25, 30, 35, 40, 45, 50)

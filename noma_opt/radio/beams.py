@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from noma_opt.arrays import ComplexArray, IntArray
-from noma_opt.compiled import kernel
+from noma_opt.support.arrays import ComplexArray, IntArray
+from noma_opt.support.compiled import kernel
 
 
 @kernel

@@ -6,11 +6,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_opt.arrays import ComplexArray, FloatArray, IntArray, first_entry, numeric_array
-from noma_opt.choices import CHANNEL_MODELS, PAPER_ANTENNAS, PAPER_USERS
-from noma_opt.compiled import kernel
-from noma_opt.errors import InputError, check_choice, check_count
-from noma_opt.limits import MAX_ANTENNAS, MAX_USERS
+from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray, first_entry, numeric_array
+from noma_opt.support.choices import CHANNEL_MODELS, PAPER_ANTENNAS, PAPER_USERS
+from noma_opt.support.compiled import kernel
+from noma_opt.support.errors import InputError, check_choice, check_count
+from noma_opt.support.limits import MAX_ANTENNAS, MAX_USERS
 
 _PATH_AMPLITUDE = np.sqrt([1.0, 0.1, 0.1])  # line of sight, then two scattered paths
 _BLOCK = 16

@@ -1,7 +1,7 @@
 """Energy efficiency (eq54), with the paper's hardware figures."""
 
-from noma_opt.choices import PAPER_BUDGET_MW
-from noma_opt.errors import check_count, check_number
+from noma_opt.support.choices import PAPER_BUDGET_MW
+from noma_opt.support.errors import check_count, check_number
 
 _RF_CHAIN_MW = 300.0
 _SWITCH_MW = 5.0

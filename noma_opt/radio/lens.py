@@ -6,8 +6,8 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from noma_opt.arrays import ComplexArray, IntArray
 from noma_opt.radio.channel import channel_matrix
+from noma_opt.support.arrays import ComplexArray, IntArray
 
 
 @functools.lru_cache(maxsize=8)

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_opt.arrays import ComplexArray, FloatArray, IntArray, real_copy
-from noma_opt.choices import PAPER_BUDGET_MW, PRECODERS
-from noma_opt.errors import InputError, check_choice, check_number
-from noma_opt.limits import MAX_DECIBELS
 from noma_opt.problem import Problem
 from noma_opt.radio.beams import select_beams
 from noma_opt.radio.channel import channel_matrix
 from noma_opt.radio.lens import lens_rows
 from noma_opt.radio.precoding import beam_gains, mmse, shielded_gains, svd_channels, zero_forcing
+from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray, real_copy
+from noma_opt.support.choices import PAPER_BUDGET_MW, PRECODERS
+from noma_opt.support.errors import InputError, check_choice, check_number
+from noma_opt.support.limits import MAX_DECIBELS
 
 # Under this, a target hears other beams at least 220 dB down, and that is not computed.
 _WELL_CONDITIONED = 1e4

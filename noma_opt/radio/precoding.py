@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from noma_opt.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from noma_opt.compiled import kernel
+from noma_opt.support.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from noma_opt.support.compiled import kernel
 
 # Past this condition number, zero-forcing cancels too few digits to mean anything.
 _SINGULAR = 1e12

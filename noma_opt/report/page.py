@@ -10,9 +10,9 @@ from noma_opt.files.atomic import make_folder, write_bytes, write_text
 from noma_opt.report.sections import Sections
 from noma_opt.report.style import figure_bytes, themed
 from noma_opt.report.tables import LEGEND, latex, make_blocks
-from noma_opt.study.results import Results
-from noma_opt.study.store import RunFolder
-from noma_opt.study.summary import summarise
+from noma_opt.study.results.load import Results
+from noma_opt.study.results.store import RunFolder
+from noma_opt.study.results.summary import summarise
 
 
 def write_page(results: Results, store: RunFolder) -> None:

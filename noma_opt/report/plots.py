@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from noma_opt.arrays import FloatArray
 from noma_opt.report.escape import plot_label
 from noma_opt.report.style import AXIS_LABELS, draw_band, line_style, new_axes
-from noma_opt.study.analysis import Profile
+from noma_opt.study.results.analysis import Profile
+from noma_opt.support.arrays import FloatArray
 
 _LONGEST_NAME = 26
 

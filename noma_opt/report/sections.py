@@ -11,8 +11,8 @@ from noma_opt.report.escape import plot_label
 from noma_opt.report.plots import Painter
 from noma_opt.report.tables import Block
 from noma_opt.study import analysis
-from noma_opt.study.results import Results
-from noma_opt.study.store import RunFolder
+from noma_opt.study.results.load import Results
+from noma_opt.study.results.store import RunFolder
 
 _VALUE_FORMS = {
     "users": "{} users",

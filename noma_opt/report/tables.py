@@ -12,8 +12,8 @@ from rich.table import Table
 from rich.text import Text
 
 from noma_opt.report import escape
-from noma_opt.study.results import Results
-from noma_opt.study.summary import summarise
+from noma_opt.study.results.load import Results
+from noma_opt.study.results.summary import summarise
 
 LEGEND = (
     "Rates and gaps are in bit/s/Hz: means over the feasible draws, ± a 95% interval. Iterations "

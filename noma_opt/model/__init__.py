@@ -1,0 +1,1 @@
+"""Rates, SIC order, scaling and feasibility: what every solver builds on."""

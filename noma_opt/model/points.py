@@ -1,0 +1,82 @@
+"""Evaluate a point of a scaled problem, and bring it back inside the constraints."""
+
+import math
+
+import numpy as np
+
+from noma_opt.model.network import Network, solve_floors
+from noma_opt.support.arrays import FloatArray, IntArray
+from noma_opt.support.compiled import kernel, leaf_kernel
+
+
+@leaf_kernel
+def level_of(coupling: FloatArray, row: int, power: FloatArray) -> float:
+    """Return ξ, the interference plus noise of the user with this row (eq12)."""
+    level = 1.0
+    if row >= 0:
+        for j in range(len(power)):
+            level += coupling[row, j] * power[j]
+    return level
+
+
+@kernel
+def settle(network: Network, power: FloatArray) -> tuple[float, float]:
+    """Restore C1 to C3 in place; return the sum rate in bit/s/Hz and the power that was moved.
+
+    Users under their floors get the least extra power that lifts them all. If that overdraws the
+    budget or a cap, the point steps toward the least feasible powers.
+    """
+    gain, eta, cap, least = network.gain, network.eta, network.cap, network.least
+    exposed, coupling = network.exposed, network.coupling
+    users = len(power)
+    given = np.empty(users)
+    for k in range(users):
+        given[k] = power[k]
+        power[k] = max(min(power[k], cap[k]), least[k])
+    lift = np.empty(len(exposed))
+    for i, k in enumerate(exposed):
+        lift[i] = max(0.0, eta[k] * level_of(coupling, i, power) / gain[k] - power[k])
+    solve_floors(network.factor, lift)
+    keep = 1.0
+    for i, k in enumerate(exposed):
+        power[k] += lift[i]
+        if power[k] > cap[k] * (1.0 + 1e-11):
+            keep = min(keep, (cap[k] - least[k]) / (power[k] - least[k]))
+    room, excess = 1.0, 0.0
+    for k in range(users):
+        room -= least[k]
+        excess += power[k] - least[k]
+    if excess > max(room, 0.0):
+        keep = min(keep, room / excess)
+    moved = nats = 0.0
+    for k in range(users):
+        power[k] = least[k] + max(keep, 0.0) * (power[k] - least[k])
+        moved += abs(power[k] - given[k])
+    for k in range(users):
+        nats += math.log1p(gain[k] * power[k] / level_of(coupling, network.row[k], power))
+    return nats / math.log(2.0), moved
+
+
+def equal_power(network: Network) -> FloatArray:
+    """Return P/K for each user, or its cap if that is lower. This may break C3."""
+    return np.minimum(network.cap, 1.0 / len(network.cap))
+
+
+def dense_coupling(network: Network) -> FloatArray:
+    """Return the whole users-by-users matrix C, for the general-purpose solvers."""
+    coupling = np.zeros((len(network.gain),) * 2)
+    coupling[network.exposed] = network.coupling
+    return coupling
+
+
+def floor_rows(network: Network, users: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return C3 of these users (eq27) as ``rows @ (K p) ≥ limits``, and what scaled each row.
+
+    Each row's largest coefficient is 1.
+    """
+    eta = network.eta[users]
+    rows = -eta[:, None] * dense_coupling(network)[users]
+    rows[np.arange(len(users)), users] = network.gain[users]
+    largest = np.abs(rows).max(axis=1)
+    scale = len(network.gain) / largest
+    return rows / largest[:, None], eta * scale, scale

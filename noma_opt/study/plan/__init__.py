@@ -1,0 +1,1 @@
+"""What a study runs: its settings, and its source of problems."""

@@ -1,0 +1,78 @@
+"""Read a study's settings from a TOML file."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from noma_opt.files.decoding import read_text
+from noma_opt.study.plan.settings import SETTING_NAMES
+from noma_opt.support.errors import InputError, check_choice
+
+_PATHS = ("channels", "out")
+_TEXTS = (*_PATHS, "variable", "scheduler")
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    """Return the file's settings. Its paths are taken from its own folder."""
+    try:
+        return _settings(_parse(read_text(path).text), path.parent)
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("it is nested too deeply.") from None
+    except ValueError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        hint = ""
+        if "\\" in line:
+            hint = " Put a Windows path in 'single quotes', or write it with /."
+        elif re.search("[“”‘’]", line):
+            hint = ' Use straight quotes, as in "this".'
+        elif re.search(r"=\s*-?\d+,\d", line):
+            hint = " Write decimals with a point, and lists in [brackets]."
+        shown = f" in `{line[:80]}`" if line else ""
+        raise InputError(f"it is not valid TOML: {error}{shown}.{hint}") from None
+
+
+def _settings(content: dict[str, Any], folder: Path) -> dict[str, Any]:
+    if list(content) == ["study"] and isinstance(content["study"], dict):
+        content = content["study"]
+    values: dict[str, Any] = {}
+    for key, value in content.items():
+        name = check_choice("setting", key.lower().replace("-", "_"), SETTING_NAMES)
+        if name in values:
+            raise InputError(f"{name} is set twice.")
+        if name in _TEXTS and not isinstance(value, str):
+            raise InputError(f"{name} must be text in quotes, not {value!r}.")
+        values[name] = _locate(folder, value) if name in _PATHS else value
+    if not values:
+        raise InputError("it holds no settings.")
+    if "allocators" in values:
+        values["allocators"] = _allocators(values["allocators"], folder)
+    return values
+
+
+def _locate(folder: Path, path: str) -> str:
+    if any(character < " " for character in path):
+        raise InputError(f"a backslash in {path!r} was read as an escape; use 'single quotes'.")
+    return str(folder / Path(path.replace("\\", "/")).expanduser())
+
+
+def _allocators(given: Any, folder: Path) -> dict[str, str]:
+    """Label each spec as it is written, so that the label does not depend on where we run from."""
+    specs = list(given.values()) if isinstance(given, dict) else given
+    specs = specs if isinstance(specs, list) else [specs]
+    if not all(isinstance(spec, str) for spec in specs):
+        raise InputError('allocators must be text, as in ["fast", "kkt-newton:max_iterations=50"].')
+    labels = list(given) if isinstance(given, dict) else [spec.strip() for spec in specs]
+    located = {}
+    for label, spec in zip(labels, specs, strict=True):
+        file, suffix, rest = spec.strip().partition(".py:")
+        located[label] = f"{_locate(folder, file)}{suffix}{rest}" if suffix else spec
+    return located

@@ -1,0 +1,1 @@
+"""Load allocators, and run users' code apart from the study."""

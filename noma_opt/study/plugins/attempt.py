@@ -1,0 +1,95 @@
+"""One timed call of an allocator, reduced to plain data whatever it did."""
+
+import math
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from noma_opt.allocator import Allocation, PowerAllocator, Status
+from noma_opt.problem import Problem, power_vector
+from noma_opt.support.arrays import FloatArray
+
+_EMPTY: FloatArray = np.empty(0)
+_MAX_MESSAGE = 1000
+
+
+class Attempt(NamedTuple):
+    """An allocator's claim. ``power`` is None or holds one finite number a user."""
+
+    status: str
+    message: str
+    runtime_s: float = math.nan
+    power: FloatArray | None = None
+    iterations: int = 0
+    history: FloatArray = _EMPTY
+    upper_bound: float = math.nan
+    repair: float = 0.0
+    budget_multiplier: float = math.nan
+    rate_multipliers: FloatArray | None = None
+
+
+def attempt(allocator: PowerAllocator, problem: Problem) -> Attempt:
+    """Time ``allocate`` alone. An exception or a malformed answer becomes a ``failed`` attempt."""
+    start = time.perf_counter()
+    try:
+        result = allocator.allocate(problem)
+    except (Exception, SystemExit) as error:
+        if isinstance(error.__cause__, KeyboardInterrupt):  # as Numba wraps it
+            raise KeyboardInterrupt from None
+        return failure(f"Raised {type(error).__name__}: {error}", time.perf_counter() - start)
+    runtime = time.perf_counter() - start
+    try:
+        return _plain(result, problem, runtime)
+    except (TypeError, ValueError, OverflowError) as error:
+        return failure(f"Returned a malformed answer: {error}", runtime)
+
+
+def failure(message: str, runtime_s: float = math.nan) -> Attempt:
+    """Return a ``failed`` attempt."""
+    return Attempt(Status.FAILED.value, _storable(message), runtime_s)
+
+
+def _storable(message: object) -> str:
+    return str(message)[:_MAX_MESSAGE].encode(errors="replace").decode().replace("\0", "")
+
+
+def _plain(result: Any, problem: Problem, runtime: float) -> Attempt:
+    if not isinstance(result, Allocation):
+        raise TypeError(f"{type(result).__name__} is not an Allocation.")
+    status, power = Status(result.status), None
+    if status not in (Status.INFEASIBLE, Status.FAILED):
+        if result.power is not None:
+            power = power_vector(problem, result.power)
+            if not np.abs(power).max() < 1e100 * problem.budget:
+                raise ValueError("a power is over 1e100 times the budget.")
+        elif status is not Status.TIME_LIMIT:
+            raise ValueError(f"the status is {status}, but power is None.")
+    mu = result.rate_multipliers
+    return Attempt(
+        status.value,
+        _storable(result.message or ""),
+        runtime,
+        power,
+        int(np.int64(result.iterations or 0)),
+        _EMPTY if result.history is None else np.array(result.history, float).ravel(),
+        math.nan if result.upper_bound is None else float(result.upper_bound),
+        float(result.repair),
+        math.nan if result.budget_multiplier is None else float(result.budget_multiplier),
+        None if mu is None else np.array(mu, float).reshape(problem.users),
+    )
+
+
+def warm_up(allocator: PowerAllocator) -> None:
+    """Run a built-in allocator down each of its paths, so that no timed call loads or compiles."""
+    shielded = [[2.0, 0.0], [1.0, 0.2], [0.0, 1.0]]
+    exposed = [[2.0, 0.3], [1.0, 0.01], [0.2, 1.0]]
+    cases = (
+        (shielded, 0.5, None),
+        (exposed, 0.5, None),
+        (shielded, 0.5, 0.7),
+        (exposed, 50.0, None),
+    )
+    for gains, floor, cap in cases:
+        problem = Problem(gains, [0, 0, 1], noise=0.1, budget=3.0, min_rate=floor, power_cap=cap)
+        attempt(allocator, problem)

@@ -1,0 +1,102 @@
+"""Check that an allocator keeps the contract of `PowerAllocator`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from noma_opt.allocator import Status
+from noma_opt.audit import audit_power
+from noma_opt.problem import Problem
+from noma_opt.registry import get_allocator
+from noma_opt.study.plugins.attempt import Attempt
+from noma_opt.study.plugins.entrants import make_entrants
+from noma_opt.study.plugins.sandbox import Sandbox
+from noma_opt.study.results.rows import SUCCESS
+from noma_opt.support.errors import check_number
+
+_Solve = Callable[[Problem], Attempt]
+
+
+class Finding(NamedTuple):
+    """One check, and what broke it; ``fault`` is empty if it passed."""
+
+    check: str
+    fault: str
+
+
+def check_allocator(allocator: Any, *, time_limit: float = 30.0) -> None:
+    """Raise `AssertionError`, listing every fault, unless the allocator keeps the contract.
+
+    ``allocator`` is an instance, a class or a spec. It runs in a process of its own.
+    """
+    faults = [f"{check}: {fault}" for check, fault in run_checks(allocator, time_limit) if fault]
+    if faults:
+        raise AssertionError("\n".join(faults))
+
+
+def run_checks(allocator: Any, time_limit: float) -> Iterator[Finding]:
+    """Run each check in turn."""
+    (entrant,) = make_entrants([allocator])
+    with closing(Sandbox(check_number("time_limit", time_limit, 0.0, 1e6, above=True))) as sandbox:
+        sandbox.load(entrant)
+        for check, fault in _findings(lambda problem: sandbox.attempt(entrant, problem)):
+            yield Finding(check, fault)
+
+
+def _findings(solve: _Solve) -> Iterator[tuple[str, str]]:
+    gains = [[0.3, 0.01, 0.02], [2.0, 0, 0], [0, 1.1, 0], [0.01, 0.02, 0.7], [0.02, 0.4, 0.01]]
+    usual = Problem(gains, [0, 0, 1, 2, 1], noise=0.05, budget=5.0, min_rate=0.9)
+    least = usual.minimum_power()
+    assert least is not None
+    uneven = replace(usual, noise=np.linspace(0.02, 0.1, 5), min_rate=np.linspace(1, 0, 5))
+    cases = {
+        "shared beams": usual,
+        "no floor": replace(usual, min_rate=np.zeros(5)),
+        "floors that need 99.99% of the budget": replace(usual, budget=least.sum() / 0.9999),
+        "noise and floors a user": uneven,
+        "power caps": replace(usual, power_cap=2 * least),
+        "one user": Problem([[1.0]], noise=0.1, budget=1.0, min_rate=1.0),
+        "a zero gain": Problem([[1.0, 0.0], [0.0, 0.0]], noise=0.1, budget=1.0),
+    }
+    for name, problem in cases.items():
+        yield f"answers with {name}", _fault_in_answer(problem, solve(problem))
+
+    refusal = solve(replace(usual, budget=least.sum() / 2))
+    honest = refusal.status in (Status.INFEASIBLE, Status.HEURISTIC)
+    yield (
+        "claims no success when infeasible",
+        "" if honest else f"{refusal.status}. {refusal.message}",
+    )
+
+    first = solve(usual)
+    solve(uneven)
+    yield "forgets earlier calls", _difference(first, solve(usual), lambda power: power, 1e-9)
+    flipped = replace(usual, gains=usual.gains[::-1], beam=usual.beam[::-1])
+    yield "ignores the users' order", _difference(first, solve(flipped), np.flip, 1e-3)
+    physical = replace(usual, gains=usual.gains * 1e-11, noise=usual.noise * 1e-14, budget=5e-3)
+    yield "ignores the units", _difference(first, solve(physical), lambda power: power * 1e3, 1e-3)
+
+
+def _fault_in_answer(problem: Problem, result: Attempt) -> str:
+    if result.power is None:
+        return f"no answer ({result.status}). {result.message}"
+    audit = audit_power(problem, result.power)
+    # Only a heuristic may miss a floor.
+    if broken := [name for name in audit.violations if name != "C3" or result.status in SUCCESS]:
+        return f"status {result.status}, but the powers break {', '.join(broken)}."
+    if result.status == Status.OPTIMAL or not np.isnan(result.upper_bound):
+        best = get_allocator("global", gap=1e-6).allocate(problem).history[-1]
+        bound = audit.sum_rate + 1e-3 if np.isnan(result.upper_bound) else result.upper_bound
+        if bound < best - 1e-6:
+            return f"claims that {bound:.6f} bit/s/Hz cannot be beaten, but {best:.6f} is feasible."
+    return ""
+
+
+def _difference(first: Attempt, second: Attempt, undo: Callable[[Any], Any], share: float) -> str:
+    if first.power is None or second.power is None:
+        return f"no answer. {first.message if first.power is None else second.message}"
+    apart = np.abs(undo(second.power) - first.power).max()
+    return f"a power moved by {apart:.3g}." if apart > share * np.abs(first.power).sum() else ""

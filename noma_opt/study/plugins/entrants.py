@@ -1,0 +1,148 @@
+"""The allocators in a race: recipes that any process can build, with a label and a fingerprint."""
+
+import ast
+import hashlib
+import pickle
+import re
+import sys
+import types
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from noma_opt.allocator import PowerAllocator
+from noma_opt.registry import construct, get_allocator, is_built_in, list_allocators, origin_of
+from noma_opt.study.plugins.fingerprint import fingerprint, is_installed
+from noma_opt.support.errors import InputError, check_choice
+
+_FILE_SPEC = re.compile(r"(?P<file>.+?\.py)(?::(?P<name>\w+)(?::(?P<options>.*))?)?", re.I | re.S)
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """An allocator from the registry, from a file's source, or from a pickled instance."""
+
+    label: str
+    name: str
+    fingerprint: str  # changes when the allocator's code or options do
+    options: dict[str, Any] = field(default_factory=dict)
+    file: str | None = None
+    payload: bytes | None = None  # the file's source, or the pickled instance
+
+    @property
+    def built_in(self) -> bool:
+        """Whether this package wrote it, so that it may run inside a study's own process."""
+        return self.payload is None and is_built_in(self.name)
+
+    @property
+    def certifies(self) -> bool:
+        """Whether this is ``global``, the one allocator whose upper bounds a study trusts."""
+        return self.built_in and self.name == "global"
+
+    def build(self) -> PowerAllocator:
+        """Make the allocator. For all but built-in ones, this runs the user's code."""
+        if self.payload is None:
+            return get_allocator(self.name, **self.options)
+        if self.file is None:
+            return pickle.loads(self.payload)
+        # The source travels with the recipe, so that a cluster needs no shared folder.
+        module = types.ModuleType(f"noma_opt_user_{_sha256(self.payload)[:12]}")
+        module.__file__ = self.file
+        sys.modules[module.__name__] = module
+        sys.path.insert(0, str(Path(self.file).parent))
+        exec(compile(self.payload, self.file, "exec"), vars(module))
+        classes = [name for name, value in vars(module).items() if _allocates(value)]
+        if self.name not in classes:
+            others = ", ".join(name for name in classes if name != "PowerAllocator") or "none"
+            raise InputError(f"{self.file} has no allocator {self.name!r}. It has: {others}.")
+        found = getattr(module, self.name)
+        is_class = isinstance(found, type)
+        return construct(self.name, found if is_class else lambda: found, self.options)
+
+
+def make_entrants(allocators: Any) -> list[Entrant]:
+    """Read specs, instances or classes: one, a list of them, or a mapping from labels to them."""
+    if isinstance(allocators, Mapping):
+        entrants = [_entrant(value, str(label)) for label, value in allocators.items()]
+    elif isinstance(allocators, Iterable) and not isinstance(allocators, str):
+        entrants = [_entrant(value, None) for value in allocators]
+    else:
+        entrants = [_entrant(allocators, None)]
+    labels = [entrant.label for entrant in entrants]
+    if not labels:
+        raise InputError("The list of allocators is empty.")
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(f"Two allocators are both called {label!r}; each needs its own name.")
+    return entrants
+
+
+def _allocates(value: object) -> bool:
+    return callable(getattr(value, "allocate", None))
+
+
+def _sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _entrant(value: Any, label: str | None) -> Entrant:
+    if isinstance(value, str):
+        return _from_spec(value.strip(), label)
+    if not _allocates(value):
+        raise InputError(f"{value!r} is neither an allocator's name nor a PowerAllocator.")
+    instance = construct(value.__name__, value, {}) if isinstance(value, type) else value
+    name = type(instance).__name__
+    try:
+        payload = _pickled(instance)
+    except Exception as error:
+        raise InputError(
+            f"{name} runs in a process of its own, so it must be picklable: {error}."
+        ) from error
+    return Entrant(label or name, name, f"instance {fingerprint(instance)}", payload=payload)
+
+
+def _from_spec(spec: str, label: str | None) -> Entrant:
+    if match := _FILE_SPEC.fullmatch(spec):
+        file, name, options = Path(match["file"]), match["name"], _options(match["options"] or "")
+        if name is None:
+            raise InputError(f"Name the class too, as in {spec}:MyAllocator.")
+        try:
+            source = file.read_bytes()
+        except OSError as error:
+            raise InputError(f"Cannot read the allocator file {file}: {error.strerror}.") from None
+        mark = f"{name} {options} in file {_sha256(source)}"
+        return Entrant(label or spec, name, mark, options, str(file.resolve()), source)
+    name, _, text = spec.partition(":")
+    check_choice("allocator", name, list_allocators())
+    options = _options(text)
+    origin = "built in" if is_built_in(name) else origin_of(name)
+    return Entrant(label or spec, name, f"{name} {options} {origin}", options)
+
+
+def _options(text: str) -> dict[str, Any]:
+    options = {}
+    for pair in filter(str.strip, text.split(",")):
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals or not key.isidentifier() or key in options:
+            raise InputError(f"Options go key=value,key=value, each once; {pair!r} does not.")
+        try:
+            options[key] = ast.literal_eval(value)
+        except (ValueError, SyntaxError):
+            options[key] = _WORDS.get(value.lower(), value)
+    return dict(sorted(options.items()))
+
+
+def _pickled(instance: object) -> bytes:
+    module = sys.modules.get(type(instance).__module__)
+    if module is None or module.__name__ == "__main__" or is_installed(module.__name__):
+        return cloudpickle.dumps(instance)
+    # A cluster's workers cannot import a module that is not installed, so its code goes along.
+    cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(instance)
+    finally:
+        cloudpickle.unregister_pickle_by_value(module)

@@ -1,0 +1,122 @@
+"""Run allocators in a child process, so that a hang or a crash costs one row.
+
+This guards against accidents. It is no defence against hostile code.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from typing import IO, Any
+
+from noma_opt.allocator import Status
+from noma_opt.problem import Problem
+from noma_opt.study.plugins.attempt import Attempt, failure
+from noma_opt.study.plugins.entrants import Entrant
+from noma_opt.support.errors import InputError
+
+DEFAULT_TIME_LIMIT = 60.0
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_LOAD_LIMIT = 120.0
+_GRACE = 0.5  # for the problem and the answer to cross the pipes
+
+
+class Sandbox:
+    """A child process that starts when first needed, and again after it has died."""
+
+    def __init__(self, time_limit: float | None) -> None:
+        self._limit = time_limit or DEFAULT_TIME_LIMIT
+        self._child: subprocess.Popen[bytes] | None = None
+        self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._loaded: set[str] = set()
+        self._warm: set[str] = set()
+
+    def load(self, entrant: Entrant) -> None:
+        """Build the allocator in the child, or raise `InputError` with the reason."""
+        if entrant.label in self._loaded:
+            return
+        try:
+            trouble = self._ask(entrant, max(_LOAD_LIMIT, self._limit))
+        except (TimeoutError, ChildProcessError) as error:
+            trouble = str(error)
+        if trouble:
+            raise InputError(f"Cannot load {entrant.label}. {trouble}")
+        self._loaded.add(entrant.label)
+
+    def attempt(self, entrant: Entrant, problem: Problem) -> Attempt:
+        """Run one allocator on one problem within the time limit."""
+        cold = entrant.label not in self._warm and not entrant.built_in
+        try:
+            self.load(entrant)
+            request = (entrant.label, problem)
+            result: Attempt = self._ask(request, self._limit)
+            if result.power is not None and entrant.label not in self._warm:
+                # A first call may import or compile, so its time is taken from a second one.
+                self._warm.add(entrant.label)
+                with contextlib.suppress(TimeoutError, ChildProcessError):
+                    result = result._replace(runtime_s=self._ask(request, self._limit).runtime_s)
+        except TimeoutError as error:
+            hint = " If it was setting up, move that to its constructor." * cold
+            return Attempt(Status.TIME_LIMIT.value, f"{error}{hint}", self._limit)
+        except (InputError, ChildProcessError) as error:
+            return failure(str(error))
+        if result.runtime_s > self._limit and result.status != Status.TIME_LIMIT:
+            message = f"Answered after the time limit of {self._limit:g} s."
+            return Attempt(Status.TIME_LIMIT.value, message, result.runtime_s)
+        return result
+
+    def close(self) -> int | None:
+        """End the child and whatever it started; return its exit code."""
+        child, self._child = self._child, None
+        self._loaded.clear()
+        self._warm.clear()
+        if child is None:
+            return None
+        with contextlib.suppress(OSError):
+            os.killpg(child.pid, signal.SIGKILL) if os.name == "posix" else child.kill()
+        with contextlib.suppress(OSError):
+            assert child.stdin is not None
+            child.stdin.close()
+        return child.wait()
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        # subprocess, because a Dask worker is a daemon and multiprocessing refuses it children.
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-m", "noma_opt.study.plugins.sandbox_child", str(os.getpid())],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            start_new_session=True,  # Ctrl-C must not look like the allocator's crash
+        )
+        self._replies = queue.SimpleQueue()
+        threading.Thread(target=_relay, args=(child.stdout, self._replies), daemon=True).start()
+        return child
+
+    def _ask(self, request: object, limit: float) -> Any:
+        if self._child is None:
+            self._child = self._start()
+        try:
+            assert self._child.stdin is not None
+            pickle.dump((request, limit), self._child.stdin)
+            self._child.stdin.flush()
+            reply = self._replies.get(timeout=limit + _GRACE)
+        except queue.Empty:
+            self.close()
+            raise TimeoutError(f"Stopped at the time limit of {limit:g} s.") from None
+        except OSError:
+            reply = EOFError
+        if reply is EOFError:
+            raise ChildProcessError(f"Crashed its process (exit code {self.close()}).")
+        return reply
+
+
+def _relay(stream: IO[bytes], replies: queue.SimpleQueue[Any]) -> None:
+    with stream, contextlib.suppress(Exception):
+        while True:
+            replies.put(pickle.load(stream))
+    replies.put(EOFError)

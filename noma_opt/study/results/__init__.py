@@ -1,0 +1,1 @@
+"""Rows, the run folder that keeps them, and their summaries."""

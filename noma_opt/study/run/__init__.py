@@ -1,0 +1,1 @@
+"""Work through a study, here or in other processes."""

@@ -1,0 +1,113 @@
+"""Where batches of cells run: in this process, in local processes, or on a Dask cluster."""
+
+import os
+import pickle
+import signal
+import threading
+import uuid
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from noma_opt.study.plugins.orphan import exit_with_parent
+from noma_opt.study.plugins.sandbox import ONE_THREAD
+from noma_opt.study.run.runner import Cell, Runner
+from noma_opt.support.errors import InputError
+
+Batch = tuple[pa.Table, float]
+
+
+class Backend(NamedTuple):
+    """``submit`` starts a batch; ``capacity`` says how many to keep under way."""
+
+    submit: Callable[[list[Cell]], Future[Batch]]
+    capacity: Callable[[], int]
+
+
+# A worker process keeps its runner from batch to batch.
+_runners: dict[str, Runner] = {}
+# Threads would share the GIL, and so falsify each other's runtimes.
+_one_at_a_time = threading.Lock()
+
+
+def _run_remotely(token: str, recipe: bytes | None, cells: list[Cell]) -> Batch:
+    with _one_at_a_time:
+        if token not in _runners:
+            assert recipe is not None
+            _runners[token] = Runner(*pickle.loads(recipe))
+        return _runners[token].run(cells)
+
+
+def _forget(token: str) -> None:
+    if token in _runners:
+        _runners.pop(token).close()
+
+
+def _start_worker(parent: int, recipe: bytes) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the study ends its workers itself
+    exit_with_parent(parent)
+    _runners[""] = Runner(*pickle.loads(recipe))
+
+
+@contextmanager
+def in_process(runner: Runner) -> Iterator[Backend]:
+    """Run each batch as it is submitted."""
+
+    def submit(cells: list[Cell]) -> Future[Batch]:
+        future: Future[Batch] = Future()
+        future.set_result(runner.run(cells))
+        return future
+
+    yield Backend(submit, lambda: 1)
+
+
+@contextmanager
+def local_processes(recipe: bytes, jobs: int) -> Iterator[Backend]:
+    """Run batches in ``jobs`` processes, each with one BLAS thread."""
+    # Unlike multiprocessing, joblib's executor needs no `if __name__ == "__main__"` of its user.
+    from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(
+        jobs, initializer=_start_worker, initargs=(os.getpid(), recipe), env=ONE_THREAD
+    )
+    try:
+        yield Backend(lambda cells: pool.submit(_run_remotely, "", None, cells), lambda: 2 * jobs)
+    except BrokenProcessPool:
+        raise ChildProcessError("A worker process died, perhaps out of memory.") from None
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def dask_cluster(recipe: bytes, address: str, say: Callable[[str], None]) -> Iterator[Backend]:
+    """Run batches on a scheduler's workers. Dask runs those of a lost worker again."""
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError('--scheduler needs Dask: run `pip install ".[cluster]"`.') from None
+    from concurrent.futures import CancelledError
+
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+    token = uuid.uuid4().hex
+    with client:
+        if not client.nthreads():
+            say(f"Waiting for a worker to join {address}.")
+        # A task, not scattered data: the scheduler can make it again when its holder dies.
+        shared = client.submit(bytes, recipe, key=f"noma-opt-study-{token}")
+        executor = client.get_executor(pure=False)
+        try:
+            yield Backend(
+                lambda cells: executor.submit(_run_remotely, token, shared, cells),
+                lambda: 2 * max(1, len(client.nthreads())),
+            )
+        except (CancelledError, KilledWorker) as error:
+            raise ChildProcessError(f"The cluster lost the study's work: {error!r}.") from None
+        finally:
+            with suppress(Exception):  # the scheduler may be gone
+                client.run(_forget, token, on_error="ignore")

@@ -1,0 +1,62 @@
+"""Find the cells that have no row yet, and feed them to a back end in batches."""
+
+import itertools
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from noma_opt.study.run.backends import Backend, Batch
+from noma_opt.study.run.runner import Cell
+from noma_opt.support.arrays import BoolArray
+
+_MAX_BATCH_ROWS = 4096
+
+
+def missing_rows(
+    saved: Iterable[pa.Table], draws: int, points: int, labels: list[str]
+) -> BoolArray:
+    """Return which rows are still to do, by draw, setting and entrant."""
+    missing = np.ones((draws, points, len(labels)), bool)
+    names = pd.Index(labels)
+    for table in saved:
+        draw, setting = table["draw"].to_numpy(), table["setting"].to_numpy()
+        entrant = names.get_indexer(table["allocator"].to_pandas())
+        asked = (entrant >= 0) & (draw < draws)
+        missing[draw[asked], setting[asked], entrant[asked]] = False
+    return missing
+
+
+def _cells(missing: BoolArray) -> Iterator[Cell]:
+    # Draw by draw, so that a run cut short has some draws of every setting.
+    for draw, settings in enumerate(missing):
+        for setting, flags in enumerate(settings.tolist()):
+            if any(flags):
+                yield Cell(setting, draw, tuple(itertools.compress(itertools.count(), flags)))
+
+
+def run_batches(missing: BoolArray, backend: Backend) -> Iterator[pa.Table]:
+    """Yield tables of rows as they arrive.
+
+    A batch is what an interruption loses and a file holds. It takes about half a second, and up
+    to 20 s in a long run, which would otherwise leave tens of thousands of files.
+    """
+    cells, left = _cells(missing), int(missing.any(axis=2).sum())
+    size, largest = 1, max(1, _MAX_BATCH_ROWS // missing.shape[2])
+    start = time.monotonic()
+    running: dict[Future[Batch], int] = {}
+    while left or running:
+        capacity = backend.capacity()
+        while left and len(running) < capacity:
+            batch = list(itertools.islice(cells, min(size, -(-left // capacity))))
+            left -= len(batch)
+            running[backend.submit(batch)] = len(batch)
+        for future in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:
+            table, seconds = future.result()
+            count = running.pop(future)
+            target = min(20.0, max(0.5, (time.monotonic() - start) / 100))
+            size = max(1, min(largest, 4 * size, int(count * target / max(seconds, 1e-6))))
+            yield table

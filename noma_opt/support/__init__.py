@@ -1,0 +1,1 @@
+"""Errors, limits, arrays, compilation and the terminal: nothing here knows of NOMA."""

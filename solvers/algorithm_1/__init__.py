@@ -1,0 +1,1 @@
+"""The paper's iteration, with its KKT and CVXPY steps."""

@@ -1,0 +1,161 @@
+"""Solve the subproblem's KKT conditions by projected Newton steps on its dual."""
+
+import math
+
+import numpy as np
+
+from noma_opt.model.network import Network
+from noma_opt.support.arrays import FloatArray, IntArray
+from noma_opt.support.compiled import inner_kernel, leaf_kernel
+from noma_opt.support.linear import cholesky, cholesky_solve
+
+from .subproblem import fill_prices, kkt_residual, stationary_power
+
+_TOLERANCE = 1e-10
+
+
+@leaf_kernel
+def _respond(
+    network: Network,
+    b: FloatArray,
+    d: FloatArray,
+    duals: FloatArray,
+    power: FloatArray,
+    curvature: FloatArray,
+) -> None:
+    """Write the powers that minimise the Lagrangian, and ``-dp/dτ``.
+
+    A clipped power does not answer to its price. It gets its nominal curvature, with a minus sign.
+    """
+    fill_prices(network, d, duals, curvature)
+    for k in range(len(b)):
+        tau, low, high = curvature[k], network.least[k], network.cap[k]
+        if network.row[k] >= 0:
+            tau, low = tau - network.gain[k] * duals[1 + network.row[k]], 0.0
+        power[k] = stationary_power(b[k], tau, low, high)
+        if low < power[k] < high:
+            curvature[k] = 2.0 * power[k] / tau
+        elif power[k] > 0.0:
+            curvature[k] = -power[k] / max(tau, b[k] / math.sqrt(power[k]))
+        else:
+            curvature[k] = 0.0
+
+
+@leaf_kernel
+def _fill_hessian(
+    network: Network,
+    curvature: FloatArray,
+    free: IntArray,
+    normals: FloatArray,
+    hessian: FloatArray,
+) -> None:
+    """Write the lower triangle of the dual's curvature. ``normals`` is scratch, a row longer."""
+    users, weighted = len(curvature), normals[len(hessian)]
+    for a in range(len(hessian)):
+        if free[a] == 0:
+            for j in range(users):
+                normals[a, j] = 1.0
+        else:
+            row = free[a] - 1
+            k = network.exposed[row]
+            eta = network.eta[k]
+            for j in range(users):
+                normals[a, j] = eta * network.coupling[row, j]
+            normals[a, k] = -network.gain[k]
+        for j in range(users):
+            weighted[j] = normals[a, j] * curvature[j]
+        for c in range(a + 1):
+            total = 0.0
+            for j in range(users):
+                total += weighted[j] * normals[c, j]
+            hessian[a, c] = total
+
+
+@inner_kernel
+def _direction(
+    network: Network, curvature: FloatArray, duals: FloatArray, violation: FloatArray
+) -> FloatArray:
+    """Return the Newton direction over the duals that are positive or about to be."""
+    count, users = len(duals), len(curvature)
+    free = np.empty(count, np.int64)
+    size = 0
+    for i in range(count):
+        if duals[i] > 0.0 or violation[i] > 0.0:
+            free[size] = i
+            size += 1
+    hessian, factor = np.empty((size, size)), np.empty((size, size))
+    _fill_hessian(network, curvature, free, np.empty((size + 1, users)), hessian)
+
+    step, held = np.empty(size), np.zeros(size, np.int64)
+    ridge, changed = 1e-14, True
+    while changed and ridge < 1.0:
+        for a in range(size):
+            for c in range(a):
+                factor[a, c] = 0.0 if held[a] or held[c] else hessian[a, c]
+            factor[a, a] = hessian[a, a] * (1.0 + ridge)
+            step[a] = 0.0 if held[a] else violation[free[a]]
+        if not cholesky(factor, size):
+            ridge *= 100.0
+            continue
+        cholesky_solve(factor, size, step)
+        changed = False
+        for a in range(size):
+            if duals[free[a]] == 0.0 and step[a] < 0.0:
+                held[a], changed = 1, True
+    direction = np.zeros(count)
+    for a in range(size):
+        direction[free[a]] = step[a]
+    return direction
+
+
+@inner_kernel
+def solve_by_newton(
+    network: Network, b: FloatArray, d: FloatArray, duals: FloatArray, power: FloatArray
+) -> float:
+    """Start from ``duals``; write the subproblem's duals and powers, and return the residual."""
+    count = len(duals)
+    curvature = np.empty(len(b))
+    violation, origin = np.empty(count), np.empty(count)
+    _respond(network, b, d, duals, power, curvature)
+    residual = kkt_residual(network, power, duals, violation)
+    for _ in range(1000 + 4 * count):
+        if residual <= _TOLERANCE:
+            break
+        # A little curvature for clipped powers keeps the system regular, and fades at the end.
+        for k in range(len(b)):
+            if curvature[k] < 0.0:
+                curvature[k] *= -1e-7 * min(1.0, residual)
+        direction = _direction(network, curvature, duals, violation)
+        rise, reach = 0.0, math.inf
+        for i in range(count):
+            origin[i] = duals[i]
+            rise += direction[i] * violation[i]
+            if direction[i] < 0.0:
+                reach = min(reach, -duals[i] / direction[i])
+        if not 0.0 < rise < math.inf:
+            break
+        # The search watches the dual's slope, which keeps its digits when the value has lost them.
+        # A step past the summit need not be an ascent, so it must halve the residual to count.
+        before = residual
+        short, long, length = 0.0, math.inf, min(1.0, reach)
+        for _ in range(80):
+            for i in range(count):
+                hits = direction[i] < 0.0 and length >= -origin[i] / direction[i]
+                duals[i] = 0.0 if hits else max(0.0, origin[i] + length * direction[i])
+            _respond(network, b, d, duals, power, curvature)
+            residual = kkt_residual(network, power, duals, violation)
+            slope = 0.0
+            for i in range(count):
+                slope += direction[i] * violation[i]
+            if residual <= _TOLERANCE:
+                break
+            if slope < 0.0 and (slope < -0.1 * rise or residual > 0.5 * before):
+                long = length
+            elif slope > 0.5 * rise and length < reach:
+                short = length
+            else:
+                break
+            length = min(4.0 * length, reach) if long == math.inf else 0.5 * (short + long)
+        else:
+            break  # round-off hides the slope
+    return residual

@@ -1,0 +1,90 @@
+"""Algorithm 1's subproblem (eq46): minimise ``Σ d p - 2 b √p`` under C1 to C3.
+
+A user who sees no interference has a constant floor, which the KKT solvers apply by clipping.
+That leaves the *duals* to search for: λ, then one μ for each exposed user.
+"""
+
+import math
+
+import numpy as np
+
+from noma_opt.model.network import Network
+from noma_opt.model.points import level_of
+from noma_opt.support.arrays import FloatArray
+from noma_opt.support.compiled import inner_kernel, kernel, leaf_kernel
+from noma_opt.support.linear import add_scaled
+
+
+@kernel
+def coefficients(network: Network, power: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return b and d: the equalisers (eq42) and weights (eq45) at ``power``, put into eq47."""
+    gain, coupling = network.gain, network.coupling
+    b, d = np.empty(len(power)), np.zeros(len(power))
+    for k in range(len(power)):
+        row = network.row[k]
+        level, signal = level_of(coupling, row, power), gain[k] * power[k]
+        weight = signal / (level * (level + signal))
+        b[k] = gain[k] * math.sqrt(power[k]) / level
+        d[k] += gain[k] * weight
+        if row >= 0:
+            add_scaled(d, weight, coupling[row])
+    return b, d
+
+
+@leaf_kernel
+def fill_prices(network: Network, d: FloatArray, duals: FloatArray, price: FloatArray) -> None:
+    """Write ``d + λ + Cᵀ(η μ)``, which is τ (eq53) before the user's own μ is taken off."""
+    coupling = network.coupling
+    for k in range(len(d)):
+        price[k] = d[k] + duals[0]
+    for i, k in enumerate(network.exposed):
+        add_scaled(price, network.eta[k] * duals[1 + i], coupling[i])
+
+
+@leaf_kernel
+def stationary_power(b: float, tau: float, low: float, high: float) -> float:
+    """Return the closed form ``(b / τ)²`` (eq52), held within ``[low, high]``."""
+    if tau <= 0.0:
+        return high if b > 0.0 else low
+    return max(min((b / tau) ** 2, high), low)
+
+
+@leaf_kernel
+def kkt_residual(
+    network: Network, power: FloatArray, duals: FloatArray, violation: FloatArray
+) -> float:
+    """Write how far C2 and each exposed user's C3 are exceeded, and return the largest relative
+    breach of feasibility or complementary slackness (eq50, eq51)."""
+    total = 0.0
+    for k in range(len(power)):
+        total += power[k]
+    violation[0] = total - 1.0
+    # The floors may leave a ten-thousandth of the budget to share out, so C2 is held tighter.
+    worst = 100.0 * (abs(violation[0]) if duals[0] > 0.0 else violation[0])
+    if not math.isfinite(total):
+        return math.inf
+    for i, k in enumerate(network.exposed):
+        violation[1 + i] = 0.0
+        if network.eta[k] > 0.0:
+            need = network.eta[k] * level_of(network.coupling, i, power)
+            violation[1 + i] = need - network.gain[k] * power[k]
+            breach = violation[1 + i] / need
+            worst = max(worst, abs(breach) if duals[1 + i] > 0.0 else breach)
+    return worst
+
+
+@inner_kernel
+def all_multipliers(
+    network: Network, b: FloatArray, d: FloatArray, power: FloatArray, duals: FloatArray
+) -> FloatArray:
+    """Return λ and every user's μ. A clipped user's μ follows from stationarity (eq49)."""
+    price = np.empty(len(b))
+    fill_prices(network, d, duals, price)
+    multipliers = np.zeros(1 + len(b))
+    multipliers[0] = duals[0]
+    for k in range(len(b)):
+        if network.row[k] >= 0:
+            multipliers[1 + k] = duals[1 + network.row[k]]
+        elif network.eta[k] > 0.0 and power[k] <= network.least[k]:
+            multipliers[1 + k] = max(0.0, price[k] - b[k] / math.sqrt(power[k])) / network.gain[k]
+    return multipliers

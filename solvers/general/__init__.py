@@ -1,0 +1,1 @@
+"""General-purpose methods: SLSQP and successive convex approximation."""

@@ -1,0 +1,1 @@
+"""Reduction, closed forms and local search: the ``fast`` allocator."""

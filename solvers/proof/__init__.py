@@ -1,0 +1,1 @@
+"""Bounds and the tree: the ``global`` allocator."""
