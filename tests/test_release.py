@@ -1,0 +1,83 @@
+"""Programs written against release 1.0.0 give its values, and the folders that it wrote resume.
+
+Names, keywords and columns may be added. None may go, change its place or change its value.
+"""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+from release_programs import PROGRAMS, RELEASE, folder_settings, plain, scratch_copy
+
+from noma_opt import load_study, run_study, write_report
+
+VALUES = json.loads((RELEASE / "values.json").read_text())
+EXACT = {"rel": 1e-7, "abs": 1e-12}
+# Iterative methods agree to their stopping rules, and `global` to its gap.
+SOLVED = {"rel": 1e-6, "abs": 1e-3}
+SOLVING = ("allocators", "studies", "solutions")
+
+
+@pytest.fixture(autouse=True)
+def _in_a_copy():
+    with scratch_copy():
+        yield
+
+
+def assert_kept(old, new, tolerance, place=""):
+    if place.endswith("/starts with"):
+        assert new[: len(old)] == old, place
+    elif place.endswith("/in order"):
+        assert [name for name in new if name in old] == old, place
+    elif isinstance(old, dict):
+        for key in old:
+            assert key in new, f"{place} has lost {key}"
+            assert_kept(old[key], new[key], tolerance, f"{place}/{key}")
+    elif isinstance(old, list):
+        assert len(new) == len(old), place
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            assert_kept(*pair, tolerance, f"{place}[{index}]")
+    else:
+        assert new == (pytest.approx(old, **tolerance) if isinstance(old, float) else old), place
+
+
+@pytest.mark.parametrize("program", PROGRAMS, ids=lambda program: program.__name__)
+def test_a_program_gives_the_values_of_the_release(program):
+    name = program.__name__
+    assert_kept(VALUES[name], plain(program()), SOLVED if name in SOLVING else EXACT)
+
+
+def extend(folder, settings, draws):
+    """Check that every stored cell is read back and outlives an extension; return all rows."""
+    stored = pq.read_table(Path(folder, "rows")).to_pandas().set_index("runtime_s")
+    opened, extended = (
+        load_study(folder, arrays=True),
+        run_study(**settings, draws=draws, out=folder),
+    )
+    for rows in (opened, load_study(folder, arrays=True)):
+        kept = rows.set_index("runtime_s").loc[stored.index, stored.columns]
+        assert plain(kept.to_dict("list")) == plain(stored.to_dict("list"))
+    assert len(extended) == len(stored) // (draws - 1) * draws
+    assert len(write_report(folder, page=False).read_text().splitlines()) == 1 + len(extended)
+    return extended
+
+
+@pytest.mark.parametrize("name", ["sweep", "file", "rays", "source", "instances"])
+def test_a_folder_of_the_release_opens_and_extends(name):
+    if name == "instances" and sys.version_info[:2] != (3, 11):
+        pytest.skip("an instance's fingerprint holds the bytecode of Python 3.11")
+    assert_kept(VALUES[f"folder {name}"], plain(extend(name, folder_settings()[name], 2)), SOLVED)
+
+
+def test_the_first_folder_of_format_1_takes_more_draws_and_allocators():
+    shutil.copytree(RELEASE.parent / "run_format_1", "first")
+    settings = {"antennas": 16, "users": 5, "min_rate": 0.3, "allocators": ["equal", "global"]}
+    before = extend("first", settings, 3)
+    run_study(**settings | {"allocators": "fast"}, draws=3, out="first")
+    after = load_study("first")
+    assert after["allocator"].tolist() == ["equal", "global", "fast"] * 3
+    assert set(before["runtime_s"]) < set(after["runtime_s"])
+    assert after.query("allocator == 'fast'")["gap"].between(-1e-9, 1e-3).all()
