@@ -19,9 +19,9 @@ from noma_opt.study.results.manifest import make_manifest
 from noma_opt.study.results.rows import KEY_COLUMNS
 from noma_opt.study.results.store import MemoryStore, RunFolder
 from noma_opt.study.run import backends
-from noma_opt.study.run.first_run import shared_compilation
 from noma_opt.study.run.runner import Runner
 from noma_opt.study.run.schedule import missing_rows, run_batches
+from noma_opt.support.compiled import announce_compilation
 from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.interrupts import safe_interrupts
 from noma_opt.support.limits import MAX_JOBS, MAX_ROWS
@@ -101,7 +101,7 @@ def execute(settings: Settings, terminal: Terminal, arrays: bool = False) -> Res
         if saved:
             terminal.say(f"Reusing {saved:,} saved rows of {missing.size:,}.")
         if missing.any():
-            with shared_compilation(entrants, terminal.say):
+            with announce_compilation(terminal.say):
                 runner.warm_up()  # before any worker starts, so that the kernels compile once
             backend = _backend(runner, plan, entrants, jobs, settings.scheduler, terminal.say)
             with backend as workers, terminal.progress("Rows", missing.size, saved) as advance:
