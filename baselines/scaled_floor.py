@@ -4,6 +4,8 @@ import numpy as np
 
 from noma_opt.allocator import Allocation, PowerAllocator, Status
 from noma_opt.infeasible import report_infeasible
+from noma_opt.model.network import build_network
+from noma_opt.model.system import system_of
 from noma_opt.problem import Problem
 
 
@@ -11,7 +13,7 @@ class ScaledFloor(PowerAllocator):
     """Scale the least feasible powers up to the budget or the first cap. C3 always holds."""
 
     def allocate(self, problem: Problem) -> Allocation:
-        network = problem._network()
+        network = build_network(system_of(problem))
         if not network.feasible:
             return report_infeasible(problem)
         shape, message = network.least, ""

@@ -40,11 +40,11 @@ class Allocation:
         Why it ended so, with any fallback or repair.
     iterations : int
     history : sequence of float
-        The sum rate after each iteration, in bit/s/Hz.
+        The objective's value after each iteration.
     budget_multiplier, rate_multipliers : float and ndarray, or None
         λ and μ of the last subproblem (eq48).
     upper_bound : float or None
-        A proven bound on the sum rate of every feasible point.
+        A proven bound on the objective's value at every feasible point.
     repair : float
         The most power, as a share of the budget, that was moved to undo a solver's round-off.
     trace : sequence of Allocation

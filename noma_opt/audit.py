@@ -1,13 +1,17 @@
 """Check powers against a problem, trusting nothing that an allocator says about them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noma_opt.model.goal import value_of
+from noma_opt.model.sinr import positions, reception, sinr_in_order
+from noma_opt.model.system import System, system_of
 from noma_opt.problem import Problem, power_vector
 from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import kernel
+from noma_opt.support.compiled import inner_kernel, kernel
 
 POWER_TOLERANCE = 1e-9  # relative
 RATE_TOLERANCE = 1e-6  # bit/s/Hz
@@ -15,7 +19,23 @@ RATE_TOLERANCE = 1e-6  # bit/s/Hz
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """What a set of powers achieves. Rates are in bit/s/Hz; negative powers count as zero."""
+    """What a set of powers achieves. Rates are in bit/s/Hz; negative powers count as zero.
+
+    Attributes
+    ----------
+    value : float
+        The problem's objective.
+    decoded_rates : ndarray of shape (users,)
+        The rates at which every user that must cancel a message can also decode it. Under the
+        adaptive rule they are ``rates``.
+    decodes_floors : bool
+        Whether those meet the floors.
+    sic_position : ndarray of shape (users,)
+        Each user's place in its beam at these powers; user 0 cancels all the others.
+    violation_sizes : dict
+        By how much ``C1``, ``C2``, ``cap`` (all in the budget's unit) and ``C3`` (in bit/s/Hz) are
+        missed, for the worst user; 0 where they hold.
+    """
 
     rates: FloatArray
     sum_rate: float
@@ -26,6 +46,13 @@ class Audit:
     within_caps: bool
     meets_floors: bool  # C3
     sic_valid: bool
+    value: float
+    decoded_rates: FloatArray
+    decoded_sum_rate: float
+    decoded_min_rate: float
+    decodes_floors: bool
+    sic_position: IntArray
+    violation_sizes: dict[str, float]
 
     @property
     def feasible(self) -> bool:
@@ -46,37 +73,89 @@ def audit_power(problem: Problem, power: ArrayLike) -> Audit:
 
     Raises `InputError` unless ``power`` holds one finite number a user.
     """
-    checked = power_vector(problem, power)
-    rates, outside = problem._reception(checked)
-    total = float(checked.sum())
-    slack = POWER_TOLERANCE * problem.budget
-    cap = problem.power_cap
+    rates, decoded, position, figures = _examine(system_of(problem), power_vector(problem, power))
+    value, total, negative, overspent, overcap, short, undecoded, sic_valid = figures
+    sizes = {"C1": negative, "C2": overspent, "cap": overcap, "C3": short}
+    listed, listed_decoded = rates.tolist(), decoded.tolist()
     return Audit(
         rates=rates,
         sum_rate=float(rates.sum()),
-        min_user_rate=float(rates.min()),
+        min_user_rate=min(listed),
         total_power=total,
-        non_negative=bool(checked.min() >= -slack),
-        within_budget=total <= problem.budget + slack,
-        within_caps=cap is None or bool((checked <= cap * (1 + POWER_TOLERANCE)).all()),
-        meets_floors=bool((rates >= problem.min_rate - RATE_TOLERANCE).all()),
-        sic_valid=_decodable(problem.gains, problem.beam, problem._order, outside, rates),
+        non_negative=negative == 0,
+        within_budget=overspent == 0,
+        within_caps=overcap == 0,
+        meets_floors=short == 0,
+        sic_valid=sic_valid,
+        value=value,
+        decoded_rates=decoded,
+        decoded_sum_rate=float(decoded.sum()),
+        decoded_min_rate=min(listed_decoded),
+        decodes_floors=undecoded == 0,
+        sic_position=position,
+        violation_sizes=sizes,
     )
 
 
+_Figures = tuple[float, float, float, float, float, float, float, bool]
+
+
 @kernel
-def _decodable(
-    gains: FloatArray, beam: IntArray, order: IntArray, outside: FloatArray, rates: FloatArray
-) -> bool:
-    """Check that no user hears more noise, for its gain, than a later one that it must decode.
+def _examine(
+    system: System, given: FloatArray
+) -> tuple[FloatArray, FloatArray, IntArray, _Figures]:
+    power, slack = np.empty(len(given)), POWER_TOLERANCE * system.budget
+    total = sent = negative = overcap = 0.0
+    for k in range(len(given)):
+        power[k] = max(given[k], 0.0)
+        total += given[k]
+        sent += power[k]
+        if given[k] < -slack:
+            negative = max(negative, -given[k])
+        if given[k] > system.cap[k] * (1.0 + POWER_TOLERANCE):
+            overcap = max(overcap, given[k] - system.cap[k])
+    overspent = total - system.budget if total > system.budget + slack else 0.0
+    rates, order, level = reception(system, power)
+    decoded = rates.copy() if system.adaptive else _decoded(system, level, power)
+    shortfalls = _shortfall(system, rates), _shortfall(system, decoded)
+    value, valid = value_of(system.goal, rates, sent), _decodable(system, order, level, rates)
+    figures = (value, total, negative, overspent, overcap, *shortfalls, valid)
+    return rates, decoded, positions(system.beam, order), figures
+
+
+@inner_kernel
+def _shortfall(system: System, rates: FloatArray) -> float:
+    worst = 0.0
+    for k in range(len(rates)):
+        if not rates[k] >= system.min_rate[k] - RATE_TOLERANCE:
+            worst = max(worst, system.min_rate[k] - rates[k] if rates[k] >= 0.0 else math.inf)
+    return worst
+
+
+@inner_kernel
+def _decoded(system: System, level: FloatArray, power: FloatArray) -> FloatArray:
+    """Limit each rate by the highest level among its user and those ahead that have power."""
+    hardest, worst = np.empty(len(level)), np.zeros(system.gains.shape[1])
+    for k in system.order:
+        hardest[k] = max(level[k], worst[system.beam[k]])
+        if power[k] > 0.0:
+            worst[system.beam[k]] = hardest[k]
+    rates = sinr_in_order(system, system.order, hardest, power)
+    for k in range(len(rates)):
+        rates[k] = math.log1p(rates[k]) / math.log(2.0)
+    return rates
+
+
+@inner_kernel
+def _decodable(system: System, order: IntArray, level: FloatArray, rates: FloatArray) -> bool:
+    """Check that no user has a higher level than a later one that it must decode.
 
     A user with no rate neither decodes nor has to be decoded.
     """
-    worst = np.zeros(gains.shape[1])
+    worst = np.zeros(system.gains.shape[1])
     for k in order:
         if rates[k] > RATE_TOLERANCE:
-            level = outside[k] / gains[k, beam[k]]
-            if worst[beam[k]] > level * (1.0 + POWER_TOLERANCE):
+            if worst[system.beam[k]] > level[k] * (1.0 + POWER_TOLERANCE):
                 return False
-            worst[beam[k]] = max(worst[beam[k]], level)
+            worst[system.beam[k]] = max(worst[system.beam[k]], level[k])
     return True

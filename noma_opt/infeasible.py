@@ -1,11 +1,12 @@
 """The answer to an infeasible problem: what it needs, and what it could reach."""
 
-import dataclasses
 import math
 
 import numpy as np
 
 from noma_opt.allocator import Allocation, Status
+from noma_opt.model.common_rate import common_rate
+from noma_opt.model.system import system_of
 from noma_opt.problem import Problem
 
 
@@ -31,17 +32,12 @@ def _cause(problem: Problem) -> str:
 
 
 def _highest_common_rate(problem: Problem) -> float:
-    alone = math.log1p((problem.own_gain * problem.budget / problem.noise).min()) / math.log(2)
-    low, high = 0.0, min(alone, float(problem.min_rate.max()))
-    while high - low > 1e-5 * high:
-        middle = (low + high) / 2
-        if middle == low:
-            break
-        if dataclasses.replace(problem, min_rate=np.array(middle)).is_feasible():
-            low = middle
-        else:
-            high = middle
-    return low
+    if not problem.own_gain.all():
+        return 0.0
+    nothing = np.zeros(problem.users)
+    width = 1e-4 * float(problem.min_rate.max())
+    rate = common_rate(system_of(problem)._replace(min_rate=nothing), nothing, width).low
+    return rate * (1 - 1e-9)  # so that a rate of exactly four digits is not at the very edge
 
 
 def _round_down(rate: float) -> float:

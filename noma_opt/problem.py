@@ -8,19 +8,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_opt.model.network import Network, build_network
-from noma_opt.model.sinr import reception, sic_order
+from noma_opt.model.feasibility import feasible_power
+from noma_opt.model.goal import value_of
+from noma_opt.model.orders import least_network
+from noma_opt.model.sinr import order_by_gain, positions, reception
+from noma_opt.model.system import System
+from noma_opt.objectives import Objective, SumRate
 from noma_opt.support.arrays import FloatArray, IntArray, first_entry, real_copy
-from noma_opt.support.errors import InputError, check_count, check_number
+from noma_opt.support.choices import SIC_RULES
+from noma_opt.support.errors import InputError, check_choice, check_count, check_number
 from noma_opt.support.limits import MAX_RATE, MAX_USERS
 
 # Solvers square signal-to-noise ratios more than once.
 _MAX_SNR = 1e60
+_SUM_RATE = SumRate()
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Problem:
-    """Maximise the sum rate over powers ``p ≥ 0`` (C1) within a budget (C2) above floors (C3).
+    """Maximise an objective over powers ``p ≥ 0`` (C1) within a budget (C2) above floors (C3).
 
     A problem is immutable; `dataclasses.replace` makes a changed copy. Every array stays in the
     caller's user order and units.
@@ -39,6 +45,14 @@ class Problem:
         The floor Rmin, in bit/s/Hz.
     power_cap : float or one a user, optional
         The most power that one user may get.
+    sic : {"assumed", "adaptive"}
+        ``assumed`` is the paper's rule: users are ordered by falling gain, and cancellation is
+        taken to succeed. ``adaptive`` orders them by rising interference plus noise over gain, at
+        the given powers, which makes every rate decodable.
+    sic_residual : float
+        The share, from 0 to 1, of each cancelled signal that is still heard.
+    objective : one of `noma_opt.objectives`
+        The sum rate by default.
 
     Examples
     --------
@@ -53,9 +67,11 @@ class Problem:
     budget: float
     min_rate: FloatArray
     power_cap: FloatArray | None
-    sic_position: IntArray = field(init=False)  # 0 for a beam's strongest user
-    _order: IntArray = field(init=False)
-    _caps: FloatArray = field(init=False)
+    sic: str
+    sic_residual: float
+    objective: Objective
+    sic_position: IntArray = field(init=False)  # by falling gain: 0 for a beam's strongest user
+    _system: System = field(init=False)
 
     def __init__(
         self,
@@ -66,6 +82,9 @@ class Problem:
         budget: float,
         min_rate: ArrayLike = 0.0,
         power_cap: ArrayLike | None = None,
+        sic: str = "assumed",
+        sic_residual: float = 0.0,
+        objective: Objective | None = None,
     ) -> None:
         matrix, peak = _gain_matrix(gains)
         users = len(matrix)
@@ -79,21 +98,30 @@ class Problem:
         budget = check_number("budget", budget, 0.0, above=True)
         if not peak * (budget / float(noises.min())) < _MAX_SNR:
             raise InputError("gains x budget / noise is over 600 dB; check the units of all three.")
-        for array in (matrix, beams, noises, floors, caps):
-            array.setflags(write=False)
-        order, position = sic_order(matrix, beams)
-        order.setflags(write=False)
-        position.setflags(write=False)
+        adaptive = check_choice("SIC rule", sic, SIC_RULES) == "adaptive"
+        residual = check_number("sic_residual", sic_residual, 0.0, 1.0)
+        objective = _SUM_RATE if objective is None else objective
+        if not isinstance(objective, Objective):
+            raise InputError(
+                f"objective must be one of noma_opt.objectives, like MaxMin(), not {objective!r}."
+            )
+        order = order_by_gain(matrix, beams)
+        limits = (noises, floors, caps, budget)
         vars(self).update(
-            gains=matrix,
-            beam=beams,
-            noise=noises,
+            gains=_read_only(matrix),
+            beam=_read_only(beams),
+            noise=_read_only(noises),
             budget=budget,
-            min_rate=floors,
-            power_cap=None if power_cap is None else caps,
-            sic_position=position,
-            _order=order,
-            _caps=caps,
+            min_rate=_read_only(floors),
+            power_cap=None if power_cap is None else _read_only(caps),
+            sic=sic,
+            sic_residual=residual,
+            objective=objective,
+            sic_position=_read_only(positions(beams, order)),
+            # Kernels get the writable arrays, or Numba would compile each of them twice.
+            _system=System(
+                matrix, beams, order, *limits, residual, adaptive, objective.goal(users)
+            ),
         )
 
     @property
@@ -111,37 +139,30 @@ class Problem:
         checked = power_vector(self, power)
         if checked.min() < -1e-9 * self.budget:
             raise InputError(f"{first_entry('power', checked, checked < 0)}; it must be 0 or more.")
-        return self._reception(checked)[0]
+        return reception(self._system, np.maximum(checked, 0.0))[0]
+
+    def value(self, power: ArrayLike) -> float:
+        """Return the objective at these powers, whether or not they meet the constraints."""
+        rates = self.rates(power)
+        return value_of(self._system.goal, rates, float(np.maximum(power, 0.0).sum(dtype=float)))
 
     def minimum_power(self) -> FloatArray | None:
-        """Return the least powers that meet C3, in the budget's unit, whether or not they fit it.
+        """Return the powers of least total that meet C3, whether or not they fit budget and caps.
 
         None means that no power is enough: interference, or a zero gain, puts a floor out of reach.
         """
-        network = self._network()
+        network = least_network(self._system)
         return network.least * network.unit if np.isfinite(network.least).all() else None
 
     def is_feasible(self) -> bool:
         """Return whether any powers meet every constraint. The test is exact."""
-        return self._network().feasible
-
-    # The three methods below are for this package's audit and allocators.
-
-    def _reception(self, power: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return reception(self.gains, self.beam, self._order, self.noise, np.maximum(power, 0.0))
-
-    def _arrays(self) -> tuple[Any, ...]:
-        layout = (self.gains, self.beam, self._order, self.sic_position)
-        return (*layout, self.noise, self.min_rate, self._caps, self.budget)
-
-    def _network(self) -> Network:
-        # Never cached: each allocator in a race must pay for its own set-up.
-        return build_network(*self._arrays())
+        return feasible_power(self._system) is not None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickled arrays come back writable, so a copy goes through the constructor.
-        limits = {key: getattr(self, key) for key in ("noise", "budget", "min_rate", "power_cap")}
-        return functools.partial(Problem, **limits), (self.gains, self.beam)
+        names = ("noise", "budget", "min_rate", "power_cap", "sic", "sic_residual", "objective")
+        options = {name: getattr(self, name) for name in names}
+        return functools.partial(Problem, **options), (self.gains, self.beam)
 
     def __repr__(self) -> str:
         return f"Problem({self.users} users, {self.gains.shape[1]} beams, budget={self.budget:g})"
@@ -155,6 +176,12 @@ def power_vector(problem: Problem, power: ArrayLike) -> FloatArray:
     if not np.isfinite(checked).all():
         raise InputError(f"{first_entry('power', checked, ~np.isfinite(checked))}.")
     return checked
+
+
+def _read_only(array: Any) -> Any:
+    view = array.view()
+    view.setflags(write=False)
+    return view
 
 
 def _gain_matrix(gains: ArrayLike) -> tuple[FloatArray, float]:

@@ -6,6 +6,7 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from noma_opt.allocator import PowerAllocator
+from noma_opt.objectives import Objective
 from noma_opt.support.errors import InputError, check_choice
 
 
@@ -56,3 +57,27 @@ def construct(name: str, factory: Any, options: dict[str, Any]) -> PowerAllocato
         return factory(**options)
     except InputError as error:
         raise InputError(f"Allocator {name}: {error}") from None
+
+
+def handles(allocator: Any, objective: Objective | str) -> bool:
+    """Return whether an allocator, or its class, can be run under an objective or its name.
+
+    One that optimises some objectives alone names them in ``handled_objectives``. Any other, such
+    as a rule, is simply scored.
+    """
+    name = objective if isinstance(objective, str) else objective.name
+    return name in getattr(allocator, "handled_objectives", (name,))
+
+
+def require_objective(allocator: Any, objective: Objective | str) -> None:
+    """Raise `InputError`, naming the allocators that optimise it, unless this one handles it."""
+    if handles(allocator, objective):
+        return
+    name = objective if isinstance(objective, str) else objective.name
+    classes = {key: point.load() for key, point in _entry_points().items() if _ships_here(point)}
+    own = next((key for key, cls in classes.items() if cls is type(allocator)), None)
+    able = (key for key, cls in classes.items() if name in getattr(cls, "handled_objectives", ()))
+    raise InputError(
+        f"{own or type(allocator).__name__} does not handle the objective {name}. "
+        f"These do: {', '.join(sorted(able))}."
+    )

@@ -6,7 +6,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from noma_opt.commands import main
+from noma_opt.support.compiled import require_compiled
 
+require_compiled()  # or what a test runs would depend on the state of the cache
 settings.register_profile(
     "seeded",
     derandomize=True,

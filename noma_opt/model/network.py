@@ -1,4 +1,4 @@
-"""A problem in the units that solvers work in, and the exact feasibility test.
+"""A problem with a fixed SIC order, in the units that solvers work in, and its least powers.
 
 Each user's row is divided by its noise and the powers by the budget, so noise and budget are 1.
 Zero-forcing shields most users from all interference. Only the others, the *exposed* users, get a
@@ -10,13 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from noma_opt.model.goal import Goal
+from noma_opt.model.sinr import positions
+from noma_opt.model.system import System
 from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.compiled import inner_kernel, kernel
 
 # Interference under this share of the noise, at full power, is round-off left by zero-forcing.
 # Dropping it can only raise rates (by under 2e-12 bit/s/Hz), so upper bounds stay valid.
 _NEGLIGIBLE = 1e-12
-_ROUND_OFF = 1e-12
+SLACK = 1e-12  # by which round-off may take the least powers past the budget or a cap
 
 
 class Network(NamedTuple):
@@ -34,6 +37,8 @@ class Network(NamedTuple):
     least: FloatArray  # the least powers that meet C3; inf where none do
     unit: float  # the caller's power that 1 stands for
     feasible: bool
+    residual: float
+    goal: Goal  # with its power factor in this unit
 
 
 @inner_kernel
@@ -50,7 +55,8 @@ def solve_floors(factor: FloatArray, values: FloatArray) -> None:
 
 
 @inner_kernel
-def _factorise(matrix: FloatArray) -> bool:
+def factorise(matrix: FloatArray) -> bool:
+    """Overwrite ``I - A``, for A ≥ 0, with its LU factors; return whether its inverse is ≥ 0."""
     # No off-diagonal entry is positive, so the inverse is non-negative exactly when every pivot
     # is positive, and elimination is stable without pivoting.
     size = len(matrix)
@@ -67,33 +73,29 @@ def _factorise(matrix: FloatArray) -> bool:
 
 
 @kernel
-def build_network(
-    gains: FloatArray,
-    beam: IntArray,
-    order: IntArray,
-    position: IntArray,
-    noise: FloatArray,
-    min_rate: FloatArray,
-    power_cap: FloatArray,
-    budget: float,
-) -> Network:
-    """Scale a problem, and solve C3 with equality for its least powers (eq27)."""
+def build_network(system: System) -> Network:
+    """Scale a system, and solve C3 with equality for its least powers (eq27).
+
+    Networks are never cached: each allocator in a race must pay for its own set-up.
+    """
+    gains, beam, order, noise = system.gains, system.beam, system.order, system.noise
+    position = positions(beam, order)
     users, beams = gains.shape
     unit = 0.0
     for k in range(users):
-        unit += 2.0 * power_cap[k]
+        unit += 2.0 * system.cap[k]
     # A budget far above the caps would be a poor unit, and any budget above them acts the same.
-    unit = min(budget, unit)
+    unit = min(system.budget, unit)
 
     gain, eta, cap, least = np.empty(users), np.empty(users), np.empty(users), np.empty(users)
     row, exposed = np.empty(users, np.int64), np.empty(users, np.int64)
     count = 0
     reachable = True
-    for k in order:
+    for slot, k in enumerate(order):
         scale = unit / noise[k]
         gain[k] = gains[k, beam[k]] * scale
-        eta[k] = math.expm1(min_rate[k] * math.log(2.0))
-        cap[k] = min(power_cap[k] / unit, 2.0)
+        eta[k] = math.expm1(system.min_rate[k] * math.log(2.0))
+        cap[k] = min(system.cap[k] / unit, 2.0)
         least[k] = eta[k] / gain[k] if eta[k] > 0.0 else 0.0
         reachable &= least[k] < math.inf
         loud = 0
@@ -102,6 +104,8 @@ def build_network(
             loud += gains[k, n] > threshold
         loud -= gains[k, beam[k]] > threshold
         row[k] = -1
+        if system.residual > 0.0 and slot + 1 < users:
+            loud += position[order[slot + 1]] > 0
         if gain[k] > 0.0 and (position[k] > 0 or loud > 0):
             row[k], exposed[count] = count, k
             count += 1
@@ -112,8 +116,9 @@ def build_network(
         scale = unit / noise[k]
         level = 1.0
         for j in range(users):
-            cancelled = beam[j] == beam[k] and position[j] >= position[k]
-            coupling[i, j] = 0.0 if cancelled else gains[k, beam[j]] * scale
+            coupling[i, j] = gains[k, beam[j]] * scale
+            if beam[j] == beam[k] and position[j] >= position[k]:
+                coupling[i, j] *= system.residual if j != k else 0.0
             if row[j] < 0:
                 level += coupling[i, j] * least[j]
         need[i] = least[k] * level
@@ -121,7 +126,7 @@ def build_network(
             factor[i, m] = -least[k] * coupling[i, exposed[m]]
         factor[i, i] = 1.0
 
-    reachable = reachable and _factorise(factor)
+    reachable = reachable and factorise(factor)
     if reachable:
         solve_floors(factor, need)
     feasible, total = reachable, 0.0
@@ -131,8 +136,9 @@ def build_network(
         elif row[k] >= 0:
             least[k] = need[row[k]]
         total += least[k]
-        feasible &= least[k] <= cap[k] * (1.0 + _ROUND_OFF)
-    feasible &= total <= 1.0 + _ROUND_OFF
-    return Network(
-        gain, eta, cap, beam, order, exposed[:count], row, coupling, factor, least, unit, feasible
-    )
+        feasible &= least[k] <= cap[k] * (1.0 + SLACK)
+    feasible &= total <= 1.0 + SLACK
+    goal = system.goal
+    goal = Goal(goal.pooling, goal.weight, goal.fixed_power, goal.power_factor * unit)
+    layout = (beam, order, exposed[:count], row, coupling)
+    return Network(gain, eta, cap, *layout, factor, least, unit, feasible, system.residual, goal)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from noma_opt.model.goal import value_of
 from noma_opt.model.network import Network, solve_floors
 from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.compiled import kernel, leaf_kernel
@@ -21,7 +22,7 @@ def level_of(coupling: FloatArray, row: int, power: FloatArray) -> float:
 
 @kernel
 def settle(network: Network, power: FloatArray) -> tuple[float, float]:
-    """Restore C1 to C3 in place; return the sum rate in bit/s/Hz and the power that was moved.
+    """Restore C1 to C3 in place; return the objective's value and the power that was moved.
 
     Users under their floors get the least extra power that lifts them all. If that overdraws the
     budget or a cap, the point steps toward the least feasible powers.
@@ -48,13 +49,16 @@ def settle(network: Network, power: FloatArray) -> tuple[float, float]:
         excess += power[k] - least[k]
     if excess > max(room, 0.0):
         keep = min(keep, room / excess)
-    moved = nats = 0.0
+    moved = total = 0.0
     for k in range(users):
         power[k] = least[k] + max(keep, 0.0) * (power[k] - least[k])
         moved += abs(power[k] - given[k])
+        total += power[k]
+    rates = given
     for k in range(users):
-        nats += math.log1p(gain[k] * power[k] / level_of(coupling, network.row[k], power))
-    return nats / math.log(2.0), moved
+        sinr = gain[k] * power[k] / level_of(coupling, network.row[k], power)
+        rates[k] = math.log1p(sinr) / math.log(2.0)
+    return value_of(network.goal, rates, total), moved
 
 
 def equal_power(network: Network) -> FloatArray:

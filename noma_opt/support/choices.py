@@ -2,6 +2,8 @@
 
 CHANNEL_MODELS = ("paper", "unit-los")
 PRECODERS = ("strongest", "svd", "mmse", "mmse-svd")
+SIC_RULES = ("assumed", "adaptive")
+OBJECTIVES = ("sum-rate", "max-min", "proportional-fair", "energy-efficiency")
 POWER_POLICIES = ("common-scale", "equal", "water-filling")
 TABLE_FORMATS = ("table", "csv", "json", "markdown", "latex")
 ARRAY_AXES = ("x", "y", "z")

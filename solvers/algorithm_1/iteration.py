@@ -9,8 +9,9 @@ import numpy as np
 
 from noma_opt.allocator import Allocation, PowerAllocator, Status
 from noma_opt.infeasible import report_infeasible
-from noma_opt.model.network import Network
+from noma_opt.model.network import Network, build_network
 from noma_opt.model.points import equal_power, settle
+from noma_opt.model.system import system_of
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.compiled import kernel
@@ -100,7 +101,7 @@ class IterativeAllocator(PowerAllocator):
         """Set up the power step for one problem. All state lives in what is returned."""
 
     def allocate(self, problem: Problem) -> Allocation:
-        network = problem._network()
+        network = build_network(system_of(problem))
         if not network.feasible:
             return report_infeasible(problem)
         advance = self.stepper(network)

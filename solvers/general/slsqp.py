@@ -7,7 +7,9 @@ from scipy.optimize import Bounds, minimize
 
 from noma_opt.allocator import Allocation, PowerAllocator, Status
 from noma_opt.infeasible import report_infeasible
+from noma_opt.model.network import build_network
 from noma_opt.model.points import equal_power, floor_rows, settle
+from noma_opt.model.system import system_of
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.errors import check_count, check_number
@@ -31,7 +33,7 @@ class Slsqp(PowerAllocator):
         self.tolerance = check_number("tolerance", tolerance, 0.0)
 
     def allocate(self, problem: Problem) -> Allocation:
-        network = problem._network()
+        network = build_network(system_of(problem))
         if not network.feasible:
             return report_infeasible(problem)
         users, exposed = problem.users, network.exposed

@@ -5,8 +5,9 @@ import numpy as np
 from noma_opt.allocator import Allocation, Status
 from noma_opt.infeasible import report_infeasible
 from noma_opt.model.network import build_network
+from noma_opt.model.system import System, system_of
 from noma_opt.problem import Problem
-from noma_opt.support.arrays import FloatArray, IntArray
+from noma_opt.support.arrays import FloatArray
 from noma_opt.support.compiled import kernel
 
 from .expansion import Answer, expand
@@ -20,19 +21,10 @@ _INFEASIBLE, _OPEN, _SETTLED = range(3)
 
 
 @kernel
-def _water_fill(
-    gains: FloatArray,
-    beam: IntArray,
-    order: IntArray,
-    position: IntArray,
-    noise: FloatArray,
-    min_rate: FloatArray,
-    power_cap: FloatArray,
-    budget: float,
-) -> tuple[int, FloatArray, FloatArray, float, float]:
+def _water_fill(system: System) -> tuple[int, FloatArray, FloatArray, float, float]:
     # One call from the problem's arrays to the answer: passing the stages through Python would
     # take longer than all of them.
-    network = build_network(gains, beam, order, position, noise, min_rate, power_cap, budget)
+    network = build_network(system)
     if not network.feasible:
         return _INFEASIBLE, network.least, network.least, 0.0, 0.0
     reduced = reduce_network(network)
@@ -44,13 +36,13 @@ def _water_fill(
     fits = shrink_to_fit(reduced, x) < 1.0 + 1e-12
     if not fits or reduced.exposed or len(reduced.groups) <= size:
         return _OPEN, x, x, 0.0, 0.0
-    power, multipliers, rate, repair = expand(network, reduced, x, noise)
+    power, multipliers, rate, repair = expand(network, reduced, x, system.noise)
     return _SETTLED, power, multipliers, rate, repair
 
 
 def closed_form(problem: Problem) -> Allocation | FloatArray:
     """Return the final answer; or, where interference or caps leave it open, a reduced start."""
-    state, point, multipliers, rate, repair = _water_fill(*problem._arrays())
+    state, point, multipliers, rate, repair = _water_fill(system_of(problem))
     if state == _INFEASIBLE:
         return report_infeasible(problem)
     if state == _OPEN:

@@ -4,6 +4,8 @@ import math
 from itertools import accumulate
 
 from noma_opt.allocator import Allocation, PowerAllocator, Status
+from noma_opt.model.network import build_network
+from noma_opt.model.system import system_of
 from noma_opt.problem import Problem
 from noma_opt.support.errors import check_count, check_number
 
@@ -32,7 +34,7 @@ class Fast(PowerAllocator):
         start = closed_form(problem)
         if isinstance(start, Allocation):
             return start
-        network = problem._network()
+        network = build_network(system_of(problem))
         reduced = reduce_network(network)
         found = climb(reduced, start, self.max_iterations, self.tolerance * math.log(2))
         earlier = [reduced.sum_rate(value) for value in accumulate(found.trail[:-1].tolist(), max)]

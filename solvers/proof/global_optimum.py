@@ -7,6 +7,8 @@ import time
 import numpy as np
 
 from noma_opt.allocator import Allocation, PowerAllocator, Status
+from noma_opt.model.network import build_network
+from noma_opt.model.system import system_of
 from noma_opt.problem import Problem
 from noma_opt.support.errors import check_number
 
@@ -44,7 +46,7 @@ class GlobalOptimum(PowerAllocator):
         start = closed_form(problem)
         if isinstance(start, Allocation):
             return start
-        network = problem._network()
+        network = build_network(system_of(problem))
         reduced = reduce_network(network)
         first = climb(reduced, start)
         tree = plant(reduced, first.x, first.value)
@@ -79,7 +81,7 @@ class GlobalOptimum(PowerAllocator):
 def _load_kernels() -> None:
     """Compile or load every kernel, which must not count against anyone's time limit."""
     problem = Problem([[1.0, 0.5], [0.5, 1.0]], noise=1.0, budget=1.0)
-    network = problem._network()
+    network = build_network(system_of(problem))
     reduced, x = reduce_network(network), np.zeros(2)
     explore(reduced, plant(reduced, x, 0.0), 1.0, 0)
     polish(reduced, np.arange(2), x, 1.0, np.empty(0))
