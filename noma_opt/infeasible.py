@@ -6,6 +6,7 @@ import numpy as np
 
 from noma_opt.allocator import Allocation, Status
 from noma_opt.model.common_rate import common_rate
+from noma_opt.model.goal import SUM
 from noma_opt.model.system import system_of
 from noma_opt.problem import Problem
 
@@ -46,3 +47,11 @@ def _round_down(rate: float) -> float:
         return 0.0
     step = 10.0 ** (math.floor(math.log10(rate)) - 3)
     return math.floor(rate / step) * step
+
+
+def note_on_zero_gain(problem: Problem) -> str:
+    """Say why the value is 0, if one user's zero gain makes it so; else return nothing."""
+    if system_of(problem).goal.pooling == SUM or problem.own_gain.all():
+        return ""
+    user, label = problem.own_gain.argmin(), problem.objective.label
+    return f"User {user} has zero gain, so the {label} is 0; the powers serve the other users."
