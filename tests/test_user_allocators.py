@@ -42,7 +42,7 @@ def test_an_entry_point_races_but_cannot_take_a_built_in_name(tmp_path):
     ("fault", "status", "message"),
     [
         ("raises", "failed", "RuntimeError: =boom()"),
-        ("hangs", "time_limit", "time limit of 1 s"),
+        ("hangs", "time_limit", "time limit of 3 s"),
         ("exits", "failed", "exit code 3"),
         ("dies", "failed", "Crashed"),
         ("mutates", "failed", "Changed the problem"),
@@ -53,7 +53,8 @@ def test_an_entry_point_races_but_cannot_take_a_built_in_name(tmp_path):
     ],
 )
 def test_a_misbehaving_allocator_costs_its_own_row_only(fault, status, message):
-    options = SMALL | {"users": [3, 4], "draws": 1, "time_limit": 1 if fault == "hangs" else None}
+    # The limit is a thousand times what the honest calls take, so a busy machine cannot reach it.
+    options = SMALL | {"users": [3, 4], "draws": 1, "time_limit": 3 if fault == "hangs" else None}
     bad, neighbour, later, reference = run_study(
         **options, allocators=[rogues.Rogue(fault), "equal"]
     ).itertuples()

@@ -7,6 +7,7 @@ import sys
 
 from noma_opt.support.errors import InputError
 from noma_opt.support.interrupts import safe_interrupts
+from noma_opt.support.terminal import Terminal
 
 
 def run_command(arguments: argparse.Namespace) -> int:
@@ -16,7 +17,7 @@ def run_command(arguments: argparse.Namespace) -> int:
     try:
         with safe_interrupts():
             code: int = arguments.run(arguments)
-        sys.stdout.flush()
+        print(end="", flush=True)  # sys.stdout is None without a console
         return code
     except InputError as error:
         message, code = f"error: {error}", 2
@@ -32,5 +33,5 @@ def run_command(arguments: argparse.Namespace) -> int:
         message, code = "Interrupted.", 130
     if code != 2 and arguments.command == "compare" and arguments.out:
         message += " Saved rows are kept; the same command resumes."
-    print(message, file=sys.stderr)
+    Terminal().say(message)
     return code

@@ -13,7 +13,10 @@ class Terminal:
 
     def say(self, note: str) -> None:
         """Print a note as plain text."""
-        print(note, file=sys.stderr, flush=True)
+        if (
+            sys.stderr is not None
+        ):  # without a console; print would fall back on the results' stream
+            print(note, file=sys.stderr, flush=True)
 
     @contextmanager
     def progress(self, label: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:

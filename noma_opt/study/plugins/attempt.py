@@ -1,17 +1,20 @@
 """One timed call of an allocator, reduced to plain data whatever it did."""
 
 import math
-import time
+import traceback
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from noma_opt.allocator import Allocation, PowerAllocator, Status
 from noma_opt.problem import Problem, power_vector
+from noma_opt.study.plugins.seeding import Seed, seeded
 from noma_opt.support.arrays import FloatArray
+from noma_opt.support.compiled import require_compiled, solver_clock
 
 _EMPTY: FloatArray = np.empty(0)
 _MAX_MESSAGE = 1000
+_MAX_FRAMES = 20
 
 
 class Attempt(NamedTuple):
@@ -27,18 +30,26 @@ class Attempt(NamedTuple):
     repair: float = 0.0
     budget_multiplier: float = math.nan
     rate_multipliers: FloatArray | None = None
+    traceback: str = ""  # of an exception that it raised; for the terminal, not for the rows
 
 
-def attempt(allocator: PowerAllocator, problem: Problem) -> Attempt:
-    """Time ``allocate`` alone. An exception or a malformed answer becomes a ``failed`` attempt."""
-    start = time.perf_counter()
+def attempt(allocator: PowerAllocator, problem: Problem, seed: Seed | None = None) -> Attempt:
+    """Time ``allocate`` alone. An exception or a malformed answer becomes a ``failed`` attempt.
+
+    With ``seed``, NumPy's and Python's global generators start from it for this call.
+    """
+    if seed is not None:
+        with seeded(seed):
+            return attempt(allocator, problem)
+    start = solver_clock()
     try:
         result = allocator.allocate(problem)
     except (Exception, SystemExit) as error:
         if isinstance(error.__cause__, KeyboardInterrupt):  # as Numba wraps it
             raise KeyboardInterrupt from None
-        return failure(f"Raised {type(error).__name__}: {error}", time.perf_counter() - start)
-    runtime = time.perf_counter() - start
+        failed = failure(f"Raised {type(error).__name__}: {error}", solver_clock() - start)
+        return failed._replace(traceback=_traceback(error))
+    runtime = solver_clock() - start
     try:
         return _plain(result, problem, runtime)
     except (TypeError, ValueError, OverflowError) as error:
@@ -48,6 +59,13 @@ def attempt(allocator: PowerAllocator, problem: Problem) -> Attempt:
 def failure(message: str, runtime_s: float = math.nan) -> Attempt:
     """Return a ``failed`` attempt."""
     return Attempt(Status.FAILED.value, _storable(message), runtime_s)
+
+
+def _traceback(error: BaseException) -> str:
+    """Return the traceback from ``allocate`` down, without the frame that called it."""
+    frames = error.__traceback__ and error.__traceback__.tb_next
+    lines = traceback.format_exception(type(error), error, frames, limit=-_MAX_FRAMES)
+    return "".join(map(_storable, lines)).rstrip()
 
 
 def _storable(message: object) -> str:
@@ -82,6 +100,7 @@ def _plain(result: Any, problem: Problem, runtime: float) -> Attempt:
 
 def warm_up(allocator: PowerAllocator) -> None:
     """Run a built-in allocator down each of its paths, so that no timed call loads or compiles."""
+    require_compiled()
     shielded = [[2.0, 0.0], [1.0, 0.2], [0.0, 1.0]]
     exposed = [[2.0, 0.3], [1.0, 0.01], [0.2, 1.0]]
     cases = (

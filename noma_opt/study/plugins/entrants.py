@@ -2,10 +2,10 @@
 
 import ast
 import hashlib
+import importlib
 import pickle
 import re
 import sys
-import types
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,6 +19,9 @@ from noma_opt.study.plugins.fingerprint import fingerprint, is_installed
 from noma_opt.support.errors import InputError, check_choice
 
 _FILE_SPEC = re.compile(r"(?P<file>.+?\.py)(?::(?P<name>\w+)(?::(?P<options>.*))?)?", re.I | re.S)
+# The source travels with the recipe, so that a cluster needs no shared folder. It is imported from
+# a module like this, which a process that the allocator spawns can then import too.
+_MODULE = "__file__ = {file!a}\nexec(compile({source!a}, __file__, 'exec'))\n"
 _WORDS = {"true": True, "false": False, "none": None}
 
 
@@ -43,18 +46,21 @@ class Entrant:
         """Whether this is ``global``, the one allocator whose upper bounds a study trusts."""
         return self.built_in and self.name == "global"
 
-    def build(self) -> PowerAllocator:
-        """Make the allocator. For all but built-in ones, this runs the user's code."""
+    def build(self, scratch: Path | None = None) -> PowerAllocator:
+        """Make the allocator. For all but built-in ones, this runs the user's code.
+
+        One from a file needs a ``scratch`` folder, for as long as it is in use.
+        """
         if self.payload is None:
             return get_allocator(self.name, **self.options)
         if self.file is None:
             return pickle.loads(self.payload)
-        # The source travels with the recipe, so that a cluster needs no shared folder.
-        module = types.ModuleType(f"noma_opt_user_{_sha256(self.payload)[:12]}")
-        module.__file__ = self.file
-        sys.modules[module.__name__] = module
-        sys.path.insert(0, str(Path(self.file).parent))
-        exec(compile(self.payload, self.file, "exec"), vars(module))
+        assert scratch is not None
+        copy = scratch / f"noma_opt_user_{_sha256(self.payload)[:12]}.py"
+        copy.write_text(_MODULE.format(file=self.file, source=self.payload), "ascii")
+        sys.path[:0] = [str(Path(self.file).parent), str(scratch)]
+        importlib.invalidate_caches()
+        module = importlib.import_module(copy.stem)
         classes = [name for name, value in vars(module).items() if _allocates(value)]
         if self.name not in classes:
             others = ", ".join(name for name in classes if name != "PowerAllocator") or "none"

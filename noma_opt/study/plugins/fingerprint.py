@@ -1,6 +1,9 @@
 """Digest an allocator instance's code and data, the same way in every process.
 
-A pickle will not do: it holds ids, set orders and line numbers, and leaves out imported code.
+The libraries' digests will not do. `joblib.hash` misses every edit of the code, so it would reuse
+stale rows. `dask.base.tokenize` and a hash of cloudpickle's bytes differ from one process to the
+next, and after a blank line is added, so no run could resume. And users' run folders hold this
+digest: changing it, for any instance, locks them out.
 """
 
 import hashlib
@@ -11,6 +14,8 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+
+from noma_opt.study.plugins.released import released_members, released_recipe
 
 _PLAIN = (str, bytes, bytearray, int, float, complex, type(None), type(...), np.generic, np.dtype)
 
@@ -29,7 +34,7 @@ def fingerprint(instance: object) -> str:
     """Return a digest that changes with the attributes, and the user's code that they reach."""
     digest = hashlib.sha256()
     seen: dict[int, Any] = {}  # holds each object, so that no id is used twice
-    stack: list[Any] = [instance, _members(type(instance))]
+    stack: list[Any] = [instance, released_members(type(instance)) or _members(type(instance))]
     while stack:
         value = stack.pop()
         if isinstance(value, _PLAIN):
@@ -69,9 +74,10 @@ def _parts(value: Any) -> list[Any]:
     if hasattr(value, "__wrapped__"):  # cached, static and class methods
         return [value.__wrapped__]
     try:
-        recipe = value.__reduce_ex__(4)
+        recipe = tuple(value.__reduce_ex__(4))
     except Exception:  # an unpicklable global, such as a lock
         return []
+    recipe = released_recipe(value, recipe)
     return [list(part) if isinstance(part, Iterator) else part for part in recipe]
 
 

@@ -7,9 +7,11 @@ import contextlib
 import os
 import pickle
 import queue
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 from typing import IO, Any
 
@@ -17,6 +19,8 @@ from noma_opt.allocator import Status
 from noma_opt.problem import Problem
 from noma_opt.study.plugins.attempt import Attempt, failure
 from noma_opt.study.plugins.entrants import Entrant
+from noma_opt.study.plugins.orphan import end_descendants
+from noma_opt.study.plugins.seeding import Seed
 from noma_opt.support.errors import InputError
 
 DEFAULT_TIME_LIMIT = 60.0
@@ -27,9 +31,14 @@ _GRACE = 0.5  # for the problem and the answer to cross the pipes
 
 
 class Sandbox:
-    """A child process that starts when first needed, and again after it has died."""
+    """A child process that starts when first needed, and again after it has died.
 
-    def __init__(self, time_limit: float | None) -> None:
+    The global random generators start from ``seed`` whenever an allocator is built.
+    """
+
+    def __init__(self, time_limit: float | None, seed: int = 0) -> None:
+        self._seed = seed
+        self._scratch = ""
         self._limit = time_limit or DEFAULT_TIME_LIMIT
         self._child: subprocess.Popen[bytes] | None = None
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -41,19 +50,19 @@ class Sandbox:
         if entrant.label in self._loaded:
             return
         try:
-            trouble = self._ask(entrant, max(_LOAD_LIMIT, self._limit))
+            trouble = self._ask((entrant, (self._seed,)), max(_LOAD_LIMIT, self._limit))
         except (TimeoutError, ChildProcessError) as error:
             trouble = str(error)
         if trouble:
             raise InputError(f"Cannot load {entrant.label}. {trouble}")
         self._loaded.add(entrant.label)
 
-    def attempt(self, entrant: Entrant, problem: Problem) -> Attempt:
-        """Run one allocator on one problem within the time limit."""
+    def attempt(self, entrant: Entrant, problem: Problem, seed: Seed | None = None) -> Attempt:
+        """Run one allocator on one problem within the time limit, seeded as `attempt` is."""
         cold = entrant.label not in self._warm and not entrant.built_in
         try:
             self.load(entrant)
-            request = (entrant.label, problem)
+            request = ((entrant.label, problem), seed)
             result: Attempt = self._ask(request, self._limit)
             if result.power is not None and entrant.label not in self._warm:
                 # A first call may import or compile, so its time is taken from a second one.
@@ -77,32 +86,41 @@ class Sandbox:
         self._warm.clear()
         if child is None:
             return None
+        if child.poll() is None:  # else its id may be another's by now
+            end_descendants(child.pid)
         with contextlib.suppress(OSError):
             os.killpg(child.pid, signal.SIGKILL) if os.name == "posix" else child.kill()
         with contextlib.suppress(OSError):
             assert child.stdin is not None
             child.stdin.close()
-        return child.wait()
+        code = child.wait()
+        shutil.rmtree(self._scratch, ignore_errors=True)
+        return code
 
     def _start(self) -> subprocess.Popen[bytes]:
+        self._scratch = tempfile.mkdtemp(prefix="noma_opt-")
+        program = [sys.executable, "-P", "-m", "noma_opt.study.plugins.sandbox_child"]
         # subprocess, because a Dask worker is a daemon and multiprocessing refuses it children.
         child = subprocess.Popen(
-            [sys.executable, "-P", "-m", "noma_opt.study.plugins.sandbox_child", str(os.getpid())],
+            [*program, str(os.getpid()), self._scratch],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=None if sys.__stderr__ else subprocess.DEVNULL,  # pythonw has no console
             env={**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            start_new_session=True,  # Ctrl-C must not look like the allocator's crash
+            # Ctrl-C must not look like the allocator's crash.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._replies = queue.SimpleQueue()
         threading.Thread(target=_relay, args=(child.stdout, self._replies), daemon=True).start()
         return child
 
-    def _ask(self, request: object, limit: float) -> Any:
+    def _ask(self, request: tuple[object, Seed | None], limit: float) -> Any:
         if self._child is None:
             self._child = self._start()
         try:
             assert self._child.stdin is not None
-            pickle.dump((request, limit), self._child.stdin)
+            pickle.dump((*request, limit), self._child.stdin)
             self._child.stdin.flush()
             reply = self._replies.get(timeout=limit + _GRACE)
         except queue.Empty:

@@ -1,5 +1,6 @@
 """Where batches of cells run: in this process, in local processes, or on a Dask cluster."""
 
+import functools
 import os
 import pickle
 import signal
@@ -8,23 +9,29 @@ import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from noma_opt.study.plugins.orphan import exit_with_parent
 from noma_opt.study.plugins.sandbox import ONE_THREAD
+from noma_opt.study.results.manifest import describe_environment
 from noma_opt.study.run.runner import Cell, Runner
 from noma_opt.support.errors import InputError
 
 Batch = tuple[pa.Table, float]
+Machine = dict[str, Any]  # as `describe_environment` gives it
 
 
 class Backend(NamedTuple):
-    """``submit`` starts a batch; ``capacity`` says how many to keep under way."""
+    """``submit`` starts a batch; ``capacity`` says how many to keep under way.
+
+    ``machines`` lists the cluster's machines that have returned a batch so far.
+    """
 
     submit: Callable[[list[Cell]], Future[Batch]]
     capacity: Callable[[], int]
+    machines: Callable[[], list[Machine]] = list
 
 
 # A worker process keeps its runner from batch to batch.
@@ -39,6 +46,15 @@ def _run_remotely(token: str, recipe: bytes | None, cells: list[Cell]) -> Batch:
             assert recipe is not None
             _runners[token] = Runner(*pickle.loads(recipe))
         return _runners[token].run(cells)
+
+
+@functools.cache
+def _this_machine() -> Machine:
+    return describe_environment()
+
+
+def _run_on_cluster(token: str, recipe: bytes, cells: list[Cell]) -> tuple[Batch, Machine]:
+    return _run_remotely(token, recipe, cells), _this_machine()
 
 
 def _forget(token: str) -> None:
@@ -81,6 +97,45 @@ def local_processes(recipe: bytes, jobs: int) -> Iterator[Backend]:
         pool.shutdown(kill_workers=True)
 
 
+class _Cluster:
+    """Sends batches to Dask, and keeps track of who is there to run them."""
+
+    def __init__(self, client: Any, token: str, recipe: bytes, say: Callable[[str], None]) -> None:
+        self._client, self._token, self._say = client, token, say
+        # A task, not scattered data: the scheduler can make it again when its holder dies.
+        self._recipe = client.submit(bytes, recipe, key=f"noma-opt-study-{token}")
+        self._executor = client.get_executor(pure=False)
+        self._workers: int | None = None
+        self.machines: list[Machine] = []
+
+    def submit(self, cells: list[Cell]) -> Future[Batch]:
+        future: Future[Batch] = Future()
+
+        def unpack(reply: Future[tuple[Batch, Machine]]) -> None:
+            try:
+                batch, machine = reply.result()
+            except BaseException as error:
+                future.set_exception(error)
+                return
+            if machine not in self.machines:
+                self.machines.append(machine)
+            future.set_result(batch)
+
+        sent = self._executor.submit(_run_on_cluster, self._token, self._recipe, cells)
+        sent.add_done_callback(unpack)
+        return future
+
+    def capacity(self) -> int:
+        before, self._workers = self._workers, len(self._client.nthreads())
+        if not self._workers and before != 0:
+            lost = "The last worker has left the cluster. " if before else ""
+            address = self._client.scheduler.address
+            self._say(f"{lost}Waiting for a worker to join {address}; Ctrl-C stops the study.")
+        elif self._workers and before == 0:
+            self._say("A worker has joined.")
+        return 2 * max(1, self._workers)
+
+
 @contextmanager
 def dask_cluster(recipe: bytes, address: str, say: Callable[[str], None]) -> Iterator[Backend]:
     """Run batches on a scheduler's workers. Dask runs those of a lost worker again."""
@@ -96,16 +151,9 @@ def dask_cluster(recipe: bytes, address: str, say: Callable[[str], None]) -> Ite
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
     token = uuid.uuid4().hex
     with client:
-        if not client.nthreads():
-            say(f"Waiting for a worker to join {address}.")
-        # A task, not scattered data: the scheduler can make it again when its holder dies.
-        shared = client.submit(bytes, recipe, key=f"noma-opt-study-{token}")
-        executor = client.get_executor(pure=False)
+        cluster = _Cluster(client, token, recipe, say)
         try:
-            yield Backend(
-                lambda cells: executor.submit(_run_remotely, token, shared, cells),
-                lambda: 2 * max(1, len(client.nthreads())),
-            )
+            yield Backend(cluster.submit, cluster.capacity, cluster.machines.copy)
         except (CancelledError, KilledWorker) as error:
             raise ChildProcessError(f"The cluster lost the study's work: {error!r}.") from None
         finally:
