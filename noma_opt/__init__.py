@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from noma_opt.allocator import Allocation, PowerAllocator, Status
     from noma_opt.audit import audit_power
     from noma_opt.files.channels import read_channels
+    from noma_opt.pairing.build import build_problem
     from noma_opt.problem import Problem
-    from noma_opt.radio.link import build_problem
     from noma_opt.registry import get_allocator, list_allocators
     from noma_opt.report.folder import write_report
     from noma_opt.study.plugins.contract import check_allocator
@@ -33,7 +33,7 @@ _HOMES = {
     "Problem": "problem",
     "Status": "allocator",
     "audit_power": "audit",
-    "build_problem": "radio.link",
+    "build_problem": "pairing.build",
     "check_allocator": "study.plugins.contract",
     "get_allocator": "registry",
     "list_allocators": "registry",

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_opt.allocator import Allocation, PowerAllocator
+from noma_opt.pairing.build import build_problem
 from noma_opt.paper.policies import stream_power
 from noma_opt.paper.selection import interference_aware_beams
 from noma_opt.problem import Problem
 from noma_opt.radio.channel import channel_matrix
 from noma_opt.radio.energy import energy_efficiency
 from noma_opt.radio.lens import to_beamspace
-from noma_opt.radio.link import build_link, build_problem, resolve_noise
+from noma_opt.radio.link import build_link, resolve_noise
 from noma_opt.radio.precoding import beam_gains, zero_forcing
 from noma_opt.registry import get_allocator
 from noma_opt.support.arrays import ComplexArray, FloatArray
@@ -64,14 +65,15 @@ def beamspace_mimo(
     noise: float | None = None,
     budget: float = PAPER_BUDGET_MW,
     policy: str = "common-scale",
-    loading: float = 0.1,
+    loading: float | None = None,
 ) -> Transmission:
     """Zero-force over one beam a user, chosen with regard to interference.
 
-    ``loading`` is the selection's ε. It suits a mean ``|h|²`` near 1; scale it with the channels.
+    ``loading`` is the selection's ε, in the unit of ``|h|²``. By default it is a twelfth of the
+    users' mean ``|h|²``, which is 0.1 for the paper's channel model.
     """
     beamspace = to_beamspace(channels)
-    beams = interference_aware_beams(beamspace, check_number("loading", loading, 0.0, above=True))
+    beams = interference_aware_beams(beamspace, loading)
     return _zero_forced(beamspace[beams], _noise(snr_db, noise, beamspace, budget), budget, policy)
 
 
@@ -132,7 +134,7 @@ def beamspace_noma(
 def _noise(snr_db: float | None, noise: float | None, matrix: ComplexArray, budget: float) -> float:
     check_number("budget", budget, 0.0, above=True)
     level = resolve_noise(snr_db, noise, matrix.shape[1], budget)
-    return check_number("noise", level.tolist(), 0.0, above=True)
+    return check_number("noise", np.asarray(level).tolist(), 0.0, above=True)
 
 
 def _zero_forced(channels: ComplexArray, noise: float, budget: float, policy: str) -> Transmission:

@@ -3,14 +3,23 @@
 import numpy as np
 
 from noma_opt.support.arrays import ComplexArray, IntArray
+from noma_opt.support.errors import check_number
+
+# The usual ε of 0.1, over the mean |h|² of the channel model that it was chosen for.
+_RELATIVE_LOADING = 0.1 / 1.2
 
 
-def interference_aware_beams(beamspace: ComplexArray, loading: float) -> IntArray:
+def interference_aware_beams(beamspace: ComplexArray, loading: float | None = None) -> IntArray:
     """Keep the beams that exactly one user claims, then add beams greedily up to K.
 
     Each added beam minimises ``trace((AᴴA + εI)⁻¹)``, where A holds the chosen rows.
     """
     beams, users = beamspace.shape
+    mean = float(np.vdot(beamspace, beamspace).real) / users or 1.0
+    if loading is None:
+        loading = _RELATIVE_LOADING * mean
+    loading = check_number("loading", loading, 0.0, above=True) / mean
+    beamspace = beamspace / mean**0.5
     claims = np.abs(beamspace).argmax(axis=0)[beamspace.any(axis=0)]
     chosen = np.bincount(claims, minlength=beams) == 1
     rows = beamspace[chosen]

@@ -8,6 +8,7 @@ import joblib
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from noma_opt.pairing.build import build_problem
 from noma_opt.paper.schemes import (
     Transmission,
     beamspace_mimo,
@@ -16,7 +17,6 @@ from noma_opt.paper.schemes import (
     mimo_oma,
 )
 from noma_opt.radio.channel import draw_channels
-from noma_opt.radio.link import build_problem
 from noma_opt.registry import get_allocator
 from noma_opt.support.arrays import ComplexArray, FloatArray
 from noma_opt.support.choices import PAPER_ANTENNAS, PAPER_USERS

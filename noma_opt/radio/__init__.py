@@ -1,4 +1,4 @@
-"""From propagation paths to a `Problem`: channels, lens, beam selection and precoding."""
+"""From propagation paths to a `Link`: channels, lens, beam selection and precoding."""
 
 from noma_opt.radio.channel import draw_channels
 from noma_opt.radio.energy import energy_efficiency

@@ -1,4 +1,9 @@
-"""Beam selection and grouping: each user takes its beam of largest magnitude."""
+"""The paper's beam selection and grouping: each user takes its beam of largest magnitude.
+
+Beamspace channels are rows here, one a user.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,13 +11,45 @@ from noma_opt.support.arrays import ComplexArray, IntArray
 from noma_opt.support.compiled import kernel
 
 
-@kernel
-def select_beams(rows: ComplexArray) -> tuple[IntArray, IntArray, ComplexArray, IntArray]:
-    """Group users by their strongest beam, given their beamspace channels as rows.
+class Grouping(NamedTuple):
+    """Which lens beams are on, who shares a precoded beam, and whom each such beam aims at."""
 
-    Returns the selected beams in rising order, each user's index into them, the users' channels
-    over those beams (eq8), and each beam's user of largest norm (eq15). A user with a zero channel
-    joins the first selected beam, so that it costs no RF chain.
+    lens_beams: IntArray  # one an RF chain; at least as many as there are targets
+    beam: IntArray  # each user's index into targets
+    targets: IntArray
+
+
+def by_strongest_beam(rows: ComplexArray, rf_chains: int | None = None) -> Grouping:
+    """Select every user's strongest lens beam (eq8), or as many beams as there are RF chains.
+
+    With fewer chains, the claimed beams that carry the most power stay, and each user takes its
+    strongest of those. With more, the strongest unclaimed beams are added, and serve no new group.
+    """
+    lens_beams, beam = _claim(rows)
+    if rf_chains is not None and rf_chains < len(lens_beams):
+        lens_beams = np.sort(lens_beams[_by_falling_power(rows[:, lens_beams])[:rf_chains]])
+        _, beam = _claim(np.ascontiguousarray(rows[:, lens_beams]))
+    elif rf_chains is not None:
+        lens_beams = with_spare_beams(rows, lens_beams, rf_chains)
+    return Grouping(lens_beams, beam, strongest_members(rows, lens_beams, beam))
+
+
+def with_spare_beams(rows: ComplexArray, lens_beams: IntArray, rf_chains: int) -> IntArray:
+    """Return ``lens_beams``, followed by the others of most power until there are enough."""
+    ranked = _by_falling_power(rows)
+    spare = ranked[~np.isin(ranked, lens_beams)]
+    return np.concatenate([lens_beams, spare[: rf_chains - len(lens_beams)]])
+
+
+def _by_falling_power(rows: ComplexArray) -> IntArray:
+    return np.argsort(-(rows.real**2 + rows.imag**2).sum(axis=0), kind="stable")
+
+
+@kernel
+def _claim(rows: ComplexArray) -> tuple[IntArray, IntArray]:
+    """Return the beams that are some user's strongest, in rising order, and each user's index.
+
+    A user with a zero channel joins the first of them, so that it costs no RF chain.
     """
     users, antennas = rows.shape
     beam = np.empty(users, np.int64)
@@ -32,16 +69,22 @@ def select_beams(rows: ComplexArray) -> tuple[IntArray, IntArray, ComplexArray, 
         if slot[n]:
             selected[count], slot[n] = n, count
             count += 1
-    count = max(count, 1)
-
-    reduced = np.empty((users, count), np.complex128)
-    strongest, largest = np.zeros(count, np.int64), np.zeros(count)
     for k in range(users):
         beam[k] = slot[beam[k]] if beam[k] >= 0 else 0
+    return selected[: max(count, 1)], beam
+
+
+@kernel
+def strongest_members(rows: ComplexArray, lens_beams: IntArray, beam: IntArray) -> IntArray:
+    """Return each group's user of largest norm over the selected lens beams (eq15)."""
+    groups = 0
+    for n in beam:
+        groups = max(groups, n + 1)
+    strongest, largest = np.zeros(groups, np.int64), np.zeros(groups)
+    for k in range(len(beam) - 1, -1, -1):  # downward, so that a tie goes to the first
         norm = 0.0
-        for i in range(count):
-            reduced[k, i] = rows[k, selected[i]]
-            norm += reduced[k, i].real ** 2 + reduced[k, i].imag ** 2
-        if norm > largest[beam[k]]:
+        for n in lens_beams:
+            norm += rows[k, n].real ** 2 + rows[k, n].imag ** 2
+        if norm >= largest[beam[k]]:
             largest[beam[k]], strongest[beam[k]] = norm, k
-    return selected[:count], beam, reduced, strongest
+    return strongest

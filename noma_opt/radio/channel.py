@@ -1,26 +1,29 @@
-"""Saleh-Valenzuela channels of a uniform line array (eq1, eq2)."""
+"""Saleh-Valenzuela channels of a uniform line array (eq1, eq2), and path loss over a ring."""
 
 import cmath
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray, first_entry, numeric_array
-from noma_opt.support.choices import CHANNEL_MODELS, PAPER_ANTENNAS, PAPER_USERS
+from noma_opt.support.choices import CHANNEL_MODELS, PAPER_ANTENNAS, PAPER_PATHS, PAPER_USERS
 from noma_opt.support.compiled import kernel
-from noma_opt.support.errors import InputError, check_choice, check_count
-from noma_opt.support.limits import MAX_ANTENNAS, MAX_USERS
+from noma_opt.support.errors import InputError, check_choice, check_count, check_number
+from noma_opt.support.limits import MAX_ANTENNAS, MAX_PATHS, MAX_USERS
 
-_PATH_AMPLITUDE = np.sqrt([1.0, 0.1, 0.1])  # line of sight, then two scattered paths
-_BLOCK = 16
+_SCATTERED_AMPLITUDE = math.sqrt(0.1)  # over the line of sight's
+_LIGHT_METRES_PER_NS = 0.299792458
+_DISTANCE_STREAM = 0  # of a draw's further streams; path 3 has stream 3, and so on
+_BLOCK = 32
 
 
-def draw_generator(seed: int, draw: int) -> np.random.Generator:
-    """Return the random stream of one draw, which depends on no other draw."""
+def draw_generator(seed: int, draw: int, *stream: int) -> np.random.Generator:
+    """Return a random stream of one draw, which depends on no other draw."""
     entropy = check_count("seed", seed, low=0)
-    key = (check_count("draw", draw, low=0),)
-    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=key))
+    key = (check_count("draw", draw, low=0), *stream)
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(entropy, spawn_key=key)))
 
 
 def draw_channels(
@@ -30,27 +33,83 @@ def draw_channels(
     seed: int = 0,
     draw: int = 0,
     model: str = "paper",
+    paths: int = PAPER_PATHS,
+    ring: tuple[float, float] | None = None,
+    path_loss_exponent: float = 2.0,
+    carrier_ghz: float = 28.0,
 ) -> ComplexArray:
     """Return the antennas-by-users matrix H that a study with this seed uses for this draw.
 
-    ``paper`` has Gaussian path gains and spatial directions uniform on ±1/2. ``unit-los`` has a
-    line-of-sight gain of exactly 1, scattered paths of magnitude √0.1 and uniform phase, and
-    physical angles uniform on ±π/2.
+    More users or more paths extend a draw and keep the first ones, and a ring only scales it.
+
+    Parameters
+    ----------
+    model : {"paper", "unit-los"}
+        ``paper`` has Gaussian path gains and spatial directions uniform on ±1/2. ``unit-los`` has
+        a line-of-sight gain of exactly 1, scattered paths of fixed magnitude and uniform phase,
+        and physical angles uniform on ±π/2.
+    paths : int
+        The line of sight, and ``paths - 1`` scattered paths of a tenth of its mean power each.
+    ring : (inner, outer), optional
+        Radii in metres, from 1 up. Users are spread evenly over the area between them, and H is
+        in physical units: each antenna sees the free-space loss at 1 m for ``carrier_ghz``, and
+        ``10 path_loss_exponent log10(distance)`` dB more. Without a ring there is no path loss.
     """
     antennas = check_count("antennas", antennas, high=MAX_ANTENNAS)
     users = check_count("users", users, high=MAX_USERS)
-    paths = len(_PATH_AMPLITUDE)
-    # One block of numbers a user, so that more users extend a draw and keep the first ones.
-    spread, turn, size = draw_generator(seed, draw).random((users, 3, paths)).transpose(1, 0, 2)
-    gain = _PATH_AMPLITUDE * np.exp(2j * np.pi * turn)
-    if check_choice("channel model", model, CHANNEL_MODELS) == "paper":
-        gain *= np.sqrt(-np.log1p(-size))  # a Rayleigh magnitude
-        direction = spread - 0.5
-    else:
-        gain[:, 0] = 1.0
-        direction = 0.5 * np.sin(np.pi * (spread - 0.5))
-    owner = np.arange(users * paths) // paths
-    return superpose(antennas, users, owner, gain.ravel(), direction.ravel()).T
+    paths = check_count("paths", paths, high=MAX_PATHS)
+    fading = check_choice("channel model", model, CHANNEL_MODELS) == "paper"
+    # One block of numbers a user, so that more users keep the first ones.
+    uniform = draw_generator(seed, draw).random((users, 3, PAPER_PATHS))
+    if paths > PAPER_PATHS:
+        streams = (draw_generator(seed, draw, path) for path in range(PAPER_PATHS, paths))
+        uniform = np.dstack([uniform, *(stream.random((users, 3)) for stream in streams)])
+    rows = superpose(antennas, users, *_paths(uniform, paths, fading))
+    if ring is not None:
+        inner, outer = check_ring(ring)
+        share = draw_generator(seed, draw, _DISTANCE_STREAM).random(users)
+        distance = np.sqrt(inner**2 + share * (outer**2 - inner**2))
+        # Steering vectors have unit norm, so the gain of the array is put back.
+        rows *= np.sqrt(antennas * path_gain(distance, path_loss_exponent, carrier_ghz))[:, None]
+    elif (path_loss_exponent, carrier_ghz) != (2.0, 28.0):
+        raise InputError("path_loss_exponent and carrier_ghz need a ring of distances.")
+    return rows.T
+
+
+def check_ring(ring: Any) -> tuple[float, float]:
+    """Return the inner and the outer radius in metres."""
+    radii = numeric_array("ring", ring)
+    if radii.shape != (2,):
+        raise InputError(f"ring takes two radii in metres, inner and outer, not {ring!r}.")
+    inner = check_number("The ring's inner radius in metres", radii[0].item(), 1.0, 1e6)
+    return inner, check_number("The ring's outer radius in metres", radii[1].item(), inner, 1e6)
+
+
+def path_gain(distance: FloatArray, exponent: float, carrier_ghz: float) -> FloatArray:
+    """Return the power gain at these distances in metres, by the close-in model."""
+    wavelength = _LIGHT_METRES_PER_NS / check_number("carrier_ghz", carrier_ghz, 0.1, 1e4)
+    exponent = check_number("path_loss_exponent", exponent, 0.0, 10.0)
+    return (wavelength / (4 * math.pi)) ** 2 * distance**-exponent
+
+
+@kernel
+def _paths(
+    uniform: FloatArray, paths: int, fading: bool
+) -> tuple[IntArray, ComplexArray, FloatArray]:
+    """Turn three uniform numbers a path into its owner, its gain and its spatial direction."""
+    count = len(uniform) * paths
+    owner, gain = np.empty(count, np.int64), np.empty(count, np.complex128)
+    direction = np.empty(count)
+    for i in range(count):
+        user, path = i // paths, i % paths
+        spread, turn = uniform[user, 0, path] - 0.5, uniform[user, 1, path]
+        size = _SCATTERED_AMPLITUDE if path else 1.0
+        if fading:
+            size *= math.sqrt(-math.log1p(-uniform[user, 2, path]))  # a Rayleigh magnitude
+        owner[i] = user
+        gain[i] = cmath.rect(size, 2.0 * math.pi * turn if fading or path else 0.0)
+        direction[i] = spread if fading else 0.5 * math.sin(math.pi * spread)
+    return owner, gain, direction
 
 
 @kernel
@@ -59,19 +118,23 @@ def superpose(
 ) -> ComplexArray:
     """Sum each path's gain times its unit-norm steering vector into its owner's row."""
     rows = np.zeros((users, antennas), np.complex128)
-    ramp = np.empty(_BLOCK, np.complex128)
+    # Real and imaginary parts in turn: a loop over these vectorises, and a complex one does not.
+    parts = rows.view(np.float64)
+    ramp, turned = np.empty(2 * _BLOCK), np.empty(2 * _BLOCK)
     for path in range(len(gain)):
         # A steering vector is one short phase ramp, repeated: far cheaper than N exponentials.
         angle = -2.0 * math.pi * direction[path]
-        step, stride = cmath.rect(1.0, angle), cmath.rect(1.0, angle * _BLOCK)
-        ramp[0] = 1.0
-        for i in range(1, _BLOCK):
-            ramp[i] = ramp[i - 1] * step
+        step, stride = cmath.rect(1.0, angle), 1.0 + 0.0j
+        for i in range(_BLOCK):
+            ramp[2 * i], ramp[2 * i + 1] = stride.real, stride.imag
+            turned[2 * i], turned[2 * i + 1] = -stride.imag, stride.real
+            stride *= step
         lead = gain[path] * cmath.rect(antennas**-0.5, -angle * (antennas - 1) / 2.0)
-        for start in range(0, antennas, _BLOCK):
-            block = rows[owner[path], start : start + _BLOCK]
+        row = parts[owner[path]]
+        for start in range(0, 2 * antennas, 2 * _BLOCK):
+            block = row[start : start + 2 * _BLOCK]
             for i in range(len(block)):
-                block[i] += lead * ramp[i]
+                block[i] += lead.real * ramp[i] + lead.imag * turned[i]
             lead *= stride
     return rows
 

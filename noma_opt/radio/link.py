@@ -1,22 +1,31 @@
-"""From a channel matrix to a `Problem`."""
+"""From a channel matrix to the gains of each user from each beam."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_opt.problem import Problem
-from noma_opt.radio.beams import select_beams
+from noma_opt.radio.beams import Grouping, by_strongest_beam
 from noma_opt.radio.channel import channel_matrix
-from noma_opt.radio.lens import lens_rows
-from noma_opt.radio.precoding import beam_gains, mmse, shielded_gains, svd_channels, zero_forcing
-from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray, real_copy
-from noma_opt.support.choices import PAPER_BUDGET_MW, PRECODERS
-from noma_opt.support.errors import InputError, check_choice, check_number
+from noma_opt.radio.clusters import by_correlation, by_own_groups, group_labels, match_beams
+from noma_opt.radio.lens import lens_rows, to_beamspace
+from noma_opt.radio.precoding import (
+    beam_gains,
+    mmse,
+    normalise_rows,
+    shielded_gains,
+    svd_channels,
+    zero_forcing,
+)
+from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray, numeric_array, real_copy
+from noma_opt.support.choices import GROUPINGS, PAPER_BUDGET_MW, PRECODERS
+from noma_opt.support.errors import InputError, check_choice, check_count, check_number
 from noma_opt.support.limits import MAX_DECIBELS
 
 # Under this, a target hears other beams at least 220 dB down, and that is not computed.
 _WELL_CONDITIONED = 1e4
+# A weight under this, in a unit-norm vector, is the round-off of single precision.
+_UNUSED_WEIGHT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,17 +34,18 @@ class Link:
 
     Attributes
     ----------
-    lens_beams : ndarray of shape (beams,)
-        The selected rows of the beamspace channel, one an RF chain.
+    lens_beams : ndarray of shape (RF chains,)
+        The selected rows of the beamspace channel. Beam n lies mainly on ``lens_beams[n]``. Any
+        further ones only add gain; the paper's grouping has none.
     beam : ndarray of shape (users,)
-        Each user's index into ``lens_beams``.
+        Each user's beam: a column of ``precoder`` and ``gains``.
     strongest : ndarray of shape (beams,)
-        Each beam's user of largest norm: the zero-forcing target of eq15.
-    precoder : ndarray of shape (beams, beams)
-        Column n is the unit-norm vector ``w_n`` over the selected beams.
+        Each beam's zero-forcing target. In the paper it is the user of largest norm (eq15).
+    precoder : ndarray of shape (RF chains, beams)
+        Column n is the unit-norm vector ``w_n`` over the selected lens beams.
     gains : ndarray of shape (users, beams)
     note : str
-        Names a zero channel or a singular zero-forcing matrix; otherwise empty.
+        Names a zero channel, a singular zero-forcing matrix or a rescaled precoder; else empty.
     """
 
     lens_beams: IntArray
@@ -47,80 +57,127 @@ class Link:
 
 
 def noise_for_snr(snr_db: float, users: int, budget: float = PAPER_BUDGET_MW) -> float:
-    """Return ``σ² = (P / K) / SNR``: the SNR is the mean power a user over the noise."""
+    """Return ``σ² = (P / K) / SNR``: the SNR is the transmit power per user over the noise."""
     decibels = check_number("snr_db", snr_db, -MAX_DECIBELS, MAX_DECIBELS)
     return check_number("budget", budget, 0.0, above=True) / users / 10.0 ** (decibels / 10.0)
 
 
 def resolve_noise(
     snr_db: float | None, noise: ArrayLike | None, users: int, budget: float
-) -> FloatArray:
-    """Return the noise power from whichever of the two the caller gave."""
+) -> float | FloatArray:
+    """Return the noise power, or each user's, from whichever of the two the caller gave."""
     if (snr_db is None) == (noise is None):
         raise InputError("Give exactly one of snr_db and noise.")
-    return real_copy("noise", noise if snr_db is None else noise_for_snr(snr_db, users, budget))
+    if snr_db is not None:
+        return noise_for_snr(snr_db, users, budget)
+    return noise if isinstance(noise, float) else real_copy("noise", noise)
 
 
 def build_link(
     channels: ArrayLike,
-    precoder: str = "strongest",
+    precoder: str | ArrayLike = "strongest",
     *,
     noise: float | None = None,
     budget: float = PAPER_BUDGET_MW,
+    grouping: str | ArrayLike = "strongest-beam",
+    rf_chains: int | None = None,
 ) -> Link:
-    """Pass an antennas-by-users matrix through the lens, select beams and precode.
+    """Pass an antennas-by-users matrix through the lens, group the users and precode.
 
     ``strongest`` and ``svd`` zero-force the equivalent channels of eq15 and eq23. ``mmse`` and
-    ``mmse-svd`` regularise the same two, and only they use ``noise`` and ``budget``.
+    ``mmse-svd`` regularise the same two, and only they use ``noise`` and ``budget``. The other
+    arguments are those of `noma_opt.pairing.build_pairing`, which alone can search.
     """
-    check_choice("precoder", precoder, PRECODERS)
+    if not isinstance(precoder, str):
+        return _own_link(channel_matrix(channels), precoder, grouping, rf_chains)
     rows, factors = lens_rows(channels)
-    lens_beams, beam, rows, strongest = select_beams(rows)
-    rows *= factors[lens_beams]
-    reduced = rows.T
-    by_svd = precoder.endswith("svd")
-    equivalent = svd_channels(reduced, beam, strongest) if by_svd else rows[strongest].T
-    notes = []
+    return precode(rows, factors, group_users(rows, grouping, rf_chains), precoder, noise, budget)
+
+
+def group_users(rows: ComplexArray, grouping: str | ArrayLike, rf_chains: int | None) -> Grouping:
+    """Return the grouping of the users whose beamspace channels are ``rows``."""
+    if rf_chains is not None:
+        rf_chains = check_count("rf_chains", rf_chains)
+        if rf_chains > rows.shape[1]:
+            raise InputError(f"rf_chains is {rf_chains}, but there are {rows.shape[1]} antennas.")
+    if not isinstance(grouping, str):
+        return by_own_groups(rows, grouping, rf_chains)
+    if check_choice("grouping", grouping, GROUPINGS) == "search":
+        raise InputError("The search needs the whole problem: use noma_opt.pairing.build_pairing.")
+    if grouping == "correlation":
+        return by_correlation(rows, rf_chains or len(by_strongest_beam(rows).lens_beams))
+    return by_strongest_beam(rows, rf_chains)
+
+
+def precode(
+    rows: ComplexArray,
+    factors: ComplexArray,
+    grouping: Grouping,
+    precoder: str,
+    noise: float | None,
+    budget: float,
+) -> Link:
+    """Return the link of a grouping, given what `lens_rows` returns."""
+    lens_beams, beam, targets = grouping
+    by_svd = check_choice("precoder", precoder, PRECODERS).endswith("svd")
+    reduced = rows.take(lens_beams, axis=1)
+    reduced *= factors[lens_beams]
+    equivalent = svd_channels(reduced.T, beam, targets) if by_svd else reduced.take(targets, 0).T
     if precoder.startswith("mmse"):
         noise = check_number("noise (for the MMSE precoder)", noise, 0.0, above=True)
         vectors = mmse(equivalent, noise, check_number("budget", budget, 0.0, above=True))
-        gains = beam_gains(reduced, vectors)
-    else:
-        vectors, condition = zero_forcing(equivalent)
-        if condition == np.inf:
-            notes.append("The zero-forcing matrix is singular, so its pseudo-inverse is used.")
-        shielded = np.zeros(len(beam), bool)
-        if condition < _WELL_CONDITIONED:
-            shielded[strongest] = np.bincount(beam) == 1 if by_svd else True
-        gains = shielded_gains(reduced, vectors, beam, shielded)
-    if not gains.any(axis=1).all():
-        notes.append("A user has a zero channel, so its rate is 0.")
-    return Link(lens_beams, beam, strongest, vectors, gains, " ".join(notes))
+        return _link(grouping, vectors, beam_gains(reduced.T, vectors), "")
+    vectors, condition = zero_forcing(equivalent)
+    if condition < _WELL_CONDITIONED:
+        shielded = targets[np.bincount(beam) == 1] if by_svd else targets
+        return _link(grouping, vectors, shielded_gains(reduced, vectors.T, beam, shielded), "")
+    singular = "The zero-forcing matrix is singular, so its pseudo-inverse is used."
+    note = singular if condition == np.inf else ""
+    return _link(grouping, vectors, beam_gains(reduced.T, vectors), note)
 
 
-def build_problem(
-    channels: ArrayLike,
-    *,
-    snr_db: float | None = None,
-    noise: ArrayLike | None = None,
-    budget: float = PAPER_BUDGET_MW,
-    min_rate: ArrayLike = 0.0,
-    power_cap: ArrayLike | None = None,
-    precoder: str = "strongest",
-) -> Problem:
-    """Return the problem of an antennas-by-users matrix, which is used as it is, unscaled.
+def _link(grouping: Grouping, vectors: ComplexArray, gains: FloatArray, note: str) -> Link:
+    if not np.maximum.reduce(gains, axis=1).all():
+        note = f"{note} A user has a zero channel, so its rate is 0.".strip()
+    return Link(*grouping, vectors, gains, note)
 
-    Give either ``snr_db`` or ``noise``, in the budget's unit.
 
-    Examples
-    --------
-    >>> from noma_opt.radio import draw_channels
-    >>> build_problem(draw_channels(256, 32), snr_db=20, min_rate=1).users
-    32
-    """
-    matrix = channel_matrix(channels)
-    noise = resolve_noise(snr_db, noise, matrix.shape[1], budget)
-    link = build_link(matrix, precoder, noise=float(noise.mean()), budget=budget)
-    return Problem(
-        link.gains, link.beam, noise=noise, budget=budget, min_rate=min_rate, power_cap=power_cap
-    )
+def _own_link(
+    channels: ComplexArray, precoder: ArrayLike, grouping: str | ArrayLike, rf_chains: int | None
+) -> Link:
+    """Return the link of the caller's weights on the antennas, one column a beam."""
+    if rf_chains is not None or (isinstance(grouping, str) and grouping != "strongest-beam"):
+        raise InputError(
+            "Your own precoder fixes the beams. Leave rf_chains out, and leave grouping out or "
+            "give each user's column."
+        )
+    vectors, note = _unit_vectors(precoder, len(channels))
+    gains = beam_gains(channels, vectors)
+    beams = np.arange(gains.shape[1])
+    beam = gains.argmax(axis=1) if isinstance(grouping, str) else group_labels(grouping, len(gains))
+    if beam.max() >= len(beams):
+        raise InputError(
+            f"grouping names beam {beam.max()}, but the precoder's are 0 to {beams[-1]}."
+        )
+    weights = to_beamspace(vectors)
+    magnitude = np.abs(weights)
+    main = match_beams(magnitude.T)
+    further = np.setdiff1d(np.flatnonzero(magnitude.max(axis=1) > _UNUSED_WEIGHT), main)
+    lens_beams = np.concatenate([main, further])
+    strongest = np.where(beam[:, None] == beams, gains, -1.0).argmax(axis=0)
+    return _link(Grouping(lens_beams, beam, strongest), weights[lens_beams], gains, note)
+
+
+def _unit_vectors(precoder: ArrayLike, antennas: int) -> tuple[ComplexArray, str]:
+    given = numeric_array("precoder", precoder)
+    if given.ndim != 2 or len(given) != antennas or not 0 < given.shape[1] <= antennas:
+        raise InputError(
+            f"precoder has shape {given.shape}; give a name, or weights on the {antennas} antennas "
+            f"with one column a beam, and at most {antennas} beams."
+        )
+    rows = np.array(given.T, np.complex128, order="C")
+    norms = normalise_rows(rows)
+    if (bad := ~((norms > 0) & (norms < np.inf))).any():
+        raise InputError(f"Column {bad.argmax()} of the precoder is zero or not finite.")
+    rescaled = np.abs(norms - 1).max() > _UNUSED_WEIGHT
+    return rows.T, "The precoder's columns were scaled to unit norm." if rescaled else ""

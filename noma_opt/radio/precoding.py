@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from noma_opt.support.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
 from noma_opt.support.compiled import kernel
 
 # Past this condition number, zero-forcing cancels too few digits to mean anything.
@@ -26,20 +26,29 @@ def zero_forcing(channels: ComplexArray) -> tuple[ComplexArray, float]:
     """
     # Unit-norm channels give the same directions, and a weak user then cannot pass for singular.
     rows = np.array(channels.T, order="C")
-    _normalise_rows(rows)
+    normalise_rows(rows)
     size = len(rows)
     if size == rows.shape[1]:
         factors, pivots, info = lapack.zgetrf(rows.T)
         if info == 0:
             inverse, _ = lapack.zgetri(factors, pivots, lwork=64 * size, overwrite_lu=True)
             vectors = np.conjugate(inverse, order="C")
-            if (condition := _normalise_rows(vectors).max()) < _SINGULAR:
+            if (condition := normalise_rows(vectors).max()) < _SINGULAR:
+                return vectors.T, condition
+    elif size < rows.shape[1]:
+        # Spare dimensions: the pseudo-inverse by QR, which is several times quicker than by SVD.
+        packed, reflectors, _, _ = lapack.zgeqrf(rows.T)
+        triangle, info = lapack.ztrtri(np.triu(packed[:size]))
+        if info == 0:
+            basis, _, _ = lapack.zungqr(packed, reflectors, overwrite_a=True)
+            vectors = triangle.conj() @ basis.T
+            if (condition := normalise_rows(vectors).max()) < _SINGULAR:
                 return vectors.T, condition
     left, values, right = np.linalg.svd(rows.T, full_matrices=False)
     kept = values * _SINGULAR > values[0]
     vectors = np.ascontiguousarray(((left[:, kept] / values[kept]) @ right[kept]).T)
     vectors[~rows.any(axis=1)] = 0.0
-    _normalise_rows(vectors)
+    normalise_rows(vectors)
     return vectors.T, np.inf if kept.sum() < size else values[0] / values[-1]
 
 
@@ -48,7 +57,7 @@ def mmse(channels: ComplexArray, noise: float, budget: float) -> ComplexArray:
     left, values, right = np.linalg.svd(channels, full_matrices=False)
     loading = channels.shape[1] * noise / budget
     vectors = np.ascontiguousarray(((left * (values / (values**2 + loading))) @ right).T)
-    _normalise_rows(vectors)
+    normalise_rows(vectors)
     return vectors.T
 
 
@@ -58,21 +67,30 @@ def beam_gains(channels: ComplexArray, precoder: ComplexArray) -> FloatArray:
     return response.real**2 + response.imag**2
 
 
+@kernel
 def shielded_gains(
-    channels: ComplexArray, precoder: ComplexArray, beam: IntArray, shielded: BoolArray
+    rows: ComplexArray, vectors: ComplexArray, beam: IntArray, targets: IntArray
 ) -> FloatArray:
-    """Return `beam_gains`, given that the ``shielded`` users hear their own beam alone.
+    """Return `beam_gains` of channels and vectors as rows; ``targets`` hear their own beam alone.
 
     That is most users, so this takes O(K²) in place of a whole matrix product.
     """
-    gains = np.zeros((len(beam), precoder.shape[1]))
-    gains[np.arange(len(beam)), beam] = np.abs(np.vecdot(channels.T, precoder.T[beam])) ** 2
-    gains[~shielded] = beam_gains(channels[:, ~shielded], precoder)
+    gains = np.zeros((len(rows), len(vectors)))
+    shielded = np.zeros(len(rows), np.bool_)
+    for k in targets:
+        shielded[k] = True
+    for k in range(len(rows)):
+        first, last = (beam[k], beam[k] + 1) if shielded[k] else (0, len(vectors))
+        for n in range(first, last):
+            response = 0.0j
+            for i in range(rows.shape[1]):
+                response += rows[k, i].conjugate() * vectors[n, i]
+            gains[k, n] = response.real**2 + response.imag**2
     return gains
 
 
 @kernel
-def _normalise_rows(rows: ComplexArray) -> FloatArray:
+def normalise_rows(rows: ComplexArray) -> FloatArray:
     """Scale each non-zero row to unit norm, and return the norms that they had."""
     norms = np.empty(len(rows))
     for i in range(len(rows)):

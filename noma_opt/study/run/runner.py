@@ -9,9 +9,10 @@ from threadpoolctl import ThreadpoolController
 
 from noma_opt.allocator import PowerAllocator
 from noma_opt.audit import audit_power
+from noma_opt.pairing.build import build_problem
 from noma_opt.problem import Problem
 from noma_opt.radio.channel import draw_channels
-from noma_opt.radio.link import Link, build_problem
+from noma_opt.radio.link import Link
 from noma_opt.study.plan.grid import Plan
 from noma_opt.study.plugins.attempt import Attempt, attempt, warm_up
 from noma_opt.study.plugins.entrants import Entrant

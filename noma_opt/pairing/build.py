@@ -1,0 +1,113 @@
+"""From a channel matrix to a `Problem`, under any grouping."""
+
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from noma_opt.objectives import Objective
+from noma_opt.pairing.demands import Demands
+from noma_opt.problem import Problem
+from noma_opt.radio.channel import channel_matrix
+from noma_opt.radio.link import Link, build_link, resolve_noise
+from noma_opt.support.choices import PAPER_BUDGET_MW
+from noma_opt.support.compiled import solver_clock
+
+
+class Pairing(NamedTuple):
+    """A link, the problem on it, and the seconds from the channels to the link."""
+
+    link: Link
+    problem: Problem
+    grouping_s: float
+
+
+def timed_link(
+    channels: ArrayLike,
+    demands: Demands,
+    precoder: str | ArrayLike = "strongest",
+    grouping: str | ArrayLike = "strongest-beam",
+    rf_chains: int | None = None,
+) -> tuple[Link, float]:
+    """Return the link, and the seconds that the lens, the grouping and the precoder took."""
+    start = solver_clock()
+    tuning: dict[str, Any] = {"noise": demands.mean_noise, "budget": demands.budget}
+    link = build_link(channels, precoder, grouping=grouping, rf_chains=rf_chains, **tuning)
+    return link, solver_clock() - start
+
+
+def link_depends_on(demands: Demands, precoder: str, grouping: str) -> Any:
+    """Return the part of the demands that a link depends on, so that a sweep can reuse links."""
+    if grouping == "search":
+        return demands
+    return (demands.mean_noise, demands.budget) if precoder.startswith("mmse") else None
+
+
+def build_pairing(
+    channels: ArrayLike,
+    *,
+    snr_db: float | None = None,
+    noise: ArrayLike | None = None,
+    budget: float = PAPER_BUDGET_MW,
+    precoder: str | ArrayLike = "strongest",
+    grouping: str | ArrayLike = "strongest-beam",
+    rf_chains: int | None = None,
+    **demands: Any,
+) -> Pairing:
+    """Do what `build_problem` does, with its arguments, and keep the link as well.
+
+    Examples
+    --------
+    >>> from noma_opt.radio import draw_channels
+    >>> build_pairing(draw_channels(64, 32), snr_db=20, rf_chains=16).link.precoder.shape
+    (16, 16)
+    """
+    matrix = channel_matrix(channels)
+    asked = Demands(resolve_noise(snr_db, noise, matrix.shape[1], budget), budget, **demands)
+    link, seconds = timed_link(matrix, asked, precoder, grouping, rf_chains)
+    return Pairing(link, asked.problem(link), seconds)
+
+
+def build_problem(
+    channels: ArrayLike,
+    *,
+    snr_db: float | None = None,
+    noise: ArrayLike | None = None,
+    budget: float = PAPER_BUDGET_MW,
+    min_rate: ArrayLike = 0.0,
+    power_cap: ArrayLike | None = None,
+    precoder: str | ArrayLike = "strongest",
+    sic: str = "assumed",
+    sic_residual: float = 0.0,
+    objective: Objective | str | None = None,
+    grouping: str | ArrayLike = "strongest-beam",
+    rf_chains: int | None = None,
+) -> Problem:
+    """Return the problem of an antennas-by-users matrix, which is used as it is, unscaled.
+
+    Give either ``snr_db`` or ``noise``, in the budget's unit. Arguments that are not described
+    here are those of `Problem`.
+
+    Parameters
+    ----------
+    precoder : str, or array-like of shape (antennas, beams)
+        A name, or your own weights on the antennas. Their columns are scaled to unit norm, and
+        each user takes the one of largest gain unless ``grouping`` gives its column.
+    objective : one of `noma_opt.objectives`, or its name
+        The name ``energy-efficiency`` stands for eq54 with the RF chains used, for powers in mW.
+    grouping : {"strongest-beam", "correlation", "search"}, or a group's number for each user
+        ``search`` chooses lens beams, zero-forcing targets and groups for this very problem. A
+        certificate from an allocator covers the powers for that grouping, not the grouping.
+    rf_chains : int, optional
+        How many lens beams to use. By default, as many as are some user's strongest, or one for
+        each of your own groups.
+
+    Examples
+    --------
+    >>> from noma_opt.radio import draw_channels
+    >>> build_problem(draw_channels(256, 32), snr_db=20, min_rate=1).users
+    32
+    """
+    matrix = channel_matrix(channels)
+    level = resolve_noise(snr_db, noise, matrix.shape[1], budget)
+    demands = Demands(level, budget, min_rate, power_cap, sic, sic_residual, objective)
+    return demands.problem(timed_link(matrix, demands, precoder, grouping, rf_chains)[0])

@@ -1,0 +1,53 @@
+"""What a problem asks, whatever link it is posed on."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_opt.objectives import Objective, make_objective
+from noma_opt.problem import Problem
+from noma_opt.radio.energy import MILLIWATT, fixed_power
+from noma_opt.radio.link import Link
+from noma_opt.support.arrays import FloatArray
+
+
+class Demands(NamedTuple):
+    """The arguments of `Problem` beside the gains and the beams.
+
+    An objective may be named. ``energy-efficiency`` is then eq54 with the link's own RF chains,
+    for powers in mW.
+    """
+
+    noise: float | FloatArray
+    budget: float
+    min_rate: ArrayLike = 0.0
+    power_cap: ArrayLike | None = None
+    sic: str = "assumed"
+    sic_residual: float = 0.0
+    objective: Objective | str | None = None
+
+    @property
+    def mean_noise(self) -> float:
+        """The one noise power that an MMSE precoder is tuned to."""
+        return self.noise if isinstance(self.noise, float) else float(np.mean(self.noise))
+
+    def objective_for(self, rf_chains: int) -> Objective | None:
+        """Return the objective of a link with this many RF chains."""
+        if isinstance(self.objective, str):
+            return make_objective(self.objective, None, fixed_power(rf_chains), MILLIWATT)
+        return self.objective
+
+    def problem(self, link: Link) -> Problem:
+        """Return the problem that these demands pose on a link."""
+        return Problem(
+            link.gains,
+            link.beam,
+            noise=self.noise,
+            budget=self.budget,
+            min_rate=self.min_rate,
+            power_cap=self.power_cap,
+            sic=self.sic,
+            sic_residual=self.sic_residual,
+            objective=self.objective_for(len(link.lens_beams)),
+        )
