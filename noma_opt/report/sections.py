@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from noma_opt.report.escape import plot_label
 from noma_opt.report.plots import Painter
 from noma_opt.report.tables import Block
-from noma_opt.study import analysis
+from noma_opt.study.results import analysis
 from noma_opt.study.results.load import Results
 from noma_opt.study.results.store import RunFolder
 
