@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from noma_opt.objectives import Objective
 from noma_opt.pairing.demands import Demands
+from noma_opt.pairing.search import search_link
 from noma_opt.problem import Problem
 from noma_opt.radio.channel import channel_matrix
 from noma_opt.radio.link import Link, build_link, resolve_noise
@@ -30,8 +31,13 @@ def timed_link(
 ) -> tuple[Link, float]:
     """Return the link, and the seconds that the lens, the grouping and the precoder took."""
     start = solver_clock()
-    tuning: dict[str, Any] = {"noise": demands.mean_noise, "budget": demands.budget}
-    link = build_link(channels, precoder, grouping=grouping, rf_chains=rf_chains, **tuning)
+    if isinstance(grouping, str) and grouping == "search" and isinstance(precoder, str):
+        link = search_link(channels, demands, precoder, rf_chains)
+    else:
+        noise, budget = demands.mean_noise, demands.budget
+        link = build_link(
+            channels, precoder, noise=noise, budget=budget, grouping=grouping, rf_chains=rf_chains
+        )
     return link, solver_clock() - start
 
 
