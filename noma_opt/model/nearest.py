@@ -1,0 +1,162 @@
+"""Move powers that miss a constraint to the nearest point that meets them all.
+
+For one SIC order every constraint is linear in the powers, and so is keeping that order. The
+nearest point is then a least-distance program, which non-negative least squares solves exactly.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from noma_opt.model.feasibility import feasible_power
+from noma_opt.model.goal import value_of
+from noma_opt.model.network import SLACK, build_network
+from noma_opt.model.pairs import order_rows
+from noma_opt.model.points import floor_rows
+from noma_opt.model.sinr import TIE, reception
+from noma_opt.model.system import System, system_of
+from noma_opt.support.arrays import FloatArray, IntArray
+
+# Five significant digits are off by up to 5e-5, and float32 by less. The rest is room for an
+# original that was itself feasible only within the audit's tolerance.
+ROUNDING = 5.5e-5
+_FLOAT32 = 2.0**-23  # of the budget: how far under zero its arithmetic can leave a power
+_ACCURACY = 1e-10  # relative; inside the audit's tolerances
+_REFINEMENTS = 4
+_MOST_BUDGETS = 1e3  # any more power is scaled down first, or the answer would lose its digits
+
+
+def nearest_feasible(problem: Any, power: FloatArray) -> FloatArray | None:
+    """Return the feasible powers nearest to these finite ones, or None if there are none.
+
+    If rounding explains the miss, no power changes by more than `ROUNDING` of itself, and
+    ``Σ (Δp / p)²`` is least, so every rate stays close. Otherwise ``Σ Δp² / p`` is least, which
+    scales an overdrawn budget down evenly. The adaptive rule's order is kept, or else exchanged
+    for that of the least powers.
+    """
+    system = system_of(problem)
+    given = np.maximum(np.asarray(power, float), 0.0)
+    if _holds(system, given):
+        return given
+    for order in _orders_before_rounding(system, given):
+        if (found := _project(system, order, given, by_rounding=True)) is not None:
+            return found
+    least = feasible_power(system)
+    if least is None:
+        return None
+    given /= max(1.0, given.max() / system.budget / _MOST_BUDGETS)
+    orders = {tuple(reception(system, point)[1]) for point in (given, least)}
+    points = [
+        _project(system, np.array(order), given, by_rounding=False) for order in sorted(orders)
+    ]
+    candidates = [point for point in (*points, least) if point is not None]
+    return min(candidates, key=lambda point: np.abs(point - given).sum())
+
+
+def is_rounding(problem: Any, power: FloatArray, nearest: FloatArray) -> bool:
+    """Return whether ``power`` could be ``nearest``, kept as float32 or to five digits."""
+    given = np.asarray(power, float)
+    allowed = np.where(given < 0, _FLOAT32 * problem.budget, ROUNDING * (1 + 1e-3) * given)
+    return bool((np.abs(nearest - given) <= allowed).all())
+
+
+def _holds(system: System, power: FloatArray) -> bool:
+    return bool(
+        power.sum() <= system.budget * (1 + _ACCURACY)
+        and (power <= system.cap * (1 + _ACCURACY)).all()
+        and (reception(system, power)[0] >= system.min_rate * (1 - 10 * _ACCURACY)).all()
+    )
+
+
+def _orders_before_rounding(system: System, power: FloatArray) -> Iterator[IntArray]:
+    """Yield the order that receivers use; but first a better one, if rounding broke a tie."""
+    _, order, level = reception(system, power)
+
+    def merit(trial: IntArray) -> tuple[float, float]:
+        rates = reception(system._replace(order=trial, adaptive=False), power)[0]
+        short = np.maximum(system.min_rate * (1 - 4 * ROUNDING) - rates, 0.0).sum()
+        return -short, value_of(system.goal, rates, power.sum())
+
+    best, improved = order, system.adaptive
+    while improved:
+        improved, ranked, beam = False, level[best], system.beam[best]
+        close = np.isclose(ranked[:-1], ranked[1:], rtol=2 * ROUNDING, atol=0.0)
+        for slot in np.flatnonzero(close & (beam[:-1] == beam[1:])):
+            trial = best.copy()
+            trial[[slot, slot + 1]] = best[[slot + 1, slot]]
+            # Users whose levels tie at any powers are ordered by gain, whatever their merit.
+            pair = _order_constraints(system, trial[slot : slot + 2], power, system.budget)
+            if len(pair[0]) and merit(trial) > merit(best):
+                best, improved = trial, True
+                break
+    yield from [order] if best is order else [best, order]
+
+
+def _project(
+    system: System, order: IntArray, power: FloatArray, by_rounding: bool
+) -> FloatArray | None:
+    """Return the nearest point that is feasible in ``order`` and makes receivers use it."""
+    network = build_network(system._replace(order=order))
+    if not network.feasible:
+        return None
+    users, point = len(power), power / network.unit
+    low, high = np.zeros(users), network.cap
+    scale = np.sqrt(np.maximum(point, network.least))
+    if by_rounding:
+        low, high, scale = point * (1 - ROUNDING), np.minimum(high, point * (1 + ROUNDING)), point
+    floors, needs, _ = floor_rows(network, np.flatnonzero(network.eta > 0))
+    blocks = [
+        (floors, needs / users * (1 - 10 * SLACK)),
+        (-np.ones((1, users)), np.array([-1 - 10 * SLACK])),
+        (np.eye(users), low),
+        (-np.eye(users), -high * (1 + 10 * SLACK)),
+    ]
+    if system.adaptive:
+        blocks.append(_order_constraints(system, order[scale[order] > 0], power, network.unit))
+    rows, limits = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
+    for _ in range(_REFINEMENTS):
+        step = _least_distance(rows * scale, limits - rows @ point)
+        if step is None:
+            return None
+        point = np.clip(point + scale * step, low, high)
+        if _holds(system, point * network.unit):
+            return point * network.unit
+    return None
+
+
+def _order_constraints(
+    system: System, order: IntArray, power: FloatArray, unit: float
+) -> tuple[FloatArray, FloatArray]:
+    """Return ``rows @ (p / unit) ≥ limits``, which keeps these users strictly in this order."""
+    beam, own = system.beam, system.gains[np.arange(len(power)), system.beam]
+    pairs = [(i, j) for i, j in pairwise(order[own[order] > 0]) if beam[i] == beam[j]]
+    first, second = np.array(pairs, np.int64).reshape(-1, 2).T
+    rows, limits = order_rows(system, np.column_stack([first, second]), unit)
+    quiet = system.noise[first] / own[first] + system.noise[second] / own[second]
+    margin = 100 * TIE * reception(system, power)[2][first] / quiet
+    movable = np.abs(rows).max(axis=1) > 0.01 * margin
+    return -rows[movable], (margin - limits)[movable]
+
+
+def _least_distance(rows: FloatArray, limits: FloatArray) -> FloatArray | None:
+    """Return the shortest x with ``rows @ x ≥ limits``, or None (Lawson and Hanson's method)."""
+    from scipy.optimize import nnls  # slow to import, and seldom needed
+
+    norms = np.linalg.norm(rows, axis=1)
+    if (limits[norms == 0] > 0).any():
+        return None
+    system = np.column_stack([rows, limits])[norms > 0] / norms[norms > 0, None]
+    worst = system[:, -1].max(initial=0.0)
+    if worst == 0:
+        return np.zeros(rows.shape[1])
+    system[:, -1] /= worst
+    system /= np.linalg.norm(system, axis=1)[:, None]
+    target = np.append(np.zeros(rows.shape[1]), 1.0)
+    try:
+        residual = nnls(system.T, target, maxiter=20 * len(system))[0] @ system - target
+    except RuntimeError:  # out of iterations
+        return None
+    # The last entry is -1 / (1 + |x|²), and only round-off is left of it if there is no x.
+    return residual[:-1] * (-worst / residual[-1]) if residual[-1] < -1e-13 else None
