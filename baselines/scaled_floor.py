@@ -4,20 +4,34 @@ import numpy as np
 
 from noma_opt.allocator import Allocation, PowerAllocator, Status
 from noma_opt.infeasible import report_infeasible
-from noma_opt.model.network import build_network
+from noma_opt.model.capped_split import STOPPED_SHORT, last_that_fits
+from noma_opt.model.feasibility import feasible_power
+from noma_opt.model.orders import split_again
+from noma_opt.model.sinr import reception
 from noma_opt.model.system import system_of
 from noma_opt.problem import Problem
 
 
 class ScaledFloor(PowerAllocator):
-    """Scale the least feasible powers up to the budget or the first cap. C3 always holds."""
+    """Scale the least feasible powers up to the budget or the first cap. C3 always holds.
+
+    Scaling raises every SINR in a fixed order. Under the adaptive rule it may change the order, and
+    each beam's power is then split again so that nobody loses.
+    """
 
     def allocate(self, problem: Problem) -> Allocation:
-        network = build_network(system_of(problem))
-        if not network.feasible:
+        system = system_of(problem)
+        least = feasible_power(system)
+        if least is None:
             return report_infeasible(problem)
-        shape, message = network.least, ""
+        shape, message = least, ""
         if not shape.any():
             shape, message = np.ones(problem.users), "No floors to scale: fell back on equal power."
-        load = max(shape.sum(), (shape / network.cap).max())
-        return Allocation(shape / load * network.unit, Status.HEURISTIC, message)
+        power = shape / max(shape.sum() / system.budget, (shape / system.cap).max())
+        if system.adaptive and least.any():
+            fixed = system._replace(order=reception(system, least)[1])
+            split, _, fits = split_again(fixed, power)
+            if not fits:
+                split, message = last_that_fits(fixed, least, power), STOPPED_SHORT
+            power = split
+        return Allocation(power, Status.HEURISTIC, message)

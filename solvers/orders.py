@@ -7,6 +7,7 @@ import numpy as np
 
 from noma_opt.allocator import Allocation, Status
 from noma_opt.infeasible import report_infeasible
+from noma_opt.model.capped_split import STOPPED_SHORT, last_that_fits
 from noma_opt.model.feasibility import feasible_power
 from noma_opt.model.network import build_network
 from noma_opt.model.orders import split_again
@@ -19,7 +20,6 @@ from noma_opt.support.arrays import FloatArray
 FixedOrder = Callable[[System, FloatArray | None], Allocation]
 
 _ROUNDS = 50
-_HALVINGS = 30
 
 
 def solve_in_orders(problem: Problem, solve: FixedOrder) -> Allocation:
@@ -48,7 +48,7 @@ def solve_in_orders(problem: Problem, solve: FixedOrder) -> Allocation:
         power, sorted_order, fits = split_again(fixed, found.power)
         stays, from_best = np.array_equal(sorted_order, order), np.array_equal(own, order)
         if held := not fits and from_best:
-            power = _last_that_fits(fixed, best, found.power)
+            power = last_that_fits(fixed, best, found.power)
             sorted_order = reception(system, power)[1]
         gained = (fits or held) and (reached := problem.value(power)) >= value
         if gained:
@@ -60,19 +60,6 @@ def solve_in_orders(problem: Problem, solve: FixedOrder) -> Allocation:
             break
         order, start = own, best
     return _joined(rounds, best, (*history[:-1], value), settled=stays and gained, held=held)
-
-
-def _last_that_fits(fixed: System, inside: FloatArray, outside: FloatArray) -> FloatArray:
-    """Go from ``inside`` toward ``outside`` as far as the caps allow a split in the true order."""
-    power = inside
-    for _ in range(_HALVINGS):
-        middle = (inside + outside) / 2
-        split, _, fits = split_again(fixed, middle)
-        if fits:
-            power, inside = split, middle
-        else:
-            outside = middle
-    return power
 
 
 def _joined(
@@ -87,7 +74,7 @@ def _joined(
     if len(rounds) > 1:
         notes.append(f"Solved {len(rounds)} SIC orders in turn.")
     if held:
-        notes.append("Stopped short, where a cap forbids the next SIC order.")
+        notes.append(STOPPED_SHORT)
     status = Status.CONVERGED if last.status is Status.OPTIMAL else last.status
     return replace(
         last,

@@ -32,7 +32,7 @@ def test_a_rounded_optimum_loses_next_to_nothing(rounded, sic, residual):
     missed = 0
     for base in problems:
         problem = dataclasses.replace(base, sic=sic, sic_residual=residual)
-        best = get_allocator("fast").allocate(problem).power
+        best = get_allocator("slsqp").allocate(problem).power
         if best is not None:
             copy = rounded(best)
             missed += not audit_power(problem, copy).feasible
@@ -96,6 +96,9 @@ def test_any_powers_are_repaired_alike_in_any_unit(sic):
         )
         power = rng.normal(1, 1, problem.users) * 10.0 ** rng.choice([-9, 0, 0, 1, 40])
         nearest = nearest_feasible(problem, power)
+        if nearest is None:
+            assert not problem.is_feasible()
+            continue
         assert audit_power(problem, nearest).feasible
         physical = dataclasses.replace(
             problem,

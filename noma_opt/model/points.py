@@ -27,14 +27,19 @@ def settle(network: Network, power: FloatArray) -> tuple[float, float]:
     Users under their floors get the least extra power that lifts them all. If that overdraws the
     budget or a cap, the point steps toward the least feasible powers.
     """
+    return settle_in(network, power, np.empty((2, len(power))))
+
+
+@leaf_kernel
+def settle_in(network: Network, power: FloatArray, scratch: FloatArray) -> tuple[float, float]:
+    """Do what `settle` does, with two rows of scratch in place of new arrays."""
     gain, eta, cap, least = network.gain, network.eta, network.cap, network.least
     exposed, coupling = network.exposed, network.coupling
     users = len(power)
-    given = np.empty(users)
+    given, lift = scratch[0], scratch[1, : len(exposed)]
     for k in range(users):
         given[k] = power[k]
         power[k] = max(min(power[k], cap[k]), least[k])
-    lift = np.empty(len(exposed))
     for i, k in enumerate(exposed):
         lift[i] = max(0.0, eta[k] * level_of(coupling, i, power) / gain[k] - power[k])
     solve_floors(network.factor, lift)
@@ -59,11 +64,6 @@ def settle(network: Network, power: FloatArray) -> tuple[float, float]:
         sinr = gain[k] * power[k] / level_of(coupling, network.row[k], power)
         rates[k] = math.log1p(sinr) / math.log(2.0)
     return value_of(network.goal, rates, total), moved
-
-
-def equal_power(network: Network) -> FloatArray:
-    """Return P/K for each user, or its cap if that is lower. This may break C3."""
-    return np.minimum(network.cap, 1.0 / len(network.cap))
 
 
 def dense_coupling(network: Network) -> FloatArray:

@@ -6,7 +6,9 @@ import numpy as np
 from noma_opt.model.network import Network
 from noma_opt.support.arrays import FloatArray
 
-from .conic import ConicAllocator, Constraints, Model, PowerStep
+from .backend import Model
+from .conic import ConicAllocator, Constraints, PowerStep
+from .progress import Progress
 from .subproblem import coefficients
 
 
@@ -30,8 +32,8 @@ class _CvxpyStep(ConicAllocator):
             [cp.square(shift) <= square, *limits.all],  # the first implies C1
         )
 
-        def step(power: FloatArray, stretch: float) -> tuple[FloatArray, FloatArray]:
-            b, d = coefficients(network, power)
+        def step(progress: Progress, stretch: float) -> tuple[FloatArray, FloatArray]:
+            power, (b, d) = progress.power, coefficients(network, progress)
             root = np.sqrt(power)
             price = np.sum(b * root / (1 + b * root)) or 1.0  # about the size of λ
             scale = price / users

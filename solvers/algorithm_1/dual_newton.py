@@ -1,6 +1,7 @@
 """Solve the subproblem's KKT conditions by projected Newton steps on its dual."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,50 @@ from noma_opt.support.linear import cholesky, cholesky_solve
 from .subproblem import fill_prices, kkt_residual, stationary_power
 
 _TOLERANCE = 1e-10
+
+
+class NewtonSpace(NamedTuple):
+    """Arrays that every step uses again: allocating them would take longer than the step."""
+
+    curvature: FloatArray  # one a user
+    violation: FloatArray  # this and the next five: one a dual
+    origin: FloatArray
+    direction: FloatArray
+    step: FloatArray
+    free: IntArray
+    held: IntArray
+    normals: FloatArray  # one row a dual, and one more
+    matrices: FloatArray  # the Hessian, then its factor
+
+
+@inner_kernel
+def newton_space(network: Network) -> NewtonSpace:
+    """Return the arrays that `solve_by_newton` works in."""
+    users, count = len(network.gain), 1 + len(network.exposed)
+    vectors, flags = np.empty((4, count)), np.empty((2, count), np.int64)
+    per_dual = (vectors[0], vectors[1], vectors[2], vectors[3], flags[0], flags[1])
+    normals, matrices = np.empty((count + 1, users)), np.empty((2, count, count))
+    return NewtonSpace(np.empty(users), *per_dual, normals, matrices)
+
+
+@leaf_kernel
+def guess_duals(b: FloatArray, d: FloatArray, past: FloatArray, done: int) -> None:
+    """Move the ``done`` steps' duals down a row of ``past``, and guess the next in its first.
+
+    The duals drift smoothly, so a polynomial through the last few saves most Newton steps.
+    """
+    for i in range(past.shape[1]):
+        last, second, third, fourth = past[0, i], past[1, i], past[2, i], past[3, i]
+        past[1, i], past[2, i], past[3, i] = last, second, third
+        if min(last, second, third, fourth) > 0.0:
+            guess = 4.0 * (last + third) - 6.0 * second - fourth
+            if abs(guess - last) < 0.5 * last:
+                past[0, i] = guess
+    if done == 0:
+        # The λ at which equal powers are stationary on average.
+        for k in range(len(b)):
+            past[0, 0] += b[k] / math.sqrt(len(b)) - d[k] / len(b)
+        past[0, 0] = max(past[0, 0], 0.0)
 
 
 @leaf_kernel
@@ -50,8 +95,8 @@ def _fill_hessian(
     hessian: FloatArray,
 ) -> None:
     """Write the lower triangle of the dual's curvature. ``normals`` is scratch, a row longer."""
-    users, weighted = len(curvature), normals[len(hessian)]
-    for a in range(len(hessian)):
+    users, weighted = len(curvature), normals[len(free)]
+    for a in range(len(free)):
         if free[a] == 0:
             for j in range(users):
                 normals[a, j] = 1.0
@@ -71,22 +116,19 @@ def _fill_hessian(
             hessian[a, c] = total
 
 
-@inner_kernel
-def _direction(
-    network: Network, curvature: FloatArray, duals: FloatArray, violation: FloatArray
-) -> FloatArray:
-    """Return the Newton direction over the duals that are positive or about to be."""
-    count, users = len(duals), len(curvature)
-    free = np.empty(count, np.int64)
+@leaf_kernel
+def _fill_direction(network: Network, duals: FloatArray, space: NewtonSpace) -> None:
+    """Write the Newton direction over the duals that are positive or about to be."""
+    violation, step, free, held = space.violation, space.step, space.free, space.held
     size = 0
-    for i in range(count):
+    for i in range(len(duals)):
+        space.direction[i] = 0.0
         if duals[i] > 0.0 or violation[i] > 0.0:
-            free[size] = i
+            free[size], held[size] = i, 0
             size += 1
-    hessian, factor = np.empty((size, size)), np.empty((size, size))
-    _fill_hessian(network, curvature, free, np.empty((size + 1, users)), hessian)
+    hessian, factor = space.matrices[0], space.matrices[1]
+    _fill_hessian(network, space.curvature, free[:size], space.normals, hessian)
 
-    step, held = np.empty(size), np.zeros(size, np.int64)
     ridge, changed = 1e-14, True
     while changed and ridge < 1.0:
         for a in range(size):
@@ -102,20 +144,22 @@ def _direction(
         for a in range(size):
             if duals[free[a]] == 0.0 and step[a] < 0.0:
                 held[a], changed = 1, True
-    direction = np.zeros(count)
     for a in range(size):
-        direction[free[a]] = step[a]
-    return direction
+        space.direction[free[a]] = step[a]
 
 
-@inner_kernel
+@leaf_kernel
 def solve_by_newton(
-    network: Network, b: FloatArray, d: FloatArray, duals: FloatArray, power: FloatArray
+    network: Network,
+    b: FloatArray,
+    d: FloatArray,
+    duals: FloatArray,
+    power: FloatArray,
+    space: NewtonSpace,
 ) -> float:
     """Start from ``duals``; write the subproblem's duals and powers, and return the residual."""
-    count = len(duals)
-    curvature = np.empty(len(b))
-    violation, origin = np.empty(count), np.empty(count)
+    count, curvature, violation = len(duals), space.curvature, space.violation
+    origin, direction = space.origin, space.direction
     _respond(network, b, d, duals, power, curvature)
     residual = kkt_residual(network, power, duals, violation)
     for _ in range(1000 + 4 * count):
@@ -125,7 +169,7 @@ def solve_by_newton(
         for k in range(len(b)):
             if curvature[k] < 0.0:
                 curvature[k] *= -1e-7 * min(1.0, residual)
-        direction = _direction(network, curvature, duals, violation)
+        _fill_direction(network, duals, space)
         rise, reach = 0.0, math.inf
         for i in range(count):
             origin[i] = duals[i]

@@ -7,28 +7,35 @@ from noma_opt.support.arrays import FloatArray
 from noma_opt.support.compiled import kernel
 
 from .dual_bisection import solve_by_bisection
-from .dual_newton import solve_by_newton
-from .iteration import FALLBACKS, Advance, IterativeAllocator, Progress, StepError, accept
-from .subproblem import all_multipliers, coefficients
+from .dual_newton import guess_duals, newton_space, solve_by_newton
+from .iteration import Advance, IterativeAllocator, StepError
+from .progress import FALLBACKS, ITERATIONS, Progress, accept_in
+from .subproblem import fill_coefficients, fill_multipliers
 
 _ACCEPTED_RESIDUAL = 1e-8
 
 
 @kernel
 def _advance(
-    network: Network, progress: Progress, steps: int, duals: FloatArray, newton_first: bool
+    network: Network, progress: Progress, steps: int, past: FloatArray, newton_first: bool
 ) -> float:
-    """Take power steps; return the KKT residual of the last."""
-    power = np.empty(len(progress.power))
-    residual = 0.0
-    for _ in range(steps):
-        b, d = coefficients(network, progress.power)
+    """Take power steps; return the KKT residual of the last.
+
+    The rows of ``past`` are the duals of the last steps, newest first.
+    """
+    users, space = len(progress.power), newton_space(network)
+    power, b, d, duals = np.empty(users), np.empty(users), np.empty(users), past[0]
+    residual, going = 0.0, True
+    while going and steps > 0:
+        fill_coefficients(network, progress, b, d)
+        if newton_first:
+            guess_duals(b, d, past, progress.counts[ITERATIONS])
         for newton in (newton_first, not newton_first):
-            for k in range(len(power)):
-                power[k] = progress.power[k]
             if newton:
-                residual = solve_by_newton(network, b, d, duals, power)
+                residual = solve_by_newton(network, b, d, duals, power, space)
             else:
+                for k in range(users):
+                    power[k] = progress.power[k]
                 residual = solve_by_bisection(network, b, d, duals, power)
             if residual <= _ACCEPTED_RESIDUAL:
                 break
@@ -37,8 +44,8 @@ def _advance(
                 duals[i] = 0.0
         if not residual <= _ACCEPTED_RESIDUAL:
             break
-        if not accept(network, progress, power, all_multipliers(network, b, d, power, duals)):
-            break
+        fill_multipliers(network, b, d, power, duals, progress.multipliers)
+        going, steps = accept_in(network, progress, power), steps - 1
     return residual
 
 
@@ -48,10 +55,10 @@ class _Kkt(IterativeAllocator):
     newton_first: bool
 
     def stepper(self, network: Network) -> Advance:
-        duals = np.zeros(1 + len(network.exposed))
+        past = np.zeros((4, 1 + len(network.exposed)))
 
         def advance(progress: Progress, steps: int) -> None:
-            residual = _advance(network, progress, steps, duals, self.newton_first)
+            residual = _advance(network, progress, steps, past, self.newton_first)
             if not residual <= _ACCEPTED_RESIDUAL:
                 raise StepError(f"the KKT residual is {residual:.1e}, even with {self.fallback}")
 

@@ -11,24 +11,44 @@ import numpy as np
 from noma_opt.model.network import Network
 from noma_opt.model.points import level_of
 from noma_opt.support.arrays import FloatArray
-from noma_opt.support.compiled import inner_kernel, kernel, leaf_kernel
+from noma_opt.support.compiled import kernel, leaf_kernel
 from noma_opt.support.linear import add_scaled
+
+from .progress import PRICE, Progress
+
+# A user of less weight than this, relative to the mean, is held near its last amplitude.
+_LEAST_WEIGHT = 0.01
 
 
 @kernel
-def coefficients(network: Network, power: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return b and d: the equalisers (eq42) and weights (eq45) at ``power``, put into eq47."""
-    gain, coupling = network.gain, network.coupling
-    b, d = np.empty(len(power)), np.zeros(len(power))
-    for k in range(len(power)):
-        row = network.row[k]
-        level, signal = level_of(coupling, row, power), gain[k] * power[k]
-        weight = signal / (level * (level + signal))
-        b[k] = gain[k] * math.sqrt(power[k]) / level
-        d[k] += gain[k] * weight
-        if row >= 0:
-            add_scaled(d, weight, coupling[row])
+def coefficients(network: Network, progress: Progress) -> tuple[FloatArray, FloatArray]:
+    """Return b and d of the next subproblem."""
+    b, d = np.empty(len(progress.power)), np.empty(len(progress.power))
+    fill_coefficients(network, progress, b, d)
     return b, d
+
+
+@leaf_kernel
+def fill_coefficients(network: Network, progress: Progress, b: FloatArray, d: FloatArray) -> None:
+    """Put the equalisers (eq42) and error weights (eq45) at the last powers into eq47.
+
+    Each user's terms carry its weight in the objective, and d carries the price on power.
+    """
+    gain, coupling, power, weight = network.gain, network.coupling, progress.power, progress.weight
+    level, price = b, progress.figures[PRICE]
+    for k in range(len(power)):
+        level[k], d[k] = 1.0, price
+    for i, k in enumerate(network.exposed):
+        level[k], signal = level_of(coupling, i, power), gain[k] * power[k]
+        add_scaled(d, weight[k] * signal / (level[k] * (level[k] + signal)), coupling[i])
+    for k in range(len(power)):
+        signal = gain[k] * power[k]
+        slope = gain[k] / (level[k] * (level[k] + signal))
+        # With no weight the step would be linear in this power, and eq52 could not find it. The
+        # term hold (√p - √last)² keeps it curved, and is zero once the iteration has converged.
+        hold = max(0.0, _LEAST_WEIGHT - weight[k]) * level[k]
+        d[k] += slope * (weight[k] * signal + hold)
+        b[k] = slope * (weight[k] * (level[k] + signal) + hold) * math.sqrt(power[k])
 
 
 @leaf_kernel
@@ -73,18 +93,22 @@ def kkt_residual(
     return worst
 
 
-@inner_kernel
-def all_multipliers(
-    network: Network, b: FloatArray, d: FloatArray, power: FloatArray, duals: FloatArray
-) -> FloatArray:
-    """Return λ and every user's μ. A clipped user's μ follows from stationarity (eq49)."""
-    price = np.empty(len(b))
+@leaf_kernel
+def fill_multipliers(
+    network: Network,
+    b: FloatArray,
+    d: FloatArray,
+    power: FloatArray,
+    duals: FloatArray,
+    multipliers: FloatArray,
+) -> None:
+    """Write λ and every user's μ. A clipped user's μ follows from stationarity (eq49)."""
+    multipliers[0], price = duals[0], multipliers[1:]
     fill_prices(network, d, duals, price)
-    multipliers = np.zeros(1 + len(b))
-    multipliers[0] = duals[0]
     for k in range(len(b)):
         if network.row[k] >= 0:
             multipliers[1 + k] = duals[1 + network.row[k]]
         elif network.eta[k] > 0.0 and power[k] <= network.least[k]:
             multipliers[1 + k] = max(0.0, price[k] - b[k] / math.sqrt(power[k])) / network.gain[k]
-    return multipliers
+        else:
+            multipliers[1 + k] = 0.0

@@ -1,23 +1,31 @@
 """The ``cvxpy-sca`` allocator."""
 
+import math
+
 import cvxpy as cp
 import numpy as np
 
+from noma_opt.model.goal import GEOMETRIC_MEAN, SUM
 from noma_opt.model.network import Network
-from noma_opt.model.points import dense_coupling
+from noma_opt.model.points import dense_coupling, settle
 from noma_opt.support.arrays import FloatArray
+from noma_opt.support.choices import OBJECTIVES
 
-from ..algorithm_1.conic import ConicAllocator, Constraints, Model, PowerStep
+from ..algorithm_1.backend import Model
+from ..algorithm_1.conic import ConicAllocator, Constraints, PowerStep
+from ..algorithm_1.progress import PRICE, Progress
 
 
 class CvxpySca(ConicAllocator):
     """Successive convex approximation on the exponential cone, solved by Clarabel.
 
-    The sum rate is ``Σ log(ξ + g p) - Σ log ξ``. Each step replaces the second sum by its tangent
-    at the last iterate, which leaves a concave lower bound that touches there.
+    A rate is ``log(ξ + g p) - log ξ``. Each step replaces the second term by its tangent at the
+    last iterate, which leaves a concave lower bound that touches there. Every objective rises with
+    the rates and is concave in them, so the step maximises it over these bounds.
     """
 
     solver = "CLARABEL"
+    handled_objectives = tuple(OBJECTIVES)
 
     def __init__(
         self,
@@ -30,20 +38,37 @@ class CvxpySca(ConicAllocator):
         super().__init__(max_iterations, tolerance, trace, solver_tolerance, solver_iterations)
 
     def power_step(self, network: Network) -> PowerStep:
-        users = len(network.gain)
+        users, heard = len(network.gain), np.flatnonzero(network.gain > 0)
+        pooling = network.goal.pooling if heard.size else SUM
+        weight = network.goal.weight / network.goal.weight.mean()
         coupling = dense_coupling(network) / users
         received = coupling + np.diag(network.gain) / users
         share = cp.Variable(users, nonneg=True)
-        # Dividing inside each logarithm changes a constant, and keeps its argument near 1.
-        norm, tangent = cp.Parameter(users, nonneg=True), cp.Parameter(users)
         limits = Constraints(network, share)
-        bound = cp.sum(cp.log(cp.multiply(norm, 1 + received @ share))) - tangent @ share
+        # Dividing inside each logarithm changes a constant, and keeps its argument near 1.
+        norm, slope, offset = (cp.Parameter(users, nonneg=i == 0) for i in range(3))
+        first_terms = cp.log(cp.multiply(norm, 1 + received @ share))
+        if pooling == SUM:
+            bound = weight @ first_terms - slope @ share
+        else:
+            rates = (first_terms - cp.multiply(slope, coupling @ share) + offset)[heard]
+            bound = cp.sum(cp.log(rates)) if pooling == GEOMETRIC_MEAN else cp.min(rates)
         model = Model(cp.Maximize(bound), limits.all)
 
-        def step(power: FloatArray, stretch: float) -> tuple[FloatArray, FloatArray]:
-            norm.value = stretch / (1 + received @ power * users)
-            tangent.value = (1 / (1 + coupling @ power * users)) @ coupling
+        def step(progress: Progress, stretch: float) -> tuple[FloatArray, FloatArray]:
+            power = progress.power.copy()
+            if pooling != SUM:
+                settle(network, power)  # the bounds must be positive at some feasible point
+            level, total = 1 + coupling @ power * users, 1 + received @ power * users
+            norm.value = stretch / total
+            if pooling == SUM:
+                slope.value = (weight / level) @ coupling + progress.figures[PRICE] / users
+            else:
+                slope.value = 1 / level
+                offset.value = np.log(total / (stretch * level)) + 1 - 1 / level
             self.solve(model)
+            if pooling == GEOMETRIC_MEAN:  # from a sum of logarithms to a geometric mean
+                return limits.solution(math.exp(model.solution.opt_val / heard.size) / heard.size)
             return limits.solution(1.0)
 
         return step
