@@ -20,6 +20,7 @@ from noma_opt.support.arrays import FloatArray
 FixedOrder = Callable[[System, FloatArray | None], Allocation]
 
 _ROUNDS = 50
+_ROUND_OFF = 1e-12
 
 
 def solve_in_orders(problem: Problem, solve: FixedOrder) -> Allocation:
@@ -50,7 +51,7 @@ def solve_in_orders(problem: Problem, solve: FixedOrder) -> Allocation:
         if held := not fits and from_best:
             power = last_that_fits(fixed, best, found.power)
             sorted_order = reception(system, power)[1]
-        gained = (fits or held) and (reached := problem.value(power)) >= value
+        gained = (fits or held) and (reached := problem.value(power)) >= value * (1 - _ROUND_OFF)
         if gained:
             best, value, own = power, reached, sorted_order
         # A round's own values are those of its order, and count only as far as they were kept.

@@ -78,8 +78,8 @@ class CvxpyGp(FixedOrderOptimiser, Backend):
         self.solve(Model(cp.Maximize(lowest), constraints))
 
         # The duals are slopes of log SINR against the logarithms of the budget and the floors.
-        power, mu = np.exp(log_power.value), np.zeros(heard.size)
-        to_nats = 1 / (1 + math.exp(-lowest.value))
+        power, mu = np.exp(np.array(log_power.value)), np.zeros(heard.size)
+        to_nats = 1 / (1 + math.exp(-np.array(lowest.value)))
         if floored.size:
             mu[floored] = constraints[-1].dual_value / (eta * (1 + coupling @ power))[floored]
         return power, max(0.0, float(budget.dual_value)) * to_nats, np.maximum(mu, 0.0) * to_nats

@@ -11,7 +11,7 @@ from noma_opt.model.network import Network
 from noma_opt.model.points import dense_coupling, floor_rows
 from noma_opt.support.arrays import FloatArray
 
-# In logarithms a power needs a lower bound. No fair optimum is this far under the weakest SINR.
+# A log power needs a lower bound. This many nats under the weakest user's best SINR, none binds.
 _LOG_RANGE = 50.0
 
 
@@ -53,14 +53,14 @@ class PowerProgram:
         level[exposed] += self._coupling @ x
         signal, factor = self._gain * x, goal.power_factor / self._size
         drawn = goal.fixed_power + (factor * x.sum() if factor else 0.0)
-        self._nats = goal.weight @ np.log1p(signal / level) / drawn
+        self._nats = float(goal.weight @ np.log1p(signal / level)) / drawn
         benefit = goal.weight / (level + signal)
         harm = (benefit * signal / level)[exposed] @ self._coupling + self._nats * factor
         return -self._nats / self._scale, (harm - benefit * self._gain) / (drawn * self._scale)
 
     def value(self) -> float:
         """Return the objective at the point that `loss` saw last."""
-        return float(self._nats) / math.log(2)
+        return self._nats / math.log(2)
 
 
 class LogProgram:
@@ -122,7 +122,7 @@ class LogProgram:
 
     def _slack(self, x: FloatArray) -> FloatArray:
         power, _, log_sinr = self._reception(x)
-        slacks = [[-math.log(power.sum())], log_sinr[self._floored] - self._log_eta]
+        slacks = [-np.log(power.sum(keepdims=True)), log_sinr[self._floored] - self._log_eta]
         return np.concatenate([*slacks, log_sinr - x[-1]] if self._lowest else slacks)
 
     def _jacobian(self, x: FloatArray) -> FloatArray:
