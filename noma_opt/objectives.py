@@ -22,6 +22,7 @@ class Objective:
 
     name: ClassVar[str]  # as in --objective
     unit: ClassVar[str] = "bit/s/Hz"
+    relative_gap: ClassVar[bool] = False  # whether a gap is a share of the value
     _label: ClassVar[str]
     _pooling: ClassVar[int] = SUM
 
@@ -90,6 +91,7 @@ class EnergyEfficiency(Objective):
 
     name = "energy-efficiency"
     unit = "bit/s/Hz/W"
+    relative_gap = True  # since the value depends on the unit of power
     _label = "energy efficiency"
 
     def __post_init__(self) -> None:

@@ -9,7 +9,7 @@ from noma_opt.model.feasibility import UndecidedError, feasible_power
 from noma_opt.model.orders import least_network, posed
 from noma_opt.model.system import System
 from noma_opt.support.arrays import FloatArray
-from noma_opt.support.compiled import kernel
+from noma_opt.support.compiled import kernel, solver_clock
 
 _WIDTH = 1e-11  # of the final bracket, relative
 _PROGRAMS = 300  # for one test of the search over orders
@@ -21,18 +21,22 @@ class CommonRate(NamedTuple):
     low: float
     high: float
     power: FloatArray
-    tests: int
+    late: bool = False  # whether the time ran out
 
 
-def common_rate(system: System, start: FloatArray, width: float) -> CommonRate:
-    """Bracket the rate, given feasible powers. Where orders must be searched, stop at ``width``."""
-    low, high, power, tests, capped = _root(system, start)
+def common_rate(
+    system: System, start: FloatArray, width: float, seconds: float = math.inf
+) -> CommonRate:
+    """Bracket the rate, given feasible powers. A search over orders stops at ``width``."""
+    low, high, power, capped = _root(system, start)
     if not (system.adaptive and capped):
-        return CommonRate(low, high, power, tests)
+        return CommonRate(low, high, power)
+    deadline = solver_clock() + seconds
     high = _root(system._replace(cap=np.full(len(start), math.inf)), start)[1]
     reach, trial = high, low + width  # the least powers are usually the answer after all
     while reach - low > 1.001 * width and low < trial < reach:
-        tests += 1
+        if solver_clock() >= deadline:
+            return CommonRate(low, high, power, late=True)
         try:
             found = feasible_power(system._replace(min_rate=_raised(system, trial)), _PROGRAMS)
         except UndecidedError:
@@ -43,7 +47,7 @@ def common_rate(system: System, start: FloatArray, width: float) -> CommonRate:
             else:
                 low, power = trial, found
         trial = (low + reach) / 2
-    return CommonRate(low, high, power, tests)
+    return CommonRate(low, high, power)
 
 
 @kernel
@@ -56,7 +60,7 @@ def _raised(system: System, rate: float) -> FloatArray:
 
 
 @kernel
-def _root(system: System, start: FloatArray) -> tuple[float, float, FloatArray, int, bool]:
+def _root(system: System, start: FloatArray) -> tuple[float, float, FloatArray, bool]:
     """Find where the least powers stop fitting, and whether a cap is what stops them.
 
     The inverse of their load is nearly linear in 1 / SINR, which suits the Illinois method.
@@ -67,7 +71,7 @@ def _root(system: System, start: FloatArray) -> tuple[float, float, FloatArray, 
             alone = system.gains[k, own] / system.noise[k] * min(system.budget, system.cap[k])
             high = min(high, alone * (1.0 + _WIDTH))
     if high == math.inf:
-        return 0.0, 0.0, power, 0, False
+        return 0.0, 0.0, power, False
     spare, lack, side, capped, tests = math.nan, -1.0, 0, True, 0
     while high - low > _WIDTH * high and high > 1e-290 and tests < 400:
         sinr = math.sqrt(low * high) if low > 0.0 else high / (4.0 if tests < 20 else 1e10)
@@ -91,4 +95,4 @@ def _root(system: System, start: FloatArray) -> tuple[float, float, FloatArray, 
             high, lack, capped = sinr, margin, spent <= 1.0
             spare *= 0.5 if side < 0 else 1.0
         side = 1 if network.feasible else -1
-    return math.log1p(low) / math.log(2.0), math.log1p(high) / math.log(2.0), power, tests, capped
+    return math.log1p(low) / math.log(2.0), math.log1p(high) / math.log(2.0), power, capped

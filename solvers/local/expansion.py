@@ -1,45 +1,43 @@
 """Turn a point of the reduced problem back into powers and multipliers, in the caller's units."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from noma_opt.allocator import Allocation, Status
+from noma_opt.model.goal import GEOMETRIC_MEAN
 from noma_opt.model.network import Network
 from noma_opt.model.points import level_of, settle
 from noma_opt.support.arrays import FloatArray
-from noma_opt.support.compiled import inner_kernel, kernel
+from noma_opt.support.compiled import inner_kernel
 from noma_opt.support.linear import add_scaled
 
-from .reduction import Reduced, per_excess
+from .reduced import Reduced
+from .reduction import per_excess
+
+# The powers, their value, the repair, and λ with every μ, or an empty array.
+Answer = tuple[FloatArray, float, float, FloatArray]
 
 
-class Answer(NamedTuple):
-    """A feasible point. ``multipliers`` holds λ and every μ, or nothing."""
-
-    power: FloatArray
-    multipliers: FloatArray
-    rate: float
-    repair: float
-
-    def allocation(
-        self,
-        status: Status,
-        message: str,
-        iterations: int,
-        earlier: list[float],
-        bound: float | None,
-    ) -> Allocation:
-        """Return the point, given the sum rates that came before it."""
-        prices = self.multipliers
-        price, mu = (prices.item(0), prices[1:]) if len(prices) else (None, None)
-        history = (*earlier, self.rate)
-        return Allocation(
-            self.power, status, message, iterations, history, price, mu, bound, self.repair
-        )
+def prices_of(multipliers: FloatArray) -> tuple[float | None, FloatArray | None]:
+    """Return an answer's λ and μ, as `Allocation` holds them."""
+    return (multipliers.item(0), multipliers[1:]) if len(multipliers) else (None, None)
 
 
-@kernel
+@inner_kernel
+def reduce_point(network: Network, reduced: Reduced, power: FloatArray) -> FloatArray:
+    """Return the variables at feasible powers, given in the caller's unit."""
+    scaled, x = np.zeros(len(power)), np.empty(len(reduced.user))
+    add_scaled(scaled, 1.0 / network.unit, power)
+    for j, k in enumerate(reduced.user):
+        excess = scaled[k]
+        if network.eta[k] > 0.0:
+            level = level_of(network.coupling, network.row[k], scaled)
+            excess -= network.eta[k] * level / network.gain[k]
+        x[j] = min(max(excess * reduced.cost[k] / reduced.room, 0.0), reduced.top[j])
+    return x
+
+
+@inner_kernel
 def expand(network: Network, reduced: Reduced, x: FloatArray, noise: FloatArray) -> Answer:
     """Return the answer that a stationary reduced point stands for."""
     power = np.zeros(len(network.gain))
@@ -51,36 +49,44 @@ def expand(network: Network, reduced: Reduced, x: FloatArray, noise: FloatArray)
         for i in range(len(network.exposed)):
             power[network.exposed[i]] += reduced.response[i, k] * excess
     add_scaled(power, 1.0, network.least)
-    rate, repair = settle(network, power)
-    multipliers = _stationary_multipliers(network, reduced, power)
+    value, repair = settle(network, power)
+    multipliers = _stationary_multipliers(network, reduced, power, value)
     for k in range(len(multipliers)):
         multipliers[k] /= noise[k - 1] if k else network.unit
     for k in range(len(power)):
         power[k] *= network.unit
-    return Answer(power, multipliers, rate, repair)
+    return power, value, repair, multipliers
 
 
 @inner_kernel
-def _stationary_multipliers(network: Network, reduced: Reduced, power: FloatArray) -> FloatArray:
+def _stationary_multipliers(
+    network: Network, reduced: Reduced, power: FloatArray, reached: float
+) -> FloatArray:
     """Return λ and every μ at a stationary point, or nothing if a cap binds and shares the price.
 
-    There the subproblem's gradient is the sum rate's, so these are the multipliers of eq48.
+    They price the objective, with rates in nats. For the sum rate they are those of eq48.
     """
-    users, gain, eta = len(power), network.gain, network.eta
+    users, gain, eta, goal = len(power), network.gain, network.eta, network.goal
+    if goal.pooling == GEOMETRIC_MEAN and not reached > 0.0:
+        return np.empty(0)
     gradient, value, excess = np.zeros(users), np.empty(users), np.empty(users)
-    total = 0.0
+    total, nats = 0.0, reached * math.log(2.0)
+    for k in range(users):
+        total += power[k]
+    drawn = goal.fixed_power + goal.power_factor * total
     for k in range(users):
         if power[k] > network.cap[k] * (1.0 - 1e-6) and network.cap[k] < 1.0:
             return np.empty(0)
         level, signal = level_of(network.coupling, network.row[k], power), gain[k] * power[k]
-        gradient[k] += gain[k] / (level + signal)
+        worth = goal.weight[k] / drawn
+        if goal.pooling == GEOMETRIC_MEAN:
+            worth = nats / (users * math.log1p(signal / level))
+        gradient[k] += worth * gain[k] / (level + signal) - nats * goal.power_factor / drawn
         if network.row[k] >= 0:
-            add_scaled(
-                gradient, -signal / (level * (level + signal)), network.coupling[network.row[k]]
-            )
+            harm = worth * signal / (level * (level + signal))
+            add_scaled(gradient, -harm, network.coupling[network.row[k]])
         above = signal > (eta[k] + 1e-7 * min(eta[k], 1.0)) * level
         excess[k] = power[k] - eta[k] * level / gain[k] if above else 0.0
-        total += power[k]
     per_excess(network, reduced.response, gradient, value)
     earned = spent = best = 0.0
     for k in range(users):

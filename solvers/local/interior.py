@@ -9,24 +9,26 @@ import numpy as np
 
 from noma_opt.model.points import level_of
 from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import inner_kernel, kernel, leaf_kernel
-from noma_opt.support.linear import add_outer, cholesky, cholesky_solve
+from noma_opt.support.compiled import inner_kernel, leaf_kernel
+from noma_opt.support.linear import add_outer, add_scaled, cholesky, cholesky_solve
 
-from .pricing import objective
-from .reduction import Reduced
+from .reduced import Reduced, objective, power_price, rate_worth
 
 _STEPS = 300
+_BARRIER_SHRINK = 0.1
+_KEPT_SLACK = 0.005  # no step may leave less than this share of a slack
+_KEPT_CURVATURE = (1.0, 0.9999, 0.99, 0.9, 0.5, 0.0)  # of the convex part, until the step ascends
 
 
 @leaf_kernel
 def _barrier(reduced: Reduced, leaders: IntArray, x: FloatArray, slack: FloatArray) -> float:
-    """Write the slacks of ``x ≥ 0`` and then of the rows; return the sum of their logs."""
-    total = 0.0
+    """Write the slacks of ``x ≥ 0``, of ``x ≤ top`` and of the rows; return their logs' sum."""
+    size, total = len(leaders), 0.0
+    for a, j in enumerate(leaders):
+        slack[a], slack[size + a] = x[j], reduced.top[j] - x[j]
     for i in range(len(slack)):
-        if i < len(leaders):
-            slack[i] = x[leaders[i]]
-        else:
-            slack[i] = 2.0 - level_of(reduced.rows, reduced.exposed + i - len(leaders), x)
+        if i >= 2 * size:
+            slack[i] = 2.0 - level_of(reduced.rows, reduced.exposed + i - 2 * size, x)
         total += math.log(slack[i]) if slack[i] > 0.0 else -math.inf
     return total
 
@@ -40,34 +42,46 @@ def _newton_direction(
     dual: FloatArray,
     mu: float,
 ) -> tuple[FloatArray, float]:
-    """Return the step and its slope. The convex part of the curvature is cut until it ascends."""
-    size = len(leaders)
+    """Return the step and its slope."""
+    size, value, drawn = len(leaders), objective(reduced, x), 1.0
     gradient, line, step = np.zeros(size), np.empty(size), np.zeros(size)
     concave, convex = np.zeros((size, size)), np.zeros((size, size))
+    for j in leaders:
+        drawn += reduced.worth.drain * x[j]
     for a, j in enumerate(leaders):
-        gradient[a] += mu / slack[a]
-        concave[a, a] += dual[a] / slack[a]
-        row, gain = reduced.row[j], reduced.gain[j]
-        heard = level_of(reduced.rows, row, x)
+        gradient[a] += mu / slack[a] - mu / slack[size + a]
+        gradient[a] -= power_price(reduced.worth, value) / drawn
+        concave[a, a] += dual[a] / slack[a] + dual[size + a] / slack[size + a]
+        row, gain, echo = reduced.row[j], reduced.gain[j], reduced.echo[j]
+        level = level_of(reduced.rows, row, x)
+        heard = level + echo * x[j]
         total = heard + gain * x[j]
-        gradient[a] += gain / total
+        worth, bend = rate_worth(reduced, j, gain * x[j] / heard, value)
+        worth, rise = worth / drawn, gain * level / (heard * total)
         if row < 0:
-            concave[a, a] += (gain / total) ** 2
+            gradient[a] += worth * rise
+            concave[a, a] += worth * rise * (rise * (1.0 + bend) + 2.0 * echo / heard)
             continue
+        # The rate is log(total) - log(heard), and both are linear in x.
         for c in range(size):
             line[c] = reduced.rows[row, leaders[c]]
-            gradient[c] -= line[c] * gain * x[j] / (heard * total)
-        add_outer(convex, 1.0 / heard**2, line)
+        line[a] += echo
+        add_outer(convex, worth / heard**2, line)
         line[a] += gain
-        add_outer(concave, 1.0 / total**2, line)
-    for i in range(size, len(slack)):
+        add_outer(concave, worth / total**2, line)
         for c in range(size):
-            line[c] = reduced.rows[reduced.exposed + i - size, leaders[c]]
+            line[c] = -reduced.rows[row, leaders[c]] * gain * x[j] / (heard * total)
+        line[a] += rise
+        add_scaled(gradient, worth, line)
+        add_outer(concave, worth * bend, line)
+    for i in range(2 * size, len(slack)):
+        for c in range(size):
+            line[c] = reduced.rows[reduced.exposed + i - 2 * size, leaders[c]]
             gradient[c] -= line[c] * mu / slack[i]
         add_outer(concave, dual[i] / slack[i], line)
 
     factor, slope = np.empty((size, size)), 0.0
-    for kept in (1.0, 0.9999, 0.99, 0.9, 0.5, 0.0):
+    for kept in _KEPT_CURVATURE:
         for a in range(size):
             for c in range(a + 1):
                 factor[a, c] = concave[a, c] - kept * convex[a, c]
@@ -82,19 +96,22 @@ def _newton_direction(
     return step, slope
 
 
-@kernel
+@inner_kernel
 def polish(
     reduced: Reduced, leaders: IntArray, start: FloatArray, tolerance: float, trail: FloatArray
 ) -> tuple[FloatArray, float, int, bool]:
     """Climb from a feasible point; return one no worse, the steps, and whether it converged."""
     size = len(leaders)
-    count = size + len(reduced.rows) - reduced.exposed
+    count = 2 * size + len(reduced.rows) - reduced.exposed
     x, trial = np.zeros(len(start)), np.zeros(len(start))
+    spent = 1e-300
     for j in leaders:
-        x[j] = 0.99 * start[j] + 0.005 * reduced.top[j] / size
+        spent += start[j]
+    for j in leaders:
+        x[j] = 0.99 * start[j] + 0.005 * min(reduced.top[j], spent) / size
     slack, moved, dual = np.empty(count), np.empty(count), np.empty(count)
     value, logs = objective(reduced, x), _barrier(reduced, leaders, x, slack)
-    mu = 1e-3 * value / count
+    mu = 1e-3 * abs(value) / count
     for i in range(count):
         dual[i] = mu / slack[i]
     steps, converged = 0, False
@@ -107,7 +124,7 @@ def polish(
             new_logs = _barrier(reduced, leaders, trial, moved)
             inside = True
             for i in range(count):
-                inside &= moved[i] > 0.005 * slack[i]
+                inside &= moved[i] > _KEPT_SLACK * slack[i]
             new_value = objective(reduced, trial) if inside else -math.inf
             if new_value - value + mu * (new_logs - logs) >= 1e-4 * length * slope - 1e-14 * value:
                 for j in leaders:
@@ -123,6 +140,6 @@ def polish(
         steps += 1
         if slope < mu:
             converged = mu * count < max(tolerance, 1e-13 * value) * min(value, 1.0)
-            mu *= 0.1
+            mu *= _BARRIER_SHRINK
     before = objective(reduced, start)
     return (x if value > before else start), max(value, before), steps, converged

@@ -1,43 +1,21 @@
-"""Reduce a problem to an interference channel on a simplex (docs/optimum.md has the proofs).
-
-Measure each user's power as its excess over its own floor. The floors then become ``x ≥ 0``, and
-a user that dominance holds at its floor drops out. What is left is
-
-    maximise Σ log(1 + gain x / (1 + E x))  over  x ≥ 0,  Σ x ≤ 1,  A x ≤ 1 (the caps),
-
-in which at most one variable of each *group* is positive: the leader of its beam.
-"""
+"""Reduce a fixed-order network: floors become ``x ≥ 0``, and dominated users drop out."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from noma_opt.model.goal import GEOMETRIC_MEAN
 from noma_opt.model.network import Network
 from noma_opt.model.points import level_of
-from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import kernel, leaf_kernel
+from noma_opt.support.arrays import BoolArray, FloatArray, IntArray
+from noma_opt.support.compiled import inner_kernel, leaf_kernel
 from noma_opt.support.linear import add_scaled
 
+from .dominance import choose_variables
+from .reduced import Reduced, Worth
 
-class Reduced(NamedTuple):
-    """The reduced problem, and the way back."""
-
-    gain: FloatArray
-    rows: FloatArray  # E, then a row of ones, then A
-    exposed: int  # how many rows E has
-    row: IntArray  # each variable's row of E, or -1
-    top: FloatArray  # the most that each variable can be
-    groups: IntArray  # where each group starts, and where the last ends
-    user: IntArray  # each variable's user
-    base: float  # the sum of the floors, in nats
-    room: float  # the budget that the least powers leave
-    cost: FloatArray  # for every user: the total power that a unit of its excess takes
-    response: FloatArray  # the exposed users' power for a unit of each user's excess
-
-    def sum_rate(self, nats: float) -> float:
-        """Return the sum rate, in bit/s/Hz, that a value of the reduced objective stands for."""
-        return (self.base + nats) / math.log(2)
+# The least gain and weight of a variable, which keeps divisions finite and only raises a bound.
+_LEAST_GAIN, _LEAST_WEIGHT = 1e-200, 1e-30
 
 
 @leaf_kernel
@@ -71,97 +49,113 @@ def per_excess(
         add_scaled(out, per_power[k], response[i])
 
 
-@leaf_kernel
-def _dominates(network: Network, first: int, later: int, room: float) -> bool:
-    """Check that ``first`` hears no more noise for its gain than ``later``, wherever feasible."""
-    gain, row, coupling = network.gain, network.row, network.coupling
-    margin, steepest = 1.0 / gain[later] - 1.0 / gain[first], 0.0
-    if row[first] < 0 and margin >= 0.0:
-        return True
-    for j in range(len(gain)):
-        if network.beam[j] != network.beam[first]:
-            slope = coupling[row[later], j] / gain[later]
-            if row[first] >= 0:
-                slope -= coupling[row[first], j] / gain[first]
-            margin += slope * network.least[j]
-            steepest = min(steepest, slope)
-    return margin + room * steepest >= 0.0
+@inner_kernel
+def _worth(network: Network, user: IntArray, room: float) -> Worth:
+    goal, size = network.goal, len(user)
+    heaviest = base = 0.0
+    for k, eta in enumerate(network.eta):
+        heaviest = max(heaviest, goal.weight[k])
+        base += goal.weight[k] * math.log1p(eta)
+    weight, floor = np.empty(size), np.empty(size)
+    fair = goal.pooling == GEOMETRIC_MEAN
+    for j, k in enumerate(user):
+        weight[j] = max(goal.weight[k] / heaviest, _LEAST_WEIGHT)
+        floor[j] = math.log1p(network.eta[k]) if fair else 0.0
+    if fair:
+        scale = (size == len(network.eta)) / (max(1, size) * math.log(2.0))
+        return Worth(True, weight, floor, 0.0, 0.0, scale)
+    drawn = goal.fixed_power
+    for least in network.least:
+        drawn += goal.power_factor * least
+    drain, scale = goal.power_factor * room / drawn, heaviest / (drawn * math.log(2.0))
+    return Worth(False, weight, floor, base / heaviest, drain, scale)
 
 
 @leaf_kernel
-def _choose_variables(network: Network, room: float, user: IntArray, groups: IntArray) -> int:
-    """List the users that dominance leaves free, in groups. Return the number of groups."""
-    order, beam = network.order, network.beam
-    count = size = start = 0
-    while start < len(order):
-        end, capped = start, False
-        while end < len(order) and beam[order[end]] == beam[order[start]]:
-            capped |= network.cap[order[end]] < network.least[order[end]] + room
-            end += 1
-        head = -1
-        for slot in range(start, end):
-            k = order[slot]
-            if network.gain[k] * room > 1e-200 and (
-                head < 0 or not _dominates(network, head, k, room)
-            ):
-                if capped or slot == start or count == 0 or beam[user[size - 1]] != beam[k]:
-                    groups[count] = size
-                    count += 1
-                user[size], head = k, k
-                size += 1
-            if network.cap[k] < network.least[k] + room:
-                head = -1  # moving rate past this user would raise its power
-        start = end
-    groups[count] = size
-    return count
+def _add_caps(
+    network: Network, response: FloatArray, user: IntArray, per_x: FloatArray, rows: FloatArray
+) -> int:
+    """Write a row for each cap that ``Σ x ≤ 1`` does not imply. Return how many there are."""
+    used = 0
+    for k in range(len(network.gain)):
+        if used < len(rows) and network.cap[k] < 1.0:
+            headroom = max(network.cap[k] - network.least[k], 1e-15 * network.cap[k])
+            steepest, row = 0.0, network.row[k]
+            for j in range(len(user)):
+                rise = response[row, user[j]] if row >= 0 else 1.0 * (user[j] == k)
+                rows[used, j] = rise * per_x[j] / headroom
+                steepest = max(steepest, rows[used, j])
+            used += steepest > 1.0
+    return used
 
 
-@kernel
-def reduce_network(network: Network) -> Reduced:
-    """Apply dominance to a feasible problem."""
+@leaf_kernel
+def _keep_binding(rows: FloatArray, top: FloatArray) -> tuple[int, bool]:
+    """Set ``top`` from the rows, and move those that it does not imply to the front.
+
+    Returns their number, and whether the first row is among them.
+    """
+    for j in range(len(top)):
+        steepest = 1.0
+        for i in range(len(rows)):
+            steepest = max(steepest, rows[i, j])
+        top[j] = 1.0 / steepest
+    kept, first = 0, False
+    for i in range(len(rows)):
+        if level_of(rows, i, top) > 2.0 + 1e-13:
+            for j in range(len(top)):
+                rows[kept, j] = rows[i, j]
+            kept, first = kept + 1, first or i == 0
+    return kept, first
+
+
+@inner_kernel
+def reduce_network(network: Network, rising: BoolArray, idle: bool) -> Reduced:
+    """Apply dominance to a feasible network. `choose_variables` explains the other arguments."""
     users, least = len(network.gain), network.least
-    room, base = 1.0, 0.0
+    room, capped = 1.0, 0
     for k in range(users):
         room -= least[k]
-        base += math.log1p(network.eta[k])
+        capped += network.cap[k] < 1.0
     room = max(room, 0.0)
     response, cost = np.empty((len(network.exposed), users)), np.empty(users)
     _fill_response(network, response, cost)
     user, groups = np.empty(users, np.int64), np.empty(users + 1, np.int64)
-    count = _choose_variables(network, room, user, groups)
+    count = choose_variables(network, room, rising, idle, user, groups)
     size = groups[count]
+    user, groups = user[:size], groups[: count + 1]
 
-    most = 1 + len(network.exposed)
-    for k in range(users):
-        most += network.cap[k] < least[k] + room
-    rows, work = np.zeros((most, size)), np.empty(users)
-    gain, top, row = np.empty(size), np.empty(size), np.empty(size, np.int64)
-    exposed = 0
+    rows, work = np.zeros((len(network.exposed) + 1 + capped, size)), np.empty(users)
+    gain, echo, top, per_x = np.empty(size), np.zeros(size), np.empty(size), np.empty(size)
+    row, tangled, exposed = np.empty(size, np.int64), np.zeros(size, np.bool_), 0
+    steepest = np.zeros(size)
+    for j, k in enumerate(user):
+        per_x[j] = room / cost[k]
     for group in range(count):
+        first = groups[group]
+        if group and network.beam[user[first - 1]] == network.beam[user[first]]:
+            tangled[first - 1] = tangled[first] = True
         for i in range(groups[group], groups[group + 1]):
-            k = user[i]
+            k, row[i] = user[i], -1
             level = level_of(network.coupling, network.row[k], least)
-            gain[i] = network.gain[k] * room / (cost[k] * (1.0 + network.eta[k]) * level)
-            row[i] = -1
-            if network.row[k] >= 0:
-                per_excess(network, response, network.coupling[network.row[k]], work)
-                for j in range(size):
-                    # When i leads its group the others are zero, and otherwise its rate is fixed.
-                    if j == i or not groups[group] <= j < groups[group + 1]:
-                        rows[exposed, j] = work[user[j]] * room / (cost[user[j]] * level)
-                        if rows[exposed, j] > 0.0:
-                            row[i] = exposed
-                exposed += row[i] >= 0
-    for j in range(size):
-        rows[exposed, j] = top[j] = 1.0
-    used = exposed + 1
-    for k in range(users):
-        if network.cap[k] < least[k] + room:
-            headroom = max(network.cap[k] - least[k], 1e-15 * network.cap[k])
+            gain[i] = network.gain[k] * per_x[i] / ((1.0 + network.eta[k]) * level)
+            gain[i] = max(gain[i], _LEAST_GAIN)
+            if network.row[k] < 0:
+                continue
+            per_excess(network, response, network.coupling[network.row[k]], work)
             for j in range(size):
-                rise = response[network.row[k], user[j]] if network.row[k] >= 0 else user[j] == k
-                rows[used, j] = rise * room / (cost[user[j]] * headroom)
-                top[j] = min(top[j], 1.0 / rows[used, j])
-            used += 1
-    starts = groups[: count + 1]
-    return Reduced(gain, rows[:used], exposed, row, top, starts, user, base, room, cost, response)
+                heard = work[user[j]] * per_x[j] / level
+                if j == i and network.residual > 0.0:
+                    echo[i] = heard
+                # When i leads its group the others are zero, and otherwise its rate is fixed.
+                elif heard > 0.0 and (j == i or not groups[group] <= j < groups[group + 1]):
+                    rows[exposed, j], row[i] = heard, exposed
+                    steepest[i] = max(steepest[i], heard)
+            exposed += row[i] >= 0
+    for j in range(size):
+        rows[exposed, j] = 1.0
+    caps = _add_caps(network, response, user, per_x, rows[exposed + 1 :])
+    kept, budgeted = _keep_binding(rows[exposed : exposed + 1 + caps], top)
+    layout = (rows[: exposed + kept], exposed, budgeted, row, steepest, groups, tangled)
+    worth = _worth(network, user, room)
+    return Reduced(gain, echo, top, *layout, worth, user, room, cost, response)

@@ -1,153 +1,168 @@
-"""The branch-and-bound tree: best bound first, and depth first once its memory is nearly full."""
+"""Branch and bound on the reduced problem of one SIC order."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import kernel, leaf_kernel
+from noma_opt.model.points import level_of
+from noma_opt.support.arrays import FloatArray
+from noma_opt.support.compiled import inner_kernel, kernel, leaf_kernel
 
-from ..local.pricing import objective
-from ..local.reduction import Reduced
-from .branching import choose_split, clip_levels, narrow, round_to_leaders
-from .relaxation import solve_node
+from ..local.reduced import Reduced, objective, power_price
+from .branching import choose_split, narrow, round_to_leaders
+from .dual_search import solve_node
+from .intervals import box_bound, contract, make_scratch
+from .node import FIELDS, Node, Polytope, Target, force_leader, node_over
+from .pool import OPEN, Pool, empty_pool, pop, push
+from .relaxation import relax
 
-MEMORY_BYTES = 128 * 2**20
-
-OPEN, SOLVED, FRESH = range(3)  # the entries of Tree.counts
-BEST, CLOSED = range(2)  # the entries of Tree.values
+BEST, CLOSED, SOLVED = range(3)  # the entries of Tree.figures
+_FIRST_SLOTS = 64
+_SOLVE_AGAIN = 0.5  # a node that narrowing leaves this loose is solved again before it is split
+_INSIDE = 1e-10  # how far within the order's constraints a point must lie, since rates jump there
 
 
 class Tree(NamedTuple):
-    """The open nodes, in a fixed pool, and the best point so far."""
+    """The search so far."""
 
-    nodes: FloatArray  # a row: bound, priority, lows, highs, allowed flags, prices
-    heap: IntArray  # the open nodes' rows, then the rows that have been freed
-    counts: IntArray  # open nodes, solved nodes, and the first row never used
-    values: FloatArray  # the best objective, and the highest bound of all that was closed
-    x: FloatArray
-    start: FloatArray  # the last node's point
-
-    def bound(self) -> float:
-        """Return a bound, in nats, on the reduced objective."""
-        waiting = self.nodes[self.heap[: self.counts[OPEN]], 0]
-        return float(waiting.max(initial=self.values.max()))
+    polytope: Polytope
+    pool: Pool
+    figures: FloatArray  # the best objective, the highest bound that was closed, and solved nodes
+    x: FloatArray  # the last node's point
 
 
-def plant(reduced: Reduced, x: FloatArray, value: float) -> Tree:
-    """Return a tree that holds the whole problem as its root, and ``x`` as its best point."""
-    exposed, size = reduced.exposed, len(x)
-    root = np.ones(2 + 2 * exposed + size + len(reduced.rows))
-    root[0] = np.log1p(reduced.gain * reduced.top).sum()  # as if everyone were alone
-    root[2 + exposed : 2 + 2 * exposed] = math.inf
-    root[-len(reduced.rows) :] = 0.0
-    root[exposed - len(reduced.rows)] = min(size, root[0])  # about the budget's price
-    capacity = max(4, MEMORY_BYTES // (root.nbytes + 8))
-    nodes, heap = np.empty((capacity, len(root))), np.empty(capacity, np.int64)
-    nodes[0], heap[0] = root, 0
-    return Tree(nodes, heap, np.array([1, 0, 1], np.int64), np.array([value, value]), x, x.copy())
+@inner_kernel
+def plant(reduced: Reduced, polytope: Polytope, memory: int) -> Tree:
+    """Return a tree whose root is the whole problem, and whose nodes may take ``memory`` bytes."""
+    size = len(reduced.gain)
+    width = max(size, len(polytope.rows), 1)
+    most = max(4, memory // (8 * (FIELDS * width + 3)))
+    pool, store = empty_pool(min(_FIRST_SLOTS + size, most), width, most), np.zeros((FIELDS, width))
+    root = node_over(store)
+    for j in range(size):
+        root.low[j], root.high[j] = 1.0, math.inf if reduced.row[j] >= 0 else 1.0
+        root.most[j], root.allowed[j] = reduced.top[j], 1.0
+    figures = np.zeros(3)
+    figures[BEST] = figures[CLOSED] = -math.inf
+    tree = Tree(polytope, pool, figures, np.zeros(size))
+    bound = box_bound(reduced, root, 0.0)
+    if reduced.budgeted:
+        root.prices[reduced.exposed] = min(size, bound)  # about the budget's price
+    if size and len(polytope.rows) == reduced.exposed and reduced.worth.drain == 0.0:
+        _split_on_first_at_top(reduced, tree, store, bound)
+    else:
+        _keep(tree, store, bound)
+    return tree
 
 
-@leaf_kernel
-def _push(tree: Tree, node: FloatArray) -> None:
-    nodes, heap, place = tree.nodes, tree.heap, tree.counts[OPEN]
-    if place == len(heap):
-        tree.values[CLOSED] = max(tree.values[CLOSED], node[0])  # given up, but still bounded
-        return
-    if place == tree.counts[FRESH]:
-        heap[place] = place
-        tree.counts[FRESH] += 1
-    tree.counts[OPEN] += 1
-    # Newest first is depth first, which needs no more rows than the tree is deep.
-    node[1] = 1e9 + tree.counts[SOLVED] if place >= 0.8 * len(heap) else node[0]
-    row = heap[place]
-    for i in range(len(node)):
-        nodes[row, i] = node[i]
-    while place > 0 and nodes[heap[(place - 1) // 2], 1] < node[1]:
-        heap[place] = heap[(place - 1) // 2]
-        place = (place - 1) // 2
-    heap[place] = row
+@inner_kernel
+def _split_on_first_at_top(reduced: Reduced, tree: Tree, store: FloatArray, bound: float) -> None:
+    """With caps alone, raising all powers together gains, so some variable is at its top."""
+    for j in range(len(reduced.gain)):
+        child = store.copy()
+        node = node_over(child)
+        node.least[j] = reduced.top[j]
+        force_leader(reduced, node, j)
+        _keep(tree, child, bound)
+        node_over(store).most[j] = reduced.top[j] * (1.0 - 1e-15)
 
 
 @leaf_kernel
-def _pop(tree: Tree, node: FloatArray) -> None:
-    nodes, heap = tree.nodes, tree.heap
-    for i in range(len(node)):
-        node[i] = nodes[heap[0], i]
-    tree.counts[OPEN] -= 1
-    size = tree.counts[OPEN]
-    row, heap[size] = heap[size], heap[0]
-    place = 0
-    while 2 * place + 1 < size:
-        child = 2 * place + 1
-        if child + 1 < size and nodes[heap[child + 1], 1] > nodes[heap[child], 1]:
-            child += 1
-        if nodes[heap[child], 1] <= nodes[row, 1]:
-            break
-        heap[place], place = heap[child], child
-    heap[place] = row
+def _close(tree: Tree, bound: float) -> None:
+    tree.figures[CLOSED] = max(tree.figures[CLOSED], bound)
+
+
+@leaf_kernel
+def _keep(tree: Tree, store: FloatArray, bound: float) -> None:
+    if not push(tree.pool, store, bound):
+        _close(tree, bound)  # given up, but still bounded
+
+
+@leaf_kernel
+def keeps_order(reduced: Reduced, polytope: Polytope, x: FloatArray) -> bool:
+    """Return whether ``x`` meets the constraints that the polytope adds."""
+    for i in range(len(reduced.rows), len(polytope.rows)):
+        if level_of(polytope.rows, i, x) - 1.0 > polytope.limit[i] - _INSIDE:
+            return False
+    return True
+
+
+@leaf_kernel
+def _split(
+    reduced: Reduced,
+    tree: Tree,
+    store: FloatArray,
+    node: Node,
+    choice: tuple[int, bool],
+    bound: float,
+) -> None:
+    """Keep the part where the user does not lead, or hears much; then the part where it leads."""
+    j, by_leader = choice
+    low, middle = node.low[j], math.sqrt(node.low[j] * node.high[j])
+    if by_leader:
+        node.allowed[j] = 0.0
+    else:
+        node.low[j] = middle
+    _keep(tree, store, bound)
+    force_leader(reduced, node, j)
+    if not by_leader:
+        node.low[j], node.high[j] = low, middle
+    _keep(tree, store, bound)
 
 
 @kernel
-def explore(reduced: Reduced, tree: Tree, gap: float, budget: int) -> bool:
-    """Solve up to ``budget`` nodes. Stop, with True, if ``start`` is worth climbing from."""
-    exposed, size, values = reduced.exposed, len(reduced.gain), tree.values
-    node, x = np.empty(tree.nodes.shape[1]), tree.start
-    low, high = node[2 : 2 + exposed], node[2 + exposed : 2 + 2 * exposed]
-    allowed, prices = node[2 + 2 * exposed : 2 + 2 * exposed + size], node[2 + 2 * exposed + size :]
+def explore(reduced: Reduced, tree: Tree, target: Target, budget: int) -> bool:
+    """Solve up to ``budget`` nodes, while the pool has room. Stop, with True, at a promising x."""
+    pool, figures, x, cutoff = tree.pool, tree.figures, tree.x, target.cutoff
+    store, scratch = np.empty(pool.stores.shape[1:]), make_scratch(reduced)
+    node, price = node_over(store), power_price(reduced.worth, cutoff)
+    # A bound at the cutoff's price of power, if under the cutoff, holds only divided by this.
+    drawn = 1.0 + reduced.worth.drain
     promising = False
-    while budget > 0 and tree.counts[OPEN] > 0 and not promising:
-        _pop(tree, node)
-        cutoff = values[BEST] + gap
-        clip_levels(reduced, allowed, high)
-        empty = False
-        for i in range(exposed):
-            empty |= low[i] > high[i]
-        if empty:
+    while budget > 0 and pool.counts[OPEN] > 0 and not promising:
+        if pool.counts[OPEN] == len(pool.heap) < pool.most:
+            break
+        bound = pop(pool, store)
+        if bound <= cutoff:
+            _close(tree, bound)
             continue
-        if node[0] <= cutoff:
-            values[CLOSED] = max(values[CLOSED], node[0])
-            continue
+        if price > 0.0:
+            _close(tree, cutoff)  # the intervals take the optimum to lie above it
         budget -= 1
-        tree.counts[SOLVED] += 1
-        relaxed, y, current, node[0] = solve_node(
-            reduced, low, high, allowed, prices, node[0], cutoff, gap
-        )
-        if node[0] <= cutoff:
-            values[CLOSED] = max(values[CLOSED], node[0])
+        if not contract(reduced, tree.polytope, node, scratch, (cutoff, bound)):
+            continue
+        bound = min(bound, box_bound(reduced, node, price))
+        if bound > cutoff:
+            figures[SOLVED] += 1
+            dual = relax(reduced, tree.polytope, node, target)
+            current, bound = solve_node(dual, node, target, bound)
+        if bound <= cutoff:
+            _close(tree, cutoff + (bound - cutoff) / drawn)
             continue
 
-        round_to_leaders(reduced, relaxed, x)
+        round_to_leaders(reduced, dual, x)
         value = objective(reduced, x)
-        if value > values[BEST]:
-            promising, values[BEST] = True, value
-            for j in range(size):
-                tree.x[j] = x[j]
-        left = 1.0
+        if value > figures[BEST] and keeps_order(reduced, tree.polytope, x):
+            promising, figures[BEST] = True, value
         if current < math.inf:
-            left = narrow(relaxed, y, current - cutoff, cutoff, low, high, allowed)
-            values[CLOSED] = max(values[CLOSED], cutoff)
-        if left < 0.0:
-            continue
-        if left < 0.5:
-            _push(tree, node)  # much narrower already: solve it again before splitting
-            continue
-
-        variable, group = choose_split(reduced, relaxed, x, low, high, allowed)
-        if variable < 0:
-            promising = True  # the relaxation is exact here, so only rounding can have lost rate
-            values[CLOSED] = max(values[CLOSED], node[0])
-        elif group < 0:
-            row = reduced.row[variable]
-            top, high[row] = high[row], math.sqrt(low[row] * high[row])
-            _push(tree, node)
-            low[row], high[row] = high[row], top
-            _push(tree, node)
+            _close(tree, cutoff)
+            if narrow(dual, node, current - cutoff, cutoff) < _SOLVE_AGAIN:
+                _keep(tree, store, bound)
+                continue
+        choice = choose_split(reduced, dual, node, x)
+        if choice[0] >= 0:
+            _split(reduced, tree, store, node, choice, bound)
         else:
-            allowed[variable] = 0.0
-            _push(tree, node)
-            for j in range(reduced.groups[group], reduced.groups[group + 1]):
-                allowed[j] = j == variable
-            _push(tree, node)
+            promising = True  # the relaxation is exact here, so only rounding can have lost rate
+            _close(tree, bound)
     return promising
+
+
+@kernel
+def highest_bound(tree: Tree) -> float:
+    """Return a bound on the reduced objective."""
+    bound = tree.figures[CLOSED]
+    for place in range(tree.pool.counts[OPEN]):
+        bound = max(bound, tree.pool.bound[tree.pool.heap[place]])
+    return bound

@@ -1,0 +1,105 @@
+"""Water-filling: maximise ``Σ weight log(floor + x) - price x`` under rows of constraints."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noma_opt.support.arrays import FloatArray
+from noma_opt.support.compiled import inner_kernel, leaf_kernel
+from noma_opt.support.linear import add_scaled
+
+from .reduced import Reduced, shrink_to_fit
+
+_SWEEPS = 6  # over the rows, in one filling; the next one starts from their levels
+
+
+class Vessels(NamedTuple):
+    """One vessel a variable, which holds from 0 to ``top``, and one water level a row."""
+
+    weight: FloatArray
+    floor: FloatArray
+    price: FloatArray
+    top: FloatArray
+    level: FloatArray  # the inverse of each constraint's multiplier
+
+
+@inner_kernel
+def empty_vessels(reduced: Reduced) -> Vessels:
+    """Return vessels with no room, and constraints with no price."""
+    size, level = len(reduced.gain), np.empty(len(reduced.rows) - reduced.exposed)
+    for i in range(len(level)):
+        level[i] = math.inf
+    return Vessels(np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size), level)
+
+
+@leaf_kernel
+def _pour(vessels: Vessels, row: FloatArray, level: float, x: FloatArray) -> tuple[float, float]:
+    """Fill to ``level``; return ``row @ x`` and its slope in the level."""
+    total = slope = 0.0
+    for j in range(len(x)):
+        share = 1.0 / (row[j] + vessels.price[j] * level)
+        depth = vessels.weight[j] * level * share - vessels.floor[j]
+        x[j] = max(0.0, min(depth, vessels.top[j]))
+        total += row[j] * x[j]
+        if 0.0 <= depth < vessels.top[j] and row[j] > 0.0:
+            slope += vessels.weight[j] * (row[j] * share) ** 2
+    return total, slope
+
+
+@leaf_kernel
+def _find_level(vessels: Vessels, row: FloatArray, level: float, x: FloatArray) -> float:
+    """Fill under ``row @ x ≤ 1`` alone, starting at ``level``. Return inf if it does not bind."""
+    total = weights = floors = 0.0
+    lowest = math.inf
+    for j in range(len(x)):
+        depth = vessels.weight[j] / max(vessels.price[j], 1e-300) - vessels.floor[j]
+        x[j] = max(0.0, min(depth, vessels.top[j]))
+        total += row[j] * x[j]
+        if vessels.top[j] > 0.0 and row[j] > 0.0:
+            weights += vessels.weight[j]
+            floors += row[j] * min(vessels.floor[j], 0.0)
+            lowest = min(lowest, row[j] * vessels.floor[j] / vessels.weight[j])
+    if total <= 1.0:
+        return math.inf
+    low, high = max(0.5 * lowest, 0.5 * (1.0 + floors) / weights, 1e-300), math.inf
+    level = max(level if level < math.inf else 0.0, 2.0 * low * (1.0 + 1e-15))
+    for step in range(201):
+        total, slope = _pour(vessels, row, level, x)
+        if abs(total - 1.0) < 1e-13 or level == low:
+            break
+        if total > 1.0:
+            high = level
+        else:
+            low = level
+        trial = level + (1.0 - total) / slope if slope > 0.0 else high
+        if not low < trial < high or step > 50:
+            trial = math.sqrt(low) * math.sqrt(high) if high < math.inf else 16.0 * level
+        # Out of digits: end on the side that keeps the constraint.
+        level = trial if low < trial < high and step < 199 else low
+    return level
+
+
+@leaf_kernel
+def water_fill(reduced: Reduced, vessels: Vessels, x: FloatArray) -> bool:
+    """Write a feasible filling, one row's level at a time; return whether it is the best one."""
+    rows, levels = reduced.rows[reduced.exposed :], vessels.level
+    for j in range(len(x)):
+        depth = vessels.weight[j] / max(vessels.price[j], 1e-300) - vessels.floor[j]
+        x[j] = max(0.0, min(depth, vessels.top[j]))
+    for i in range(len(rows)):
+        add_scaled(vessels.price, 1.0 / levels[i], rows[i])
+    exact = True
+    for _ in range(_SWEEPS):
+        exact = True
+        for i in range(len(rows)):
+            before = levels[i]
+            if before < math.inf:
+                for j in range(len(x)):
+                    vessels.price[j] = max(0.0, vessels.price[j] - rows[i, j] / before)
+            levels[i] = _find_level(vessels, rows[i], before, x)
+            add_scaled(vessels.price, 1.0 / levels[i], rows[i])
+            exact &= i == 0 or levels[i] == before or abs(levels[i] / before - 1.0) < 1e-10
+        if exact:
+            break
+    return shrink_to_fit(reduced, x) < 1.0 + 1e-12 and exact

@@ -1,0 +1,55 @@
+"""A node of the tree, which is a box, and the polytope that the tree searches."""
+
+from typing import NamedTuple
+
+from noma_opt.support.arrays import FloatArray
+from noma_opt.support.compiled import inner_kernel, leaf_kernel
+
+from ..local.reduced import Reduced
+
+
+class Polytope(NamedTuple):
+    """The reduced problem's rows, then any more constraints ``rows @ x ≤ limit`` of either sign."""
+
+    rows: FloatArray
+    limit: FloatArray  # not used for the rows of E
+
+
+class Node(NamedTuple):
+    """For each variable, ranges of its level ξ and of its x, and whether it may lead its group.
+
+    ``high`` always holds. The other three ends hold where that variable leads.
+    """
+
+    low: FloatArray
+    high: FloatArray
+    least: FloatArray
+    most: FloatArray
+    allowed: FloatArray  # 1 or 0
+    prices: FloatArray  # of the polytope's rows, where the last search for a bound ended
+
+
+FIELDS = len(Node._fields)
+
+
+@inner_kernel
+def node_over(store: FloatArray) -> Node:
+    """Name the rows of one node's storage. Entries past the number of variables are not used."""
+    return Node(store[0], store[1], store[2], store[3], store[4], store[5])
+
+
+class Target(NamedTuple):
+    """What a node's bound must reach, in the unit of `objective`."""
+
+    cutoff: float  # nothing at or under this is of interest
+    gap: float  # how far that is above the best point
+
+
+@leaf_kernel
+def force_leader(reduced: Reduced, node: Node, leader: int) -> None:
+    """Let no other variable of its group lead."""
+    group = 0
+    while reduced.groups[group + 1] <= leader:
+        group += 1
+    for j in range(reduced.groups[group], reduced.groups[group + 1]):
+        node.allowed[j] = j == leader
