@@ -1,13 +1,11 @@
 import dataclasses
 import itertools
-from functools import partial
 
 import numpy as np
 import pytest
 from cases import best_of, coupling_of, crowded, random_problem
 from hypothesis import given
 from hypothesis import strategies as st
-from noma_opt.solvers.local.local_search import climb
 from scipy.optimize import minimize
 
 from noma_opt import Problem, Status, audit_power, get_allocator, run_study
@@ -104,7 +102,8 @@ def test_a_cap_voids_dominance():
 
 
 def test_the_tree_finds_the_optimum_from_a_poor_start(monkeypatch):
-    monkeypatch.setattr("noma_opt.solvers.proof.global_optimum.climb", partial(climb, max_steps=1))
+    hasty = get_allocator("fast", max_iterations=1)
+    monkeypatch.setattr("noma_opt.solvers.proof.global_optimum._FAST", hasty)
     gains = []
     for problem in (interference_channel(6, seed) for seed in range(4)):
         history = certify(problem).history
@@ -124,9 +123,9 @@ def test_out_of_time_the_point_is_feasible_and_the_bound_valid():
 def test_a_full_pool_goes_depth_first_and_then_gives_up_honestly(monkeypatch):
     problem = interference_channel(8)
     optimum = certify(problem).history[-1]
-    monkeypatch.setattr("noma_opt.solvers.proof.tree.MEMORY_BYTES", 30_000)
+    monkeypatch.setattr("noma_opt.solvers.proof.search.MEMORY_BYTES", 30_000)
     assert certify(problem).history[-1] == pytest.approx(optimum, abs=1e-3)
-    monkeypatch.setattr("noma_opt.solvers.proof.tree.MEMORY_BYTES", 0)
+    monkeypatch.setattr("noma_opt.solvers.proof.search.MEMORY_BYTES", 0)
     starved = get_allocator("global").allocate(problem)
     assert starved.status is Status.ITERATION_LIMIT
     assert starved.upper_bound >= optimum

@@ -129,8 +129,8 @@ def reduce_network(network: Network, rising: BoolArray, idle: bool) -> Reduced:
     gain, echo, top, per_x = np.empty(size), np.zeros(size), np.empty(size), np.empty(size)
     row, tangled, exposed = np.empty(size, np.int64), np.zeros(size, np.bool_), 0
     steepest = np.zeros(size)
-    for j, k in enumerate(user):
-        per_x[j] = room / cost[k]
+    for j in range(size):
+        per_x[j] = room / cost[user[j]]
     for group in range(count):
         first = groups[group]
         if group and network.beam[user[first - 1]] == network.beam[user[first]]:

@@ -135,7 +135,7 @@ def _levels_from_powers(reduced: Reduced, node: Node, scratch: Scratch, conteste
 
 @leaf_kernel
 def _bound_harm(reduced: Reduced, node: Node, scratch: Scratch) -> tuple[float, float]:
-    """Bound the rate that a unit of each x takes from others; return the range of the budget's price.
+    """Bound the rate that a unit of each x takes from others; return the budget's price range.
 
     Summing x times each stationarity condition gives that price: ``Σ weight share / heard``, less
     what the other constraints earn. ``share`` is the signal's share of all that a user receives.

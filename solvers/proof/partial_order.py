@@ -66,7 +66,7 @@ def _first_takes_all(system: System, members: IntArray) -> bool:
 
 @leaf_kernel
 def _mean_minimum(own: float, others: FloatArray, chance: FloatArray) -> float:
-    """Return the mean of the least of ``own`` and a random subset of ``others``, which it spoils."""
+    """Return the mean of the least of ``own`` and a random subset of ``others``; spoils those."""
     mean, none_yet = 0.0, 1.0
     while True:
         lowest = 0

@@ -1,6 +1,6 @@
 """The open nodes: best bound first, and depth first once their memory is nearly full."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def empty_pool(slots: int, width: int, most: int) -> Pool:
 def grown(pool: Pool) -> Pool:
     """Return the pool with more slots, as far as the memory allows."""
     slots = min(8 * len(pool.heap), pool.most)
-    arrays = [np.empty((slots, *old.shape[1:]), old.dtype) for old in pool[:4]]
+    arrays: list[Any] = [np.empty((slots, *old.shape[1:]), old.dtype) for old in pool[:4]]
     for new, old in zip(arrays, pool[:4], strict=True):
         new[: len(old)] = old
     return Pool(arrays[0], arrays[1], arrays[2], arrays[3], pool.counts, pool.most)
