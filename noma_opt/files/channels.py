@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_opt.files.axes import AXES, name_axes, parse_axes
-from noma_opt.files.stored import Found, Stored, choose, describe
+from noma_opt.files.arrays.axes import AXES, name_axes, parse_axes
+from noma_opt.files.arrays.stored import Found, Stored, choose, describe
 from noma_opt.files.text_channels import find_in_text
 from noma_opt.support.arrays import ComplexArray, numeric_array
 from noma_opt.support.errors import InputError
@@ -103,17 +103,17 @@ def _binary_lister(file: Path) -> Callable[[Path], list[Stored]] | None:
     if not head:
         raise InputError("the file is empty.")
     if _HDF5_SIGNATURE in (head[:8], head[512:]):
-        from noma_opt.files.hdf5 import list_hdf5
+        from noma_opt.files.arrays.hdf5 import list_hdf5
 
         return list_hdf5
     if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        from noma_opt.files.matlab import list_mat
+        from noma_opt.files.arrays.matlab import list_mat
 
         return list_mat
     if suffix in (".xlsx", ".xls", ".ods"):
         raise InputError("it is a workbook. Save the sheet as CSV.")
     if head.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
-        from noma_opt.files.numpy_arrays import list_npy, list_npz
+        from noma_opt.files.arrays.numpy_files import list_npy, list_npz
 
         return list_npz if head.startswith(b"PK") else list_npy
     if suffix in _BINARY_SUFFIXES:

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from noma_opt.files.decoding import read_text
-from noma_opt.files.ray_lists import Rays, find_rays
-from noma_opt.files.stored import Found, Stored
-from noma_opt.files.table import Table
-from noma_opt.files.text_matrix import find_matrix
+from noma_opt.files.arrays.stored import Found, Stored
+from noma_opt.files.rays.lists import Rays, find_rays
+from noma_opt.files.text.decoding import read_text
+from noma_opt.files.text.matrix import find_matrix
+from noma_opt.files.text.table import Table
 from noma_opt.radio.channel import superpose
 from noma_opt.support.arrays import ComplexArray
 from noma_opt.support.choices import ARRAY_AXES, PAPER_ANTENNAS

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from noma_opt.files.decoding import read_text
+from noma_opt.files.text.decoding import read_text
 from noma_opt.study.plan.settings import SETTING_NAMES
 from noma_opt.support.errors import InputError, check_choice
 

@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 from numpy.typing import NDArray
 
-from noma_opt.files.stored import Stored, check_decoded_size, describe
+from noma_opt.files.arrays.stored import Stored, check_decoded_size, describe
 
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
 

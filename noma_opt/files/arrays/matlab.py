@@ -14,7 +14,7 @@ from typing import IO, Any
 import scipy.io
 from numpy.typing import NDArray
 
-from noma_opt.files.stored import Stored
+from noma_opt.files.arrays.stored import Stored
 from noma_opt.support.errors import InputError
 
 _MATRIX, _COMPRESSED, _OPAQUE = 14, 15, 17

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from noma_opt.files.table import Row
+from noma_opt.files.text.table import Row
 from noma_opt.support.errors import InputError
 
 _UNITS = {

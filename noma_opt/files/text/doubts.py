@@ -3,8 +3,8 @@
 import itertools
 import re
 
-from noma_opt.files.numbers import is_complex, parse_number
-from noma_opt.files.table import Row, Table, block
+from noma_opt.files.text.numbers import is_complex, parse_number
+from noma_opt.files.text.table import Row, Table, block
 from noma_opt.support.errors import InputError
 
 _PART_NAME = re.compile(r"(?<![a-z])(im|imag|imaginary|phase|angle)(?![a-z])", re.IGNORECASE)

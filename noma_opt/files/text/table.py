@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from noma_opt.files.numbers import parse_number
+from noma_opt.files.text.numbers import parse_number
 from noma_opt.support.errors import InputError
 from noma_opt.support.limits import MAX_TEXT_CELLS, MAX_TEXT_LINES
 

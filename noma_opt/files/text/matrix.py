@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from noma_opt.files import doubts
-from noma_opt.files.numbers import is_complex, is_whole, parse_number
-from noma_opt.files.stored import Stored
-from noma_opt.files.table import Row, Table, block, is_text
+from noma_opt.files.arrays.stored import Stored
+from noma_opt.files.text import doubts
+from noma_opt.files.text.numbers import is_complex, is_whole, parse_number
+from noma_opt.files.text.table import Row, Table, block, is_text
 from noma_opt.support.arrays import ComplexArray
 from noma_opt.support.errors import InputError
 

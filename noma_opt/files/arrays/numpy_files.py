@@ -10,7 +10,7 @@ from typing import IO, Any
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from noma_opt.files.stored import Stored, describe
+from noma_opt.files.arrays.stored import Stored, describe
 
 _Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from noma_opt.files.numbers import parse_number
-from noma_opt.files.ray_header import Column, find_columns, is_ray_header, parts_links
-from noma_opt.files.table import Row, Table, is_text
+from noma_opt.files.rays.names import Column, find_columns, is_ray_header, parts_links
+from noma_opt.files.text.numbers import parse_number
+from noma_opt.files.text.table import Row, Table, is_text
 from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.errors import InputError
 

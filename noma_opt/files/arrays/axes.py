@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from noma_opt.files.stored import Stored, check_decoded_size
+from noma_opt.files.arrays.stored import Stored, check_decoded_size
 from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_ANTENNAS
 

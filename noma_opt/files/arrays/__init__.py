@@ -1,0 +1,1 @@
+"""Files of named arrays: MATLAB, Octave, NumPy and HDF5."""

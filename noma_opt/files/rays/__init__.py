@@ -1,0 +1,1 @@
+"""Ray tracers' output, and the one way from rays to channels."""

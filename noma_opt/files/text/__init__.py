@@ -1,0 +1,1 @@
+"""Text files: their encoding, their cells, and the matrix among them."""
