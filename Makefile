@@ -1,31 +1,37 @@
-PYTHON ?= python3
 VENV ?= .venv
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := $(VENV)/Scripts
+else
+PYTHON ?= python3
 BIN := $(VENV)/bin
+endif
+PIP ?= "$(BIN)/python" -m pip
 # `make compare PINS=` takes the newest releases in place of the tested ones.
 PINS ?= -c constraints.txt
 
 .PHONY: compare test lint clean
 
 compare: $(VENV)/installed
-	@$(BIN)/python -m noma_opt.compare $(ARGS)
+	@"$(BIN)/python" -m noma_opt.compare $(ARGS)
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	"$(BIN)/python" -m pytest -n 2 $(ARGS)
 
 lint: $(VENV)/installed-lint
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	$(PYTHON) -c "import glob, shutil; [shutil.rmtree(name, True) for name in ['$(VENV)', 'build', 'dist', *glob.glob('*.egg-info')]]"
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	@echo "Installing noma_opt into $(VENV); this takes a minute or two." >&2
-	$(BIN)/python -m pip install --quiet $(PINS) --editable .
-	@touch $@
+	$(PIP) install --quiet $(PINS) --editable .
+	@echo done>$@
 
 $(VENV)/installed-%: $(VENV)/installed
-	$(BIN)/python -m pip install --quiet $(PINS) --editable ".[$*]"
-	@touch $@
+	$(PIP) install --quiet $(PINS) --editable ".[$*]"
+	@echo done>$@
