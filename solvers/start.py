@@ -23,7 +23,7 @@ def starting_point(network: Network, earlier: FloatArray) -> FloatArray:
     power, trial, share = np.empty(users), np.empty(users), 1.0 / users
     for k in range(users):
         power[k] = trial[k] = min(share, network.cap[k])
-    if not (costly or len(earlier)):
+    if not (network.feasible and (costly or len(earlier))):
         return power
     best = settle(network, power if costly else trial)[0]
     while costly:

@@ -62,7 +62,8 @@ def settle_in(network: Network, power: FloatArray, scratch: FloatArray) -> tuple
     rates = given
     for k in range(users):
         sinr = gain[k] * power[k] / level_of(coupling, network.row[k], power)
-        rates[k] = math.log1p(sinr) / math.log(2.0)
+        # Where it is as accurate, log2 takes a third of log1p's time.
+        rates[k] = math.log2(1.0 + sinr) if sinr > 1.0 else math.log1p(sinr) / math.log(2.0)
     return value_of(network.goal, rates, total), moved
 
 

@@ -13,12 +13,13 @@ from noma_opt.support.linear import cholesky, cholesky_solve
 from .subproblem import fill_prices, kkt_residual, stationary_power
 
 _TOLERANCE = 1e-10
+REMEMBERED = 4  # steps, from whose duals the next are guessed
 
 
 class NewtonSpace(NamedTuple):
     """Arrays that every step uses again: allocating them would take longer than the step."""
 
-    curvature: FloatArray  # one a user
+    curvature: FloatArray  # one a user; it holds τ until a step needs more
     violation: FloatArray  # this and the next five: one a dual
     origin: FloatArray
     direction: FloatArray
@@ -66,24 +67,34 @@ def _respond(
     d: FloatArray,
     duals: FloatArray,
     power: FloatArray,
-    curvature: FloatArray,
+    tau: FloatArray,
 ) -> None:
-    """Write the powers that minimise the Lagrangian, and ``-dp/dτ``.
-
-    A clipped power does not answer to its price. It gets its nominal curvature, with a minus sign.
-    """
-    fill_prices(network, d, duals, curvature)
+    """Write τ (eq53), and the powers that minimise the Lagrangian."""
+    row, least, cap = network.row, network.least, network.cap
+    fill_prices(network, d, duals, tau)
+    for i, k in enumerate(network.exposed):
+        tau[k] -= network.gain[k] * duals[1 + i]
     for k in range(len(b)):
-        tau, low, high = curvature[k], network.least[k], network.cap[k]
-        if network.row[k] >= 0:
-            tau, low = tau - network.gain[k] * duals[1 + network.row[k]], 0.0
-        power[k] = stationary_power(b[k], tau, low, high)
-        if low < power[k] < high:
-            curvature[k] = 2.0 * power[k] / tau
+        power[k] = stationary_power(b[k], tau[k], least[k] * (row[k] < 0), cap[k])
+
+
+@leaf_kernel
+def _turn_into_curvature(
+    network: Network, b: FloatArray, power: FloatArray, residual: float, tau: FloatArray
+) -> None:
+    """Overwrite τ with ``-dp/dτ``.
+
+    A clipped power does not answer to its price. It gets a little of its nominal curvature, which
+    keeps the system regular, and fades with the residual.
+    """
+    row, least, cap, little = network.row, network.least, network.cap, 1e-7 * min(1.0, residual)
+    for k in range(len(b)):
+        if least[k] * (row[k] < 0) < power[k] < cap[k]:
+            tau[k] = 2.0 * power[k] / tau[k]
         elif power[k] > 0.0:
-            curvature[k] = -power[k] / max(tau, b[k] / math.sqrt(power[k]))
+            tau[k] = little * power[k] / max(tau[k], b[k] / math.sqrt(power[k]))
         else:
-            curvature[k] = 0.0
+            tau[k] = 0.0
 
 
 @leaf_kernel
@@ -158,17 +169,14 @@ def solve_by_newton(
     space: NewtonSpace,
 ) -> float:
     """Start from ``duals``; write the subproblem's duals and powers, and return the residual."""
-    count, curvature, violation = len(duals), space.curvature, space.violation
+    count, tau, violation = len(duals), space.curvature, space.violation
     origin, direction = space.origin, space.direction
-    _respond(network, b, d, duals, power, curvature)
+    _respond(network, b, d, duals, power, tau)
     residual = kkt_residual(network, power, duals, violation)
     for _ in range(1000 + 4 * count):
         if residual <= _TOLERANCE:
             break
-        # A little curvature for clipped powers keeps the system regular, and fades at the end.
-        for k in range(len(b)):
-            if curvature[k] < 0.0:
-                curvature[k] *= -1e-7 * min(1.0, residual)
+        _turn_into_curvature(network, b, power, residual, tau)
         _fill_direction(network, duals, space)
         rise, reach = 0.0, math.inf
         for i in range(count):
@@ -186,7 +194,7 @@ def solve_by_newton(
             for i in range(count):
                 hits = direction[i] < 0.0 and length >= -origin[i] / direction[i]
                 duals[i] = 0.0 if hits else max(0.0, origin[i] + length * direction[i])
-            _respond(network, b, d, duals, power, curvature)
+            _respond(network, b, d, duals, power, tau)
             residual = kkt_residual(network, power, duals, violation)
             slope = 0.0
             for i in range(count):

@@ -10,8 +10,18 @@ from noma_opt.model.system import System
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.errors import InputError, check_count, check_number
 
-from ..optimiser import FixedOrderOptimiser
-from .progress import CONVERGED, INACCURATE, ITERATIONS, RUNNING, STATE, Progress, begin
+from ..optimiser import INFEASIBLE, FixedOrderOptimiser
+from .progress import (
+    CONVERGED,
+    INACCURATE,
+    ITERATIONS,
+    RUNNING,
+    STATE,
+    Progress,
+    Summary,
+    begin,
+    summarise,
+)
 
 
 class StepError(Exception):
@@ -53,28 +63,30 @@ class IterativeAllocator(FixedOrderOptimiser):
 
     def solve_order(self, system: System, earlier: FloatArray) -> Allocation:
         network = build_network(system)
+        if not network.feasible:
+            return INFEASIBLE
         advance = self.stepper(network)
         progress = begin(network, earlier, self.max_iterations, self.tolerance)
-        counts, trace = progress.counts, []
+        counts, trace, error = progress.counts, [], ""
         try:
             while counts[STATE] == RUNNING and counts[ITERATIONS] < self.max_iterations:
                 advance(progress, 1 if self.trace else self.max_iterations)
-                if counts[STATE] == INACCURATE:
-                    raise StepError("the step lowered the objective or was not finite")
                 if self.trace:
-                    trace.append(self._answer(system, network, progress, ()))
-        except StepError as error:
-            done = int(counts[ITERATIONS])
-            message = f"Iteration {done + 1} failed: {error}."
-            history = tuple(progress.history[:done].tolist())
-            return Allocation(None, Status.FAILED, message, done, history)
-        return self._answer(system, network, progress, tuple(trace))
+                    trace.append(self.answer(summarise(network, progress, system.noise)))
+        except StepError as failure:
+            error = str(failure)
+        return self.answer(summarise(network, progress, system.noise), error, tuple(trace))
 
-    def _answer(
-        self, system: System, network: Network, progress: Progress, trace: tuple[Allocation, ...]
+    def answer(
+        self, summary: Summary, error: str = "", trace: tuple[Allocation, ...] = ()
     ) -> Allocation:
-        done, state, kept, fallbacks = progress.counts.tolist()
-        repair, _, worth = progress.figures.tolist()
+        """Put a run into words. ``error`` says why a step could not be taken."""
+        power, price, mu, values, repair, state, kept, fallbacks = summary
+        done, history = len(values), tuple(values.tolist())
+        if error or state == INACCURATE:
+            error = error or "the step lowered the objective or was not finite"
+            message = f"Iteration {done + 1} failed: {error}."
+            return Allocation(None, Status.FAILED, message, done, history)
         notes = []
         if fallbacks:
             notes.append(f"Fell back on {self.fallback} in {fallbacks} of {done} iterations.")
@@ -82,14 +94,6 @@ class IterativeAllocator(FixedOrderOptimiser):
             notes.append(f"Refused {kept} of {done} steps, which round-off made slightly worse.")
         if repair > 1e-9:
             notes.append(f"Restoring feasibility moved up to {repair:.1e} of the budget.")
-        return Allocation(
-            progress.power * network.unit,
-            Status.CONVERGED if state == CONVERGED else Status.ITERATION_LIMIT,
-            " ".join(notes),
-            done,
-            tuple(progress.history[:done].tolist()),
-            progress.multipliers.item(0) * worth / network.unit,
-            progress.multipliers[1:] * worth / system.noise,
-            repair=repair,
-            trace=trace,
-        )
+        status = Status.CONVERGED if state == CONVERGED else Status.ITERATION_LIMIT
+        message = " ".join(notes)
+        return Allocation(power, status, message, done, history, price, mu, None, repair, trace)

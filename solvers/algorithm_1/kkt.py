@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from noma_opt.model.network import Network
+from noma_opt.allocator import Allocation
+from noma_opt.model.network import Network, build_network
+from noma_opt.model.system import System
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.compiled import kernel
 
+from ..optimiser import INFEASIBLE
 from .dual_bisection import solve_by_bisection
-from .dual_newton import guess_duals, newton_space, solve_by_newton
+from .dual_newton import REMEMBERED, guess_duals, newton_space, solve_by_newton
 from .iteration import Advance, IterativeAllocator, StepError
-from .progress import FALLBACKS, ITERATIONS, Progress, accept_in
+from .progress import FALLBACKS, ITERATIONS, Progress, Summary, accept_in, begin, summarise
 from .subproblem import fill_coefficients, fill_multipliers
 
 _ACCEPTED_RESIDUAL = 1e-8
@@ -44,9 +47,23 @@ def _advance(
                 duals[i] = 0.0
         if not residual <= _ACCEPTED_RESIDUAL:
             break
-        fill_multipliers(network, b, d, power, duals, progress.multipliers)
         going, steps = accept_in(network, progress, power), steps - 1
+    fill_multipliers(network, b, d, power, duals, progress.multipliers)
     return residual
+
+
+@kernel
+def _run(
+    system: System, earlier: FloatArray, iterations: int, tolerance: float, newton_first: bool
+) -> tuple[bool, Summary, float]:
+    # One call for the whole run: passing its stages through Python would take longer than they do.
+    network = build_network(system)
+    progress = begin(network, earlier, iterations, tolerance)
+    past = np.zeros((REMEMBERED, 1 + len(network.exposed)))
+    residual = 0.0
+    if network.feasible:
+        residual = _advance(network, progress, iterations, past, newton_first)
+    return network.feasible, summarise(network, progress, system.noise), residual
 
 
 class _Kkt(IterativeAllocator):
@@ -55,14 +72,25 @@ class _Kkt(IterativeAllocator):
     newton_first: bool
 
     def stepper(self, network: Network) -> Advance:
-        past = np.zeros((4, 1 + len(network.exposed)))
+        past = np.zeros((REMEMBERED, 1 + len(network.exposed)))
 
         def advance(progress: Progress, steps: int) -> None:
-            residual = _advance(network, progress, steps, past, self.newton_first)
-            if not residual <= _ACCEPTED_RESIDUAL:
-                raise StepError(f"the KKT residual is {residual:.1e}, even with {self.fallback}")
+            if error := self._error(_advance(network, progress, steps, past, self.newton_first)):
+                raise StepError(error)
 
         return advance
+
+    def solve_order(self, system: System, earlier: FloatArray) -> Allocation:
+        if self.trace:
+            return super().solve_order(system, earlier)
+        limits = self.max_iterations, self.tolerance
+        feasible, summary, residual = _run(system, earlier, *limits, self.newton_first)
+        return self.answer(summary, self._error(residual)) if feasible else INFEASIBLE
+
+    def _error(self, residual: float) -> str:
+        if residual <= _ACCEPTED_RESIDUAL:
+            return ""
+        return f"the KKT residual is {residual:.1e}, even with {self.fallback}"
 
 
 class KktNewton(_Kkt):

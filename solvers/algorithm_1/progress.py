@@ -28,6 +28,10 @@ RUNNING, CONVERGED, INACCURATE = range(3)  # its states
 # the objective one bit/s/Hz of a step is worth.
 REPAIR, PRICE, WORTH = range(3)
 
+# Powers, λ, μ, history, repair, state, and the counts of refused steps and of fallbacks. A plain
+# tuple, since Numba builds a named one in Python.
+Summary = tuple[FloatArray, float, FloatArray, FloatArray, float, int, int, int]
+
 
 class Progress(NamedTuple):
     """The state of a run, in arrays, so that compiled steps can advance it without Python."""
@@ -54,7 +58,7 @@ def begin(network: Network, earlier: FloatArray, iterations: int, tolerance: flo
     progress = Progress(
         power, np.zeros(1 + users), weight, history, np.zeros(3), counts, scratch, tolerance
     )
-    if network.goal.power_factor > 0.0:
+    if network.feasible and network.goal.power_factor > 0.0:
         _set_price(network, progress, settle_in(network, trial, scratch)[0])
     return progress
 
@@ -106,3 +110,16 @@ def accept_in(network: Network, progress: Progress, candidate: FloatArray) -> bo
     progress.history[done] = value
     counts[ITERATIONS] += 1
     return counts[STATE] == RUNNING
+
+
+@kernel
+def summarise(network: Network, progress: Progress, noise: FloatArray) -> Summary:
+    """Return the state of a run in the caller's units."""
+    counts, worth = progress.counts, progress.figures[WORTH]
+    power, mu = np.empty(len(noise)), np.empty(len(noise))
+    for k in range(len(noise)):
+        power[k] = progress.power[k] * network.unit
+        mu[k] = progress.multipliers[1 + k] * worth / noise[k]
+    price, history = progress.multipliers[0] * worth / network.unit, progress.history
+    events = progress.figures[REPAIR], counts[STATE], counts[KEPT], counts[FALLBACKS]
+    return (power, price, mu, history[: counts[ITERATIONS]], *events)

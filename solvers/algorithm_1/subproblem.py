@@ -64,9 +64,10 @@ def fill_prices(network: Network, d: FloatArray, duals: FloatArray, price: Float
 @leaf_kernel
 def stationary_power(b: float, tau: float, low: float, high: float) -> float:
     """Return the closed form ``(b / τ)²`` (eq52), held within ``[low, high]``."""
-    if tau <= 0.0:
-        return high if b > 0.0 else low
-    return max(min((b / tau) ** 2, high), low)
+    # With no early return, loops over this are vectorised.
+    free = (b / tau) ** 2 if tau > 0.0 else high * (b > 0.0)
+    free = high if free > high else free
+    return low if free < low else free
 
 
 @leaf_kernel

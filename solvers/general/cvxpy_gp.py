@@ -14,7 +14,7 @@ from noma_opt.support.arrays import FloatArray, IntArray
 
 from ..algorithm_1.backend import Backend, Model
 from ..algorithm_1.iteration import StepError
-from ..optimiser import FixedOrderOptimiser
+from ..optimiser import INFEASIBLE, FixedOrderOptimiser
 
 
 class CvxpyGp(FixedOrderOptimiser, Backend):
@@ -30,6 +30,8 @@ class CvxpyGp(FixedOrderOptimiser, Backend):
 
     def solve_order(self, system: System, earlier: FloatArray) -> Allocation:
         network = build_network(system)
+        if not network.feasible:
+            return INFEASIBLE
         heard = np.flatnonzero(network.gain > 0)
         power, price, mu = np.zeros(len(network.gain)), 0.0, np.zeros(len(network.gain))
         try:

@@ -11,7 +11,7 @@ from noma_opt.model.system import System
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.errors import check_count, check_number
 
-from ..optimiser import FixedOrderOptimiser
+from ..optimiser import INFEASIBLE, FixedOrderOptimiser
 from ..start import starting_point
 from .programs import make_program
 
@@ -36,6 +36,8 @@ class Slsqp(FixedOrderOptimiser):
 
     def solve_order(self, system: System, earlier: FloatArray) -> Allocation:
         network = build_network(system)
+        if not network.feasible:
+            return INFEASIBLE
         power = starting_point(network, earlier)
         settle(network, power)
         program = make_program(network, power)
