@@ -54,7 +54,7 @@ class Painter:
         self, title: str, x_label: str, table: pd.DataFrame, *, near_zero: bool
     ) -> Figure:
         """Draw one ``mean`` and interval an allocator, in the table's order."""
-        figure, axes = new_axes(title, x_label, "", height=1.3 + 0.24 * len(table))
+        figure, axes = new_axes(x_label, "", height=1.3 + 0.24 * len(table))
         for place, (label, line) in enumerate(table.iterrows()):
             style = self._style(str(label), linestyle="none", markersize=6)
             axes.errorbar(
@@ -128,7 +128,7 @@ class Painter:
 
     def _axes(self, title: str, x_label: str, y_label: str) -> tuple[Figure, Axes]:
         legend_rows = len(self._labels) // self._columns() + 1
-        return new_axes(title, x_label, y_label, height=3.4 + 0.19 * legend_rows)
+        return new_axes(x_label, y_label, height=3.4 + 0.19 * legend_rows)
 
     def _with_legend(self, figure: Figure) -> Figure:
         layout = {"ncols": self._columns(), "columnspacing": 1.0, "fontsize": 8.5}

@@ -9,7 +9,15 @@ from noma_opt.files.atomic import write_bytes, write_text
 from noma_opt.paper.claims import Claim, fair_claims, mean_rates, paper_claims
 from noma_opt.paper.figures import PaperFigure, paper_figures
 from noma_opt.paper.simulation import Simulation
-from noma_opt.report.style import AXIS_LABELS, draw_band, figure_bytes, line_style, new_axes, themed
+from noma_opt.report.style import (
+    AXIS_LABELS,
+    draw_band,
+    figure_bytes,
+    finish,
+    line_style,
+    new_axes,
+    themed,
+)
 from noma_opt.report.tables import markdown_table
 
 _SCHEMES = {
@@ -27,7 +35,7 @@ def write_reproduction(run: Simulation, folder: Path) -> str:
     with themed():
         for name, data in paper_figures(run).items():
             write_text(folder / f"{name}.csv", data.table.to_csv(index=False, lineterminator="\n"))
-            figure = _draw(data, f"Fig. {name[3:]}. {data.title}")
+            figure = _draw(data)
             for form in ("png", "pdf"):
                 write_bytes(folder / f"{name}.{form}", figure_bytes(figure, form))
     claims = _claims_page(run)
@@ -35,9 +43,9 @@ def write_reproduction(run: Simulation, folder: Path) -> str:
     return claims
 
 
-def _draw(data: PaperFigure, title: str) -> Figure:
+def _draw(data: PaperFigure) -> Figure:
     x = data.table.columns[1]
-    figure, axes = new_axes(title, AXIS_LABELS[x], data.y_label, height=4.2)
+    figure, axes = new_axes(AXIS_LABELS[x], data.y_label)
     for scheme, series in data.table.groupby("scheme", sort=False):
         style = line_style(list(_SCHEMES).index(scheme))
         if scheme == "noma-p2":
@@ -48,8 +56,7 @@ def _draw(data: PaperFigure, title: str) -> Figure:
     if x != "iteration":
         axes.set_ylim(bottom=0)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 5, 10]))
-    figure.legend(loc="outside lower center", ncols=2, frameon=False, handlelength=3)
-    return figure
+    return finish(figure)
 
 
 def _claims_page(run: Simulation) -> str:
