@@ -4,6 +4,7 @@ import pytest
 from noma_opt import InputError, build_problem, get_allocator
 from noma_opt.radio import build_link, draw_channels, energy_efficiency, to_beamspace
 from noma_opt.radio.channel import superpose
+from noma_opt.radio.precoding import zero_forcing
 
 
 def steering(antennas, direction):
@@ -118,3 +119,12 @@ def test_bad_channels_name_their_cause(channels, options, message):
 
 def test_energy_efficiency_follows_eq54():
     assert energy_efficiency(80, 30) == pytest.approx(80 / (0.032 + 30 * 0.305 + 0.2))
+
+
+@pytest.mark.parametrize("size", [1, 2, 17, 96, 97])
+def test_zero_forcing_is_the_scaled_inverse_at_any_size(size):
+    channels = np.random.default_rng(size).normal(size=(size, size, 2)) @ [1, 1j]
+    channels[0, 0] *= size == 1  # elimination must pivot
+    expected = np.linalg.inv(channels).conj().T
+    expected /= np.linalg.norm(expected, axis=0)
+    assert zero_forcing(channels)[0] == pytest.approx(expected, abs=1e-11)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from noma_opt.radio.channel import channel_matrix
 from noma_opt.support.arrays import ComplexArray, IntArray
+from noma_opt.support.compiled import kernel
 
 
 @functools.lru_cache(maxsize=8)
@@ -31,6 +32,16 @@ def lens_rows(channels: ArrayLike) -> tuple[ComplexArray, ComplexArray]:
     before, after = _twiddles(len(matrix))
     rows = np.multiply(matrix.T, before, order="C")
     return scipy.fft.ifft(rows, norm="forward", overwrite_x=True), after
+
+
+@kernel
+def select_beams(rows: ComplexArray, factors: ComplexArray, lens_beams: IntArray) -> ComplexArray:
+    """Return the users' channels over these lens beams, given what `lens_rows` returns."""
+    reduced = np.empty((len(rows), len(lens_beams)), np.complex128)
+    for k in range(len(rows)):
+        for i, n in enumerate(lens_beams):
+            reduced[k, i] = rows[k, n] * factors[n]
+    return reduced
 
 
 def to_beamspace(channels: ArrayLike) -> ComplexArray:

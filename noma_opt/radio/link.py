@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from noma_opt.radio.beams import Grouping, by_strongest_beam
 from noma_opt.radio.channel import channel_matrix
 from noma_opt.radio.clusters import by_correlation, by_own_groups, group_labels, match_beams
-from noma_opt.radio.lens import lens_rows, to_beamspace
+from noma_opt.radio.lens import lens_rows, select_beams, to_beamspace
 from noma_opt.radio.precoding import (
     beam_gains,
     mmse,
@@ -19,6 +19,7 @@ from noma_opt.radio.precoding import (
 )
 from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray, numeric_array, real_copy
 from noma_opt.support.choices import GROUPINGS, PAPER_BUDGET_MW, PRECODERS
+from noma_opt.support.compiled import kernel
 from noma_opt.support.errors import InputError, check_choice, check_count, check_number
 from noma_opt.support.limits import MAX_DECIBELS
 
@@ -120,8 +121,7 @@ def precode(
     """Return the link of a grouping, given what `lens_rows` returns."""
     lens_beams, beam, targets = grouping
     by_svd = check_choice("precoder", precoder, PRECODERS).endswith("svd")
-    reduced = rows.take(lens_beams, axis=1)
-    reduced *= factors[lens_beams]
+    reduced = select_beams(rows, factors, lens_beams)
     equivalent = svd_channels(reduced.T, beam, targets) if by_svd else reduced.take(targets, 0).T
     if precoder.startswith("mmse"):
         noise = check_number("noise (for the MMSE precoder)", noise, 0.0, above=True)
@@ -137,9 +137,20 @@ def precode(
 
 
 def _link(grouping: Grouping, vectors: ComplexArray, gains: FloatArray, note: str) -> Link:
-    if not np.maximum.reduce(gains, axis=1).all():
+    if _has_zero_row(gains):
         note = f"{note} A user has a zero channel, so its rate is 0.".strip()
     return Link(*grouping, vectors, gains, note)
+
+
+@kernel
+def _has_zero_row(gains: FloatArray) -> bool:
+    for k in range(len(gains)):
+        total = 0.0
+        for n in range(gains.shape[1]):
+            total += gains[k, n]
+        if total == 0.0:
+            return True
+    return False
 
 
 def _own_link(

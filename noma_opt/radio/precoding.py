@@ -8,6 +8,8 @@ from noma_opt.support.compiled import kernel
 
 # Past this condition number, zero-forcing cancels too few digits to mean anything.
 _SINGULAR = 1e12
+_SMALL = 96  # up to this size, plain elimination is quicker than LAPACK's blocks
+_LANES = 16  # rows are padded to a multiple of this, so that their loops vectorise whole
 
 
 def svd_channels(reduced: ComplexArray, beam: IntArray, strongest: IntArray) -> ComplexArray:
@@ -28,15 +30,12 @@ def zero_forcing(channels: ComplexArray) -> tuple[ComplexArray, float]:
     rows = np.array(channels.T, order="C")
     normalise_rows(rows)
     size = len(rows)
-    if size == rows.shape[1]:
-        factors, pivots, info = lapack.zgetrf(rows.T)
-        if info == 0:
-            inverse, _ = lapack.zgetri(factors, pivots, lwork=64 * size, overwrite_lu=True)
-            vectors = np.conjugate(inverse, order="C")
-            if (condition := normalise_rows(vectors).max()) < _SINGULAR:
-                return vectors.T, condition
-    elif size < rows.shape[1]:
-        # Spare dimensions: the pseudo-inverse by QR, which is several times quicker than by SVD.
+    if size == rows.shape[1] <= _SMALL:
+        vectors, condition = _inverse_directions(rows)
+        if condition < _SINGULAR:
+            return vectors.T, condition
+    elif size <= rows.shape[1]:
+        # The pseudo-inverse by QR, which is several times quicker than by SVD.
         packed, reflectors, _, _ = lapack.zgeqrf(rows.T)
         triangle, info = lapack.ztrtri(np.triu(packed[:size]))
         if info == 0:
@@ -50,6 +49,50 @@ def zero_forcing(channels: ComplexArray) -> tuple[ComplexArray, float]:
     vectors[~rows.any(axis=1)] = 0.0
     normalise_rows(vectors)
     return vectors.T, np.inf if kept.sum() < size else values[0] / values[-1]
+
+
+@kernel
+def _inverse_directions(rows: ComplexArray) -> tuple[ComplexArray, float]:
+    """Return the zero-forcing vectors of a square matrix as unit rows, and their largest norm.
+
+    This is Gauss-Jordan elimination with partial pivoting. The norm is inf if it breaks down.
+    """
+    size = len(rows)
+    width = -(-size // _LANES) * _LANES
+    real, imag = np.zeros((size, width)), np.zeros((size, width))
+    for i in range(size):
+        for j in range(size):
+            real[i, j], imag[i, j] = rows[j, i].real, rows[j, i].imag
+    lead_real, lead_imag = np.empty(width), np.empty(width)
+    pivots, used = np.empty(size, np.int64), np.zeros(size, np.bool_)
+    for k in range(size):
+        pivot, peak = 0, 0.0
+        for i in range(size):
+            if not used[i] and real[i, k] ** 2 + imag[i, k] ** 2 > peak:
+                pivot, peak = i, real[i, k] ** 2 + imag[i, k] ** 2
+        if peak * _SINGULAR**4 < 1.0:
+            return rows, np.inf
+        pivots[k], used[pivot] = pivot, True
+        x, y = real[pivot, k] / peak, -imag[pivot, k] / peak
+        real[pivot, k], imag[pivot, k] = 1.0, 0.0
+        for j in range(width):
+            lead_real[j] = x * real[pivot, j] - y * imag[pivot, j]
+            lead_imag[j] = x * imag[pivot, j] + y * real[pivot, j]
+        for i in range(size):
+            x, y, real[i, k], imag[i, k] = real[i, k], imag[i, k], 0.0, 0.0
+            for j in range(width):
+                real[i, j] -= x * lead_real[j] - y * lead_imag[j]
+                imag[i, j] -= x * lead_imag[j] + y * lead_real[j]
+        for j in range(width):
+            real[pivot, j], imag[pivot, j] = lead_real[j], lead_imag[j]
+    vectors = np.empty_like(rows)
+    for i in range(size):
+        for j in range(size):
+            vectors[i, pivots[j]] = complex(real[pivots[i], j], -imag[pivots[i], j])
+    largest = 0.0
+    for norm in normalise_rows(vectors):
+        largest = max(largest, norm) if norm < np.inf else np.inf
+    return vectors, largest
 
 
 def mmse(channels: ComplexArray, noise: float, budget: float) -> ComplexArray:
