@@ -1,0 +1,97 @@
+"""The standard suite's families of problems, each made from a seed and a number alone.
+
+A change to what a family holds needs a new version, so that published results stay comparable.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_opt.model.common_rate import common_rate
+from noma_opt.model.system import system_of
+from noma_opt.objectives import make_objective
+from noma_opt.pairing.build import build_problem
+from noma_opt.problem import Problem
+from noma_opt.radio.channel import draw_channels, draw_generator
+from noma_opt.radio.energy import MILLIWATT, fixed_power
+
+
+@dataclass(frozen=True)
+class Family:
+    """A recipe for problems. Powers are in mW."""
+
+    name: str
+    version: int
+    seed: int
+    users: int
+    antennas: int | None  # None: no array, but one Rayleigh-fading link a user
+    min_rate: float = 0.0
+    snr_db: float = 20.0  # the budget a user, over the noise
+    budget_each: float = 1.0
+    precoder: str = "strongest"
+    power_cap: float | None = None
+    ring: tuple[float, float] | None = None
+    edge: float | None = None  # the floor, as a share of the highest rate that all can have
+
+    @property
+    def label(self) -> str:
+        """The name and the version, as rows and tables have them."""
+        return f"{self.name}-v{self.version}"
+
+    def problem(
+        self,
+        number: int,
+        *,
+        sic: str = "assumed",
+        sic_residual: float = 0.0,
+        objective: str = "sum-rate",
+        weights: ArrayLike | None = None,
+    ) -> Problem:
+        """Return any one of the family's problems, counted from 0. It may be infeasible."""
+        demands: dict[str, Any] = {
+            "noise": self.budget_each * 10 ** (-self.snr_db / 10),
+            "budget": self.budget_each * self.users,
+            "min_rate": self.min_rate,
+            "power_cap": self.power_cap,
+            "sic": sic,
+            "sic_residual": sic_residual,
+        }
+        if self.antennas is None:
+            gains = draw_generator(self.seed, number).random((self.users, self.users))
+            problem = Problem(-np.log1p(-gains), **demands)
+        else:
+            loss: dict[str, Any] = {"ring": self.ring, "path_loss_exponent": 3} if self.ring else {}
+            channels = draw_channels(self.antennas, self.users, seed=self.seed, draw=number, **loss)
+            problem = build_problem(channels, precoder=self.precoder, **demands)
+        changes: dict[str, Any] = {}
+        if self.edge is not None:
+            highest = common_rate(system_of(problem), np.zeros(self.users), 1e-6).low
+            changes["min_rate"] = self.edge * highest
+        if objective != problem.objective.name or weights is not None:
+            circuits = fixed_power(problem.gains.shape[1])
+            changes["objective"] = make_objective(objective, weights, circuits, MILLIWATT)
+        return replace(problem, **changes) if changes else problem
+
+
+FAMILIES = (
+    Family("paper", 1, seed=101, users=32, antennas=256, min_rate=1.0),
+    Family("crowded", 1, seed=102, users=32, antennas=32, min_rate=0.25, precoder="svd"),
+    Family("overloaded", 1, seed=103, users=24, antennas=8, min_rate=0.1),
+    Family("40-db", 1, seed=104, users=24, antennas=32, min_rate=0.25, snr_db=40, precoder="svd"),
+    Family("edge", 1, seed=105, users=24, antennas=32, snr_db=30, edge=0.99),
+    Family("caps", 1, seed=106, users=20, antennas=16, min_rate=0.1, power_cap=1.2),
+    Family(
+        "near-far",
+        1,
+        seed=107,
+        users=24,
+        antennas=32,
+        min_rate=0.1,
+        snr_db=120,
+        budget_each=100.0,
+        ring=(10.0, 200.0),
+    ),
+    Family("interference", 1, seed=108, users=12, antennas=None, power_cap=1.0),
+)
