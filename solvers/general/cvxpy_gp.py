@@ -1,87 +1,83 @@
 """The ``cvxpy-gp`` allocator."""
 
-import math
-
 import cvxpy as cp
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.special import expit
 
-from noma_opt.allocator import Allocation, Status
-from noma_opt.model.network import Network, build_network
-from noma_opt.model.points import dense_coupling, settle
-from noma_opt.model.system import System
-from noma_opt.support.arrays import FloatArray, IntArray
+from noma_opt.model.goal import MINIMUM
+from noma_opt.model.network import Network
+from noma_opt.model.points import dense_coupling
+from noma_opt.support.arrays import FloatArray
 
-from ..algorithm_1.backend import Backend, Model
-from ..algorithm_1.iteration import StepError
-from ..optimiser import INFEASIBLE, FixedOrderOptimiser
+from ..algorithm_1.backend import Model
+from ..algorithm_1.conic import ConicAllocator, PowerStep
+from ..algorithm_1.progress import CONVERGED, STATE, Progress
+
+# An exponent of 0 would leave a user's log power without a lower bound.
+_LEAST_EXPONENT = 1e-9
 
 
-class CvxpyGp(FixedOrderOptimiser, Backend):
-    """The max-min rate as one geometric program for each SIC order, solved by Clarabel.
+class CvxpyGp(ConicAllocator):
+    """Geometric programming, by Clarabel: one program for max-min, and a series for a sum rate.
 
-    Each user's ``1 / SINR = (1 + C p) / (g p)`` is a posynomial, and so is the total power. The
-    program is written in its convex form, over ``log p``: CVXPY's ``gp=True`` would derive the same
-    form, but term by term, which takes far longer than the solve.
+    Each user's ``1 / SINR = (1 + C p) / (g p)`` is a posynomial, and so is the total power. For a
+    sum rate, each step puts in place of ``1 + SINR`` the monomial that touches it from below at the
+    last iterate. Programs are written in their convex form, over ``log p``: CVXPY's ``gp=True``
+    would derive the same form, but term by term, which takes far longer than the solve.
     """
 
     solver = "CLARABEL"
-    handled_objectives = ("max-min",)
+    handled_objectives = ("sum-rate", "max-min")
 
-    def solve_order(self, system: System, earlier: FloatArray) -> Allocation:
-        network = build_network(system)
-        if not network.feasible:
-            return INFEASIBLE
-        heard = np.flatnonzero(network.gain > 0)
-        power, price, mu = np.zeros(len(network.gain)), 0.0, np.zeros(len(network.gain))
-        try:
-            if heard.size:
-                power[heard], price, mu[heard] = self._solve_program(network, heard)
-        except StepError as error:
-            return Allocation(None, Status.FAILED, f"The geometric program failed: {error}.")
-        value, repair = settle(network, power)
-        message = (
-            f"Restoring feasibility moved {repair:.1e} of the budget." if repair > 1e-9 else ""
-        )
-        multipliers = price / network.unit, mu / system.noise
-        return Allocation(
-            power * network.unit,
-            Status.CONVERGED,
-            message,
-            1,
-            (value,),
-            *multipliers,
-            repair=repair,
-        )
-
-    def _solve_program(
-        self, network: Network, heard: IntArray
-    ) -> tuple[FloatArray, float, FloatArray]:
-        """Return the powers, λ and μ of the users whose gain is not zero."""
-        gain, eta, cap = network.gain[heard], network.eta[heard], network.cap[heard]
-        coupling = dense_coupling(network)[np.ix_(heard, heard)]
-        log_power, log_sinr, lowest = (
-            cp.Variable(heard.size),
-            cp.Variable(heard.size),
-            cp.Variable(),
-        )
-        # SINR (1 + C p) / (g p) ≤ 1, with one exponential for the noise and one for each interferer
-        own = log_sinr - log_power - np.log(gain)
-        load = cp.exp(own)
-        victim, source = np.nonzero(coupling)
-        if victim.size:
-            terms = cp.exp(own[victim] + log_power[source] + np.log(coupling[victim, source]))
-            places = (victim, np.arange(victim.size))
-            load += csr_array((np.ones(victim.size), places), (heard.size, victim.size)) @ terms
-        budget = cp.sum(cp.exp(log_power)) <= 1
-        constraints = [load <= 1, log_sinr >= lowest, budget, log_power <= np.log(cap)]
-        if (floored := np.flatnonzero(eta > 0)).size:
-            constraints.append(log_sinr[floored] >= np.log(eta[floored]))
-        self.solve(Model(cp.Maximize(lowest), constraints))
-
-        # The duals are slopes of log SINR against the logarithms of the budget and the floors.
-        power, mu = np.exp(np.array(log_power.value)), np.zeros(heard.size)
-        to_nats = 1 / (1 + math.exp(-np.array(lowest.value)))
+    def power_step(self, network: Network) -> PowerStep:
+        users, lowest = len(network.gain), network.goal.pooling == MINIMUM
+        served = np.flatnonzero((network.gain > 0) & (network.goal.weight + network.eta > 0))
+        if not served.size:
+            return lambda progress, stretch: (np.zeros(users), np.zeros(1 + users))
+        gain, eta = network.gain[served], network.eta[served]
+        coupling = dense_coupling(network)[np.ix_(served, served)]
+        log_power, log_sinr = cp.Variable(served.size), cp.Variable(served.size)
+        budget, floored = cp.sum(cp.exp(log_power)) <= 1, np.flatnonzero(eta > 0)
+        constraints = [budget, _reached(log_sinr, log_power, gain, coupling)]
+        if (capped := np.flatnonzero(network.cap[served] < 1)).size:
+            constraints.append(log_power[capped] <= np.log(network.cap[served][capped]))
         if floored.size:
-            mu[floored] = constraints[-1].dual_value / (eta * (1 + coupling @ power))[floored]
-        return power, max(0.0, float(budget.dual_value)) * to_nats, np.maximum(mu, 0.0) * to_nats
+            constraints.append(log_sinr[floored] >= np.log(eta[floored]))
+        exponent = cp.Parameter(served.size)
+
+        def step(progress: Progress, stretch: float) -> tuple[FloatArray, FloatArray]:
+            if lowest:
+                self.solve(Model(cp.Maximize(stretch * cp.min(log_sinr)), constraints))
+                progress.counts[STATE] = CONVERGED  # the program is the problem itself
+                nats = expit(np.min(np.array(log_sinr.value))) / stretch
+            else:
+                last = progress.power[served]
+                slope = progress.weight[served] * gain * last / (1 + coupling @ last + gain * last)
+                nats = (slope.mean() or 1.0) / stretch
+                exponent.value = np.maximum(slope / nats, _LEAST_EXPONENT)
+                self.solve(product)
+            # The duals are slopes against the logarithms of the budget and the floors.
+            power, multipliers = np.zeros(users), np.zeros(1 + users)
+            power[served], multipliers[0] = np.exp(np.array(log_power.value)), budget.dual_value
+            if floored.size:
+                need = eta * (1 + coupling @ power[served])
+                multipliers[1 + served[floored]] = constraints[-1].dual_value / need[floored]
+            return power, np.maximum(multipliers, 0.0) * nats
+
+        product = Model(cp.Maximize(exponent @ log_sinr), constraints)
+        return step
+
+
+def _reached(
+    log_sinr: cp.Variable, log_power: cp.Variable, gain: FloatArray, coupling: FloatArray
+) -> cp.Constraint:
+    """Return ``SINR (1 + C p) / (g p) ≤ 1``: one exponential for the noise, one an interferer."""
+    own = log_sinr - log_power - np.log(gain)
+    load = cp.exp(own)
+    victim, source = np.nonzero(coupling)
+    if victim.size:
+        terms = cp.exp(own[victim] + log_power[source] + np.log(coupling[victim, source]))
+        places = (victim, np.arange(victim.size))
+        load += csr_array((np.ones(victim.size), places), (gain.size, victim.size)) @ terms
+    return load <= 1
