@@ -159,9 +159,12 @@ def radio_and_paper():
         found[precoder] = attributes(link, "lens_beams beam strongest gains note")
         found[precoder]["precoder"] = abs(link.precoder)
     for scheme in (paper.fully_digital, paper.beamspace_mimo, paper.mimo_oma):
-        results = [scheme(channels, snr_db=10)]
+        # The release's default loading, which was wrong in any unit but the channel model's.
+        fixed = {"loading": 0.1} if scheme is paper.beamspace_mimo else {}
+        results = [scheme(channels, snr_db=10, **fixed)]
         results += [
-            scheme(channels, noise=1, budget=9, policy=p) for p in ("equal", "water-filling")
+            scheme(channels, noise=1, budget=9, policy=p, **fixed)
+            for p in ("equal", "water-filling")
         ]
         found[scheme.__name__] = [attributes(result, sent) for result in results]
     found["loading"] = paper.beamspace_mimo(channels, snr_db=10, loading=0.5).rates

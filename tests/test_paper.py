@@ -7,7 +7,8 @@ from test_radio import lens
 
 from noma_opt import InputError
 from noma_opt.paper import beamspace_mimo, beamspace_noma, fully_digital, mimo_oma
-from noma_opt.paper.claims import Estimate, snr_gain
+from noma_opt.paper.claims import snr_gain
+from noma_opt.paper.estimates import Estimate
 from noma_opt.paper.selection import interference_aware_beams
 from noma_opt.radio import draw_channels, to_beamspace
 

@@ -1,32 +1,48 @@
-"""Redraw the paper's figures 2 to 8, and test its claims."""
+"""Redraw the paper's figures 2 to 8, test its claims, and compare NOMA fairly with its rivals."""
 
 import argparse
+import functools
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from noma_opt.support.choices import CHANNEL_MODELS, POWER_POLICIES
-from noma_opt.support.errors import check_count
+from noma_opt.support.choices import ARRAY_AXES, CHANNEL_MODELS, POWER_POLICIES
+from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_JOBS
+
+if TYPE_CHECKING:
+    from noma_opt.paper.deployment import Deployment
+    from noma_opt.study.plan.source import Source
+    from noma_opt.support.arrays import ComplexArray
+
+_DRAWS = 100
+_SOURCE_FLAGS = ("seed", "channel_model", "channels", "variable", "axes", "antennas", "array_axis")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's flags."""
+    parser.epilog = "example: noma-opt reproduce --out runs/paper --draws 200 --jobs 2"
     add = parser.add_argument
-    add("--out", metavar="DIR", type=Path, required=True, help="for the figures and claims.md")
-    add("--draws", type=int, metavar="D", default=100, help="channel draws (100)")
-    add("--seed", type=int, metavar="S", default=0, help="(0)")
-    add("--jobs", type=int, metavar="J", default=1, help="local processes (1)")
-    add("--channel-model", choices=CHANNEL_MODELS, default="paper", help="(paper)")
+    add("--out", metavar="DIR", type=Path, required=True, help="folder for figures and claims.md")
+    add("--draws", type=int, metavar="D", help=f"channel draws to average (default: {_DRAWS})")
+    add("--seed", type=int, metavar="S", default=0, help="seed of the draws (default: 0)")
+    add("--jobs", type=int, metavar="J", default=1, help="processes to run at once (default: 1)")
+    add("--channel-model", choices=CHANNEL_MODELS, help="how channels are drawn (default: paper)")
     add(
         "--power-policy",
         choices=POWER_POLICIES,
         default="common-scale",
-        help="of the reference schemes (common-scale)",
+        help="how NOMA's rivals share their power in the paper's figures (default: common-scale)",
     )
+    add("--antennas", type=int, metavar="N", help="one array size for all figures, such as 128")
+    add = parser.add_argument_group("your own channels, read as by compare").add_argument
+    add("--channels", metavar="FILE", help="channels or rays to sample users from, such as H.mat")
+    add("--variable", metavar="NAME", help="the array to take, if the file holds several")
+    add("--axes", metavar="ORDER", help="the order of the stored axes, such as users,antennas")
+    add("--array-axis", choices=ARRAY_AXES, help="direction of the array, for rays (default: y)")
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Simulate, write the folder and print the claims."""
-    draws = check_count("draws", arguments.draws, high=100_000)
     seed = check_count("seed", arguments.seed, low=0)
     jobs = check_count("jobs", arguments.jobs, high=MAX_JOBS)
 
@@ -36,10 +52,45 @@ def run(arguments: argparse.Namespace) -> int:
     from noma_opt.support.compiled import announce_compilation
     from noma_opt.support.terminal import Terminal
 
+    terminal = Terminal()
+    deployment, draws = _deployment(arguments)
     make_folder(arguments.out)
-    terminal, model, policy = Terminal(), arguments.channel_model, arguments.power_policy
+    for note in deployment.notes:
+        terminal.say(note)
     with announce_compilation(terminal.say), terminal.progress("Draws", draws) as advance:
-        simulation = simulate(draws, seed, model, policy, jobs, advance)
+        simulation = simulate(deployment, draws, seed, arguments.power_policy, jobs, advance)
     print(write_reproduction(simulation, arguments.out), end="", flush=True)
-    terminal.say(f"Wrote fig2 to fig8 and claims.md to {arguments.out}.")
+    terminal.say(f"Wrote fig2 to fig8, the fair-* figures and claims.md to {arguments.out}.")
     return 0
+
+
+def _deployment(arguments: argparse.Namespace) -> tuple["Deployment", int]:
+    """Return where the channels come from, and how many draws to take."""
+    from noma_opt.paper.deployment import Deployment, model_deployment
+    from noma_opt.study.plan.settings import make_settings
+    from noma_opt.study.plan.source import make_source
+
+    source = make_source(make_settings({name: vars(arguments)[name] for name in _SOURCE_FLAGS}))
+    limit, reason = source.draw_limit, f"the channels hold {source.draw_limit} draws"
+    if source.user_limit is None:
+        sizes = () if arguments.antennas is None else (source.antennas, source.antennas)
+        deployment = model_deployment(str(source.model), source.seed, *sizes)
+    else:
+        deployment = Deployment(
+            functools.partial(_sample, source),
+            f"the channels of `{Path(arguments.channels).name}`",
+            source.antennas,
+            source.antennas,
+            source.user_limit,
+            source.notes,
+        )
+        if limit is None and deployment.users == source.user_limit:
+            limit, reason = 1, f"every draw of all {deployment.users} users is the same matrix"
+    draws = min(_DRAWS, limit or _DRAWS) if arguments.draws is None else arguments.draws
+    if check_count("draws", draws, high=100_000) > (limit or draws):
+        raise InputError(f"--draws is {draws}, but {reason}.")
+    return deployment, draws
+
+
+def _sample(source: "Source", antennas: int, users: int, draw: int) -> "ComplexArray":
+    return source.matrix(users, draw)

@@ -1,49 +1,19 @@
 """Test the paper's claims on a simulation. Each verdict follows a rule stated beside it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import binomtest
 
 from noma_opt.audit import RATE_TOLERANCE
+from noma_opt.paper.estimates import Estimate, bootstrap, percentage
+from noma_opt.paper.fair import FLOOR
 from noma_opt.paper.figures import feasible_rates
-from noma_opt.paper.simulation import FLOOR, LONG_RUN, SNRS_DB, SWEEP_SNR_DB, Simulation
+from noma_opt.paper.simulation import LONG_RUN, SNRS_DB, SWEEP_SNR_DB, Simulation
 from noma_opt.support.arrays import FloatArray
-from noma_opt.support.choices import PAPER_USERS
 
-_RESAMPLES = 2000
 _AT_10_DB = SNRS_DB.index(SWEEP_SNR_DB)
-_FAIR = "-water-filling"
-
-
-class Estimate(NamedTuple):
-    """A value and its 95% interval, which is NaN where it cannot be had."""
-
-    value: float
-    low: float
-    high: float
-
-    def show(self, unit: str, digits: int = 1) -> str:
-        """Write the value and its interval."""
-        value, low, high = (f"{number:z.{digits}f}" for number in self)
-        if np.isnan(self.value):
-            return "outside the simulated range"
-        return f"{value}{unit} " + ("(no interval)" if np.isnan(self.low) else f"({low} to {high})")
-
-    def above(self, bound: float) -> str:
-        """Judge the claim that the true value is above ``bound``."""
-        return "holds" if self.low > bound else "fails" if self.high < bound else "undecided"
-
-    def below(self, bound: float) -> str:
-        """Judge the claim that the true value is below ``bound``."""
-        return Estimate(-self.value, -self.high, -self.low).above(-bound)
-
-    def reaches(self, claimed: float) -> str:
-        """Judge the claim of a gain: it must lie in or under the interval."""
-        if np.isnan(self.low):
-            return "undecided"
-        return "fails" if self.high < claimed else "exceeded" if self.low > claimed else "holds"
+_WATER_FILLING = "-water-filling"
 
 
 class Claim(NamedTuple):
@@ -53,18 +23,6 @@ class Claim(NamedTuple):
     paper: str
     ours: str
     verdict: str
-
-
-def bootstrap(statistic: Callable[..., float], *samples: FloatArray) -> Estimate:
-    """Estimate a function of the samples' means, resampling whole draws to keep pairs."""
-    draws = len(samples[0])
-    value = float(statistic(*(sample.mean(axis=0) for sample in samples)))
-    if draws < 2:
-        return Estimate(value, np.nan, np.nan)
-    rng = np.random.default_rng(0)
-    picks = (np.bincount(rng.integers(0, draws, draws), minlength=draws) for _ in range(_RESAMPLES))
-    values = [statistic(*(pick @ sample / draws for sample in samples)) for pick in picks]
-    return Estimate(value, *np.percentile(values, [2.5, 97.5]))
 
 
 def snr_gain(ours: FloatArray, theirs: FloatArray) -> float:
@@ -83,15 +41,14 @@ def paper_claims(run: Simulation) -> list[Claim]:
     return [_conflicts(run), _precoders(run), *_comparisons(run, ""), *_algorithm(run)]
 
 
-def fair_claims(run: Simulation) -> list[Claim]:
+def water_filling_claims(run: Simulation) -> list[Claim]:
     """Test the comparisons again, with the reference schemes free to water-fill."""
-    return list(_comparisons(run, _FAIR))
+    return list(_comparisons(run, _WATER_FILLING))
 
 
 def _conflicts(run: Simulation) -> Claim:
     beams = run.samples["beams",]
-    test = binomtest(int((beams < PAPER_USERS).sum()), len(beams))
-    share = Estimate(*(100 * x for x in (test.statistic, *test.proportion_ci(method="wilson"))))
+    share = percentage(beams < run.deployment.users)
     return Claim(
         "Some users share a beam",
         "87% of draws",
@@ -137,7 +94,8 @@ def _comparisons(run: Simulation, policy: str) -> Iterator[Claim]:
     growth = bootstrap(
         lambda a, b: (a - b)[-1] - (a - b)[0], *curves("spectrum", "users", "beamspace-mimo")
     )
-    ours = f"from K = 5 to 50 it grows by {growth.show(' bit/s/Hz')}"
+    counts = run.user_counts
+    ours = f"from K = {counts[0]} to {counts[-1]} it grows by {growth.show(' bit/s/Hz')}"
     yield Claim("The gap to beamspace MIMO widens with K", "it widens", ours, growth.above(0))
 
     saving = bootstrap(
@@ -155,8 +113,8 @@ def _algorithm(run: Simulation) -> Iterator[Claim]:
     rates = feasible_rates(run)
     ours, verdict = "no draw can meet the floor", "undecided"
     if len(rates):
-        met = int((rates[:, 0] >= FLOOR - RATE_TOLERANCE).sum())
-        low = 100 * binomtest(met, len(rates)).proportion_ci(method="wilson").low
+        held = rates[:, 0] >= FLOOR - RATE_TOLERANCE
+        met, low = int(held.sum()), percentage(held).low
         ours = (
             f"in {met} of {len(rates)} feasible draws (at least {low:.1f}%), lowest rate "
             f"{rates.min():.6f}; {run.draws - len(rates)} of {run.draws} draws are infeasible"
@@ -172,3 +130,8 @@ def mean_rates(run: Simulation) -> dict[str, Estimate]:
         for key, samples in run.samples.items()
         if key[:2] == ("spectrum", "snr_db")
     }
+
+
+def superposed_rate(run: Simulation) -> Estimate:
+    """Return what all but each beam's best-served user get under Algorithm 1, at 10 dB."""
+    return bootstrap(float, run.samples["superposed",])

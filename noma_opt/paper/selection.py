@@ -9,8 +9,10 @@ from noma_opt.support.errors import check_number
 _RELATIVE_LOADING = 0.1 / 1.2
 
 
-def interference_aware_beams(beamspace: ComplexArray, loading: float | None = None) -> IntArray:
-    """Keep the beams that exactly one user claims, then add beams greedily up to K.
+def interference_aware_beams(
+    beamspace: ComplexArray, loading: float | None = None, count: int | None = None
+) -> IntArray:
+    """Keep the beams that exactly one user claims, then add beams greedily up to ``count``, or K.
 
     Each added beam minimises ``trace((AᴴA + εI)⁻¹)``, where A holds the chosen rows.
     """
@@ -22,11 +24,15 @@ def interference_aware_beams(beamspace: ComplexArray, loading: float | None = No
     beamspace = beamspace / mean**0.5
     claims = np.abs(beamspace).argmax(axis=0)[beamspace.any(axis=0)]
     chosen = np.bincount(claims, minlength=beams) == 1
+    count = min(count or users, beams)
+    if chosen.sum() > count:  # keep the strongest
+        power = np.where(chosen, np.linalg.norm(beamspace, axis=1), -1.0)
+        chosen[np.argsort(-power, kind="stable")[count:]] = False
     rows = beamspace[chosen]
     # Row n is a_n M, with M the inverse. By Sherman-Morrison, adding beam n lowers the trace by
     # |a_n M|² / (1 + a_n M a_nᴴ), and changes M by rank one.
     mapped = beamspace @ np.linalg.inv(rows.conj().T @ rows + loading * np.eye(users))
-    for _ in range(min(users, beams) - len(rows)):
+    for _ in range(count - len(rows)):
         divisor = 1 + np.einsum("nk,nk->n", mapped, beamspace.conj()).real
         fall = np.einsum("nk,nk->n", mapped, mapped.conj()).real / divisor
         best = np.where(chosen, -np.inf, fall).argmax()

@@ -1,80 +1,121 @@
-"""Draw the paper's figures and write up its claims."""
+"""Draw the paper's figures and the fair comparison's, and write up the verdicts."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from noma_opt.files.atomic import write_bytes, write_text
-from noma_opt.paper.claims import Claim, fair_claims, mean_rates, paper_claims
-from noma_opt.paper.figures import PaperFigure, paper_figures
-from noma_opt.paper.simulation import Simulation
-from noma_opt.report.style import (
-    AXIS_LABELS,
-    draw_band,
-    figure_bytes,
-    finish,
-    line_style,
-    new_axes,
-    themed,
+from noma_opt.paper.claims import (
+    Claim,
+    mean_rates,
+    paper_claims,
+    superposed_rate,
+    water_filling_claims,
 )
+from noma_opt.paper.fair import FLOOR, FLOOR_SNR_DB, plan_sweeps
+from noma_opt.paper.figures import PaperFigure, fair_figures, paper_figures
+from noma_opt.paper.simulation import Simulation
+from noma_opt.paper.verdicts import RULE, scheme_lines, unsettled_draws, verdicts
+from noma_opt.report.style import draw_band, figure_bytes, finish, line_style, new_axes, themed
 from noma_opt.report.tables import markdown_table
 
+_X_LABELS = {
+    "snr_db": "SNR (dB)",
+    "users": "Number of users K",
+    "rf_chains": "RF chains",
+    "iteration": "Iteration",
+    "user": "User, from lowest rate to highest",
+}
+# Each scheme's label and line style. A rival keeps its style from the paper's figures to ours.
 _SCHEMES = {
-    "noma-p1": "NOMA, P1 (strongest user)",
-    "fully-digital": "Fully digital MIMO",
-    "beamspace-mimo": "Beamspace MIMO",
-    "mimo-oma": "MIMO-OMA",
-    "beamspace-mimo-water-filling": "Beamspace MIMO, water-filling",  # fifth, so dashed
-    "noma-p2": "NOMA, P2 (SVD)",
+    "noma-p1": ("NOMA, P1 (strongest user)", 0),
+    "noma-p2": ("NOMA, P2 (SVD)", 6),
+    "fully-digital": ("Fully digital MIMO", 1),
+    "beamspace-mimo": ("Beamspace MIMO", 2),
+    "mimo-oma": ("MIMO-OMA", 3),
+    "beamspace-mimo-water-filling": ("Beamspace MIMO, water-filling", 4),
+    "mimo-oma-water-filling": ("MIMO-OMA, water-filling", 5),
+    "noma-search": ("NOMA, searched groups", 4),
+    "noma": ("NOMA, paper's groups", 0),
+    "oma-search": ("OMA, searched groups", 5),
+    "oma": ("OMA, paper's groups", 3),
 }
 
 
 def write_reproduction(run: Simulation, folder: Path) -> str:
     """Write each figure as PNG, PDF and CSV, and ``claims.md``, whose text is returned."""
+    figures = paper_figures(run) | fair_figures(run)
+    for name, data in figures.items():
+        write_text(folder / f"{name}.csv", data.table.to_csv(index=False, lineterminator="\n"))
+    captions = [(name, data.caption) for name, data in figures.items()]
+    sections = [*_paper_sections(run), *_fair_sections(run)]
+    sections += ["## The figures", markdown_table(["file", "caption"], captions)]
+    claims = "\n\n".join(sections) + "\n"
+    write_text(folder / "claims.md", claims)
     with themed():
-        for name, data in paper_figures(run).items():
-            write_text(folder / f"{name}.csv", data.table.to_csv(index=False, lineterminator="\n"))
+        for name, data in figures.items():
             figure = _draw(data)
             for form in ("png", "pdf"):
                 write_bytes(folder / f"{name}.{form}", figure_bytes(figure, form))
-    claims = _claims_page(run)
-    write_text(folder / "claims.md", claims)
     return claims
 
 
 def _draw(data: PaperFigure) -> Figure:
     x = data.table.columns[1]
-    figure, axes = new_axes(AXIS_LABELS[x], data.y_label)
+    figure, axes = new_axes(_X_LABELS[x], data.y_label)
     for scheme, series in data.table.groupby("scheme", sort=False):
-        style = line_style(list(_SCHEMES).index(scheme))
-        if scheme == "noma-p2":
-            style |= {"linestyle": ":", "marker": "x", "markersize": 9}  # it lies on top of P1
-        draw_band(axes, series[x], series, _SCHEMES[scheme], style)
+        label, style = _SCHEMES[scheme]
+        draw_band(axes, series[x], series, label, line_style(style))
     if data.floor is not None:
-        axes.axhline(data.floor, color="black", linestyle="--", linewidth=1, label="Floor")
+        axes.axhline(data.floor, color="black", linestyle="--", linewidth=1, label="Minimum rate")
     if x != "iteration":
-        axes.set_ylim(bottom=0)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 5, 10]))
+        axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])  # so that a curve at 0 shows
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     return finish(figure)
 
 
-def _claims_page(run: Simulation) -> str:
+def _paper_sections(run: Simulation) -> list[str]:
     def table(claims: list[Claim]) -> str:
         return markdown_table(["claim", "the paper", "ours", "verdict"], claims)
 
+    cell = run.deployment
     rates = [(scheme, rate.show("")) for scheme, rate in mean_rates(run).items()]
-    sections = [
-        f"# The paper's claims under the `{run.model}` channel model",
-        f"{run.draws} draws, seed {run.seed}, 256 antennas and 32 users unless stated. Brackets "
-        "are 95% intervals: Wilson's for shares, else a paired bootstrap. A claimed gain *holds* "
-        "inside the interval, is *exceeded* under it and *fails* above it. The SNR gain is the "
-        "mean at NOMA's rates for 5, 10 and 15 dB.",
+    return [
+        f"# The paper's claims under {cell.name}",
+        *cell.notes,
+        f"{run.draws} draws, seed {run.seed}, {cell.antennas} antennas and {cell.users} users "
+        "unless stated. Brackets are 95% intervals: Wilson's for shares, else a paired bootstrap. "
+        "A claimed gain *holds* inside the interval, is *exceeded* under it and *fails* above it. "
+        "The SNR gain is the mean at NOMA's rates for 5, 10 and 15 dB.",
         f"## Against reference schemes with {run.policy} power",
         table(paper_claims(run)),
         "## Against reference schemes that water-fill",
-        table(fair_claims(run)),
+        table(water_filling_claims(run)),
         "## Spectrum efficiency at 10 dB",
         markdown_table(["scheme", "bit/s/Hz"], rates),
+        "Figures 2 to 7 have no minimum rate, so they are no test of superposition: of NOMA's sum "
+        f"rate, all but the best-served user of each beam get {superposed_rate(run).show('', 2)}.",
     ]
-    return "\n\n".join(sections) + "\n"
+
+
+def _fair_sections(run: Simulation) -> Iterator[str]:
+    yield "## On equal terms"
+    yield (
+        f"At {FLOOR_SNR_DB} dB, every scheme must give every user {FLOOR:g} bit/s/Hz; a draw in "
+        "which it cannot is an *outage*. Every scheme's powers are optimised, and so are OMA's "
+        "shares of the band. NOMA's rates are decodable (adaptive SIC). `oma-search` uses the "
+        f"groups that the search found for NOMA. {RULE}"
+    )
+    for setting in plan_sweeps(run.deployment).judged:
+        yield f"### {setting.antennas} antennas, {setting.users} users"
+        header = ["scheme", "sum rate where it serves (bit/s/Hz)", "outage", "RF chains"]
+        yield markdown_table(header, scheme_lines(run, setting))
+        header = ["scheme", "against", "sum rate", "outage", "energy efficiency"]
+        yield markdown_table(header, verdicts(run, setting))
+    if count := unsettled_draws(run):
+        yield (
+            f"OMA's optimiser did not settle on {count} problems of the sweeps. There every user "
+            "gets its minimum rate alone, which understates OMA."
+        )

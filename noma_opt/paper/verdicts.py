@@ -1,0 +1,93 @@
+"""Judge the fair comparison. Each verdict follows the rule in `RULE`."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import binomtest
+
+from noma_opt.paper.estimates import Estimate, bootstrap, percentage
+from noma_opt.paper.fair import SCHEMES, Setting, plan_sweeps
+from noma_opt.paper.simulation import Simulation
+
+_TIE_PERCENT = 1.0
+_LEVEL = 0.05
+RULE = (
+    "Rates and energy efficiencies are compared on the draws that both schemes can serve. They "
+    f"*tie* if the whole interval is within {_TIE_PERCENT:g}%; otherwise the first is *higher* or "
+    "*lower* if the interval leaves out 0. Outage is compared by a sign test at 5%."
+)
+_PAIRS = (
+    ("noma", "beamspace-mimo"),
+    ("noma", "oma"),
+    ("noma", "fully-digital"),
+    ("noma-search", "noma"),
+    ("noma-search", "beamspace-mimo"),
+    ("noma-search", "oma-search"),
+)
+
+
+class Verdict(NamedTuple):
+    """How one scheme stands against another, in words."""
+
+    scheme: str
+    rival: str
+    sum_rate: str
+    outage: str
+    energy_efficiency: str
+
+
+def scheme_lines(run: Simulation, setting: Setting) -> list[tuple[str, str, str, str]]:
+    """Return each scheme's sum rate where it serves everyone, its outage, and its RF chains."""
+    lines = []
+    for scheme in SCHEMES:
+        rates = run.fair("sum_rate", setting, scheme)
+        served = rates[~np.isnan(rates)]
+        rate = bootstrap(float, served).show("") if len(served) else "serves no draw"
+        chains = run.fair("rf_chains", setting, scheme).mean()
+        lines.append((scheme, rate, percentage(np.isnan(rates)).show("%"), f"{chains:.1f}"))
+    return lines
+
+
+def verdicts(run: Simulation, setting: Setting) -> list[Verdict]:
+    """Compare NOMA with each rival in one setting."""
+    return [
+        Verdict(
+            *pair,
+            _lead(run, "sum_rate", setting, pair),
+            _outage(run, setting, pair),
+            _lead(run, "energy_efficiency", setting, pair),
+        )
+        for pair in _PAIRS
+    ]
+
+
+def unsettled_draws(run: Simulation) -> int:
+    """Count the problems on which OMA's optimiser gave up."""
+    settings = plan_sweeps(run.deployment).settings
+    return int(sum(run.fair("unsettled", s, scheme).sum() for s in settings for scheme in SCHEMES))
+
+
+def judge_lead(lead: Estimate) -> str:
+    """Judge a lead that is given in per cent."""
+    if lead.low > -_TIE_PERCENT and lead.high < _TIE_PERCENT:
+        return "tie"
+    return "higher" if lead.low > 0 else "lower" if lead.high < 0 else "undecided"
+
+
+def _lead(run: Simulation, quantity: str, setting: Setting, pair: tuple[str, str]) -> str:
+    ours, theirs = (run.fair(quantity, setting, scheme) for scheme in pair)
+    both = ~np.isnan(ours + theirs)
+    if not both.any():
+        return "no draw that both serve"
+    lead = bootstrap(lambda a, b: 100 * (a / b - 1), ours[both], theirs[both])
+    means = f"{ours[both].mean():.1f} against {theirs[both].mean():.1f}"
+    return f"{judge_lead(lead)}: {means}, {lead.show('%')}"
+
+
+def _outage(run: Simulation, setting: Setting, pair: tuple[str, str]) -> str:
+    ours, theirs = (np.isnan(run.fair("sum_rate", setting, scheme)) for scheme in pair)
+    only_ours, differ = int((ours & ~theirs).sum()), int((ours != theirs).sum())
+    verdict = "undecided" if differ else "same"
+    if differ and binomtest(only_ours, differ).pvalue < _LEVEL:
+        verdict = "higher" if 2 * only_ours > differ else "lower"
+    return f"{verdict}: {100 * ours.mean():.1f}% against {100 * theirs.mean():.1f}%"
