@@ -1,5 +1,7 @@
 """Hard channels: every optimising allocator gives an audited answer or an honest status."""
 
+import functools
+
 import numpy as np
 import pytest
 from cases import OPTIMISERS, random_problem
@@ -15,28 +17,39 @@ CHANNELS = {
     "identical users": draw_channels(16, 3)[:, [0, 0, 1, 1, 1, 2]],
     "no channel at all": np.zeros((4, 3)),
 }
-COMPILED = ("kkt-newton", "kkt-bisection", "fast", "global")
+SETTINGS = [
+    {"snr_db": -30, "min_rate": 0, "precoder": "svd"},
+    {"snr_db": -30, "min_rate": 1e-6},
+    {"snr_db": 60, "min_rate": 0},
+    {"snr_db": 60, "min_rate": 0.2, "precoder": "svd"},
+    {"snr_db": 30, "min_rate": 0.05, "sic": "adaptive", "sic_residual": 0.01},
+]
 
 
-@pytest.mark.parametrize("name", OPTIMISERS)
+@functools.cache
+def bounded(kind):
+    problems = [build_problem(CHANNELS[kind], **setting) for setting in SETTINGS]
+    proof = get_allocator("global", time_limit=0.3)
+    return [(problem, proof.allocate(problem).upper_bound) for problem in problems]
+
+
+@pytest.mark.parametrize("name", dict.fromkeys([*OPTIMISERS, "cvxpy-gp"]))
 @pytest.mark.parametrize("kind", CHANNELS)
 def test_the_answer_is_audited_or_the_status_honest(name, kind):
-    for snr_db, floor, precoder in [
-        (-30, 0, "svd"),
-        (-30, 1e-6, "strongest"),
-        (60, 0, "strongest"),
-        (60, 0.2, "svd"),
-    ]:
-        problem = build_problem(CHANNELS[kind], snr_db=snr_db, min_rate=floor, precoder=precoder)
+    failures = []
+    for problem, bound in bounded(kind):
         result = get_allocator(name).allocate(problem)
         assert (result.status is Status.INFEASIBLE) != problem.is_feasible()
         if result.power is None:
-            assert result.status is Status.INFEASIBLE or name not in COMPILED, result.message
             assert result.message
+            failures += [result.message] * problem.is_feasible()
         else:
             audit = audit_power(problem, result.power)
             assert audit.feasible
-            assert audit.sum_rate <= get_allocator("global").allocate(problem).upper_bound
+            assert audit.sum_rate <= bound
+    # SNRs from 0 to 120 dB in one model, with floors, are past a conic solver's precision.
+    excused = name.startswith("cvxpy") and kind == "120 dB spread"
+    assert len(failures) <= excused, failures
 
 
 def test_newton_crosses_a_flat_dual_where_tight_caps_meet_floors():
