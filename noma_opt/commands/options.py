@@ -3,30 +3,100 @@
 import argparse
 from typing import Any
 
-from noma_opt.support.choices import ARRAY_AXES, CHANNEL_MODELS, PRECODERS
+from noma_opt.study.plan.settings import SETTING_NAMES
+from noma_opt.study.plan.variables import VARIABLES
+from noma_opt.support.choices import ARRAY_AXES, CHANNEL_MODELS, OBJECTIVES
+
+# Each flag's name, type (or choices), placeholder and help, by group.
+_FLAGS: dict[str, list[tuple[str, Any, Any, str]]] = {
+    "what to maximise": [
+        (
+            *("--objective", OBJECTIVES, None),
+            "the sum rate (the default), the lowest rate, the geometric mean of the rates, or the "
+            "sum rate per watt drawn, as in --objective max-min",
+        ),
+        (
+            *("--weights", str, "W"),
+            "one weight for each user's rate in the sum, or a file of them, as in --weights 1 1 2",
+        ),
+    ],
+    "the channel model": [
+        (
+            *("--channel-model", CHANNEL_MODELS, None),
+            "Gaussian path gains (paper, the default) or a line of sight of gain 1, as in "
+            "--channel-model unit-los",
+        ),
+        ("--seed", int, "S", "fixes every random draw, as in --seed 7 (default 0)"),
+        (
+            *("--ring", float, ("INNER", "OUTER")),
+            "spread the users between these distances in metres, with path loss, as in "
+            "--ring 10 100; needs --power-dbm",
+        ),
+        (
+            *("--path-loss-exponent", float, "A"),
+            "how fast power falls with distance on the ring, as in --path-loss-exponent 3 "
+            "(default 2, free space)",
+        ),
+        (
+            *("--carrier-ghz", float, "F"),
+            "the frequency, which sets the ring's loss at 1 m, as in --carrier-ghz 60 (default 28)",
+        ),
+    ],
+    "your own channels, in place of the model": [
+        (
+            *("--channels", str, "FILE"),
+            "a channel matrix or a list of rays, from MATLAB, NumPy, HDF5, text or a ray tracer, "
+            "as in --channels H.mat",
+        ),
+        (
+            *("--variable", str, "NAME"),
+            "the array to take from a file that holds several, as in --variable run.H",
+        ),
+        (
+            *("--axes", str, "ORDER"),
+            "what the array's axes are, as in --axes draws,users,antennas; a number picks one "
+            "index of an axis (default antennas,users,draws)",
+        ),
+        (
+            *("--array-axis", ARRAY_AXES, None),
+            "for rays: the direction of the line array, as in --array-axis x (default y)",
+        ),
+        (
+            *("--sent-dbm", float, "P"),
+            "for rays with powers in dBm: the power that the ray tracer sent, as in --sent-dbm 0",
+        ),
+    ],
+    "the noise, with --power-dbm": [
+        ("--noise-dbm", float, "N", "the noise power at each user, as in --noise-dbm -90"),
+        (
+            *("--bandwidth-hz", float, "B"),
+            "or thermal noise over this bandwidth, as in --bandwidth-hz 1e8 --noise-figure-db 7",
+        ),
+        (
+            *("--noise-figure-db", float, "F"),
+            "what the receiver adds to -174 dBm/Hz, as in --noise-figure-db 7",
+        ),
+    ],
+}
+_COUNTS: dict[str, dict[str, Any]] = {"--weights": {"nargs": "+"}, "--ring": {"nargs": 2}}
 
 
 def add_system(parser: argparse.ArgumentParser, *, sweep: bool) -> None:
     """Add the flags that pose a problem. With ``sweep``, some take several values."""
     many: dict[str, Any] = {"nargs": "+", "action": "extend"} if sweep else {}
-    add = parser.add_argument_group("system").add_argument
-    add("--antennas", type=int, metavar="N", help="array size (256, or the file's)")
-    users = "32, or all of a smaller file" if sweep else "all of the file's"
-    add("--users", type=int, metavar="K", **many, help=f"users a draw ({users})")
-    add("--snr-db", type=float, metavar="X", **many, help="mean power a user over noise (20)")
-    add("--min-rate", type=float, metavar="R", **many, help="floor in bit/s/Hz (1)")
-    add("--precoder", choices=PRECODERS, **many, help="(strongest)")
-    add("--channel-model", choices=CHANNEL_MODELS, help="(paper)")
-    add("--seed", type=int, metavar="S", help="(0)")
+    hint = "Give several values to sweep one, as in --snr-db 0 10 20; every combination is run."
+    add = parser.add_argument_group("the system", hint if sweep else None).add_argument
+    for item in VARIABLES.values():
+        metavar = None if item.choices else "N" if item.kind is int else "X"
+        kind: dict[str, Any] = {"choices": item.choices} if item.choices else {"type": item.kind}
+        add(item.flag, metavar=metavar, help=item.help, **kind, **many)
+    for title, flags in _FLAGS.items():
+        add = parser.add_argument_group(title).add_argument
+        for flag, takes, metavar, text in flags:
+            kind = {"type": takes} if callable(takes) else {"choices": takes}
+            add(flag, metavar=metavar, help=text, **kind, **_COUNTS.get(flag, {}))
 
-    add = parser.add_argument_group("your own channels").add_argument
-    add("--channels", metavar="FILE", help=".mat, .npy, .npz, .h5, a text matrix or a ray list")
-    add("--variable", metavar="NAME", help="the array to take, if the file holds several")
-    add("--axes", metavar="ORDER", help="the stored order (antennas,users,draws)")
-    add("--array-axis", choices=ARRAY_AXES, help="direction of the array, for a ray list (y)")
 
-    add = parser.add_argument_group("physical units, in place of --snr-db").add_argument
-    add("--power-dbm", type=float, metavar="P", **many, help="total transmit power")
-    add("--noise-dbm", type=float, metavar="N", help="noise power at each user")
-    add("--bandwidth-hz", type=float, metavar="B", help="gives the noise, with --noise-figure-db")
-    add("--noise-figure-db", type=float, metavar="F", help="over -174 dBm/Hz")
+def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the flags that are a study's settings; None for one that was not given."""
+    return {name: getattr(arguments, name, None) for name in SETTING_NAMES}

@@ -3,17 +3,38 @@
 import argparse
 from pathlib import Path
 
-from noma_opt.commands.options import add_system
+from noma_opt.commands.options import add_system, given_settings
 from noma_opt.support.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's flags."""
     add = parser.add_argument
-    add("file", nargs="?", metavar="FILE", help="as --channels; without one, a draw of the model")
-    add("--allocator", dest="allocators", default="global", metavar="SPEC", help="(global)")
-    add("--draw", type=int, metavar="D", help="which draw, from 0")
-    add("--out", type=Path, metavar="FILE", help="save it with the precoder: .mat, .npz or .csv")
+    add(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="your channels, as in H.mat; without a file, one draw of the channel model",
+    )
+    add(
+        "--allocator",
+        dest="allocators",
+        default="global",
+        metavar="SPEC",
+        help="a name or FILE.py:CLASS, with any options, as in --allocator fast (default global)",
+    )
+    add(
+        "--draw",
+        type=int,
+        metavar="D",
+        help="which draw of the model or file, counted from 0, as in --draw 3",
+    )
+    add(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="save the solution and its precoder as .mat, .npz or .csv, as in --out solution.mat",
+    )
     add_system(parser, sweep=False)
 
 
@@ -21,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Print the solution; return 1 if there is none."""
     from noma_opt.files.solution import check_solution_path, write_solution
     from noma_opt.report.solution import render_solution
-    from noma_opt.study.plan.settings import SETTING_NAMES, make_settings
+    from noma_opt.study.plan.settings import make_settings
     from noma_opt.study.run.single import solve_one
     from noma_opt.support.terminal import Terminal
 
@@ -31,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.out:
         check_solution_path(arguments.out, arguments.channels)
     terminal = Terminal()
-    settings = make_settings({name: getattr(arguments, name, None) for name in SETTING_NAMES})
+    settings = make_settings(given_settings(arguments))
     fields = solve_one(settings, arguments.draw, terminal.say)
     print(render_solution(fields), end="", flush=True)
     if "power" not in fields:

@@ -9,7 +9,7 @@ from noma_opt.files.text.decoding import read_text
 from noma_opt.study.plan.settings import SETTING_NAMES
 from noma_opt.support.errors import InputError, check_choice
 
-_PATHS = ("channels", "out")
+_PATHS = ("channels", "problems", "out")
 _TEXTS = (*_PATHS, "variable", "scheduler")
 
 
@@ -51,6 +51,8 @@ def _settings(content: dict[str, Any], folder: Path) -> dict[str, Any]:
         if name in _TEXTS and not isinstance(value, str):
             raise InputError(f"{name} must be text in quotes, not {value!r}.")
         values[name] = _locate(folder, value) if name in _PATHS else value
+    if isinstance(values.get("weights"), str) and re.search(r"[^-+\d.,eE ]", values["weights"]):
+        values["weights"] = _locate(folder, values["weights"])
     if not values:
         raise InputError("it holds no settings.")
     if "allocators" in values:

@@ -1,133 +1,59 @@
-"""Turn settings into a checked grid of points to run."""
+"""Turn the swept settings into a checked grid, and its levels into a budget and a noise power."""
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-from noma_opt.problem import Problem
-from noma_opt.radio.link import Link, build_link, noise_for_snr
+from noma_opt.radio.link import noise_for_snr
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import Source, make_source
-from noma_opt.support.choices import PAPER_BUDGET_MW, PAPER_USERS, PRECODERS
-from noma_opt.support.errors import InputError, check_choice, check_count, check_number
-from noma_opt.support.limits import MAX_DECIBELS, MAX_DRAWS, MAX_RATE, MAX_SETTINGS, MAX_USERS
+from noma_opt.study.plan.source import Point
+from noma_opt.study.plan.variables import VARIABLES
+from noma_opt.support.choices import PAPER_BUDGET_MW
+from noma_opt.support.errors import InputError, check_count, check_number
+from noma_opt.support.limits import MAX_DECIBELS, MAX_SETTINGS
 
-Value = TypeVar("Value")
+Grid = dict[str, list[Any]]  # each variable's values; [None] where it does not apply
 
 _THERMAL_DBM_PER_HZ = -174.0
 
 
-class Point(NamedTuple):
-    """One setting of the grid. Powers are in mW."""
-
-    users: int
-    snr_db: float
-    power_dbm: float
-    min_rate: float
-    precoder: str
-    budget: float
-    noise: float
-
-    def link(self, source: Source, draw: int) -> Link:
-        """Return the link of one draw at this point."""
-        channels = source.matrix(self.users, draw)
-        return build_link(channels, self.precoder, noise=self.noise, budget=self.budget)
-
-    def problem(self, link: Link) -> Problem:
-        """Return the problem that this point poses on a link."""
-        return Problem(
-            link.gains, link.beam, noise=self.noise, budget=self.budget, min_rate=self.min_rate
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """Everything that decides a study's problems."""
-
-    source: Source
-    grid: dict[str, list[Any]]  # the values of each variable that can be swept
-    noise_dbm: float | None
-    points: tuple[Point, ...]
-    draws: int
-    time_limit: float | None
-    notes: tuple[str, ...]
-
-    def identity(self) -> dict[str, Any]:
-        """Return the settings that must match before saved rows are reused."""
-        rest = {"noise_dbm": self.noise_dbm, "time_limit": self.time_limit}
-        return {**self.grid, **self.source.identity(), **rest}
-
-
-def make_plan(settings: Settings, source: Source | None = None) -> Plan:
-    """Check the settings and fill in their defaults."""
-    noise_dbm = _noise_dbm(settings)
-    if settings.power_dbm is None:
-        level = "snr_db"
-        levels = _sweep(level, 20.0 if settings.snr_db is None else settings.snr_db, _decibels)
-    else:
-        level = "power_dbm"
-        levels = _sweep(level, settings.power_dbm, _decibels)
-    floors = _sweep("min_rate", settings.min_rate, lambda n, v: check_number(n, v, 0.0, MAX_RATE))
-    precoders = _sweep("precoder", settings.precoder, lambda n, v: check_choice(n, v, PRECODERS))
-    time_limit = settings.time_limit
-    if time_limit is not None:
-        time_limit = check_number("time_limit", time_limit, 0.0, 1e6, above=True)
-
-    source = source or make_source(settings)
-    default_users = min(PAPER_USERS, source.user_limit or PAPER_USERS)
-    users = default_users if settings.users is None else settings.users
-    counts = _sweep("users", users, lambda n, v: check_count(n, v, high=MAX_USERS))
-    default_draws = min(50, source.draw_limit or 50)
-    draws = default_draws if settings.draws is None else settings.draws
-    draws = check_count("draws", draws, high=MAX_DRAWS)
-    if source.user_limit is not None and max(counts) > source.user_limit:
-        raise InputError(
-            f"--users is {max(counts)}, but the channels have only {source.user_limit} users. "
-            f"{source.notes[0]} If the axes are in another order, give --axes."
-        )
-    if source.draw_limit is not None and draws > source.draw_limit:
-        raise InputError(f"--draws is {draws}, but the channels hold {source.draw_limit} draws.")
-
-    grid: dict[str, list[Any]] = {
-        "users": counts,
-        "precoder": precoders,
-        level: levels,
-        "min_rate": floors,
-    }
-    size = math.prod(map(len, grid.values()))
-    check_count("The number of settings in the grid", size, high=MAX_SETTINGS)
-    points = tuple(_point(noise_dbm, *values) for values in itertools.product(*grid.values()))
-    notes = source.notes
-    if source.user_limit in counts and source.draw_limit is None and draws > 1:
-        notes += (f"With all {source.user_limit} users, every draw is the same matrix.",)
-    return Plan(source, grid, noise_dbm, points, draws, time_limit, notes)
-
-
-def _decibels(name: str, value: object) -> float:
-    return check_number(name, value, -MAX_DECIBELS, MAX_DECIBELS)
-
-
-def _sweep(name: str, given: Any, check: Callable[[str, Any], Value]) -> list[Value]:
-    """Return the distinct values in order, so that their order on a command line is no setting."""
+def sweep(name: str, given: Any) -> list[Any]:
+    """Return a variable's distinct values in order, so that their given order is no setting."""
+    if given is None:
+        return [None]
     several = isinstance(given, Iterable) and not isinstance(given, str | dict)
     values = list(itertools.islice(given, MAX_SETTINGS + 1)) if several else [given]
     check_count(f"The number of {name} values in the grid", len(values), high=MAX_SETTINGS)
-    distinct: set[Any] = {check(name, value) for value in values}
-    return sorted(distinct)
+    variable = VARIABLES[name]
+    checked = {variable.check(value) for value in values if value is not None or variable.default}
+    return [None] * (None in values) + sorted(checked)
 
 
-def _noise_dbm(settings: Settings) -> float | None:
+def make_grid(values: Mapping[str, Any]) -> Grid:
+    """Return every variable's values: the given ones, or else its default."""
+    grid = {name: sweep(name, values.get(name, item.default)) for name, item in VARIABLES.items()}
+    size = math.prod(map(len, grid.values()))
+    check_count("The number of settings in the grid", size, high=MAX_SETTINGS)
+    return grid
+
+
+def points_of(grid: Grid) -> list[Point]:
+    """Return every combination of the grid's values."""
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
+def noise_dbm_of(settings: Settings) -> float | None:
+    """Return the noise power of a study in physical units, or None for one that gives an SNR."""
     thermal = (settings.bandwidth_hz, settings.noise_figure_db)
-    if settings.power_dbm is None:
+    if "power_dbm" not in settings.swept:
         if settings.noise_dbm is not None or thermal != (None, None):
             raise InputError("--noise-dbm, --bandwidth-hz and --noise-figure-db need --power-dbm.")
         return None
-    if settings.snr_db is not None:
+    if "snr_db" in settings.swept:
         raise InputError("Give --snr-db or --power-dbm, not both.")
     if settings.noise_dbm is not None and thermal == (None, None):
-        return _decibels("noise_dbm", settings.noise_dbm)
+        return check_number("noise_dbm", settings.noise_dbm, -MAX_DECIBELS, MAX_DECIBELS)
     if settings.noise_dbm is not None or None in thermal:
         raise InputError(
             "--power-dbm needs either --noise-dbm, or --bandwidth-hz with --noise-figure-db."
@@ -137,9 +63,13 @@ def _noise_dbm(settings: Settings) -> float | None:
     return _THERMAL_DBM_PER_HZ + 10 * math.log10(bandwidth) + figure
 
 
-def _point(noise_dbm: float | None, users: int, precoder: str, level: float, floor: float) -> Point:
+def levels(point: Point, noise_dbm: float | None) -> Point:
+    """Return a point's ``snr_db`` and ``power_dbm``, and its ``noise`` and ``budget`` in mW."""
     if noise_dbm is None:
-        power_dbm, noise = 10 * math.log10(PAPER_BUDGET_MW), noise_for_snr(level, users)
-        return Point(users, level, power_dbm, floor, precoder, PAPER_BUDGET_MW, noise)
-    snr_db = level - 10 * math.log10(users) - noise_dbm
-    return Point(users, snr_db, level, floor, precoder, 10 ** (level / 10), 10 ** (noise_dbm / 10))
+        snr_db, power_dbm = point["snr_db"], 10 * math.log10(PAPER_BUDGET_MW)
+        noise, budget = noise_for_snr(snr_db, point["users"]), PAPER_BUDGET_MW
+    else:
+        power_dbm = point["power_dbm"]
+        snr_db = power_dbm - 10 * math.log10(point["users"]) - noise_dbm
+        noise, budget = 10 ** (noise_dbm / 10), 10 ** (power_dbm / 10)
+    return {"snr_db": snr_db, "power_dbm": power_dbm, "noise": noise, "budget": budget}

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from noma_opt.study.plan.settings import PathLike
 from noma_opt.study.results.manifest import Manifest
 from noma_opt.study.results.rows import ARRAY_COLUMNS, SCALAR_COLUMNS, SCHEMA, to_frame
-from noma_opt.study.results.store import MemoryStore, RunFolder
+from noma_opt.study.results.store import RunFolder, Store
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +26,14 @@ def columns_for(arrays: bool) -> list[str]:
     return SCALAR_COLUMNS + ARRAY_COLUMNS if arrays else SCALAR_COLUMNS
 
 
-def collect(store: RunFolder | MemoryStore, manifest: Manifest, arrays: bool = False) -> Results:
+def collect(store: Store, manifest: Manifest, arrays: bool = False) -> Results:
     """Return the rows of the draws and allocators that ``manifest`` names."""
     columns, labels = columns_for(arrays), list(manifest.allocators)
     wanted = (pc.field("draw") < manifest.draws) & pc.field("allocator").isin(labels)
     table = pa.concat_tables(
         [SCHEMA.empty_table().select(columns), *(t.filter(wanted) for t in store.tables(columns))]
     )
-    return Results(manifest, to_frame(table, labels, manifest.certifiers))
+    return Results(manifest, to_frame(table, labels, manifest.certifiers, manifest.run))
 
 
 def load_study(folder: PathLike, *, arrays: bool = False) -> pd.DataFrame:

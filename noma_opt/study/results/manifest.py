@@ -1,8 +1,11 @@
 """What a run folder says of itself: its format, settings, allocators and machines."""
 
 import datetime
+import hashlib
+import json
 import os
 import platform
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import metadata
@@ -10,13 +13,16 @@ from pathlib import Path
 from typing import Any
 
 from noma_opt import __version__
-from noma_opt.study.plan.grid import Plan
-from noma_opt.study.plugins.entrants import Entrant
 from noma_opt.support.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "ecos", "scs", "clarabel", "pandas", "pyarrow")
+_CHANGED = {
+    "channels_sha256": "the channel data has changed, or this version reads or samples it in "
+    "another way than the one that saved the run",
+    "problems_sha256": "the problems have changed",
+}
 
 
 @dataclass(frozen=True)
@@ -31,13 +37,20 @@ class Manifest:
     notes: list[str]
     environments: list[dict[str, Any]]  # one for each machine and set of versions that added rows
 
+    @property
+    def run(self) -> str:
+        """An id of the problems and settings. Rows with the same one can be compared by draw."""
+        decisive = {name: value for name, value in self.settings.items() if value is not None}
+        return (
+            "run-" + hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()[:8]
+        )
+
     def extended_by(self, new: "Manifest", folder: Path) -> "Manifest":
         """Merge in more draws and allocators, or raise `InputError` with what differs."""
         names = {**self.settings, **new.settings}
         differences = [
-            "the channel data has changed"
-            if name == "channels_sha256"
-            else f"{name} was {self.settings.get(name)} and is now {new.settings.get(name)}"
+            _CHANGED.get(name)
+            or f"{name} was {self.settings.get(name)} and is now {new.settings.get(name)}"
             for name in names
             if self.settings.get(name) != new.settings.get(name)
         ]
@@ -51,28 +64,20 @@ class Manifest:
                 f"{folder} holds a run with different settings: {'; '.join(differences)}. "
                 "Nothing was changed. Choose another --out."
             )
-        known = [{**old, "date": None} for old in self.environments]
         return replace(
-            self,
+            self.run_on(new.environments),
+            format_version=FORMAT_VERSION,
             draws=max(self.draws, new.draws),
             allocators=self.allocators | new.allocators,
             certifiers=list(dict.fromkeys(self.certifiers + new.certifiers)),
-            environments=self.environments
-            + [found for found in new.environments if {**found, "date": None} not in known],
+            notes=new.notes if new.draws >= self.draws else self.notes,
         )
 
-
-def make_manifest(plan: Plan, entrants: list[Entrant]) -> Manifest:
-    """Describe a study that is about to run here."""
-    return Manifest(
-        FORMAT_VERSION,
-        plan.identity(),
-        plan.draws,
-        {entrant.label: entrant.fingerprint for entrant in entrants},
-        [entrant.label for entrant in entrants if entrant.certifies],
-        list(plan.notes),
-        [describe_environment()],
-    )
+    def run_on(self, machines: Iterable[dict[str, Any]]) -> "Manifest":
+        """Return the manifest with those of these machines that it does not list yet."""
+        known = [{**old, "date": None} for old in self.environments]
+        added = [found for found in machines if {**found, "date": None} not in known]
+        return replace(self, environments=self.environments + added)
 
 
 def describe_environment() -> dict[str, Any]:

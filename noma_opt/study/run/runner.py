@@ -1,4 +1,4 @@
-"""Work through cells of a study in one process: channel, link, problem, attempts, rows."""
+"""Work through cells of a study in one process: problems, attempts, rows."""
 
 import time
 from random import Random
@@ -7,26 +7,26 @@ from typing import NamedTuple
 import pyarrow as pa
 from threadpoolctl import ThreadpoolController
 
-from noma_opt.allocator import PowerAllocator
+from noma_opt.allocator import PowerAllocator, Status
 from noma_opt.audit import audit_power
-from noma_opt.pairing.build import build_problem
 from noma_opt.problem import Problem
-from noma_opt.radio.channel import draw_channels
-from noma_opt.radio.link import Link
-from noma_opt.study.plan.grid import Plan
+from noma_opt.study.plan.source import Cell, Source
 from noma_opt.study.plugins.attempt import Attempt, attempt, warm_up
 from noma_opt.study.plugins.entrants import Entrant
 from noma_opt.study.plugins.sandbox import Sandbox
-from noma_opt.study.results.rows import make_row, shared_cells, to_table
+from noma_opt.study.results.rows import SCHEMA, settings_table, to_table
+from noma_opt.study.results.scoring import make_row
+from noma_opt.support.compiled import require_compiled
 from noma_opt.support.interrupts import raise_if_interrupted
 
 
-class Cell(NamedTuple):
-    """One problem, and the entrants that have no row for it yet."""
+class Plan(NamedTuple):
+    """Everything but the allocators that decides a study's rows."""
 
-    setting: int
-    draw: int
-    entrants: tuple[int, ...]
+    source: Source
+    seed: int = 0
+    time_limit: float | None = None
+    repair: bool = False
 
 
 class Runner:
@@ -34,66 +34,80 @@ class Runner:
 
     def __init__(self, plan: Plan, entrants: list[Entrant]) -> None:
         self._plan, self._entrants = plan, entrants
+        self._settings = settings_table(plan.source.points)
+        self._schema = pa.schema([*SCHEMA, *plan.source.extra_columns.items()])
         self._local: dict[str, PowerAllocator] = {}
         self._sandboxes: dict[str | None, Sandbox] = {}
         self._blas: ThreadpoolController | None = None
 
-    def admit(self, entrant: Entrant) -> None:
-        """Build an allocator now, so that a bad option or file raises before any work is done."""
+    def admit(self, entrant: Entrant) -> PowerAllocator | None:
+        """Build an allocator now, so that a bad option or file raises before any work is done.
+
+        Return it, if it is a built-in one.
+        """
+        if entrant.label in self._plan.source.answered:
+            return None
         if entrant.built_in:
             self._local[entrant.label] = entrant.build()
         else:
             self._sandbox(entrant).load(entrant)
+        return self._local.get(entrant.label)
 
     def warm_up(self) -> ThreadpoolController:
-        """Load or compile every kernel that the study will use."""
+        """Load or compile the kernels that the study will use, so that none is timed as Python."""
         if self._blas is None:
-            audit_power(build_problem(draw_channels(4, 3), snr_db=0), [1, 1, 1])
-            # On a first run, a child is compiling `global`, whose kernels `fast` shares.
-            for entrant in sorted(self._entrants, key=lambda e: (e.certifies, e.name == "fast")):
-                if entrant.built_in:
-                    self.admit(entrant)
-                    warm_up(self._local[entrant.label])
+            require_compiled()
+            self._plan.source.warm_up()
+            audit_power(Problem([[1.0]], noise=1.0, budget=1.0), [1.0])
+            for entrant in self._entrants:
+                if entrant.built_in and (allocator := self.admit(entrant)) is not None:
+                    warm_up(allocator)
             self._blas = ThreadpoolController()  # it finds only the libraries loaded so far
         return self._blas
 
     def run(self, cells: list[Cell]) -> tuple[pa.Table, float]:
-        """Return the rows of ``cells``, and the seconds that they took."""
-        rows = []
-        link: Link | None = None
-        last_key = None
+        """Return the rows of ``cells``, and the seconds that they took.
+
+        The table's metadata tell of each allocator's first failure.
+        """
+        rows, failures = [], dict[str, str]()
         with self.warm_up().limit(limits=1):
             start = time.perf_counter()
-            for setting, draw, wanted in cells:
-                point = self._plan.points[setting]
-                tuning = (point.noise, point.budget) if "mmse" in point.precoder else None
-                key = (draw, point.users, point.precoder, tuning)
-                if link is None or key != last_key:
-                    link, last_key = point.link(self._plan.source, draw), key
-                problem = point.problem(link)
-                shared = shared_cells(setting, point, draw, problem, link.note)
+            posed = self._plan.source.pose(cells)
+            for (setting, draw, wanted, _), (problem, known, answers) in zip(
+                cells, posed, strict=True
+            ):
+                shared = {"setting": setting, "draw": draw, "channel_note": "", **known}
+                shared["problem_feasible"] = problem.is_feasible()
                 # A call is quicker after one that shares its code, so the turns are shuffled.
                 turns = Random(draw).sample(wanted, len(wanted)) if wanted[1:] else wanted
                 for index in turns:
                     entrant = self._entrants[index]
-                    result = self.attempt(entrant, problem)
+                    label = entrant.label
+                    result = answers.get(label) or self.attempt(entrant, problem, draw)
                     raise_if_interrupted()
-                    rows.append(make_row(shared, entrant.label, problem, result))
-        return to_table(rows), time.perf_counter() - start
+                    if result.status == Status.FAILED:
+                        failures.setdefault(
+                            label, f"draw {draw}: {result.traceback or result.message}"
+                        )
+                    rows.append(make_row(shared, label, problem, result, self._plan.repair))
+        table = to_table(rows, self._settings, self._schema).replace_schema_metadata(failures)
+        return table, time.perf_counter() - start
 
     def close(self) -> None:
         """End the child processes."""
         for sandbox in self._sandboxes.values():
             sandbox.close()
 
-    def attempt(self, entrant: Entrant, problem: Problem) -> Attempt:
+    def attempt(self, entrant: Entrant, problem: Problem, draw: int) -> Attempt:
         """Run one allocator, here or in its sandbox."""
         if entrant.label in self._local and self._plan.time_limit is None:
+            # Ours draw no random numbers, and seeding would cost more than `fast` does.
             return attempt(self._local[entrant.label], problem)
-        return self._sandbox(entrant).attempt(entrant, problem)
+        return self._sandbox(entrant).attempt(entrant, problem, (self._plan.seed, draw))
 
     def _sandbox(self, entrant: Entrant) -> Sandbox:
         owner = None if entrant.built_in else entrant.label  # the built-in ones share a child
         if owner not in self._sandboxes:
-            self._sandboxes[owner] = Sandbox(self._plan.time_limit)
+            self._sandboxes[owner] = Sandbox(self._plan.time_limit, self._plan.seed)
         return self._sandboxes[owner]

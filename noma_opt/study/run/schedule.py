@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from noma_opt.study.plan.source import Cell, Source
 from noma_opt.study.run.backends import Backend, Batch
-from noma_opt.study.run.runner import Cell
 from noma_opt.support.arrays import BoolArray
 
 _MAX_BATCH_ROWS = 4096
@@ -30,21 +30,22 @@ def missing_rows(
     return missing
 
 
-def _cells(missing: BoolArray) -> Iterator[Cell]:
+def _cells(source: Source, missing: BoolArray) -> Iterator[Cell]:
     # Draw by draw, so that a run cut short has some draws of every setting.
     for draw, settings in enumerate(missing):
         for setting, flags in enumerate(settings.tolist()):
             if any(flags):
-                yield Cell(setting, draw, tuple(itertools.compress(itertools.count(), flags)))
+                entrants = tuple(itertools.compress(itertools.count(), flags))
+                yield Cell(setting, draw, entrants, source.fetch(setting, draw))
 
 
-def run_batches(missing: BoolArray, backend: Backend) -> Iterator[pa.Table]:
+def run_batches(source: Source, missing: BoolArray, backend: Backend) -> Iterator[pa.Table]:
     """Yield tables of rows as they arrive.
 
     A batch is what an interruption loses and a file holds. It takes about half a second, and up
     to 20 s in a long run, which would otherwise leave tens of thousands of files.
     """
-    cells, left = _cells(missing), int(missing.any(axis=2).sum())
+    cells, left = _cells(source, missing), int(missing.any(axis=2).sum())
     size, largest = 1, max(1, _MAX_BATCH_ROWS // missing.shape[2])
     start = time.monotonic()
     running: dict[Future[Batch], int] = {}

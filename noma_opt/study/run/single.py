@@ -8,36 +8,37 @@ from typing import Any
 import numpy as np
 
 from noma_opt.audit import audit_power
+from noma_opt.pairing.build import timed_link
+from noma_opt.radio.energy import energy_efficiency
 from noma_opt.radio.lens import to_antennas
-from noma_opt.study.plan.grid import make_plan
+from noma_opt.study.plan.radio import RadioGrid
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import make_source
 from noma_opt.study.plugins.entrants import make_entrants
-from noma_opt.study.run.runner import Runner
+from noma_opt.study.run.race import admit
+from noma_opt.study.run.runner import Plan, Runner
 from noma_opt.support.compiled import announce_compilation
 from noma_opt.support.errors import InputError, check_count
-from noma_opt.support.limits import MAX_USERS
+from noma_opt.support.limits import MAX_DRAWS
 
 
 def solve_one(settings: Settings, draw: int | None, say: Callable[[str], None]) -> dict[str, Any]:
     """Return a solution's fields; only ``status`` and ``message`` if there is no answer."""
     (entrant,) = make_entrants(settings.allocators)
-    source = make_source(settings)
-    if draw is None and (source.draw_limit or 1) > 1:
-        raise InputError(f"The file holds {source.draw_limit} draws. Pick one with --draw, from 0.")
-    draw = check_count("draw", draw or 0, low=0, high=(source.draw_limit or np.inf) - 1)
-    if settings.users is None and source.user_limit:
-        users = check_count("The number of users", source.user_limit, high=MAX_USERS)
-        settings = replace(settings, users=users)
-    plan = make_plan(replace(settings, draws=1), source)
-    (point,) = plan.points
-    for note in plan.notes:
+    source = RadioGrid(replace(settings, draws=1), default_users=None)
+    if draw is None and (source.held_draws or 1) > 1:
+        raise InputError(f"The file holds {source.held_draws} draws. Pick one with --draw, from 0.")
+    draw = check_count("draw", draw or 0, low=0, high=(source.held_draws or MAX_DRAWS) - 1)
+    (point,), (recipe,), plan = source.points, source.recipes, Plan(source, settings.seed)
+    for note in source.notes:
         say(note)
     with announce_compilation(say), closing(Runner(plan, [entrant])) as runner:
-        runner.admit(entrant)
-        link = point.link(source, draw)
-        problem = point.problem(link)
-        result = runner.attempt(entrant, problem)
+        admit(runner, plan, [entrant], lenient=False)
+        channels = source.matrix(0, draw)
+        link, _ = timed_link(channels, recipe.demands, **recipe.link)
+        problem = recipe.demands.problem(link)
+        result = runner.attempt(entrant, problem, draw)
+    if result.traceback:
+        say(result.traceback)
     fields: dict[str, Any] = {
         "allocator": entrant.label,
         "status": result.status,
@@ -46,12 +47,13 @@ def solve_one(settings: Settings, draw: int | None, say: Callable[[str], None]) 
     if result.power is None:
         return fields
     audit = audit_power(problem, result.power)
-    unknown = np.full(point.users, np.nan)
+    unknown, pool = np.full(problem.users, np.nan), source.pools.get(len(channels))
+    chains, sent = len(link.lens_beams), max(audit.total_power, 0.0)
     return fields | {
-        "user": source.columns(point.users, draw),
+        "user": pool.columns(problem.users, draw) if pool else np.arange(problem.users),
         "beam": link.beam,
         "lens_beam": link.lens_beams[link.beam],
-        "sic_position": problem.sic_position,
+        "sic_position": audit.sic_position,
         "power": result.power,
         "rate": audit.rates,
         "multiplier": unknown if result.rate_multipliers is None else result.rate_multipliers,
@@ -60,11 +62,20 @@ def solve_one(settings: Settings, draw: int | None, say: Callable[[str], None]) 
         "upper_bound": result.upper_bound,
         "violations": " ".join(audit.violations),
         "sic_valid": audit.sic_valid,
-        "precoder": to_antennas(link.precoder, link.lens_beams, source.antennas),
+        "precoder": to_antennas(link.precoder, link.lens_beams, len(channels)),
         "beamspace_precoder": link.precoder,
         "lens_beams": link.lens_beams,
-        "channels": source.matrix(point.users, draw),
-        "noise": point.noise,
-        "budget": point.budget,
-        "min_rate": point.min_rate,
+        "channels": channels,
+        **{name: point[name] for name in ("noise", "budget", "min_rate", "sic", "sic_residual")},
+        "power_cap": point["power_cap"] or np.inf,
+        "grouping": point["grouping"],
+        "objective": problem.objective.name,
+        "objective_label": problem.objective.label,
+        "objective_unit": problem.objective.unit,
+        "weights": np.array(getattr(problem.objective, "weights", None) or [1.0] * problem.users),
+        "value": audit.value,
+        "decoded_rate": audit.decoded_rates,
+        "decodes_floors": audit.decodes_floors,
+        "rf_chains": chains,
+        "energy_efficiency": energy_efficiency(audit.sum_rate, chains, sent),
     }

@@ -1,0 +1,89 @@
+"""A study's own channels: a pool of users from a file or an array, to sample each draw from."""
+
+import hashlib
+import math
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from noma_opt.files.channels import adopt_channels, read_channels
+from noma_opt.radio.channel import draw_generator
+from noma_opt.study.plan.settings import Settings
+from noma_opt.support.arrays import BoolArray, ComplexArray, IntArray
+from noma_opt.support.errors import InputError
+
+READER_SETTINGS = ("variable", "axes", "array_axis", "sent_dbm")
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """Gives the channel matrix of any draw, from the seed and the draw's number alone."""
+
+    channels: ComplexArray  # antennas by users, perhaps by draws
+    live: BoolArray  # users, perhaps by draws: whose channel is not zero
+    seed: int
+    digest: str  # changes whenever any draw would
+    notes: tuple[str, ...]
+
+    @property
+    def users(self) -> int:
+        """How many users have a channel in some draw."""
+        return int(self.live.reshape(len(self.live), -1).any(axis=1).sum())
+
+    @property
+    def draws(self) -> int | None:
+        """How many draws the array holds, if it has that axis."""
+        return self.live.shape[1] if self.live.ndim == 2 else None
+
+    def columns(self, users: int, draw: int) -> IntArray:
+        """Return which users this draw takes, in their stored order."""
+        live = self.live[:, draw] if self.draws else self.live
+        found = np.flatnonzero(live)
+        if users < len(found):
+            return found[np.sort(draw_generator(self.seed, draw).choice(len(found), users, False))]
+        if users > len(found):  # too many are blocked in this draw; the link's note says so
+            blocked = np.flatnonzero(self.live.any(axis=1) & ~live)
+            return np.sort(np.append(found, blocked[: users - len(found)]))
+        return found
+
+    def matrix(self, users: int, draw: int) -> ComplexArray:
+        """Return the antennas-by-users matrix of one draw."""
+        channels = self.channels[:, :, draw] if self.draws else self.channels
+        return channels.T[self.columns(users, draw)].T
+
+
+def read_pool(settings: Settings, antennas: int | None, seed: int) -> Pool:
+    """Read the channels, and scale them unless the units are physical."""
+    if isinstance(settings.channels, str | os.PathLike):
+        options = settings.given(*READER_SETTINGS)
+        file = read_channels(settings.channels, antennas=antennas, seed=seed, **options)
+    else:
+        settings.refuse(("variable", "array_axis", "sent_dbm"), "is for a file, not an array.")
+        file = adopt_channels(settings.channels, settings.axes, antennas)
+    channels, notes = file.channels, [file.reading]
+    flat, live = channels.ravel(order="F"), np.asarray(channels.any(axis=0))
+    digest = hashlib.sha256(repr(channels.shape).encode())
+    digest.update(flat.data)
+    if not live.all():
+        digest.update(b"live users")  # folders of format 1 sampled the blocked ones too
+        what = "users" if live.ndim == 1 else "channels (users x draws)"
+        notes.append(
+            f"{live.size - live.sum()} of the {live.size} {what} are zero, as of a blocked user. "
+            f"Sampling and scaling use the other {live.sum()}."
+        )
+    # einsum, unlike BLAS, sums in one order whatever the number of threads.
+    parts = flat.view(np.float64)
+    mean = float(np.einsum("i,i", parts, parts)) * len(channels) / (len(channels) * live.sum())
+    if mean < 1e-200:
+        raise InputError("The channels are too weak to work with: the mean |h|^2 is under 1e-200.")
+    if "power_dbm" not in settings.swept:
+        channels /= math.sqrt(mean)
+        scaling = f"Scaled the whole file once to a mean |h|^2 of 1 a user (it was {mean:.3g})."
+    elif not file.absolute:
+        raise InputError(
+            "Physical units need the unit of the rays' power: call it power_db or power_dbm."
+        )
+    else:
+        scaling = f"Physical units: the file is used as it is (mean |h|^2 {mean:.3g} a user)."
+    return Pool(channels, live, seed, digest.hexdigest(), (*notes, scaling))

@@ -1,0 +1,95 @@
+"""The caller's own problems as a source: one setting, whose draws are the problems in turn."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from noma_opt.problem import Problem
+from noma_opt.study.plan.settings import Settings
+from noma_opt.study.plan.source import Cell, Point, Posed, Source
+from noma_opt.support.errors import InputError
+
+
+class ProblemList(Source):
+    """Any sequence of problems. Each travels with its cell, so no worker holds them all."""
+
+    def __init__(self, settings: Settings) -> None:
+        settings.allow_only(["problems"], "does not apply: each of the problems has its own.")
+        self._problems = _checked(settings.problems)
+        count = len(self._problems)
+        self.draws = settings.count_draws(count, count)
+        self.points = [shared_point(self._problems)]
+        self._objectives = {problem.objective.name for problem in self._problems}
+        if len(self._objectives) > 1:
+            names = ", ".join(sorted(self._objectives))
+            self.notes = (f"Warning: the problems' objectives differ ({names}); means mix them.",)
+
+    @property
+    def objectives(self) -> set[str]:
+        return self._objectives
+
+    def identity(self) -> dict[str, Any]:
+        return {"problems": len(self._problems), "problems_sha256": _digest(self._problems)}
+
+    def continues(self, saved: dict[str, Any]) -> dict[str, Any]:
+        count = saved.get("problems")
+        if isinstance(count, int) and count < len(self._problems):
+            first = self._problems[:count]
+            alike = shared_point(first) == self.points[0]
+            if alike and _digest(first) == saved.get("problems_sha256"):
+                return saved | self.identity()
+        return saved
+
+    def fetch(self, setting: int, draw: int) -> Problem:
+        return self._problems[draw]
+
+    def pose(self, cells: Sequence[Cell]) -> Iterator[Posed]:
+        return (Posed(cell.cargo) for cell in cells)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_problems": []}
+
+
+def shared_point(problems: Iterable[Problem]) -> Point:
+    """Return the setting's cells on which all these problems, and all their users, agree."""
+    shared: Point | None = None
+    for problem in problems:
+        own = {
+            "users": problem.users,
+            "min_rate": _common(problem.min_rate),
+            "power_cap": _common(problem.power_cap),
+            "sic": problem.sic,
+            "sic_residual": problem.sic_residual,
+            "objective": problem.objective.name,
+        }
+        shared = own if shared is None else {k: v for k, v in own.items() if shared.get(k) == v}
+    return shared or {}
+
+
+def _common(values: Any) -> float | None:
+    return None if values is None or (values != values[0]).any() else float(values[0])
+
+
+def _checked(given: Any) -> list[Problem]:
+    if not isinstance(given, Iterable | Problem):
+        raise InputError(f"problems must be a list of Problems or a set's path, not {given!r}.")
+    problems = [given] if isinstance(given, Problem) else list(given)
+    if not problems:
+        raise InputError("The list of problems is empty.")
+    for index, problem in enumerate(problems):
+        if not isinstance(problem, Problem):
+            raise InputError(f"problems[{index}] is a {type(problem).__name__}, not a Problem.")
+    return problems
+
+
+def _digest(problems: Sequence[Problem]) -> str:
+    digest = hashlib.sha256()
+    for problem in problems:
+        caps = () if problem.power_cap is None else problem.power_cap
+        rules = (problem.budget, problem.sic, problem.sic_residual, problem.objective.name)
+        digest.update(repr((problem.gains.shape, rules, vars(problem.objective))).encode())
+        for array in (problem.gains, problem.beam, problem.noise, problem.min_rate, caps):
+            digest.update(np.asarray(array, "<f8").tobytes())
+    return digest.hexdigest()

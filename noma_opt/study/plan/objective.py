@@ -1,0 +1,47 @@
+"""Read a study's ``objective`` and ``weights`` settings."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from noma_opt.files.channels import read_channels
+from noma_opt.objectives import EnergyEfficiency, Objective, SumRate, make_objective
+from noma_opt.study.plan.settings import Settings
+from noma_opt.support.errors import InputError
+
+
+def objective_of(settings: Settings) -> Objective | str:
+    """Return the objective. Energy efficiency stays a name, since each link has its own."""
+    if isinstance(settings.objective, Objective):
+        settings.refuse(["weights"], "goes with an objective's name; or give SumRate(weights).")
+        return settings.objective
+    name = SumRate.name if settings.objective is None else settings.objective
+    if name == EnergyEfficiency.name and settings.weights is None:
+        return EnergyEfficiency.name
+    return make_objective(name, _weights(settings.weights))
+
+
+def objective_identity(objective: Objective | str) -> dict[str, Any]:
+    """Return the objective's name, its weights and any constants, for a run folder."""
+    if isinstance(objective, str):
+        return {"objective": objective, "weights": None}
+    weights = getattr(objective, "weights", None)
+    constants = vars(objective) if isinstance(objective, EnergyEfficiency) else {}
+    return {"objective": objective.name, "weights": weights and list(weights), **constants}
+
+
+def _weights(given: Any) -> Any:
+    """Return the numbers of a list, of words from a command line, or of a file."""
+    words = [given] if isinstance(given, str | os.PathLike) else given
+    if not isinstance(words, list) or not any(isinstance(w, str | os.PathLike) for w in words):
+        return given
+    try:
+        return [float(part) for word in words for part in str(word).split(",") if part.strip()]
+    except ValueError:
+        if len(words) > 1:
+            raise InputError(f"--weights takes numbers or one file, not {words}.") from None
+    table = np.squeeze(read_channels(words[0]).channels)
+    if table.ndim > 1 or table.imag.any():
+        raise InputError(f"{words[0]} must hold one row or one column of real weights.")
+    return table.real.reshape(-1)

@@ -1,0 +1,166 @@
+"""The radio grid as a source: channels, then a link, then a problem, for every setting."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from noma_opt.pairing.build import link_depends_on, timed_link
+from noma_opt.pairing.demands import Demands
+from noma_opt.radio.channel import check_ring, draw_channels
+from noma_opt.radio.link import Link
+from noma_opt.study.plan.channels import READER_SETTINGS, Pool, read_pool
+from noma_opt.study.plan.grid import levels, make_grid, noise_dbm_of, points_of, sweep
+from noma_opt.study.plan.objective import objective_identity, objective_of
+from noma_opt.study.plan.settings import Settings
+from noma_opt.study.plan.source import Cell, Point, Posed, Source
+from noma_opt.study.plan.variables import VARIABLES
+from noma_opt.support.arrays import ComplexArray
+from noma_opt.support.choices import CHANNEL_MODELS, PAPER_USERS
+from noma_opt.support.errors import InputError, check_choice, check_count
+
+_DEFAULT_DRAWS = 50
+_PATH_LOSS = {"path_loss_exponent": 2.0, "carrier_ghz": 28.0}
+
+
+class Recipe(NamedTuple):
+    """The arguments that one setting gives to each stage."""
+
+    channel: dict[str, Any]
+    link: dict[str, Any]
+    demands: Demands
+    link_key: Any  # settings of the same channel and key share a link
+
+
+class RadioGrid(Source):
+    """Draws from a channel model or from the user's channels, under every swept setting."""
+
+    def __init__(self, settings: Settings, default_users: int | None = PAPER_USERS) -> None:
+        self._seed = check_count("seed", settings.seed, low=0)
+        self._noise_dbm, self._objective = noise_dbm_of(settings), objective_of(settings)
+        defaults: dict[str, Any] = {} if self._noise_dbm is None else {"snr_db": None}
+        self.pools: dict[int, Pool] = {}  # by their number of antennas
+        self._model = _model(settings)
+        if settings.channels is not None:
+            for antennas in sweep("antennas", settings.swept.get("antennas")):
+                pool = read_pool(settings, antennas, self._seed)
+                self.pools[len(pool.channels)] = pool
+            users = min(pool.users for pool in self.pools.values())
+            defaults |= {"users": min(users, default_users or users), "paths": None}
+        sizes = {"antennas": list(self.pools)} if self.pools else {}
+        self._grid = make_grid(defaults | settings.swept | sizes)
+        self.held_draws = next((pool.draws for pool in self.pools.values()), None)
+        default_draws = min(_DEFAULT_DRAWS, self.held_draws or _DEFAULT_DRAWS)
+        self.draws = settings.count_draws(default_draws, self.held_draws)
+        name = objective_identity(self._objective)["objective"]
+        self.points = [
+            point | levels(point, self._noise_dbm) | {"objective": name}
+            for point in points_of(self._grid)
+        ]
+        self.recipes = [self._recipe(point) for point in self.points]
+        self._check()
+        self.notes = tuple(dict.fromkeys(self._notes()))
+
+    def identity(self) -> dict[str, Any]:
+        digests = [pool.digest for pool in self.pools.values()] or [None]
+        if len(digests) > 1:
+            digests = [hashlib.sha256(repr(digests).encode()).hexdigest()]
+        return {
+            **{name: values for name, values in self._grid.items() if values != [None]},
+            **objective_identity(self._objective),
+            "seed": self._seed,
+            "channel_model": self._model.get("model"),
+            **{name: value for name, value in self._model.items() if name != "model"},
+            "channels_sha256": digests[0],
+            "noise_dbm": self._noise_dbm,
+        }
+
+    def matrix(self, setting: int, draw: int) -> ComplexArray:
+        """Return the antennas-by-users channels of one draw."""
+        shape = self.recipes[setting].channel
+        if self.pools:
+            return self.pools[shape["antennas"]].matrix(shape["users"], draw)
+        return draw_channels(**shape, **self._model, seed=self._seed, draw=draw)
+
+    def warm_up(self) -> None:
+        channels = draw_channels(4, 6, **self._model)
+        for grouping in self._grid["grouping"]:
+            for precoder in self._grid["precoder"]:
+                timed_link(channels, Demands(1.0, 1.0), precoder, grouping)
+
+    def pose(self, cells: Sequence[Cell]) -> Iterator[Posed]:
+        last_channel: Any = None
+        links: dict[Any, tuple[Link, float]] = {}
+        for setting, draw, *_ in cells:
+            recipe = self.recipes[setting]
+            if (draw, recipe.channel) != last_channel:
+                last_channel, links = (draw, recipe.channel), {}
+                matrix = self.matrix(setting, draw)
+            if recipe.link_key not in links:
+                links = {recipe.link_key: timed_link(matrix, recipe.demands, **recipe.link)}
+            link, seconds = links[recipe.link_key]
+            known = {
+                "channel_note": link.note,
+                "rf_chains_used": len(link.lens_beams),
+                "grouping_s": seconds,
+            }
+            yield Posed(recipe.demands.problem(link), known)
+
+    def _recipe(self, point: Point) -> Recipe:
+        channel, link, asked = (
+            {name: point[name] for name, item in VARIABLES.items() if item.stage == stage}
+            for stage in ("channel", "link", "demands")
+        )
+        demands = Demands(point["noise"], point["budget"], **asked, objective=self._objective)
+        tuning = link_depends_on(demands, point["precoder"], point["grouping"])
+        return Recipe(channel, link, demands, (*link.values(), tuning))
+
+    def _check(self) -> None:
+        """Refuse now what would otherwise stop the study at some later setting."""
+        most, antennas = max(self._grid["users"]), min(self._grid["antennas"])
+        for pool in self.pools.values():
+            if most > pool.users:
+                raise InputError(
+                    f"--users is {most}, but the channels have only {pool.users} users. "
+                    f"{' '.join(pool.notes[:-1])} If the axes are in another order, give --axes."
+                )
+        if (chains := self._grid["rf_chains"][-1] or 0) > antennas:
+            raise InputError(f"--rf-chains is {chains}, but there are only {antennas} antennas.")
+        if not isinstance(self._objective, str):
+            for users in self._grid["users"]:
+                self._objective.goal(users)
+
+    def _notes(self) -> Iterator[str]:
+        for pool in self.pools.values():
+            yield from pool.notes
+            if pool.users in self._grid["users"] and not pool.draws and self.draws > 1:
+                yield f"With all {pool.users} users, every draw is the same matrix."
+        if self._noise_dbm is not None and not self.pools and "ring" not in self._model:
+            snr_db = max(point["snr_db"] for point in self.points)
+            yield (
+                "Warning: the channel model has no path loss, so --power-dbm reaches the users "
+                f"undiminished, at an SNR of {snr_db:.0f} dB. Give their distances in metres, as "
+                "in --ring 10 100, or use --snr-db."
+            )
+
+
+def _model(settings: Settings) -> dict[str, Any]:
+    """Return the arguments of `draw_channels` that are not swept; none for the user's channels."""
+    if settings.channels is not None:
+        if settings.channel_model is not None:
+            raise InputError("Give --channels or --channel-model, not both.")
+        settings.refuse(("paths", "ring", *_PATH_LOSS), "is for a channel model, not --channels.")
+        return {}
+    settings.refuse(READER_SETTINGS, "needs --channels.")
+    name = check_choice("channel model", settings.channel_model or "paper", CHANNEL_MODELS)
+    if settings.ring is None:
+        settings.refuse(list(_PATH_LOSS), "needs --ring.")
+        return {"model": name}
+    if "power_dbm" not in settings.swept:
+        raise InputError(
+            "--ring gives path loss in physical units, so it needs a power and a noise in place "
+            "of an SNR, as in --power-dbm 30 --noise-dbm -90."
+        )
+    model = {"model": name, "ring": list(check_ring(settings.ring))}
+    model |= _PATH_LOSS | settings.given(*_PATH_LOSS)
+    draw_channels(1, 1, **model)  # type: ignore[arg-type]  # checks the numbers
+    return model

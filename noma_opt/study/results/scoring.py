@@ -1,0 +1,82 @@
+"""Audit an attempt, and make its row."""
+
+import math
+
+import numpy as np
+
+from noma_opt.allocator import Status
+from noma_opt.audit import RATE_TOLERANCE, Audit, audit_power
+from noma_opt.model.nearest import ROUNDING, is_rounding, nearest_feasible
+from noma_opt.model.sinr import reception
+from noma_opt.model.system import system_of
+from noma_opt.problem import Problem
+from noma_opt.radio.energy import MILLIWATT, fixed_power
+from noma_opt.study.plugins.attempt import Attempt
+from noma_opt.study.results.rows import SUCCESS, Row
+from noma_opt.support.arrays import FloatArray
+
+# Rounding changes a power, a level or a rate in bits by less than this. Most misses are far larger,
+# and are spared the search for a nearest point.
+_SLIGHT = 4 * ROUNDING
+
+
+def make_row(shared: Row, label: str, problem: Problem, attempt: Attempt, repair: bool) -> Row:
+    """Audit an attempt. The status stays the allocator's claim; ``feasible`` is the finding.
+
+    Powers that miss a constraint by rounding, or with ``repair`` by anything, are moved to the
+    nearest feasible point, which is then scored.
+    """
+    row = {**shared, **attempt._asdict(), "allocator": label, "moved": 0.0, "moved_for": ""}
+    power, message = attempt.power, attempt.message
+    if power is None:
+        if attempt.status == Status.INFEASIBLE and shared["problem_feasible"]:
+            row["message"] = f"Claimed infeasible, but the problem is feasible. {message}"
+        row.update(feasible=False, sic_valid=False, decodes_floors=False, violations="")
+        return row
+    audit = audit_power(problem, power)
+    violations = audit.violations
+    if violations and shared["problem_feasible"] and (repair or _slight(problem, power, audit)):
+        nearest = nearest_feasible(problem, power)
+        if nearest is not None and ((rounding := is_rounding(problem, power, nearest)) or repair):
+            row["moved"] = float(np.abs(nearest - power).sum()) / problem.budget
+            row["moved_for"], row["power"] = "rounding" if rounding else "repair", nearest
+            audit = audit_power(problem, nearest)
+            violations = audit.violations
+    if violations and attempt.status in SUCCESS:
+        claim = f"Claimed {attempt.status}, but fails the audit on {' '.join(violations)}."
+        row["message"] = f"{claim} {message}".strip()
+    elif not violations and attempt.upper_bound < audit.value - RATE_TOLERANCE:
+        claim = f"Its upper bound is under its own {problem.objective.label}."
+        row["message"] = f"{claim} {message}".strip()
+    if chains := shared.get("rf_chains_used"):
+        drawn = fixed_power(chains) + MILLIWATT * max(audit.total_power, 0.0)
+        row["energy_efficiency"] = audit.sum_rate / drawn
+    spread = problem.users * float(np.dot(audit.rates, audit.rates))
+    row.update(
+        value=audit.value,
+        sum_rate=audit.sum_rate,
+        min_user_rate=audit.min_user_rate,
+        total_power=audit.total_power,
+        feasible=not violations,
+        sic_valid=audit.sic_valid,
+        decoded_sum_rate=audit.decoded_sum_rate,
+        decoded_min_rate=audit.decoded_min_rate,
+        decodes_floors=audit.decodes_floors,
+        jain_index=audit.sum_rate**2 / spread if spread else math.nan,
+        violations=" ".join(violations),
+        rates=audit.rates,
+    )
+    return row
+
+
+def _slight(problem: Problem, power: FloatArray, audit: Audit) -> bool:
+    """Return whether rounding might explain the miss."""
+    sizes = audit.violation_sizes
+    if max(sizes["C1"], sizes["C2"], sizes["cap"]) > _SLIGHT * problem.budget:
+        return False
+    if sizes["C3"] <= _SLIGHT or problem.sic == "assumed":
+        return sizes["C3"] <= _SLIGHT
+    # Rates jump where rounding exchanges two users whose levels tie.
+    _, order, level = reception(system_of(problem), np.maximum(power, 0.0))
+    ranked, beam = level[order], problem.beam[order]
+    return bool(((ranked[1:] <= ranked[:-1] * (1 + _SLIGHT)) & (beam[1:] == beam[:-1])).any())

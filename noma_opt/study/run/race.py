@@ -1,0 +1,153 @@
+"""Race allocators over a source: skip the rows that a store has, and give it the rest."""
+
+import pickle
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, closing
+from dataclasses import replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from noma_opt.allocator import Status
+from noma_opt.registry import handles, list_allocators, require_objective
+from noma_opt.study.plan.settings import Settings
+from noma_opt.study.plan.source import Source
+from noma_opt.study.plugins.entrants import Entrant, make_entrants
+from noma_opt.study.results.manifest import FORMAT_VERSION, Manifest, describe_environment
+from noma_opt.study.results.rows import KEY_COLUMNS
+from noma_opt.study.results.store import Say, Store
+from noma_opt.study.run import backends
+from noma_opt.study.run.runner import Plan, Runner
+from noma_opt.study.run.schedule import missing_rows, run_batches
+from noma_opt.support.compiled import announce_compilation
+from noma_opt.support.errors import InputError, check_count, check_number
+from noma_opt.support.interrupts import safe_interrupts
+from noma_opt.support.limits import MAX_JOBS, MAX_ROWS
+from noma_opt.support.terminal import Terminal
+
+
+def race(settings: Settings, source: Source, store: Store, terminal: Terminal) -> Manifest:
+    """Fill the store, batch by batch and in any order, and return the study's description."""
+    jobs = check_count("jobs", settings.jobs, high=MAX_JOBS)
+    if settings.scheduler is not None and jobs > 1:
+        raise InputError("Give --jobs or --scheduler, not both.")
+    plan, candidates = _plan(settings, source), _candidates(settings)
+    size = source.draws * len(source.points) * len(candidates)
+    check_count("The number of rows (draws x settings x allocators)", size, high=MAX_ROWS)
+    for note in source.notes:
+        terminal.say(note)
+
+    with safe_interrupts(), ExitStack() as stack:
+        entrants: list[Entrant] = []
+        runner = stack.enter_context(closing(Runner(plan, entrants)))
+        admitted, notes = admit(runner, plan, candidates, lenient=settings.allocators is None)
+        entrants += admitted
+        for note in notes:
+            terminal.say(note)
+        manifest = _manifest(plan, entrants, [*source.notes, *notes])
+        stack.enter_context(store.open(manifest, source, settings.retry_failed, terminal.say))
+        labels = list(manifest.allocators)
+        keys = _saved_keys(store, labels, terminal.say)
+        missing = missing_rows(keys, source.draws, len(source.points), labels)
+        saved = missing.size - int(missing.sum())
+        if saved:
+            terminal.say(f"Reusing {saved:,} saved rows of {missing.size:,}.")
+        if not missing.any():
+            return manifest
+        with announce_compilation(terminal.say):
+            runner.warm_up()  # before any worker starts, so that the kernels compile once
+        backend = _backend(runner, plan, entrants, jobs, settings.scheduler, terminal.say)
+        failed: set[bytes] = set()
+        with backend as workers, terminal.progress("Rows", missing.size, saved) as advance:
+            for table in run_batches(source, missing, workers):
+                for label, account in (table.schema.metadata or {}).items():
+                    if label not in failed:
+                        failed.add(label)
+                        terminal.say(f"{label.decode()} failed, first in {account.decode()}")
+                store.record(workers.machines())
+                store.append(table.replace_schema_metadata())
+                advance(len(table))
+            return manifest.run_on(workers.machines())
+
+
+def admit(
+    runner: Runner, plan: Plan, candidates: list[Entrant], lenient: bool
+) -> tuple[list[Entrant], list[str]]:
+    """Return the entrants that can run, and notes on the others. Unless ``lenient``, all must."""
+    admitted, unfit, notes, objectives = [], [], [], sorted(plan.source.objectives)
+    for entrant in candidates:
+        if plan.time_limit and entrant.certifies:
+            # It should stop by itself, with its best point and bound, before it is stopped.
+            options = {"time_limit": 0.9 * plan.time_limit} | entrant.options
+            entrant = replace(entrant, options=options)
+        try:
+            allocator = runner.admit(entrant)
+        except InputError as error:
+            if not lenient:
+                raise
+            notes.append(f"Skipping {entrant.label}. {error}")
+            continue
+        if lenient and not all(handles(allocator, name) for name in objectives):
+            unfit.append(entrant.label)
+            continue
+        for name in objectives:
+            require_objective(allocator, name)
+        admitted.append(entrant)
+    if unfit:
+        notes.append(
+            f"Left out, since they do not handle {' and '.join(objectives)}: {', '.join(unfit)}."
+        )
+    return admitted, notes
+
+
+def _plan(settings: Settings, source: Source) -> Plan:
+    for name in ("repair", "retry_failed"):
+        if not isinstance(value := getattr(settings, name), bool):
+            raise InputError(f"{name} must be true or false, not {value!r}.")
+    if settings.retry_failed and settings.out is None:
+        raise InputError("--retry-failed needs the --out of the run whose rows failed.")
+    limit = settings.time_limit
+    if limit is not None:
+        limit = check_number("time_limit", limit, 0.0, 1e6, above=True)
+    return Plan(source, check_count("seed", settings.seed, low=0), limit, settings.repair)
+
+
+def _candidates(settings: Settings) -> list[Entrant]:
+    named = list_allocators() if settings.allocators is None else settings.allocators
+    ready = isinstance(named, list) and named and isinstance(named[0], Entrant)
+    return named if ready else make_entrants(named)
+
+
+def _manifest(plan: Plan, entrants: list[Entrant], notes: list[str]) -> Manifest:
+    rules = {"seed": plan.seed, "time_limit": plan.time_limit, "repair": plan.repair}
+    return Manifest(
+        FORMAT_VERSION,
+        plan.source.identity() | rules,
+        plan.source.draws,
+        {entrant.label: entrant.fingerprint for entrant in entrants},
+        [entrant.label for entrant in entrants if entrant.certifies],
+        notes,
+        [describe_environment()],
+    )
+
+
+def _saved_keys(store: Store, labels: list[str], say: Say) -> Iterator[pa.Table]:
+    failed = (pc.field("status") == Status.FAILED.value) & pc.field("allocator").isin(labels)
+    count = 0
+    for table in store.tables([*KEY_COLUMNS, "status"]):
+        count += len(table.filter(failed))
+        yield table
+    if count:
+        say(f"{count:,} saved rows are failures; --retry-failed runs them again.")
+
+
+def _backend(
+    runner: Runner, plan: Plan, entrants: list[Entrant], jobs: int, scheduler: str | None, say: Say
+) -> AbstractContextManager[backends.Backend]:
+    if scheduler is None and jobs == 1:
+        return backends.in_process(runner)
+    runner.close()
+    recipe = pickle.dumps((plan, entrants))
+    if scheduler is None:
+        return backends.local_processes(recipe, jobs)
+    return backends.dask_cluster(recipe, str(scheduler), say)

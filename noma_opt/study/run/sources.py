@@ -1,0 +1,13 @@
+"""Pick the source of problems that a study's settings name."""
+
+from noma_opt.study.plan.listed import ProblemList
+from noma_opt.study.plan.radio import RadioGrid
+from noma_opt.study.plan.settings import Settings
+from noma_opt.study.plan.source import Source
+
+
+def make_source(settings: Settings) -> Source:
+    """Return the source. Each one checks the settings that it uses, and refuses the others."""
+    if settings.problems is not None:
+        return ProblemList(settings)
+    return RadioGrid(settings)
