@@ -82,4 +82,4 @@ def random_problem(seed, most_users=6):
 
 def untimed(rows):
     """Return a study's rows without the one column that may differ between runs."""
-    return rows.drop(columns="runtime_s")
+    return rows.drop(columns=["runtime_s", "grouping_s"])

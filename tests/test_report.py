@@ -7,7 +7,7 @@ import rogues
 import scipy.stats
 
 from noma_opt import run_study, write_report
-from noma_opt.study import analysis
+from noma_opt.study.results import analysis
 
 HOSTILE = "=<script>_a&b$\\input{x}%[/b]|"
 

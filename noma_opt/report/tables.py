@@ -65,7 +65,7 @@ def _title(line: Any, settings: dict[str, Any]) -> str:
     else:
         level = f"{line.power_dbm:g} dBm over noise of {settings['noise_dbm']:.4g} dBm"
     return (
-        f"{settings['antennas']} antennas, {line.users} users, {level}, floor {line.min_rate:g} "
+        f"{line.antennas} antennas, {line.users} users, {level}, floor {line.min_rate:g} "
         f"bit/s/Hz, {line.precoder} precoder: {line.draws} draw{'s' * (line.draws > 1)}, "
         f"{line.infeasible_draws} infeasible"
     )

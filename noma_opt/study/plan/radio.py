@@ -61,7 +61,7 @@ class RadioGrid(Source):
         self.notes = tuple(dict.fromkeys(self._notes()))
 
     def identity(self) -> dict[str, Any]:
-        digests = [pool.digest for pool in self.pools.values()] or [None]
+        digests = [pool.digest for pool in self.pools.values()]
         if len(digests) > 1:
             digests = [hashlib.sha256(repr(digests).encode()).hexdigest()]
         return {
@@ -70,7 +70,7 @@ class RadioGrid(Source):
             "seed": self._seed,
             "channel_model": self._model.get("model"),
             **{name: value for name, value in self._model.items() if name != "model"},
-            "channels_sha256": digests[0],
+            "channels_sha256": digests[0] if digests else None,
             "noise_dbm": self._noise_dbm,
         }
 
@@ -160,7 +160,7 @@ def _model(settings: Settings) -> dict[str, Any]:
             "--ring gives path loss in physical units, so it needs a power and a noise in place "
             "of an SNR, as in --power-dbm 30 --noise-dbm -90."
         )
-    model = {"model": name, "ring": list(check_ring(settings.ring))}
+    model: dict[str, Any] = {"model": name, "ring": list(check_ring(settings.ring))}
     model |= _PATH_LOSS | settings.given(*_PATH_LOSS)
-    draw_channels(1, 1, **model)  # type: ignore[arg-type]  # checks the numbers
+    draw_channels(1, 1, **model)  # checks the numbers
     return model

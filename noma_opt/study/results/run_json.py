@@ -20,7 +20,7 @@ _ENTRIES: dict[str, tuple[type, type]] = {
     "environments": (list, dict),
 }
 _MACHINE = {"date": str, "cpu": str, "system": str, "versions": dict}
-_WORDS = {dict: "a table in {}", list: "a list", str: "text"}
+_WORDS: dict[type, str] = {dict: "a table in {}", list: "a list", str: "text"}
 
 
 def read_manifest(path: Path) -> Manifest:

@@ -4,6 +4,7 @@ import pickle
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -113,7 +114,7 @@ def _plan(settings: Settings, source: Source) -> Plan:
 
 
 def _candidates(settings: Settings) -> list[Entrant]:
-    named = list_allocators() if settings.allocators is None else settings.allocators
+    named: Any = list_allocators() if settings.allocators is None else settings.allocators
     ready = isinstance(named, list) and named and isinstance(named[0], Entrant)
     return named if ready else make_entrants(named)
 
