@@ -4,12 +4,16 @@ import cvxpy as cp
 import numpy as np
 
 from noma_opt.model.network import Network
+from noma_opt.model.points import settle
 from noma_opt.support.arrays import FloatArray
 
 from .backend import Model
 from .conic import ConicAllocator, Constraints, PowerStep
 from .progress import Progress
 from .subproblem import coefficients
+
+# The solver's absolute error grows with the scale, and past this would change the iterates.
+_WIDEST = 1000.0
 
 
 class _CvxpyStep(ConicAllocator):
@@ -36,7 +40,9 @@ class _CvxpyStep(ConicAllocator):
             power, (b, d) = progress.power, coefficients(network, progress)
             root = np.sqrt(power)
             price = np.sum(b * root / (1 + b * root)) or 1.0  # about the size of λ
-            scale = price / users
+            # Equal power can lie far outside C3, and the first step must then be that much wider.
+            settle(network, inside := power.copy())
+            scale = min(price + d @ (np.sqrt(inside) - root) ** 2, _WIDEST * price) / users
             width = stretch * np.sqrt(scale / (d + price))
             powers = users * np.array([power, 2 * root * width, width**2])
             costs = np.array([2 * (d * root - b) * width, d * width**2]) / scale
