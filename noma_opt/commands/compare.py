@@ -48,6 +48,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how to print the summary, as in --format latex (default table)",
     )
 
+    add = parser.add_argument_group("ready-made problems, in place of the system").add_argument
+    add(
+        "--problems",
+        metavar="SET",
+        help="race on a file that noma-opt export wrote, as in --problems set.npz",
+    )
+    add(
+        "--suite",
+        metavar="NAME",
+        help="race on named families of hard problems, as in --suite standard",
+    )
+
     add = parser.add_argument_group("saving and running").add_argument
     add(
         "--out",

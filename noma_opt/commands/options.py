@@ -7,6 +7,7 @@ from noma_opt.study.plan.settings import SETTING_NAMES
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.support.choices import ARRAY_AXES, CHANNEL_MODELS, OBJECTIVES
 
+OWN_CHANNELS = "your own channels, in place of the model"
 # Each flag's name, type (or choices), placeholder and help, by group.
 _FLAGS: dict[str, list[tuple[str, Any, Any, str]]] = {
     "what to maximise": [
@@ -42,7 +43,7 @@ _FLAGS: dict[str, list[tuple[str, Any, Any, str]]] = {
             "the frequency, which sets the ring's loss at 1 m, as in --carrier-ghz 60 (default 28)",
         ),
     ],
-    "your own channels, in place of the model": [
+    OWN_CHANNELS: [
         (
             *("--channels", str, "FILE"),
             "a channel matrix or a list of rays, from MATLAB, NumPy, HDF5, text or a ray tracer, "
@@ -90,11 +91,16 @@ def add_system(parser: argparse.ArgumentParser, *, sweep: bool) -> None:
         metavar = None if item.choices else "N" if item.kind is int else "X"
         kind: dict[str, Any] = {"choices": item.choices} if item.choices else {"type": item.kind}
         add(item.flag, metavar=metavar, help=item.help, **kind, **many)
-    for title, flags in _FLAGS.items():
-        add = parser.add_argument_group(title).add_argument
-        for flag, takes, metavar, text in flags:
-            kind = {"type": takes} if callable(takes) else {"choices": takes}
-            add(flag, metavar=metavar, help=text, **kind, **_COUNTS.get(flag, {}))
+    for title in _FLAGS:
+        add_group(parser, title)
+
+
+def add_group(parser: argparse.ArgumentParser, title: str) -> None:
+    """Add one group of the flags that are not swept."""
+    add = parser.add_argument_group(title).add_argument
+    for flag, takes, metavar, text in _FLAGS[title]:
+        kind: dict[str, Any] = {"type": takes} if callable(takes) else {"choices": takes}
+        add(flag, metavar=metavar, help=text, **kind, **_COUNTS.get(flag, {}))
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -5,17 +5,17 @@ import functools
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from noma_opt.support.choices import ARRAY_AXES, CHANNEL_MODELS, POWER_POLICIES
+from noma_opt.commands.options import OWN_CHANNELS, add_group, given_settings
+from noma_opt.support.choices import CHANNEL_MODELS, POWER_POLICIES
 from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_JOBS
 
 if TYPE_CHECKING:
     from noma_opt.paper.deployment import Deployment
-    from noma_opt.study.plan.source import Source
+    from noma_opt.study.plan.channels import Pool
     from noma_opt.support.arrays import ComplexArray
 
 _DRAWS = 100
-_SOURCE_FLAGS = ("seed", "channel_model", "channels", "variable", "axes", "antennas", "array_axis")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,11 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how NOMA's rivals share their power in the paper's figures (default: common-scale)",
     )
     add("--antennas", type=int, metavar="N", help="one array size for all figures, such as 128")
-    add = parser.add_argument_group("your own channels, read as by compare").add_argument
-    add("--channels", metavar="FILE", help="channels or rays to sample users from, such as H.mat")
-    add("--variable", metavar="NAME", help="the array to take, if the file holds several")
-    add("--axes", metavar="ORDER", help="the order of the stored axes, such as users,antennas")
-    add("--array-axis", choices=ARRAY_AXES, help="direction of the array, for rays (default: y)")
+    add_group(parser, OWN_CHANNELS)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -67,24 +63,25 @@ def run(arguments: argparse.Namespace) -> int:
 def _deployment(arguments: argparse.Namespace) -> tuple["Deployment", int]:
     """Return where the channels come from, and how many draws to take."""
     from noma_opt.paper.deployment import Deployment, model_deployment
+    from noma_opt.study.plan.radio import RadioGrid
     from noma_opt.study.plan.settings import make_settings
-    from noma_opt.study.plan.source import make_source
 
-    source = make_source(make_settings({name: vars(arguments)[name] for name in _SOURCE_FLAGS}))
-    limit, reason = source.draw_limit, f"the channels hold {source.draw_limit} draws"
-    if source.user_limit is None:
-        sizes = () if arguments.antennas is None else (source.antennas, source.antennas)
-        deployment = model_deployment(str(source.model), source.seed, *sizes)
+    source = RadioGrid(make_settings(given_settings(arguments) | {"draws": 1}))
+    limit, reason = source.held_draws, f"the channels hold {source.held_draws} draws"
+    antennas = source.points[0]["antennas"]
+    if (pool := source.pools.get(antennas)) is None:
+        sizes = () if arguments.antennas is None else (antennas, antennas)
+        deployment = model_deployment(arguments.channel_model or "paper", arguments.seed, *sizes)
     else:
         deployment = Deployment(
-            functools.partial(_sample, source),
+            functools.partial(_sample, pool),
             f"the channels of `{Path(arguments.channels).name}`",
-            source.antennas,
-            source.antennas,
-            source.user_limit,
+            antennas,
+            antennas,
+            pool.users,
             source.notes,
         )
-        if limit is None and deployment.users == source.user_limit:
+        if limit is None and deployment.users == pool.users:
             limit, reason = 1, f"every draw of all {deployment.users} users is the same matrix"
     draws = min(_DRAWS, limit or _DRAWS) if arguments.draws is None else arguments.draws
     if check_count("draws", draws, high=100_000) > (limit or draws):
@@ -92,5 +89,5 @@ def _deployment(arguments: argparse.Namespace) -> tuple["Deployment", int]:
     return deployment, draws
 
 
-def _sample(source: "Source", antennas: int, users: int, draw: int) -> "ComplexArray":
-    return source.matrix(users, draw)
+def _sample(pool: "Pool", antennas: int, users: int, draw: int) -> "ComplexArray":
+    return pool.matrix(users, draw)

@@ -1,14 +1,27 @@
 """One solved problem as text."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from noma_opt.files.solution import USER_FIELDS
 from noma_opt.report.tables import Block, number, plain
 
-_HEADER = ["user", "beam", "lens beam", "SIC position", "power (mW)", "rate", "multiplier"]
-_FORMS = ("d", "d", "d", "d", ".6g", ".4f", ".4g")
+# Each field of a user, its heading and its format.
+_COLUMNS = {
+    "user": ("user", "d"),
+    "beam": ("beam", "d"),
+    "lens_beam": ("lens beam", "d"),
+    "sic_position": ("SIC position", "d"),
+    "power": ("power (mW)", ".6g"),
+    "rate": ("rate", ".4f"),
+    "decoded_rate": ("decoded rate", ".4f"),
+    "multiplier": ("multiplier", ".4g"),
+}
+_LEGEND = (
+    "Indices count from 0, and rates are in bit/s/Hz. A user cancels the signals of those behind "
+    "it in its beam, so SIC position 0 cancels all the others. The decoded rate is the rate at "
+    "which every user that must cancel a signal can also decode it."
+)
 
 
 def render_solution(fields: Mapping[str, Any]) -> str:
@@ -16,19 +29,53 @@ def render_solution(fields: Mapping[str, Any]) -> str:
     outcome = f"{fields['allocator']}: {fields['status']}. {fields['message']}".strip()
     if "power" not in fields:
         return outcome + "\n"
-    users = zip(*(fields[name] for name in USER_FIELDS), strict=True)
+    header = [heading for heading, _ in _COLUMNS.values()]
     lines = [
-        [number(value, form) for value, form in zip(user, _FORMS, strict=True)] for user in users
+        [number(fields[name][user], form) for name, (_, form) in _COLUMNS.items()]
+        for user in range(len(fields["power"]))
     ]
-    bound, broken = fields["upper_bound"], fields["violations"]
-    notes = [
-        f"Sum rate {fields['sum_rate']:.4f} bit/s/Hz"
-        + (f", upper bound {bound:.4f}." if math.isfinite(bound) else "."),
+    return plain(
+        [Block(outcome, header, lines, list(_totals(fields)))], [*_caveats(fields), _LEGEND]
+    )
+
+
+def _totals(fields: Mapping[str, Any]) -> Iterator[str]:
+    label, bound, broken = fields["objective_label"], fields["upper_bound"], fields["violations"]
+    yield f"{label.capitalize()} {fields['value']:.4f} {fields['objective_unit']}" + (
+        f", upper bound {bound:.4f}." if math.isfinite(bound) else "."
+    )
+    if label != "sum rate":
+        yield f"Sum rate {fields['sum_rate']:.4f} bit/s/Hz."
+    yield (
         f"Power {fields['power'].sum():.6g} of {fields['budget']:.6g} mW, "
         f"noise {fields['noise']:.4g} mW, "
-        f"budget multiplier {number(fields['budget_multiplier'], '.4g')}.",
+        f"budget multiplier {number(fields['budget_multiplier'], '.4g')}."
+    )
+    yield (
+        f"Grouping {fields['grouping']}, {fields['rf_chains']} RF chains, "
+        f"{fields['energy_efficiency']:.4g} bit/s/Hz/W."
+    )
+    residual = f", with a residual of {fields['sic_residual']:g}" if fields["sic_residual"] else ""
+    yield (
         f"Audit: {'breaks ' + broken if broken else 'C1 to C3 hold'}; SIC is "
-        f"{'' if fields['sic_valid'] else 'not '}decodable in every beam.",
-    ]
-    legend = "Indices count from 0. SIC position 0 is a beam's strongest user. Rates: bit/s/Hz."
-    return plain([Block(outcome, _HEADER, lines, notes)], [legend])
+        f"{'' if fields['sic_valid'] else 'not '}decodable in every beam "
+        f"({fields['sic']} order{residual})."
+    )
+
+
+def _caveats(fields: Mapping[str, Any]) -> Iterator[str]:
+    decoded = fields["decoded_rate"]
+    if fields["sic"] == "assumed" and not fields["sic_valid"]:
+        missed = not fields["decodes_floors"] and "C3" not in fields["violations"]
+        yield (
+            f"Warning: once decoding is counted, these powers miss the minimum rate of "
+            f"{fields['min_rate']:g}: user {fields['user'][decoded.argmin()]} gets "
+            f"{decoded.min():.4f}, and the sum rate is {decoded.sum():.4f}."
+            if missed
+            else f"Once decoding is counted, the sum rate is {decoded.sum():.4f}."
+        ) + " Use --sic adaptive for powers that receivers can decode."
+    if fields["grouping"] == "search" and math.isfinite(fields["upper_bound"]):
+        yield (
+            "The upper bound covers the powers for the grouping that the search chose, not the "
+            "grouping: another one may do better."
+        )

@@ -88,6 +88,16 @@ class RadioGrid(Source):
                 timed_link(channels, Demands(1.0, 1.0), precoder, grouping)
 
     def pose(self, cells: Sequence[Cell]) -> Iterator[Posed]:
+        # Stage by stage, since each one's code then stays in the processor's cache.
+        for (setting, *_), (link, seconds) in zip(cells, list(self._links(cells)), strict=True):
+            known = {
+                "channel_note": link.note,
+                "rf_chains_used": len(link.lens_beams),
+                "grouping_s": seconds,
+            }
+            yield Posed(self.recipes[setting].demands.problem(link), known)
+
+    def _links(self, cells: Sequence[Cell]) -> Iterator[tuple[Link, float]]:
         last_channel: Any = None
         links: dict[Any, tuple[Link, float]] = {}
         for setting, draw, *_ in cells:
@@ -97,13 +107,7 @@ class RadioGrid(Source):
                 matrix = self.matrix(setting, draw)
             if recipe.link_key not in links:
                 links = {recipe.link_key: timed_link(matrix, recipe.demands, **recipe.link)}
-            link, seconds = links[recipe.link_key]
-            known = {
-                "channel_note": link.note,
-                "rf_chains_used": len(link.lens_beams),
-                "grouping_s": seconds,
-            }
-            yield Posed(recipe.demands.problem(link), known)
+            yield links[recipe.link_key]
 
     def _recipe(self, point: Point) -> Recipe:
         channel, link, asked = (

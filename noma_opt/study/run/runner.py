@@ -10,14 +10,18 @@ from threadpoolctl import ThreadpoolController
 from noma_opt.allocator import PowerAllocator, Status
 from noma_opt.audit import audit_power
 from noma_opt.problem import Problem
-from noma_opt.study.plan.source import Cell, Source
+from noma_opt.study.plan.source import Cell, Posed, Source
 from noma_opt.study.plugins.attempt import Attempt, attempt, warm_up
 from noma_opt.study.plugins.entrants import Entrant
 from noma_opt.study.plugins.sandbox import Sandbox
-from noma_opt.study.results.rows import SCHEMA, settings_table, to_table
+from noma_opt.study.results.rows import SCHEMA, Row, settings_table, to_table
 from noma_opt.study.results.scoring import make_row
 from noma_opt.support.compiled import require_compiled
 from noma_opt.support.interrupts import raise_if_interrupted
+
+# Cells go through each step together, which keeps the step's code in the processor's cache. These
+# bound how many, so that their data stay there too.
+_STAGE_CELLS, _STAGE_GAINS = 64, 2**16
 
 
 class Plan(NamedTuple):
@@ -70,29 +74,38 @@ class Runner:
 
         The table's metadata tell of each allocator's first failure.
         """
-        rows, failures = [], dict[str, str]()
+        rows: list[Row] = []
+        failures: dict[str, str] = {}
         with self.warm_up().limit(limits=1):
-            start = time.perf_counter()
-            posed = self._plan.source.pose(cells)
-            for (setting, draw, wanted, _), (problem, known, answers) in zip(
-                cells, posed, strict=True
-            ):
-                shared = {"setting": setting, "draw": draw, "channel_note": "", **known}
-                shared["problem_feasible"] = problem.is_feasible()
-                # A call is quicker after one that shares its code, so the turns are shuffled.
-                turns = Random(draw).sample(wanted, len(wanted)) if wanted[1:] else wanted
-                for index in turns:
-                    entrant = self._entrants[index]
-                    label = entrant.label
-                    result = answers.get(label) or self.attempt(entrant, problem, draw)
-                    raise_if_interrupted()
-                    if result.status == Status.FAILED:
-                        failures.setdefault(
-                            label, f"draw {draw}: {result.traceback or result.message}"
-                        )
-                    rows.append(make_row(shared, label, problem, result, self._plan.repair))
+            start, done, size = time.perf_counter(), 0, 1
+            while stage := cells[done : done + size]:
+                posed = list(self._plan.source.pose(stage))
+                rows += self._rows(stage, posed, failures)
+                done += size
+                size = max(1, _STAGE_GAINS // max(item.problem.users for item in posed) ** 2)
+                size = min(size, _STAGE_CELLS)
         table = to_table(rows, self._settings, self._schema).replace_schema_metadata(failures)
         return table, time.perf_counter() - start
+
+    def _rows(self, cells: list[Cell], posed: list[Posed], failures: dict[str, str]) -> list[Row]:
+        shared = [
+            {"setting": cell.setting, "draw": cell.draw, "channel_note": "", **known}
+            | {"problem_feasible": problem.is_feasible()}
+            for cell, (problem, known, _) in zip(cells, posed, strict=True)
+        ]
+        attempts = []
+        for cell, (problem, _, answers), cells_of in zip(cells, posed, shared, strict=True):
+            # A call is quicker after one that shares its code, so the turns are shuffled.
+            wanted = cell.entrants
+            for index in Random(cell.draw).sample(wanted, len(wanted)) if wanted[1:] else wanted:
+                entrant = self._entrants[index]
+                result = answers.get(entrant.label) or self.attempt(entrant, problem, cell.draw)
+                raise_if_interrupted()
+                if result.status == Status.FAILED:
+                    account = f"draw {cell.draw}: {result.traceback or result.message}"
+                    failures.setdefault(entrant.label, account)
+                attempts.append((cells_of, entrant.label, problem, result))
+        return [make_row(*made, self._plan.repair) for made in attempts]
 
     def close(self) -> None:
         """End the child processes."""
