@@ -106,12 +106,6 @@ def test_a_doubtful_array_names_its_cause(tmp_path, array, options, message):
         read_channels(tmp_path / "h.npy", **options)
 
 
-def test_a_struct_says_how_to_save_it(tmp_path):
-    scipy.io.savemat(tmp_path / "h.mat", {"data": {"H": H}})
-    with pytest.raises(InputError, match="-struct"):
-        read_channels(tmp_path / "h.mat")
-
-
 class Trap:
     def __init__(self, path):
         self.path = path

@@ -1,24 +1,30 @@
 """Read a channel file of any supported kind, and say how it was read."""
 
+import dataclasses
 import os
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_opt.files.arrays.axes import AXES, name_axes, parse_axes
-from noma_opt.files.arrays.stored import Found, Stored, choose, describe
-from noma_opt.files.text_channels import find_in_text
-from noma_opt.support.arrays import ComplexArray, numeric_array
-from noma_opt.support.errors import InputError
+from noma_opt.files.arrays.axes import AXES, arrange, fit_axes, guess_axes, parse_axes
+from noma_opt.files.arrays.doubts import doubt_order, doubt_values
+from noma_opt.files.arrays.stored import describe
+from noma_opt.files.finding import Found, Request, find_channels
+from noma_opt.files.opening import reading
+from noma_opt.files.rays.line_array import Paths, project
+from noma_opt.files.rays.units import convert
+from noma_opt.support.arrays import BoolArray, ComplexArray, numeric_array
+from noma_opt.support.choices import PAPER_ANTENNAS
+from noma_opt.support.errors import InputError, InputWarning, check_number
+from noma_opt.support.limits import MAX_DECIBELS
 
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_BINARY_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5")
+_Axes = str | Sequence[str | int] | None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class ChannelFile:
     """Channels in the file's own units, and an account of how they were read.
 
@@ -26,126 +32,165 @@ class ChannelFile:
     ----------
     channels : ndarray of shape (antennas, users) or (antennas, users, draws)
     reading : str
+        What was taken from the file, and what was skipped.
     absolute : bool
         False for a ray list whose power has no unit, so that only relative levels are known.
+    doubts : tuple of str
+        Reasons to think that the file means something else.
+    level_doubts : tuple of str
+        Doubts that matter only in physical units.
+    rays : Paths or None
+        The rays that the channels were made from, if any.
     """
 
     channels: ComplexArray
     reading: str
     absolute: bool
+    doubts: tuple[str, ...] = ()
+    level_doubts: tuple[str, ...] = ()
+    rays: Paths | None = None
+
+    @property
+    def blocked(self) -> BoolArray:
+        """Mark each user, in each draw if there are draws, whose channel is all zero."""
+        return ~self.channels.any(axis=0)
+
+    def with_antennas(self, antennas: int) -> "ChannelFile":
+        """Return the channels of the same rays, with the same phases, at an array of this size."""
+        held = len(self.channels)
+        if self.rays is None:
+            if antennas != held:
+                raise InputError(
+                    f"The channels have {held} antennas, not {antennas}. Only rays can be "
+                    "evaluated for another number."
+                )
+            return self
+        text = self.reading.replace(f" as {held} antennas", f" as {antennas} antennas", 1)
+        return dataclasses.replace(self, channels=self.rays.channels(antennas), reading=text)
 
 
 def read_channels(
     path: str | os.PathLike[str],
     *,
     variable: str | None = None,
-    axes: str | Sequence[str] | None = None,
+    axes: _Axes = None,
     antennas: int | None = None,
     array_axis: str | None = None,
     seed: int = 0,
+    sent_dbm: float | None = None,
 ) -> ChannelFile:
-    """Read an array file, a text matrix or a ray list. Raise `InputError` rather than guess.
+    """Read an array file, a text matrix, a ray list or a DeepMIMO scenario folder.
+
+    A file that cannot be read raises `InputError`. Each doubt about one that can is an
+    `InputWarning`.
 
     Parameters
     ----------
     variable : str, optional
-        The array to take, where a file holds several.
+        The array or the rays to take, where a file holds several: ``"H"``, ``"run.H"``,
+        ``"sizes{2}"``, or ``"user{:}.channel"`` to stack elements.
     axes : str, optional
-        The stored order, such as ``"draws,users,antennas"``, if not antennas, users, draws.
+        The stored order, such as ``"draws,users,antennas"``, if not antennas, users, draws. A
+        number takes that index of its axis, and ``parts`` names real and imaginary parts.
     antennas : int, optional
         The line array's size for a ray list (256). A matrix must match it.
     array_axis : {"x", "y", "z"}, optional
         The line array's direction for a ray list (y).
     seed : int
         Draws the phases that a ray list lacks.
+    sent_dbm : float, optional
+        The power that the ray tracer sent, for rays whose power is in dBm.
     """
-    file = Path(path)
-    try:
-        if not file.is_file():
-            raise InputError("it is not a file." if file.exists() else "there is no such file.")
-        if (lister := _binary_lister(file)) is not None:
-            found = Found(choose(lister(file), variable), [])
-        elif variable is not None:
-            raise InputError("it is text, which has no variables for --variable to pick.")
-        else:
-            found = find_in_text(file, antennas, array_axis, seed, axes is not None)
-        if found.from_rays and axes is not None:
-            raise InputError("it is a ray list, which has no axes for --axes to order.")
-        if not found.from_rays and array_axis is not None:
-            raise InputError("it is an array, and --array-axis is for ray lists.")
-        return _arrange(found, axes, antennas, file.name)
-    except InputError as error:
-        raise InputError(f"Cannot read {file}: {error}") from None
-    except MemoryError:
-        raise
-    except PermissionError:
-        raise InputError(f"Cannot read {file}: permission denied.") from None
-    except Exception as error:
-        # zipfile, zlib, NumPy, SciPy and h5py each have their own errors for a damaged file.
-        reason = f"{type(error).__name__}: {error}"
-        raise InputError(f"Cannot read {file}: it is damaged or truncated ({reason}).") from error
+    file = load_channels(
+        path,
+        variable=variable,
+        axes=axes,
+        antennas=antennas,
+        array_axis=array_axis,
+        seed=seed,
+        sent_dbm=sent_dbm,
+    )
+    for doubt in file.doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    return file
 
 
-def adopt_channels(
-    channels: ArrayLike, axes: str | Sequence[str] | None, antennas: int | None
+def load_channels(
+    path: str | os.PathLike[str],
+    *,
+    variable: str | None = None,
+    axes: _Axes = None,
+    antennas: int | None = None,
+    array_axis: str | None = None,
+    seed: int = 0,
+    sent_dbm: float | None = None,
 ) -> ChannelFile:
-    """Treat an array from Python as `read_channels` treats one from a file."""
+    """Do what `read_channels` does, but leave it to the caller to pass the doubts on."""
+    file = Path(path)
+    if sent_dbm is not None:
+        sent_dbm = check_number("--sent-dbm", sent_dbm, -MAX_DECIBELS, MAX_DECIBELS)
+    with reading(file) as stack:
+        found = find_channels(file, Request(variable, axes, array_axis is not None), stack)
+        if isinstance(found, Found):
+            for flag, value in (("--array-axis", array_axis), ("--sent-dbm", sent_dbm)):
+                if value is not None:
+                    raise InputError(f"it is an array, and {flag} is for ray lists.")
+            return _from_array(found, axes, antennas, file.name)
+        rays = convert(found, sent_dbm)
+        paths, remarks = project(rays, array_axis or "y", seed)
+        channels = paths.channels(PAPER_ANTENNAS if antennas is None else antennas)
+        if not channels.any():
+            raise InputError("every ray is too weak to count.")
+        layout = f"{len(channels)} antennas by {channels.shape[1]} users"
+        text = " ".join([f"Read {file.name or file}: ray list as {layout}.", *remarks])
+        return ChannelFile(
+            channels, text, rays.absolute, tuple(rays.doubts), tuple(rays.level_doubts), paths
+        )
+
+
+def adopt_channels(channels: ArrayLike, axes: _Axes, antennas: int | None) -> ChannelFile:
+    """Treat an array from Python as `load_channels` treats one from a file."""
     array = numeric_array("channels", channels)
     stored = describe("channels", array.shape, array.dtype, lambda: array)
-    return _arrange(Found(stored, []), axes, antennas, "the given array")
+    return _from_array(Found(stored, [], []), axes, antennas, "the given array")
 
 
-def _binary_lister(file: Path) -> Callable[[Path], list[Stored]] | None:
-    """Pick a reader by the file's first bytes, since suffixes mislead; None means text."""
-    with file.open("rb") as stream:
-        head = stream.read(520)
-    suffix = file.suffix.lower()
-    if not head:
-        raise InputError("the file is empty.")
-    if _HDF5_SIGNATURE in (head[:8], head[512:]):
-        from noma_opt.files.arrays.hdf5 import list_hdf5
-
-        return list_hdf5
-    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        from noma_opt.files.arrays.matlab import list_mat
-
-        return list_mat
-    if suffix in (".xlsx", ".xls", ".ods"):
-        raise InputError("it is a workbook. Save the sheet as CSV.")
-    if head.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
-        from noma_opt.files.arrays.numpy_files import list_npy, list_npz
-
-        return list_npz if head.startswith(b"PK") else list_npy
-    if suffix in _BINARY_SUFFIXES:
-        hint = " Save it with -v7 or -v7.3." if suffix == ".mat" else ""
-        raise InputError(f"it is damaged, or not a {suffix} file of a supported version.{hint}")
-    return None
-
-
-def _arrange(
-    found: Found, axes: str | Sequence[str] | None, antennas: int | None, origin: str
-) -> ChannelFile:
+def _from_array(found: Found, given: _Axes, antennas: int | None, origin: str) -> ChannelFile:
     stored = found.stored
-    lengths = name_axes(stored, None if axes is None else parse_axes(axes))
-    if antennas not in (None, lengths["antennas"]):
+    if 0 in stored.shape:
+        raise InputError(f"{stored} is empty.")
+    axes, doubts = guess_axes(stored) if given is None else (parse_axes(given), [])
+    shape = fit_axes(stored, axes)
+    if antennas not in (None, held := shape[axes.index("antennas")]):
         raise InputError(
-            f"{stored} has {lengths['antennas']} antennas, but --antennas is {antennas}. "
+            f"{stored} has {held} antennas, but --antennas is {antennas}. "
             "If its axes are in another order, give --axes."
         )
-    assert stored.load is not None
-    array = stored.load().reshape(tuple(lengths.values()))
-    array = array.transpose([list(lengths).index(name) for name in AXES if name in lengths])
-    # Column order keeps each user's channel in one piece.
+    channels = arrange(stored.read().reshape(shape), axes)
+    _check_entries(channels, str(stored))
+    name = f"The {stored} in {origin}" if stored.name in ("array", "matrix") else str(stored)
+    if not_channels := doubt_values(channels, name):
+        doubts += not_channels
+    elif given is None and antennas is None and not doubts:
+        doubts += doubt_order(channels, name)
+    layout = " by ".join(
+        f"{length} {axis}" if isinstance(axis, str) else f"index {axis} of {length}"
+        for axis, length in zip(axes, shape, strict=True)
+        if isinstance(axis, str) or length > 1
+    )
+    remarks = [f"Read {origin}: {stored} as {layout}.", *found.remarks]
+    if blocked := int((~channels.any(axis=0)).sum()):
+        remarks.append(f"Channels that are all zero: {blocked:,} of {channels[0].size:,}.")
+    return ChannelFile(channels, " ".join(remarks), True, (*found.doubts, *doubts))
+
+
+def _check_entries(channels: ComplexArray, name: str) -> None:
     with np.errstate(all="ignore"):
-        channels = np.array(array, dtype=np.complex128, order="F")
         bad = ~(np.abs(channels) < 1e90)
     if bad.any():
         index = np.unravel_index(bad.argmax(), bad.shape)
-        place = ", ".join(f"{name[:-1]} {i + 1}" for name, i in zip(AXES, index, strict=False))
+        place = ", ".join(f"{axis[:-1]} {i + 1}" for axis, i in zip(AXES, index, strict=False))
         what = "NaN" if np.isnan(channels[index]) else "infinite or over 1e90"
         raise InputError(f"the entry at {place} (counted from 1) is {what}.")
     if not channels.any():
-        raise InputError(f"every entry of {stored} is zero.")
-    layout = " by ".join(f"{length} {name}" for name, length in lengths.items())
-    reading = " ".join([f"Read {origin}: {stored} as {layout}.", *found.remarks])
-    return ChannelFile(channels, reading, found.absolute)
+        raise InputError(f"every entry of {name} is zero.")

@@ -16,6 +16,10 @@ class InputError(ValueError):
     """Bad input. The message names the cause."""
 
 
+class InputWarning(UserWarning):
+    """Input that was used, but may not mean what it was taken to mean."""
+
+
 def check_number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
 ) -> float:

@@ -1,125 +1,176 @@
-"""List the arrays of a MATLAB v5 to v7 file.
+"""List the arrays of a MATLAB v5 to v7 file, through its structs and cells.
 
-SciPy reads the numbers, but it trusts the type codes and byte counts in the file: a damaged one
-can crash it or make it allocate gigabytes. So the tags are walked and checked here first.
+SciPy's reader trusts the type codes and byte counts in a file, so that a damaged one can crash it,
+and it loads a whole struct to give one field. Once every tag has been walked and checked, the
+numbers are a call of `numpy.frombuffer` away.
 """
 
 import functools
 import math
 import struct
-import zlib
-from pathlib import Path
-from typing import IO, Any
+from collections.abc import Iterator
+from typing import IO, Any, NamedTuple
 
-import scipy.io
+import numpy as np
 from numpy.typing import NDArray
 
-from noma_opt.files.arrays.stored import Stored
+from noma_opt.files.arrays.inflate import Bytes
+from noma_opt.files.arrays.stored import (
+    OBJECT,
+    SPARSE,
+    Nesting,
+    Stored,
+    as_text,
+    element_names,
+    join_parts,
+)
 from noma_opt.support.errors import InputError
+from noma_opt.support.limits import MAX_DECODED_BYTES
 
-_MATRIX, _COMPRESSED, _OPAQUE = 14, 15, 17
-_COMPLEX, _LOGICAL = 0x800, 0x200
-_ITEM_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8}
-_NUMERIC_CLASSES = range(6, 16)
-_OTHER_CLASSES = {
-    1: "a cell array; save cat(3, c{:}) instead",
-    2: "a struct; save its fields with -struct",
-    4: "text",
-    5: "sparse; save full() of it instead",
-}
-_CHUNK = 1 << 20
+_MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16  # types of elements
+_DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
+_DTYPES |= {13: "u8", _UTF8: "u1", 17: "u2", 18: "u4"}
+_CELL, _STRUCT, _CHAR, _SPARSE, _DOUBLE, _OPAQUE = 1, 2, 4, 5, 6, 17  # classes of arrays
+_NUMERIC_CLASSES = range(_DOUBLE, 16)
+_COMPLEX, _LOGICAL = 0x800, 0x200  # flags
+_HEADER_BYTES, _LONGEST_FIELD = 128, 1 << 22
+
+
+class _Tag(NamedTuple):
+    code: int
+    size: int
+    start: int  # of the data
+    end: int  # with its padding
+
+
+class _Header(NamedTuple):
+    name: str
+    mclass: int
+    flags: int
+    shape: tuple[int, ...]
+    body: int
+    end: int
 
 
 class _Variable:
-    """Read one top-level element of the file in order, inflating it on the way if need be."""
+    """One top-level variable, and all that is nested in it."""
 
-    def __init__(self, stream: IO[bytes], start: int, endian: str) -> None:
-        stream.seek(start)
-        self._stream, self._endian, self._inflater = stream, endian, None
-        code, size = self._words()
-        self.end = start + 8 + size
-        if code == _COMPRESSED:
-            self._inflater = zlib.decompressobj()
-            code, _ = self._words()
-        if code != _MATRIX:
-            raise InputError("the file is damaged: a variable has an unknown tag.")
-        self.flags = struct.unpack_from(f"{endian}I", self._field())[0]
-        sizes = b"" if self.flags & 0xFF == _OPAQUE else self._field()
-        self.shape = struct.unpack(f"{endian}{len(sizes) // 4}I", sizes)
-        self.name = self._field().decode("latin-1")
+    def __init__(self, data: Bytes, endian: str, nesting: Nesting) -> None:
+        self._data, self._endian, self._nesting = data, endian, nesting
+        self.top = self._header(0)
 
-    def _read(self, count: int) -> bytes:
-        if self._inflater is None:
-            data = self._stream.read(count)
-        else:
-            data = b""
-            while len(data) < count and not self._inflater.eof:
-                packed = self._inflater.unconsumed_tail or self._stream.read(1 << 16)
-                more = self._inflater.decompress(packed, count - len(data))
-                if not packed and not more:
-                    break
-                data += more
-        if len(data) < count:
-            raise InputError("the file is truncated.")
-        return data
+    def _tag(self, offset: int) -> _Tag:
+        code, size = struct.unpack(f"{self._endian}II", self._data.at(offset, 8))
+        if code >> 16:  # up to four bytes are packed into the tag
+            return _Tag(code & 0xFFFF, code >> 16, offset + 4, offset + 8)
+        return _Tag(code, size, offset + 8, offset + 8 + size + -size % 8)
 
-    def _words(self) -> tuple[int, int]:
-        first, second = struct.unpack(f"{self._endian}II", self._read(8))
-        return first, second
-
-    def _tag(self) -> tuple[int, int, bytes | None]:
-        """Return an element's type and size, and its data if that fits inside the tag."""
-        code, size = self._words()
-        if code >> 16:
-            return code & 0xFFFF, code >> 16, struct.pack(f"{self._endian}I", size)[: code >> 16]
-        return code, size, None
-
-    def _field(self) -> bytes:
-        _, size, inline = self._tag()
-        if size > 4096:
+    def _field(self, offset: int) -> tuple[bytes, int]:
+        tag = self._tag(offset)
+        if tag.size > _LONGEST_FIELD:
             raise InputError("the file is damaged: a variable's header is far too long.")
-        return inline if inline is not None else self._read(size + -size % 8)[:size]
+        return self._data.at(tag.start, tag.size), tag.end
 
-    def check_numbers(self) -> None:
-        """Check that the real and imaginary parts hold what the header promises."""
-        left = 0
-        for _ in range(2 if self.flags & _COMPLEX else 1):
-            while left:
-                left -= len(self._read(min(left, _CHUNK)))
-            code, size, inline = self._tag()
-            if code not in _ITEM_BYTES or size != _ITEM_BYTES[code] * math.prod(self.shape):
-                raise InputError(f"the file is damaged: {self.name} does not match its header.")
-            left = size + -size % 8 if inline is None else 0
+    def _header(self, offset: int) -> _Header:
+        tag = self._tag(offset)
+        if tag.code != _MATRIX:
+            raise InputError("the file is damaged: a variable has an unknown tag.")
+        if not tag.size:  # an element that was never set
+            return _Header("", _DOUBLE, 0, (0, 0), tag.start, tag.end)
+        packed, offset = self._field(tag.start)
+        flags = struct.unpack_from(f"{self._endian}I", packed)[0]
+        sizes, offset = (b"", offset) if flags & 0xFF == _OPAQUE else self._field(offset)
+        if len(sizes) > 4 * 64:
+            raise InputError("the file is damaged: a variable has more than 64 axes.")
+        shape = struct.unpack(f"{self._endian}{len(sizes) // 4}I", sizes)
+        name, offset = self._field(offset)
+        return _Header(name.decode("latin-1"), flags & 0xFF, flags, shape, offset, tag.end)
+
+    def arrays(self) -> list[Stored]:
+        """Describe the variable, or each array inside it."""
+        found = list(self._walk(self.top, self.top.name, 0))
+        if self.top.mclass in (_CELL, _STRUCT):
+            self._data.verify(self.top.end)
+        return found
+
+    def _walk(self, header: _Header, name: str, depth: int) -> Iterator[Stored]:
+        if header.mclass not in (_CELL, _STRUCT):
+            yield self._describe(header, name, depth > 0)
+            return
+        fields, offset = ([""], header.body) if header.mclass == _CELL else self._fields(header)
+        self._nesting.enter(math.prod(header.shape) * len(fields), depth)
+        for element in element_names(name, header.shape, header.mclass == _CELL) if fields else ():
+            for field in fields:
+                member = self._header(offset)
+                if (offset := member.end) > header.end:
+                    raise InputError(f"the file is damaged: {name} does not match its header.")
+                yield from self._walk(member, element + field, depth + 1)
+
+    def _fields(self, header: _Header) -> tuple[list[str], int]:
+        packed, offset = self._field(header.body)
+        width = max(1, struct.unpack(f"{self._endian}i", packed)[0])
+        names, offset = self._field(offset)
+        padded = (names[start : start + width] for start in range(0, len(names), width))
+        return ["." + name.split(b"\0")[0].decode("latin-1") for name in padded], offset
+
+    def _describe(self, header: _Header, name: str, nested: bool) -> Stored:
+        if header.mclass == _CHAR:
+            kind = "text"
+        elif header.mclass not in _NUMERIC_CLASSES:
+            return Stored(name, (), SPARSE if header.mclass == _SPARSE else OBJECT, None, nested)
+        elif header.flags & _LOGICAL:
+            kind = "logical"
+        else:
+            kind = "complex" if header.flags & _COMPLEX else "real"
+        load = functools.partial(self._load, header, name, kind)
+        return Stored(name, header.shape, kind, load, nested)
+
+    def _load(self, header: _Header, name: str, kind: str) -> NDArray[Any]:
+        count, offset, parts = math.prod(header.shape), header.body, []
+        for _ in range(2 if kind == "complex" else 1):
+            if not count:
+                parts.append(np.empty(header.shape))
+                continue
+            tag = self._tag(offset)
+            dtype = np.dtype(self._endian + _DTYPES.get(tag.code, "V1"))
+            utf8 = kind == "text" and tag.code == _UTF8 and tag.size <= 4 * count
+            if tag.code not in _DTYPES or not (utf8 or tag.size == dtype.itemsize * count):
+                raise InputError(f"the file is damaged: {name} does not match its header.")
+            data = self._data.at(tag.start, tag.size)
+            if utf8 and tag.size != count:
+                return np.array([data.decode(errors="replace")])
+            parts.append(np.frombuffer(data, dtype).reshape(header.shape, order="F"))
+            offset = tag.end
+        if header is self.top:
+            self._data.verify(header.end)
+        if kind == "text":
+            return as_text(parts[0])
+        if kind == "logical":
+            return parts[0] != 0
+        return join_parts(*parts) if kind == "complex" else parts[0]
 
 
-def list_mat(path: Path) -> list[Stored]:
-    """Describe each variable of a MAT-file."""
-    found: dict[str, Stored] = {}
-    with path.open("rb") as stream:
-        endian = "<" if stream.read(128)[126:] == b"IM" else ">"
-        start, end = 128, path.stat().st_size
-        while start < end:
-            variable = _Variable(stream, start, endian)
-            name, flags = variable.name, variable.flags
-            if name in found:
-                raise InputError(f"the file is damaged: it holds {name} twice.")
-            if flags & 0xFF in _NUMERIC_CLASSES and not flags & _LOGICAL:
-                load = functools.partial(_load, path, start, endian)
-                kind = "complex" if flags & _COMPLEX else "real"
-                found[name] = Stored(name, variable.shape, kind, load)
-            else:
-                kind = _OTHER_CLASSES.get(flags & 0xFF, "not numbers")
-                found[name] = Stored(name, variable.shape, kind)
-            # MATLAB keeps the insides of strings and tables in a byte array with no name.
-            found.pop("", None)
-            start = variable.end
-    return list(found.values())
-
-
-def _load(path: Path, start: int, endian: str) -> NDArray[Any]:
-    with path.open("rb") as stream:
-        variable = _Variable(stream, start, endian)
-        variable.check_numbers()
-        stream.seek(0)
-        # With mat_dtype=True, SciPy would drop the imaginary part.
-        return scipy.io.loadmat(stream, variable_names=[variable.name])[variable.name]
+def list_mat(stream: IO[bytes]) -> list[Stored]:
+    """Describe each array of a MAT-file. They can be loaded while the stream is open."""
+    endian = "<" if stream.read(_HEADER_BYTES).endswith(b"IM") else ">"
+    start, end = _HEADER_BYTES, stream.seek(0, 2)
+    found: dict[str, list[Stored]] = {}
+    nesting, bytes_left = Nesting(), MAX_DECODED_BYTES
+    while start < end:
+        code, size = struct.unpack(f"{endian}II", Bytes(stream, start, False).at(0, 8))
+        compressed = code == _COMPRESSED
+        variable = _Variable(Bytes(stream, start + 8 * compressed, compressed), endian, nesting)
+        start, name = start + 8 + size, variable.top.name
+        if not name:  # MATLAB keeps the insides of strings and tables in a nameless byte array
+            continue
+        if name in found:
+            raise InputError(f"the file is damaged: it holds {name} twice.")
+        try:
+            if variable.top.mclass in (_CELL, _STRUCT):
+                if variable.top.end > bytes_left:
+                    raise InputError(f"it is past the limit of {MAX_DECODED_BYTES >> 30} GiB.")
+                bytes_left -= variable.top.end
+            found[name] = variable.arrays()
+        except InputError as error:  # the channels may well be in another variable
+            found[name] = [Stored(name, (), f"not read: {error}".rstrip("."))]
+    return [array for arrays in found.values() for array in arrays]

@@ -2,17 +2,15 @@
 
 import functools
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from noma_opt.files.arrays.stored import Stored, describe
-
-_Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+from noma_opt.files.arrays.stored import Nesting, Stored, describe
+from noma_opt.support.errors import InputError
 
 
 def list_npy(path: Path) -> list[Stored]:
@@ -20,23 +18,22 @@ def list_npy(path: Path) -> list[Stored]:
     return [_describe("array", lambda: path.open("rb"))]
 
 
-def list_npz(path: Path) -> list[Stored]:
+def list_npz(archive: zipfile.ZipFile) -> list[Stored]:
     """Describe each array of a ``.npz`` file."""
-    with zipfile.ZipFile(path) as archive:
-        members = [name for name in archive.namelist() if name.endswith(".npy")]
+    members = [name for name in archive.namelist() if name.endswith(".npy")]
+    if archive.namelist() and not members:
+        raise InputError(
+            "it is a zip archive with no NumPy array in it. Unpack it; if PyTorch wrote it, save "
+            "the tensor with numpy.save."
+        )
+    Nesting().enter(len(members), 0)
     return [
-        _describe(member.removesuffix(".npy"), functools.partial(_open_member, path, member))
+        _describe(member.removesuffix(".npy"), functools.partial(archive.open, member))
         for member in members
     ]
 
 
-@contextmanager
-def _open_member(path: Path, member: str) -> Iterator[IO[bytes]]:
-    with zipfile.ZipFile(path) as archive, archive.open(member) as stream:
-        yield stream
-
-
-def _describe(name: str, opener: _Opener) -> Stored:
+def _describe(name: str, opener: Callable[[], IO[bytes]]) -> Stored:
     with opener() as stream:
         old = npy.read_magic(stream) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)

@@ -1,40 +1,106 @@
 """An array that a file holds, described from its header before any of it is read."""
 
+import itertools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from noma_opt.support.errors import InputError
-from noma_opt.support.limits import MAX_DECODED_BYTES
+from noma_opt.support.limits import MAX_DECODED_BYTES, MAX_NESTED_ARRAYS, MAX_NESTING
 
+SPARSE = "sparse; save full() of it instead"
+OBJECT = "a MATLAB object; save a table with table2struct, and a string with char"
 _PART_NAMES = (("real", "imag"), ("r", "i"), ("re", "im"))
+_INDEX = re.compile(r"(?<=[{(])[\d,]+(?=[})])")
+_LISTED = 20
 
 
-@dataclass(frozen=True)
-class Stored:
-    """One variable. Without ``load`` it is no numeric array, and ``kind`` says what it is."""
+class Stored(NamedTuple):
+    """One array, named as MATLAB would reach it: ``H``, ``run.H`` or ``sizes{2}``."""
 
     name: str
     shape: tuple[int, ...]
-    kind: str  # "real" or "complex" for an array of numbers
+    kind: str  # "real", "complex", "logical" or "text"; else what it is, and there is no load
     load: Callable[[], NDArray[Any]] | None = None
+    nested: bool = False  # inside a struct, a cell array or a group
 
     def __str__(self) -> str:
-        size = " x ".join(map(str, self.shape)) + " " if self.load and self.shape else ""
+        size = " x ".join(map(str, self.shape)) + " " if self.numeric and self.shape else ""
         return f"{self.name} ({size}{self.kind})"
 
+    @property
+    def numeric(self) -> bool:
+        """Whether it holds real or complex numbers."""
+        return self.kind in ("real", "complex")
 
-class Found(NamedTuple):
-    """The array that was picked from a file, and what its user should be told."""
+    @property
+    def size(self) -> int:
+        """The number of entries."""
+        return math.prod(self.shape)
 
-    stored: Stored
-    remarks: list[str]
-    from_rays: bool = False
-    absolute: bool = True
+    @property
+    def long_axes(self) -> tuple[int, ...]:
+        """The shape without its axes of length 1."""
+        return tuple(length for length in self.shape if length != 1)
+
+    def read(self) -> NDArray[Any]:
+        """Load the array, unless it is past the size limit."""
+        assert self.load is not None
+        check_decoded_size(self.shape)
+        return self.load()
+
+
+class Nesting:
+    """Counts what a walk through structs and cells meets, so that no file can make it endless."""
+
+    def __init__(self) -> None:
+        self._members = 0
+
+    def enter(self, members: int, depth: int) -> None:
+        """Admit a struct or cell array of this many members."""
+        if depth >= MAX_NESTING:
+            raise InputError(f"it is nested deeper than the limit of {MAX_NESTING} levels.")
+        if self._members + members > MAX_NESTED_ARRAYS:
+            raise InputError(f"it has more members than the limit of {MAX_NESTED_ARRAYS:,}.")
+        self._members += members
+
+
+def element_names(name: str, shape: tuple[int, ...], cell: bool) -> Iterator[str]:
+    """Name the elements of a cell or struct array, in MATLAB's column order."""
+    count = math.prod(shape)
+    places: Iterable[str]
+    if count == 0 or count in shape:
+        places = map(str, range(1, count + 1))
+    else:
+        ranges = (range(1, length + 1) for length in shape[::-1])
+        places = (",".join(map(str, place[::-1])) for place in itertools.product(*ranges))
+    for place in places:
+        yield f"{name}{{{place}}}" if cell else name if count == 1 else f"{name}({place})"
+
+
+def family(name: str) -> str:
+    """Put a colon for a name's last index, so that ``user{1}.h`` and ``user{2}.h`` agree."""
+    last = [*_INDEX.finditer(name)][-1:]
+    return f"{name[: last[0].start()]}:{name[last[0].end() :]}" if last else name
+
+
+def listing(variables: list[Stored]) -> str:
+    """List arrays for a message, with a long run of elements as one item."""
+    families: dict[str, list[Stored]] = {}
+    for variable in variables:
+        families.setdefault(family(variable.name), []).append(variable)
+    items = []
+    for name, members in families.items():
+        if len(members) > 4:
+            items.append(f"{name} ({len(members):,} arrays, such as {members[0]})")
+        else:
+            items += map(str, members)
+    more = f" and {len(items) - _LISTED:,} more" * (len(items) > _LISTED)
+    return ", ".join(items[:_LISTED]) + more or "nothing"
 
 
 def _parts(dtype: np.dtype[Any]) -> tuple[str, str] | None:
@@ -49,19 +115,32 @@ def describe(
     name: str, shape: tuple[int, ...], dtype: np.dtype[Any], load: Callable[[], NDArray[Any]]
 ) -> Stored:
     """Describe an array of ``dtype``; a compound of real and imaginary parts loads as complex."""
-    if dtype.kind in "iufc":
-        return Stored(name, shape, "complex" if dtype.kind == "c" else "real", load)
+    if dtype.kind in "iufcb":
+        return Stored(name, shape, {"c": "complex", "b": "logical"}.get(dtype.kind, "real"), load)
+    if dtype.kind in "US" and dtype.itemsize * math.prod(shape) <= MAX_DECODED_BYTES // 16:
+        return Stored(name, shape, "text", lambda: np.asarray(load()).astype(str))
     if (parts := _parts(dtype)) is None:
-        kinds = {"O": "Python objects or text, never unpickled", "b": "logical", "V": "records"}
-        return Stored(name, shape, kinds.get(dtype.kind, "text"))
+        kinds = {"O": "Python objects or text, never unpickled", "V": "records"}
+        return Stored(name, shape, kinds.get(dtype.kind, "not numbers"))
 
     def join() -> NDArray[Any]:
         records = load()
-        joined = np.empty(records.shape, np.complex128)
-        joined.real, joined.imag = records[parts[0]], records[parts[1]]
-        return joined
+        return join_parts(records[parts[0]], records[parts[1]])
 
     return Stored(name, shape, "complex", join)
+
+
+def join_parts(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[Any]:
+    """Return the complex array, with every bit of both parts."""
+    joined = np.empty_like(real, np.complex128)
+    joined.real, joined.imag = real, imaginary
+    return joined
+
+
+def as_text(codes: NDArray[Any]) -> NDArray[Any]:
+    """Turn MATLAB's rows of character codes into strings."""
+    rows = codes.reshape(len(codes), -1) if codes.size else ()
+    return np.array(["".join(map(chr, row.tolist())) for row in rows] or [""])
 
 
 def check_decoded_size(shape: tuple[int, ...]) -> None:
@@ -73,24 +152,6 @@ def check_decoded_size(shape: tuple[int, ...]) -> None:
         )
 
 
-def choose(variables: list[Stored], wanted: str | None) -> Stored:
-    """Return the variable that is asked for, or else the only one that could be a channel."""
-    listing = ", ".join(map(str, variables[:20])) or "nothing"
-    if wanted is not None:
-        found = [v for v in variables if v.name == wanted.strip("/")]
-        if not found:
-            raise InputError(f"there is no variable {wanted!r}. The file holds {listing}.")
-        if found[0].load is None:
-            raise InputError(f"{found[0]} is not an array of numbers.")
-        return found[0]
-    numeric = [v for v in variables if v.load]
-    arrays = [v for v in numeric if math.prod(v.shape) > 1]
-    # A real vector beside a matrix is a list of angles or SNRs; a complex one may be a channel.
-    plausible = [v for v in arrays if v.kind == "complex" or math.prod(v.shape) > max(v.shape)]
-    plausible = plausible or arrays
-    if not plausible:
-        raise InputError(f"there is no channel array in it. The file holds {listing}.")
-    if len(plausible) > 1:
-        several = ", ".join(map(str, plausible[:20]))
-        raise InputError(f"several arrays could be the channels: {several}. Give --variable.")
-    return plausible[0]
+def check_total_size(variables: Iterable[Stored]) -> None:
+    """Refuse arrays that are too large together."""
+    check_decoded_size((sum(variable.size for variable in variables),))

@@ -1,6 +1,8 @@
-"""Recognise the columns of a ray table from their names."""
+"""Recognise the quantities of a ray table from their names."""
 
+import functools
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from noma_opt.files.text.table import Row
@@ -23,6 +25,12 @@ _ROLES = {
     "elevation": f"eod|({_DEPARTURE})?(elevation|elev|el)(angle)?(of)?({_DEPARTURE})?",
     "zenith": f"zod|({_DEPARTURE})?(zenith|zen|theta)(angle)?(of)?({_DEPARTURE})?",
 }
+# A complex gain holds both power and phase, and a path loss needs no transmit power to be read.
+_REDUNDANT = (
+    *[("coefficient", role) for role in ("loss", "power", "phase")],
+    ("loss", "power"),
+    ("elevation", "zenith"),
+)
 
 
 class Column(NamedTuple):
@@ -33,7 +41,9 @@ class Column(NamedTuple):
     unit: str
 
 
-def _role_and_unit(name: str) -> tuple[str | None, str]:
+@functools.lru_cache(1024)
+def role_and_unit(name: str) -> tuple[str | None, str]:
+    """Return the quantity that a name stands for, if any, and its unit if the name gives one."""
     words = re.findall(r"[a-z0-9]+", name.lower().replace("°", " deg "))
     unit = next((_UNITS[word] for word in words if word in _UNITS), "")
     core = "".join(word for word in words if word not in _UNITS and word != "in")
@@ -52,23 +62,32 @@ def parts_links(name: str) -> bool:
 
 def is_ray_header(row: Row) -> bool:
     """Return whether a row names enough ray quantities that it cannot head a matrix."""
-    roles = {_role_and_unit(name)[0] for name in row.cells[:200]} - {None}
+    roles = {role_and_unit(name)[0] for name in row.cells[:200]} - {None}
     return len(roles) >= 2 and roles != {"power", "phase"}
+
+
+def by_role(named: Iterable[tuple[str | None, Column]]) -> dict[str, Column]:
+    """Return the column to use for each quantity."""
+    columns: dict[str, Column] = {}
+    for role, column in named:
+        if role in columns:
+            raise InputError(
+                f"both {columns[role].name!r} and {column.name!r} could be the {role}."
+            )
+        if role is not None:
+            columns[role] = column
+    for kept, dropped in _REDUNDANT:
+        if kept in columns:
+            columns.pop(dropped, None)
+    return columns
 
 
 def find_columns(header: Row) -> dict[str, Column]:
     """Return the column of each quantity that the header names."""
-    columns: dict[str, Column] = {}
-    for place, name in enumerate(header.cells):
-        role, unit = _role_and_unit(name)
-        if role in columns:
-            raise InputError(f"both {columns[role].name!r} and {name!r} could be the {role}.")
-        if role is not None:
-            columns[role] = Column(place, name, unit)
-    # A path loss needs no transmit power to be read, so it is the safer of the two.
-    for kept, dropped in (("loss", "power"), ("elevation", "zenith")):
-        if kept in columns:
-            columns.pop(dropped, None)
+    roles = [(name, *role_and_unit(name)) for name in header.cells]
+    columns = by_role(
+        (role, Column(place, name, unit)) for place, (name, role, unit) in enumerate(roles)
+    )
     for name in header.cells if "phase" not in columns else ():
         if "phase" in name.lower():
             raise InputError(

@@ -27,8 +27,10 @@ def refuse_parts(header: Row | None, first_cell: str) -> None:
     ]
     for name in [*filter(_PART_NAME.search, names), *paired]:
         raise InputError(
-            f"its header names a column {name!r}, so the entries seem split into parts. Save each "
-            "as one complex number, such as 1+2i. (A ray table needs user, power_db and aod_deg.)"
+            f"its header names a column {name!r}, so the entries seem split into parts. Give "
+            "--axes antennas,users,parts if real and imaginary columns alternate, or "
+            "antennas,parts,users if the real ones come first. Save magnitudes and phases as "
+            "complex numbers, such as 1+2i. (A ray table needs user, power_db and aod_deg.)"
         )
 
 

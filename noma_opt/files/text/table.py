@@ -38,6 +38,16 @@ class Row(NamedTuple):
         """Return the cells that are not empty."""
         return [cell for cell in self.cells if cell]
 
+    @property
+    def indent(self) -> int:
+        """The number of empty cells before the first that is not."""
+        return next(i for i, cell in enumerate(self.cells) if cell)
+
+    @property
+    def extent(self) -> int:
+        """The number of cells up to the last that is not empty."""
+        return len(self.cells) - next(i for i, cell in enumerate(reversed(self.cells)) if cell)
+
 
 class Table:
     """The rows of a text file. Comment lines are kept apart, since one may be a header."""
@@ -56,7 +66,10 @@ class Table:
                 lines.append((number, line))
         self._delimiter = declared or _find_delimiter([line for _, line in lines])
         self._decimal_marks: dict[str, str] = {}
-        self.rows, self.comments = self._split(lines), self._split(comments)
+        rows = self._split(lines)
+        self.rows = [row for row in rows if any(row.cells)]
+        self.empty_rows = [row for row in rows if not any(row.cells)]  # delimiters alone
+        self.comments = [row for row in self._split(comments) if any(row.cells)]
 
     @property
     def delimiter_name(self) -> str:
@@ -86,6 +99,13 @@ class Table:
                     )
         return value
 
+    def real(self, row: Row, column: int) -> float:
+        """Read one cell that must be real."""
+        value = self.number(row, column)
+        if value.imag:
+            raise InputError(f"row {row.number}, column {column + 1} is complex, but must be real.")
+        return value.real
+
     def _split(self, lines: Iterable[tuple[int, str]]) -> list[Row]:
         rows, left = [], MAX_TEXT_CELLS
         for number, line in lines:
@@ -93,8 +113,7 @@ class Table:
                 raise InputError(f"it has more cells than the limit of {MAX_TEXT_CELLS:,}.")
             cells = _cells(line, self._delimiter)
             left -= len(cells)
-            if any(cells):
-                rows.append(Row(number, cells))
+            rows.append(Row(number, cells))
         return rows
 
 

@@ -1,0 +1,96 @@
+"""Pick the channels from among a file's arrays."""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noma_opt.files.arrays.stored import Stored, family, listing
+from noma_opt.support.errors import InputError
+
+_CHANNEL_NAME = re.compile(r"(.*[./])?(h(_\w*|\d*)|\w*(chan(nel)?s?|csi|cfr))", re.IGNORECASE)
+_POSITION_NAME = re.compile(r"pos(?!t)|loc(?!al|k)|coord|dist(?!r)", re.IGNORECASE)
+
+
+def plain(name: str) -> str:
+    """Spell a variable's name in one way: ``/run/H`` as ``run.H``, ``c{1, 2}`` as ``c{2}``."""
+    name = name.strip("/ ").replace("/", ".").replace(", ", ",").replace("(1)", "")
+    return re.sub(r"(?<=[{(])1,(\d+)(?=[})])|(?<=[{(])(\d+),1(?=[})])", r"\1\2", name)
+
+
+def named_array(variables: list[Stored], wanted: str) -> Stored:
+    """Return the array of this name. A colon for an index stacks elements on a new last axis."""
+    found = [v for v in variables if v.name == wanted.strip("/")]
+    found = found or [v for v in variables if plain(v.name) == plain(wanted)]
+    if found:
+        if not found[0].numeric:
+            raise InputError(f"{found[0]} is not an array of numbers.")
+        return found[0]
+    for name in (wanted, f"{wanted}{{:}}"):
+        pattern = re.escape(name.replace(" ", "")).replace(r"\{:\}", r"\{[\d,]+\}")
+        rule = re.compile(pattern.replace(r"\(:\)", r"\([\d,]+\)").replace(":", r"\d+"))
+        if ":" in name and (members := [v for v in variables if rule.fullmatch(v.name)]):
+            return _stack(name, members)
+    if inside := [v for v in variables if re.match(re.escape(wanted) + r"[./{(]", v.name)]:
+        raise InputError(f"{wanted} holds {listing(inside)}. Give --variable one of these.")
+    raise InputError(f"there is no variable {wanted!r}. The file holds {listing(variables)}.")
+
+
+def _stack(name: str, members: list[Stored]) -> Stored:
+    first = members[0]
+    for member in members:
+        if not member.numeric or member.shape != first.shape:
+            raise InputError(
+                f"{name} cannot be stacked, since it holds both {first} and {member}. Give "
+                f"--variable one element, as in '{member.name}'."
+            )
+    shape = (first.size,) if len(first.long_axes) < 2 else first.shape
+    kind = "complex" if any(member.kind == "complex" for member in members) else "real"
+
+    def load() -> NDArray[Any]:
+        stack = np.empty((*shape, len(members)), complex if kind == "complex" else float, "F")
+        for index, member in enumerate(members):
+            stack[..., index] = member.read().reshape(shape)
+        return stack
+
+    return Stored(name, (*shape, len(members)), kind, load, nested=True)
+
+
+def candidates(variables: list[Stored]) -> list[Stored]:
+    """Return the arrays that could be channels."""
+    arrays = [v for v in variables if v.numeric and v.size > 1]
+    # A real vector beside a matrix is a list of angles or SNRs; a complex one may be a channel.
+    return [v for v in arrays if v.kind == "complex" or len(v.long_axes) > 1] or arrays
+
+
+def only_array(variables: list[Stored]) -> Stored:
+    """Return the one array that could be the channels, or say how to choose."""
+    plausible = candidates(variables)
+    if not plausible:
+        raise InputError(f"there is no channel array in it. The file holds {listing(variables)}.")
+    complex_ones = [v for v in plausible if v.kind == "complex"]
+    outermost = [v for v in plausible if not v.nested]
+    if len(complex_ones) == 1 and _CHANNEL_NAME.fullmatch(complex_ones[0].name):
+        return complex_ones[0]  # beside positions and the like
+    if len(outermost) == 1 and (outermost[0].kind == "complex" or not complex_ones):
+        plausible = outermost  # beside a struct of settings
+    if len(plausible) > 1:
+        example = (complex_ones or plausible)[0].name
+        elements = sum(family(v.name) == family(example) for v in plausible)
+        stacking = f"; '{family(example)}' stacks elements of one size on a last axis"
+        raise InputError(
+            f"several arrays could be the channels: {listing(plausible)}. Give --variable, as in "
+            f"--variable '{example}'{stacking * (elements > 1)}."
+        )
+    if plausible[0].kind == "real" and _POSITION_NAME.search(plausible[0].name):
+        raise InputError(
+            f"there is no channel array in it: {plausible[0]} seems to hold positions. The file "
+            f"holds {listing(variables)}. --variable reads an array whatever its name."
+        )
+    return plausible[0]
+
+
+def seems_channels(array: Stored) -> bool:
+    """Return whether an array is complex, or is named as channels are."""
+    return array.kind == "complex" or bool(_CHANNEL_NAME.fullmatch(array.name))

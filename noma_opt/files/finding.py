@@ -1,0 +1,137 @@
+"""Find what a file or folder has to offer as channels: an array, or rays."""
+
+import re
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+from noma_opt.files.arrays import choice
+from noma_opt.files.arrays.parts import find_split
+from noma_opt.files.arrays.stored import Stored, family, listing
+from noma_opt.files.opening import open_file
+from noma_opt.files.rays import deepmimo, insite
+from noma_opt.files.rays.lists import find_rays
+from noma_opt.files.rays.tables import RaySet, find_tables
+from noma_opt.files.rays.units import RayList
+from noma_opt.files.text.decoding import Decoded
+from noma_opt.files.text.matrix import find_matrix
+from noma_opt.files.text.table import Table
+from noma_opt.support.errors import InputError
+
+
+class Request(NamedTuple):
+    """What the user has said about a file."""
+
+    variable: str | None
+    axes: str | Sequence[str | int] | None
+    rays_expected: bool
+
+    @property
+    def axes_text(self) -> str:
+        """The axes as the flag spells them; empty if none were given."""
+        axes = self.axes if isinstance(self.axes, str) else ",".join(map(str, self.axes or ()))
+        return re.sub(r"[\s,]+", ",", axes.lower().strip())
+
+
+class Found(NamedTuple):
+    """The array that was picked from a file, and what its user should be told."""
+
+    stored: Stored
+    remarks: list[str]
+    doubts: list[str]
+
+
+_RAY_AXES = {"": None, "users,rays": True, "rays,users": False}  # whether users are the rows
+
+
+def find_channels(path: Path, request: Request, stack: ExitStack) -> Found | RayList:
+    """Recognise the kind of a file by its content, and pick the channels from it."""
+    if deepmimo.is_v4(path):
+        found: Found | RayList = deepmimo.read_v4(path, request.variable, stack)
+    elif isinstance(content := open_file(path, stack), Decoded):
+        found = _in_text(content, path, request)
+    else:
+        return _in_arrays(content, path, request)
+    if isinstance(found, RayList) and request.axes is not None:
+        raise InputError("it is a ray list, which has no axes for --axes to order.")
+    return found
+
+
+def _in_text(content: Decoded, path: Path, request: Request) -> Found | RayList:
+    if request.variable is not None:
+        raise InputError("it is text, which has no variables for --variable to pick.")
+    if insite.is_insite(content.text, path.name):
+        return insite.read_insite(content.text, path.name)
+    table = Table(content.text)
+    found: Found | RayList | None = find_rays(table, request.rays_expected)
+    if found is None:
+        found = Found(*find_matrix(table, request.axes_text), [])
+    found.remarks.insert(0, f"It is text in {content.encoding}, parted by {table.delimiter_name}.")
+    return found
+
+
+def _in_arrays(variables: list[Stored], path: Path, request: Request) -> Found | RayList:
+    sets = deepmimo.find_v3(variables, path) + find_tables(variables)
+    if (rays := _choose_rays(sets, variables, request)) is not None:
+        if request.axes_text not in _RAY_AXES:
+            raise InputError("it holds tables of rays, whose --axes are users,rays or rays,users.")
+        found = rays.read(_RAY_AXES[request.axes_text])
+        found.remarks.insert(0, f"The rays are in {rays.name or 'its variables'}.")
+        found.remarks += _skipped([v for v in variables if family(v.name) not in rays.members])
+        return found
+    stored, parts = _choose_array(variables, request.variable)
+    used = {stored.name, *parts}
+    others = [v for v in variables if v.name not in used and family(v.name) not in used]
+    remarks = [f"Joined the real and imaginary parts {' and '.join(parts)}."] * bool(parts)
+    remarks += _skipped(others)
+    remarks += ["It also holds rays, which --array-axis y takes instead."] * bool(sets)
+    rivals = [v for v in choice.candidates(others) if v.kind == "complex"]
+    doubt = f"Took {stored.name}, but the channels could be {listing(rivals)}. Give --variable."
+    return Found(stored, remarks, [doubt] * (bool(rivals) and request.variable is None))
+
+
+def _skipped(variables: list[Stored]) -> list[str]:
+    return [f"Skipped {listing(variables)}."] * bool(variables)
+
+
+def _choose_rays(sets: list[RaySet], variables: list[Stored], request: Request) -> RaySet | None:
+    """Return the rays that are asked for, or the only ones of a file with no channel array."""
+    if request.variable is not None:
+        wanted = choice.plain(request.variable)
+        named = [rays for rays in sets if wanted in _spellings(rays)]
+        return named[0] if named else None
+    members = {member for rays in sets for member in rays.members}
+    rest = choice.candidates([v for v in variables if family(v.name) not in members])
+    if not sets or (any(map(choice.seems_channels, rest)) and not request.rays_expected):
+        return None
+    if len(sets) == 1:
+        return sets[0]
+    # Of four polarisations, DeepMIMO itself takes this one unless told otherwise.
+    if vertical := [rays for rays in sets if rays.name == "channels_VV"]:
+        return vertical[0]
+    names = ", ".join(rays.name or "'.' (its loose variables)" for rays in sets[:20])
+    raise InputError(f"it has several sets of rays: {names}. Give --variable one of them.")
+
+
+def _spellings(rays: RaySet) -> set[str]:
+    name = choice.plain(rays.name) or "."
+    return {name, re.sub(r"[{(]:[})]$", "", name), *(m for m in rays.members if ":" in m)}
+
+
+def _choose_array(variables: list[Stored], wanted: str | None) -> tuple[Stored, tuple[str, ...]]:
+    """Return the array, and the names of its two parts if it is stored as two."""
+    split = find_split(variables)
+    if wanted is not None:
+        for parts, whole in split.items():
+            if choice.plain(wanted) in map(choice.plain, parts):
+                return whole, parts
+    taken = {name for parts in split for name in parts}
+    stored = [v for v in variables if v.name not in taken]
+    if wanted is not None:
+        picked = choice.named_array([*stored, *split.values()], wanted)
+    elif any(v.kind == "complex" for v in choice.candidates(stored)):
+        picked = choice.only_array(variables)  # two parts beside a complex array are its copy
+    else:
+        picked = choice.only_array([*stored, *split.values()])
+    return picked, next((parts for parts, whole in split.items() if whole is picked), ())

@@ -1,0 +1,144 @@
+"""Find rays among a file's arrays: a table of users by rays for each quantity."""
+
+import functools
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noma_opt.files.arrays.stored import Stored, check_total_size, family
+from noma_opt.files.rays.names import Column, by_role, parts_links, role_and_unit
+from noma_opt.files.rays.padding import extract
+from noma_opt.files.rays.units import RayList, could_be_radians
+from noma_opt.support.errors import InputError
+
+_COUNT = re.compile(r"(n|num|numberof)(path|ray|mpc)s?|(path|ray)s?(count|num|number)")
+_COEFFICIENT = re.compile(r"a|alphas?|(path|ray|complex)?(gain|coeff?|coefficient)s?")
+
+
+class RaySet(NamedTuple):
+    """Rays that a file holds, not yet read. ``read`` takes whether users are the rows, if known."""
+
+    name: str  # what --variable calls it
+    members: set[str]  # the families of arrays that it is made of
+    read: Callable[[bool | None], RayList]
+
+
+def find_tables(variables: list[Stored]) -> list[RaySet]:
+    """Return each struct, or the file itself, that has a departure azimuth and a power."""
+    owners: dict[str, dict[str, Stored]] = {}
+    for variable in _tables(variables):
+        owner, _, field = variable.name.replace("/", ".").rpartition(".")
+        owners.setdefault(owner, {})[field.removesuffix("{:}")] = variable
+    found = []
+    for owner, fields in owners.items():
+        roles = {field: _role(field, table) for field, table in fields.items()}
+        azimuths = [fields[field] for field, (role, _) in roles.items() if role == "azimuth"]
+        widest = max(azimuths, key=lambda table: table.size, default=None)
+        if widest is None or widest.size < 2:
+            continue
+        alike = {f: role for f, role in roles.items() if fields[f].long_axes == widest.long_axes}
+        if {"loss", "power", "coefficient"} & {role for role, _ in alike.values()}:
+            members = {family(fields[field].name) for field, (role, _) in alike.items() if role}
+            found.append(RaySet(owner, members, functools.partial(_read, fields, alike)))
+    return found
+
+
+def _role(field: str, table: Stored) -> tuple[str | None, str]:
+    if table.kind == "complex":
+        return "coefficient" if _COEFFICIENT.fullmatch(_letters(field)) else None, ""
+    role, unit = role_and_unit(field)
+    return (role, unit) if role else role_and_unit(field.removesuffix("s"))
+
+
+def _letters(field: str) -> str:
+    return re.sub("[^a-z]", "", field.lower())
+
+
+def _tables(variables: list[Stored]) -> list[Stored]:
+    """Return the numeric arrays, with the vectors of one element a user as one padded table."""
+    families: dict[str, list[Stored]] = {}
+    for variable in variables:
+        if variable.numeric:
+            families.setdefault(family(variable.name), []).append(variable)
+    tables = []
+    for name, members in families.items():
+        vectors = all(len(member.long_axes) < 2 or not member.size for member in members)
+        if len(members) > 1 and vectors:
+            shape = (len(members), max(member.size for member in members))
+            kind = "complex" if any(member.kind == "complex" for member in members) else "real"
+            tables.append(Stored(name, shape, kind, functools.partial(_pad, members, shape, kind)))
+        if len(members) == 1 or not vectors or _counts(name):
+            tables += members
+    return tables
+
+
+def _counts(name: str) -> bool:
+    return bool(_COUNT.fullmatch(_letters(name.rpartition(".")[2])))
+
+
+def _pad(members: list[Stored], shape: tuple[int, int], kind: str) -> NDArray[Any]:
+    table = np.full(shape, np.nan, complex if kind == "complex" else float)
+    for row, member in zip(table, members, strict=True):
+        row[: member.size] = member.read().ravel()
+    return table
+
+
+def _read(
+    fields: dict[str, Stored], roles: dict[str, tuple[str | None, str]], by_rows: bool | None
+) -> RayList:
+    check_total_size(fields[field] for field in roles)
+    for field in filter(parts_links, roles):
+        if len(np.unique(fields[field].read())) > 1:
+            raise InputError(f"it has rays of more than one {field!r}. Keep those of one.")
+    columns = by_role((role, Column(0, field, unit)) for field, (role, unit) in roles.items())
+    tables = {role: fields[column.name].read() for role, column in columns.items()}
+    taken = ", ".join(f"{role} from {column.name!r}" for role, column in columns.items())
+    if "coefficient" in columns:
+        name, coefficient = columns.pop("coefficient").name, tables.pop("coefficient")
+        columns |= {"power": Column(0, name, "db"), "phase": Column(0, name, "rad")}
+        with np.errstate(divide="ignore"):
+            tables["power"] = 20 * np.log10(np.abs(coefficient.astype(complex)))
+        tables["phase"] = np.angle(coefficient.astype(complex))
+    counts = [table for field, table in fields.items() if _counts(field) and table.kind == "real"]
+    if ":" in fields[columns["azimuth"].name].name:
+        by_rows = True
+    found = extract(columns, tables, counts[0] if counts else None, by_rows)
+    found.remarks.insert(0, f"Took {taken}.")
+    if len(found.owners):
+        _settle_angles(found)
+    if "phase" not in columns:
+        found.doubts += [
+            f"{field!r} may be the rays' phase, but was not used. If so, call it phase_deg."
+            for field in roles
+            if "phase" in field.lower()
+        ]
+    return found
+
+
+def _settle_angles(found: RayList) -> None:
+    """Settle what a variable's name leaves open: unlike a header, it is not quickly edited."""
+    columns, values = found.columns, found.values
+    for role in ("azimuth", "elevation", "zenith", "phase"):
+        if role not in columns or columns[role].unit:
+            continue
+        unit = "rad" if could_be_radians(values[role]) else "deg"
+        if role == "elevation" and columns["azimuth"].unit == "deg":
+            unit = "deg"  # a few degrees are usual
+        columns[role] = columns[role]._replace(unit=unit)
+        if unit == "rad":
+            name = columns[role].name
+            found.doubts.append(
+                f"Every {name!r} is under 2 pi, so it was taken to be in radians. Call it "
+                f"{name}_rad or {name}_deg to settle that."
+            )
+    if "elevation" in columns:
+        right_angle = 90 if columns["elevation"].unit == "deg" else np.pi / 2
+        if values["elevation"].min() >= 0 and values["elevation"].max() > 1.001 * right_angle:
+            columns["zenith"], values["zenith"] = columns.pop("elevation"), values.pop("elevation")
+            found.doubts.append(
+                f"{columns['zenith'].name!r} passes 90 degrees, which no elevation can, so it was "
+                "taken for the zenith, measured from straight up. Call it zod to settle that."
+            )
