@@ -128,3 +128,17 @@ def test_zero_forcing_is_the_scaled_inverse_at_any_size(size):
     expected = np.linalg.inv(channels).conj().T
     expected /= np.linalg.norm(expected, axis=0)
     assert zero_forcing(channels)[0] == pytest.approx(expected, abs=1e-11)
+
+
+def test_more_paths_extend_a_draw_by_a_tenth_of_the_power_each():
+    power = [(abs(draw_channels(64, 2000, paths=n)) ** 2).sum(axis=0).mean() for n in (1, 3, 6)]
+    assert np.diff(power) == pytest.approx([0.2, 0.3], abs=0.03)
+
+
+def test_a_ring_scales_each_user_by_its_free_space_loss():
+    plain = draw_channels(4, 2000)
+    ratio = abs(draw_channels(4, 2000, ring=(100, 100)) / plain) ** 2 / 4
+    assert 10 * np.log10(ratio) == pytest.approx(-101.39, abs=0.01)  # Friis, 100 m at 28 GHz
+    distance = 100 * np.sqrt(ratio[0] * 4) / abs(draw_channels(4, 2000, ring=(10, 50)) / plain)[0]
+    assert 10 <= distance.min() < distance.max() <= 50
+    assert np.mean(distance < 30) == pytest.approx(1 / 3, abs=0.03)

@@ -93,12 +93,16 @@ def estimate(table: Table, terms: Terms) -> tuple[float, IntArray]:
     for n in range(targets):
         cell.power[n] = 1.0 / targets
     circuits = terms.goal.fixed_power + terms.chain_power * chains
+    before = 0.0
     value, work = 0.0, np.empty((WORK_ROWS, targets))
     for _ in range(_ROUNDS):
         _listen(cell, table, terms.adaptive)
         before, value = value, filling_round(cell, terms, circuits, value, work)
         if abs(value - before) <= _SETTLED * abs(value):
             break
+    else:
+        # Powers and interference swing to and fro, and every other round flatters the grouping.
+        value = min(value, before)
     if terms.goal.pooling == SUM or value < 0.0:
         return value, cell.beam
     sinr = np.ones(targets)

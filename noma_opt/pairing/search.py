@@ -68,7 +68,7 @@ class _Search:
         self._start = self._best = self._check(start)
 
         directions = self._rows.copy()
-        norms = normalise_rows(directions)
+        norms = normalise_rows(directions) * abs(self._factors[0])
         self._pool = _candidate_beams(np.abs(directions), start.lens_beams)
         lit = np.searchsorted(self._pool, start.lens_beams)
         self._table = make_table(directions[:, self._pool], lit, start.targets)
