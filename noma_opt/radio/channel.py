@@ -16,7 +16,7 @@ from noma_opt.support.limits import MAX_ANTENNAS, MAX_PATHS, MAX_USERS
 _SCATTERED_AMPLITUDE = math.sqrt(0.1)  # over the line of sight's
 _LIGHT_METRES_PER_NS = 0.299792458
 _DISTANCE_STREAM = 0  # of a draw's further streams; path 3 has stream 3, and so on
-_BLOCK = 32
+_BLOCK = 16
 
 
 def draw_generator(seed: int, draw: int, *stream: int) -> np.random.Generator:
@@ -116,7 +116,10 @@ def _paths(
 def superpose(
     antennas: int, users: int, owner: IntArray, gain: ComplexArray, direction: FloatArray
 ) -> ComplexArray:
-    """Sum each path's gain times its unit-norm steering vector into its owner's row."""
+    """Sum each path's gain times its unit-norm steering vector into its owner's row.
+
+    Run folders hold a digest of the channels made from rays, so the rounding must not change.
+    """
     rows = np.zeros((users, antennas), np.complex128)
     # Real and imaginary parts in turn: a loop over these vectorises, and a complex one does not.
     parts = rows.view(np.float64)
@@ -124,11 +127,11 @@ def superpose(
     for path in range(len(gain)):
         # A steering vector is one short phase ramp, repeated: far cheaper than N exponentials.
         angle = -2.0 * math.pi * direction[path]
-        step, stride = cmath.rect(1.0, angle), 1.0 + 0.0j
+        step, stride, phase = cmath.rect(1.0, angle), cmath.rect(1.0, angle * _BLOCK), 1.0 + 0.0j
         for i in range(_BLOCK):
-            ramp[2 * i], ramp[2 * i + 1] = stride.real, stride.imag
-            turned[2 * i], turned[2 * i + 1] = -stride.imag, stride.real
-            stride *= step
+            ramp[2 * i], ramp[2 * i + 1] = phase.real, phase.imag
+            turned[2 * i], turned[2 * i + 1] = -phase.imag, phase.real
+            phase *= step
         lead = gain[path] * cmath.rect(antennas**-0.5, -angle * (antennas - 1) / 2.0)
         row = parts[owner[path]]
         for start in range(0, 2 * antennas, 2 * _BLOCK):
