@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 import noma_opt
 from noma_opt import pairing, paper, radio
 from noma_opt.objectives import EnergyEfficiency
+from noma_opt.registry import handles
 from noma_opt.support.choices import GROUPINGS, POWER_POLICIES, PRECODERS
 
 
@@ -54,12 +55,9 @@ def audit_power(cell):
 
 def get_allocator(cell):
     posed = cell.problem()
-    # Conic solvers are slow, and stop at their own tolerances: a draw in four tries them.
-    for name in noma_opt.list_allocators():
+    for name in noma_opt.list_allocators():  # CVXPY is slow, so it gets one draw
         allocator = noma_opt.get_allocator(name)
-        if "sum-rate" in allocator.handled_objectives and (
-            cell.draw % 4 == 0 or "cvxpy" not in name
-        ):
+        if handles(allocator, "sum-rate") and (cell.draw == 1 or "cvxpy" not in name):
             yield posed.value(allocator.allocate(posed).power)
 
 
