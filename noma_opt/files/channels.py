@@ -53,7 +53,7 @@ class ChannelFile:
     @property
     def blocked(self) -> BoolArray:
         """Mark each user, in each draw if there are draws, whose channel is all zero."""
-        return ~self.channels.any(axis=0)
+        return np.asarray(~self.channels.any(axis=0))
 
     def with_antennas(self, antennas: int) -> "ChannelFile":
         """Return the channels of the same rays, with the same phases, at an array of this size."""

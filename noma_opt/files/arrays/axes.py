@@ -49,7 +49,7 @@ def guess_axes(stored: Stored) -> tuple[Axes, list[str]]:
         return AXES[: max(2, len(shape))], []
     sionna = (0,) * (len(shape) - len(_SIONNA)) + _SIONNA
     if len(shape) not in (6, 7) or stored.kind != "complex":
-        example = (*AXES[:2], *[0] * (len(shape) - 3), AXES[2])
+        example: Axes = AXES[:2] + (0,) * (len(shape) - 3) + AXES[2:]
         hint = f"{spell(example)}; parts names an axis of real and imaginary parts"
     elif 1 not in (shape[-6], shape[-3]) and stored.size == shape[-6] * shape[-3]:
         return sionna, [

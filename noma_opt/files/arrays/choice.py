@@ -77,11 +77,11 @@ def only_array(variables: list[Stored]) -> Stored:
         plausible = outermost  # beside a struct of settings
     if len(plausible) > 1:
         example = (complex_ones or plausible)[0].name
-        elements = sum(family(v.name) == family(example) for v in plausible)
-        stacking = f"; '{family(example)}' stacks elements of one size on a last axis"
+        shapes = [v.shape for v in plausible if family(v.name) == family(example)]
+        stacking = f"; '{family(example)}' stacks the elements on a last axis"
         raise InputError(
             f"several arrays could be the channels: {listing(plausible)}. Give --variable, as in "
-            f"--variable '{example}'{stacking * (elements > 1)}."
+            f"--variable '{example}'{stacking * (len(shapes) > 1 == len(set(shapes)))}."
         )
     if plausible[0].kind == "real" and _POSITION_NAME.search(plausible[0].name):
         raise InputError(

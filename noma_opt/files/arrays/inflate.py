@@ -37,9 +37,12 @@ class Bytes:
     def verify(self, end: int) -> None:
         """Inflate to the variable's end, where zlib compares its checksum."""
         if self._compressed:
-            self.at(end, 0)
-            self._inflate(_WINDOW)
+            reached = self._offset + len(self._window)
+            while reached <= end and (piece := self._inflate(_WINDOW)):
+                reached += len(piece)
             self._rewind()
+            if reached > end:
+                raise InputError("the file is damaged: a variable is longer than its header says.")
 
     def _fetch(self, offset: int, count: int) -> bytes:
         if not self._compressed:

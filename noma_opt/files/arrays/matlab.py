@@ -8,7 +8,6 @@ numbers are a call of `numpy.frombuffer` away.
 import functools
 import math
 import struct
-from collections.abc import Iterator
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -88,23 +87,28 @@ class _Variable:
 
     def arrays(self) -> list[Stored]:
         """Describe the variable, or each array inside it."""
-        found = list(self._walk(self.top, self.top.name, 0))
-        if self.top.mclass in (_CELL, _STRUCT):
-            self._data.verify(self.top.end)
+        if self.top.mclass not in (_CELL, _STRUCT):
+            return [self._describe(self.top, self.top.name, nested=False)]
+        found: list[Stored] = []
+        self._walk(self.top, self.top.name, 0, found)
+        self._data.verify(self.top.end)
         return found
 
-    def _walk(self, header: _Header, name: str, depth: int) -> Iterator[Stored]:
+    def _walk(self, header: _Header, name: str, depth: int, found: list[Stored]) -> int:
+        """Add the arrays in an element to ``found``, and return where it ends."""
+        if header.end > self.top.end:
+            raise InputError(f"the file is damaged: {name} does not match its header.")
         if header.mclass not in (_CELL, _STRUCT):
-            yield self._describe(header, name, depth > 0)
-            return
+            found.append(self._describe(header, name, nested=True))
+            # Octave 7 overstates the size of short text, and so of whatever holds it.
+            is_text = header.mclass == _CHAR and header.body < header.end
+            return self._tag(header.body).end if is_text else header.end
         fields, offset = ([""], header.body) if header.mclass == _CELL else self._fields(header)
         self._nesting.enter(math.prod(header.shape) * len(fields), depth)
         for element in element_names(name, header.shape, header.mclass == _CELL) if fields else ():
             for field in fields:
-                member = self._header(offset)
-                if (offset := member.end) > header.end:
-                    raise InputError(f"the file is damaged: {name} does not match its header.")
-                yield from self._walk(member, element + field, depth + 1)
+                offset = self._walk(self._header(offset), element + field, depth + 1, found)
+        return offset
 
     def _fields(self, header: _Header) -> tuple[list[str], int]:
         packed, offset = self._field(header.body)
@@ -133,7 +137,8 @@ class _Variable:
                 continue
             tag = self._tag(offset)
             dtype = np.dtype(self._endian + _DTYPES.get(tag.code, "V1"))
-            utf8 = kind == "text" and tag.code == _UTF8 and tag.size <= 4 * count
+            # Text may be in UTF-8, or left out where it is blank.
+            utf8 = kind == "text" and tag.size <= (4 * count if tag.code == _UTF8 else 0)
             if tag.code not in _DTYPES or not (utf8 or tag.size == dtype.itemsize * count):
                 raise InputError(f"the file is damaged: {name} does not match its header.")
             data = self._data.at(tag.start, tag.size)

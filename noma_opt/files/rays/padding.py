@@ -21,7 +21,7 @@ def extract(
     by_rows: bool | None,
 ) -> RayList:
     """Return the rays, user by user. ``by_rows`` says whether users are the rows, if known."""
-    shape = arrays["azimuth"].shape
+    shape: tuple[int, ...] = arrays["azimuth"].shape
     if len(shape) > 2:
         shape = tuple(length for length in shape if length != 1)
     if len(shape) > 2:
@@ -30,11 +30,13 @@ def extract(
             "those of one transmitter, antenna and moment."
         )
     shape = (*shape, 1)[:2]
-    tables = {role: array.reshape(shape).astype(np.float64) for role, array in arrays.items()}
+    tables: dict[str, FloatArray] = {
+        role: array.reshape(shape).astype(np.float64) for role, array in arrays.items()
+    }
     named = columns.pop("user", None)
     labels = tables.pop("user", None)
     count = counts.read().ravel() if counts and counts.size in shape else None
-    doubts = []
+    doubts: list[str] = []
     if labels is not None:
         tables = {role: table.reshape(-1, 1) for role, table in tables.items()}
         count, by_rows = None, True

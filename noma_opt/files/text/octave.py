@@ -31,7 +31,8 @@ def list_octave(text: str) -> list[Stored]:
         raise InputError("it starts as Octave's text does, but names no variable. Save with -v7.")
     if not text.rstrip(" \t").endswith("\n"):
         raise InputError("it is cut off: Octave ends its last line.")
-    parser, found = _Parser(text), []
+    parser = _Parser(text)
+    found: list[Stored] = []
     while start := parser.next_start():
         parser.nesting.enter(1, 0)
         found += parser.value(start, start[1], 0)
