@@ -90,7 +90,7 @@ def test_zero_and_identical_users_do_not_end_a_run(cli, tmp_path):
     np.save(tmp_path / "h.npy", channels)
     run = cli("compare", "--channels", tmp_path / "h.npy", "--min-rate", 0, 1, "--draws", 1)
     assert run.code == 0
-    assert "1 of the 5 users are zero" in run.out
+    assert "1 of the 5 users are blocked" in run.out
     assert "failed" not in run.out
 
 

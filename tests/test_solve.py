@@ -58,3 +58,33 @@ def test_physical_units_refuse_rays_whose_power_has_no_unit(cli, tmp_path):
     (tmp_path / "rays.csv").write_text("user,power,aod\n1,-80,30\n")
     assert cli("solve", tmp_path / "rays.csv").code == 0
     assert "power_dbm" in cli("solve", tmp_path / "rays.csv", *PHYSICAL).err
+
+
+CROWDED = ("solve", "--antennas=8", "--users=10", "--min-rate=0.2", "--draw=1")
+
+
+def test_solve_warns_of_floors_lost_to_decoding_and_saves_the_order_that_cures_it(cli, tmp_path):
+    assumed = " ".join(cli(*CROWDED, "--out", tmp_path / "assumed.npz").out.split())
+    assert np.load(tmp_path / "assumed.npz")["decoded_rate"].min() < 0.19
+    assert "miss the minimum rate of 0.2" in assumed
+    assert "--sic adaptive" in assumed
+    assert "Warning" not in cli(*CROWDED, "--sic=adaptive", "--out", tmp_path / "s.npz").out
+    saved = np.load(tmp_path / "s.npz")
+    gains = abs(saved["channels"].conj().T @ saved["precoder"]) ** 2
+    beam, position, power = saved["beam"], saved["sic_position"], saved["power"]
+    heard = (beam[:, None] != beam) | (position[:, None] > position)
+    sinr = gains[range(10), beam] * power / ((gains[:, beam] * heard) @ power + saved["noise"])
+    assert np.log2(1 + sinr) == pytest.approx(saved["decoded_rate"])
+    assert saved["decoded_rate"].min() > 0.2 - 1e-6
+
+
+def test_a_searched_grouping_is_saved_with_its_objective_and_a_caveat(cli, tmp_path):
+    flags = ["--grouping=search", "--rf-chains=5", "--objective=max-min", "--sic-residual=0.01"]
+    run = cli(*CROWDED, *flags, "--min-rate=0", "--out", tmp_path / "s.mat")
+    assert "not the grouping" in " ".join(run.out.split())
+    saved = scipy.io.loadmat(tmp_path / "s.mat", squeeze_me=True)
+    gains = abs(saved["channels"].conj().T @ saved["precoder"]) ** 2
+    problem = Problem(gains, saved["beam"] - 1, noise=saved["noise"], budget=32, sic_residual=0.01)
+    assert problem.rates(saved["power"]).min() == pytest.approx(saved["value"])
+    assert f"Lowest rate {saved['value']:.4f} bit/s/Hz, upper bound" in run.out
+    assert len(saved["lens_beams"]) == saved["rf_chains"] == 5

@@ -181,6 +181,7 @@ def test_bad_settings_name_their_cause(settings, message):
         run_study(**settings)
 
 
+@pytest.mark.filterwarnings("ignore:The channel model has no path loss")
 def test_a_keyword_displaces_a_files_other_way_to_set_the_power(tmp_path):
     (tmp_path / "s.toml").write_text("snr_db = [10, 20]")
     rows = run_study(tmp_path / "s.toml", **SMALL, power_dbm=20, noise_dbm=-10)

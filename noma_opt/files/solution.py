@@ -40,15 +40,13 @@ def write_solution(path: Path, fields: Mapping[str, Any]) -> None:
 
 
 def _as_csv(fields: Mapping[str, Any]) -> str:
-    """Give each user a row, with its beam's precoding vector, one column an antenna."""
+    """Give each user a row, which ends in its beam's precoding vector, one column an antenna."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     vectors = fields["precoder"].T[fields["beam"]]
-    # Programs count on the first columns and the precoder's place, so later fields go last.
-    antennas = (f"precoder_{i}" for i in range(vectors.shape[1]))
-    writer.writerow([*USER_FIELDS, *antennas, "decoded_rate"])
+    # Programs find the precoder from either end of a row, so no column can be added.
+    writer.writerow([*USER_FIELDS, *(f"precoder_{i}" for i in range(vectors.shape[1]))])
     for user, vector in enumerate(vectors):
         weights = [f"{weight.real:.17g}{weight.imag:+.17g}j" for weight in vector]
-        cells = (fields[name][user].item() for name in USER_FIELDS)
-        writer.writerow([*cells, *weights, fields["decoded_rate"][user].item()])
+        writer.writerow([*(fields[name][user].item() for name in USER_FIELDS), *weights])
     return text.getvalue()

@@ -3,13 +3,16 @@
 import hashlib
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from noma_opt.files.channels import adopt_channels, read_channels
+from noma_opt.files.channels import ChannelFile, adopt_channels, load_channels
 from noma_opt.radio.channel import draw_generator
+from noma_opt.study.plan.grid import sweep
 from noma_opt.study.plan.settings import Settings
+from noma_opt.study.plan.source import WARNING
 from noma_opt.support.arrays import BoolArray, ComplexArray, IntArray
 from noma_opt.support.errors import InputError
 
@@ -24,6 +27,7 @@ class Pool:
     live: BoolArray  # users, perhaps by draws: whose channel is not zero
     seed: int
     digest: str  # changes whenever any draw would
+    exact_digest: str  # of every bit, as format 1 has it
     notes: tuple[str, ...]
 
     @property
@@ -53,31 +57,40 @@ class Pool:
         return channels.T[self.columns(users, draw)].T
 
 
-def read_pool(settings: Settings, antennas: int | None, seed: int) -> Pool:
-    """Read the channels, and scale them unless the units are physical."""
+def read_pools(settings: Settings, seed: int) -> dict[int, Pool]:
+    """Return a pool for each number of antennas. Only rays can give more than one."""
+    first, *others = sweep("antennas", settings.swept.get("antennas"))
     if isinstance(settings.channels, str | os.PathLike):
         options = settings.given(*READER_SETTINGS)
-        file = read_channels(settings.channels, antennas=antennas, seed=seed, **options)
+        file = load_channels(settings.channels, antennas=first, seed=seed, **options)
     else:
         settings.refuse(("variable", "array_axis", "sent_dbm"), "is for a file, not an array.")
-        file = adopt_channels(settings.channels, settings.axes, antennas)
-    channels, notes = file.channels, [file.reading]
-    flat, live = channels.ravel(order="F"), np.asarray(channels.any(axis=0))
-    digest = hashlib.sha256(repr(channels.shape).encode())
-    digest.update(flat.data)
+        file = adopt_channels(settings.channels, settings.axes, first)
+    files = [file, *map(file.with_antennas, others)]
+    return {len(each.channels): _pool(each, seed, "power_dbm" in settings.swept) for each in files}
+
+
+def _pool(file: ChannelFile, seed: int, physical: bool) -> Pool:
+    """Scale the channels, unless the units are physical."""
+    channels, live = file.channels, ~file.blocked
+    doubts = (*file.doubts, *(file.level_doubts if physical else ()))
+    notes = [file.reading, *(WARNING + doubt for doubt in doubts)]
+    flat = channels.ravel(order="F")
+    # Format 1 sampled blocked users too, so its digest of such a file must not match.
+    exact = _sha256(repr(channels.shape).encode(), flat.data, b"" if live.all() else b"live")
+    digest = exact if file.rays is None else _sha256(*_rounded(channels))
     if not live.all():
-        digest.update(b"live users")  # folders of format 1 sampled the blocked ones too
         what = "users" if live.ndim == 1 else "channels (users x draws)"
         notes.append(
-            f"{live.size - live.sum()} of the {live.size} {what} are zero, as of a blocked user. "
-            f"Sampling and scaling use the other {live.sum()}."
+            f"{live.size - live.sum():,} of the {live.size:,} {what} are blocked, so sampling and "
+            f"scaling use the other {live.sum():,}."
         )
     # einsum, unlike BLAS, sums in one order whatever the number of threads.
     parts = flat.view(np.float64)
     mean = float(np.einsum("i,i", parts, parts)) * len(channels) / (len(channels) * live.sum())
     if mean < 1e-200:
         raise InputError("The channels are too weak to work with: the mean |h|^2 is under 1e-200.")
-    if "power_dbm" not in settings.swept:
+    if not physical:
         channels /= math.sqrt(mean)
         scaling = f"Scaled the whole file once to a mean |h|^2 of 1 a user (it was {mean:.3g})."
     elif not file.absolute:
@@ -86,4 +99,19 @@ def read_pool(settings: Settings, antennas: int | None, seed: int) -> Pool:
         )
     else:
         scaling = f"Physical units: the file is used as it is (mean |h|^2 {mean:.3g} a user)."
-    return Pool(channels, live, seed, digest.hexdigest(), (*notes, scaling))
+    return Pool(channels, live, seed, digest, exact, (*notes, scaling))
+
+
+def _rounded(channels: ComplexArray) -> Iterator[bytes]:
+    """Yield each user's channel to six digits: processors differ in the last bits of a ray sum."""
+    for channel in channels.T:
+        peak = float(np.abs(channel).max()) or 1.0
+        parts = np.ascontiguousarray(channel).view(np.float64)
+        yield f"{peak:.5e}".encode() + np.rint(parts / peak * 999_983).astype("<i4").tobytes()
+
+
+def _sha256(*parts: bytes | memoryview) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part)
+    return digest.hexdigest()

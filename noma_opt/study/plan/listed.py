@@ -8,7 +8,7 @@ import numpy as np
 
 from noma_opt.problem import Problem
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import Cell, Point, Posed, Source
+from noma_opt.study.plan.source import WARNING, Cell, Point, Posed, Source
 from noma_opt.support.errors import InputError
 
 
@@ -24,7 +24,7 @@ class ProblemList(Source):
         self._objectives = {problem.objective.name for problem in self._problems}
         if len(self._objectives) > 1:
             names = ", ".join(sorted(self._objectives))
-            self.notes = (f"Warning: the problems' objectives differ ({names}); means mix them.",)
+            self.notes = (f"{WARNING}The problems' objectives differ ({names}); means mix them.",)
 
     @property
     def objectives(self) -> set[str]:

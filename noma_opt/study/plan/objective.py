@@ -3,9 +3,7 @@
 import os
 from typing import Any
 
-import numpy as np
-
-from noma_opt.files.channels import read_channels
+from noma_opt.files.named import read_table
 from noma_opt.objectives import EnergyEfficiency, Objective, SumRate, make_objective
 from noma_opt.study.plan.settings import Settings
 from noma_opt.support.errors import InputError
@@ -41,7 +39,7 @@ def _weights(given: Any) -> Any:
     except ValueError:
         if len(words) > 1:
             raise InputError(f"--weights takes numbers or one file, not {words}.") from None
-    table = np.squeeze(read_channels(words[0]).channels)
-    if table.ndim > 1 or table.imag.any():
-        raise InputError(f"{words[0]} must hold one row or one column of real weights.")
-    return table.real.reshape(-1)
+    table, reading = read_table(words[0])
+    if min(table.shape) > 1:
+        raise InputError(f"The weights must be one row or one column. {reading}")
+    return table.ravel()

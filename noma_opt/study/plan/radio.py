@@ -1,6 +1,5 @@
 """The radio grid as a source: channels, then a link, then a problem, for every setting."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -8,11 +7,11 @@ from noma_opt.pairing.build import link_depends_on, timed_link
 from noma_opt.pairing.demands import Demands
 from noma_opt.radio.channel import check_ring, draw_channels
 from noma_opt.radio.link import Link
-from noma_opt.study.plan.channels import READER_SETTINGS, Pool, read_pool
-from noma_opt.study.plan.grid import levels, make_grid, noise_dbm_of, points_of, sweep
+from noma_opt.study.plan.channels import READER_SETTINGS, read_pools
+from noma_opt.study.plan.grid import levels, make_grid, noise_dbm_of, points_of
 from noma_opt.study.plan.objective import objective_identity, objective_of
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import Cell, Point, Posed, Source
+from noma_opt.study.plan.source import WARNING, Cell, Point, Posed, Source
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.support.arrays import ComplexArray
 from noma_opt.support.choices import CHANNEL_MODELS, PAPER_USERS
@@ -38,12 +37,9 @@ class RadioGrid(Source):
         self._seed = check_count("seed", settings.seed, low=0)
         self._noise_dbm, self._objective = noise_dbm_of(settings), objective_of(settings)
         defaults: dict[str, Any] = {} if self._noise_dbm is None else {"snr_db": None}
-        self.pools: dict[int, Pool] = {}  # by their number of antennas
         self._model = _model(settings)
-        if settings.channels is not None:
-            for antennas in sweep("antennas", settings.swept.get("antennas")):
-                pool = read_pool(settings, antennas, self._seed)
-                self.pools[len(pool.channels)] = pool
+        self.pools = {} if settings.channels is None else read_pools(settings, self._seed)
+        if self.pools:
             users = min(pool.users for pool in self.pools.values())
             defaults |= {"users": min(users, default_users or users), "paths": None}
         sizes = {"antennas": list(self.pools)} if self.pools else {}
@@ -61,18 +57,20 @@ class RadioGrid(Source):
         self.notes = tuple(dict.fromkeys(self._notes()))
 
     def identity(self) -> dict[str, Any]:
-        digests = [pool.digest for pool in self.pools.values()]
-        if len(digests) > 1:
-            digests = [hashlib.sha256(repr(digests).encode()).hexdigest()]
         return {
             **{name: values for name, values in self._grid.items() if values != [None]},
             **objective_identity(self._objective),
             "seed": self._seed,
             "channel_model": self._model.get("model"),
             **{name: value for name, value in self._model.items() if name != "model"},
-            "channels_sha256": digests[0] if digests else None,
+            "channels_sha256": " ".join(pool.digest for pool in self.pools.values()) or None,
             "noise_dbm": self._noise_dbm,
         }
+
+    def continues(self, saved: dict[str, Any]) -> dict[str, Any]:
+        if [saved.get("channels_sha256")] == [pool.exact_digest for pool in self.pools.values()]:
+            return saved | {"channels_sha256": self.identity()["channels_sha256"]}
+        return saved
 
     def matrix(self, setting: int, draw: int) -> ComplexArray:
         """Return the antennas-by-users channels of one draw."""
@@ -141,7 +139,7 @@ class RadioGrid(Source):
         if self._noise_dbm is not None and not self.pools and "ring" not in self._model:
             snr_db = max(point["snr_db"] for point in self.points)
             yield (
-                "Warning: the channel model has no path loss, so --power-dbm reaches the users "
+                f"{WARNING}The channel model has no path loss, so --power-dbm reaches the users "
                 f"undiminished, at an SNR of {snr_db:.0f} dB. Give their distances in metres, as "
                 "in --ring 10 100, or use --snr-db."
             )

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from noma_opt.problem import Problem
 
 Point = dict[str, Any]  # one setting's cells in the rows; a column that it lacks is null
+WARNING = "Warning: "  # starts a note that casts doubt on the results
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
 
 
@@ -54,7 +55,7 @@ class Source(ABC):
         """Return what decides the problems, in JSON's types. Saved rows must match it."""
 
     def continues(self, saved: dict[str, Any]) -> dict[str, Any]:
-        """Return a saved identity, brought up to date if this source only adds draws to it."""
+        """Return a saved identity, brought up to date if this source has the same first draws."""
         return saved
 
     def fetch(self, setting: int, draw: int) -> Any:

@@ -1,5 +1,6 @@
 """Run a study from its settings, and return its rows."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -7,11 +8,12 @@ import pandas as pd
 
 from noma_opt.study.plan.config import read_config
 from noma_opt.study.plan.settings import PathLike, Settings, make_settings
-from noma_opt.study.plan.source import Source
+from noma_opt.study.plan.source import WARNING, Source
 from noma_opt.study.results.load import Results, collect, columns_for
 from noma_opt.study.results.store import RunFolder, Store
 from noma_opt.study.run.race import race
 from noma_opt.study.run.sources import make_source
+from noma_opt.support.errors import InputWarning
 from noma_opt.support.terminal import Terminal
 
 # An override also takes the place of a file's other way to say the same thing.
@@ -50,7 +52,12 @@ def run_study(
     >>> len(run_study(users=[4, 8], draws=3, allocators=["equal", "kkt-newton"]))
     12
     """
-    return execute(gather_settings(config, settings), Terminal(bar=verbose), arrays).rows
+    asked = gather_settings(config, settings)
+    source = make_source(asked)
+    for note in source.notes:
+        if note.startswith(WARNING):
+            warnings.warn(note.removeprefix(WARNING), InputWarning, stacklevel=2)
+    return execute(asked, Terminal(bar=verbose), arrays, source).rows
 
 
 def gather_settings(config: PathLike | None, overrides: dict[str, Any]) -> Settings:
