@@ -1,5 +1,6 @@
 """``kkt-newton`` against a CVXPY and ECOS loop: K = 32, 20 dB, floor 1, 20 iterations."""
 
+import argparse
 import sys
 
 from harness import Scorecard, paper_problems, print_machine, race
@@ -9,17 +10,22 @@ from noma_opt import get_allocator
 
 
 def main() -> bool:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--draws", type=int, default=50)
+    parser.add_argument("--rounds", type=int, default=5)
+    arguments = parser.parse_args()
     print_machine()
-    problems = paper_problems(50)
+    problems = paper_problems(arguments.draws)
     names = ("kkt-newton", "kkt-bisection", "cvxpy-ecos")
     solvers = {name: get_allocator(name, tolerance=0).allocate for name in names}
-    seconds, answers = race({**solvers, "plain ECOS loop": ecos_loop}, problems)
+    seconds, answers = race({**solvers, "plain ECOS loop": ecos_loop}, problems, arguments.rounds)
     pairs = zip(problems, answers["kkt-newton"], answers["plain ECOS loop"], strict=True)
     apart = max(abs(ours.history[-1] - p.rates(theirs).sum()) for p, ours, theirs in pairs)
     card = Scorecard()
     card.at_most("largest difference in sum rate", apart, 3e-3)
-    for peer in ("plain ECOS loop", "cvxpy-ecos"):
-        card.at_least(f"kkt-newton's speed over {peer}", seconds[peer] / seconds["kkt-newton"], 200)
+    for peer, target in (("plain ECOS loop", 1000), ("cvxpy-ecos", 200)):
+        speed = seconds[peer] / seconds["kkt-newton"]
+        card.at_least(f"kkt-newton's speed over {peer}", speed, target)
     return card.missed
 
 

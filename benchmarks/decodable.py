@@ -1,0 +1,78 @@
+"""The adaptive SIC rule on a file's channels: 32 users a draw, 20 dB, floor 0.5."""
+
+import argparse
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from harness import Scorecard, print_machine, race, timed
+
+from noma_opt import (
+    Allocation,
+    Problem,
+    Status,
+    audit_power,
+    build_problem,
+    get_allocator,
+    list_allocators,
+    read_channels,
+)
+
+RULES = ("equal", "fixed", "fractional")  # which promise nothing about the floors
+
+
+def feasible_problems(path: Path, draws: int, precoder: str) -> list[Problem]:
+    channels = read_channels(path).channels
+    channels = channels / np.sqrt(np.mean(np.linalg.norm(channels, axis=0) ** 2))
+    rng = np.random.default_rng(0)
+    drawn = (rng.choice(channels, 32, replace=False, axis=1) for _ in range(draws))
+    options = {"snr_db": 20, "min_rate": 0.5, "sic": "adaptive", "precoder": precoder}
+    return [p for matrix in drawn if (p := build_problem(matrix, **options)).is_feasible()]
+
+
+def misses(problems: list[Problem], answers: list[Allocation]) -> int:
+    """Count the answers that have no powers, break a constraint, or decode under a floor."""
+    pairs = zip(problems, answers, strict=True)
+    audits = [audit_power(p, answer.power) for p, answer in pairs if answer.power is not None]
+    return len(problems) - sum(audit.feasible and audit.decodes_floors for audit in audits)
+
+
+def main() -> bool:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("channels", type=Path, help="such as the ray-traced factory's")
+    parser.add_argument("--draws", type=int, default=1000)
+    parser.add_argument("--precoder", default="strongest")
+    others = [name for name in list_allocators() if name not in (*RULES, "global")]
+    parser.add_argument("--allocators", nargs="*", default=others, help="to audit, beside global")
+    arguments = parser.parse_args()
+    print_machine()
+    card = Scorecard()
+    problems = feasible_problems(arguments.channels, arguments.draws, arguments.precoder)
+    print(f"{len(problems)} feasible draws of {arguments.draws}")
+
+    proof = get_allocator("global", time_limit=1).allocate
+    assumed = [p for problem in problems if (p := replace(problem, sic="assumed")).is_feasible()]
+    failing = misses(assumed, list(map(proof, assumed)))
+    print(f"  the paper's rule: its optimum decodes under a floor in {failing} of {len(assumed)}")
+    taken, proofs = timed(proof, problems)
+    proven = np.array([result.status is Status.OPTIMAL for result in proofs]) & (taken <= 1)
+    print(f"  global: median {np.median(taken) * 1e3:.2f} ms, slowest {taken.max():.3f} s")
+    card.at_least("global certifies within 1 s, %", 100 * proven.mean(), 95)
+    card.at_most("draws in which global misses a floor", misses(problems, proofs), 0)
+
+    solvers = {name: get_allocator(name).allocate for name in ("fast", "slsqp")}
+    seconds, _ = race(solvers, problems, rounds=2)
+    card.at_least("fast's speed over slsqp", seconds["slsqp"] / seconds["fast"], 10)
+
+    for name in arguments.allocators:
+        answers = list(map(get_allocator(name).allocate, problems))
+        card.at_most(f"draws in which {name} misses a floor", misses(problems, answers), 0)
+        pairs = zip(proofs, problems, answers, strict=True)
+        gaps = [b.upper_bound - p.value(a.power) for b, p, a in pairs if a.power is not None]
+        print(f"  mean distance from the bound: {np.mean(gaps):.4f} bit/s/Hz")
+    return card.missed
+
+
+if __name__ == "__main__":
+    sys.exit(main())
