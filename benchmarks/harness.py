@@ -12,6 +12,9 @@ from threadpoolctl import threadpool_limits
 from noma_opt import Problem, build_problem
 from noma_opt.radio import draw_channels
 from noma_opt.study.results.manifest import describe_environment
+from noma_opt.support.compiled import require_compiled
+
+require_compiled()
 
 
 def print_machine() -> None:
