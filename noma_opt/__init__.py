@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from noma_opt.allocator import Allocation, PowerAllocator, Status
     from noma_opt.audit import audit_power
     from noma_opt.files.channels import read_channels
+    from noma_opt.files.problem_set import read_problems
     from noma_opt.pairing.build import build_problem
     from noma_opt.problem import Problem
     from noma_opt.registry import get_allocator, list_allocators
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from noma_opt.study.results.load import load_study
     from noma_opt.study.results.summary import summarise
     from noma_opt.study.run.execute import run_study
+    from noma_opt.study.sets.export import export_problems
+    from noma_opt.study.sets.score import score_powers
     from noma_opt.support.errors import InputError
 
 _HOMES = {
@@ -35,11 +38,14 @@ _HOMES = {
     "audit_power": "audit",
     "build_problem": "pairing.build",
     "check_allocator": "study.plugins.contract",
+    "export_problems": "study.sets.export",
     "get_allocator": "registry",
     "list_allocators": "registry",
     "load_study": "study.results.load",
     "read_channels": "files.channels",
+    "read_problems": "files.problem_set",
     "run_study": "study.run.execute",
+    "score_powers": "study.sets.score",
     "summarise": "study.results.summary",
     "write_report": "report.folder",
 }
@@ -53,11 +59,14 @@ __all__ = [
     "audit_power",
     "build_problem",
     "check_allocator",
+    "export_problems",
     "get_allocator",
     "list_allocators",
     "load_study",
     "read_channels",
+    "read_problems",
     "run_study",
+    "score_powers",
     "summarise",
     "write_report",
 ]

@@ -6,7 +6,7 @@ import gc
 from collections.abc import Sequence
 
 from noma_opt import __version__
-from noma_opt.commands import check, compare, report, reproduce, solve
+from noma_opt.commands import check, compare, export, report, reproduce, score, solve
 from noma_opt.commands.running import run_command
 
 
@@ -17,7 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"noma_opt {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for module in (compare, solve, reproduce, report, check):
+    for module in (compare, solve, export, score, reproduce, report, check):
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         command.set_defaults(run=module.run)

@@ -49,11 +49,15 @@ def attempt(allocator: PowerAllocator, problem: Problem, seed: Seed | None = Non
             raise KeyboardInterrupt from None
         failed = failure(f"Raised {type(error).__name__}: {error}", solver_clock() - start)
         return failed._replace(traceback=_traceback(error))
-    runtime = solver_clock() - start
+    return claim(result, problem, solver_clock() - start)
+
+
+def claim(result: object, problem: Problem, runtime_s: float = math.nan) -> Attempt:
+    """Return an `Allocation` as plain data. A malformed one becomes a ``failed`` attempt."""
     try:
-        return _plain(result, problem, runtime)
+        return _plain(result, problem, runtime_s)
     except (TypeError, ValueError, OverflowError) as error:
-        return failure(f"Returned a malformed answer: {error}", runtime)
+        return failure(f"Returned a malformed answer: {error}", runtime_s)
 
 
 def failure(message: str, runtime_s: float = math.nan) -> Attempt:

@@ -78,13 +78,18 @@ def make_entrants(allocators: Any) -> list[Entrant]:
         entrants = [_entrant(value, None) for value in allocators]
     else:
         entrants = [_entrant(allocators, None)]
+    check_labels(entrants)
+    return entrants
+
+
+def check_labels(entrants: list[Entrant]) -> None:
+    """Refuse a race with nobody in it, or with two of one name."""
     labels = [entrant.label for entrant in entrants]
     if not labels:
         raise InputError("The list of allocators is empty.")
     for label in labels:
         if labels.count(label) > 1:
             raise InputError(f"Two allocators are both called {label!r}; each needs its own name.")
-    return entrants
 
 
 def _allocates(value: object) -> bool:

@@ -1,0 +1,36 @@
+"""Write problems with their certified optima to a file, for MATLAB or for training."""
+
+import argparse
+
+from noma_opt.commands import compare
+from noma_opt.commands.options import given_settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of ``compare``, with other meanings for a few."""
+    parser.conflict_handler = "resolve"
+    compare.add_arguments(parser)
+    add = parser.add_argument_group("the set").add_argument
+    add("--out", required=True, metavar="SET", help="the file, as in --out set.npz or set.mat")
+    add(
+        "--allocators",
+        nargs="+",
+        metavar="SPEC",
+        help="the solver's options, as in --allocators global:gap=0.01",
+    )
+    for flag in ("--no-report", "--repair", "--retry-failed"):  # nothing for these to do here
+        add(flag, action="store_true", default=None, help=argparse.SUPPRESS)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Write the set, and print the summary of its optima."""
+    from pathlib import Path
+
+    from noma_opt.report.tables import render
+    from noma_opt.study.run.execute import gather_settings
+    from noma_opt.study.sets.export import export
+    from noma_opt.support.terminal import Terminal
+
+    settings = gather_settings(arguments.config, given_settings(arguments))
+    print(render(export(settings, Path(arguments.out), Terminal()), arguments.format), end="")
+    return 0

@@ -1,0 +1,60 @@
+"""Rank powers that were computed elsewhere against a set's certified optima."""
+
+import argparse
+
+from noma_opt.commands.options import given_settings
+from noma_opt.support.choices import OBJECTIVES, SIC_RULES, TABLE_FORMATS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's flags."""
+    add = parser.add_argument
+    add("problems", metavar="SET", help="a file that noma-opt export wrote")
+    add(
+        "powers",
+        nargs="+",
+        metavar="POWERS",
+        help="a file for each method, with one row a problem and one column a user, from MATLAB, "
+        "Octave, NumPy, HDF5 or text",
+    )
+    add("--variable", metavar="NAME", help="the array to take from files that hold several")
+    add(
+        "--repair",
+        action="store_true",
+        help="move powers that break a constraint to the nearest feasible point, and score that",
+    )
+    add(
+        "--allocators",
+        nargs="+",
+        action="extend",
+        metavar="SPEC",
+        help="also race these, as in --allocators equal kkt-newton",
+    )
+    add("--format", choices=TABLE_FORMATS, default="table", help="how to print the summary")
+    add("--out", metavar="DIR", help="save the rows and a report in this folder")
+    add("--no-report", action="store_true", help="write results.csv, but no page or plots")
+    add("--jobs", type=int, metavar="J", help="processes to run in (default 1)")
+
+    hint = "The set's own by default. With others, the optima are computed again."
+    add = parser.add_argument_group("the rules", hint).add_argument
+    add("--objective", choices=OBJECTIVES, help="what to maximise")
+    add("--weights", nargs="+", metavar="W", help="one for each user's rate, or a file of them")
+    add("--sic", choices=SIC_RULES, help="how the users of a beam are ordered")
+    add("--sic-residual", type=float, metavar="X", help="the share of a cancelled signal left over")
+    add("--time-limit", type=float, metavar="SECONDS", help="for an allocator on one problem")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Score the powers and print the summary."""
+    from noma_opt.report.folder import write_report
+    from noma_opt.report.tables import render
+    from noma_opt.study.plan.settings import make_settings
+    from noma_opt.study.sets.score import score
+    from noma_opt.support.terminal import Terminal
+
+    terminal = Terminal()
+    results = score(make_settings(given_settings(arguments)), arguments.powers, terminal)
+    print(render(results, arguments.format), end="", flush=True)
+    if arguments.out is not None:
+        terminal.say(f"Wrote {write_report(arguments.out, page=not arguments.no_report)}.")
+    return 0

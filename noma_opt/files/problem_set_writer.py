@@ -1,0 +1,117 @@
+"""Gather problems and their answers, and write them as a set in ``.npz`` or ``.mat``.
+
+The gains are nearly all of a set. They are held once, and padded only on their way to the file.
+"""
+
+import math
+import struct
+import zipfile
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import scipy.io
+from numpy.lib import format as npy
+
+from noma_opt.files.atomic import atomic_file
+from noma_opt.files.problem_set_layout import (
+    FORMAT_VERSION,
+    PER_USER,
+    Answer,
+    checksum,
+    problem_arrays,
+)
+from noma_opt.problem import Problem
+from noma_opt.support.arrays import FloatArray
+from noma_opt.support.errors import InputError
+from noma_opt.support.limits import MAX_DECODED_BYTES
+
+# What a reader takes, as it counts 16 bytes an entry.
+_MAX_ENTRIES = MAX_DECODED_BYTES // 16
+_ARRAYS_A_PROBLEM = 10
+# Type codes of a MAT-file, and its class of doubles.
+_INT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _DOUBLE_CLASS = 1, 5, 6, 9, 14, 6
+
+
+class SetWriter:
+    """Takes ``count`` problems in any order, and then writes them."""
+
+    def __init__(self, count: int) -> None:
+        self._gains: list[FloatArray] = [np.empty((0, 0))] * count
+        self._shared: dict[str, Any] = {}
+        self._beams = 0
+        self._arrays: dict[str, Any] = {}
+
+    def put(self, index: int, problem: Problem, answer: Answer, **more: Any) -> None:
+        """Keep one problem, with an entry for each of some ``more`` arrays."""
+        self._admit(problem)
+        self._gains[index] = problem.gains
+        answered = not math.isnan(answer.power[0])
+        entries = problem_arrays(problem) | answer._asdict()
+        entries["value"] = problem.value(answer.power) if answered else math.nan
+        entries |= {**more, "checksum": float(checksum(problem, answer))}
+        for name, entry in entries.items():
+            if name not in self._arrays:
+                shape = (len(self._gains), *np.shape(entry))
+                self._arrays[name] = np.empty(shape, np.asarray(entry).dtype)
+            self._arrays[name][index] = entry
+
+    def write(self, path: Path) -> None:
+        """Write the file whole, or not at all."""
+        arrays = self._arrays | {name: self._shared[name] for name in ("sic", "objective")}
+        shape = (len(self._gains), self._shared["users"], self._beams)
+        with atomic_file(path) as stream:
+            if path.suffix.lower() == ".mat":
+                arrays |= {"format_version": float(FORMAT_VERSION), "index_base": 1.0}
+                scipy.io.savemat(stream, arrays | {"beam": arrays["beam"] + 1.0}, oned_as="column")
+                self._add_to_mat(stream, shape)
+            else:
+                arrays |= {"format_version": FORMAT_VERSION, "index_base": 0}
+                with zipfile.ZipFile(stream, "w") as archive:
+                    for name, array in arrays.items():
+                        with archive.open(f"{name}.npy", "w") as member:
+                            npy.write_array(member, np.asarray(array))
+                    self._add_to_npz(archive, shape)
+
+    def _admit(self, problem: Problem) -> None:
+        shared = {"users": problem.users, "sic": problem.sic, "objective": problem.objective.name}
+        self._shared = self._shared or shared
+        for name, first in self._shared.items():
+            if shared[name] != first:
+                raise InputError(
+                    f"The problems of a set must agree in {name}, but these have {first} and "
+                    f"{shared[name]}. Export each to a file of its own."
+                )
+        self._beams = max(self._beams, problem.gains.shape[1])
+        most = _MAX_ENTRIES // (problem.users * (self._beams + len(PER_USER)) + _ARRAYS_A_PROBLEM)
+        if len(self._gains) > most:
+            raise InputError(
+                f"{len(self._gains):,} problems are too many for one set: with {problem.users} "
+                f"users and {self._beams} beams it holds {most:,}. Export several, each with a "
+                "--seed of its own."
+            )
+
+    def _add_to_npz(self, archive: zipfile.ZipFile, shape: tuple[int, int, int]) -> None:
+        with archive.open("gains.npy", "w") as member:
+            header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+            npy.write_array_header_1_0(member, header)
+            for gains in self._gains:
+                padded = np.zeros(shape[1:], "<f8")
+                padded[:, : gains.shape[1]] = gains
+                member.write(padded.tobytes())
+
+    def _add_to_mat(self, stream: IO[bytes], shape: tuple[int, int, int]) -> None:
+        # savemat would need the padded array, and a copy of it in MATLAB's order.
+        size = 8 * math.prod(shape)
+        header = _element(_UINT32, struct.pack("=2I", _DOUBLE_CLASS, 0))
+        header += _element(_INT32, struct.pack("=3i", *shape)) + _element(_INT8, b"gains")
+        header += struct.pack("=2I", _DOUBLE, size)
+        stream.write(struct.pack("=2I", _MATRIX, len(header) + size) + header)
+        unused = np.zeros(shape[1])
+        for beam in range(shape[2]):
+            page = [gains[:, beam] if beam < gains.shape[1] else unused for gains in self._gains]
+            stream.write(np.array(page).tobytes(order="F"))
+
+
+def _element(code: int, content: bytes) -> bytes:
+    return struct.pack("=2I", code, len(content)) + content + bytes(-len(content) % 8)

@@ -1,0 +1,130 @@
+"""Run ``global`` as any study does, and save the problems with its answers."""
+
+import math
+import pickle
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from noma_opt.allocator import Status
+from noma_opt.files.problem_set_layout import Answer
+from noma_opt.files.problem_set_writer import SetWriter
+from noma_opt.study.plan.settings import PathLike, Settings
+from noma_opt.study.plan.source import Cell, Posed, Source
+from noma_opt.study.plugins.entrants import make_entrants
+from noma_opt.study.results.load import Results, collect, columns_for
+from noma_opt.study.results.store import Store
+from noma_opt.study.run.execute import gather_settings
+from noma_opt.study.run.race import race
+from noma_opt.study.run.sources import make_source
+from noma_opt.support.errors import InputError
+from noma_opt.support.terminal import Terminal
+
+_COLUMNS = ["setting", "draw", "problem", "problem_feasible", "rf_chains_used"]
+_COLUMNS += ["status", "feasible", "power", "upper_bound"]
+
+
+def export_problems(
+    out: PathLike, config: PathLike | None = None, *, verbose: bool = False, **settings: Any
+) -> Path:
+    """Write problems with their certified optima to a ``.npz`` or ``.mat`` file; return its path.
+
+    ``config``, ``verbose`` and the settings are those of `run_study`. The problems of a sweep
+    follow each other setting by setting. ``allocators="global:gap=0.01"`` passes options on.
+    """
+    export(gather_settings(config, settings), Path(out), Terminal(bar=verbose))
+    return Path(out)
+
+
+def export(settings: Settings, path: Path, terminal: Terminal) -> Results:
+    """Write the set, and return the rows of ``global`` on it."""
+    _check_path(path, settings)
+    named = make_entrants("global" if settings.allocators is None else settings.allocators)
+    solver = [entrant for entrant in named if entrant.certifies][:1] or make_entrants("global")
+    if others := [entrant.label for entrant in named if entrant is not solver[0]]:
+        terminal.say(f"A set holds the answers of global alone. Left out: {', '.join(others)}.")
+    settings = replace(settings, allocators=solver, out=None)
+    source = _WithProblems(make_source(settings))
+    store = _SetStore(source)
+    manifest = race(settings, source, store, terminal)
+    store.writer.write(path)
+    count = source.draws * len(source.points)
+    terminal.say(
+        f"Wrote {path}: {count:,} problems, {count - store.feasible:,} of them infeasible."
+    )
+    if unproved := store.feasible - store.certified:
+        terminal.say(
+            f"Warning: the optima of {unproved:,} feasible problems are not certified. The array "
+            "`certified` marks the others, and `upper_bound` says how far off each may be."
+        )
+    return collect(store, manifest)
+
+
+def _check_path(path: Path, settings: Settings) -> None:
+    if path.suffix.lower() not in (".mat", ".npz"):
+        raise InputError(f"--out must end in .npz or .mat, not {path.name!r}.")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: it must be a file in a folder that exists.")
+    for name, given in settings.given("channels", "problems", "weights").items():
+        for item in given[:1] if isinstance(given, list) else [given]:
+            if isinstance(item, str | Path) and Path(item).resolve() == path.resolve():
+                raise InputError(f"--out would overwrite {path}, the file of --{name}.")
+
+
+class _WithProblems(Source):
+    """Another source, whose problems come back in their rows from whichever process posed them."""
+
+    def __init__(self, inner: Source) -> None:
+        self._inner = inner
+        self.points, self.draws, self.notes = inner.points, inner.draws, inner.notes
+        self.extra_columns = {"problem": pa.large_binary()}
+
+    @property
+    def objectives(self) -> set[str]:
+        return self._inner.objectives
+
+    def identity(self) -> dict[str, Any]:
+        return self._inner.identity()
+
+    def fetch(self, setting: int, draw: int) -> Any:
+        return self._inner.fetch(setting, draw)
+
+    def warm_up(self) -> None:
+        self._inner.warm_up()
+
+    def pose(self, cells: Sequence[Cell]) -> Iterator[Posed]:
+        for problem, known, _ in self._inner.pose(cells):
+            yield Posed(problem, {**known, "problem": pickle.dumps(problem)})
+
+
+class _SetStore(Store):
+    """Keeps the rows, and hands each problem and its answer to a writer."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(columns_for(arrays=False))
+        self._draws = source.draws
+        self.writer = SetWriter(source.draws * len(source.points))
+        self.feasible = self.certified = 0
+
+    def append(self, table: pa.Table) -> None:
+        super().append(table)
+        for row in table.select(_COLUMNS).to_pylist():
+            problem = pickle.loads(row["problem"])
+            answer = Answer(
+                np.array(row["power"]) if row["feasible"] else np.full(problem.users, math.nan),
+                row["upper_bound"],
+                row["feasible"] and row["status"] == Status.OPTIMAL,
+            )
+            self.writer.put(
+                row["setting"] * self._draws + row["draw"],
+                problem,
+                answer,
+                feasible=row["problem_feasible"],
+                rf_chains=float(row["rf_chains_used"] or 0),
+            )
+            self.feasible += row["problem_feasible"]
+            self.certified += answer.certified

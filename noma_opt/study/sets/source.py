@@ -1,0 +1,85 @@
+"""A set's file as a source of problems."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from noma_opt.files.problem_set import read_set
+from noma_opt.objectives import EnergyEfficiency, Objective
+from noma_opt.problem import Problem
+from noma_opt.radio.energy import MILLIWATT, fixed_power
+from noma_opt.study.plan.grid import sweep
+from noma_opt.study.plan.listed import ProblemList
+from noma_opt.study.plan.objective import objective_of
+from noma_opt.study.plan.settings import Settings
+from noma_opt.study.plan.source import Cell, Posed
+from noma_opt.support.errors import InputError
+
+_RULES = ("sic", "sic_residual")
+
+
+class SetSource(ProblemList):
+    """The problems of a file, under the file's own objective and SIC rule unless told another.
+
+    ``optima`` are the file's answers, if they are answers to the problems as they are posed.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        honoured = ["problems", "objective", "weights", *_RULES]
+        settings.allow_only(honoured, "does not apply: each problem of a set has its own.")
+        path = Path(settings.problems)
+        stored, self.optima, self._chains, notes = read_set(path)
+        problems = _posed_as_asked(stored, self._chains, settings)
+        super().__init__(Settings(problems=problems, draws=settings.draws))
+        first = problems[0]
+        self.shape = (len(problems), first.users)
+        if any(new is not old for new, old in zip(problems, stored, strict=True)):
+            self.optima = None
+            notes.append(f"It was made for {_rules(stored[0])}; the flags change that.")
+        reading = f"Read {path.name}: {len(problems):,} problems of {first.users} users"
+        self.notes = (" ".join([f"{reading}, for {_rules(first)}.", *notes]),)
+
+    def fetch(self, setting: int, draw: int) -> Any:
+        cells = {"rf_chains_used": self._chains[draw] or None}
+        return Posed(super().fetch(setting, draw), cells, {})
+
+    def pose(self, cells: Sequence[Cell]) -> Iterator[Posed]:
+        return (cell.cargo for cell in cells)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"optima": None, "_chains": []}
+
+
+def _rules(problem: Problem) -> str:
+    residual = f" with a residual of {problem.sic_residual:g}" * bool(problem.sic_residual)
+    return f"the {problem.objective.label} under {problem.sic} SIC{residual}"
+
+
+def _posed_as_asked(stored: list[Problem], chains: list[int], settings: Settings) -> list[Problem]:
+    """Return the problems with the flags' rules. One that they do not change is itself."""
+    asked = {}
+    for name, given in settings.given(*_RULES).items():
+        asked[name], *others = sweep(name, given)
+        if others:
+            raise InputError(f"On a set, --{name.replace('_', '-')} takes one value.")
+    objective = objective_of(settings) if settings.given("objective", "weights") else None
+    problems = []
+    for problem, count in zip(stored, chains, strict=True):
+        wanted = asked | {"objective": _objective(objective, problem, count)}
+        changes = {name: new for name, new in wanted.items() if new != getattr(problem, name)}
+        problems.append(replace(problem, **changes) if changes else problem)
+    return problems
+
+
+def _objective(asked: Objective | str | None, problem: Problem, rf_chains: int) -> Objective:
+    if isinstance(asked, Objective):
+        return asked
+    if asked in (None, problem.objective.name):
+        return problem.objective
+    if not rf_chains:
+        raise InputError(
+            "Energy efficiency needs the power that the circuits draw, and this set has no "
+            "rf_chains. From Python, give objective=EnergyEfficiency(fixed_power)."
+        )
+    return EnergyEfficiency(fixed_power(rf_chains), MILLIWATT)

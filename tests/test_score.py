@@ -1,0 +1,157 @@
+"""Scoring outside powers against a set, and the two examples that make some."""
+
+import json
+import runpy
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import scipy.io
+from cases import ROOT
+
+from noma_opt import InputError, Problem, export_problems, load_study, run_study, score_powers
+
+SMALL = {"antennas": 16, "users": 5, "snr_db": 2, "draws": 12}
+EQUAL = np.full((12, 5), 32 / 5)
+
+
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    return export_problems(tmp_path_factory.mktemp("score") / "set.npz", **SMALL)
+
+
+@pytest.fixture
+def arrays(exported):
+    with np.load(exported) as stored:
+        return dict(stored)
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def of(rows, label):
+    return rows[rows["allocator"] == label].reset_index(drop=True)
+
+
+def test_a_score_by_hand():
+    # The optimum gives the weak user its floor: p = (1.5, 2.5), and rates log2(5.5) and 1.
+    problem = Problem([[3.0], [1.0]], [0, 0], noise=1.0, budget=4.0, min_rate=1.0)
+    best, mine = score_powers(export_problems("one.mat", problems=[problem]), [1, 2]).itertuples()
+    assert (best.allocator, best.status, mine.feasible) == ("global", "optimal", True)
+    assert mine.sum_rate == pytest.approx(3)
+    assert mine.gap == pytest.approx(np.log2(5.5) + 1 - 3, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {},
+        {"repair": True},
+        {"objective": "max-min", "sic": "adaptive"},
+        {"objective": "energy-efficiency"},
+        {"weights": [1, 2, 3, 4, 5], "sic_residual": 0.01},
+    ],
+    ids=str,
+)
+def test_outside_powers_score_as_the_allocator_that_made_them(exported, rules):
+    scored = score_powers(exported, {"equal": EQUAL}, **rules)
+    raced = run_study(**SMALL, allocators=["global", "equal"], **rules)
+    for name in ("draw", "allocator", "feasible", "moved_for"):
+        assert scored[name].tolist() == raced[name].tolist()
+    solvable = raced["problem_feasible"]
+    for name in ("value", "gap", "decoded_sum_rate", "energy_efficiency"):
+        assert scored[name][solvable].tolist() == pytest.approx(raced[name][solvable].tolist())
+
+
+def test_the_optima_in_single_precision_or_five_digits_still_win(exported, arrays):
+    np.save("single.npy", arrays["power"].astype(np.float32))
+    np.savetxt("short.csv", arrays["power"], "%.5g", ",")
+    rows = score_powers(exported, ["single.npy", "short.csv"])
+    assert rows["feasible"].tolist() == rows["problem_feasible"].tolist()
+    assert set(rows["status"][~rows["feasible"]]) == {"infeasible"}
+    assert rows["gap"].max() < 2e-3
+    assert "rounding" in set(of(rows, "short")["moved_for"])
+
+
+@pytest.mark.parametrize("fault", [[np.nan] * 5, [1, 1, np.nan, 1, 1], [np.inf] * 5, [1e300] * 5])
+def test_a_bad_row_costs_that_row_alone(exported, arrays, fault):
+    power, row = arrays["power"].copy(), arrays["feasible"].argmax()
+    power[row] = fault
+    rows = of(score_powers(exported, power), "powers")
+    assert rows.index[rows["status"] == "failed"].tolist() == [row]
+    assert rows["feasible"].sum() == arrays["feasible"].sum() - 1
+
+
+@pytest.mark.parametrize(
+    ("powers", "message"),
+    [
+        (EQUAL.T, "5 x 12 powers, but the set has 12 problems of 5 users.*Transpose"),
+        (EQUAL[:9], "9 x 5 powers.*a row of NaN"),
+        (EQUAL[:, :4], "12 x 4 powers"),
+        (EQUAL * 1j, "must be real"),
+        ({"global": EQUAL}, "both called 'global'"),
+        ("absent.npy", "absent.npy"),
+        ([], "no powers"),
+    ],
+)
+def test_powers_that_do_not_fit_are_refused(exported, powers, message):
+    with pytest.raises(InputError, match=message):
+        score_powers(exported, powers)
+
+
+def test_shares_of_the_budget_are_doubted(exported, capsys):
+    score_powers(exported, {"shares": EQUAL / 32, "right": EQUAL})
+    said = capsys.readouterr().err
+    assert "shares typically spends 0.0312 times the budget" in said
+    assert "right typically" not in said
+
+
+def test_a_set_that_was_edited_on_purpose_is_solved_again(arrays, capsys):
+    del arrays["checksum"]
+    np.savez("richer.npz", **arrays | {"budget": 2 * arrays["budget"]})
+    best = of(score_powers("richer.npz", EQUAL), "global")["value"]
+    assert (best > arrays["value"] + 1)[arrays["feasible"]].all()
+    assert "global computes them" in capsys.readouterr().err
+
+
+def test_the_commands_save_a_run_that_takes_more_powers(cli):
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in SMALL.items()]
+    assert cli("export", *flags, "--objective=max-min", "--out=set.mat").code == 0
+    scipy.io.savemat("mine.mat", {"p": EQUAL, "start": EQUAL / 2})
+    np.save("other.npy", EQUAL / 2)
+    saved = ["--variable=p", "--out=run", "--no-report", "--format=json"]
+    first = cli("score", "set.mat", "mine.mat", *saved, "--allocators", "equal")
+    table = {row["allocator"]: row for row in json.loads(first.out)}
+    assert table["mine"]["gap"] == table["equal"]["gap"] > table["global"]["gap"]
+    assert "Reusing 24" in cli("score", "set.mat", "mine.mat", "other.npy", *saved).err
+    rows = load_study("run")
+    assert (len(rows), set(rows["objective"])) == (48, {"max-min"})
+    np.save("other.npy", EQUAL)
+    assert cli("score", "set.mat", "other.npy", *saved).code == 2
+    assert "--users does not apply" in cli("compare", "--problems=set.mat", "--users=3").err
+
+
+@pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
+def test_the_matlab_example_gives_the_powers_of_scaled_floor():
+    export_problems("set.mat", **SMALL)
+    subprocess.run(["octave-cli", "--norc", ROOT / "examples/allocate_set.m"], check=True)
+    rows = score_powers("set.mat", "powers.mat", allocators="scaled-floor", arrays=True)
+    rows = rows[rows["problem_feasible"]]
+    assert rows["feasible"].all()
+    ours, theirs = (np.stack(of(rows, label)["power"]) for label in ("scaled-floor", "powers"))
+    assert theirs == pytest.approx(ours)
+
+
+def test_the_learned_example_beats_equal_power_on_problems_that_it_has_not_seen(monkeypatch):
+    export_problems("train.npz", **SMALL | {"draws": 200, "seed": 1})
+    export_problems("test.npz", **SMALL | {"draws": 40, "seed": 2})
+    monkeypatch.setattr(sys, "argv", ["", "train.npz", "test.npz", "learned.npy"])
+    runpy.run_path(str(ROOT / "examples/learned_allocator.py"), run_name="__main__")
+    rows = score_powers("test.npz", "learned.npy", allocators="equal", repair=True)
+    rows = rows[rows["problem_feasible"]]
+    assert rows["feasible"].all()
+    assert of(rows, "learned")["gap"].mean() < of(rows, "equal")["gap"].mean() / 2
