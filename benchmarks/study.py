@@ -1,6 +1,7 @@
 """The cost of one more draw, the gain from a second job, and growth to 100,000 draws.
 
-Each study is the real command with ``fast``, writing a run folder. Needs Linux or macOS.
+Each study is the real command with ``fast``, writing a run folder. Needs Linux or macOS, and takes
+under three minutes. An argument such as 10000 sets the largest number of draws.
 """
 
 import os
@@ -8,7 +9,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from harness import Scorecard, peak_megabytes, print_machine
@@ -18,20 +18,27 @@ from threadpoolctl import threadpool_limits
 ROUNDS = 3
 
 
-def study(draws: int, *flags: str) -> tuple[float, float]:
+def command(*arguments: str) -> tuple[float, float]:
     """Return the seconds and the peak megabytes of one command."""
+    start, quiet = time.perf_counter(), subprocess.DEVNULL
+    child = subprocess.Popen(
+        [sys.executable, "-m", "noma_opt", *arguments], stdout=quiet, stderr=quiet
+    )
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"noma-opt {' '.join(arguments)} failed")
+    return time.perf_counter() - start, peak_megabytes(usage.ru_maxrss)
+
+
+def study(draws: int, jobs: int = 1, report: bool = False) -> tuple[float, float]:
+    """Return a study's seconds, and its peak megabytes, which may be those of its report."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "noma_opt.compare", "--allocators", "fast"]
-        command += ["--draws", str(draws), "--out", folder, *flags]
-        start = time.perf_counter()
-        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            raise RuntimeError(f"{command} failed")
-        return time.perf_counter() - start, peak_megabytes(usage.ru_maxrss)
+        flags = [f"--draws={draws}", f"--jobs={jobs}", f"--out={folder}", "--no-report"]
+        seconds, peak = command("compare", "--allocators=fast", *flags)
+        return seconds, max(peak, command("report", folder)[1] if report else 0.0)
 
 
-def plain_draw(draws: int = 1000) -> float:
+def plain_draw(draws: int = 300) -> float:
     """Return the plain script's seconds a draw."""
     script = PlainScript()
     with threadpool_limits(1):
@@ -42,38 +49,34 @@ def plain_draw(draws: int = 1000) -> float:
         return (time.perf_counter() - start) / draws
 
 
-def one_round() -> list[float]:
+def one_round(few: int, many: int) -> tuple[float, float]:
+    """Return the seconds of one more draw, and the plain script's just before and after."""
     before = plain_draw()
-    start_up, small, large = (study(draws, "--no-report")[0] for draws in (1, 10_000, 100_000))
+    ours = (study(many)[0] - study(few)[0]) / (many - few)
     plain = (before + plain_draw()) / 2
-    start_two, large_two = (study(n, "--no-report", "--jobs", "2")[0] for n in (1, 100_000))
-    # What the machine gives two processes that share nothing, as a ceiling for --jobs 2.
-    with ThreadPoolExecutor(2) as pool:
-        apart = max(pool.map(lambda _: study(50_000, "--no-report")[0], range(2)))
-    figures = [plain, start_up, small, large, start_two, large_two, apart]
-    print("  round:", ", ".join(f"{seconds:.4g} s" for seconds in figures), flush=True)
-    return figures
+    print(f"  one more draw: {ours * 1e3:.3f} ms, plain {plain * 1e3:.2f} ms", flush=True)
+    return ours, plain
 
 
-def main() -> bool:
+def main(draws: int = 100_000) -> bool:
     print_machine()
     study(1)  # compiles, if need be
-    print("  plain draw; 1, 10,000, 100,000 draws; 1, 100,000 on two jobs; two commands of 50,000")
-    rounds = np.array([one_round() for _ in range(ROUNDS)])
-    plain, start_up, small, large, start_two, large_two, apart = rounds.T
-    draw = (large - small) / 90_000
-    print(f"  one more draw: {np.median(draw) * 1e3:.3f} ms, plain {np.median(plain) * 1e3:.2f} ms")
-    print(f"  two separate commands give {np.median(large / apart):.2f} times one")
     card = Scorecard()
-    card.at_most("one more draw over the plain script's", np.median(draw / plain), 0.2)
-    card.at_least("two jobs over one, whole command", np.median(large / large_two), 1.7)
-    steady = np.median((large - start_up) / (large_two - start_two))
+    ours, plain = np.array([one_round(draws // 50, draws // 3) for _ in range(ROUNDS)]).T
+    card.at_least("the plain script's draw over one more draw", np.median(plain / ours), 12)
+
+    start_up, small, (large, peak) = study(1)[0], study(draws // 10)[0], study(draws, report=True)
+    start_two, large_two = study(1, jobs=2)[0], study(draws, jobs=2)[0]
+    print(f"  {draws:,} draws: {large:.1f} s, of which {start_up:.1f} s is start-up")
+    print(f"  on two jobs: {large_two:.1f} s, of which {start_two:.1f} s is start-up")
+    steady = (large - start_up) / (large_two - start_two)
     card.at_least("two jobs over one, start-up apart", steady, 1.7)
-    growth = np.median((large - start_up) / (small - start_up))
-    card.at_most("100,000 draws over 10,000, start-up apart", growth, 12)
-    card.at_most("peak MB at 100,000 draws, with the report", study(100_000)[1], 1000)
+    card.at_least("two jobs over one, whole command", large / large_two, 1.7)
+    growth = (large - start_up) / (small - start_up)
+    card.at_most(f"{draws:,} draws over a tenth of them, start-up apart", growth, 12)
+    card.at_most(f"peak MB at {draws:,} draws, with the report", peak, 1000)
     return card.missed
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(*map(int, sys.argv[1:])))

@@ -3,11 +3,19 @@
 import argparse
 import atexit
 import gc
+import textwrap
 from collections.abc import Sequence
 
 from noma_opt import __version__
 from noma_opt.commands import check, compare, export, report, reproduce, score, solve
 from noma_opt.commands.running import run_command
+
+
+class _WholeFlags(argparse.HelpFormatter):
+    """Never breaks a flag at one of its hyphens, so that an example can be copied."""
+
+    def _split_lines(self, text: str, width: int) -> list[str]:
+        return textwrap.wrap(" ".join(text.split()), width, break_on_hyphens=False)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,7 +27,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for module in (compare, solve, export, score, reproduce, report, check):
         name = module.__name__.rpartition(".")[2]
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, formatter_class=_WholeFlags
+        )
         command.set_defaults(run=module.run)
         module.add_arguments(command)
     atexit.register(gc.freeze)  # the last collection would walk Numba's and pandas' objects in vain

@@ -8,6 +8,8 @@ from noma_opt.support.choices import TABLE_FORMATS
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's flags."""
+    parser.usage = "%(prog)s [options]"
+    parser.epilog = "example: noma-opt compare --users 16 --allocators global fast equal"
     add = parser.add_argument
     add(
         "--allocators",

@@ -51,12 +51,13 @@ _FLAGS: dict[str, list[tuple[str, Any, Any, str]]] = {
         ),
         (
             *("--variable", str, "NAME"),
-            "the array to take from a file that holds several, as in --variable run.H",
+            "the array to take from a file that holds several, as in --variable run.H or 'sizes{2}'",
         ),
         (
             *("--axes", str, "ORDER"),
             "what the array's axes are, as in --axes draws,users,antennas; a number picks one "
-            "index of an axis (default antennas,users,draws)",
+            "index of an axis, and parts names real and imaginary parts (default "
+            "antennas,users,draws)",
         ),
         (
             *("--array-axis", ARRAY_AXES, None),
@@ -88,9 +89,10 @@ def add_system(parser: argparse.ArgumentParser, *, sweep: bool) -> None:
     hint = "Give several values to sweep one, as in --snr-db 0 10 20; every combination is run."
     add = parser.add_argument_group("the system", hint if sweep else None).add_argument
     for item in VARIABLES.values():
-        metavar = None if item.choices else "N" if item.kind is int else "X"
+        metavar = {str: "NAME", int: "N", float: "X"}[item.kind]
+        text = item.help + f"; one of {', '.join(item.choices)}" * bool(item.choices)
         kind: dict[str, Any] = {"choices": item.choices} if item.choices else {"type": item.kind}
-        add(item.flag, metavar=metavar, help=item.help, **kind, **many)
+        add(item.flag, metavar=metavar, help=text, **kind, **many)
     for title in _FLAGS:
         add_group(parser, title)
 

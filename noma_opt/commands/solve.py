@@ -9,6 +9,8 @@ from noma_opt.support.errors import InputError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's flags."""
+    parser.usage = "%(prog)s [FILE] [options]"
+    parser.epilog = "example: noma-opt solve H.mat --sic adaptive --out solution.mat"
     add = parser.add_argument
     add(
         "file",
