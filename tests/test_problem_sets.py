@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from noma_opt import InputError, Problem, export_problems, read_problems, run_study
 from noma_opt.objectives import EnergyEfficiency, MaxMin, SumRate
 
-SMALL = {"antennas": 16, "users": 5, "snr_db": 2, "draws": 12}
+SMALL = {"antennas": 16, "users": 5, "snr_db": 4, "draws": 12}
 FIELDS = ("beam", "noise", "budget", "min_rate", "power_cap", "sic", "sic_residual", "objective")
 
 

@@ -13,7 +13,7 @@ from cases import ROOT
 
 from noma_opt import InputError, Problem, export_problems, load_study, run_study, score_powers
 
-SMALL = {"antennas": 16, "users": 5, "snr_db": 2, "draws": 12}
+SMALL = {"antennas": 16, "users": 5, "snr_db": 4, "draws": 12}
 EQUAL = np.full((12, 5), 32 / 5)
 
 
@@ -147,8 +147,9 @@ def test_the_matlab_example_gives_the_powers_of_scaled_floor():
 
 
 def test_the_learned_example_beats_equal_power_on_problems_that_it_has_not_seen(monkeypatch):
-    export_problems("train.npz", **SMALL | {"draws": 200, "seed": 1})
-    export_problems("test.npz", **SMALL | {"draws": 40, "seed": 2})
+    crowded = {"antennas": 16, "users": 8, "snr_db": 25, "min_rate": 0.5}
+    export_problems("train.npz", **crowded, draws=200, seed=1)
+    export_problems("test.npz", **crowded, draws=40, seed=2)
     monkeypatch.setattr(sys, "argv", ["", "train.npz", "test.npz", "learned.npy"])
     runpy.run_path(str(ROOT / "examples/learned_allocator.py"), run_name="__main__")
     rows = score_powers("test.npz", "learned.npy", allocators="equal", repair=True)

@@ -119,6 +119,13 @@ def run_study(cell):
             yield table.sort_values("allocator")["sum_rate"]
 
 
+def problem_sets(cell):
+    with tempfile.TemporaryDirectory() as folder:
+        path = noma_opt.export_problems(Path(folder, "set.mat"), problems=[cell.problem()])
+        yield noma_opt.read_problems(path)[0].rates(np.arange(8) * cell.power)
+        yield noma_opt.score_powers(path, np.full(8, 4 * cell.power), repair=True)["value"]
+
+
 ANSWERS = {
     "Problem": problem,
     "audit_power": audit_power,
@@ -128,6 +135,7 @@ ANSWERS = {
     "build_pairing": build_pairing,
     "read_channels": read_channels,
     "run_study load_study summarise write_report": run_study,
+    "export_problems read_problems score_powers": problem_sets,
     "to_beamspace": lambda cell: [radio.to_beamspace(cell.channels) / cell.amplitude],
     "fully_digital": reference(paper.fully_digital),
     "beamspace_mimo": reference(paper.beamspace_mimo),

@@ -122,3 +122,16 @@ def test_every_built_in_allocator_keeps_the_contract(cli, name):
 def test_the_contract_checks_find_faults(allocator, fault):
     with pytest.raises(AssertionError, match=fault):
         check_allocator(allocator)
+
+
+@pytest.mark.parametrize("objective", ["max-min", "energy-efficiency"])
+def test_the_contract_is_checked_under_any_objective(objective):
+    check_allocator("global", objective=objective, sic="adaptive")
+    with pytest.raises(InputError, match="does not handle"):
+        check_allocator("kkt-newton", objective="proportional-fair")
+
+
+def test_a_check_shows_where_an_allocator_first_raised(cli, tmp_path):
+    (tmp_path / "mine.py").write_text("class Mine:\n    def allocate(self, problem): 1 / 0")
+    run = cli("check", f"{tmp_path / 'mine.py'}:Mine")
+    assert (run.code, run.out.count('mine.py", line 2')) == (1, 1)

@@ -2,6 +2,8 @@
 
 import argparse
 
+from noma_opt.support.choices import OBJECTIVES, SIC_RULES
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's flags."""
@@ -9,6 +11,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--time-limit", type=float, default=30.0, metavar="SECONDS", help="for one call (30)"
     )
+    parser.add_argument("--objective", choices=OBJECTIVES, default="sum-rate", help="(sum-rate)")
+    parser.add_argument("--sic", choices=SIC_RULES, default="assumed", help="(assumed)")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -16,7 +20,8 @@ def run(arguments: argparse.Namespace) -> int:
     from noma_opt.study.plugins.contract import run_checks
 
     failed = False
-    for check, fault in run_checks(arguments.allocator, arguments.time_limit):
+    rules = (arguments.objective, arguments.sic)
+    for check, fault in run_checks(arguments.allocator, arguments.time_limit, *rules):
         print(f"FAIL  {check}: {fault}" if fault else f"ok    {check}", flush=True)
         failed |= bool(fault)
     return int(failed)

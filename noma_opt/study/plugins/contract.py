@@ -9,8 +9,9 @@ import numpy as np
 
 from noma_opt.allocator import Status
 from noma_opt.audit import audit_power
+from noma_opt.objectives import EnergyEfficiency, make_objective
 from noma_opt.problem import Problem
-from noma_opt.registry import get_allocator
+from noma_opt.registry import get_allocator, require_objective
 from noma_opt.study.plugins.attempt import Attempt
 from noma_opt.study.plugins.entrants import make_entrants
 from noma_opt.study.plugins.sandbox import Sandbox
@@ -27,28 +28,44 @@ class Finding(NamedTuple):
     fault: str
 
 
-def check_allocator(allocator: Any, *, time_limit: float = 30.0) -> None:
+def check_allocator(
+    allocator: Any, *, time_limit: float = 30.0, objective: str = "sum-rate", sic: str = "assumed"
+) -> None:
     """Raise `AssertionError`, listing every fault, unless the allocator keeps the contract.
 
-    ``allocator`` is an instance, a class or a spec. It runs in a process of its own.
+    ``allocator`` is an instance, a class or a spec. It runs in a process of its own, on
+    problems with the named ``objective`` and ``sic`` rule.
     """
-    faults = [f"{check}: {fault}" for check, fault in run_checks(allocator, time_limit) if fault]
-    if faults:
+    findings = run_checks(allocator, time_limit, objective, sic)
+    if faults := [f"{check}: {fault}" for check, fault in findings if fault]:
         raise AssertionError("\n".join(faults))
 
 
-def run_checks(allocator: Any, time_limit: float) -> Iterator[Finding]:
+def run_checks(allocator: Any, time_limit: float, objective: str, sic: str) -> Iterator[Finding]:
     """Run each check in turn."""
     (entrant,) = make_entrants([allocator])
+    gains = [[0.3, 0.01, 0.02], [2.0, 0, 0], [0, 1.1, 0], [0.01, 0.02, 0.7], [0.02, 0.4, 0.01]]
+    rules: dict[str, Any] = {"sic": sic, "objective": make_objective(objective, fixed_power=2.0)}
+    usual = Problem(gains, [0, 0, 1, 2, 1], noise=0.05, budget=5.0, min_rate=0.9, **rules)
+    if entrant.built_in:
+        require_objective(entrant.build(), objective)
+    told: list[str] = []
+
+    def solve(problem: Problem) -> Attempt:
+        result = sandbox.attempt(entrant, problem)
+        if not result.traceback or told:
+            return result
+        told.append(result.traceback)  # the first one is enough
+        return result._replace(message=f"{result.message}\n{result.traceback}")
+
     with closing(Sandbox(check_number("time_limit", time_limit, 0.0, 1e6, above=True))) as sandbox:
         sandbox.load(entrant)
-        for check, fault in _findings(lambda problem: sandbox.attempt(entrant, problem)):
+        for check, fault in _findings(solve, usual):
             yield Finding(check, fault)
 
 
-def _findings(solve: _Solve) -> Iterator[tuple[str, str]]:
-    gains = [[0.3, 0.01, 0.02], [2.0, 0, 0], [0, 1.1, 0], [0.01, 0.02, 0.7], [0.02, 0.4, 0.01]]
-    usual = Problem(gains, [0, 0, 1, 2, 1], noise=0.05, budget=5.0, min_rate=0.9)
+def _findings(solve: _Solve, usual: Problem) -> Iterator[tuple[str, str]]:
+    rules: dict[str, Any] = {"noise": 0.1, "sic": usual.sic, "objective": usual.objective}
     least = usual.minimum_power()
     assert least is not None
     uneven = replace(usual, noise=np.linspace(0.02, 0.1, 5), min_rate=np.linspace(1, 0, 5))
@@ -58,8 +75,8 @@ def _findings(solve: _Solve) -> Iterator[tuple[str, str]]:
         "floors that need 99.99% of the budget": replace(usual, budget=least.sum() / 0.9999),
         "noise and floors a user": uneven,
         "power caps": replace(usual, power_cap=2 * least),
-        "one user": Problem([[1.0]], noise=0.1, budget=1.0, min_rate=1.0),
-        "a zero gain": Problem([[1.0, 0.0], [0.0, 0.0]], noise=0.1, budget=1.0),
+        "one user": Problem([[1.0]], budget=1.0, min_rate=1.0, **rules),
+        "a zero gain": Problem([[1.0, 0.0], [0.0, 0.0]], budget=1.0, **rules),
     }
     for name, problem in cases.items():
         yield f"answers with {name}", _fault_in_answer(problem, solve(problem))
@@ -77,6 +94,8 @@ def _findings(solve: _Solve) -> Iterator[tuple[str, str]]:
     flipped = replace(usual, gains=usual.gains[::-1], beam=usual.beam[::-1])
     yield "ignores the users' order", _difference(first, solve(flipped), np.flip, 1e-3)
     physical = replace(usual, gains=usual.gains * 1e-11, noise=usual.noise * 1e-14, budget=5e-3)
+    if isinstance(usual.objective, EnergyEfficiency):
+        physical = replace(physical, objective=replace(usual.objective, power_factor=1e3))
     yield "ignores the units", _difference(first, solve(physical), lambda power: power * 1e3, 1e-3)
 
 
@@ -89,9 +108,10 @@ def _fault_in_answer(problem: Problem, result: Attempt) -> str:
         return f"status {result.status}, but the powers break {', '.join(broken)}."
     if result.status == Status.OPTIMAL or not np.isnan(result.upper_bound):
         best = get_allocator("global", gap=1e-6).allocate(problem).history[-1]
-        bound = audit.sum_rate + 1e-3 if np.isnan(result.upper_bound) else result.upper_bound
+        bound = audit.value + 1e-3 if np.isnan(result.upper_bound) else result.upper_bound
         if bound < best - 1e-6:
-            return f"claims that {bound:.6f} bit/s/Hz cannot be beaten, but {best:.6f} is feasible."
+            unit = problem.objective.unit
+            return f"claims that {bound:.6f} {unit} cannot be beaten, but {best:.6f} is feasible."
     return ""
 
 
