@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+from file_writers import save_v73
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -15,24 +16,7 @@ from noma_opt import InputError, read_channels
 from noma_opt.radio import draw_channels
 
 H = draw_channels(5, 3)
-
-
-def save_v73(path, **arrays):
-    """Write what MATLAB's save -v7.3 does: a header block, reversed axes and compound numbers."""
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, array in arrays.items():
-            if isinstance(array, str):
-                data, label = np.array([[ord(c)] for c in array], np.uint16), "char"
-            elif np.iscomplexobj(array):
-                data = np.empty(
-                    array.T.shape, [("real", array.real.dtype), ("imag", array.real.dtype)]
-                )
-                data["real"], data["imag"], label = array.real.T, array.imag.T, "double"
-            else:
-                data, label = np.atleast_2d(array).T, "double"
-            file.create_dataset(name, data=data).attrs["MATLAB_class"] = np.bytes_(label)
-    with path.open("r+b") as stream:
-        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+pytestmark = pytest.mark.filterwarnings("ignore::noma_opt.support.errors.InputWarning")
 
 
 def save_h5(path, **arrays):

@@ -12,6 +12,7 @@ from noma_opt.files.text.numbers import parse_number
 from noma_opt.study.plan.config import read_config
 
 H = np.array([[1 + 2j, 3 - 4j, -0.5 + 1e-7j], [2.5 - 1j, -1e-9 + 0.25j, 7 + 1j]] * 2)
+pytestmark = pytest.mark.filterwarnings("ignore::noma_opt.support.errors.InputWarning")
 FORMS = {
     "writematrix": lambda z: f"{z.real!r}{z.imag:+}i",
     "python": lambda z: f"({z.real!r}{z.imag:+}j)",
@@ -270,6 +271,7 @@ def test_missing_phases_come_from_the_seed_and_silent_users_are_counted(read):
         ("tx_id,user,power_db,aod\n1,1,-80,10\n2,1,-80,40\n", "more than one 'tx_id'"),
         ("user,power_db,aod,carrier phase\n1,-80,10,20\n", "may be the rays' phase"),
         ("<ue>\n<ue>\n", "no rays"),
+        ("1_path_loss,1_aod_az,2_path_loss,2_aod_az\n80,10,90,20\n", "side by side"),
     ],
 )
 def test_a_doubtful_ray_list_names_its_cause(read, text, message):

@@ -81,8 +81,9 @@ def _in_arrays(variables: list[Stored], path: Path, request: Request) -> Found |
         found.remarks += _skipped([v for v in variables if family(v.name) not in rays.members])
         return found
     stored, parts = _choose_array(variables, request.variable)
-    used = {stored.name, *parts}
-    others = [v for v in variables if v.name not in used and family(v.name) not in used]
+    others = [
+        v for v in variables if v.name not in parts and not choice.covers(stored.name, v.name)
+    ]
     remarks = [f"Joined the real and imaginary parts {' and '.join(parts)}."] * bool(parts)
     remarks += _skipped(others)
     remarks += ["It also holds rays, which --array-axis y takes instead."] * bool(sets)
@@ -130,8 +131,11 @@ def _choose_array(variables: list[Stored], wanted: str | None) -> tuple[Stored, 
     stored = [v for v in variables if v.name not in taken]
     if wanted is not None:
         picked = choice.named_array([*stored, *split.values()], wanted)
-    elif any(v.kind == "complex" for v in choice.candidates(stored)):
-        picked = choice.only_array(variables)  # two parts beside a complex array are its copy
     else:
-        picked = choice.only_array([*stored, *split.values()])
+        whole_ones = choice.candidates(stored)
+        # Two parts beside a complex array are a copy, and two vectors beside a matrix are a plot.
+        rank = 2 if any(len(v.long_axes) > 1 for v in whole_ones) else 0
+        joined = [v for v in split.values() if len(v.long_axes) >= rank]
+        beside_complex = any(v.kind == "complex" for v in whole_ones)
+        picked = choice.only_array(variables if beside_complex else [*stored, *joined])
     return picked, next((parts for parts, whole in split.items() if whole is picked), ())

@@ -1,5 +1,6 @@
 """Pick the channels from among a file's arrays."""
 
+import functools
 import re
 from typing import Any
 
@@ -28,13 +29,23 @@ def named_array(variables: list[Stored], wanted: str) -> Stored:
             raise InputError(f"{found[0]} is not an array of numbers.")
         return found[0]
     for name in (wanted, f"{wanted}{{:}}"):
-        pattern = re.escape(name.replace(" ", "")).replace(r"\{:\}", r"\{[\d,]+\}")
-        rule = re.compile(pattern.replace(r"\(:\)", r"\([\d,]+\)").replace(":", r"\d+"))
-        if ":" in name and (members := [v for v in variables if rule.fullmatch(v.name)]):
+        if ":" in name and (members := [v for v in variables if covers(name, v.name)]):
             return _stack(name, members)
     if inside := [v for v in variables if re.match(re.escape(wanted) + r"[./{(]", v.name)]:
         raise InputError(f"{wanted} holds {listing(inside)}. Give --variable one of these.")
     raise InputError(f"there is no variable {wanted!r}. The file holds {listing(variables)}.")
+
+
+def covers(pattern: str, name: str) -> bool:
+    """Return whether a name, which may have colons for indices, stands for this array."""
+    return _rule(pattern).fullmatch(name) is not None
+
+
+@functools.lru_cache(8)
+def _rule(pattern: str) -> re.Pattern[str]:
+    escaped = re.escape(pattern.replace(", ", ","))
+    every = re.sub(r"(?<=[{(]):(?=\\[})])", r"[\\d,]+", escaped)  # a lone colon spans all axes
+    return re.compile(every.replace(":", r"\d+"))
 
 
 def _stack(name: str, members: list[Stored]) -> Stored:
@@ -73,7 +84,7 @@ def only_array(variables: list[Stored]) -> Stored:
     outermost = [v for v in plausible if not v.nested]
     if len(complex_ones) == 1 and _CHANNEL_NAME.fullmatch(complex_ones[0].name):
         return complex_ones[0]  # beside positions and the like
-    if len(outermost) == 1 and (outermost[0].kind == "complex" or not complex_ones):
+    if len(outermost) == 1 and (seems_channels(outermost[0]) or not complex_ones):
         plausible = outermost  # beside a struct of settings
     if len(plausible) > 1:
         example = (complex_ones or plausible)[0].name

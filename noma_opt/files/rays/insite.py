@@ -52,15 +52,16 @@ def read_insite(text: str, name: str) -> RayList:
     owners, numbers = [], []
     for receiver in range(receivers):
         _, count = _counts(_next(lines), 2, "a receiver's number and its number of rays")
-        if count:
-            _numbers(_next(lines), (2, 3), "a receiver's summary")
-        for _ in range(count):
+        for ray in range(count):
             row = _next(lines)
+            if not ray and len(row.cells) == 2:  # a summary without the delay spread
+                row = _next(lines)
             widths = (len(rays[0]),) if rays else (_WITH_PHASE, _WITHOUT_PHASE)
             rays.append(_numbers(row, widths, "a ray"))
             owners.append(receiver)
             numbers.append(row.number)
-            _skip_route(lines, interactions=int(rays[-1][1]))
+            if not _ROUTE.match((route := _next(lines)).cells[0]):
+                raise _misplaced(route, "a route such as Tx-R-Rx")
     if extra := next(lines, None):
         raise InputError(f"line {extra.number} follows the last of its {receivers:,} receivers.")
     table = np.array(rays).reshape(-1, len(rays[0]) if rays else _WITH_PHASE)
@@ -80,10 +81,13 @@ def read_insite(text: str, name: str) -> RayList:
 
 
 def _lines(text: str) -> Iterator[Row]:
-    """Yield the lines one by one: a large scene has far more than a table may."""
+    """Yield the lines one by one, since a large scene has far more than a table may.
+
+    Lines of three numbers are left out: they are a receiver's summary, or a point of a route.
+    """
     for number, line in enumerate(_LINE.finditer(text), 1):
         cells = _CELL.findall(line[1][:1000].replace("\u2212", "-"))
-        if cells and not cells[0].startswith("#"):
+        if len(cells) not in (0, 3) and not cells[0].startswith("#"):
             yield Row(number, cells)
 
 
@@ -110,16 +114,6 @@ def _counts(row: Row, width: int, what: str) -> list[int]:
     if not all(value >= 0 and value.is_integer() for value in values):
         raise _misplaced(row, what)
     return [int(value) for value in values]
-
-
-def _skip_route(lines: Iterator[Row], interactions: int) -> None:
-    """Pass a ray's route, such as Tx-R-Rx, and a point for each end and each interaction."""
-    route = _next(lines)
-    if not _ROUTE.match(route.cells[0]):
-        raise _misplaced(route, "a route such as Tx-R-Rx")
-    for _ in range(interactions + 2):
-        if len((point := _next(lines)).cells) != 3:
-            raise _misplaced(point, "a point (3 numbers)")
 
 
 def _misplaced(row: Row, what: str) -> InputError:

@@ -4,7 +4,13 @@ import re
 
 import numpy as np
 
-from noma_opt.files.rays.names import Column, find_columns, is_ray_header, parts_links
+from noma_opt.files.rays.names import (
+    Column,
+    find_columns,
+    is_ray_header,
+    parts_links,
+    refuse_rays_side_by_side,
+)
 from noma_opt.files.rays.units import RayList
 from noma_opt.files.text.numbers import parse_number
 from noma_opt.files.text.table import Row, Table, is_text
@@ -32,6 +38,7 @@ def find_rays(table: Table, expected: bool) -> RayList | None:
         header = _with_units_joined(row) if table.spaced else row
         if is_ray_header(header):
             return _from_header(table, header)
+        refuse_rays_side_by_side(header)
     return _from_blocks(table) if expected else None
 
 

@@ -66,6 +66,17 @@ def is_ray_header(row: Row) -> bool:
     return len(roles) >= 2 and roles != {"power", "phase"}
 
 
+def refuse_rays_side_by_side(row: Row) -> None:
+    """Refuse a header that numbers the rays of a row, as in ``1_path_loss, 1_aod_az``."""
+    names = (re.sub(r"^x?\d+_|\d+$", "", cell) for cell in row.cells[:200])
+    roles = {role_and_unit(name)[0] for name in names}
+    if "azimuth" in roles and roles & {"loss", "power"}:
+        raise InputError(
+            f"its header in row {row.number} numbers several rays side by side. Give each ray a "
+            "row of its own, with the columns user, power_db or path_loss_db, and aod_deg."
+        )
+
+
 def by_role(named: Iterable[tuple[str | None, Column]]) -> dict[str, Column]:
     """Return the column to use for each quantity."""
     columns: dict[str, Column] = {}

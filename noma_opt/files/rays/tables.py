@@ -40,7 +40,12 @@ def find_tables(variables: list[Stored]) -> list[RaySet]:
         if widest is None or widest.size < 2:
             continue
         alike = {f: role for f, role in roles.items() if fields[f].long_axes == widest.long_axes}
-        if {"loss", "power", "coefficient"} & {role for role, _ in alike.values()}:
+        named = {role for role, _ in alike.values()}
+        # Loose vectors of angles and powers beside a matrix are a simulation's settings.
+        settings = not owner and len(widest.long_axes) < 2 and "user" not in named
+        if settings and any(len(table.long_axes) > 1 for table in fields.values()):
+            continue
+        if named & {"loss", "power", "coefficient"}:
             members = {family(fields[field].name) for field, (role, _) in alike.items() if role}
             found.append(RaySet(owner, members, functools.partial(_read, fields, alike)))
     return found

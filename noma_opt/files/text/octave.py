@@ -29,8 +29,8 @@ def list_octave(text: str) -> list[Stored]:
     """Describe each array, through structs and cells."""
     if not _START.search(text):
         raise InputError("it starts as Octave's text does, but names no variable. Save with -v7.")
-    if not text.rstrip(" \t").endswith("\n"):
-        raise InputError("it is cut off: Octave ends its last line.")
+    if not text.rstrip(" \t").endswith(("\n", ")")):
+        raise InputError("it seems cut off in its last line. If it is whole, end the line.")
     parser = _Parser(text)
     found: list[Stored] = []
     while start := parser.next_start():
