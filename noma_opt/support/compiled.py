@@ -88,13 +88,22 @@ def inner_kernel(function: Function) -> Function:
     return _compile(function, no_cpython_wrapper=True)
 
 
-def leaf_kernel(function: Function) -> Function:
+def leaf_kernel(function: Function, **options: Any) -> Function:
     """Compile an inner kernel that neither allocates nor returns an array.
 
     It counts no references, which would otherwise cost more than its loops over 32 users, and it
     may reorder sums, so that they vectorise.
     """
-    return _compile(function, no_cpython_wrapper=True, _nrt=False, fastmath={"reassoc", "nsz"})
+    loose = {"reassoc", "nsz"}
+    return _compile(function, no_cpython_wrapper=True, _nrt=False, fastmath=loose, **options)
+
+
+def inline_kernel(function: Function) -> Function:
+    """Compile a leaf kernel into each of its callers, which takes longer.
+
+    Use it for short work on a large named tuple, of which a call would copy every field.
+    """
+    return leaf_kernel(function, forceinline=True)
 
 
 class _FirstCompilation(event.Listener):

@@ -7,7 +7,7 @@ import numpy as np
 
 from noma_opt.model.network import Network
 from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import inner_kernel, leaf_kernel
+from noma_opt.support.compiled import inline_kernel, inner_kernel
 from noma_opt.support.linear import cholesky, cholesky_solve
 
 from .subproblem import fill_prices, kkt_residual, stationary_power
@@ -40,7 +40,7 @@ def newton_space(network: Network) -> NewtonSpace:
     return NewtonSpace(np.empty(users), *per_dual, normals, matrices)
 
 
-@leaf_kernel
+@inline_kernel
 def guess_duals(b: FloatArray, d: FloatArray, past: FloatArray, done: int) -> None:
     """Move the ``done`` steps' duals down a row of ``past``, and guess the next in its first.
 
@@ -60,7 +60,7 @@ def guess_duals(b: FloatArray, d: FloatArray, past: FloatArray, done: int) -> No
         past[0, 0] = max(past[0, 0], 0.0)
 
 
-@leaf_kernel
+@inline_kernel
 def _respond(
     network: Network,
     b: FloatArray,
@@ -78,7 +78,7 @@ def _respond(
         power[k] = stationary_power(b[k], tau[k], least[k] * (row[k] < 0), cap[k])
 
 
-@leaf_kernel
+@inline_kernel
 def _turn_into_curvature(
     network: Network, b: FloatArray, power: FloatArray, residual: float, tau: FloatArray
 ) -> None:
@@ -89,15 +89,12 @@ def _turn_into_curvature(
     """
     row, least, cap, little = network.row, network.least, network.cap, 1e-7 * min(1.0, residual)
     for k in range(len(b)):
-        if least[k] * (row[k] < 0) < power[k] < cap[k]:
-            tau[k] = 2.0 * power[k] / tau[k]
-        elif power[k] > 0.0:
-            tau[k] = little * power[k] / max(tau[k], b[k] / math.sqrt(power[k]))
-        else:
-            tau[k] = 0.0
+        share = 2.0 if least[k] * (row[k] < 0) < power[k] < cap[k] else little
+        root = math.sqrt(power[k])  # which is b / τ, unless it is clipped
+        tau[k] = share * power[k] * root / max(tau[k] * root, b[k]) if root > 0.0 else 0.0
 
 
-@leaf_kernel
+@inline_kernel
 def _fill_hessian(
     network: Network,
     curvature: FloatArray,
@@ -127,7 +124,7 @@ def _fill_hessian(
             hessian[a, c] = total
 
 
-@leaf_kernel
+@inline_kernel
 def _fill_direction(network: Network, duals: FloatArray, space: NewtonSpace) -> None:
     """Write the Newton direction over the duals that are positive or about to be."""
     violation, step, free, held = space.violation, space.step, space.free, space.held
@@ -159,7 +156,7 @@ def _fill_direction(network: Network, duals: FloatArray, space: NewtonSpace) -> 
         space.direction[free[a]] = step[a]
 
 
-@leaf_kernel
+@inline_kernel
 def solve_by_newton(
     network: Network,
     b: FloatArray,

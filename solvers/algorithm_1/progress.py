@@ -13,7 +13,7 @@ import numpy as np
 from noma_opt.model.network import Network
 from noma_opt.model.points import settle_in
 from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import kernel, leaf_kernel
+from noma_opt.support.compiled import inline_kernel, kernel
 
 from ..start import starting_point
 
@@ -63,7 +63,7 @@ def begin(network: Network, earlier: FloatArray, iterations: int, tolerance: flo
     return progress
 
 
-@leaf_kernel
+@inline_kernel
 def _mean_weight(network: Network) -> float:
     total = 0.0
     for k in range(len(network.gain)):
@@ -71,7 +71,7 @@ def _mean_weight(network: Network) -> float:
     return total / len(network.gain)
 
 
-@leaf_kernel
+@inline_kernel
 def _set_price(network: Network, progress: Progress, value: float) -> None:
     progress.figures[PRICE] = value * math.log(2.0) * network.goal.power_factor
 
@@ -82,7 +82,7 @@ def accept(network: Network, progress: Progress, candidate: FloatArray) -> bool:
     return accept_in(network, progress, candidate)
 
 
-@leaf_kernel
+@inline_kernel
 def accept_in(network: Network, progress: Progress, candidate: FloatArray) -> bool:
     """Do what `accept` does, for a step that is itself compiled."""
     counts, figures, goal = progress.counts, progress.figures, network.goal

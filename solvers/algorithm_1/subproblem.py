@@ -11,7 +11,7 @@ import numpy as np
 from noma_opt.model.network import Network
 from noma_opt.model.points import level_of
 from noma_opt.support.arrays import FloatArray
-from noma_opt.support.compiled import kernel, leaf_kernel
+from noma_opt.support.compiled import inline_kernel, kernel
 from noma_opt.support.linear import add_scaled
 
 from .progress import PRICE, Progress
@@ -28,7 +28,7 @@ def coefficients(network: Network, progress: Progress) -> tuple[FloatArray, Floa
     return b, d
 
 
-@leaf_kernel
+@inline_kernel
 def fill_coefficients(network: Network, progress: Progress, b: FloatArray, d: FloatArray) -> None:
     """Put the equalisers (eq42) and error weights (eq45) at the last powers into eq47.
 
@@ -51,7 +51,7 @@ def fill_coefficients(network: Network, progress: Progress, b: FloatArray, d: Fl
         b[k] = slope * (weight[k] * (level[k] + signal) + hold) * math.sqrt(power[k])
 
 
-@leaf_kernel
+@inline_kernel
 def fill_prices(network: Network, d: FloatArray, duals: FloatArray, price: FloatArray) -> None:
     """Write ``d + λ + Cᵀ(η μ)``, which is τ (eq53) before the user's own μ is taken off."""
     coupling = network.coupling
@@ -61,7 +61,7 @@ def fill_prices(network: Network, d: FloatArray, duals: FloatArray, price: Float
         add_scaled(price, network.eta[k] * duals[1 + i], coupling[i])
 
 
-@leaf_kernel
+@inline_kernel
 def stationary_power(b: float, tau: float, low: float, high: float) -> float:
     """Return the closed form ``(b / τ)²`` (eq52), held within ``[low, high]``."""
     # With no early return, loops over this are vectorised.
@@ -70,7 +70,7 @@ def stationary_power(b: float, tau: float, low: float, high: float) -> float:
     return low if free < low else free
 
 
-@leaf_kernel
+@inline_kernel
 def kkt_residual(
     network: Network, power: FloatArray, duals: FloatArray, violation: FloatArray
 ) -> float:
@@ -94,7 +94,7 @@ def kkt_residual(
     return worst
 
 
-@leaf_kernel
+@inline_kernel
 def fill_multipliers(
     network: Network,
     b: FloatArray,
