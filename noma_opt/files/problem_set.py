@@ -9,7 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noma_opt.files.named import read_arrays
-from noma_opt.files.problem_set_layout import ENERGY, FORMAT_VERSION, PER_USER, Answer, checksum
+from noma_opt.files.problem_set_layout import (
+    ENERGY,
+    FORMAT_VERSION,
+    PER_USER,
+    Answer,
+    checksum,
+    pack,
+)
 from noma_opt.objectives import make_objective
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
@@ -116,7 +123,7 @@ def _problem(gains: Any, row: Mapping[str, Any], base: int) -> Problem:
 
 def _answer(problem: Problem, row: Mapping[str, Any]) -> Answer:
     answer = Answer(row["power"], float(row["upper_bound"]), bool(row["certified"]))
-    if row["checksum"] != checksum(problem, answer):
+    if row["checksum"] != checksum(pack(problem), answer):
         raise InputError(
             "it is not as it was exported, so the file is damaged or edited. If you changed it on "
             "purpose, leave out the array `checksum`, and the optima will be computed again."

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
 
 FORMAT_VERSION = 1
-PER_USER = ("beam", "noise", "min_rate", "power_cap", "weights", "power")
 # Energy efficiency's constants, and what stands for them under another objective.
 ENERGY = {"fixed_power": math.nan, "power_factor": 1.0}
+USER_TERMS = ("beam", "noise", "min_rate", "power_cap", "weights")
+PROBLEM_TERMS = ("budget", "sic_residual", *ENERGY)
+PER_USER = (*USER_TERMS, "power")
 
 
 class Answer(NamedTuple):
@@ -23,33 +25,34 @@ class Answer(NamedTuple):
     certified: bool
 
 
-def problem_arrays(problem: Problem) -> dict[str, Any]:
-    """Return a problem's entry in each array of a set, but for ``gains``."""
-    objective = problem.objective
-    return {
-        "beam": problem.beam,
-        "noise": problem.noise,
-        "min_rate": problem.min_rate,
-        "power_cap": np.full(problem.users, math.inf)
-        if problem.power_cap is None
-        else problem.power_cap,
-        "weights": objective.goal(problem.users).weight,
-        "budget": problem.budget,
-        "sic_residual": problem.sic_residual,
-        **{name: getattr(objective, name, default) for name, default in ENERGY.items()},
-    }
+class Packed(NamedTuple):
+    """A problem as a set holds it, which is quick to send and to store."""
+
+    gains: FloatArray
+    terms: FloatArray  # its entries of `USER_TERMS` and then of `PROBLEM_TERMS`, end to end
+    sic: str
+    objective: str
 
 
-def checksum(problem: Problem, answer: Answer) -> int:
+def pack(problem: Problem) -> Packed:
+    """Return what a set keeps of a problem."""
+    objective, users = problem.objective, problem.users
+    caps = np.full(users, math.inf) if problem.power_cap is None else problem.power_cap
+    per_user = (problem.beam, problem.noise, problem.min_rate, caps, objective.goal(users).weight)
+    energy = (getattr(objective, name, default) for name, default in ENERGY.items())
+    terms = np.concatenate([*per_user, (problem.budget, problem.sic_residual, *energy)])
+    return Packed(problem.gains, terms, problem.sic, objective.name)
+
+
+def checksum(problem: Packed, answer: Answer) -> int:
     """Return a number that changes with a problem or its answer, but not with the file's format.
 
     Each problem has its own, so that a set may be cut or shuffled.
     """
-    gains = problem.gains[:, : problem.beam.max() + 1].ravel()
-    *vectors, budget, residual, fixed, factor = problem_arrays(problem).values()
-    numbers = np.concatenate(
-        [gains, *vectors, answer.power, (budget, residual, fixed, factor, *answer[1:])]
-    )
+    used = int(problem.terms[: len(problem.gains)].max()) + 1  # beams; padding does not count
+    gains = problem.gains[:, :used].ravel()
+    numbers = np.concatenate([gains, problem.terms, answer.power, answer[1:]])
     numbers[np.isnan(numbers)] = -1.0  # NaN has many bit patterns, and zero has two
-    rules = zlib.crc32(f"{problem.sic} {problem.objective.name}".encode())
-    return zlib.crc32((numbers + 0.0).astype("<f8", copy=False).data, rules)
+    numbers += 0.0
+    rules = zlib.crc32(f"{problem.sic} {problem.objective}".encode())
+    return zlib.crc32(numbers.astype("<f8", copy=False).data, rules)

@@ -17,12 +17,13 @@ from noma_opt.files.atomic import atomic_file
 from noma_opt.files.problem_set_layout import (
     FORMAT_VERSION,
     PER_USER,
+    PROBLEM_TERMS,
+    USER_TERMS,
     Answer,
+    Packed,
     checksum,
-    problem_arrays,
 )
-from noma_opt.problem import Problem
-from noma_opt.support.arrays import FloatArray
+from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.errors import InputError
 from noma_opt.support.limits import MAX_DECODED_BYTES
 
@@ -40,25 +41,31 @@ class SetWriter:
         self._gains: list[FloatArray] = [np.empty((0, 0))] * count
         self._shared: dict[str, Any] = {}
         self._beams = 0
-        self._arrays: dict[str, Any] = {}
+        self._columns: dict[str, Any] = {}
 
-    def put(self, index: int, problem: Problem, answer: Answer, **more: Any) -> None:
-        """Keep one problem, with an entry for each of some ``more`` arrays."""
-        self._admit(problem)
-        self._gains[index] = problem.gains
-        answered = not math.isnan(answer.power[0])
-        entries = problem_arrays(problem) | answer._asdict()
-        entries["value"] = problem.value(answer.power) if answered else math.nan
-        entries |= {**more, "checksum": float(checksum(problem, answer))}
-        for name, entry in entries.items():
-            if name not in self._arrays:
-                shape = (len(self._gains), *np.shape(entry))
-                self._arrays[name] = np.empty(shape, np.asarray(entry).dtype)
-            self._arrays[name][index] = entry
+    def put(
+        self, places: IntArray, problems: list[Packed], answers: list[Answer], **more: Any
+    ) -> None:
+        """Keep some problems. Each of ``more`` is another array, with an entry for each."""
+        for place, problem in zip(places, problems, strict=True):
+            self._admit(problem)
+            self._gains[place] = problem.gains
+        columns = dict(zip(Answer._fields, zip(*answers, strict=True), strict=True)) | more
+        columns["terms"] = [problem.terms for problem in problems]
+        columns["checksum"] = [float(value) for value in map(checksum, problems, answers)]
+        for name, column in columns.items():
+            entries = np.asarray(column)
+            if name not in self._columns:
+                shape = (len(self._gains), *entries.shape[1:])
+                self._columns[name] = np.empty(shape, entries.dtype)
+            self._columns[name][places] = entries
 
     def write(self, path: Path) -> None:
         """Write the file whole, or not at all."""
-        arrays = self._arrays | {name: self._shared[name] for name in ("sic", "objective")}
+        arrays = self._columns | {name: self._shared[name] for name in ("sic", "objective")}
+        per_user, per_problem = np.hsplit(arrays.pop("terms"), [-len(PROBLEM_TERMS)])
+        arrays |= zip(USER_TERMS, np.hsplit(per_user, len(USER_TERMS)), strict=True)
+        arrays |= zip(PROBLEM_TERMS, per_problem.T, strict=True)
         shape = (len(self._gains), self._shared["users"], self._beams)
         with atomic_file(path) as stream:
             if path.suffix.lower() == ".mat":
@@ -67,14 +74,16 @@ class SetWriter:
                 self._add_to_mat(stream, shape)
             else:
                 arrays |= {"format_version": FORMAT_VERSION, "index_base": 0}
+                arrays["beam"] = arrays["beam"].astype(np.int64)
                 with zipfile.ZipFile(stream, "w") as archive:
                     for name, array in arrays.items():
                         with archive.open(f"{name}.npy", "w") as member:
                             npy.write_array(member, np.asarray(array))
                     self._add_to_npz(archive, shape)
 
-    def _admit(self, problem: Problem) -> None:
-        shared = {"users": problem.users, "sic": problem.sic, "objective": problem.objective.name}
+    def _admit(self, problem: Packed) -> None:
+        users, beams = problem.gains.shape
+        shared = {"users": users, "sic": problem.sic, "objective": problem.objective}
         self._shared = self._shared or shared
         for name, first in self._shared.items():
             if shared[name] != first:
@@ -82,11 +91,11 @@ class SetWriter:
                     f"The problems of a set must agree in {name}, but these have {first} and "
                     f"{shared[name]}. Export each to a file of its own."
                 )
-        self._beams = max(self._beams, problem.gains.shape[1])
-        most = _MAX_ENTRIES // (problem.users * (self._beams + len(PER_USER)) + _ARRAYS_A_PROBLEM)
+        self._beams = max(self._beams, beams)
+        most = _MAX_ENTRIES // (users * (self._beams + len(PER_USER)) + _ARRAYS_A_PROBLEM)
         if len(self._gains) > most:
             raise InputError(
-                f"{len(self._gains):,} problems are too many for one set: with {problem.users} "
+                f"{len(self._gains):,} problems are too many for one set: with {users} "
                 f"users and {self._beams} beams it holds {most:,}. Export several, each with a "
                 "--seed of its own."
             )

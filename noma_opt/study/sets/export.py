@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from noma_opt.allocator import Status
-from noma_opt.files.problem_set_layout import Answer
+from noma_opt.files.problem_set_layout import Answer, pack
 from noma_opt.files.problem_set_writer import SetWriter
 from noma_opt.study.plan.settings import PathLike, Settings
 from noma_opt.study.plan.source import Cell, Posed, Source
@@ -25,7 +25,7 @@ from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal
 
 _COLUMNS = ["setting", "draw", "problem", "problem_feasible", "rf_chains_used"]
-_COLUMNS += ["status", "feasible", "power", "upper_bound"]
+_COLUMNS += ["status", "feasible", "power", "value", "upper_bound"]
 
 
 def export_problems(
@@ -98,7 +98,7 @@ class _WithProblems(Source):
 
     def pose(self, cells: Sequence[Cell]) -> Iterator[Posed]:
         for problem, known, _ in self._inner.pose(cells):
-            yield Posed(problem, {**known, "problem": pickle.dumps(problem)})
+            yield Posed(problem, {**known, "problem": pickle.dumps(pack(problem))})
 
 
 class _SetStore(Store):
@@ -112,19 +112,25 @@ class _SetStore(Store):
 
     def append(self, table: pa.Table) -> None:
         super().append(table)
-        for row in table.select(_COLUMNS).to_pylist():
-            problem = pickle.loads(row["problem"])
-            answer = Answer(
-                np.array(row["power"]) if row["feasible"] else np.full(problem.users, math.nan),
-                row["upper_bound"],
-                row["feasible"] and row["status"] == Status.OPTIMAL,
+        column = {name: table[name].to_numpy() for name in _COLUMNS}
+        problems = [pickle.loads(packed) for packed in column["problem"]]
+        solved = column["feasible"]
+        certified = solved & (column["status"] == Status.OPTIMAL.value)
+        answers = [
+            Answer(
+                column["power"][row] if solved[row] else np.full(len(problem.gains), math.nan),
+                column["upper_bound"][row],
+                certified[row],
             )
-            self.writer.put(
-                row["setting"] * self._draws + row["draw"],
-                problem,
-                answer,
-                feasible=row["problem_feasible"],
-                rf_chains=float(row["rf_chains_used"] or 0),
-            )
-            self.feasible += row["problem_feasible"]
-            self.certified += answer.certified
+            for row, problem in enumerate(problems)
+        ]
+        self.writer.put(
+            column["setting"].astype(np.int64) * self._draws + column["draw"],
+            problems,
+            answers,
+            value=np.where(solved, column["value"], math.nan),
+            feasible=column["problem_feasible"],
+            rf_chains=np.nan_to_num(column["rf_chains_used"].astype(float)),
+        )
+        self.feasible += column["problem_feasible"].sum()
+        self.certified += certified.sum()
