@@ -132,10 +132,15 @@ class RadioGrid(Source):
                 self._objective.goal(users)
 
     def _notes(self) -> Iterator[str]:
-        for pool in self.pools.values():
-            yield from pool.notes
+        for index, pool in enumerate(self.pools.values()):
+            yield from pool.notes[bool(index) :]  # the file was read once
             if pool.users in self._grid["users"] and not pool.draws and self.draws > 1:
                 yield f"With all {pool.users} users, every draw is the same matrix."
+        if len(self._grid["antennas"]) > 1 and "ring" not in self._model:
+            yield (
+                "Steering vectors have unit norm, so more antennas separate the users better but "
+                "add no array gain."
+            )
         if self._noise_dbm is not None and not self.pools and "ring" not in self._model:
             snr_db = max(point["snr_db"] for point in self.points)
             yield (

@@ -1,7 +1,9 @@
 """One timed call of an allocator, reduced to plain data whatever it did."""
 
+import itertools
 import math
 import traceback
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,8 +104,11 @@ def _plain(result: Any, problem: Problem, runtime: float) -> Attempt:
     )
 
 
-def warm_up(allocator: PowerAllocator) -> None:
-    """Run a built-in allocator down each of its paths, so that no timed call loads or compiles."""
+def warm_up(allocator: PowerAllocator, rules: Sequence[dict[str, Any]] = ({},)) -> None:
+    """Run a built-in allocator down each of its paths, so that no timed call loads or compiles.
+
+    Each of ``rules`` holds a SIC rule and an objective, as `Problem` takes them.
+    """
     require_compiled()
     shielded = [[2.0, 0.0], [1.0, 0.2], [0.0, 1.0]]
     exposed = [[2.0, 0.3], [1.0, 0.01], [0.2, 1.0]]
@@ -113,6 +118,6 @@ def warm_up(allocator: PowerAllocator) -> None:
         (shielded, 0.5, 0.7),
         (exposed, 50.0, None),
     )
-    for gains, floor, cap in cases:
-        problem = Problem(gains, [0, 0, 1], noise=0.1, budget=3.0, min_rate=floor, power_cap=cap)
-        attempt(allocator, problem)
+    for (gains, floor, cap), rule in itertools.product(cases, rules):
+        limits: dict[str, Any] = {"noise": 0.1, "budget": 3.0, "min_rate": floor, "power_cap": cap}
+        attempt(allocator, Problem(gains, [0, 0, 1], **limits, **rule))

@@ -35,6 +35,7 @@ class Entrant:
     options: dict[str, Any] = field(default_factory=dict)
     file: str | None = None
     payload: bytes | None = None  # the file's source, or the pickled instance
+    rules: tuple[dict[str, Any], ...] = ({},)  # for `warm_up`
 
     @property
     def built_in(self) -> bool:

@@ -26,7 +26,7 @@ def _load(entrant: Entrant, allocators: dict[str, PowerAllocator], scratch: Path
     except (Exception, SystemExit) as error:
         return f"{type(error).__name__}: {error}"
     if entrant.built_in:
-        warm_up(allocators[entrant.label])
+        warm_up(allocators[entrant.label], entrant.rules)
     return ""
 
 

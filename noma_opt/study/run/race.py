@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from noma_opt.allocator import Status
+from noma_opt.objectives import make_objective
 from noma_opt.registry import handles, list_allocators, require_objective
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Source
@@ -20,6 +21,7 @@ from noma_opt.study.results.store import Say, Store
 from noma_opt.study.run import backends
 from noma_opt.study.run.runner import Plan, Runner
 from noma_opt.study.run.schedule import missing_rows, run_batches
+from noma_opt.support.choices import SIC_RULES
 from noma_opt.support.compiled import announce_compilation
 from noma_opt.support.errors import InputError, check_count, check_number
 from noma_opt.support.interrupts import safe_interrupts
@@ -76,7 +78,9 @@ def admit(
 ) -> tuple[list[Entrant], list[str]]:
     """Return the entrants that can run, and notes on the others. Unless ``lenient``, all must."""
     admitted, unfit, notes, objectives = [], [], [], sorted(plan.source.objectives)
-    for entrant in candidates:
+    rules = _rules(plan.source)
+    for candidate in candidates:
+        entrant = replace(candidate, rules=rules)
         if plan.time_limit and entrant.certifies:
             # It should stop by itself, with its best point and bound, before it is stopped.
             options = {"time_limit": 0.9 * plan.time_limit} | entrant.options
@@ -99,6 +103,18 @@ def admit(
             f"Left out, since they do not handle {' and '.join(objectives)}: {', '.join(unfit)}."
         )
     return admitted, notes
+
+
+def _rules(source: Source) -> tuple[dict[str, Any], ...]:
+    """Return each SIC rule and objective that the source's problems may have."""
+    named = {point.get("sic") for point in source.points}
+    residual = 0.01 * any(point.get("sic_residual") != 0 for point in source.points)
+    return tuple(
+        {"sic": sic, "sic_residual": residual, "objective": make_objective(name, None, 1.0)}
+        for sic in SIC_RULES
+        if {sic, None} & named
+        for name in sorted(source.objectives)
+    )
 
 
 def _plan(settings: Settings, source: Source) -> Plan:

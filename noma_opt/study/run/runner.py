@@ -65,7 +65,7 @@ class Runner:
             audit_power(Problem([[1.0]], noise=1.0, budget=1.0), [1.0])
             for entrant in self._entrants:
                 if entrant.built_in and (allocator := self.admit(entrant)) is not None:
-                    warm_up(allocator)
+                    warm_up(allocator, entrant.rules)
             self._blas = ThreadpoolController()  # it finds only the libraries loaded so far
         return self._blas
 
