@@ -27,11 +27,12 @@ if TYPE_CHECKING:
     from noma_opt.study.run.execute import run_study
     from noma_opt.study.sets.export import export_problems
     from noma_opt.study.sets.score import score_powers
-    from noma_opt.support.errors import InputError
+    from noma_opt.support.errors import InputError, InputWarning
 
 _HOMES = {
     "Allocation": "allocator",
     "InputError": "support.errors",
+    "InputWarning": "support.errors",
     "PowerAllocator": "allocator",
     "Problem": "problem",
     "Status": "allocator",
@@ -53,6 +54,7 @@ _HOMES = {
 __all__ = [
     "Allocation",
     "InputError",
+    "InputWarning",
     "PowerAllocator",
     "Problem",
     "Status",

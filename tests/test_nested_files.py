@@ -143,6 +143,8 @@ def test_sionnas_frequency_response_is_read(npy):
         (np.arange(60.0).reshape(20, 3), "positions"),
         (H.real, "real parts alone"),
         (gaussian(10, 16, 12), "--axes draws,antennas,users"),
+        (gaussian(128, 64, 8), "--axes draws,antennas,users"),
+        (np.stack([draw_channels(24, 4, draw=d).T for d in range(8)]), "third axis"),
         (gaussian(100, 64, 8), "--axes draws,antennas,users"),
         (draw_channels(64, 32).T, "--axes users,antennas"),
         (gaussian(280, 256), "unusual number of antennas"),

@@ -182,6 +182,13 @@ def test_what_a_variables_name_leaves_open_is_settled_with_a_warning(mat):
             assert mat(**fields() | change).channels == expected()
 
 
+def test_a_power_between_0_and_1_is_in_watts(mat):
+    tables = fields()
+    tables["power"] = np.nan_to_num(10 ** (-tables.pop("pl") / 10))
+    with pytest.warns(InputWarning, match="watts"):
+        assert mat(**tables).channels == expected()
+
+
 def test_a_full_table_wider_than_long_asks_for_its_axes(mat):
     tables = {name: np.tile(table[3], (2, 1)) for name, table in fields().items()}
     with pytest.warns(InputWarning, match="--axes rays,users"):

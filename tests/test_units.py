@@ -144,7 +144,7 @@ ANSWERS = {
 }
 UNITLESS = {
     "Allocation Link Pairing Transmission": "only holds results",
-    "InputError PowerAllocator Status": "holds no numbers",
+    "InputError InputWarning PowerAllocator Status": "holds no numbers",
     "check_allocator draw_channels list_allocators": "takes no gain and no power",
     "energy_efficiency": "adds hardware that is given in watts, so its budget must be in mW",
 }

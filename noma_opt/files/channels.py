@@ -176,7 +176,7 @@ def _from_array(found: Found, given: _Axes, antennas: int | None, origin: str) -
     layout = " by ".join(
         f"{length} {axis}" if isinstance(axis, str) else f"index {axis} of {length}"
         for axis, length in zip(axes, shape, strict=True)
-        if isinstance(axis, str) or length > 1
+        if length > 1 or axis in AXES[: channels.ndim]
     )
     remarks = [f"Read {origin}: {stored} as {layout}.", *found.remarks]
     if blocked := int((~channels.any(axis=0)).sum()):

@@ -53,7 +53,7 @@ def guess_axes(stored: Stored) -> tuple[Axes, list[str]]:
         hint = f"{spell(example)}; parts names an axis of real and imaginary parts"
     elif 1 not in (shape[-6], shape[-3]) and stored.size == shape[-6] * shape[-3]:
         return sionna, [
-            f"{stored} has the axes of a downlink from Sionna, so it was read with "
+            f"The shape of {stored} is that of a downlink from Sionna, so it was read with "
             f"{spell(sionna)}. Give --axes to confirm or change that."
         ]
     else:
@@ -75,7 +75,7 @@ def _guess_parts(stored: Stored) -> tuple[Axes, list[str]]:
             f"{spell(axes)}; if it is real, give {spell(AXES)}."
         )
     return axes, [
-        f"{stored} has an axis of 2, which was taken for real and imaginary parts, as with "
+        f"The axis of 2 in {stored} was taken for real and imaginary parts, as with "
         f"{spell(axes)}. Give --axes to confirm or change that."
     ]
 

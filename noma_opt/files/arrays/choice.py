@@ -11,7 +11,9 @@ from noma_opt.files.arrays.stored import Stored, family, listing
 from noma_opt.support.errors import InputError
 
 _CHANNEL_NAME = re.compile(r"(.*[./])?(h(_\w*|\d*)|\w*(chan(nel)?s?|csi|cfr))", re.IGNORECASE)
-_POSITION_NAME = re.compile(r"pos(?!t)|loc(?!al|k)|coord|dist(?!r)", re.IGNORECASE)
+_POSITION_NAME = re.compile(
+    r"(\b|_|[rt]x|ue|user|bs)(pos(?!t)|loc(?!al)|coord|dist)", re.IGNORECASE
+)
 
 
 def plain(name: str) -> str:
@@ -89,12 +91,12 @@ def only_array(variables: list[Stored]) -> Stored:
     if len(plausible) > 1:
         example = (complex_ones or plausible)[0].name
         shapes = [v.shape for v in plausible if family(v.name) == family(example)]
-        stacking = f"; '{family(example)}' stacks the elements on a last axis"
+        stacking = f", or --variable '{family(example)}' to stack all the elements"
         raise InputError(
             f"several arrays could be the channels: {listing(plausible)}. Give --variable, as in "
             f"--variable '{example}'{stacking * (len(shapes) > 1 == len(set(shapes)))}."
         )
-    if plausible[0].kind == "real" and _POSITION_NAME.search(plausible[0].name):
+    if not seems_channels(plausible[0]) and _POSITION_NAME.search(plausible[0].name):
         raise InputError(
             f"there is no channel array in it: {plausible[0]} seems to hold positions. The file "
             f"holds {listing(variables)}. --variable reads an array whatever its name."

@@ -7,9 +7,10 @@ import numpy as np
 from noma_opt.files.arrays.axes import AXES
 from noma_opt.support.arrays import ComplexArray
 
-_SAMPLE = 256  # entries along each axis: enough to judge by
+_SAMPLE = 256  # entries of a line, and lines: enough to judge by
 _ARRAY_LIKE = 0.5  # a share of the power; the paper's three paths give about 0.75
 _SMALL_ARRAY, _LARGE_ARRAY = 16, 1024
+_BATCH = 128  # from here up, a power of two is as likely a batch of draws as an array
 
 
 def doubt_values(channels: ComplexArray, name: str) -> list[str]:
@@ -34,19 +35,20 @@ def doubt_values(channels: ComplexArray, name: str) -> list[str]:
 def doubt_order(channels: ComplexArray, name: str) -> list[str]:
     """Return the doubt, if any, that the first axis is the antennas, where nobody said so."""
     antennas, users = channels.shape[:2]
-    sample = channels[(slice(_SAMPLE),) * 2 + (slice(8),) * (channels.ndim - 2)]
-    first, second = (_looks_like_array(sample, axis) for axis in (0, 1))
+    first, *later = (_looks_like_array(channels, axis) for axis in range(channels.ndim))
+    rival = any(length >= _SMALL_ARRAY and _is_usual(length) for length in channels.shape[1:])
     if antennas == 1:
         reason = "one antenna cannot form beams"
-    elif first and not second:
+    elif first and not later[0]:
         return []
-    elif second and not first:
-        reason = "its phases turn steadily along the second axis, as they do along an array"
-    elif channels.ndim == 3 and (antennas < users or not _is_usual(antennas)):
-        reason = "data sets often put the draws first"
-    elif antennas > _LARGE_ARRAY or (
-        users >= _SMALL_ARRAY and _is_usual(users) and not _is_usual(antennas)
+    elif any(later) and not first:
+        place = "second" if later[0] else "third"
+        reason = f"its phases turn steadily along the {place} axis, as they do along an array"
+    elif channels.ndim == 3 and (
+        antennas < users or not _is_usual(antennas) or (rival and antennas >= _BATCH)
     ):
+        reason = "data sets often put the draws first"
+    elif antennas > _LARGE_ARRAY or (rival and not _is_usual(antennas)):
         reason = f"{antennas:,} is an unusual number of antennas"
     else:
         return []
@@ -63,9 +65,11 @@ def _is_usual(antennas: int) -> bool:
     return antennas.bit_count() == 1
 
 
-def _looks_like_array(sample: ComplexArray, axis: int) -> bool:
+def _looks_like_array(channels: ComplexArray, axis: int) -> bool:
     """Return whether a few paths explain this axis: neighbours then differ by a steady phase."""
-    lines = np.moveaxis(sample, axis, -1).reshape(-1, sample.shape[axis])
+    turned = np.moveaxis(channels, axis, -1)[..., :_SAMPLE]
+    spread = np.unique(np.linspace(0, turned[..., 0].size - 1, _SAMPLE).astype(int))
+    lines = turned[np.unravel_index(spread, turned.shape[:-1])]
     lines = lines[lines.any(axis=1)]
     if not len(lines) or not lines.imag.any():
         return False

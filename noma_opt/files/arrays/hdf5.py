@@ -31,7 +31,7 @@ def list_hdf5(file: h5py.File, from_matlab: bool) -> list[Stored]:
     for name, node in walk.members(file):
         try:
             found += list(walk.visit(node, name, (name,), 0))
-        except InputError as error:  # the channels may well be in another variable
+        except (ValueError, KeyError) as error:  # the channels may be in another variable
             found.append(Stored(name, (), f"not read: {error}".rstrip(".")))
     return found
 

@@ -176,6 +176,6 @@ def list_mat(stream: IO[bytes]) -> list[Stored]:
                     raise InputError(f"it is past the limit of {MAX_DECODED_BYTES >> 30} GiB.")
                 bytes_left -= variable.top.end
             found[name] = variable.arrays()
-        except InputError as error:  # the channels may well be in another variable
+        except (InputError, struct.error) as error:  # the channels may be in another variable
             found[name] = [Stored(name, (), f"not read: {error}".rstrip("."))]
     return [array for arrays in found.values() for array in arrays]

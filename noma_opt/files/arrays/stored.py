@@ -96,7 +96,8 @@ def listing(variables: list[Stored]) -> str:
     items = []
     for name, members in families.items():
         if len(members) > 4:
-            items.append(f"{name} ({len(members):,} arrays, such as {members[0]})")
+            first = str(members[0]).removeprefix(members[0].name)[2:-1]
+            items.append(f"{name} ({len(members):,} elements, the first {first})")
         else:
             items += map(str, members)
     more = f" and {len(items) - _LISTED:,} more" * (len(items) > _LISTED)

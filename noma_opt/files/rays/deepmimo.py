@@ -48,7 +48,11 @@ def find_v3(variables: list[Stored], file: Path) -> list[RaySet]:
     for name, users in families.items():
         filled = [user for user in users if user.size]
         cell = _V3_USER.fullmatch(name)
-        if cell and all(_is_v3_user(user) for user in filled):
+        if (
+            cell
+            and (filled or cell[1].startswith("channels"))
+            and all(_is_v3_user(user) for user in filled)
+        ):
             found.append(RaySet(cell[1], {name}, functools.partial(_read_v3, users, file)))
     return found
 

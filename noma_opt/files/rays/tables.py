@@ -104,14 +104,15 @@ def _read(
     if "coefficient" in columns:
         name, coefficient = columns.pop("coefficient").name, tables.pop("coefficient")
         columns |= {"power": Column(0, name, "db"), "phase": Column(0, name, "rad")}
-        with np.errstate(divide="ignore"):
-            tables["power"] = 20 * np.log10(np.abs(coefficient.astype(complex)))
+        tables["power"] = 2 * _decibels(np.abs(coefficient.astype(complex)))
         tables["phase"] = np.angle(coefficient.astype(complex))
+    doubts = _settle_power(columns, tables)
     counts = [table for field, table in fields.items() if _counts(field) and table.kind == "real"]
     if ":" in fields[columns["azimuth"].name].name:
         by_rows = True
     found = extract(columns, tables, counts[0] if counts else None, by_rows)
     found.remarks.insert(0, f"Took {taken}.")
+    found.doubts += doubts
     if len(found.owners):
         _settle_angles(found)
     if "phase" not in columns:
@@ -121,6 +122,23 @@ def _read(
             if "phase" in field.lower()
         ]
     return found
+
+
+def _decibels(power: NDArray[Any]) -> NDArray[Any]:
+    with np.errstate(divide="ignore"):  # no power is padding
+        return 10 * np.log10(power.astype(float))
+
+
+def _settle_power(columns: dict[str, Column], tables: dict[str, NDArray[Any]]) -> list[str]:
+    """Take a power between 0 and 1 for watts, as DeepMIMO's generator writes it."""
+    column = columns.get("power")
+    # A gain in that range could as well be an amplitude.
+    if column is None or column.unit or "gain" in column.name.lower():
+        return []
+    if ((tables["power"] < 0) | (tables["power"] >= 1)).any():
+        return []
+    columns["power"], tables["power"] = column._replace(unit="dbw"), _decibels(tables["power"])
+    return [f"Every {column.name!r} lies between 0 and 1, so it was taken to be in watts."]
 
 
 def _settle_angles(found: RayList) -> None:
