@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from noma_opt.pairing.build import build_problem
     from noma_opt.problem import Problem
     from noma_opt.registry import get_allocator, list_allocators
+    from noma_opt.report.figures import plot_study
     from noma_opt.report.folder import write_report
     from noma_opt.study.plugins.contract import check_allocator
     from noma_opt.study.results.load import load_study
@@ -43,6 +44,7 @@ _HOMES = {
     "get_allocator": "registry",
     "list_allocators": "registry",
     "load_study": "study.results.load",
+    "plot_study": "report.figures",
     "read_channels": "files.channels",
     "read_problems": "files.problem_set",
     "run_study": "study.run.execute",
@@ -65,6 +67,7 @@ __all__ = [
     "get_allocator",
     "list_allocators",
     "load_study",
+    "plot_study",
     "read_channels",
     "read_problems",
     "run_study",

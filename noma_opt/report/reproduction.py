@@ -18,8 +18,8 @@ from noma_opt.paper.fair import FLOOR, FLOOR_SNR_DB, plan_sweeps
 from noma_opt.paper.figures import PaperFigure, fair_figures, paper_figures
 from noma_opt.paper.simulation import Simulation
 from noma_opt.paper.verdicts import RULE, scheme_lines, unsettled_draws, verdicts
+from noma_opt.report.formats import markdown_table
 from noma_opt.report.style import draw_band, figure_bytes, finish, line_style, new_axes, themed
-from noma_opt.report.tables import markdown_table
 
 _X_LABELS = {
     "snr_db": "SNR (dB)",

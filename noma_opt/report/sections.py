@@ -1,35 +1,29 @@
 """Choose the report's plots, and say in words what each one shows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from noma_opt.report.escape import plot_label
+from noma_opt.report.formats import Block, count, number
+from noma_opt.report.notes import undecoded
+from noma_opt.report.overview import Overview, axis_label, label_of
 from noma_opt.report.plots import Painter
-from noma_opt.report.tables import Block
+from noma_opt.report.sweeps import Quantity, draw_sweep
+from noma_opt.report.tables import decimals_for
 from noma_opt.study.results import analysis
-from noma_opt.study.results.load import Results
-from noma_opt.study.results.store import RunFolder
+from noma_opt.support.errors import InputError
 
-_VALUE_FORMS = {
-    "users": "{} users",
-    "snr_db": "{:g} dB",
-    "power_dbm": "{:g} dBm",
-    "min_rate": "floor {:g}",
-    "precoder": "{} precoder",
-}
-_VARIABLE_NAMES = dict(
-    zip(_VALUE_FORMS, ("users", "SNR", "power", "floor", "precoder"), strict=True)
-)
-_METRICS = {
-    "sum_rate": "Sum rate",
-    "feasible": "Feasibility: answers that pass the audit",
-    "gap": "Gap",
-}
-_MOST_SLICES = 4  # over all swept variables
+_PANELS = 10  # of one figure, which then fills a column's height
+_MOST_SLICES = 60  # of one variable
+
+
+class Plot(NamedTuple):
+    """A figure, and the caption that it needs in place of a title."""
+
+    figure: Figure
+    caption: str
 
 
 class Section(NamedTuple):
@@ -37,144 +31,178 @@ class Section(NamedTuple):
 
     heading: str
     text: str
-    plots: dict[str, Figure]
+    plots: dict[str, Plot]
     tables: tuple[Block, ...] = ()
 
 
 class Sections:
-    """The sections of one study that has at least one feasible draw."""
+    """The sections of one study. ``with_arrays`` adds their rates and histories to scored rows."""
 
-    def __init__(self, results: Results, summary: pd.DataFrame, store: RunFolder) -> None:
-        self._store, self._certifiers = store, results.manifest.certifiers
-        self._summary = summary[summary["feasible_draws"] > 0]
-        self._scored = analysis.scored_rows(results.rows)
-        self._points = self._summary.drop_duplicates("setting").set_index("setting")
-        self._points["solvable"] = self._points["feasible_draws"] / self._points["draws"]
-        settings = results.manifest.settings
-        self._variables = [name for name in _VALUE_FORMS if name in settings]
-        self._swept = [name for name in self._variables if len(settings[name]) > 1]
-        self._focus = int(self._points.index[len(self._points) // 2])
+    def __init__(
+        self, study: Overview, with_arrays: Callable[[pd.DataFrame], pd.DataFrame] | None
+    ) -> None:
+        if study.points["objective"].nunique() > 1:
+            raise InputError("These rows have different objectives; plot one at a time.")
+        self._study, self._with_arrays, self._painter = study, with_arrays, Painter(study)
+        self._label, self._unit = self._painter.measure
+        self._noun, self._where = study.noun, study.describe(study.focus, study.swept)
+        self._at = f", at {self._where}" * bool(self._where)
         self._gap_text = (
-            "The gap is the distance from the certified upper bound; it is negative only for "
-            "powers that break a constraint, however slightly."
-            if "gap" in summary
-            else "The gap is measured to the best feasible answer of each draw, which is not "
-            "proven optimal; add the allocator global for a certified one."
-        )
-        present = set(summary["allocator"])
-        self._painter = Painter(
-            [label for label in results.manifest.allocators if label in present],
-            set(summary.loc[summary["passes_audit"] < 1, "allocator"]),
-            f"Gap to the {'bound' if 'gap' in summary else 'best answer'} (bit/s/Hz)",
-        )
+            "The gap is the distance from the certified upper bound."
+            if study.certified
+            else "The gap is measured to the best answer, which is not proven optimal; add the "
+            "allocator global for a certified one."
+        ) + " An answer that breaks a constraint counts as 0, so its gap is the whole value."
 
     def __iter__(self) -> Iterator[Section]:
-        yield from self._sweeps() if self._swept else [self._single_setting()]
-        yield self._speed()
-        yield self._inside()
-        yield self._paired()
+        study = self._study
+        quantities = self._quantities()
+        for variable in study.swept:
+            yield self._sweep(variable, quantities)
+        if study.feasible.empty:
+            return
+        if not study.swept:
+            name, (quantity, caption) = next(iter(quantities.items()))
+            plot = self._painter.intervals(quantity.label, self._ranked(quantity.means))
+            text = (
+                f"Most of an interval's width comes from the {self._noun}s, which all allocators "
+                "share; the gap and the paired differences take that out."
+            )
+            yield Section(axis_label(self._label), text, {name: Plot(plot, f"{caption}.")})
+        if (study.feasible["runtime_s"] > 0).any():
+            yield self._speed()
+        if self._with_arrays is not None:
+            yield self._inside(
+                self._with_arrays(analysis.sample_draws(study.feasible, study.focus))
+            )
+        if self._painter.labels[1:]:
+            yield self._paired()
 
-    def _describe(self, setting: int, variables: list[str]) -> str:
-        point = self._points.loc[setting]
-        return ", ".join(_VALUE_FORMS[name].format(point[name]) for name in variables)
+    def _ranked(self, table: pd.DataFrame, setting: int | None = None) -> pd.DataFrame:
+        summary, setting = self._study.summary, self._study.focus if setting is None else setting
+        return table.loc[setting].loc[summary.loc[summary["setting"] == setting, "allocator"]]
 
-    def _ranked(self, table: pd.DataFrame, setting: int) -> pd.DataFrame:
-        order = self._summary.loc[self._summary["setting"] == setting, "allocator"]
-        return table.loc[setting].loc[order]
+    def _quantities(self) -> dict[str, tuple[Quantity, str]]:
+        """Return what to plot against each variable, with captions, by the start of a file name."""
+        study, noun = self._study, self._noun
+        scored, passes = study.scored, study.scored["feasible"]
 
-    def _single_setting(self) -> Section:
-        table = analysis.means_by_setting(self._scored, self._scored["sum_rate"])
-        title = self._describe(self._focus, self._variables)
-        ranked = self._ranked(table, self._focus)
-        plot = self._painter.intervals(title, "Sum rate (bit/s/Hz)", ranked, near_zero=False)
-        text = (
-            "Means with 95% intervals. Most of their width comes from the channels, which all "
-            "allocators share; the paired differences below take that out."
+        def mean(label: str, unit: str, values: pd.Series) -> tuple[Quantity, str]:
+            means = analysis.means_by_setting(scored, values.where(passes, 0.0))
+            caption = f"Mean {label} over all {noun}s; an outage counts as 0"
+            return Quantity(axis_label(label, unit), means), caption
+
+        def share(label: str, marks: pd.Series, name: str, reference: pd.Series) -> Quantity:
+            means = analysis.means_by_setting(scored, marks)
+            return Quantity(label, means, "share", (name, reference))
+
+        found = {}
+        found[self._label.replace(" ", "_")] = mean(self._label, self._unit, scored["value"])
+        infeasible = study.points["infeasible_draws"] / study.points["draws"]
+        found["outage"] = (
+            share("Outage probability", ~passes, "infeasible", infeasible),
+            f"Share of all {noun}s without powers that meet every constraint",
         )
-        return Section("Sum rate", text, {"sum_rate": plot})
+        if (undecoded(study.summary) > 0).any() and study.summary["decoded_outage"].notna().all():
+            missed = ~(passes & scored["decodes_floors"].eq(True))
+            found["decoded_outage"] = (
+                share("Outage with decoding counted", missed, "infeasible", infeasible),
+                "The same, counting also the floors that are missed once decoding is counted",
+            )
+        if not study.feasible.empty:
+            losses = analysis.means_by_setting(study.feasible, study.feasible["loss"])
+            found["gap"] = (
+                Quantity(self._painter.gap_label, losses, "gap"),
+                f"Mean gap over the feasible {noun}s, which can differ from point to point",
+            )
+        found.setdefault("sum_rate", mean("sum rate", "bit/s/Hz", scored["sum_rate"]))
+        hardware = study.regrouped or study.points["rf_chains"].notna().any()
+        if hardware and scored["energy_efficiency"].notna().all():
+            efficiency = mean("energy efficiency", "bit/s/Hz/W", scored["energy_efficiency"])
+            found.setdefault("energy_efficiency", efficiency)
+        found["feasible"] = (
+            share(f"{noun.title()}s served", passes, "feasible", 1 - infeasible),
+            f"Share of all {noun}s with powers that meet every constraint",
+        )
+        return found
 
-    def _sweeps(self) -> Iterator[Section]:
-        tables = {
-            metric: analysis.means_by_setting(self._scored, self._scored[metric])
-            .reset_index()
-            .join(self._points[[*self._variables, "solvable"]], on="setting")
-            for metric in _METRICS
-        }
-        for variable in self._swept:
-            others = [name for name in self._variables if name != variable]
-            slices = [group.index for _, group in self._points.groupby(others)]
-            count = min(len(slices), max(1, _MOST_SLICES // len(self._swept)))
-            picks = ((np.arange(count) + 0.5) * len(slices) / count).astype(int)
-            plots = {}
-            for number, pick in enumerate(picks, 1):
-                for metric, table in tables.items():
-                    title = f"{_METRICS[metric]}\n{self._describe(slices[pick][0], others)}"
-                    part = table[table["setting"].isin(slices[pick])]
-                    name = f"{metric}_vs_{variable}" + (f"_{number}" if count > 1 else "")
-                    plots[name] = self._painter.sweep(title, variable, metric, part)
-            text = f"Means over each setting's feasible draws, with 95% intervals. {self._gap_text}"
-            if count < len(slices):
-                text += f" Shown: {count} of {len(slices)} slices. The tables have all."
-            yield Section(f"Against {_VARIABLE_NAMES[variable]}", text, plots)
+    def _sweep(self, variable: str, quantities: dict[str, tuple[Quantity, str]]) -> Section:
+        study = self._study
+        others = [name for name in study.swept if name != variable]
+        values = study.points[variable]
+        places = values.index.map(lambda setting: study.describe(setting, others))
+        slices = list(values.groupby(places, sort=False))
+        pages = [
+            dict(slices[i : i + _PANELS]) for i in range(0, _MOST_SLICES, _PANELS) if slices[i:]
+        ]
+        plots = {}
+        for page_number, page in enumerate(pages, 1):
+            for stem, (quantity, caption) in quantities.items():
+                name = f"{stem}_vs_{variable}" + f"_{page_number}" * (len(pages) > 1)
+                plots[name] = Plot(draw_sweep(self._painter, quantity, page), f"{caption}.")
+        text = (
+            f"The {self._label} is averaged over all {self._noun}s, with 0 for one in outage, so "
+            f"that points can be compared along the axis; the tables average the feasible "
+            f"{self._noun}s alone. {self._gap_text} Bands are 95% intervals. Curves that coincide "
+            "take turns to carry a marker."
+        )
+        if slices[_MOST_SLICES:]:
+            text += (
+                f" Shown: {_MOST_SLICES} of {len(slices)} combinations of the other variables. "
+                "Give noma_opt.plot_study the rows of any others."
+            )
+        return Section(f"Against {label_of(variable)}", text, plots)
 
     def _speed(self) -> Section:
-        scored, painter = self._scored, self._painter
-        groups = scored.groupby("allocator")
-        close = analysis.performance_profile(scored, 1e-3)
-        rough = analysis.performance_profile(scored, 0.01 * scored["best"])
-        plots = {
-            "gap_vs_runtime": painter.gap_against_time(
-                "Gap against runtime", groups["gap"].mean(), groups["runtime_s"].median()
-            ),
-            "profile": painter.profile("Performance profile: within 0.001 bit/s/Hz", close),
-            "profile_1_percent": painter.profile("Performance profile: within 1%", rough),
-        }
+        feasible, painter = self._study.feasible, self._painter
+        groups = feasible.groupby("allocator")
+        scatter = painter.gap_against_time(groups["loss"].mean(), groups["runtime_s"].median())
+        plots = {"gap_vs_runtime": Plot(scatter, "Mean gap against median runtime.")}
+        close = ("0.001 bit/s/Hz", 1e-3)
+        if self._unit != "bit/s/Hz":
+            close = ("0.1%", 1e-3 * feasible["best"])
+        allowed = {"profile": close, "profile_1_percent": ("1%", 0.01 * feasible["best"])}
+        for name, (words, loss) in allowed.items():
+            figure = painter.profile(analysis.performance_profile(feasible, loss))
+            plots[name] = Plot(figure, f"Performance profile: within {words} of the best answer.")
         text = (
-            f"Over the feasible draws of every setting. {self._gap_text} Lower left is better. In "
-            "a Dolan-Moré performance profile, an allocator solves a problem if it passes the "
-            "audit and comes that close to the best answer. The left edge shows how often it is "
-            "the quickest, and the right edge how often it solves at all."
+            f"Over the feasible {self._noun}s of every setting. {self._gap_text} Lower left is "
+            "therefore better. In a Dolan-Moré performance profile, an allocator solves a problem "
+            "if it meets every constraint and comes that close to the best answer. The left edge "
+            "shows how often it is the quickest, and the right edge how often it solves at all."
         )
-        return Section("Gap against runtime, and performance profiles", text, plots)
+        return Section("Gap against runtime", text, plots)
 
-    def _inside(self) -> Section:
-        tables = self._store.tables(analysis.SAMPLE_COLUMNS)
-        sample = analysis.sample_arrays(tables, self._scored, self._focus)
-        where, plots = self._describe(self._focus, self._variables), {}
-        curves = analysis.convergence_curves(sample[~sample["allocator"].isin(self._certifiers)])
-        if curves:
-            plots["convergence"] = self._painter.convergence(f"Convergence\n{where}", curves)
+    def _inside(self, sample: pd.DataFrame) -> Section:
+        study, plots = self._study, {}
+        if curves := analysis.convergence_curves(sample):
+            caption = f"Mean gap after each iteration, whether or not it is feasible{self._at}."
+            plots["convergence"] = Plot(self._painter.convergence(curves), caption)
         if rates := analysis.user_rates(sample):
-            lines = self._summary[self._summary["setting"] == self._focus].set_index("allocator")
-            plots["user_rates"] = self._painter.rate_distribution(
-                f"User rates (Jain's index)\n{where}",
-                rates,
-                lines["jain_index"],
-                lines["min_rate"].iloc[0],
-            )
+            jain = study.summary.set_index(["setting", "allocator"])["jain_index"][study.focus]
+            floor = study.points.at[study.focus, "min_rate"]
+            caption = f"User rates, with Jain's index in brackets{self._at}."
+            plots["user_rates"] = Plot(self._painter.rate_distribution(rates, jain, floor), caption)
         text = (
-            f"The first {sample['draw'].nunique():,} feasible draws of one setting. Convergence "
-            "curves are the mean gap after each iteration, for allocators that report a history. "
-            "Among the user rates the vertical line is the floor, and the legend gives Jain's "
-            "index, which is 1 when all rates are equal."
+            f"The first {count(sample['draw'].nunique(), 'feasible ' + self._noun)} of one "
+            "setting. Convergence is shown for allocators that report a history. Among the user "
+            "rates a vertical line is the floor. Jain's index is 1 when all rates are equal."
         )
         return Section("Convergence and fairness", text, plots)
 
     def _paired(self) -> Section:
-        leaders = self._points["allocator"]
-        table = analysis.paired_differences(self._scored, leaders)
-        x_label = "Difference in sum rate (bit/s/Hz)"
-        title = f"Against {plot_label(leaders[self._focus][-26:])}"
-        title += f"\n{self._describe(self._focus, self._variables)}"
-        plot = self._painter.intervals(
-            title, x_label, self._ranked(table, self._focus), near_zero=True
-        )
+        study = self._study
+        leaders = study.points.loc[study.points["feasible_draws"] > 0, "allocator"]
+        table = analysis.paired_differences(study.feasible, leaders)
+        x_label = f"Shortfall in {self._label} ({self._unit})"
+        figure = self._painter.intervals(x_label, self._ranked(table), as_gap=True)
+        form = f"z.{decimals_for(study.summary['value']) + 1}f"
         blocks = tuple(
             Block(
-                f"{self._describe(setting, self._variables)}: against {leader}",
-                ["allocator", "difference", "from", "to"],
+                f"{study.describe(setting, study.swept)}: against {leader}".removeprefix(": "),
+                ["allocator", "shortfall", "from", "to"],
                 [
-                    [str(label), *(f"{x:+z.4f}".replace("+nan", "-") for x in line)]
+                    [str(label), *(number(x, form) for x in line)]
                     for label, line in self._ranked(table, setting).iloc[1:].iterrows()
                 ],
                 [],
@@ -182,7 +210,9 @@ class Sections:
             for setting, leader in leaders.items()
         )
         text = (
-            "Each allocator's sum rate less that of the first in its table, draw by draw, with a "
-            "95% interval. An interval that leaves out zero shows a real difference."
+            f"The {self._label} of the first allocator in a table less that of each other, "
+            f"{self._noun} by {self._noun}, with a 95% interval. An answer that breaks a "
+            "constraint counts as 0. An interval that leaves out zero shows a real difference."
         )
+        plot = Plot(figure, f"Paired shortfall from {leaders[study.focus]}{self._at}.")
         return Section("Paired differences", text, {"paired_differences": plot}, blocks)

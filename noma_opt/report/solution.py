@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from noma_opt.report.tables import Block, number, plain
+from noma_opt.report.formats import Block, number, plain
 
 # Each field of a user, its heading and its format.
 _COLUMNS = {

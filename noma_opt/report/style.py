@@ -44,16 +44,6 @@ _THEME: Any = {
     "ytick.major.pad": 0,
 }
 
-AXIS_LABELS = {
-    "snr_db": "SNR (dB)",
-    "power_dbm": "Transmit power (dBm)",
-    "users": "Number of users K",
-    "min_rate": "Floor (bit/s/Hz)",
-    "precoder": "Precoder",
-    "iteration": "Iteration",
-    "user": "User, from lowest rate to highest",
-}
-
 
 @contextmanager
 def themed() -> Iterator[None]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 
 def half_width(deviation: Any, count: Any) -> Any:
@@ -18,3 +18,10 @@ def mean_interval(samples: ArrayLike) -> tuple[Any, Any, Any]:
     mean = values.mean(axis=0)
     half = half_width(values.std(axis=0, ddof=1), len(values)) if len(values) > 1 else np.nan
     return mean, mean - half, mean + half
+
+
+def wilson_interval(share: Any, count: Any) -> tuple[Any, Any]:
+    """Return the ends of Wilson's 95% interval for shares of ``count`` trials."""
+    pull = ndtri(0.975) ** 2 / count
+    half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+    return (share + pull / 2 - half) / (1 + pull), (share + pull / 2 + half) / (1 + pull)

@@ -1,0 +1,97 @@
+"""Line rows up problem by problem, so that every allocator is judged on the same ones."""
+
+import numpy as np
+import pandas as pd
+
+from noma_opt.study.results.rows import KEY_COLUMNS, SETTING_COLUMNS
+from noma_opt.support.errors import InputError
+
+PROBLEM = ["setting", "draw"]
+RELEASED_SETTINGS = ["users", "snr_db", "power_dbm", "min_rate", "precoder"]
+NEWER_SETTINGS = [
+    *("antennas", "paths", "power_cap", "sic", "sic_residual", "grouping", "rf_chains"),
+    *("objective", "family"),
+]
+
+_NEEDED = [
+    *KEY_COLUMNS,
+    *RELEASED_SETTINGS,
+    *("status", "sum_rate", "min_user_rate", "problem_feasible", "feasible", "sic_valid"),
+    *("iterations", "runtime_s", "jain_index", "violations"),
+]
+_OPTIONAL = [
+    *NEWER_SETTINGS,
+    *("run", "value", "energy_efficiency", "decoded_sum_rate", "decoded_min_rate"),
+    *("decodes_floors", "moved", "moved_for", "rf_chains_used", "grouping_s"),
+]
+_RATES = ["sum_rate", "min_user_rate", "value"]
+_NEWER_RATES = ["decoded_sum_rate", "decoded_min_rate", "energy_efficiency"]
+
+
+def line_up(rows: pd.DataFrame) -> pd.DataFrame:
+    """Keep the draws that all of a setting's allocators have a row for, and score them.
+
+    No answer scores 0, so that giving up never pays. These columns are added:
+
+    - ``answered``;
+    - ``served``, the value if the answer passes the audit, and else 0;
+    - ``best``, the highest ``served`` of the problem;
+    - ``target``, the certified bound, or without one ``best``;
+    - ``loss``, the target less ``served``.
+    """
+    rows = _one_study(_completed(rows))
+    racing = rows.groupby("setting")["allocator"].transform("nunique")
+    common = rows.groupby(PROBLEM)["allocator"].transform("size") == racing
+    if not common.groupby(rows["setting"]).any().all():
+        raise InputError("In some setting, no draw has a row of every allocator to compare.")
+    scored = rows[common].copy()
+    scored["answered"] = answered = scored["sum_rate"].notna()
+    scored[_RATES + _NEWER_RATES] = (
+        scored[_RATES + _NEWER_RATES].astype(float).where(answered, 0.0, axis=0)
+    )
+    scored["served"] = scored["value"].where(scored["feasible"], 0.0)
+    problems = scored.groupby(PROBLEM).ngroup()
+    scored["best"] = target = scored["served"].groupby(problems).transform("max")
+    if "gap" in scored:
+        bound = (scored["gap"] + scored["value"]).groupby(problems).transform("min")
+        scored["gap"] = scored["gap"].fillna(bound - scored["value"])
+        target = bound.fillna(target)
+    return scored.assign(target=target, loss=(target - scored["served"]).clip(lower=0.0))
+
+
+def _completed(rows: pd.DataFrame) -> pd.DataFrame:
+    """Give rows of format 1, or from a CSV file, the columns and the defaults that they lack."""
+    if not isinstance(rows, pd.DataFrame) or rows.empty:
+        raise InputError("There are no rows. Give the DataFrame of run_study or load_study.")
+    if missing := [name for name in _NEEDED if name not in rows]:
+        raise InputError(f"These are not a study's rows: they lack {', '.join(missing)}.")
+    rows = rows.reindex(columns=[*_NEEDED, *_OPTIONAL, *(["gap"] if "gap" in rows else [])])
+    blanks = {"violations": "", "moved_for": "", "run": "", "objective": "sum-rate"}
+    for name, blank in blanks.items():
+        if rows[name].hasnans:
+            rows[name] = rows[name].astype(object).where(rows[name].notna(), blank)
+    rows["value"] = rows["value"].astype(float).fillna(rows["sum_rate"])
+    return rows.reset_index(drop=True)
+
+
+def _one_study(rows: pd.DataFrame) -> pd.DataFrame:
+    """Number the settings of several runs apart, and count a repeated row once."""
+    # Rows that do not name their run can be told apart by their settings alone.
+    unnamed = [name for name in SETTING_COLUMNS if (rows["run"] == "").any()]
+    keys = ["run", "setting", "objective", *unnamed]
+    places = rows.groupby(keys, sort=False, dropna=False).ngroup()
+    if places.max() + 1 > rows["setting"].nunique() or rows["run"].nunique() > 1:
+        rows["setting"] = places
+    repeated = rows.duplicated(KEY_COLUMNS)
+    if repeated.any():
+        first = rows.groupby(KEY_COLUMNS)["value"].transform("first")
+        differs = ~np.isclose(rows["value"], first, rtol=1e-9, atol=0, equal_nan=True)
+        if differs.any():
+            row = rows[differs].iloc[0]
+            raise InputError(
+                f"Two rows of allocator {row['allocator']} give different answers for draw "
+                f"{row['draw']} of the same setting. If the allocator differs between the runs, "
+                "rename it in one. If the channels do, give each run its own text in the column "
+                "`run`."
+            )
+    return rows[~repeated]
