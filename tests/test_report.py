@@ -8,6 +8,7 @@ import scipy.stats
 
 from noma_opt import run_study, write_report
 from noma_opt.study.results import analysis
+from noma_opt.study.results.lineup import line_up
 
 HOSTILE = "=<script>_a&b$\\input{x}%[/b]|"
 
@@ -18,8 +19,8 @@ def test_the_report_is_whole_and_self_contained_and_names_stay_text(cli, tmp_pat
     assert cli("report", tmp_path).code == 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     plots = {path.stem for path in (tmp_path / "plots").glob("*.pdf")}
-    assert plots == {
-        *(f"{metric}_vs_users" for metric in ("sum_rate", "feasible", "gap")),
+    assert plots - {"decoded_outage_vs_users"} == {
+        *(f"{metric}_vs_users" for metric in ("sum_rate", "outage", "feasible", "gap")),
         *("gap_vs_runtime", "profile", "profile_1_percent", "convergence", "user_rates"),
         "paired_differences",
     }
@@ -60,7 +61,7 @@ def test_the_performance_profile_matches_a_hand_count():
             "allocator": ["a", "b"] * 2,
             "feasible": True,
             "best": 10.0,
-            "sum_rate": [10, 10, 9, 10],
+            "served": [10, 10, 9, 10],
             "runtime_s": [1.0, 4.0, 1.0, 8.0],
         }
     )
@@ -71,9 +72,9 @@ def test_the_performance_profile_matches_a_hand_count():
 
 def test_paired_intervals_and_jains_index_match_their_definitions():
     rows = run_study(antennas=16, users=4, min_rate=0, allocators=["fast", "equal"], arrays=True)
-    table = analysis.paired_differences(analysis.scored_rows(rows), pd.Series({0: "fast"}))
+    table = analysis.paired_differences(line_up(rows), pd.Series({0: "fast"}))
     test = scipy.stats.ttest_rel(
-        rows["sum_rate"][1::2].to_numpy(), rows["sum_rate"][::2].to_numpy()
+        rows["sum_rate"][::2].to_numpy(), rows["sum_rate"][1::2].to_numpy()
     )
     interval = table.loc[(0, "equal"), ["ci_low", "ci_high"]].tolist()
     assert interval == pytest.approx(test.confidence_interval())

@@ -45,7 +45,7 @@ def percent(share: float) -> str:
 
 def count(amount: int, thing: str) -> str:
     """Return, say, ``1 draw`` or ``2 draws``."""
-    return f"{amount} {thing}{'s' * (amount != 1)}"
+    return f"{amount} {thing}" if amount == 1 else f"{amount} {thing}s"
 
 
 def plain(blocks: list[Block], footnotes: list[str]) -> str:
@@ -53,7 +53,7 @@ def plain(blocks: list[Block], footnotes: list[str]) -> str:
     width = max(60, min(_WIDEST, shutil.get_terminal_size((_WIDEST, 0)).columns - 1))
     parts = []
     for block in blocks:
-        parts.append(_wrapped(block.title, width))
+        parts.append(_wrapped(block.title, _WIDEST))
         if block.lines:
             table = _aligned(block, block.header)
             if max(map(len, table)) > width:
@@ -66,7 +66,7 @@ def plain(blocks: list[Block], footnotes: list[str]) -> str:
 
 def _wrapped(text: str, width: int) -> str:
     # A flag stays beside its value, to be copied, and a count beside its noun.
-    tied = re.sub(r"(--sic|\d|draws,) (?=\w)", "\\1\0", escape.one_line(text))
+    tied = re.sub(r"(--sic|\d) (?=\w)", "\\1\0", escape.one_line(text))
     return textwrap.fill(tied, width, break_long_words=False, break_on_hyphens=False).replace(
         "\0", " "
     )

@@ -55,8 +55,8 @@ def _link_notes(point: Any) -> list[str]:
     if pd.isna(point.rf_chains_used) or pd.isna(point.grouping_s):
         return []
     return [
-        f"RF chains used: {point.rf_chains_used:.4g} on average. Grouping and precoding take "
-        f"{milliseconds(point.grouping_s)} ms a draw, which is not in the allocators' times."
+        f"Mean RF chains: {point.rf_chains_used:.4g}. Grouping and precoding, timed apart: "
+        f"{milliseconds(point.grouping_s)} ms a draw."
     ]
 
 
@@ -103,7 +103,7 @@ def legend(study: Overview) -> str:
     if unit != "bit/s/Hz":
         units = f"Rates are in bit/s/Hz, and {label} and its gap in {unit}"
     parts = [
-        f"{units}: means over the feasible {noun}s, ± a 95% interval. No answer scores 0.",
+        f"{units}: means over the feasible {noun}s, ± a 95% interval. A missing answer scores 0.",
         f"The gap is the certified upper bound less the {label}." * study.certified,
         f"Outage is the share of all {noun}s, feasible or not, without powers that meet every "
         "constraint. Iterations and time are medians.",

@@ -9,7 +9,7 @@ import pandas as pd
 
 from noma_opt.objectives import EnergyEfficiency, SumRate, make_objective
 from noma_opt.study.plan.variables import VARIABLES
-from noma_opt.study.results.lineup import line_up
+from noma_opt.study.results.lineup import MIXED, line_up
 from noma_opt.study.results.summary import summarise_scored
 from noma_opt.support.choices import PAPER_BUDGET_MW
 
@@ -27,7 +27,7 @@ _PHRASES = {
     "family": "{}",
     "run": "run {:.6}",
 }
-_ALWAYS_NAMED = ("antennas", "users", "snr_db", "power_dbm", "min_rate", "precoder")
+_ALWAYS_NAMED = ("family", "antennas", "users", "snr_db", "power_dbm", "min_rate", "precoder")
 
 
 class Measure(NamedTuple):
@@ -59,8 +59,7 @@ class Overview:
         if self.is_suite:
             return ["family", "sic", "sic_residual"]
         derived = "snr_db" if self.physical else "power_dbm"
-        names = dict.fromkeys([*_ALWAYS_NAMED, *VARIABLES])
-        return [name for name in names if name != derived]
+        return [name for name in dict.fromkeys([*_ALWAYS_NAMED, *VARIABLES]) if name != derived]
 
     @cached_property
     def swept(self) -> list[str]:
@@ -77,14 +76,14 @@ class Overview:
         return int(fullest[len(fullest) // 2])
 
     @cached_property
-    def _weighted(self) -> set[int]:
-        scored = self.scored
-        differs = ~np.isclose(scored["value"], scored["sum_rate"], rtol=1e-9, atol=0)
-        return set(scored.loc[differs, "setting"].unique())
+    def _weighted(self) -> bool:
+        return not np.allclose(self.scored["value"], self.scored["sum_rate"], rtol=1e-9, atol=0)
 
     def measure(self, setting: int) -> Measure:
         """Return the name and the unit of a setting's objective."""
         name = self.points.at[setting, "objective"]
+        if name == MIXED:
+            return Measure("value", "each problem's own unit")
         weights = [1.0] if name == SumRate.name and self._weighted else None
         objective = make_objective(name, weights, fixed_power=1.0)
         if name == EnergyEfficiency.name and self.noun == "problem" and not self.is_suite:
@@ -101,8 +100,7 @@ class Overview:
     def _worth_naming(self, name: str, value: Any) -> bool:
         if name in self.swept:
             return True
-        usual = name not in _ALWAYS_NAMED and name in VARIABLES and VARIABLES[name].default
-        return pd.notna(value) and (usual is False or value != usual)
+        return pd.notna(value) and (name in _ALWAYS_NAMED or value != VARIABLES[name].default)
 
 
 def marks(lines: pd.DataFrame) -> str:
@@ -116,7 +114,8 @@ def phrase(name: str, value: Any) -> str:
     if pd.isna(value):
         return f"default {label_of(name)}"
     if name in _PHRASES:
-        return _PHRASES[name].format(value).removesuffix("s" * (value == 1 and name != "min_rate"))
+        words = _PHRASES[name].format(value)
+        return words.removesuffix("s") if value == 1 else words
     return f"{label_of(name)} {value:g} {VARIABLES[name].unit}".rstrip()
 
 

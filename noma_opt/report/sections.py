@@ -90,7 +90,7 @@ class Sections:
         def mean(label: str, unit: str, values: pd.Series) -> tuple[Quantity, str]:
             means = analysis.means_by_setting(scored, values.where(passes, 0.0))
             caption = f"Mean {label} over all {noun}s; an outage counts as 0"
-            return Quantity(axis_label(label, unit), means), caption
+            return Quantity(f"{axis_label(label, unit)},\noutage counted as 0", means), caption
 
         def share(label: str, marks: pd.Series, name: str, reference: pd.Series) -> Quantity:
             means = analysis.means_by_setting(scored, marks)

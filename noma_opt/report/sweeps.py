@@ -105,7 +105,10 @@ def _label(figure: Figure, panels: list[Axes], variable: str, y_label: str) -> N
     unit = VARIABLES[variable].unit if variable in VARIABLES else ""
     for axes in panels[-2 if len(panels) > 3 else -1 :]:
         axes.set_xlabel(axis_label(label_of(variable), unit))
-    (figure.supylabel if panels[1:] else panels[0].set_ylabel)(y_label)
+    if panels[1:]:
+        figure.supylabel(y_label.replace("\n", " "))
+    else:
+        panels[0].set_ylabel(y_label)
 
 
 def _category(value: Any) -> str:

@@ -42,6 +42,7 @@ class Source(ABC):
     points: Sequence[Point]
     draws: int
     notes: tuple[str, ...] = ()  # for the terminal and the report
+    time_limit: float | None = None  # for one call, unless the study sets its own
     answered: tuple[str, ...] = ()  # the labels of entrants whose answers it holds itself
     extra_columns: Mapping[str, Any] = _NOTHING  # the Arrow types of cells that rows do not have
 

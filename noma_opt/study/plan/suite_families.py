@@ -40,6 +40,18 @@ class Family:
         """The name and the version, as rows and tables have them."""
         return f"{self.name}-v{self.version}"
 
+    @property
+    def cells(self) -> dict[str, Any]:
+        """The setting columns of its rows."""
+        return {
+            "family": self.label,
+            "users": self.users,
+            "antennas": self.antennas,
+            "precoder": self.precoder if self.antennas else None,
+            "min_rate": None if self.edge else self.min_rate,
+            "power_cap": self.power_cap,
+        }
+
     def problem(
         self,
         number: int,

@@ -6,12 +6,9 @@ import pandas as pd
 from noma_opt.study.results.rows import KEY_COLUMNS, SETTING_COLUMNS
 from noma_opt.support.errors import InputError
 
+MIXED = "mixed"
 PROBLEM = ["setting", "draw"]
-RELEASED_SETTINGS = ["users", "snr_db", "power_dbm", "min_rate", "precoder"]
-NEWER_SETTINGS = [
-    *("antennas", "paths", "power_cap", "sic", "sic_residual", "grouping", "rf_chains"),
-    *("objective", "family"),
-]
+RELEASED_SETTINGS, NEWER_SETTINGS = SETTING_COLUMNS[:5], SETTING_COLUMNS[5:]
 
 _NEEDED = [
     *KEY_COLUMNS,
@@ -66,10 +63,15 @@ def _completed(rows: pd.DataFrame) -> pd.DataFrame:
     if missing := [name for name in _NEEDED if name not in rows]:
         raise InputError(f"These are not a study's rows: they lack {', '.join(missing)}.")
     rows = rows.reindex(columns=[*_NEEDED, *_OPTIONAL, *(["gap"] if "gap" in rows else [])])
-    blanks = {"violations": "", "moved_for": "", "run": "", "objective": "sum-rate"}
+    blanks = {"violations": "", "moved_for": "", "run": ""}
     for name, blank in blanks.items():
         if rows[name].hasnans:
             rows[name] = rows[name].astype(object).where(rows[name].notna(), blank)
+    if rows[
+        "objective"
+    ].hasnans:  # in a named run, that is a list of problems whose objectives differ
+        unstated = rows["run"].eq("").map({True: "sum-rate", False: MIXED})
+        rows["objective"] = rows["objective"].astype(object).fillna(unstated)
     rows["value"] = rows["value"].astype(float).fillna(rows["sum_rate"])
     return rows.reset_index(drop=True)
 
@@ -78,7 +80,7 @@ def _one_study(rows: pd.DataFrame) -> pd.DataFrame:
     """Number the settings of several runs apart, and count a repeated row once."""
     # Rows that do not name their run can be told apart by their settings alone.
     unnamed = [name for name in SETTING_COLUMNS if (rows["run"] == "").any()]
-    keys = ["run", "setting", "objective", *unnamed]
+    keys = ["run", "setting", *unnamed]
     places = rows.groupby(keys, sort=False, dropna=False).ngroup()
     if places.max() + 1 > rows["setting"].nunique() or rows["run"].nunique() > 1:
         rows["setting"] = places

@@ -123,7 +123,7 @@ def _plan(settings: Settings, source: Source) -> Plan:
             raise InputError(f"{name} must be true or false, not {value!r}.")
     if settings.retry_failed and settings.out is None:
         raise InputError("--retry-failed needs the --out of the run whose rows failed.")
-    limit = settings.time_limit
+    limit = source.time_limit if settings.time_limit is None else settings.time_limit
     if limit is not None:
         limit = check_number("time_limit", limit, 0.0, 1e6, above=True)
     return Plan(source, check_count("seed", settings.seed, low=0), limit, settings.repair)

@@ -6,11 +6,14 @@ from noma_opt.study.plan.listed import ProblemList
 from noma_opt.study.plan.radio import RadioGrid
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Source
+from noma_opt.study.plan.suite import Suite
 from noma_opt.study.sets.source import SetSource
 
 
 def make_source(settings: Settings) -> Source:
     """Return the source. Each one checks the settings that it uses, and refuses the others."""
+    if settings.suite is not None:
+        return Suite(settings)
     if isinstance(settings.problems, str | os.PathLike):
         return SetSource(settings)
     if settings.problems is not None:

@@ -1,0 +1,45 @@
+"""The standard suite as a source: one setting a family, whose draws are its problems in turn."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from noma_opt.objectives import SumRate
+from noma_opt.study.plan.grid import sweep
+from noma_opt.study.plan.settings import Settings
+from noma_opt.study.plan.source import Cell, Posed, Source
+from noma_opt.study.plan.suite_families import FAMILIES
+from noma_opt.study.plan.variables import VARIABLES
+from noma_opt.support.choices import OBJECTIVES
+from noma_opt.support.errors import InputError, check_choice
+
+_DRAWS = 20  # of each family, so that every allocator together takes about three minutes
+
+
+class Suite(Source):
+    """Every family, under one SIC rule and one objective."""
+
+    time_limit = 2.0  # or one solver that crawls on one family would take most of the run
+
+    def __init__(self, settings: Settings) -> None:
+        self._name = check_choice("suite", settings.suite, ("standard",))
+        taken = ["suite", "sic", "sic_residual", "objective"]
+        settings.allow_only(taken, "does not apply to --suite, whose families are fixed.")
+        objective = check_choice("objective", settings.objective or SumRate.name, OBJECTIVES)
+        self._rules: dict[str, Any] = {"objective": objective}
+        for name in ("sic", "sic_residual"):
+            self._rules[name], *more = sweep(
+                name, settings.swept.get(name, VARIABLES[name].default)
+            )
+            if more:
+                raise InputError(f"--suite takes one {VARIABLES[name].flag} a run.")
+        self.draws = settings.count_draws(_DRAWS)
+        self.points = [{**family.cells, **self._rules} for family in FAMILIES]
+        if settings.seed:
+            self.notes = ("The suite's problems are fixed; --seed seeds the allocators alone.",)
+
+    def identity(self) -> dict[str, Any]:
+        families = [family.label for family in FAMILIES]
+        return {"suite": self._name, "families": families, **self._rules}
+
+    def pose(self, cells: Sequence[Cell]) -> Iterator[Posed]:
+        return (Posed(FAMILIES[cell.setting].problem(cell.draw, **self._rules)) for cell in cells)
