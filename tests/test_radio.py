@@ -3,7 +3,8 @@ import pytest
 
 from noma_opt import InputError, build_problem, get_allocator
 from noma_opt.radio import build_link, draw_channels, energy_efficiency, to_beamspace
-from noma_opt.radio.channel import superpose
+from noma_opt.radio.channel import DrawnPaths, superpose
+from noma_opt.radio.lens import lens_rows
 from noma_opt.radio.precoding import zero_forcing
 
 
@@ -142,3 +143,13 @@ def test_a_ring_scales_each_user_by_its_free_space_loss():
     distance = 100 * np.sqrt(ratio[0] * 4) / abs(draw_channels(4, 2000, ring=(10, 50)) / plain)[0]
     assert 10 <= distance.min() < distance.max() <= 50
     assert np.mean(distance < 30) == pytest.approx(1 / 3, abs=0.03)
+
+
+@pytest.mark.parametrize("antennas", [1, 2, 7, 256])
+def test_the_lens_in_closed_form_is_the_matrix_of_eq5(antennas):
+    on_a_beam = 0.5 - 0.5 / antennas
+    direction = np.array([-0.5, 0.5, 0.0, 0.123, on_a_beam, on_a_beam - 1e-13])
+    gain = np.arange(1, 7) * (1 - 2j)
+    rows, factors = lens_rows(DrawnPaths(antennas, 3, np.arange(6) // 2, gain, direction))
+    paths = lens(antennas) @ steering(antennas, direction) * gain
+    assert pytest.approx(paths[:, ::2] + paths[:, 1::2], abs=1e-11) == (rows * factors).T

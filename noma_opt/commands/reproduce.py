@@ -70,8 +70,8 @@ def _deployment(arguments: argparse.Namespace) -> tuple["Deployment", int]:
     limit, reason = source.held_draws, f"the channels hold {source.held_draws} draws"
     antennas = source.points[0]["antennas"]
     if (pool := source.pools.get(antennas)) is None:
-        sizes = () if arguments.antennas is None else (antennas, antennas)
-        deployment = model_deployment(arguments.channel_model or "paper", arguments.seed, *sizes)
+        model = arguments.channel_model or "paper"
+        deployment = model_deployment(model, arguments.seed, arguments.antennas)
     else:
         deployment = Deployment(
             functools.partial(_sample, pool),

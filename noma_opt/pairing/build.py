@@ -9,6 +9,7 @@ from noma_opt.pairing.demands import Demands
 from noma_opt.pairing.search import search_link
 from noma_opt.problem import Problem
 from noma_opt.radio.channel import channel_matrix
+from noma_opt.radio.lens import Channels
 from noma_opt.radio.link import Link, build_link, resolve_noise
 from noma_opt.support.choices import PAPER_BUDGET_MW
 from noma_opt.support.compiled import solver_clock
@@ -23,7 +24,7 @@ class Pairing(NamedTuple):
 
 
 def timed_link(
-    channels: ArrayLike,
+    channels: Channels,
     demands: Demands,
     precoder: str | ArrayLike = "strongest",
     grouping: str | ArrayLike = "strongest-beam",

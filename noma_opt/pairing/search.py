@@ -10,7 +10,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from noma_opt.allocator import PowerAllocator
 from noma_opt.pairing.demands import Demands
@@ -21,7 +20,7 @@ from noma_opt.pairing.table import Table, apply_move, make_table
 from noma_opt.problem import Problem
 from noma_opt.radio.beams import Grouping
 from noma_opt.radio.clusters import match_beams
-from noma_opt.radio.lens import lens_rows
+from noma_opt.radio.lens import Channels, lens_rows
 from noma_opt.radio.link import Link, group_users, precode
 from noma_opt.radio.precoding import normalise_rows
 from noma_opt.registry import get_allocator
@@ -48,9 +47,7 @@ def _judge() -> PowerAllocator:
     return get_allocator("fast")
 
 
-def search_link(
-    channels: ArrayLike, demands: Demands, precoder: str, rf_chains: int | None
-) -> Link:
+def search_link(channels: Channels, demands: Demands, precoder: str, rf_chains: int | None) -> Link:
     """Return the best link that is found, which is the paper's unless another beats it."""
     search = _Search(channels, demands, precoder, rf_chains)
     search.run()
@@ -59,7 +56,7 @@ def search_link(
 
 class _Search:
     def __init__(
-        self, channels: ArrayLike, demands: Demands, precoder: str, rf_chains: int | None
+        self, channels: Channels, demands: Demands, precoder: str, rf_chains: int | None
     ) -> None:
         self._rows, self._factors = lens_rows(channels)
         check_count("The number of users to search over", len(self._rows), high=MAX_SEARCH_USERS)

@@ -35,10 +35,10 @@ class Deployment:
         return tuple(sorted({max(1, round(count * scale)) for count in wanted}))
 
 
-def model_deployment(model: str, seed: int, *sizes: int) -> Deployment:
-    """Return the deployment of one of the channel models, with the two array ``sizes``."""
-    matrix = functools.partial(_drawn, model, seed)
-    return Deployment(matrix, f"the `{model}` channel model", *sizes)
+def model_deployment(model: str, seed: int, antennas: int | None = None) -> Deployment:
+    """Return the deployment of one of the channel models; ``antennas`` replaces both sizes."""
+    matrix, name = functools.partial(_drawn, model, seed), f"the `{model}` channel model"
+    return Deployment(matrix, name, antennas or PAPER_ANTENNAS, antennas or DENSE_ANTENNAS)
 
 
 def _drawn(model: str, seed: int, antennas: int, users: int, draw: int) -> ComplexArray:

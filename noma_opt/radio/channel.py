@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,17 @@ _SCATTERED_AMPLITUDE = math.sqrt(0.1)  # over the line of sight's
 _LIGHT_METRES_PER_NS = 0.299792458
 _DISTANCE_STREAM = 0  # of a draw's further streams; path 3 has stream 3, and so on
 _BLOCK = 16
+_FREE_SPACE, _CARRIER_GHZ = 2.0, 28.0
+
+
+class DrawnPaths(NamedTuple):
+    """A draw before it is summed into a matrix: each path's user, gain and spatial direction."""
+
+    antennas: int
+    users: int
+    owner: IntArray
+    gain: ComplexArray
+    direction: FloatArray  # within ±1/2
 
 
 def draw_generator(seed: int, draw: int, *stream: int) -> np.random.Generator:
@@ -35,8 +46,8 @@ def draw_channels(
     model: str = "paper",
     paths: int = PAPER_PATHS,
     ring: tuple[float, float] | None = None,
-    path_loss_exponent: float = 2.0,
-    carrier_ghz: float = 28.0,
+    path_loss_exponent: float = _FREE_SPACE,
+    carrier_ghz: float = _CARRIER_GHZ,
 ) -> ComplexArray:
     """Return the antennas-by-users matrix H that a study with this seed uses for this draw.
 
@@ -55,6 +66,24 @@ def draw_channels(
         in physical units: each antenna sees the free-space loss at 1 m for ``carrier_ghz``, and
         ``10 path_loss_exponent log10(distance)`` dB more. Without a ring there is no path loss.
     """
+    drawn = draw_paths(
+        antennas, users, seed, draw, model, paths, ring, path_loss_exponent, carrier_ghz
+    )
+    return superpose(*drawn).T
+
+
+def draw_paths(
+    antennas: int,
+    users: int,
+    seed: int,
+    draw: int,
+    model: str,
+    paths: int = PAPER_PATHS,
+    ring: tuple[float, float] | None = None,
+    path_loss_exponent: float = _FREE_SPACE,
+    carrier_ghz: float = _CARRIER_GHZ,
+) -> DrawnPaths:
+    """Return the paths of `draw_channels`, from which a link is quicker to build."""
     antennas = check_count("antennas", antennas, high=MAX_ANTENNAS)
     users = check_count("users", users, high=MAX_USERS)
     paths = check_count("paths", paths, high=MAX_PATHS)
@@ -64,16 +93,16 @@ def draw_channels(
     if paths > PAPER_PATHS:
         streams = (draw_generator(seed, draw, path) for path in range(PAPER_PATHS, paths))
         uniform = np.dstack([uniform, *(stream.random((users, 3)) for stream in streams)])
-    rows = superpose(antennas, users, *_paths(uniform, paths, fading))
+    owner, gain, direction = _paths(uniform, paths, fading)
     if ring is not None:
         inner, outer = check_ring(ring)
         share = draw_generator(seed, draw, _DISTANCE_STREAM).random(users)
         distance = np.sqrt(inner**2 + share * (outer**2 - inner**2))
         # Steering vectors have unit norm, so the gain of the array is put back.
-        rows *= np.sqrt(antennas * path_gain(distance, path_loss_exponent, carrier_ghz))[:, None]
-    elif (path_loss_exponent, carrier_ghz) != (2.0, 28.0):
+        gain *= np.sqrt(antennas * path_gain(distance, path_loss_exponent, carrier_ghz))[owner]
+    elif (path_loss_exponent, carrier_ghz) != (_FREE_SPACE, _CARRIER_GHZ):
         raise InputError("path_loss_exponent and carrier_ghz need a ring of distances.")
-    return rows.T
+    return DrawnPaths(antennas, users, owner, gain, direction)
 
 
 def check_ring(ring: Any) -> tuple[float, float]:

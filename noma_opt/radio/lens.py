@@ -1,14 +1,19 @@
 """The lens antenna array: a spatial Fourier transform (eq5, eq7)."""
 
 import functools
+import math
 
 import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from noma_opt.radio.channel import channel_matrix
-from noma_opt.support.arrays import ComplexArray, IntArray
+from noma_opt.radio.channel import DrawnPaths, channel_matrix
+from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
 from noma_opt.support.compiled import kernel
+
+Channels = ArrayLike | DrawnPaths
+
+_ON_THE_BEAM = 1e-30  # stands for a distance of 0, where the response is 0 / 0
 
 
 @functools.lru_cache(maxsize=8)
@@ -23,11 +28,50 @@ def _twiddles(antennas: int) -> tuple[ComplexArray, ComplexArray]:
     return before, after / np.sqrt(antennas)
 
 
-def lens_rows(channels: ArrayLike) -> tuple[ComplexArray, ComplexArray]:
+@functools.lru_cache(maxsize=8)
+def _offsets(antennas: int) -> tuple[FloatArray, FloatArray, ComplexArray]:
+    """Return ``(-1)^d N`` times the sine and cosine of ``π d / N`` for |d| < N, and N ones."""
+    offset = np.arange(1 - antennas, antennas)
+    scale, angle = antennas * (-1.0) ** offset, np.pi * offset / antennas
+    return scale * np.sin(angle), scale * np.cos(angle), np.ones(antennas, np.complex128)
+
+
+@kernel
+def _focus(
+    antennas: int,
+    users: int,
+    owner: IntArray,
+    gain: ComplexArray,
+    direction: FloatArray,
+    sine: FloatArray,
+    cosine: FloatArray,
+) -> ComplexArray:
+    """Sum the paths in beamspace, where a path x from a beam gives ``sin(πNx) / (N sin πx)``."""
+    rows = np.zeros((users, antennas), np.complex128)
+    parts = rows.view(np.float64)
+    for path in range(len(gain)):
+        # Measured from the nearest beam, no difference below cancels.
+        place = antennas * direction[path] + (antennas - 1) / 2.0
+        nearest = min(max(int(place + 0.5), 0), antennas - 1)
+        angle = math.pi * (place - nearest if place != nearest else _ON_THE_BEAM)
+        near, far = math.sin(angle / antennas), math.cos(angle / antennas)
+        peak, first = gain[path] * math.sin(angle), antennas - 1 - nearest
+        row, sines, cosines = parts[owner[path]], sine[first:], cosine[first:]
+        for n in range(antennas):
+            fall = 1.0 / (near * cosines[n] - far * sines[n])
+            row[2 * n] += peak.real * fall
+            row[2 * n + 1] += peak.imag * fall
+    return rows
+
+
+def lens_rows(channels: Channels) -> tuple[ComplexArray, ComplexArray]:
     """Return the users' beamspace channels as rows, less one factor a beam, and those factors.
 
     The factors have one magnitude, so beams can be selected first and only a few multiplied.
     """
+    if isinstance(channels, DrawnPaths):  # a few paths a user: quicker than a matrix and its FFT
+        sine, cosine, ones = _offsets(channels.antennas)
+        return _focus(*channels, sine, cosine), ones
     matrix = channel_matrix(channels)
     before, after = _twiddles(len(matrix))
     rows = np.multiply(matrix.T, before, order="C")

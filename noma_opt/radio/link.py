@@ -1,6 +1,7 @@
 """From a channel matrix to the gains of each user from each beam."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from noma_opt.radio.beams import Grouping, by_strongest_beam
 from noma_opt.radio.channel import channel_matrix
 from noma_opt.radio.clusters import by_correlation, by_own_groups, group_labels, match_beams
-from noma_opt.radio.lens import lens_rows, select_beams, to_beamspace
+from noma_opt.radio.lens import Channels, lens_rows, select_beams, to_beamspace
 from noma_opt.radio.precoding import (
     beam_gains,
     mmse,
@@ -75,7 +76,7 @@ def resolve_noise(
 
 
 def build_link(
-    channels: ArrayLike,
+    channels: Channels,
     precoder: str | ArrayLike = "strongest",
     *,
     noise: float | None = None,
@@ -90,7 +91,7 @@ def build_link(
     arguments are those of `noma_opt.pairing.build_pairing`, which alone can search.
     """
     if not isinstance(precoder, str):
-        return _own_link(channel_matrix(channels), precoder, grouping, rf_chains)
+        return _own_link(channel_matrix(cast(ArrayLike, channels)), precoder, grouping, rf_chains)
     rows, factors = lens_rows(channels)
     return precode(rows, factors, group_users(rows, grouping, rf_chains), precoder, noise, budget)
 

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from noma_opt.pairing.build import link_depends_on, timed_link
 from noma_opt.pairing.demands import Demands
-from noma_opt.radio.channel import check_ring, draw_channels
+from noma_opt.radio.channel import check_ring, draw_channels, draw_paths
+from noma_opt.radio.lens import Channels
 from noma_opt.radio.link import Link
 from noma_opt.study.plan.channels import READER_SETTINGS, read_pools
 from noma_opt.study.plan.grid import levels, make_grid, noise_dbm_of, points_of
@@ -80,7 +81,7 @@ class RadioGrid(Source):
         return draw_channels(**shape, **self._model, seed=self._seed, draw=draw)
 
     def warm_up(self) -> None:
-        channels = draw_channels(4, 6, **self._model)
+        channels = draw_channels(4, 6) if self.pools else draw_paths(4, 6, 0, 0, **self._model)
         for grouping in self._grid["grouping"]:
             for precoder in self._grid["precoder"]:
                 timed_link(channels, Demands(1.0, 1.0), precoder, grouping)
@@ -102,10 +103,17 @@ class RadioGrid(Source):
             recipe = self.recipes[setting]
             if (draw, recipe.channel) != last_channel:
                 last_channel, links = (draw, recipe.channel), {}
-                matrix = self.matrix(setting, draw)
+                channels = self._channels(setting, draw)
             if recipe.link_key not in links:
-                links = {recipe.link_key: timed_link(matrix, recipe.demands, **recipe.link)}
+                links = {recipe.link_key: timed_link(channels, recipe.demands, **recipe.link)}
             yield links[recipe.link_key]
+
+    def _channels(self, setting: int, draw: int) -> Channels:
+        if self.pools:
+            return self.matrix(setting, draw)
+        return draw_paths(
+            **self.recipes[setting].channel, **self._model, seed=self._seed, draw=draw
+        )
 
     def _recipe(self, point: Point) -> Recipe:
         channel, link, asked = (
