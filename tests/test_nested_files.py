@@ -299,7 +299,7 @@ def test_all_arrays_come_with_their_strings_and_logicals(mat):
 @pytest.mark.parametrize("options", [{}, {"index": False}, {"index": False, "header": False}])
 @pytest.mark.parametrize("missing", ["", "NaN"])
 def test_a_real_table_keeps_its_missing_rows_and_whole_numbers(tmp_path, options, missing):
-    table = np.array([[np.nan] * 3, [1, 2, 3], [0, 0.5, 2], [np.nan] * 3])
+    table = np.array([[np.nan] * 3, [1, 2, 3], [0, 0.5, np.inf], [np.nan] * 3])
     pd.DataFrame(table).to_csv(tmp_path / "p.csv", na_rep=missing, float_format="%g", **options)
     np.testing.assert_equal(read_table(tmp_path / "p.csv", shape=(4, 3))[0], table)
 

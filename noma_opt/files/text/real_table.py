@@ -11,6 +11,7 @@ from noma_opt.files.text.matrix import Layout, find_layout
 from noma_opt.files.text.table import Row, Table, is_text
 
 _MISSING = re.compile(r"|[+-]?nan|na|#?n/a|#nv|null|none", re.IGNORECASE)
+_INFINITE = re.compile(r"[+-]?inf", re.IGNORECASE)
 
 
 def find_real_table(table: Table, shape: tuple[int, int] | None) -> tuple[Stored, list[str]]:
@@ -50,4 +51,6 @@ def _numbered(cells: list[str], surely: bool) -> bool:
 def _real(table: Table, row: Row, column: int) -> float:
     if column < len(row.cells) and _MISSING.fullmatch(row.cell(column)):
         return math.nan
+    if _INFINITE.fullmatch(row.cell(column)):  # one bad answer should not cost the whole table
+        return float(row.cell(column))
     return table.real(row, column)
