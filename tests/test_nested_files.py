@@ -72,7 +72,7 @@ def test_a_matrix_beside_a_struct_is_still_taken(mat):
 
 
 def test_positions_are_never_taken_unasked(mat):
-    with pytest.raises(InputError, match="positions"):
+    with pytest.raises(InputError, match="seems to hold positions"):
         read_channels(mat(rx_locs=np.ones((6, 5)), notes=["a", "b"]))
 
 
