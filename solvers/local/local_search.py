@@ -73,7 +73,10 @@ def _move(
     """Write the point that a move of variable j leads to; return whether to climb from it."""
     top, tangled = reduced.top[j], reduced.tangled[j]
     if move == _TAKE_OVER:
-        wanted, power = j != leader, min(x[leader], top)
+        power = 0.0
+        for i in range(len(x) if tangled or j != leader else 0):
+            power += x[i] * (reduced.beam[i] == reduced.beam[j])
+        wanted, power = j != leader or x[j] < 0.5 * min(power, top), min(power, top)
     elif move == _START_ALONE:
         alone = math.log1p(reduced.gain[j] * top / (1.0 + reduced.echo[j] * top))
         wanted, power = reduced.worth.weight[j] * alone >= _ALONE * value, top
@@ -85,7 +88,8 @@ def _move(
     if not wanted:
         return False
     for i in range(len(x)):
-        trial[i] = 0.0 if move == _START_ALONE or i == leader else x[i]
+        ousted = move == _TAKE_OVER and reduced.beam[i] == reduced.beam[j]
+        trial[i] = 0.0 if move == _START_ALONE or ousted else x[i]
     trial[j] = power
     shrink_to_fit(reduced, trial)
     return move != _TAKE_OVER or objective(reduced, trial) >= value - _WORTH_TRYING

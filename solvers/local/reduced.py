@@ -37,6 +37,7 @@ class Reduced(NamedTuple):
     row: IntArray  # each variable's row of E, or -1
     steepest: FloatArray  # the largest entry of that row
     groups: IntArray  # where each group starts, and where the last ends
+    beam: IntArray
     tangled: BoolArray  # whether another group of the same beam has a variable too
     worth: Worth
     user: IntArray  # each variable's user
@@ -64,6 +65,16 @@ def objective(reduced: Reduced, x: FloatArray) -> float:
     if worth.fair:
         return len(x) * math.exp(pooled / max(1, len(x)))
     return (pooled - worth.base * worth.drain * spent) / (1.0 + worth.drain * spent)
+
+
+@leaf_kernel
+def term(fair: bool, weight: float, floor: float, sinr: float) -> float:
+    """Return a variable's term of the sum that is maximised: its rate, or that rate's logarithm.
+
+    Either is concave in x and convex in ξ.
+    """
+    rate = math.log1p(sinr)
+    return math.log(max(floor + rate, 1e-300)) if fair else weight * rate
 
 
 @leaf_kernel

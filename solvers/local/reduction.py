@@ -128,12 +128,12 @@ def reduce_network(network: Network, rising: BoolArray, idle: bool) -> Reduced:
     rows, work = np.zeros((len(network.exposed) + 1 + capped, size)), np.empty(users)
     gain, echo, top, per_x = np.empty(size), np.zeros(size), np.empty(size), np.empty(size)
     row, tangled, exposed = np.empty(size, np.int64), np.zeros(size, np.bool_), 0
-    steepest = np.zeros(size)
+    steepest, beam = np.zeros(size), np.empty(size, np.int64)
     for j in range(size):
-        per_x[j] = room / cost[user[j]]
+        per_x[j], beam[j] = room / cost[user[j]], network.beam[user[j]]
     for group in range(count):
         first = groups[group]
-        if group and network.beam[user[first - 1]] == network.beam[user[first]]:
+        if group and beam[first - 1] == beam[first]:
             tangled[first - 1] = tangled[first] = True
         for i in range(groups[group], groups[group + 1]):
             k, row[i] = user[i], -1
@@ -156,6 +156,6 @@ def reduce_network(network: Network, rising: BoolArray, idle: bool) -> Reduced:
         rows[exposed, j] = 1.0
     caps = _add_caps(network, response, user, per_x, rows[exposed + 1 :])
     kept, budgeted = _keep_binding(rows[exposed : exposed + 1 + caps], top)
-    layout = (rows[: exposed + kept], exposed, budgeted, row, steepest, groups, tangled)
+    layout = (rows[: exposed + kept], exposed, budgeted, row, steepest, groups, beam, tangled)
     worth = _worth(network, user, room)
     return Reduced(gain, echo, top, *layout, worth, user, room, cost, response)

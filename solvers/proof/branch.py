@@ -17,7 +17,7 @@ from ..local.reduced import Reduced
 from ..local.reduction import per_excess, reduce_network
 from .node import Polytope
 from .partial_order import PartialOrder, Relaxed, relax_order
-from .tree import BEST, Tree, keeps_order, plant
+from .tree import SOLVED, Tree, improves, plant
 
 _TIE_SLACK = 2 * TIE  # keeps the ties inside both of a pair's branches
 _CLIMB_STEPS = 2000
@@ -86,8 +86,7 @@ def tree_point(branch: Branch) -> Answer:
 def summit(branch: Branch) -> Answer:
     """Return the local optimum above the last node's point."""
     reduced, tree = branch.reduced, branch.tree
-    start = first_point(reduced)[0] if reduced.worth.fair else tree.x
+    start = first_point(reduced)[0] if tree.figures[SOLVED] == 0 else tree.x
     found = climb(reduced, start, _CLIMB_TOLERANCE, np.empty(_CLIMB_STEPS), False)
-    if keeps_order(reduced, tree.polytope, found.x):
-        tree.figures[BEST] = max(tree.figures[BEST], found.value)
+    improves(reduced, tree, found.x)
     return expand(branch.network, reduced, found.x, branch.relaxed.system.noise)

@@ -6,7 +6,7 @@ from noma_opt.model.points import level_of
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.compiled import leaf_kernel
 
-from ..local.reduced import Reduced, shrink_to_fit
+from ..local.reduced import Reduced, shrink_to_fit, term
 from .node import Node
 from .relaxation import Relaxation, dual_bound, option_value, rate_at
 
@@ -99,8 +99,9 @@ def choose_split(reduced: Reduced, dual: Relaxation, node: Node, x: FloatArray) 
                 width = math.log(max(node.high[j] / node.low[j], 1.0))
         level = level_of(reduced.rows, reduced.row[leader], x)
         level = min(max(level, node.low[leader]), node.high[leader]) + reduced.echo[leader] * power
-        weight = reduced.worth.weight[leader]
-        flattery = claimed - weight * math.log1p(reduced.gain[leader] * power / level)
+        worth, sinr = reduced.worth, reduced.gain[leader] * power / level
+        weight = worth.weight[leader]
+        flattery = claimed - term(worth.fair, weight, worth.floor[leader], sinr)
         # Halving a range of this width can gain no more than a chord's gap under the logarithm.
         chord = weight * width**2 / 8
         by_leader = rivals and (contested > _CONTESTED or not flattery < chord)

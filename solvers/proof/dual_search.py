@@ -13,11 +13,11 @@ from noma_opt.support.arrays import FloatArray
 from noma_opt.support.compiled import inner_kernel, leaf_kernel
 from noma_opt.support.linear import add_outer, add_scaled, cholesky, cholesky_solve
 
-from .intervals import best_power
 from .node import Node, Target
-from .relaxation import Options, Relaxation, dual_bound, rate_at
+from .relaxation import Options, Relaxation, dual_bound, fit_logarithm, near_peak, rate_at
 
 _STEPS = 80
+_FITS = 3
 _BARRIER_SHRINK = 0.15  # about as far as one step along the central path's tangent can follow
 _CENTRED = 0.5  # a Newton decrement under this many tau counts as on the central path
 _TO_BOUNDARY = 0.98  # the most of its price that a row loses in one step
@@ -43,14 +43,12 @@ def _smoothed_power(options: Options, o: int, price: float, tau: float) -> tuple
     least, most = options.least[o], options.most[o]
     if not (price > 0.0 and most > least):
         return most, 0.0
-    gain, echo = options.gain[o], options.echo[o]
-    weight, floor = options.weight[o], 1.0 / gain + least
-    x = min(max(best_power(gain, echo, weight, price), least), most) if echo > 0.0 else least
-    for _ in range(3 if echo > 0.0 else 1):
-        if echo > 0.0:  # fit a logarithm to the rate's slope and curvature at x
-            total, heard = 1.0 + (gain + echo) * x, 1.0 + echo * x
-            span = 1.0 / ((gain + echo) / total + echo / heard)
-            weight = options.weight[o] * span * gain / (total * heard)
+    weight, floor = options.weight[o], 1.0 / options.gain[o] + least
+    fitted = options.fair or options.echo[o] > 0.0  # otherwise the term is that logarithm
+    x = near_peak(options, o, price) if fitted else least
+    for _ in range(_FITS if fitted else 1):
+        if fitted:
+            weight, span = fit_logarithm(options, o, x)
             floor = span - (x - least)
         # The root of weight / (floor + z) + tau / z = price, in the form that does not cancel.
         half = 0.5 * (weight + tau - price * floor)

@@ -14,7 +14,7 @@ from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.compiled import inner_kernel, leaf_kernel
 from noma_opt.support.linear import add_scaled
 
-from ..local.reduced import Reduced, power_price
+from ..local.reduced import Reduced, power_price, term
 from .node import Node, Polytope
 
 _PASSES = 30
@@ -213,6 +213,8 @@ def _powers_from_prices(
                 scratch.harm_high[j] = math.inf
             elif row[j] < 0.0:
                 scratch.harm_low[j] = -math.inf
+    if reduced.worth.fair:
+        return True  # the harm was bounded for a sum of rates
     cheapest = max(cheapest * spends_all, power_price(reduced.worth, values[0]))
     dearest = max(dearest if spends_all else 0.0, power_price(reduced.worth, values[1]))
     for j in range(len(reduced.gain)):
@@ -236,15 +238,15 @@ def _powers_from_prices(
 @leaf_kernel
 def box_bound(reduced: Reduced, node: Node, price: float) -> float:
     """Bound the objective at this price of power, with each user at its lowest level."""
-    bound = 0.0
+    worth, bound = reduced.worth, 0.0
     for group in range(len(reduced.groups) - 1):
         best = -math.inf
         for j in range(reduced.groups[group], reduced.groups[group + 1]):
             if node.allowed[j] > 0.0:
                 most = node.most[j]
                 sinr = reduced.gain[j] * most / (node.low[j] + reduced.echo[j] * most)
-                rate = math.log1p(sinr) if most > 0.0 else 0.0
-                best = max(best, reduced.worth.weight[j] * rate - price * node.least[j])
+                earned = term(worth.fair, worth.weight[j], worth.floor[j], sinr)
+                best = max(best, earned - price * node.least[j])
         bound += best
     return bound + 1e-13 * abs(bound)
 

@@ -39,7 +39,7 @@ def node_over(store: FloatArray) -> Node:
 
 
 class Target(NamedTuple):
-    """What a node's bound must reach, in the unit of `objective`."""
+    """What a node's bound must reach, in the tree's unit."""
 
     cutoff: float  # nothing at or under this is of interest
     gap: float  # how far that is above the best point

@@ -14,19 +14,22 @@ import numpy as np
 from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.compiled import inner_kernel, leaf_kernel
 
-from ..local.reduced import Reduced, power_price
+from ..local.reduced import Reduced, power_price, term
 from .intervals import best_power, row_reach
 from .node import Node, Polytope, Target
 
 # A range whose whole width is worth less than this share of the gap gets no row.
 _NEGLIGIBLE = 1e-3
+_FITS = 6  # of a logarithm, in the search for a fair option's peak
 
 
 class Options(NamedTuple):
     """Each way for a group to answer the prices. A variable's two ends are adjacent, high first."""
 
+    fair: bool
     column: IntArray
     weight: FloatArray
+    floor: FloatArray
     gain: FloatArray  # this and the echo are divided by the option's level
     echo: FloatArray
     least: FloatArray
@@ -57,13 +60,13 @@ class Relaxation(NamedTuple):
 @inner_kernel
 def relax(reduced: Reduced, polytope: Polytope, node: Node, target: Target) -> Relaxation:
     """List the rows and options of a node."""
-    size, height = len(reduced.gain), len(polytope.rows)
-    whole, real = np.empty((7, 2 * size + height + 1), np.int64), np.empty((12, 2 * size + height))
+    size, height, worth = len(reduced.gain), len(polytope.rows), reduced.worth
+    whole, real = np.empty((6, 2 * size + height + 1), np.int64), np.empty((13, 2 * size + height))
     source, owner, variable, groups, column, own_row = (
         whole[0], whole[1], whole[2], whole[3], whole[4], whole[5],
     )  # fmt: skip
-    weight, gain, echo, least, most, spare, limit = (
-        real[0], real[1], real[2], real[3], real[4], real[5], real[6],
+    weight, floor, gain, echo, least, most, spare, limit = (
+        real[0], real[1], real[2], real[3], real[4], real[5], real[6], real[7],
     )  # fmt: skip
     count = columns = listed = kept = 0
     groups[0] = 0
@@ -72,14 +75,18 @@ def relax(reduced: Reduced, polytope: Polytope, node: Node, target: Target) -> R
         for j in range(reduced.groups[group], reduced.groups[group + 1]):
             if node.allowed[j] == 0.0 or (node.most[j] == 0.0 and silent):
                 continue
-            silent |= node.most[j] == 0.0
+            silent |= node.most[j] == 0.0 and not worth.fair
             low, high = node.low[j], node.high[j]
             signal = reduced.gain[j] * node.most[j]
-            at_stake = reduced.worth.weight[j] * (high - low) * signal / (low * (high + signal))
-            ranged = at_stake * size > _NEGLIGIBLE * target.gap
+            stake = 1.0 if worth.fair else worth.weight[j] * signal / (high + signal)
+            ranged = stake * (high - low) / low * size > _NEGLIGIBLE * target.gap
             for end in range(1 + ranged):
                 level = high if ranged and end == 0 else low
-                column[listed], weight[listed] = columns, reduced.worth.weight[j]
+                column[listed], weight[listed], floor[listed] = (
+                    columns,
+                    worth.weight[j],
+                    worth.floor[j],
+                )
                 gain[listed], echo[listed] = reduced.gain[j] / level, reduced.echo[j] / level
                 least[listed], most[listed] = node.least[j], node.most[j]
                 own_row[listed], spare[listed] = count if end else -1, high - low
@@ -103,29 +110,59 @@ def relax(reduced: Reduced, polytope: Polytope, node: Node, target: Target) -> R
     for i in range(count):
         for c in range(columns):
             rows[i, c] = polytope.rows[source[i], variable[c]]
-    answers = (real[7, :listed], real[8], real[9], real[10])
-    options = Options(column, weight, gain, echo, least, most, own_row, spare, *answers)
+    answers = (real[8, :listed], real[9], real[10], real[11])
+    terms = (worth.fair, column, weight, floor, gain, echo)
+    options = Options(*terms, least, most, own_row, spare, *answers)
     layout = (source, owner[:ranges], variable, groups[: kept + 1], options)
-    base_price = power_price(reduced.worth, target.cutoff)
-    return Relaxation(rows, limit, *layout, base_price, np.empty(count), real[11, :columns])
+    base_price = power_price(worth, target.cutoff)
+    return Relaxation(rows, limit, *layout, base_price, np.empty(count), real[12, :columns])
 
 
 @leaf_kernel
 def rate_at(options: Options, o: int, x: float) -> float:
-    """Return an option's weighted rate, in nats."""
-    if x == 0.0:
+    """Return an option's `term`."""
+    if x == 0.0 and not options.fair:
         return 0.0
-    return options.weight[o] * math.log1p(options.gain[o] * x / (1.0 + options.echo[o] * x))
+    sinr = options.gain[o] * x / (1.0 + options.echo[o] * x)
+    return term(options.fair, options.weight[o], options.floor[o], sinr)
+
+
+@leaf_kernel
+def fit_logarithm(options: Options, o: int, x: float) -> tuple[float, float]:
+    """Return w and s of the ``w log(s + Δx)`` that has an option's slope and curvature at x."""
+    gain, echo = options.gain[o], options.echo[o]
+    total, heard = 1.0 + (gain + echo) * x, 1.0 + echo * x
+    slope, bend = options.weight[o] * gain / (total * heard), (gain + echo) / total + echo / heard
+    if options.fair:
+        slope /= max(options.floor[o] + math.log1p(gain * x / heard), 1e-200)
+        bend += slope
+    return slope / bend, 1.0 / bend
+
+
+@leaf_kernel
+def near_peak(options: Options, o: int, price: float) -> float:
+    """Return the x at which an option earns most; for a fair one, a first guess above it."""
+    if options.fair:
+        x = 1.0 / price if price > 0.0 else math.inf
+    else:
+        x = best_power(options.gain[o], options.echo[o], options.weight[o], price)
+    return min(max(x, options.least[o]), options.most[o])
 
 
 @leaf_kernel
 def option_value(dual: Relaxation, o: int, price: float) -> float:
     """Return the most that an option can earn at this price."""
-    options = dual.options
-    x = best_power(options.gain[o], options.echo[o], options.weight[o], price)
-    x = min(max(x, options.least[o]), options.most[o])
+    options, rise = dual.options, 0.0
+    x, least, most = near_peak(options, o, price), options.least[o], options.most[o]
+    if options.fair and price > 0.0:
+        weight, span = fit_logarithm(options, o, x)
+        for _ in range(_FITS):
+            x = min(max(x + weight / price - span, least, 1e-3 * x), most)
+            weight, span = fit_logarithm(options, o, x)
+        slope = weight / span - price
+        rise = max(slope * (most - x), slope * (least - x))  # the tangent covers what is left
     rent = dual.y[options.own_row[o]] * options.spare[o] if options.own_row[o] >= 0 else 0.0
-    return rate_at(options, o, x) - price * x - rent
+    return rate_at(options, o, x) + rise - price * x - rent
 
 
 @leaf_kernel

@@ -3,7 +3,7 @@
 import heapq
 import itertools
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,15 +23,31 @@ from .fair_bound import fair_bound
 from .node import Target
 from .partial_order import PartialOrder, loosest_pair
 from .pool import OPEN, grown
-from .tree import BEST, SOLVED, explore, highest_bound
+from .tree import BEST, SOLVED, explore, from_tree, highest_bound, to_tree
 
-MEMORY_BYTES = 128 * 2**20  # for one tree's nodes, and again for the waiting orders
+MEMORY_BYTES = 128 * 2**20  # for the tree that grows, and again for those that wait
 _SLICE = 0.005  # seconds between looks at the clock
 _PATIENCE = 8  # nodes that a tree gets before the order is split instead
 _FIXED = PartialOrder(np.empty((0, 0), bool), np.empty((0, 2), np.int64), np.empty(0))
 _FLOOR_SLACK = 1e-10  # bit/s/Hz, for round-off in a candidate's rates
 
 _Pair = tuple[int, int]
+
+
+@dataclass
+class _Orders:
+    """A set of SIC orders, with its branch once that is opened."""
+
+    partial: PartialOrder
+    bound: float = math.inf
+    branch: Branch | None = None
+    budget: int = _PATIENCE  # nodes for its next turn
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory it holds."""
+        known = self.partial.ahead.nbytes + 1000
+        return 40 * known + self.branch.tree.pool.stores.nbytes if self.branch else known
 
 
 class Search:
@@ -56,19 +72,19 @@ class Search:
             network = least_network(self._system)
             least = beam_totals(self._system, network.least * network.unit)
             root = root._replace(ahead=forced_pairs(self._system, least), least=least)
-        turn, closed = itertools.count(0, -1), -math.inf
-        waiting = [(-math.inf, next(turn), root)]
+        turn, closed, first = itertools.count(0, -1), -math.inf, _Orders(root)
+        waiting, held = [(-math.inf, next(turn), first)], first.nbytes
         while waiting and not self.late:
-            above, _, partial = heapq.heappop(waiting)
-            bound, pair = (-above, None) if -above <= self._cutoff() else self._examine(partial)
-            bound = min(bound, -above)
-            if pair is None or (len(waiting) + 2) * (root.ahead.nbytes + 1000) > MEMORY_BYTES:
-                closed = max(closed, bound)
+            orders = heapq.heappop(waiting)[2]
+            held -= orders.nbytes
+            full = held > MEMORY_BYTES
+            parts = self._examine(orders, -waiting[0][0] if waiting and not full else -math.inf)
+            if not parts or (full and len(parts) > 1):
+                closed = max(closed, orders.bound)
                 continue
-            for first, second in (pair[::-1], pair):
-                decided = np.vstack([partial.decided, (first, second)])
-                child = PartialOrder(put_ahead(partial.ahead, first, second), decided, root.least)
-                heapq.heappush(waiting, (-bound, next(turn), child))
+            for part in parts:
+                heapq.heappush(waiting, (-part.bound, next(turn), part))
+                held += part.nbytes
             self.late = solver_clock() >= self._deadline
         bound = max(closed, self.values[-1], -waiting[0][0] if waiting else closed)
         return bound + round_off(self._problem, bound)
@@ -77,53 +93,76 @@ class Search:
         value = self.values[-1]
         return value + 0.99 * max(self.gap - round_off(self._problem, value), 0.1 * self.gap)
 
-    def _examine(self, partial: PartialOrder) -> tuple[float, _Pair | None]:
-        """Bound a set of orders; if the bound is too high, return a pair to split it on."""
-        branch = open_branch(self._system, partial, self._power(), MEMORY_BYTES)
-        self.branches += 1
-        if branch is None:
-            return -math.inf, None
-        if branch.reduced.worth.fair:
-            power = self._offer(branch, summit(branch))
-            bound = fair_bound(branch.network, power / branch.network.unit)
-            self.nodes += 1
-        else:
-            branch, power = self._grow(branch, partial)
-            worth = branch.reduced.worth
-            bound = worth.scale * (worth.base + highest_bound(branch.tree))
-            self.nodes += int(branch.tree.figures[SOLVED])
-        if bound <= self._cutoff() + 0.005 * self.gap or partial is _FIXED:
-            return bound, None
-        first, second, _ = loosest_pair(self._system, partial, branch.relaxed, power)
-        return bound, None if first < 0 else (first, second)
+    def _is_closed(self, orders: _Orders) -> bool:
+        return orders.bound <= self._cutoff() + 0.005 * self.gap
 
-    def _grow(self, branch: Branch, partial: PartialOrder) -> tuple[Branch, FloatArray]:
-        """Explore a branch until it closes, or its open pairs are what keeps it from closing."""
-        worth, figures, power = branch.reduced.worth, branch.tree.figures, self._power()
-        exact = not (branch.relaxed.chance >= 0).any()
-        budget = _PATIENCE
+    def _examine(self, orders: _Orders, rival: float) -> list[_Orders]:
+        """Lower a set's bound, but not far under a rival's. Return what is left of it to search."""
+        if self._is_closed(orders):
+            return []
+        partial, branch, power = orders.partial, orders.branch, self._power()
+        if fresh := branch is None:
+            orders.branch = branch = open_branch(self._system, partial, power, MEMORY_BYTES)
+            self.branches += 1
+        if branch is None:
+            orders.bound = -math.inf
+            return []
+        worth, exact = branch.reduced.worth, not (branch.relaxed.chance >= 0).any()
+        if worth.fair and fresh:
+            power = self._offer(branch, summit(branch))
+            orders.bound = min(
+                orders.bound, fair_bound(branch.network, power / branch.network.unit)
+            )
+            self.nodes += 1
+        # That bound is exact but for the order's own constraints, which are left to the tree.
+        if worth.scale > 0 and (exact or not worth.fair) and not self._is_closed(orders):
+            power = self._grow(orders, exact, rival)
+        if self._is_closed(orders):
+            return []
+        if exact:
+            return [orders] if worth.scale > 0 and branch.tree.pool.counts[OPEN] else []
+        a, b, _ = loosest_pair(self._system, partial, branch.relaxed, power)
+        pairs = [(b, a), (a, b)] if a >= 0 else []
+        return [_Orders(_deciding(partial, pair), orders.bound) for pair in pairs]
+
+    def _grow(self, orders: _Orders, exact: bool, rival: float) -> FloatArray:
+        """Explore a tree until it closes, falls behind, or is held open by its undecided pairs."""
+        branch, power = orders.branch, self._power()
+        assert branch is not None
+        worth, figures = branch.reduced.worth, branch.tree.figures
+        self.nodes -= int(figures[SOLVED])
         while branch.tree.pool.counts[OPEN]:
             if (now := solver_clock()) >= self._deadline:
                 self.late = True
                 break
-            best, cutoff = (v / worth.scale - worth.base for v in (self.values[-1], self._cutoff()))
+            best, cutoff = (to_tree(worth, value) for value in (self.values[-1], self._cutoff()))
             figures[BEST] = max(figures[BEST], best + 1e-3 * (cutoff - best))
-            target = Target(cutoff, (self._cutoff() - self.values[-1]) / worth.scale)
-            if explore(branch.reduced, branch.tree, target, budget):
+            gap = cutoff - best if worth.fair else (self._cutoff() - self.values[-1]) / worth.scale
+            promising = explore(branch.reduced, branch.tree, Target(cutoff, gap), orders.budget)
+            quick = solver_clock() - now < _SLICE
+            orders.budget = min(orders.budget * 2, 2**30) if quick else max(1, orders.budget // 2)
+            pool = branch.tree.pool
+            if pool.counts[OPEN] == len(pool.heap) < pool.most:
+                orders.branch = branch = branch._replace(
+                    tree=branch.tree._replace(pool=grown(pool))
+                )
+            if promising:
                 power = self._offer(branch, summit(branch))
                 if self._system.adaptive:  # the summit may lie across a tie
                     self._offer(branch, tree_point(branch), stationary=False)
-                if not exact and worth.scale * (worth.base + figures[BEST]) > self._cutoff():
+            if exact:
+                if rival > self._cutoff() and from_tree(worth, highest_bound(branch.tree)) < rival:
                     break
-            elif not exact and branch.tree.pool.counts[OPEN]:
+            elif promising:
+                if from_tree(worth, figures[BEST]) > self._cutoff():
+                    break
+            elif pool.counts[OPEN]:
                 power = tree_point(branch)[0]
-                if loosest_pair(self._system, partial, branch.relaxed, power)[2] > target.gap:
+                if loosest_pair(self._system, orders.partial, branch.relaxed, power)[2] > gap:
                     break
-            budget = budget * 2 if solver_clock() - now < _SLICE else max(1, budget // 2)
-            pool = branch.tree.pool
-            if pool.counts[OPEN] == len(pool.heap) < pool.most:
-                branch = branch._replace(tree=branch.tree._replace(pool=grown(pool)))
-        return branch, power
+        self.nodes += int(figures[SOLVED])
+        orders.bound = min(orders.bound, from_tree(worth, highest_bound(branch.tree)))
+        return power
 
     def _offer(self, branch: Branch, answer: Answer, stationary: bool = True) -> FloatArray:
         """Keep a branch's point if it is feasible in truth, and the best. Return its powers."""
@@ -147,3 +186,8 @@ class Search:
     def _power(self) -> FloatArray:
         assert self.best.power is not None
         return self.best.power
+
+
+def _deciding(partial: PartialOrder, pair: _Pair) -> PartialOrder:
+    decided = np.vstack([partial.decided, pair])
+    return PartialOrder(put_ahead(partial.ahead, *pair), decided, partial.least)

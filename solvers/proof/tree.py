@@ -9,7 +9,7 @@ from noma_opt.model.points import level_of
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.compiled import inner_kernel, kernel, leaf_kernel
 
-from ..local.reduced import Reduced, objective, power_price
+from ..local.reduced import Reduced, Worth, objective, power_price
 from .branching import choose_split, narrow, round_to_leaders
 from .dual_search import solve_node
 from .intervals import box_bound, contract, make_scratch
@@ -80,11 +80,17 @@ def _keep(tree: Tree, store: FloatArray, bound: float) -> None:
 
 
 @leaf_kernel
-def keeps_order(reduced: Reduced, polytope: Polytope, x: FloatArray) -> bool:
-    """Return whether ``x`` meets the constraints that the polytope adds."""
-    for i in range(len(reduced.rows), len(polytope.rows)):
-        if level_of(polytope.rows, i, x) - 1.0 > polytope.limit[i] - _INSIDE:
+def improves(reduced: Reduced, tree: Tree, x: FloatArray) -> bool:
+    """Record the point's value if it keeps the order and is the best; return whether it is."""
+    value = objective(reduced, x)
+    if reduced.worth.fair:
+        value = len(x) * math.log(max(value / max(1, len(x)), 1e-300))
+    if not value > tree.figures[BEST]:
+        return False
+    for i in range(len(reduced.rows), len(tree.polytope.rows)):
+        if level_of(tree.polytope.rows, i, x) - 1.0 > tree.polytope.limit[i] - _INSIDE:
             return False
+    tree.figures[BEST] = value
     return True
 
 
@@ -142,9 +148,7 @@ def explore(reduced: Reduced, tree: Tree, target: Target, budget: int) -> bool:
             continue
 
         round_to_leaders(reduced, dual, x)
-        value = objective(reduced, x)
-        if value > figures[BEST] and keeps_order(reduced, tree.polytope, x):
-            promising, figures[BEST] = True, value
+        promising = improves(reduced, tree, x)
         if current < math.inf:
             _close(tree, cutoff)
             if narrow(dual, node, current - cutoff, cutoff) < _SOLVE_AGAIN:
@@ -159,9 +163,22 @@ def explore(reduced: Reduced, tree: Tree, target: Target, budget: int) -> bool:
     return promising
 
 
+def to_tree(worth: Worth, value: float) -> float:
+    """Return a value of the problem's objective in the tree's unit: the sum of the terms."""
+    size = len(worth.weight)
+    reduced = value / worth.scale - worth.base
+    return size * math.log(max(reduced / size, 1e-300)) if worth.fair else reduced
+
+
+def from_tree(worth: Worth, terms: float) -> float:
+    """Undo `to_tree`."""
+    size = len(worth.weight)
+    return worth.scale * (worth.base + (size * math.exp(terms / size) if worth.fair else terms))
+
+
 @kernel
 def highest_bound(tree: Tree) -> float:
-    """Return a bound on the reduced objective."""
+    """Return a bound in the tree's unit."""
     bound = tree.figures[CLOSED]
     for place in range(tree.pool.counts[OPEN]):
         bound = max(bound, tree.pool.bound[tree.pool.heap[place]])
