@@ -1,5 +1,6 @@
 """The radio grid as a source: channels, then a link, then a problem, for every setting."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -97,16 +98,20 @@ class RadioGrid(Source):
             yield Posed(self.recipes[setting].demands.problem(link), known)
 
     def _links(self, cells: Sequence[Cell]) -> Iterator[tuple[Link, float]]:
-        last_channel: Any = None
-        links: dict[Any, tuple[Link, float]] = {}
-        for setting, draw, *_ in cells:
-            recipe = self.recipes[setting]
-            if (draw, recipe.channel) != last_channel:
-                last_channel, links = (draw, recipe.channel), {}
-                channels = self._channels(setting, draw)
-            if recipe.link_key not in links:
-                links = {recipe.link_key: timed_link(channels, recipe.demands, **recipe.link)}
-            yield links[recipe.link_key]
+        """Yield each cell's link. Neighbours share their channels, and their link, if they can."""
+        runs = itertools.groupby(
+            cells, lambda cell: (cell.draw, self.recipes[cell.setting].channel)
+        )
+        alike = [list(run) for _, run in runs]
+        drawn = (self._channels(run[0].setting, run[0].draw) for run in alike)
+        # A model's paths are small enough to make all at once, and a file's matrices are not.
+        for run, channels in zip(alike, drawn if self.pools else list(drawn), strict=True):
+            last_key = None
+            for cell in run:
+                _, options, demands, key = self.recipes[cell.setting]
+                if key != last_key:
+                    last_key, timed = key, timed_link(channels, demands, **options)
+                yield timed
 
     def _channels(self, setting: int, draw: int) -> Channels:
         if self.pools:

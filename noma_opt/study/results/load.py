@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from noma_opt.study.plan.settings import PathLike
 from noma_opt.study.results.manifest import Manifest
-from noma_opt.study.results.rows import ARRAY_COLUMNS, SCALAR_COLUMNS, SCHEMA, to_frame
+from noma_opt.study.results.rows import ARRAY_COLUMNS, SCALAR_COLUMNS, SCHEMA
 from noma_opt.study.results.store import RunFolder, Store
 
 
@@ -28,12 +29,25 @@ def columns_for(arrays: bool) -> list[str]:
 
 def collect(store: Store, manifest: Manifest, arrays: bool = False) -> Results:
     """Return the rows of the draws and allocators that ``manifest`` names."""
-    columns, labels = columns_for(arrays), list(manifest.allocators)
-    wanted = (pc.field("draw") < manifest.draws) & pc.field("allocator").isin(labels)
-    table = pa.concat_tables(
-        [SCHEMA.empty_table().select(columns), *(t.filter(wanted) for t in store.tables(columns))]
-    )
-    return Results(manifest, to_frame(table, labels, manifest.certifiers, manifest.run))
+    columns = columns_for(arrays)
+    table = pa.concat_tables([SCHEMA.empty_table().select(columns), *store.tables(columns)])
+    rows = _in_order(table, manifest).to_pandas()
+    if manifest.certifiers:
+        proven = rows["upper_bound"].where(rows["allocator"].isin(manifest.certifiers))
+        bound = proven.groupby([rows["setting"], rows["draw"]]).transform("min")
+        rows.insert(rows.columns.get_loc("upper_bound") + 1, "gap", bound - rows["value"])
+    rows["run"], rows["setting"] = manifest.run, rows.pop("setting")
+    return Results(manifest, rows)
+
+
+def _in_order(table: pa.Table, manifest: Manifest) -> pa.Table:
+    """Return each wanted row once, by setting, draw and allocator."""
+    labels = pa.array(list(manifest.allocators), pa.string())
+    place = pc.index_in(table["allocator"], labels).fill_null(-1).to_numpy()
+    setting, draw = table["setting"].to_numpy().astype(np.int64), table["draw"].to_numpy()
+    wanted = np.flatnonzero((place >= 0) & (draw < manifest.draws))
+    keys = (setting * manifest.draws + draw) * len(labels) + place
+    return table.take(wanted[np.unique(keys[wanted], return_index=True)[1]])
 
 
 def load_study(folder: PathLike, *, arrays: bool = False) -> pd.DataFrame:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from noma_opt.allocator import Status
@@ -61,16 +59,3 @@ def to_table(rows: list[Row], settings: pa.Table, schema: pa.Schema = SCHEMA) ->
     shared = settings.take(table["setting"])
     columns = [(shared if name in _SETTINGS else table)[name] for name in schema.names]
     return pa.Table.from_arrays(columns, schema=schema)
-
-
-def to_frame(table: pa.Table, labels: list[str], certifiers: list[str], run: str) -> pd.DataFrame:
-    """Order rows by setting, draw and allocator, and add each one's gap if any were certified."""
-    frame = table.to_pandas(split_blocks=True, self_destruct=True)
-    place = pd.Categorical(frame["allocator"], categories=labels).codes
-    frame = frame.iloc[np.lexsort((place, frame["draw"], frame["setting"]))]
-    frame = frame.drop_duplicates(KEY_COLUMNS).reset_index(drop=True)
-    if certifiers:
-        proven = frame["upper_bound"].where(frame["allocator"].isin(certifiers))
-        bound = proven.groupby([frame["setting"], frame["draw"]]).transform("min")
-        frame.insert(frame.columns.get_loc("upper_bound") + 1, "gap", bound - frame["value"])
-    return frame.assign(run=run)[[*frame.columns.drop("setting"), "run", "setting"]]

@@ -155,9 +155,10 @@ class RunFolder(Store):
 
 
 def _write_part(table: pa.Table, part: Path) -> None:
-    options = {"use_dictionary": _REPEATING, "write_statistics": False, "write_page_checksum": True}
+    # Measured floats do not compress, and nothing here reads statistics.
+    options = {"use_dictionary": _REPEATING, "compression": None, "write_statistics": False}
     with atomic_file(part) as stream:
-        pq.write_table(table, stream, **options)
+        pq.write_table(table, stream, write_page_checksum=True, **options)
 
 
 def _read(part: Path, columns: list[str] | None = None) -> pa.Table | None:
