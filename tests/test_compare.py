@@ -8,9 +8,8 @@ import pandas as pd
 import pytest
 import scipy.io
 import scipy.stats
-from cases import BASELINES, OPTIMISERS
 
-from noma_opt import build_problem
+from noma_opt import build_problem, list_allocators
 from noma_opt.radio import draw_channels
 
 SMALL = ("compare", "--antennas", 16, "--users", 6)
@@ -19,7 +18,7 @@ QUICK = ("--allocators", "equal", "kkt-newton")
 
 def test_the_default_run_races_every_allocator(cli):
     run = cli(*SMALL, "--draws", 2, "--format", "json")
-    assert {line["allocator"] for line in json.loads(run.out)} == {*OPTIMISERS, *BASELINES}
+    assert {line["allocator"] for line in json.loads(run.out)} == set(list_allocators())
 
 
 def test_the_summary_averages_the_same_feasible_draws(cli, tmp_path):
@@ -109,7 +108,7 @@ def test_zero_and_identical_users_do_not_end_a_run(cli, tmp_path):
         (["--allocators", "fixed:ratio"], "key=value"),
         (["--allocators", "fixed:ratio=big"], "finite number"),
         (["--channels", "missing.mat"], "no such file"),
-        (["--channels", "."], "not a file"),
+        (["--channels", "."], "it is a folder"),
         (["--axes", "ua"], "needs --channels"),
         (["--out", __file__, *QUICK], "output folder"),
     ],
