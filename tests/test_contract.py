@@ -95,6 +95,7 @@ def test_the_adaptive_rule_gains_where_the_order_by_gain_is_wrong(name, objectiv
 
 
 CONVERGING = {
+    "fast": {},
     "kkt-newton": {"max_iterations": 20_000, "tolerance": 1e-13},
     "cvxpy-clarabel": {"max_iterations": 1000, "tolerance": 1e-9},
     "cvxpy-sca": {"tolerance": 1e-9},
@@ -110,6 +111,9 @@ def test_multipliers_are_the_prices_of_the_budget_and_the_floors(name, objective
     plain = Problem(gains, [0, 0, 1], noise=0.4, budget=0.7, min_rate=floors, sic_residual=0.02)
     problem, step = posed(plain, "adaptive", objective), 1e-4
     result = get_allocator(name, **CONVERGING[name]).allocate(problem)
+    if (name, objective) == ("fast", "max-min"):
+        assert result.budget_multiplier is None
+        return
 
     def best(**change):
         moved = replace(problem, **change)
