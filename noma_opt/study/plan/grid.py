@@ -26,8 +26,9 @@ def sweep(name: str, given: Any) -> list[Any]:
     values = list(itertools.islice(given, MAX_SETTINGS + 1)) if several else [given]
     check_count(f"The number of {name} values in the grid", len(values), high=MAX_SETTINGS)
     variable = VARIABLES[name]
-    checked = {variable.check(value) for value in values if value is not None or variable.default}
-    return [None] * (None in values) + sorted(checked)
+    optional = variable.default is None and variable.stage != "level"  # as in rf_chains=[None, 8]
+    chosen = [value for value in values if value is not None or not optional]
+    return [None] * (len(chosen) < len(values)) + sorted(set(map(variable.check, chosen)))
 
 
 def make_grid(values: Mapping[str, Any]) -> Grid:
