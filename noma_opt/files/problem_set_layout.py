@@ -40,7 +40,9 @@ def pack(problem: Problem) -> Packed:
     caps = np.full(users, math.inf) if problem.power_cap is None else problem.power_cap
     per_user = (problem.beam, problem.noise, problem.min_rate, caps, objective.goal(users).weight)
     energy = (getattr(objective, name, default) for name, default in ENERGY.items())
-    terms = np.concatenate([*per_user, (problem.budget, problem.sic_residual, *energy)])
+    terms = np.concatenate(
+        [*per_user, (problem.budget, problem.sic_residual, *energy)], dtype=float
+    )
     return Packed(problem.gains, terms, problem.sic, objective.name)
 
 

@@ -58,7 +58,7 @@ def _rules(problem: Problem) -> str:
 
 def _posed_as_asked(stored: list[Problem], chains: list[int], settings: Settings) -> list[Problem]:
     """Return the problems with the flags' rules. One that they do not change is itself."""
-    asked = {}
+    asked: dict[str, Any] = {}
     for name, given in settings.given(*_RULES).items():
         asked[name], *others = sweep(name, given)
         if others:
