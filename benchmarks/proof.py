@@ -77,9 +77,8 @@ def capped(card: Scorecard, draws: int, seconds: float) -> None:
     bounded = np.array([result.upper_bound for result in proven]) - found
     closed = sum(result.status is Status.OPTIMAL for result in proven)
     print(f"  {len(problems)} feasible; fast's median {np.median(taken) * 1e3:.3g} ms")
-    print(
-        f"  global closed {closed} in {seconds:g} s each; fast is at most {bounded.max():.3g} under a bound"
-    )
+    print(f"  global closed {closed} in {seconds:g} s each")
+    print(f"  fast is at most {bounded.max():.3g} under a bound")
     card.at_most("fast's worst shortfall from global's best point", short.max(), 0.1)
 
 

@@ -7,6 +7,7 @@ import pytest
 from cases import ALGORITHM_1, DATA, KKT, needs_data
 
 from noma_opt import Problem, Status, audit_power, get_allocator
+from noma_opt.objectives import EnergyEfficiency, make_objective
 
 pytestmark = needs_data
 units = pytest.mark.parametrize(("gain", "power"), [(1, 1), (1e-11, 1e-3)])
@@ -69,3 +70,53 @@ def test_global_certifies_the_published_optima(users):
         assert result.status is Status.OPTIMAL
         assert result.upper_bound >= low - 1e-5
         assert problem.rates(result.power).sum() <= low + 0.01 + 1e-5
+
+
+def posed(name, gain, power):
+    """Yield each record with its problem, and by how much the units scale its value."""
+    for record in json.loads((DATA / f"reference/{name}.json").read_text()):
+        objective = dict(record["objective"])
+        if energy := "fixed_power" in objective:
+            objective["fixed_power"] *= power
+        problem = Problem(
+            np.array(record["gains"]) * gain,
+            record["beam"],
+            noise=record["noise"] * gain * power,
+            budget=record["budget"] * power,
+            objective=make_objective(**objective),
+            **{key: record[key] for key in ("min_rate", "sic", "sic_residual")},
+        )
+        yield record, problem, 1 / power if energy else 1
+
+
+@units
+@pytest.mark.parametrize("name", ["decodable", "objectives"])
+def test_both_rules_and_all_objectives_reach_the_best_known_value(name, gain, power):
+    for record, problem, scale in posed(name, gain, power):
+        assert problem.is_feasible() == record["feasible"]
+        if record["feasible"]:
+            assert problem.rates(np.array(record["power"]) * power) == pytest.approx(
+                record["rates"]
+            )
+            best = record["best_known"] * scale
+            gap = 1e-3 * (best if problem.objective.relative_gap else 1)
+            proven, local = (get_allocator(key).allocate(problem) for key in ("global", "fast"))
+            assert proven.status is Status.OPTIMAL
+            assert proven.upper_bound >= best
+            for audit in (audit_power(problem, found.power) for found in (proven, local)):
+                assert audit.feasible
+                assert audit.value >= best - gap
+
+
+@pytest.mark.parametrize("users", range(2, 11))
+def test_global_certifies_the_published_energy_optima(users):
+    folder = DATA / "data/interference_channel"
+    channels = json.loads((folder / "published_optima.json").read_text())["gains"]
+    optima = json.loads((folder / "published_energy.json").read_text())[str(users)]
+    options = {"noise": 1, "budget": users, "power_cap": 1, "objective": EnergyEfficiency(1, 15)}
+    for gains, low in zip(channels, optima, strict=True):
+        problem = Problem(np.array(gains)[:users, :users], **options)
+        result = get_allocator("global").allocate(problem)
+        assert result.status is Status.OPTIMAL
+        assert result.upper_bound >= low - 1e-6
+        assert problem.value(result.power) <= low + 0.01
