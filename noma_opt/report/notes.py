@@ -95,23 +95,23 @@ def decoding_warning(study: Overview, lines: pd.DataFrame) -> str:
     return ""
 
 
-def legend(study: Overview) -> str:
+def legend(study: Overview) -> list[str]:
     """Explain the columns and the marks that this study's tables have."""
     noun, summary = study.noun, study.summary
     label, unit = study.measure(study.focus)
     units = "Rates and gaps are in bit/s/Hz"
     if unit != "bit/s/Hz":
         units = f"Rates are in bit/s/Hz, and {label} and its gap in {unit}"
+    gap = f" The gap is the certified upper bound less the {label}." * study.certified
     parts = [
-        f"{units}: means over the feasible {noun}s, ± a 95% interval. A missing answer scores 0.",
-        f"The gap is the certified upper bound less the {label}." * study.certified,
-        f"Outage is the share of all {noun}s, feasible or not, without powers that meet every "
-        "constraint. Iterations and time are medians.",
-        "* fails on some feasible problems: it ranks last, and its means include answers that "
-        "break a constraint." * bool((summary["passes_audit"] < 1).any()),
-        "+ is scored after --repair moved its powers to the nearest feasible point."
+        f"{units}: means over the feasible {noun}s, ± a 95% interval. A missing answer scores 0."
+        f"{gap} Outage is the share of all {noun}s, feasible or not, without powers that meet "
+        "every constraint. Iterations and time are medians.",
+        f"* Fails on some feasible {noun}s, so it ranks last. Its means include the answers "
+        "that fail." * bool((summary["passes_audit"] < 1).any()),
+        "+ Scored after --repair moved its powers to the nearest feasible point."
         * bool(summary["repaired_draws"].any()),
         "A certificate covers the powers for the chosen grouping, not the grouping."
         * study.regrouped,
     ]
-    return " ".join(filter(None, parts))
+    return list(filter(None, parts))

@@ -12,6 +12,7 @@ from noma_opt.report.formats import latex
 from noma_opt.report.notes import decoding_warning, legend
 from noma_opt.report.overview import Overview
 from noma_opt.report.style import figure_bytes, themed
+from noma_opt.report.suite_table import suite_legend
 from noma_opt.report.tables import main_tables, setting_tables
 from noma_opt.study.results.load import Results
 from noma_opt.study.results.store import RunFolder
@@ -36,7 +37,7 @@ def write_page(results: Results, store: RunFolder) -> None:
         page = template.render(
             manifest=results.manifest,
             study=study,
-            suite=(printed[0], footnotes[-1]) if study.is_suite else None,
+            suite=(printed[0], suite_legend(study)) if study.is_suite else None,
             tables=setting_tables(results, study),
             legend=legend(study),
             warning=warning,

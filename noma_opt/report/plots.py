@@ -25,7 +25,9 @@ class Painter:
         self._marks = {name: marks(own) for name, own in study.summary.groupby("allocator")}
         self.measure = study.measure(study.focus)
         target = "bound" if study.certified else "best answer"
-        self.gap_label = f"Gap to the {target} ({self.measure.unit})"
+        self.gap_label = self.loss_label = f"Gap to the {target} ({self.measure.unit})"
+        if not study.feasible["feasible"].all():
+            self.loss_label += ",\nfailed answers valued at 0"
         # Under this a gap is round-off. A sum rate of 100 bit/s/Hz gives `global`'s own 0.001.
         typical = study.feasible["target"].median()
         self._tiny = 10.0 ** np.round(np.log10(typical) - 5) if typical > 0 else 1e-3
@@ -65,7 +67,7 @@ class Painter:
 
     def gap_against_time(self, gap: pd.Series, seconds: pd.Series) -> Figure:
         """Draw one point an allocator."""
-        figure, axes = new_axes("Median runtime (ms)", self.gap_label)
+        figure, axes = new_axes("Median runtime (ms)", self.loss_label)
         for label in filter(gap.__contains__, self.labels):
             style = self.style(label, linestyle="none", markersize=6)
             axes.plot(seconds[label] * 1e3, gap[label], label=self.name(label), **style)

@@ -112,7 +112,7 @@ class Sections:
         if not study.feasible.empty:
             losses = analysis.means_by_setting(study.feasible, study.feasible["loss"])
             found["gap"] = (
-                Quantity(self._painter.gap_label, losses, "gap"),
+                Quantity(self._painter.loss_label, losses, "gap"),
                 f"Mean gap over the feasible {noun}s, which can differ from point to point",
             )
         found.setdefault("sum_rate", mean("sum rate", "bit/s/Hz", scored["sum_rate"]))
@@ -144,7 +144,7 @@ class Sections:
             f"The {self._label} is averaged over all {self._noun}s, with 0 for one in outage, so "
             f"that points can be compared along the axis; the tables average the feasible "
             f"{self._noun}s alone. {self._gap_text} Bands are 95% intervals. Curves that coincide "
-            "take turns to carry a marker."
+            "take turns to carry a marker, and black dots mark their measured points."
         )
         if slices[_MOST_SLICES:]:
             text += (

@@ -123,7 +123,7 @@ def finish(figure: Figure) -> Figure:
 
 
 def _stagger(axes: Axes, lines: list[Line2D]) -> None:
-    """Let curves that lie on each other take turns to carry a marker."""
+    """Let curves that lie on each other take turns to carry a marker; dots keep their points."""
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     to_unit = axes.transScale + axes.transLimits
     groups: list[list[tuple[Line2D, Any]]] = []
@@ -139,6 +139,8 @@ def _stagger(axes: Axes, lines: list[Line2D]) -> None:
     for group in groups:
         if len(group) == 1:
             continue
+        if len(measured := group[0][0].get_xydata()) < _MARKERS_ACROSS:  # type: ignore[arg-type]
+            axes.plot(*np.transpose(measured), "k.", markersize=2.5, zorder=3)
         each = min(5, max(2, _MARKERS_ACROSS // len(group)))
         for turn, (line, points) in enumerate(group):
             x = np.linspace(points[0, 0], points[-1, 0], each * len(group))[turn :: len(group)]

@@ -73,7 +73,7 @@ def _notes(results: Results, study: Overview) -> list[str]:
     return notes
 
 
-def suite_legend(study: Overview) -> str:
+def suite_legend(study: Overview) -> list[str]:
     """Explain the suite's table."""
     target = "the certified upper bound" if study.certified else "that best answer"
     parts = [
@@ -81,9 +81,9 @@ def suite_legend(study: Overview) -> str:
         f"come within {SOLVED_WITHIN:.1%} of the best answer of any allocator here. Gap: the mean "
         f"shortfall from {target}; an answer that breaks a constraint, or none, counts as 100%. "
         f"Time: the geometric mean, shifted by {TIME_SHIFT_S * 1e3:g} ms, solved or not.",
-        "* fails on some feasible problems." * bool((study.summary["passes_audit"] < 1).any()),
-        "+ is scored after --repair." * bool(study.summary["repaired_draws"].any()),
+        "* Fails on some feasible problems." * bool((study.summary["passes_audit"] < 1).any()),
+        "+ Scored after --repair." * bool(study.summary["repaired_draws"].any()),
         "Nothing here is certified: add the allocator global before you quote these figures."
         * (not study.certified),
     ]
-    return " ".join(filter(None, parts))
+    return list(filter(None, parts))

@@ -30,9 +30,9 @@ def render(results: Results, form: str) -> str:
 def main_tables(results: Results, study: Overview) -> tuple[list[Block], list[str]]:
     """Return the tables that a study prints, and their footnotes."""
     if study.is_suite:
-        return [suite_block(results, study)], [*results.manifest.notes, suite_legend(study)]
+        return [suite_block(results, study)], [*results.manifest.notes, *suite_legend(study)]
     blocks = [block for found in setting_tables(results, study).values() for block in found]
-    return blocks, [*results.manifest.notes, legend(study)]
+    return blocks, [*results.manifest.notes, *legend(study)]
 
 
 def setting_tables(results: Results, study: Overview) -> dict[int, list[Block]]:

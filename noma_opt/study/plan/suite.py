@@ -39,7 +39,8 @@ class Suite(Source):
 
     def identity(self) -> dict[str, Any]:
         families = [family.label for family in FAMILIES]
-        return {"suite": self._name, "families": families, **self._rules}
+        rules = {name: [rule] if name in VARIABLES else rule for name, rule in self._rules.items()}
+        return {"suite": self._name, "families": families, **rules}
 
     def pose(self, cells: Sequence[Cell]) -> Iterator[Posed]:
         return (Posed(FAMILIES[cell.setting].problem(cell.draw, **self._rules)) for cell in cells)

@@ -83,7 +83,7 @@ def convergence_curves(sample: pd.DataFrame) -> dict[str, FloatArray]:
         steps = np.arange(min(_LONGEST_CURVE, rows["history"].map(len).max()))
         values = np.array([past[np.minimum(steps, len(past) - 1)] for past in rows["history"]])
         curves[str(name)] = (rows["target"].to_numpy()[:, None] - values).mean(axis=0)
-    return curves
+    return {name: curve for name, curve in curves.items() if len(curve) > 1}
 
 
 def user_rates(sample: pd.DataFrame) -> dict[str, FloatArray]:

@@ -1,0 +1,208 @@
+import io
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.stats
+
+from noma_opt import (
+    InputError,
+    Problem,
+    audit_power,
+    build_problem,
+    export_problems,
+    get_allocator,
+    run_study,
+    summarise,
+)
+from noma_opt.objectives import MaxMin, SumRate
+from noma_opt.radio import draw_channels
+from noma_opt.report.formats import percent
+from noma_opt.report.tables import render
+from noma_opt.study.plan.settings import make_settings
+from noma_opt.study.run.execute import execute
+from noma_opt.support.terminal import Terminal
+
+SMALL = {"antennas": 16, "users": 6, "min_rate": 0.5, "draws": 12}
+CROWDED = {"antennas": 8, "users": 12, "min_rate": 0.2, "draws": 12, "precoder": "svd"}
+NEWER = ["decoded_sum_rate", "decoded_min_rate", "decodes_floors", "energy_efficiency"]
+
+
+def study(**settings):
+    return execute(make_settings(settings), Terminal(bar=False))
+
+
+def words(text):
+    return " ".join(text.split())
+
+
+def cells(text, name, table=0):
+    return [line.split() for line in text.splitlines() if line.startswith(f"{name} ")][table]
+
+
+def test_the_table_counts_infeasible_draws_as_outage():
+    results = study(**SMALL | {"snr_db": 2, "allocators": "global"})
+    share = 1 - results.rows["problem_feasible"].mean()
+    assert 0 < share < 1
+    assert f"{100 * share:.3g}%" in cells(render(results, "table"), "global")
+    line = summarise(results.rows).iloc[0]
+    assert (line.outage, line.passes_audit) == (pytest.approx(share), 1)
+    assert line.served_value == pytest.approx(results.rows["sum_rate"].sum() / 12)
+
+
+def test_a_setting_with_no_feasible_draw_gets_its_reason_and_no_dashes():
+    text = render(study(**SMALL | {"min_rate": 30, "allocators": "fast"}), "table")
+    assert "highest common rate" in words(text)
+    assert "---" not in text
+
+
+def test_the_gap_has_its_own_interval():
+    results = study(**SMALL, allocators=["global", "kkt-newton"])
+    gaps = results.rows.query("allocator == 'kkt-newton'")["gap"].dropna()
+    low, high = scipy.stats.ttest_1samp(gaps, 0).confidence_interval()
+    line = json.loads(render(results, "json"))[1]
+    assert (line["gap_ci_low"], line["gap_ci_high"]) == pytest.approx((low, high))
+    assert f"{gaps.mean():.4f} ± {(high - low) / 2:.4f}" in render(results, "table")
+
+
+def test_an_overspender_is_in_outage_and_moved_powers_are_said(cli, tmp_path):
+    path = export_problems(tmp_path / "set.npz", **SMALL)
+    with np.load(path) as stored:
+        power = stored["power"]
+    np.save(tmp_path / "double.npy", 2 * power)
+    np.save(tmp_path / "rounded.npy", power * (1 + 1e-7))
+    files = [tmp_path / "double.npy", tmp_path / "rounded.npy"]
+    text = cli("score", path, *files).out
+    double = next(line.split() for line in text.splitlines() if line.startswith("double"))
+    assert "*" in double
+    assert "100%" in double
+    assert "powers moved for rounding in" in words(text)
+    assert "--repair" not in text
+    repaired = words(cli("score", path, *files, "--repair").out)
+    assert "powers moved by --repair in" in repaired
+    assert "+ Scored after --repair" in repaired
+
+
+@pytest.mark.parametrize("form", ["table", "markdown", "latex"])
+def test_floors_that_are_missed_once_decoded_are_said_with_the_cure(form):
+    audits = []
+    for draw in range(12):
+        channels = draw_channels(8, 12, draw=draw)
+        problem = build_problem(channels, snr_db=20, min_rate=0.2, precoder="svd")
+        if problem.is_feasible():
+            audits.append(audit_power(problem, get_allocator("fast").allocate(problem).power))
+    missed = sum(audit.decoded_rates.min() < 0.2 - 1e-6 for audit in audits)
+    text = words(render(study(**CROWDED, allocators="fast"), form))
+    assert missed
+    assert f"miss a floor in {missed} of the {len(audits)} feasible draws" in text
+    assert "--sic adaptive" in text
+    assert f"{np.mean([audit.decoded_rates.sum() for audit in audits]):.3f}" in text
+    assert "decod" not in render(study(**CROWDED, sic="adaptive", allocators="fast"), form)
+
+
+def test_rows_of_format_1_give_no_mean_over_the_newer_rows_alone():
+    results = study(**CROWDED, allocators="fast")
+    rows = results.rows.astype({"decodes_floors": object})
+    rows.loc[:5, [*NEWER, "rf_chains_used", "grouping_s"]] = None
+    line = summarise(rows).iloc[0]
+    assert np.isnan([line.decoded_sum_rate, line.decoded_outage, line.energy_efficiency]).all()
+    text = words(render(replace(results, rows=rows), "table"))
+    assert "saved without decoded rates. --sic adaptive" in text
+    assert "nan" not in text
+
+
+@pytest.mark.parametrize(
+    ("settings", "heading"),
+    [
+        ({"objective": "max-min"}, "lowest rate"),
+        ({"objective": "proportional-fair"}, "geometric mean rate"),
+        ({"objective": "energy-efficiency"}, "energy efficiency"),
+        ({"weights": [9, 1, 1, 1, 1, 0]}, "weighted sum rate"),
+    ],
+)
+def test_the_table_follows_the_objective_and_fits_100_columns(settings, heading):
+    allocators = {"cvxpy-clarabel": "global", "equal": "equal"}
+    options = {"min_rate": 0, "draws": 4, "rf_chains": 6, "allocators": allocators}
+    results = study(**SMALL | options | settings)
+    text, means = render(results, "table"), results.rows.groupby("allocator")["value"].mean()
+    assert f"| allocator | {heading} | gap | outage | sum rate |" in render(results, "markdown")
+    assert float(cells(text, "equal")[1]) == pytest.approx(means["equal"], abs=1e-3)
+    assert summarise(results.rows)["allocator"][0] == "cvxpy-clarabel"
+    assert max(map(len, text.splitlines())) <= 100
+
+
+def test_the_table_fits_an_80_column_terminal_and_cp1252(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    allocators = {"cvxpy-clarabel": "global", "kkt-newton": "kkt-newton"}
+    text = render(study(**SMALL, allocators=allocators), "table")
+    assert max(map(len, text.splitlines()[1:])) < 80
+    assert b"-----" in text.encode("cp1252")
+
+
+def test_a_grouping_is_timed_apart_and_not_certified():
+    results = study(**SMALL | {"draws": 3}, grouping="correlation", rf_chains=4, allocators="fast")
+    text = words(render(results, "table"))
+    assert "Mean RF chains: 4. Grouping and precoding, timed apart" in text
+    assert "not the grouping" in text
+    rate = results.rows["sum_rate"].mean()
+    assert f"{rate / (4 * 0.305 + 0.2 + 0.032):.3f}" in text
+
+
+def test_a_list_of_unlike_problems_names_only_what_they_share():
+    problems = [Problem(np.eye(k) + 0.1, noise=0.1, budget=k, min_rate=0.1) for k in (2, 3)]
+    text = render(study(problems=problems, allocators="fast"), "table")
+    assert text.startswith("floor 0.1 bit/s/Hz: 2 problems, 0 infeasible")
+    mixed = [replace(problems[0], objective=goal) for goal in (MaxMin(), SumRate())]
+    assert (
+        cells(render(study(problems=mixed, allocators="fast"), "table"), "allocator")[1] == "value"
+    )
+
+
+def test_runs_of_different_settings_are_summarised_side_by_side():
+    runs = [
+        run_study(**SMALL | {"antennas": 16}, allocators=["global", "equal"]),
+        run_study(**SMALL | {"antennas": 32}, allocators="fast"),
+        run_study(**SMALL | {"seed": 1}, allocators="fast"),
+    ]
+    joined = summarise(pd.concat(runs))
+    apart = pd.concat(map(summarise, runs))
+    assert joined["setting"].tolist() == [0, 0, 1, 2]
+    for column in ("antennas", "draws", "sum_rate", "outage"):
+        assert joined[column].tolist() == apart[column].tolist()
+    assert joined["gap"].notna().tolist() == [True, True, False, False]
+
+
+def test_runs_of_the_same_problems_share_a_table_and_a_bound():
+    first = run_study(**SMALL, allocators=["global", "equal"])
+    second = run_study(**SMALL, allocators=["fixed", "equal"])
+    whole = summarise(run_study(**SMALL, allocators=["global", "equal", "fixed"]))
+    joined = summarise(pd.concat([second, first]))
+    assert joined["allocator"].tolist() == whole["allocator"].tolist()
+    assert joined["gap"].tolist() == pytest.approx(whole["gap"].tolist())
+    assert (joined["draws"] == 12).all()
+
+
+def test_rows_that_cannot_be_summarised_together_say_why():
+    rows = run_study(**SMALL, allocators={"mine": "equal"})
+    with pytest.raises(InputError, match="Two rows of allocator mine give different answers"):
+        summarise(pd.concat([rows, run_study(**SMALL, allocators={"mine": "fixed"})]))
+    with pytest.raises(InputError, match="no draw has a row of every allocator"):
+        summarise(pd.concat([rows[:6], rows[6:].assign(allocator="other")]))
+    with pytest.raises(InputError, match="no rows"):
+        summarise(rows[:0])
+    with pytest.raises(InputError, match="they lack feasible"):
+        summarise(rows.drop(columns="feasible"))
+
+
+def test_rows_from_a_csv_file_give_the_same_summary():
+    rows = run_study(**SMALL, snr_db=[2, 20], allocators=["global", "equal"])
+    read = summarise(pd.read_csv(io.StringIO(rows.to_csv(index=False))))
+    for column in ("sum_rate", "gap", "meets_c3", "outage", "decoded_outage"):
+        assert read[column].tolist() == pytest.approx(summarise(rows)[column].tolist())
+
+
+def test_a_share_reads_0_or_100_percent_only_if_it_is():
+    shares = [0, 1e-4, 0.075, 1 - 1e-4, 1, np.nan]
+    assert list(map(percent, shares)) == ["0%", "<0.1%", "7.5%", ">99.9%", "100%", "-"]
