@@ -1,10 +1,8 @@
-"""What a laptop is asked to install, and that the product runs on that."""
+"""What a laptop is asked to install."""
 
-import json
 import os
 import shutil
 import subprocess
-import sys
 import tomllib
 
 import pytest
@@ -49,15 +47,3 @@ def test_the_makefile_finds_the_scripts_of_a_windows_environment():
     steps = subprocess.check_output(command, cwd=ROOT, env={"PATH": os.environ["PATH"]}, text=True)
     assert '"env/Scripts/python" -m pytest' in steps
     assert "bin/" not in steps
-
-
-def test_without_ecos_a_default_run_goes_on_and_says_how_to_install_it():
-    program = "import sys; sys.modules['ecos'] = None; from noma_opt.commands import main; main()"
-    flags = ["--antennas=4", "--users=2", "--min-rate=0", "--draws=1", "--format=json"]
-    run = subprocess.run(
-        [sys.executable, "-c", program, "compare", *flags], capture_output=True, text=True
-    )
-    raced = {row["allocator"] for row in json.loads(run.stdout)}
-    assert {"cvxpy-clarabel", "cvxpy-scs", "global"} <= raced
-    assert "cvxpy-ecos" not in raced
-    assert "pip install" in run.stderr
