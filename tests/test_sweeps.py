@@ -49,6 +49,25 @@ def test_rows_do_not_depend_on_how_draws_are_batched(monkeypatch):
     assert run_study(**options).drop(columns=timed).equals(together.drop(columns=timed))
 
 
+def test_a_sweep_may_hold_the_automatic_value_and_resume(tmp_path):
+    run_study(**SMALL, rf_chains=[4, None], out=tmp_path)
+    rows = run_study(**SMALL | {"draws": 3}, rf_chains=[None, 4], out=tmp_path)
+    assert rows["rf_chains"].isna().tolist() == [True] * 3 + [False] * 3
+
+
+def test_allocators_are_warmed_up_under_the_studys_own_rule_and_objective(monkeypatch):
+    seen = []
+
+    def note(self, problem):
+        seen.append((problem.sic, problem.objective.name))
+        return np.ones(problem.users)
+
+    monkeypatch.setattr("noma_opt.baselines.equal.Equal.weights", note)
+    run_study(**SMALL | {"allocators": "equal", "draws": 1}, sic="adaptive", objective="max-min")
+    assert len(seen) > 1
+    assert set(seen) == {("adaptive", "max-min")}
+
+
 def test_a_ray_list_can_be_swept_over_antennas():
     rays = ROOT / "examples/rays.csv"
     options = {"power_dbm": 20, "noise_dbm": -90, "draws": 1, "allocators": "equal"}
@@ -144,6 +163,7 @@ def test_an_allocator_that_does_not_handle_the_objective_is_left_out_or_refused(
     [
         ({"sic": "adaptve"}, "Did you mean 'adaptive'"),
         ({"sic_residual": [0, 1.5]}, "sic_residual is 1.5"),
+        ({"sic_residual": [None]}, "finite number"),
         ({"power_cap": 0}, "power_cap must be at least"),
         ({"antennas": [8, 64], "rf_chains": 9}, "only 8 antennas"),
         ({"users": [2, 3], "weights": [1, 2]}, "2 weights for 3 users"),

@@ -39,6 +39,7 @@ class Runner:
     def __init__(self, plan: Plan, entrants: list[Entrant]) -> None:
         self._plan, self._entrants = plan, entrants
         self._settings = settings_table(plan.source.points)
+        self._most_users = max(point.get("users") or 1 for point in plan.source.points)
         self._schema = pa.schema([*SCHEMA, *plan.source.extra_columns.items()])
         self._local: dict[str, PowerAllocator] = {}
         self._sandboxes: dict[str | None, Sandbox] = {}
@@ -82,8 +83,8 @@ class Runner:
                 posed = list(self._plan.source.pose(stage))
                 rows += self._rows(stage, posed, failures)
                 done += size
-                size = max(1, _STAGE_GAINS // max(item.problem.users for item in posed) ** 2)
-                size = min(size, _STAGE_CELLS)
+                users = max(self._most_users, *(item.problem.users for item in posed))
+                size = max(1, min(_STAGE_CELLS, _STAGE_GAINS // users**2))
         table = to_table(rows, self._settings, self._schema).replace_schema_metadata(failures)
         return table, time.perf_counter() - start
 
