@@ -67,6 +67,16 @@ class Search:
 
     def run(self) -> float:
         """Search, and return a bound on the objective."""
+        bound, known = math.inf, 0
+        # A node that cannot be split keeps its bound, which a better point can lower: for energy
+        # efficiency that raises the price of power.
+        while len(self.values) > known and bound - self.values[-1] > self.gap and not self.late:
+            known = len(self.values)
+            bound = min(bound, self._pass())
+        bound = max(bound, self.values[-1])
+        return bound + round_off(self._problem, bound)
+
+    def _pass(self) -> float:
         root = _FIXED
         if self._system.adaptive:
             network = least_network(self._system)
@@ -86,8 +96,7 @@ class Search:
                 heapq.heappush(waiting, (-part.bound, next(turn), part))
                 held += part.nbytes
             self.late = solver_clock() >= self._deadline
-        bound = max(closed, self.values[-1], -waiting[0][0] if waiting else closed)
-        return bound + round_off(self._problem, bound)
+        return max(closed, -waiting[0][0]) if waiting else closed
 
     def _cutoff(self) -> float:
         value = self.values[-1]

@@ -157,8 +157,6 @@ def explore(reduced: Reduced, tree: Tree, target: Target, budget: int) -> bool:
         choice = choose_split(reduced, dual, node, x)
         if choice[0] >= 0:
             _split(reduced, tree, store, node, choice, bound)
-        elif promising and price > 0.0:
-            _keep(tree, store, bound)  # the better point will raise the price, and lower the bound
         else:
             promising = True  # the relaxation is exact here, so only rounding can have lost rate
             _close(tree, bound)
