@@ -50,6 +50,7 @@ class Overview:
         self.is_suite = bool(self.points["family"].notna().all())
         self.noun = "problem" if self.is_suite or self.points["precoder"].hasnans else "draw"
         self.regrouped = bool(self.points["grouping"].isin(["search", "correlation"]).any())
+        self.varies_hardware = self.regrouped or bool(self.points["rf_chains"].notna().any())
         power = self.points["power_dbm"].astype(float)
         self.physical = not np.allclose(power, 10 * math.log10(PAPER_BUDGET_MW), rtol=1e-12)
 
@@ -87,7 +88,7 @@ class Overview:
         weights = [1.0] if name == SumRate.name and self._weighted else None
         objective = make_objective(name, weights, fixed_power=1.0)
         if name == EnergyEfficiency.name and self.noun == "problem" and not self.is_suite:
-            return Measure(objective.label, "bit/s/Hz per unit of fixed_power")
+            return Measure(objective.label, "bit/s/Hz per unit of power")
         return Measure(objective.label, objective.unit)
 
     def describe(self, setting: int, names: list[str] | None = None) -> str:

@@ -41,18 +41,22 @@ class Painter:
         """Return an allocator's colour, marker and dashes."""
         return line_style(self.labels.index(label)) | changes
 
-    def gap_scale(self, axes: Axes, gaps: Any, axis: str = "y") -> None:
+    def gap_scale(self, axes: Axes, gaps: Any, axis: str = "y", most_ticks: int = 9) -> None:
         """Make an axis logarithmic, but linear near zero, which a gap can be."""
-        finite = np.asarray(gaps, float)[np.isfinite(gaps)]
-        low = min(-0.4 * self._tiny, 2 * finite.min(initial=0))
-        high = max(2 * self._tiny, 2 * finite.max(initial=0))
-        getattr(axes, f"set_{axis}scale")("symlog", linthresh=self._tiny, linscale=1)
-        axes.set(**{f"{axis}lim": (low, high)})
+        finite, tiny = np.asarray(gaps, float)[np.isfinite(gaps)], self._tiny
+        low, high = min(-0.4 * tiny, 2 * finite.min(initial=0)), 2 * finite.max(initial=tiny)
+        getattr(axes, f"set_{axis}scale")("symlog", linthresh=tiny, linscale=1)
+        # Decades are counted outwards from 0, so that the ticks are evenly spaced.
+        under, over = (max(0, int(np.log10(end / tiny) + 1)) for end in (-low, high))
+        stride = -(-(under + over + 1) // most_ticks)
+        steps = np.arange(-(under // stride), over // stride + 1) * stride
+        ticks = np.sign(steps) * tiny * 10.0 ** (np.abs(steps) - 1)
+        axes.set(**{f"{axis}ticks": ticks, f"{axis}lim": (low, high)})
         plain_ticks(getattr(axes, f"{axis}axis"))
 
     def intervals(self, x_label: str, table: pd.DataFrame, *, as_gap: bool = False) -> Figure:
         """Draw one ``mean`` and interval an allocator, in the table's order."""
-        figure, axes = new_axes(x_label, "", height=0.6 + 0.16 * len(table))
+        figure, axes = new_axes(x_label, "", height=0.7 + 0.16 * len(table))
         for place, (label, line) in enumerate(table.iterrows()):
             spread = np.abs([[line["mean"] - line["ci_low"]], [line["ci_high"] - line["mean"]]])
             style = self.style(str(label), linestyle="none")
@@ -60,8 +64,7 @@ class Painter:
         axes.set_yticks(range(len(table)), [self.name(label) for label in table.index])
         axes.set_ylim(len(table) - 0.4, -0.6)
         if as_gap:
-            self.gap_scale(axes, table.to_numpy(), "x")
-            axes.xaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
+            self.gap_scale(axes, table.to_numpy(), "x", most_ticks=7)
             axes.axvline(0, color="black", linewidth=0.6)
         return figure
 

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from noma_opt.report.formats import Block, count, number
-from noma_opt.report.notes import undecoded
 from noma_opt.report.overview import Overview, axis_label, label_of
 from noma_opt.report.plots import Painter
-from noma_opt.report.sweeps import Quantity, draw_sweep
+from noma_opt.report.quantities import Quantity, sweep_quantities
+from noma_opt.report.sweeps import draw_sweep
 from noma_opt.report.tables import decimals_for
 from noma_opt.study.results import analysis
 from noma_opt.support.errors import InputError
@@ -56,19 +56,19 @@ class Sections:
 
     def __iter__(self) -> Iterator[Section]:
         study = self._study
-        quantities = self._quantities()
+        quantities = sweep_quantities(study, self._painter)
         for variable in study.swept:
             yield self._sweep(variable, quantities)
         if study.feasible.empty:
             return
         if not study.swept:
-            name, (quantity, caption) = next(iter(quantities.items()))
+            name, quantity = next(iter(quantities.items()))
             plot = self._painter.intervals(quantity.label, self._ranked(quantity.means))
             text = (
                 f"Most of an interval's width comes from the {self._noun}s, which all allocators "
                 "share; the gap and the paired differences take that out."
             )
-            yield Section(axis_label(self._label), text, {name: Plot(plot, f"{caption}.")})
+            yield Section(axis_label(self._label), text, {name: Plot(plot, quantity.caption)})
         if (study.feasible["runtime_s"] > 0).any():
             yield self._speed()
         if self._with_arrays is not None:
@@ -82,51 +82,7 @@ class Sections:
         summary, setting = self._study.summary, self._study.focus if setting is None else setting
         return table.loc[setting].loc[summary.loc[summary["setting"] == setting, "allocator"]]
 
-    def _quantities(self) -> dict[str, tuple[Quantity, str]]:
-        """Return what to plot against each variable, with captions, by the start of a file name."""
-        study, noun = self._study, self._noun
-        scored, passes = study.scored, study.scored["feasible"]
-
-        def mean(label: str, unit: str, values: pd.Series) -> tuple[Quantity, str]:
-            means = analysis.means_by_setting(scored, values.where(passes, 0.0))
-            caption = f"Mean {label} over all {noun}s; an outage counts as 0"
-            return Quantity(f"{axis_label(label, unit)},\noutage counted as 0", means), caption
-
-        def share(label: str, marks: pd.Series, name: str, reference: pd.Series) -> Quantity:
-            means = analysis.means_by_setting(scored, marks)
-            return Quantity(label, means, "share", (name, reference))
-
-        found = {}
-        found[self._label.replace(" ", "_")] = mean(self._label, self._unit, scored["value"])
-        infeasible = study.points["infeasible_draws"] / study.points["draws"]
-        found["outage"] = (
-            share("Outage probability", ~passes, "infeasible", infeasible),
-            f"Share of all {noun}s without powers that meet every constraint",
-        )
-        if (undecoded(study.summary) > 0).any() and study.summary["decoded_outage"].notna().all():
-            missed = ~(passes & scored["decodes_floors"].eq(True))
-            found["decoded_outage"] = (
-                share("Outage with decoding counted", missed, "infeasible", infeasible),
-                "The same, counting also the floors that are missed once decoding is counted",
-            )
-        if not study.feasible.empty:
-            losses = analysis.means_by_setting(study.feasible, study.feasible["loss"])
-            found["gap"] = (
-                Quantity(self._painter.loss_label, losses, "gap"),
-                f"Mean gap over the feasible {noun}s, which can differ from point to point",
-            )
-        found.setdefault("sum_rate", mean("sum rate", "bit/s/Hz", scored["sum_rate"]))
-        hardware = study.regrouped or study.points["rf_chains"].notna().any()
-        if hardware and scored["energy_efficiency"].notna().all():
-            efficiency = mean("energy efficiency", "bit/s/Hz/W", scored["energy_efficiency"])
-            found.setdefault("energy_efficiency", efficiency)
-        found["feasible"] = (
-            share(f"{noun.title()}s served", passes, "feasible", 1 - infeasible),
-            f"Share of all {noun}s with powers that meet every constraint",
-        )
-        return found
-
-    def _sweep(self, variable: str, quantities: dict[str, tuple[Quantity, str]]) -> Section:
+    def _sweep(self, variable: str, quantities: dict[str, Quantity]) -> Section:
         study = self._study
         others = [name for name in study.swept if name != variable]
         values = study.points[variable]
@@ -137,9 +93,9 @@ class Sections:
         ]
         plots = {}
         for page_number, page in enumerate(pages, 1):
-            for stem, (quantity, caption) in quantities.items():
+            for stem, quantity in quantities.items():
                 name = f"{stem}_vs_{variable}" + f"_{page_number}" * (len(pages) > 1)
-                plots[name] = Plot(draw_sweep(self._painter, quantity, page), f"{caption}.")
+                plots[name] = Plot(draw_sweep(self._painter, quantity, page), quantity.caption)
         text = (
             f"The {self._label} is averaged over all {self._noun}s, with 0 for one in outage, so "
             f"that points can be compared along the axis; the tables average the feasible "

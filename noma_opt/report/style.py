@@ -16,10 +16,11 @@ from matplotlib.lines import Line2D
 COLUMN_INCHES = 3.5
 TEXT_POINTS = 8
 
-_MARKERS = "os^DvP<X>*hpd"
+_MARKERS = "os^DvP<X>*hpd1+"
 _DASHES = ("-", (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1.2, 1, 1.2, 1, 1.2)), "--")
 _COLOURS = [*sns.color_palette("colorblind", 6), *sns.color_palette("dark", 9)]
 _COINCIDENT = 0.015  # of the axes' height: about half a marker
+_LONGEST_LABEL = 44  # characters along the height of one plot
 _MARKERS_ACROSS = 26  # as many as fit along a curve without touching
 
 _TEXTS = ("font.size", "axes.labelsize", "axes.titlesize", "figure.labelsize", "legend.fontsize")
@@ -68,8 +69,14 @@ def new_axes(x_label: str, y_label: str, height: float = 2.3) -> tuple[Figure, A
     """Return a figure one column wide. Call it, and draw, under `themed`."""
     figure = ColumnFigure(figsize=(COLUMN_INCHES, height), layout="constrained")
     axes = figure.subplots()
-    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.set(xlabel=fitted(x_label), ylabel=fitted(y_label))
     return figure, axes
+
+
+def fitted(label: str) -> str:
+    """Break an axis label that would run off the figure, before its unit."""
+    too_long = max(map(len, label.split("\n"))) > _LONGEST_LABEL
+    return label.replace(" (", "\n(", 1) if too_long else label
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -114,7 +121,7 @@ def finish(figure: Figure) -> Figure:
             handlelength=2.6,
             **spacing,
         )
-        width, height = legend.get_window_extent().size / figure.dpi
+        width, height = np.divide(legend.get_window_extent().size, figure.dpi)
         if width < figure.get_figwidth() - 0.1 or columns == 1:
             break
         legend.remove()

@@ -1,6 +1,6 @@
 """Draw a quantity against one swept variable, for every value of the others."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,21 +11,13 @@ from matplotlib.ticker import MaxNLocator
 from noma_opt.report.escape import plot_label
 from noma_opt.report.overview import axis_label, label_of
 from noma_opt.report.plots import Painter, plain_ticks, share_scale
-from noma_opt.report.style import COLUMN_INCHES, ColumnFigure, draw_band, finish, line_style
+from noma_opt.report.quantities import Quantity
+from noma_opt.report.style import COLUMN_INCHES, ColumnFigure, draw_band, finish, fitted, line_style
 from noma_opt.study.plan.variables import VARIABLES
 
 _MOST_OVERLAID = 8  # curves that can be read on one pair of axes
 _MOST_TICKS = 8
 _TICK_SPACING = 0.07  # of the axis: the least at which labels stay apart
-
-
-class Quantity(NamedTuple):
-    """Means and intervals by setting and allocator, and how to show them."""
-
-    label: str
-    means: pd.DataFrame
-    scale: str = "linear"  # or "gap", or "share"
-    reference: tuple[str, pd.Series] | None = None  # a curve's name, and its value by setting
 
 
 def draw_sweep(painter: Painter, quantity: Quantity, slices: dict[str, pd.Series]) -> Figure:
@@ -71,8 +63,7 @@ def draw_sweep(painter: Painter, quantity: Quantity, slices: dict[str, pd.Series
     _x_scale(panels, values, categories)
     shown = quantity.means["mean"][quantity.means.index.isin(values.index, level=0)]
     if quantity.scale == "gap":
-        painter.gap_scale(panels[0], shown)
-        panels[0].yaxis.get_major_locator().set_params(numticks=5 if panels[1:] else 9)
+        painter.gap_scale(panels[0], shown, most_ticks=5 if panels[1:] else 9)
     elif quantity.scale == "share":
         share_scale(panels[0])
     elif panels[0].get_ylim()[0] < 0:
@@ -106,9 +97,9 @@ def _label(figure: Figure, panels: list[Axes], variable: str, y_label: str) -> N
     for axes in panels[-2 if len(panels) > 3 else -1 :]:
         axes.set_xlabel(axis_label(label_of(variable), unit))
     if panels[1:]:
-        figure.supylabel(y_label.replace("\n", " "))
+        figure.supylabel(y_label.replace("\n", " ") if panels[4:] else y_label, ma="center")
     else:
-        panels[0].set_ylabel(y_label)
+        panels[0].set_ylabel(fitted(y_label))
 
 
 def _category(value: Any) -> str:

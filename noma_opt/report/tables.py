@@ -104,12 +104,12 @@ def _ranking(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
     columns.setdefault("sum rate", _rates(lines["sum_rate"]))
     if label != "lowest rate":
         columns["worst user"] = _rates(lines["worst_user_rate"])
-    hardware = study.regrouped or study.points["rf_chains"].notna().any()
-    if hardware and label != "energy efficiency":
+    if study.varies_hardware and label != "energy efficiency":
         columns["bit/s/Hz/W"] = _rates(lines["energy_efficiency"])
-    if len(columns) < _MOST_COLUMNS - 1:
-        columns["iter."] = [number(value, "g") for value in lines["iterations"]]
-    if lines["runtime_s"].notna().any():
+    timed = lines["runtime_s"].notna()  # powers that were computed elsewhere are not
+    if timed.any():
+        if len(columns) < _MOST_COLUMNS - 1:
+            columns["iter."] = [number(value, "g") for value in lines["iterations"].where(timed)]
         columns["time (ms)"] = list(map(milliseconds, lines["runtime_s"]))
     return columns
 

@@ -1,0 +1,57 @@
+"""What is plotted against a swept variable."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from noma_opt.report.notes import undecoded
+from noma_opt.report.overview import Overview, axis_label
+from noma_opt.report.plots import Painter
+from noma_opt.study.results.analysis import means_by_setting
+
+
+class Quantity(NamedTuple):
+    """Means and intervals by setting and allocator, and how to show them."""
+
+    label: str
+    caption: str
+    means: pd.DataFrame
+    scale: str = "linear"  # or "gap", or "share"
+    reference: tuple[str, pd.Series] | None = None  # a curve's name, and its value by setting
+
+
+def sweep_quantities(study: Overview, painter: Painter) -> dict[str, Quantity]:
+    """Return the quantities by the start of their file names, with the objective first."""
+    scored, noun, passes = study.scored, study.noun, study.scored["feasible"]
+    infeasible = study.points["infeasible_draws"] / study.points["draws"]
+
+    def mean(label: str, unit: str, column: str) -> Quantity:
+        # Over the feasible draws alone, each point would average other channels than the next.
+        return Quantity(
+            f"{axis_label(label, unit)},\noutage counted as 0",
+            f"Mean {label} over all {noun}s; an outage counts as 0.",
+            means_by_setting(scored, scored[column].where(passes, 0.0)),
+        )
+
+    def share(label: str, caption: str, marks: pd.Series, name: str = "infeasible") -> Quantity:
+        reference = (name, infeasible if name == "infeasible" else 1 - infeasible)
+        return Quantity(label, caption, means_by_setting(scored, marks), "share", reference)
+
+    found = {painter.measure.label.replace(" ", "_"): mean(*painter.measure, "value")}
+    caption = f"Share of all {noun}s without powers that meet every constraint."
+    found["outage"] = share("Outage probability", caption, ~passes)
+    if (undecoded(study.summary) > 0).any() and study.summary["decoded_outage"].notna().all():
+        missed = ~(passes & scored["decodes_floors"].eq(True))
+        caption = "Outage, with the floors that are missed once decoding is counted."
+        found["decoded_outage"] = share("Outage with decoding counted", caption, missed)
+    if not study.feasible.empty:
+        losses = means_by_setting(study.feasible, study.feasible["loss"])
+        caption = f"Mean gap over the feasible {noun}s, which can differ from point to point."
+        found["gap"] = Quantity(painter.loss_label, caption, losses, "gap")
+    if "sum_rate" not in found:
+        found["sum_rate"] = mean("sum rate", "bit/s/Hz", "sum_rate")
+    if study.varies_hardware and scored["energy_efficiency"].notna().all():
+        efficiency = mean("energy efficiency", "bit/s/Hz/W", "energy_efficiency")
+        found.setdefault("energy_efficiency", efficiency)
+    caption = f"Share of all {noun}s with powers that meet every constraint."
+    return found | {"feasible": share(f"{noun.title()}s served", caption, passes, "feasible")}
