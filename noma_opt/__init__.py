@@ -1,7 +1,7 @@
 """Compare power allocation solvers for beamspace MIMO-NOMA.
 
-The names in ``__all__``, here and in ``noma_opt.radio`` and ``noma_opt.paper``, are the public
-interface. They load on first use, so that ``--help`` imports nothing heavy.
+The names in ``__all__``, here and in ``objectives``, ``radio``, ``pairing`` and ``paper``, are the
+public interface. They load on first use, so that ``--help`` imports nothing heavy.
 """
 
 from importlib import import_module
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 # A checkout that shadows a plain install must still find the installed solvers and baselines.
 __path__ = extend_path(__path__, __name__)
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 if TYPE_CHECKING:
     from noma_opt.allocator import Allocation, PowerAllocator, Status

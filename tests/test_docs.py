@@ -17,31 +17,43 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+BLOCK = re.compile(r"```(python|sh)\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 
 
 @every_page
-def test_the_examples_run(page, cli, tmp_path, monkeypatch):
+def test_the_examples_run_and_print_what_is_shown(page, cli, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    for block in blocks(page, "python"):
-        exec(block, {"__name__": "__main__"})
-    for line in "".join(blocks(page, "sh")).splitlines():
-        if line.startswith("noma-opt "):
-            run = cli(*shlex.split(line, comments=True)[1:])
-            assert run.code == 0, (line, run.err)
+    for language, code, shown in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if language == "sh":
+            for line in re.findall(r"^noma-opt (.*)", code, re.MULTILINE):
+                run = cli(*shlex.split(line, comments=True))
+                assert run.code == 0, (line, run.err)
+        elif file := re.match(r"# (\w+\.py)\n", code):
+            (tmp_path / file[1]).write_text(code, encoding="utf-8")
+        else:
+            capsys.readouterr()
+            exec(code, {"__name__": "__main__"})
+            assert shown in ("", capsys.readouterr().out)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 @every_page
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists()
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
 
 
-@pytest.mark.parametrize("package", ["noma_opt", "noma_opt.radio", "noma_opt.paper"])
+@pytest.mark.parametrize("package", ["", ".objectives", ".radio", ".pairing", ".paper"])
 def test_every_public_name_exists_and_is_in_the_manual(package):
-    module, manual = importlib.import_module(package), (ROOT / "docs/api.md").read_text("utf-8")
+    module = importlib.import_module(f"noma_opt{package}")
+    manual = (ROOT / "docs/api.md").read_text("utf-8")
     for name in module.__all__:
         assert getattr(module, name).__doc__
         assert f"`{name}" in manual
