@@ -73,6 +73,15 @@ def test_users_in_one_direction_need_noma_or_oma_and_noma_is_ahead():
     assert np.isnan([found["beamspace-mimo"].sum_rate, found["fully-digital"].sum_rate]).all()
 
 
+def test_mmse_serves_close_users_whom_zero_forcing_cannot():
+    close = on_grid([2, 3], [1, 1]) @ [[1, 1], [0.02, -0.02]]
+    gains = abs(close.conj().T @ np.linalg.solve(close @ close.conj().T + 0.01 * np.eye(8), close))
+    assert gains[0, 0] > gains[0, 1]  # so an SINR of 1 is within reach
+    found = compare_fairly(close)
+    assert np.isnan(found["beamspace-mimo"].sum_rate)
+    assert found["beamspace-mimo-mmse"].sum_rate > 2
+
+
 def test_without_a_floor_nothing_is_superposed():
     assert beamspace_noma(on_grid([2, 2], [2, 1]), snr_db=10, allocator="global").power[1] == 0
 

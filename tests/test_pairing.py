@@ -214,3 +214,16 @@ def test_an_own_precoder_gives_its_own_gains():
 def test_a_bad_grouping_is_refused_with_its_cause(options, message):
     with pytest.raises(InputError, match=message):
         build_problem(draw_channels(8, 4), snr_db=10, **options)
+
+
+def test_a_saved_search_is_recomputed_from_its_precoder_and_channels(cli, tmp_path):
+    flags = ["--antennas=32", "--users=32", "--min-rate=0.25", "--allocator=fast"]
+    for name, more in (("paper", []), ("ours", ["--sic=adaptive", "--grouping=search"])):
+        assert cli("solve", *flags, *more, "--out", tmp_path / f"{name}.npz").code == 0
+    with np.load(tmp_path / "paper.npz") as paper, np.load(tmp_path / "ours.npz") as ours:
+        fields = ("channels", "precoder", "beam", "power", "noise")
+        rates = decodable_rates(*(ours[name] for name in fields))
+        assert rates == pytest.approx(ours["rate"], abs=1e-7)
+        assert rates.sum() > 1.05 * paper["sum_rate"]
+        beams_used = (abs(lens(32) @ ours["precoder"]).max(axis=1) > 1e-9).sum()
+        assert beams_used == ours["rf_chains"] <= paper["rf_chains"]

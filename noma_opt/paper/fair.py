@@ -13,14 +13,22 @@ from noma_opt.problem import Problem
 from noma_opt.radio.energy import energy_efficiency
 from noma_opt.radio.lens import to_beamspace
 from noma_opt.radio.link import noise_for_snr
-from noma_opt.radio.precoding import beam_gains, zero_forcing
+from noma_opt.radio.precoding import beam_gains, mmse, zero_forcing
 from noma_opt.registry import get_allocator
 from noma_opt.support.arrays import ComplexArray, FloatArray
 from noma_opt.support.choices import PAPER_BUDGET_MW
 
 FLOOR = 1.0  # bit/s/Hz, as in the paper's figure 8
 FLOOR_SNR_DB = 20
-SCHEMES = ("noma-search", "noma", "beamspace-mimo", "oma-search", "oma", "fully-digital")
+SCHEMES = (
+    "noma-search",
+    "noma",
+    "beamspace-mimo",
+    "beamspace-mimo-mmse",
+    "oma-search",
+    "oma",
+    "fully-digital",
+)
 _LOADS = (8, 16, 24, 32, 40, 48)  # users
 _CHAINS_A_USER = (0.5, 0.625, 0.75, 0.875, 1.0, 1.25)
 
@@ -59,10 +67,11 @@ def plan_sweeps(deployment: Deployment) -> Sweeps:
     """Return the settings that a deployment's channels allow."""
     dense, users = deployment.dense_antennas, deployment.users
     chains = sorted({min(max(round(share * users), 1), dense) for share in _CHAINS_A_USER})
+    scarce = Setting(dense, users, chains[len(chains) // 3])
     return Sweeps(
         tuple(Setting(dense, count) for count in deployment.user_counts(_LOADS)),
         tuple(Setting(dense, users, count) for count in chains),
-        tuple(dict.fromkeys([Setting(deployment.antennas, users), Setting(dense, users)])),
+        tuple(dict.fromkeys([Setting(deployment.antennas, users), Setting(dense, users), scarce])),
     )
 
 
@@ -87,8 +96,13 @@ def compare_fairly(channels: ComplexArray, rf_chains: int | None = None) -> dict
         found[f"oma{suffix}"] = outcome._replace(unsettled=bool(division and not division.settled))
     beamspace = to_beamspace(channels)
     selected = beamspace[interference_aware_beams(beamspace, count=rf_chains)]
-    for name, reduced in (("beamspace-mimo", selected), ("fully-digital", channels)):
-        gains = beam_gains(reduced, zero_forcing(reduced)[0])
+    for name, reduced, precoder in (
+        ("beamspace-mimo", selected, zero_forcing(selected)[0]),
+        # Much of what NOMA gains on the paper's rival is what zero-forcing loses on close users.
+        ("beamspace-mimo-mmse", selected, mmse(selected, noise, PAPER_BUDGET_MW)),
+        ("fully-digital", channels, zero_forcing(channels)[0]),
+    ):
+        gains = beam_gains(reduced, precoder)
         problem = Problem(gains, noise=noise, budget=PAPER_BUDGET_MW, min_rate=FLOOR)
         found[name] = _allocated(fast, problem, len(reduced))
     return {name: found[name] for name in SCHEMES}

@@ -18,10 +18,12 @@ RULE = (
 )
 _PAIRS = (
     ("noma", "beamspace-mimo"),
+    ("noma", "beamspace-mimo-mmse"),
     ("noma", "oma"),
     ("noma", "fully-digital"),
     ("noma-search", "noma"),
     ("noma-search", "beamspace-mimo"),
+    ("noma-search", "beamspace-mimo-mmse"),
     ("noma-search", "oma-search"),
 )
 

@@ -37,6 +37,7 @@ _SCHEMES = {
     "mimo-oma": ("MIMO-OMA", 3),
     "beamspace-mimo-water-filling": ("Beamspace MIMO, water-filling", 4),
     "mimo-oma-water-filling": ("MIMO-OMA, water-filling", 5),
+    "beamspace-mimo-mmse": ("Beamspace MIMO, MMSE", 6),
     "noma-search": ("NOMA, searched groups", 4),
     "noma": ("NOMA, paper's groups", 0),
     "oma-search": ("OMA, searched groups", 5),
@@ -106,10 +107,12 @@ def _fair_sections(run: Simulation) -> Iterator[str]:
         f"At {FLOOR_SNR_DB} dB, every scheme must give every user {FLOOR:g} bit/s/Hz; a draw in "
         "which it cannot is an *outage*. Every scheme's powers are optimised, and so are OMA's "
         "shares of the band. NOMA's rates are decodable (adaptive SIC). `oma-search` uses the "
-        f"groups that the search found for NOMA. {RULE}"
+        "groups that the search found for NOMA. All zero-force, but for `beamspace-mimo-mmse`. "
+        f"{RULE}"
     )
     for setting in plan_sweeps(run.deployment).judged:
-        yield f"### {setting.antennas} antennas, {setting.users} users"
+        chains = f", {setting.rf_chains} RF chains" if setting.rf_chains else ""
+        yield f"### {setting.antennas} antennas, {setting.users} users{chains}"
         header = ["scheme", "sum rate where it serves (bit/s/Hz)", "outage", "RF chains"]
         yield markdown_table(header, scheme_lines(run, setting))
         header = ["scheme", "against", "sum rate", "outage", "energy efficiency"]
