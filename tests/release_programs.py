@@ -90,7 +90,7 @@ def matrix():
 def signatures():
     found = {}
     for module in (noma_opt, radio, paper):
-        for name in set(module.__all__) - {"InputError", "Status"}:
+        for name in set(module.__all__) - {"InputError", "InputWarning", "Status"}:
             given = inspect.signature(getattr(module, name)).parameters.values()
             found[name] = {
                 "starts with": [p.name for p in given if p.kind is p.POSITIONAL_OR_KEYWORD],

@@ -99,7 +99,9 @@ def test_joined_runs_are_plotted_against_what_differs_in_the_objectives_unit():
     figures = plot_study(pd.concat(runs))
     figure = figures["energy_efficiency_vs_antennas"]
     assert "bit/s/Hz/W" in figure.axes[0].get_ylabel()
-    assert curve(figure, "fast").get_ydata() == pytest.approx([run["value"].mean() for run in runs])
+    assert curve(figure, "fast").get_ydata() == pytest.approx(
+        [run["objective_value"].mean() for run in runs]
+    )
     assert {"sum_rate_vs_antennas", "user_rates"} <= set(figures)
     with pytest.raises(InputError, match="different objectives"):
         plot_study(pd.concat([runs[0], run_study(**options)]))

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 from release_programs import PROGRAMS, RELEASE, folder_settings, plain, scratch_copy
 
-from noma_opt import load_study, read_channels, run_study, write_report
+from noma_opt import load_study, read_channels, run_study, summarise, write_report
 
 VALUES = json.loads((RELEASE / "values.json").read_text())
 EXACT = {"rel": 1e-7, "abs": 1e-12}
@@ -93,3 +93,10 @@ def test_the_first_folder_of_format_1_takes_more_draws_and_allocators():
     assert after["allocator"].tolist() == ["equal", "global", "fast"] * 3
     assert set(before["runtime_s"]) < set(after["runtime_s"])
     assert after.query("allocator == 'fast'")["gap"].between(-1e-9, 1e-3).all()
+
+
+def test_rows_and_summaries_can_still_be_melted_for_plotting():
+    # pandas refuses to melt a frame that has a column called value or variable.
+    rows = run_study(antennas=8, users=3, draws=2, allocators=["equal"])
+    for frame in (rows, summarise(rows)):
+        assert frame.melt(["allocator"], ["sum_rate"])["value"].equals(frame["sum_rate"])

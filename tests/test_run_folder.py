@@ -36,7 +36,7 @@ def test_format_1_reads_as_format_2_and_is_changed_only_by_an_extension(old):
     assert list(rows.columns) == list(fresh.columns)
     for name in ("antennas", "paths", "sic", "sic_residual", "grouping", "objective", "run"):
         assert set(rows[name]) == set(fresh[name])
-    assert rows["value"].equals(rows["sum_rate"])
+    assert rows["objective_value"].equals(rows["sum_rate"])
     assert rows[["decoded_sum_rate", "decodes_floors", "rf_chains_used"]].isna().all(axis=None)
 
     extended = run_study(**SMALL, out=old)

@@ -63,7 +63,7 @@ def test_outside_powers_score_as_the_allocator_that_made_them(exported, rules):
     for name in ("draw", "allocator", "feasible", "moved_for"):
         assert scored[name].tolist() == raced[name].tolist()
     solvable = raced["problem_feasible"]
-    for name in ("value", "gap", "decoded_sum_rate", "energy_efficiency"):
+    for name in ("objective_value", "gap", "decoded_sum_rate", "energy_efficiency"):
         assert scored[name][solvable].tolist() == pytest.approx(raced[name][solvable].tolist())
 
 
@@ -113,7 +113,7 @@ def test_shares_of_the_budget_are_doubted(exported, capsys):
 def test_a_set_that_was_edited_on_purpose_is_solved_again(arrays, capsys):
     del arrays["checksum"]
     np.savez("richer.npz", **arrays | {"budget": 2 * arrays["budget"]})
-    best = of(score_powers("richer.npz", EQUAL), "global")["value"]
+    best = of(score_powers("richer.npz", EQUAL), "global")["objective_value"]
     assert (best > arrays["value"] + 1)[arrays["feasible"]].all()
     assert "global computes them" in capsys.readouterr().err
 

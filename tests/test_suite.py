@@ -44,7 +44,9 @@ def test_a_family_keeps_the_content_of_its_version(family):
 @pytest.mark.usefixtures("_in_this_process")
 def test_every_family_tells_methods_apart():
     rows = run_study(suite="standard", draws=8, allocators=["fast", "kkt-newton", "equal"])
-    rows = rows[rows["problem_feasible"]].assign(worth=lambda r: r["value"] * r["feasible"])
+    rows = rows[rows["problem_feasible"]].assign(
+        worth=lambda r: r["objective_value"] * r["feasible"]
+    )
     means = rows.pivot_table("worth", "family", "allocator")
     assert len(means) == len(FAMILIES)
     assert (means["equal"] < 0.9 * means["fast"]).all()
@@ -58,10 +60,10 @@ def test_the_table_gives_share_gap_and_time_by_family_and_overall(cli, tmp_path)
     lines = json.loads(cli(*flags, "--format=json").out)
     rows = load_study(tmp_path).query("problem_feasible")
     best, own = (rows[rows["allocator"] == name] for name in ("global", "kkt-newton"))
-    values, bounds = own["value"].to_numpy(), best["upper_bound"].to_numpy()
+    values, bounds = own["objective_value"].to_numpy(), best["upper_bound"].to_numpy()
     assert [line["allocator"] for line in lines[:3]] == ["global", "kkt-newton", "equal"]
     assert [line["family"] for line in lines[::3]] == ["overall", *CONTENT]
-    assert lines[1]["solved"] == pytest.approx(np.mean(values >= 0.999 * best["value"]))
+    assert lines[1]["solved"] == pytest.approx(np.mean(values >= 0.999 * best["objective_value"]))
     assert lines[1]["relative_gap"] == pytest.approx(np.mean(1 - values / bounds))
     shifted = np.prod(own["runtime_s"] + 1e-3) ** (1 / len(own)) - 1e-3
     assert lines[1]["shifted_time_s"] == pytest.approx(shifted)
@@ -76,7 +78,7 @@ def test_the_suite_takes_a_rule_and_an_objective_and_limits_each_call(tmp_path):
     rows = run_study(suite="standard", draws=1, allocators="equal", out=tmp_path, **rules)
     problems = [family.problem(0, **rules) for family in FAMILIES]
     lowest = [p.rates(np.full(p.users, p.budget / p.users)).min() for p in problems]
-    assert rows["value"].tolist() == pytest.approx(lowest)
+    assert rows["objective_value"].tolist() == pytest.approx(lowest)
     assert json.loads((tmp_path / "run.json").read_text())["settings"]["time_limit"] == 2
 
 

@@ -142,9 +142,11 @@ def test_weights_come_from_a_list_or_a_file(cli, tmp_path, given):
 def test_value_and_gap_follow_the_objective(objective, value):
     options = SMALL | {"allocators": ["global", "scaled-floor"], "objective": objective}
     rows = run_study(**options, arrays=True)
-    assert rows["value"].tolist() == pytest.approx([value(row) for row in rows.itertuples()])
+    assert rows["objective_value"].tolist() == pytest.approx(
+        [value(row) for row in rows.itertuples()]
+    )
     bound = rows["upper_bound"][::2].repeat(2).to_numpy()
-    assert rows["gap"].tolist() == pytest.approx((bound - rows["value"]).tolist())
+    assert rows["gap"].tolist() == pytest.approx((bound - rows["objective_value"]).tolist())
 
 
 def test_an_allocator_that_does_not_handle_the_objective_is_left_out_or_refused(cli, monkeypatch):

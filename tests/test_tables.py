@@ -126,7 +126,10 @@ def test_the_table_follows_the_objective_and_fits_100_columns(settings, heading)
     allocators = {"cvxpy-clarabel": "global", "equal": "equal"}
     options = {"min_rate": 0, "draws": 4, "rf_chains": 6, "allocators": allocators}
     results = study(**SMALL | options | settings)
-    text, means = render(results, "table"), results.rows.groupby("allocator")["value"].mean()
+    text, means = (
+        render(results, "table"),
+        results.rows.groupby("allocator")["objective_value"].mean(),
+    )
     assert f"| allocator | {heading} | gap | outage | sum rate |" in render(results, "markdown")
     assert float(cells(text, "equal")[1]) == pytest.approx(means["equal"], abs=1e-3)
     assert summarise(results.rows)["allocator"][0] == "cvxpy-clarabel"

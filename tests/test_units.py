@@ -123,7 +123,9 @@ def problem_sets(cell):
     with tempfile.TemporaryDirectory() as folder:
         path = noma_opt.export_problems(Path(folder, "set.mat"), problems=[cell.problem()])
         yield noma_opt.read_problems(path)[0].rates(np.arange(8) * cell.power)
-        yield noma_opt.score_powers(path, np.full(8, 4 * cell.power), repair=True)["value"]
+        yield noma_opt.score_powers(path, np.full(8, 4 * cell.power), repair=True)[
+            "objective_value"
+        ]
 
 
 ANSWERS = {

@@ -78,7 +78,9 @@ class Overview:
 
     @cached_property
     def _weighted(self) -> bool:
-        return not np.allclose(self.scored["value"], self.scored["sum_rate"], rtol=1e-9, atol=0)
+        return not np.allclose(
+            self.scored["objective_value"], self.scored["sum_rate"], rtol=1e-9, atol=0
+        )
 
     def measure(self, setting: int) -> Measure:
         """Return the name and the unit of a setting's objective."""

@@ -37,7 +37,7 @@ def sweep_quantities(study: Overview, painter: Painter) -> dict[str, Quantity]:
         reference = (name, infeasible if name == "infeasible" else 1 - infeasible)
         return Quantity(label, caption, means_by_setting(scored, marks), "share", reference)
 
-    found = {painter.measure.label.replace(" ", "_"): mean(*painter.measure, "value")}
+    found = {painter.measure.label.replace(" ", "_"): mean(*painter.measure, "objective_value")}
     caption = f"Share of all {noun}s without powers that meet every constraint."
     found["outage"] = share("Outage probability", caption, ~passes)
     if (undecoded(study.summary) > 0).any() and study.summary["decoded_outage"].notna().all():

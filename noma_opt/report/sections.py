@@ -152,7 +152,7 @@ class Sections:
         table = analysis.paired_differences(study.feasible, leaders)
         x_label = f"Shortfall in {self._label} ({self._unit})"
         figure = self._painter.intervals(x_label, self._ranked(table), as_gap=True)
-        form = f"z.{decimals_for(study.summary['value']) + 1}f"
+        form = f"z.{decimals_for(study.summary['objective_value']) + 1}f"
         blocks = tuple(
             Block(
                 f"{study.describe(setting, study.swept)}: against {leader}".removeprefix(": "),

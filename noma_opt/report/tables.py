@@ -95,9 +95,12 @@ def _with_interval(lines: pd.DataFrame, column: str, decimals: int, spread: int)
 
 
 def _ranking(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
-    label, decimals = study.measure(lines["setting"].iloc[0]).label, decimals_for(lines["value"])
+    label, decimals = (
+        study.measure(lines["setting"].iloc[0]).label,
+        decimals_for(lines["objective_value"]),
+    )
     columns = {"allocator": _names(lines)}
-    columns[label] = _with_interval(lines, "value", decimals, decimals - 1)
+    columns[label] = _with_interval(lines, "objective_value", decimals, decimals - 1)
     if study.certified:
         columns["gap"] = _with_interval(lines, "gap", decimals + 1, decimals + 1)
     columns["outage"] = list(map(percent, lines["outage"]))

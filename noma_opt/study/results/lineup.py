@@ -18,10 +18,10 @@ _NEEDED = [
 ]
 _OPTIONAL = [
     *NEWER_SETTINGS,
-    *("run", "value", "energy_efficiency", "decoded_sum_rate", "decoded_min_rate"),
+    *("run", "objective_value", "energy_efficiency", "decoded_sum_rate", "decoded_min_rate"),
     *("decodes_floors", "moved", "moved_for", "rf_chains_used", "grouping_s"),
 ]
-_RATES = ["sum_rate", "min_user_rate", "value"]
+_RATES = ["sum_rate", "min_user_rate", "objective_value"]
 _NEWER_RATES = ["decoded_sum_rate", "decoded_min_rate", "energy_efficiency"]
 
 
@@ -46,12 +46,12 @@ def line_up(rows: pd.DataFrame) -> pd.DataFrame:
     scored[_RATES + _NEWER_RATES] = (
         scored[_RATES + _NEWER_RATES].astype(float).where(answered, 0.0, axis=0)
     )
-    scored["served"] = scored["value"].where(scored["feasible"], 0.0)
+    scored["served"] = scored["objective_value"].where(scored["feasible"], 0.0)
     problems = scored.groupby(PROBLEM).ngroup()
     scored["best"] = target = scored["served"].groupby(problems).transform("max")
     if "gap" in scored:
-        bound = (scored["gap"] + scored["value"]).groupby(problems).transform("min")
-        scored["gap"] = scored["gap"].fillna(bound - scored["value"])
+        bound = (scored["gap"] + scored["objective_value"]).groupby(problems).transform("min")
+        scored["gap"] = scored["gap"].fillna(bound - scored["objective_value"])
         target = bound.fillna(target)
     return scored.assign(target=target, loss=(target - scored["served"]).clip(lower=0.0))
 
@@ -72,7 +72,7 @@ def _completed(rows: pd.DataFrame) -> pd.DataFrame:
     ].hasnans:  # in a named run, that is a list of problems whose objectives differ
         unstated = rows["run"].eq("").map({True: "sum-rate", False: MIXED})
         rows["objective"] = rows["objective"].astype(object).fillna(unstated)
-    rows["value"] = rows["value"].astype(float).fillna(rows["sum_rate"])
+    rows["objective_value"] = rows["objective_value"].astype(float).fillna(rows["sum_rate"])
     return rows.reset_index(drop=True)
 
 
@@ -86,8 +86,8 @@ def _one_study(rows: pd.DataFrame) -> pd.DataFrame:
         rows["setting"] = places
     repeated = rows.duplicated(KEY_COLUMNS)
     if repeated.any():
-        first = rows.groupby(KEY_COLUMNS)["value"].transform("first")
-        differs = ~np.isclose(rows["value"], first, rtol=1e-9, atol=0, equal_nan=True)
+        first = rows.groupby(KEY_COLUMNS)["objective_value"].transform("first")
+        differs = ~np.isclose(rows["objective_value"], first, rtol=1e-9, atol=0, equal_nan=True)
         if differs.any():
             row = rows[differs].iloc[0]
             raise InputError(

@@ -35,7 +35,7 @@ def collect(store: Store, manifest: Manifest, arrays: bool = False) -> Results:
     if manifest.certifiers:
         proven = rows["upper_bound"].where(rows["allocator"].isin(manifest.certifiers))
         bound = proven.groupby([rows["setting"], rows["draw"]]).transform("min")
-        rows.insert(rows.columns.get_loc("upper_bound") + 1, "gap", bound - rows["value"])
+        rows.insert(rows.columns.get_loc("upper_bound") + 1, "gap", bound - rows["objective_value"])
     rows["run"], rows["setting"] = manifest.run, rows.pop("setting")
     return Results(manifest, rows)
 

@@ -20,7 +20,7 @@ def upgrade_settings(old: dict[str, Any]) -> dict[str, Any]:
 
 def stored_columns(columns: list[str], stored: list[str]) -> list[str]:
     """Return the columns to read from a batch, so that `upgrade_rows` can give ``columns``."""
-    needed = columns if "value" in stored else dict.fromkeys([*columns, "sum_rate"])
+    needed = columns if "objective_value" in stored else dict.fromkeys([*columns, "sum_rate"])
     return [name for name in needed if name in stored]
 
 
@@ -31,7 +31,7 @@ def upgrade_rows(table: pa.Table, columns: list[str], settings: dict[str, Any]) 
     known = _IMPLIED | {"objective": "sum-rate", "moved": 0.0, "moved_for": ""}
     known |= {name: settings.get(name, [None])[0] for name in ("antennas", "paths")}
     stored = dict(zip(table.column_names, table.columns, strict=True))
-    stored.setdefault("value", stored.get("sum_rate"))
+    stored.setdefault("objective_value", stored.get("sum_rate"))
     fields = [SCHEMA.field(name) for name in columns]
     arrays = [
         stored[field.name]

@@ -32,7 +32,7 @@ SCHEMA = pa.schema(
         **dict.fromkeys(["violations", "message", "channel_note"], pa.string()),
         **_SETTINGS,
         "rf_chains_used": pa.int64(),
-        **dict.fromkeys(["grouping_s", "value", "energy_efficiency"], pa.float64()),
+        **dict.fromkeys(["grouping_s", "objective_value", "energy_efficiency"], pa.float64()),
         **dict.fromkeys(["decoded_sum_rate", "decoded_min_rate"], pa.float64()),
         "decodes_floors": pa.bool_(),
         "moved": pa.float64(),  # the share of the budget that the study moved

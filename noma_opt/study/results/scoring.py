@@ -53,7 +53,7 @@ def make_row(shared: Row, label: str, problem: Problem, attempt: Attempt, repair
         row["energy_efficiency"] = audit.sum_rate / drawn
     spread = problem.users * float(np.dot(audit.rates, audit.rates))
     row.update(
-        value=audit.value,
+        objective_value=audit.value,
         sum_rate=audit.sum_rate,
         min_user_rate=audit.min_user_rate,
         total_power=audit.total_power,

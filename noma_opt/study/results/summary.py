@@ -60,7 +60,7 @@ def summarise_scored(scored: pd.DataFrame) -> pd.DataFrame:
     }
     decodes = scored["decodes_floors"].astype(float).where(scored["feasible"], 0.0)
     newer = {
-        **_with_interval(groups, "value", "value_"),
+        **_with_interval(groups, "objective_value", "objective_value_"),
         **(_with_interval(groups, "gap", "gap_") if "gap" in scored else {}),
         "outage": 1 - every["feasible"].mean(),
         "served_value": every["served"].mean(),
@@ -77,8 +77,8 @@ def summarise_scored(scored: pd.DataFrame) -> pd.DataFrame:
     tier = (2 * breaks).where(breaks, (counts["no_answer"] > 0).astype(int))
     summary["tier"] = tier.where(counts["no_answer"] < solvable, 3)
     # Values that differ by round-off tie, and the quicker allocator goes first.
-    highest = summary["value"].groupby("setting").transform("max")
-    summary["score"] = -(summary["value"] / highest).round(8)
+    highest = summary["objective_value"].groupby("setting").transform("max")
+    summary["score"] = -(summary["objective_value"] / highest).round(8)
     summary = summary.reset_index().sort_values(["setting", "tier", "score", "runtime_s"])
     summary = summary.join(_shared_settings(scored), on="setting")
     order = [*RELEASED_SETTINGS, "allocator", *(columns | newer), *NEWER_SETTINGS, "run", "setting"]

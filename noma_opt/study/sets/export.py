@@ -25,7 +25,7 @@ from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal
 
 _COLUMNS = ["setting", "draw", "problem", "problem_feasible", "rf_chains_used"]
-_COLUMNS += ["status", "feasible", "power", "value", "upper_bound"]
+_COLUMNS += ["status", "feasible", "power", "objective_value", "upper_bound"]
 
 
 def export_problems(
@@ -128,7 +128,7 @@ class _SetStore(Store):
             column["setting"].astype(np.int64) * self._draws + column["draw"],
             problems,
             answers,
-            value=np.where(solved, column["value"], math.nan),
+            value=np.where(solved, column["objective_value"], math.nan),
             feasible=column["problem_feasible"],
             rf_chains=np.nan_to_num(column["rf_chains_used"].astype(float)),
         )
