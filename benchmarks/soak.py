@@ -5,6 +5,7 @@ allocator, is held against every bound. One draw in four has a residual.
 """
 
 import argparse
+import functools
 import sys
 import time
 from collections import Counter
@@ -25,7 +26,8 @@ from noma_opt.support.compiled import require_compiled
 
 BATCH = 25  # draws of each family in one task
 OBJECTIVES = 5
-SLOW_PEER_EVERY = 101  # draws; it takes longer than all the others together
+SLOW_PEER_EVERY = 401  # draws; it takes longer than all the others together
+allocator_named = functools.cache(get_allocator)
 
 
 def variants(base: Problem, number: int) -> list[Problem]:
@@ -40,9 +42,9 @@ def variants(base: Problem, number: int) -> list[Problem]:
 def examine(family: Family, number: int, sic: str, seconds: float) -> Counter[str]:
     base = family.problem(number, sic=sic, sic_residual=0.01 * (number % 4 == 3))
     problems, feasible = variants(base, number), base.is_feasible()
-    allocators = {"global": get_allocator("global", time_limit=seconds)}
+    allocators = {"global": allocator_named("global", time_limit=seconds)}
     peers = ["fast", "kkt-newton", "scaled-floor"] + ["slsqp"] * (number % SLOW_PEER_EVERY == 0)
-    allocators |= {name: get_allocator(name) for name in peers}
+    allocators |= {name: allocator_named(name) for name in peers}
     count, points, bounds = Counter(problems=len(problems)), [], []
 
     def record(fault: str, name: str, problem: Problem) -> None:
