@@ -9,7 +9,7 @@ from noma_opt.report.formats import count, number
 from noma_opt.report.overview import Overview
 from noma_opt.study.results.load import Results
 
-CURE = "--sic adaptive gives powers whose every rate can be decoded."
+CURE = '--sic adaptive (in Python, sic="adaptive") gives rates that can all be decoded.'
 
 
 def setting_notes(results: Results, study: Overview) -> dict[int, list[str]]:

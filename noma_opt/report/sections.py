@@ -57,8 +57,11 @@ class Sections:
     def __iter__(self) -> Iterator[Section]:
         study = self._study
         quantities = sweep_quantities(study, self._painter)
-        for variable in study.swept:
-            yield self._sweep(variable, quantities)
+        if not study.is_suite:
+            yield from (self._sweep(variable, quantities) for variable in study.swept)
+        elif "gap" in quantities:  # the families' values themselves do not compare
+            plots = self._sweep("family", {"gap": quantities["gap"]}).plots
+            yield Section("Gap by family", self._gap_text, plots)
         if study.feasible.empty:
             return
         if not study.swept:
