@@ -55,6 +55,13 @@ def test_breaking_the_floors_does_not_put_an_allocator_at_the_lower_left(rows, f
     assert 0 <= heights[0] < 0.01 < heights[1]
 
 
+def test_an_allocator_without_times_is_left_out_of_the_profile(rows):
+    part = rows[rows["snr_db"] == 20]
+    untimed = part.assign(runtime_s=part["runtime_s"].where(part["allocator"] != "global"))
+    names = [text.get_text() for text in plot_study(untimed)["profile"].legends[0].get_texts()]
+    assert names == ["fast", "equal *"]
+
+
 def test_curves_that_coincide_carry_their_markers_at_different_places(figures):
     lines = figures["sum_rate_vs_snr_db"].axes[0].lines
     places = {

@@ -15,6 +15,7 @@ from noma_opt import (
     export_problems,
     get_allocator,
     run_study,
+    score_powers,
     summarise,
 )
 from noma_opt.objectives import MaxMin, SumRate
@@ -80,6 +81,8 @@ def test_an_overspender_is_in_outage_and_moved_powers_are_said(cli, tmp_path):
     assert "100%" in double
     assert "powers moved for rounding in" in words(text)
     assert "--repair" not in text
+    ranked = summarise(score_powers(path, {"double": 2 * power}, allocators="equal"))
+    assert ranked["allocator"].tolist() == ["global", "equal", "double"]
     repaired = words(cli("score", path, *files, "--repair").out)
     assert "powers moved by --repair in" in repaired
     assert "+ Scored after --repair" in repaired

@@ -51,7 +51,7 @@ class Overview:
         self.noun = "problem" if self.is_suite or self.points["precoder"].hasnans else "draw"
         self.regrouped = bool(self.points["grouping"].isin(["search", "correlation"]).any())
         self.varies_hardware = self.regrouped or bool(self.points["rf_chains"].notna().any())
-        power = self.points["power_dbm"].astype(float)
+        power = self.points["power_dbm"].dropna().astype(float)
         self.physical = not np.allclose(power, 10 * math.log10(PAPER_BUDGET_MW), rtol=1e-12)
 
     @cached_property

@@ -114,6 +114,8 @@ class Sections:
 
     def _speed(self) -> Section:
         feasible, painter = self._study.feasible, self._painter
+        # Powers that were computed elsewhere have no time, and would seem to solve nothing.
+        feasible = feasible[feasible.groupby("allocator")["runtime_s"].transform("count") > 0]
         groups = feasible.groupby("allocator")
         scatter = painter.gap_against_time(groups["loss"].mean(), groups["runtime_s"].median())
         plots = {"gap_vs_runtime": Plot(scatter, "Mean gap against median runtime.")}

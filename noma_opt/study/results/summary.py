@@ -31,8 +31,9 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     """Average each allocator over the same feasible draws of each setting, best first.
 
     Allocators that pass the audit on every feasible draw come first, then those that sometimes
-    have no answer, then those that break a constraint; each group is in order of the objective.
-    ``outage``, ``decoded_outage`` and ``served_value`` count every draw, feasible or not.
+    have no answer, then those that break a constraint; each group is in order of ``served_value``,
+    the objective with outage counted as 0. That, ``outage`` and ``decoded_outage`` count every
+    draw, feasible or not.
 
     Rows of several runs may be joined with `pandas.concat`. Runs of the same problems share their
     settings, and any others get their own.
@@ -78,8 +79,9 @@ def summarise_scored(scored: pd.DataFrame) -> pd.DataFrame:
     summary["tier"] = tier.where(counts["no_answer"] < solvable, 3)
     # Values that differ by round-off tie, and the quicker allocator goes first.
     highest = summary["objective_value"].groupby("setting").transform("max")
+    summary["worth"] = -(summary["served_value"] / highest).round(8)
     summary["score"] = -(summary["objective_value"] / highest).round(8)
-    summary = summary.reset_index().sort_values(["setting", "tier", "score", "runtime_s"])
+    summary = summary.reset_index().sort_values(["setting", "tier", "worth", "score", "runtime_s"])
     summary = summary.join(_shared_settings(scored), on="setting")
     order = [*RELEASED_SETTINGS, "allocator", *(columns | newer), *NEWER_SETTINGS, "run", "setting"]
     return summary[order].reset_index(drop=True)
