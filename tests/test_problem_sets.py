@@ -46,8 +46,8 @@ def test_a_set_holds_the_problems_and_optima_of_the_same_study(folder, arrays):
     assert arrays["feasible"].tolist() == arrays["certified"].tolist() == feasible.tolist()
     assert np.array_equal(arrays["power"][feasible], np.stack(rows["power"][feasible]))
     assert np.isnan(arrays["power"][~feasible]).all()
-    for name in ("value", "upper_bound"):
-        assert np.array_equal(arrays[name], rows[name], equal_nan=True)
+    for name, column in (("value", "objective_value"), ("upper_bound", "upper_bound")):
+        assert np.array_equal(arrays[name], rows[column], equal_nan=True)
     assert len({*arrays["beam"].max(axis=1)}) > 1  # so some gains are padded
     again = run_study(problems=folder / "set.npz", allocators="global")
     for name in ("sum_rate", "energy_efficiency"):
