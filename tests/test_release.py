@@ -100,3 +100,9 @@ def test_rows_and_summaries_can_still_be_melted_for_plotting():
     rows = run_study(antennas=8, users=3, draws=2, allocators=["equal"])
     for frame in (rows, summarise(rows)):
         assert frame.melt(["allocator"], ["sum_rate"])["value"].equals(frame["sum_rate"])
+
+
+def test_a_shortened_flag_keeps_its_meaning_beside_newer_flags(cli):
+    common = ("solve", "--antennas=8", "--users=2", "--allocator=equal", "--noise-dbm=-9")
+    short, full = cli(*common, "--power", 9, "--se=3"), cli(*common, "--power-dbm", 9, "--seed=3")
+    assert (short.code, short.out) == (0, full.out)

@@ -3,11 +3,13 @@
 import argparse
 import atexit
 import gc
+import sys
 import textwrap
 from collections.abc import Sequence
 
 from noma_opt import __version__
 from noma_opt.commands import check, compare, export, report, reproduce, score, solve
+from noma_opt.commands.abbreviations import spelt_out
 from noma_opt.commands.running import run_command
 
 
@@ -33,4 +35,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.set_defaults(run=module.run)
         module.add_arguments(command)
     atexit.register(gc.freeze)  # the last collection would walk Numba's and pandas' objects in vain
-    return run_command(parser.parse_args(argv))
+    return run_command(parser.parse_args(spelt_out(sys.argv[1:] if argv is None else argv)))
