@@ -4,27 +4,11 @@ Each run is the real command. The study beside it runs ``global`` on the same dr
 folder. Start-up is taken off both. Needs Linux or macOS, and 1 GB of disk at the full size.
 """
 
-import os
-import subprocess
 import sys
-import tempfile
-import time
 
-from harness import Scorecard, peak_megabytes, print_machine
+from harness import Scorecard, command, print_machine
 
 TARGET_DRAWS = 100_000
-
-
-def command(*words: object) -> tuple[float, float]:
-    """Return the seconds and the peak megabytes of one command."""
-    line = [sys.executable, "-m", "noma_opt", *map(str, words)]
-    with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        _, status, usage = os.wait4(subprocess.Popen(line, cwd=folder, **quiet).pid, 0)
-        if status:
-            raise RuntimeError(f"{line} failed")
-        return time.perf_counter() - start, peak_megabytes(usage.ru_maxrss)
 
 
 def cost(draws: int, *words: str) -> tuple[float, float]:

@@ -1,7 +1,10 @@
 """Timing and reporting for the benchmark scripts. Targets are ratios measured in one run."""
 
 import dataclasses
+import os
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -63,9 +66,17 @@ def race(
     return medians, answers
 
 
-def peak_megabytes(max_rss: int) -> float:
-    """Convert ``ru_maxrss``, which counts bytes on macOS and kibibytes on Linux."""
-    return max_rss * (1 if sys.platform == "darwin" else 1024) / 1e6
+def command(*words: object) -> tuple[float, float]:
+    """Return the seconds and the peak megabytes of ``noma-opt``, run in an empty folder."""
+    line = [sys.executable, "-m", "noma_opt", *map(str, words)]
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        _, status, usage = os.wait4(subprocess.Popen(line, cwd=folder, **quiet).pid, 0)
+        if status:
+            raise RuntimeError(f"{line} failed")
+        unit = 1 if sys.platform == "darwin" else 1024  # ru_maxrss counts bytes or kibibytes
+        return time.perf_counter() - start, usage.ru_maxrss * unit / 1e6
 
 
 class Scorecard:

@@ -17,7 +17,6 @@ from noma_opt import Problem, build_problem, get_allocator, read_channels
 from noma_opt.pairing import build_pairing
 from noma_opt.radio import draw_channels, to_beamspace
 from noma_opt.radio.channel import draw_generator
-from noma_opt.support.compiled import require_compiled
 
 FAST = get_allocator("fast")
 SEARCH = {"sic": "adaptive", "grouping": "search"}
@@ -144,7 +143,6 @@ def main() -> bool:
     parser.add_argument("--factory", metavar="FILE")
     options, card = parser.parse_args(), Scorecard()
     print_machine()
-    require_compiled()
     with threadpool_limits(1):
         for name in options.parts or parts:
             parts[name](card, options)

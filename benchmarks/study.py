@@ -4,30 +4,16 @@ Each study is the real command with ``fast``, writing a run folder. Needs Linux 
 under three minutes. An argument such as 10000 sets the largest number of draws.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
 import time
 
 import numpy as np
-from harness import Scorecard, peak_megabytes, print_machine
+from harness import Scorecard, command, print_machine
 from peers import PlainScript
 from threadpoolctl import threadpool_limits
 
 ROUNDS = 3
-
-
-def command(*arguments: str) -> tuple[float, float]:
-    """Return the seconds and the peak megabytes of one command."""
-    start, quiet = time.perf_counter(), subprocess.DEVNULL
-    child = subprocess.Popen(
-        [sys.executable, "-m", "noma_opt", *arguments], stdout=quiet, stderr=quiet
-    )
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"noma-opt {' '.join(arguments)} failed")
-    return time.perf_counter() - start, peak_megabytes(usage.ru_maxrss)
 
 
 def study(draws: int, jobs: int = 1, report: bool = False) -> tuple[float, float]:
