@@ -1,4 +1,4 @@
-"""Problems and independent calculations that several test files use."""
+"""Problems and lists of allocators that several test files use."""
 
 import dataclasses
 import os
@@ -36,27 +36,6 @@ def near_the_edge(problem, share):
     return dataclasses.replace(problem, budget=problem.minimum_power().sum() / share)
 
 
-def coupling_of(problem):
-    """Write out eq12 pair by pair."""
-    gain, beam = problem.own_gain, problem.beam
-    coupling = np.zeros((problem.users, problem.users))
-    for k, j in np.ndindex(coupling.shape):
-        if beam[j] != beam[k] or (-gain[j], j) < (-gain[k], k):
-            coupling[k, j] = problem.gains[k, beam[j]]
-    return coupling
-
-
-def best_of(problem, powers):
-    """Return the highest sum rate among the feasible rows of ``powers``."""
-    level = powers @ coupling_of(problem).T + problem.noise
-    rates = np.log2(1 + problem.own_gain * powers / level)
-    feasible = (rates >= problem.min_rate - 1e-12).all(axis=1)
-    feasible &= powers.sum(axis=1) <= problem.budget * (1 + 1e-12)
-    if problem.power_cap is not None:
-        feasible &= (powers <= problem.power_cap).all(axis=1)
-    return rates[feasible].sum(axis=1).max(initial=-np.inf)
-
-
 def random_problem(seed, most_users=6):
     """Draw a feasible problem with crowded beams, unequal noise, and floors and caps a user."""
     rng = np.random.default_rng(seed)
@@ -81,5 +60,5 @@ def random_problem(seed, most_users=6):
 
 
 def untimed(rows):
-    """Return a study's rows without the one column that may differ between runs."""
+    """Return a study's rows without the times, which differ between runs."""
     return rows.drop(columns=["runtime_s", "grouping_s"])

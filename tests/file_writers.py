@@ -6,7 +6,10 @@ import itertools
 import h5py
 import numpy as np
 import scipy.io
+from hypothesis import strategies as st
 
+encodings = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+line_ends = st.sampled_from(["\n", "\r\n", "\r"])
 _NUMBERS = itertools.count()
 
 

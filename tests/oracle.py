@@ -79,6 +79,11 @@ def rank_at(problem, power):
     return np.argsort(np.lexsort(keys))
 
 
+def coupling_of(problem):
+    """Return eq12's coupling in the paper's order, which the powers do not change."""
+    return coupling(problem, rank_at(problem, np.zeros(problem.users)))
+
+
 def rates_at(problem, power, rank=None):
     heard = coupling(problem, rank_at(problem, power) if rank is None else rank) @ power
     return np.log1p(problem.own_gain * power / (heard + problem.noise)) / np.log(2)
@@ -100,6 +105,17 @@ def feasible_value(problem, power, rank=None):
     held = (rates >= problem.min_rate - 1e-12).all() and (power <= caps_of(problem)).all()
     held = held and power.min() >= 0 and power.sum() <= problem.budget
     return value_of(problem.objective, rates, power) if held else -np.inf
+
+
+def best_of(problem, powers):
+    """Return the highest sum rate among the feasible rows of ``powers``."""
+    level = powers @ coupling_of(problem).T + problem.noise
+    rates = np.log2(1 + problem.own_gain * powers / level)
+    feasible = (rates >= problem.min_rate - 1e-12).all(axis=1)
+    feasible &= powers.sum(axis=1) <= problem.budget * (1 + 1e-12)
+    if problem.power_cap is not None:
+        feasible &= (powers <= problem.power_cap).all(axis=1)
+    return rates[feasible].sum(axis=1).max(initial=-np.inf)
 
 
 def every_order(problem):
@@ -177,3 +193,17 @@ def best_value(problem, starts=2):
                 power = np.clip(end + step * (inside - end), 0, caps)
                 best = max(best, feasible_value(problem, power, None if keep_order else rank))
     return best
+
+
+def steering(antennas, direction):
+    index = np.arange(antennas) - (antennas - 1) / 2
+    return np.exp(-2j * np.pi * np.outer(index, direction)) / np.sqrt(antennas)
+
+
+def lens(antennas):
+    return steering(antennas, (np.arange(1, antennas + 1) - (antennas + 1) / 2) / antennas).conj().T
+
+
+def on_grid(beams, amplitudes):
+    """Return users whose only path points along a beam of an 8-element lens."""
+    return lens(8).conj().T[:, beams] * amplitudes

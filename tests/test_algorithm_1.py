@@ -3,9 +3,10 @@ import dataclasses
 import cvxpy as cp
 import numpy as np
 import pytest
-from cases import ALGORITHM_1, CVXPY, KKT, coupling_of, crowded, near_the_edge, random_problem
+from cases import ALGORITHM_1, CVXPY, KKT, crowded, near_the_edge, random_problem
 from hypothesis import given
 from hypothesis import strategies as st
+from oracle import coupling_of
 
 from noma_opt import Problem, Status, get_allocator
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import crowded
+from oracle import on_grid
 from scipy.optimize import minimize
-from test_paper import on_grid
 
 from noma_opt import Problem
 from noma_opt.paper import beamspace_noma

@@ -3,9 +3,10 @@ import itertools
 
 import numpy as np
 import pytest
-from cases import best_of, coupling_of, crowded, random_problem
+from cases import crowded, random_problem
 from hypothesis import given
 from hypothesis import strategies as st
+from oracle import best_of, caps_of, coupling_of
 from scipy.optimize import minimize
 
 from noma_opt import Problem, Status, audit_power, get_allocator, run_study
@@ -22,16 +23,12 @@ def certify(problem, **options):
     return result
 
 
-def caps_of(problem):
-    return np.minimum(problem.budget, np.inf if problem.power_cap is None else problem.power_cap)
-
-
 def many_starts(problem, starts):
     """Run SciPy on the problem as the paper writes it, from random points."""
     coupling, gain, eta = coupling_of(problem), problem.own_gain, 2**problem.min_rate - 1
     floors = (np.diag(gain) - eta[:, None] * coupling) / problem.noise[:, None]
     rows, limits = np.vstack([floors, -np.ones(problem.users)]), np.append(eta, -problem.budget)
-    caps = np.broadcast_to(caps_of(problem), problem.users)
+    caps = caps_of(problem)
 
     def loss(power):
         level = coupling @ power + problem.noise

@@ -4,7 +4,8 @@ import dataclasses
 
 import numpy as np
 import pytest
-from cases import coupling_of, crowded, near_the_edge, random_problem
+from cases import crowded, near_the_edge, random_problem
+from oracle import coupling_of
 from scipy.optimize import minimize
 
 from noma_opt import Problem, audit_power, get_allocator

@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
-from file_writers import MATLAB_SAVERS, octave_text, save_v7, save_v73
+from file_writers import MATLAB_SAVERS, encodings, line_ends, octave_text, save_v7, save_v73
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
-from test_text_files import encodings, line_ends
 
 from noma_opt import InputError, read_channels
 from noma_opt.files.arrays import stored

@@ -4,7 +4,8 @@ import dataclasses
 
 import numpy as np
 import pytest
-from cases import OPTIMISERS, best_of, crowded, near_the_edge, random_problem
+from cases import OPTIMISERS, crowded, near_the_edge, random_problem
+from oracle import best_of
 
 from noma_opt import Problem, audit_power, get_allocator
 

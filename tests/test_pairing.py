@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 from cases import DATA, needs_data
-from test_paper import on_grid
-from test_radio import lens
+from oracle import lens, on_grid
 
 from noma_opt import InputError, build_problem, get_allocator, read_channels
 from noma_opt.objectives import EnergyEfficiency, SumRate

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from test_radio import lens
+from oracle import lens, on_grid
 
 from noma_opt import InputError
 from noma_opt.paper import beamspace_mimo, beamspace_noma, fully_digital, mimo_oma
@@ -13,11 +13,6 @@ from noma_opt.paper.selection import interference_aware_beams
 from noma_opt.radio import draw_channels, to_beamspace
 
 REFERENCES = [fully_digital, beamspace_mimo, mimo_oma]
-
-
-def on_grid(beams, amplitudes):
-    """Return users whose only path points along a beam of an 8-element lens."""
-    return lens(8).conj().T[:, beams] * amplitudes
 
 
 @pytest.mark.parametrize("scheme", REFERENCES)

@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 import pytest
-from cases import coupling_of, crowded, near_the_edge, random_problem
+from cases import crowded, near_the_edge, random_problem
 from hypothesis import given
 from hypothesis import strategies as st
+from oracle import coupling_of
 from scipy.optimize import linprog
 
 from noma_opt import Allocation, InputError, Problem, Status, audit_power, get_allocator

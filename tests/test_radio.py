@@ -1,20 +1,12 @@
 import numpy as np
 import pytest
+from oracle import lens, steering
 
 from noma_opt import InputError, build_problem, get_allocator
 from noma_opt.radio import build_link, draw_channels, energy_efficiency, to_beamspace
 from noma_opt.radio.channel import DrawnPaths, superpose
 from noma_opt.radio.lens import lens_rows
 from noma_opt.radio.precoding import zero_forcing
-
-
-def steering(antennas, direction):
-    index = np.arange(antennas) - (antennas - 1) / 2
-    return np.exp(-2j * np.pi * np.outer(index, direction)) / np.sqrt(antennas)
-
-
-def lens(antennas):
-    return steering(antennas, (np.arange(1, antennas + 1) - (antennas + 1) / 2) / antennas).conj().T
 
 
 @pytest.mark.parametrize("antennas", [1, 2, 7, 16, 100, 257])

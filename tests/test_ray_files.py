@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 from cases import DATA, needs_data
-from file_writers import MATLAB_SAVERS, save_v7
+from file_writers import MATLAB_SAVERS, encodings, line_ends, save_v7
 from hypothesis import given
 from hypothesis import strategies as st
-from test_radio import steering
-from test_text_files import encodings, line_ends
+from oracle import steering
 
 from noma_opt import InputError, read_channels
 from noma_opt.support.errors import InputWarning

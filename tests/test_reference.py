@@ -8,19 +8,31 @@ from cases import ALGORITHM_1, DATA, KKT, needs_data
 
 from noma_opt import Problem, Status, audit_power, get_allocator
 from noma_opt.objectives import EnergyEfficiency, make_objective
+from noma_opt.registry import handles
 
 pytestmark = needs_data
 units = pytest.mark.parametrize(("gain", "power"), [(1, 1), (1e-11, 1e-3)])
+LOCAL_METHODS = {
+    "kkt-newton": {"max_iterations": 20_000, "tolerance": 1e-9},
+    "slsqp": {},
+    "cvxpy-sca": {},
+    "cvxpy-gp": {},
+}
 
 
-def records(gain, power):
-    for record in json.loads((DATA / "reference/cases.json").read_text()):
+def records(name, gain, power):
+    """Yield each record of a file, with its problem in other units of gain and of power."""
+    for record in json.loads((DATA / f"reference/{name}.json").read_text()):
+        objective = dict(record.get("objective", {"name": "sum-rate"}))
+        if "power_factor" in objective:
+            objective["power_factor"] /= power  # so that the value stays the record's
         problem = Problem(
             np.array(record["gains"]) * gain,
             record["beam"],
             noise=record["noise"] * gain * power,
             budget=record["budget"] * power,
-            min_rate=record["min_rate"],
+            objective=make_objective(**objective),
+            **{key: record[key] for key in ("min_rate", "sic", "sic_residual") if key in record},
         )
         yield record, problem
 
@@ -29,7 +41,7 @@ def records(gain, power):
 @pytest.mark.parametrize("name", ALGORITHM_1)
 def test_twenty_iterations_give_the_reference_sum_rate(name, gain, power):
     tolerance = 1e-4 if name in KKT else 2e-2 if name == "cvxpy-scs" else 3e-3
-    for record, problem in records(gain, power):
+    for record, problem in records("cases", gain, power):
         result = get_allocator(name, max_iterations=20, tolerance=0).allocate(problem)
         assert (result.status is not Status.INFEASIBLE) == record["feasible"]
         if record["feasible"]:
@@ -41,7 +53,7 @@ def test_twenty_iterations_give_the_reference_sum_rate(name, gain, power):
 @units
 @pytest.mark.parametrize("name", KKT)
 def test_the_first_step_gives_the_reference_multipliers(name, gain, power):
-    for record, problem in records(gain, power):
+    for record, problem in records("cases", gain, power):
         if step := record.get("first_step"):
             result = get_allocator(name, max_iterations=1).allocate(problem)
             assert result.power / power == pytest.approx(step["power"], rel=1e-6)
@@ -51,7 +63,7 @@ def test_the_first_step_gives_the_reference_multipliers(name, gain, power):
 
 @units
 def test_global_certifies_every_reference_record(gain, power):
-    for record, problem in records(gain, power):
+    for record, problem in records("cases", gain, power):
         if record["feasible"]:
             result, (low, high) = get_allocator("global").allocate(problem), record["optimum"]
             audit = audit_power(problem, result.power)
@@ -72,33 +84,16 @@ def test_global_certifies_the_published_optima(users):
         assert problem.rates(result.power).sum() <= low + 0.01 + 1e-5
 
 
-def posed(name, gain, power):
-    """Yield each record with its problem, and by how much the units scale its value."""
-    for record in json.loads((DATA / f"reference/{name}.json").read_text()):
-        objective = dict(record["objective"])
-        if energy := "fixed_power" in objective:
-            objective["fixed_power"] *= power
-        problem = Problem(
-            np.array(record["gains"]) * gain,
-            record["beam"],
-            noise=record["noise"] * gain * power,
-            budget=record["budget"] * power,
-            objective=make_objective(**objective),
-            **{key: record[key] for key in ("min_rate", "sic", "sic_residual")},
-        )
-        yield record, problem, 1 / power if energy else 1
-
-
 @units
 @pytest.mark.parametrize("name", ["decodable", "objectives"])
 def test_both_rules_and_all_objectives_reach_the_best_known_value(name, gain, power):
-    for record, problem, scale in posed(name, gain, power):
+    for record, problem in records(name, gain, power):
         assert problem.is_feasible() == record["feasible"]
         if record["feasible"]:
             assert problem.rates(np.array(record["power"]) * power) == pytest.approx(
                 record["rates"]
             )
-            best = record["best_known"] * scale
+            best = record["best_known"]
             gap = 1e-3 * (best if problem.objective.relative_gap else 1)
             proven, local = (get_allocator(key).allocate(problem) for key in ("global", "fast"))
             assert proven.status is Status.OPTIMAL
@@ -106,6 +101,24 @@ def test_both_rules_and_all_objectives_reach_the_best_known_value(name, gain, po
             for audit in (audit_power(problem, found.power) for found in (proven, local)):
                 assert audit.feasible
                 assert audit.value >= best - gap
+
+
+@units
+@pytest.mark.parametrize("name", LOCAL_METHODS)
+def test_local_methods_reach_nearly_every_best_known_value(name, gain, power):
+    allocator, shares = get_allocator(name, **LOCAL_METHODS[name]), []
+    for file in ("decodable", "objectives"):
+        for record, problem in records(file, gain, power):
+            if handles(allocator, problem.objective):
+                result = allocator.allocate(problem)
+                assert (result.status is not Status.INFEASIBLE) == record["feasible"]
+                if record["feasible"]:
+                    audit = audit_power(problem, result.power)
+                    assert audit.feasible
+                    shares.append(audit.value / record["best_known"])
+    # These methods can end at another summit.
+    assert np.mean(np.array(shares) > 1 - 1e-4) >= 0.95
+    assert min(shares) > 0.95
 
 
 @pytest.mark.parametrize("users", range(2, 11))

@@ -2,10 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import DATA, ROOT, needs_data
+from file_writers import encodings, line_ends
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from test_radio import steering
+from oracle import steering
 
 from noma_opt import InputError, read_channels
 from noma_opt.files.text.numbers import parse_number
@@ -24,8 +25,6 @@ matrices = arrays(
     st.tuples(st.integers(1, 5), st.integers(1, 4)),
     elements=st.complex_numbers(min_magnitude=1e-12, max_magnitude=1e6),
 )
-encodings = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
-line_ends = st.sampled_from(["\n", "\r\n", "\r"])
 
 
 @pytest.fixture
