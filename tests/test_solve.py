@@ -45,6 +45,9 @@ def test_solve_never_overwrites_its_input(cli, tmp_path):
     path = shutil.copy(ROOT / "examples/channels.mat", tmp_path)
     assert "overwrite" in cli("solve", "--channels", path, "--out", path).err
     assert ".npz" in cli("solve", path, "--out", tmp_path / "s.txt").err
+    (weights := tmp_path / "w.csv").write_text("1,2\n")
+    assert "overwrite" in cli("solve", "--users", 2, "--weights", weights, "--out", weights).err
+    assert weights.read_text() == "1,2\n"
 
 
 def test_a_file_of_several_draws_needs_one_picked(cli, tmp_path):

@@ -42,7 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the solution; return 1 if there is none."""
-    from noma_opt.files.solution import check_solution_path, write_solution
+    from noma_opt.files.atomic import check_output_file
+    from noma_opt.files.solution import SUFFIXES, write_solution
     from noma_opt.report.solution import render_solution
     from noma_opt.study.plan.settings import make_settings
     from noma_opt.study.run.single import solve_one
@@ -51,10 +52,10 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.file and arguments.channels:
         raise InputError("Give the channel file once.")
     arguments.channels = arguments.file or arguments.channels
-    if arguments.out:
-        check_solution_path(arguments.out, arguments.channels)
     terminal = Terminal()
     settings = make_settings(given_settings(arguments))
+    if arguments.out:
+        check_output_file(arguments.out, SUFFIXES, settings.given("channels", "weights"))
     fields = solve_one(settings, arguments.draw, terminal.say)
     print(render_solution(fields), end="", flush=True)
     if "power" not in fields:

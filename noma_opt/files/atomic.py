@@ -2,10 +2,10 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from noma_opt.support.errors import InputError
 
@@ -45,3 +45,16 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot use {path} as an output folder: {error.strerror}.") from None
+
+
+def check_output_file(path: Path, suffixes: Sequence[str], inputs: Mapping[str, Any]) -> None:
+    """Refuse an ``--out`` before any work is done. ``inputs`` are settings that may name files."""
+    if path.suffix.lower() not in suffixes:
+        allowed = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        raise InputError(f"--out must end in {allowed}, not {path.name!r}.")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: it must be a file in a folder that exists.")
+    for name, given in inputs.items() if path.exists() else ():
+        for item in given[:1] if isinstance(given, list) else [given]:
+            if isinstance(item, str | os.PathLike) and os.path.exists(item) and path.samefile(item):
+                raise InputError(f"--out would overwrite {path}, the file of --{name}.")

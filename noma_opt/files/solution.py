@@ -10,20 +10,10 @@ import numpy as np
 import scipy.io
 
 from noma_opt.files.atomic import atomic_file
-from noma_opt.support.errors import InputError
 
+SUFFIXES = (".mat", ".npz", ".csv")
 USER_FIELDS = ("user", "beam", "lens_beam", "sic_position", "power", "rate", "multiplier")
 _INDICES = ("user", "beam", "lens_beam", "sic_position", "lens_beams")
-
-
-def check_solution_path(path: Path, channels: str | None) -> None:
-    """Refuse a path that cannot be written, before any work is done."""
-    if path.suffix.lower() not in (".mat", ".npz", ".csv"):
-        raise InputError(f"--out must end in .mat, .npz or .csv, not {path.name!r}.")
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: it must be a file in a folder that exists.")
-    if channels and path.exists() and Path(channels).exists() and path.samefile(channels):
-        raise InputError(f"--out would overwrite the channel file {path}.")
 
 
 def write_solution(path: Path, fields: Mapping[str, Any]) -> None:

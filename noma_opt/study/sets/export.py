@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from noma_opt.allocator import Status
+from noma_opt.files.atomic import check_output_file
 from noma_opt.files.problem_set_layout import Answer, pack
 from noma_opt.files.problem_set_writer import SetWriter
 from noma_opt.study.plan.settings import PathLike, Settings
@@ -21,7 +22,6 @@ from noma_opt.study.results.store import Store
 from noma_opt.study.run.execute import gather_settings
 from noma_opt.study.run.race import race
 from noma_opt.study.run.sources import make_source
-from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal
 
 _COLUMNS = ["setting", "draw", "problem", "problem_feasible", "rf_chains_used"]
@@ -42,7 +42,7 @@ def export_problems(
 
 def export(settings: Settings, path: Path, terminal: Terminal) -> Results:
     """Write the set, and return the rows of ``global`` on it."""
-    _check_path(path, settings)
+    check_output_file(path, (".npz", ".mat"), settings.given("channels", "problems", "weights"))
     named = make_entrants("global" if settings.allocators is None else settings.allocators)
     solver = [entrant for entrant in named if entrant.certifies][:1] or make_entrants("global")
     if others := [entrant.label for entrant in named if entrant is not solver[0]]:
@@ -62,17 +62,6 @@ def export(settings: Settings, path: Path, terminal: Terminal) -> Results:
             "`certified` marks the others, and `upper_bound` says how far off each may be."
         )
     return collect(store, manifest)
-
-
-def _check_path(path: Path, settings: Settings) -> None:
-    if path.suffix.lower() not in (".mat", ".npz"):
-        raise InputError(f"--out must end in .npz or .mat, not {path.name!r}.")
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: it must be a file in a folder that exists.")
-    for name, given in settings.given("channels", "problems", "weights").items():
-        for item in given[:1] if isinstance(given, list) else [given]:
-            if isinstance(item, str | Path) and Path(item).resolve() == path.resolve():
-                raise InputError(f"--out would overwrite {path}, the file of --{name}.")
 
 
 class _WithProblems(Source):
