@@ -31,7 +31,7 @@ class Audit:
     decodes_floors : bool
         Whether those meet the floors.
     sic_position : ndarray of shape (users,)
-        Each user's place in its beam at these powers; user 0 cancels all the others.
+        Each user's place in its beam at these powers; the user at place 0 cancels all the others.
     violation_sizes : dict
         By how much ``C1``, ``C2``, ``cap`` (all in the budget's unit) and ``C3`` (in bit/s/Hz) are
         missed, for the worst user; 0 where they hold.

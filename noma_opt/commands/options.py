@@ -51,7 +51,8 @@ _FLAGS: dict[str, list[tuple[str, Any, Any, str]]] = {
         ),
         (
             *("--variable", str, "NAME"),
-            "the array to take from a file that holds several, as in --variable run.H or 'sizes{2}'",
+            "the array to take from a file that holds several, as in --variable run.H or "
+            "'sizes{2}'",
         ),
         (
             *("--axes", str, "ORDER"),

@@ -1,1 +1,1 @@
-"""Users' files: channels in, solutions out."""
+"""Users' files: channels, tables, problem sets and solutions."""

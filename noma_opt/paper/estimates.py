@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import binomtest
 
 from noma_opt.support.arrays import BoolArray, FloatArray
+from noma_opt.support.intervals import wilson_interval
 
 _RESAMPLES = 2000
 
@@ -54,5 +54,5 @@ def bootstrap(statistic: Callable[..., float], *samples: FloatArray) -> Estimate
 
 def percentage(happened: BoolArray) -> Estimate:
     """Estimate how often something happens, in per cent, with Wilson's interval."""
-    test = binomtest(int(happened.sum()), len(happened))
-    return Estimate(*(100 * x for x in (test.statistic, *test.proportion_ci(method="wilson"))))
+    share = float(happened.mean())
+    return Estimate(*(100 * x for x in (share, *wilson_interval(share, len(happened)))))

@@ -17,7 +17,7 @@ _SCATTERED_AMPLITUDE = math.sqrt(0.1)  # over the line of sight's
 _LIGHT_METRES_PER_NS = 0.299792458
 _DISTANCE_STREAM = 0  # of a draw's further streams; path 3 has stream 3, and so on
 _BLOCK = 16
-_FREE_SPACE, _CARRIER_GHZ = 2.0, 28.0
+FREE_SPACE, CARRIER_GHZ = 2.0, 28.0
 
 
 class DrawnPaths(NamedTuple):
@@ -46,8 +46,8 @@ def draw_channels(
     model: str = "paper",
     paths: int = PAPER_PATHS,
     ring: tuple[float, float] | None = None,
-    path_loss_exponent: float = _FREE_SPACE,
-    carrier_ghz: float = _CARRIER_GHZ,
+    path_loss_exponent: float = FREE_SPACE,
+    carrier_ghz: float = CARRIER_GHZ,
 ) -> ComplexArray:
     """Return the antennas-by-users matrix H that a study with this seed uses for this draw.
 
@@ -80,8 +80,8 @@ def draw_paths(
     model: str,
     paths: int = PAPER_PATHS,
     ring: tuple[float, float] | None = None,
-    path_loss_exponent: float = _FREE_SPACE,
-    carrier_ghz: float = _CARRIER_GHZ,
+    path_loss_exponent: float = FREE_SPACE,
+    carrier_ghz: float = CARRIER_GHZ,
 ) -> DrawnPaths:
     """Return the paths of `draw_channels`, from which a link is quicker to build."""
     antennas = check_count("antennas", antennas, high=MAX_ANTENNAS)
@@ -100,7 +100,7 @@ def draw_paths(
         distance = np.sqrt(inner**2 + share * (outer**2 - inner**2))
         # Steering vectors have unit norm, so the gain of the array is put back.
         gain *= np.sqrt(antennas * path_gain(distance, path_loss_exponent, carrier_ghz))[owner]
-    elif (path_loss_exponent, carrier_ghz) != (_FREE_SPACE, _CARRIER_GHZ):
+    elif (path_loss_exponent, carrier_ghz) != (FREE_SPACE, CARRIER_GHZ):
         raise InputError("path_loss_exponent and carrier_ghz need a ring of distances.")
     return DrawnPaths(antennas, users, owner, gain, direction)
 

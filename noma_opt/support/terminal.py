@@ -13,9 +13,8 @@ class Terminal:
 
     def say(self, note: str) -> None:
         """Print a note as plain text."""
-        if (
-            sys.stderr is not None
-        ):  # without a console; print would fall back on the results' stream
+        # Without a console it is None, and print would fall back on the results' stream.
+        if sys.stderr is not None:
             print(note, file=sys.stderr, flush=True)
 
     @contextmanager

@@ -1,1 +1,1 @@
-"""General-purpose methods: SLSQP and successive convex approximation."""
+"""General-purpose methods: SLSQP, successive convex approximation and geometric programs."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from noma_opt.pairing.build import link_depends_on, timed_link
 from noma_opt.pairing.demands import Demands
-from noma_opt.radio.channel import check_ring, draw_channels, draw_paths
+from noma_opt.radio.channel import CARRIER_GHZ, FREE_SPACE, check_ring, draw_channels, draw_paths
 from noma_opt.radio.lens import Channels
 from noma_opt.radio.link import Link
 from noma_opt.study.plan.channels import READER_SETTINGS, read_pools
@@ -20,7 +20,7 @@ from noma_opt.support.choices import CHANNEL_MODELS, PAPER_USERS
 from noma_opt.support.errors import InputError, check_choice, check_count
 
 _DEFAULT_DRAWS = 50
-_PATH_LOSS = {"path_loss_exponent": 2.0, "carrier_ghz": 28.0}
+_PATH_LOSS = {"path_loss_exponent": FREE_SPACE, "carrier_ghz": CARRIER_GHZ}
 
 
 class Recipe(NamedTuple):

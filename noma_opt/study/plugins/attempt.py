@@ -14,6 +14,8 @@ from noma_opt.study.plugins.seeding import Seed, seeded
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.compiled import require_compiled, solver_clock
 
+# The statuses that promise feasible powers, where there are any.
+SUCCESS = (Status.OPTIMAL, Status.CONVERGED, Status.ITERATION_LIMIT, Status.TIME_LIMIT)
 _EMPTY: FloatArray = np.empty(0)
 _MAX_MESSAGE = 1000
 _MAX_FRAMES = 20

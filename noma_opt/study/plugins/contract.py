@@ -12,10 +12,9 @@ from noma_opt.audit import audit_power
 from noma_opt.objectives import EnergyEfficiency, make_objective
 from noma_opt.problem import Problem
 from noma_opt.registry import get_allocator, require_objective
-from noma_opt.study.plugins.attempt import Attempt
+from noma_opt.study.plugins.attempt import SUCCESS, Attempt
 from noma_opt.study.plugins.entrants import make_entrants
 from noma_opt.study.plugins.sandbox import Sandbox
-from noma_opt.study.results.rows import SUCCESS
 from noma_opt.support.errors import check_number
 
 _Solve = Callable[[Problem], Attempt]

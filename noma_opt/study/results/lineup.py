@@ -67,9 +67,8 @@ def _completed(rows: pd.DataFrame) -> pd.DataFrame:
     for name, blank in blanks.items():
         if rows[name].hasnans:
             rows[name] = rows[name].astype(object).where(rows[name].notna(), blank)
-    if rows[
-        "objective"
-    ].hasnans:  # in a named run, that is a list of problems whose objectives differ
+    if rows["objective"].hasnans:
+        # In a named run, that is a list of problems whose objectives differ.
         unstated = rows["run"].eq("").map({True: "sum-rate", False: MIXED})
         rows["objective"] = rows["objective"].astype(object).fillna(unstated)
     rows["objective_value"] = rows["objective_value"].astype(float).fillna(rows["sum_rate"])

@@ -5,7 +5,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from noma_opt.allocator import Status
 from noma_opt.study.plan.source import Point
 from noma_opt.study.plan.variables import VARIABLES
 
@@ -41,8 +40,6 @@ SCHEMA = pa.schema(
     }
 )
 SCALAR_COLUMNS = [name for name in SCHEMA.names if name not in ARRAY_COLUMNS]
-
-SUCCESS = (Status.OPTIMAL, Status.CONVERGED, Status.ITERATION_LIMIT, Status.TIME_LIMIT)
 
 Row = dict[str, Any]
 

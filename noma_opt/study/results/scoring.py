@@ -11,8 +11,8 @@ from noma_opt.model.sinr import reception
 from noma_opt.model.system import system_of
 from noma_opt.problem import Problem
 from noma_opt.radio.energy import MILLIWATT, fixed_power
-from noma_opt.study.plugins.attempt import Attempt
-from noma_opt.study.results.rows import SUCCESS, Row
+from noma_opt.study.plugins.attempt import SUCCESS, Attempt
+from noma_opt.study.results.rows import Row
 from noma_opt.support.arrays import FloatArray
 
 # Rounding changes a power, a level or a rate in bits by less than this. Most misses are far larger,

@@ -18,15 +18,15 @@ from noma_opt.files.atomic import PARTIAL_SUFFIX, atomic_file, make_folder, writ
 from noma_opt.study.plan.source import Source
 from noma_opt.study.results.manifest import Manifest
 from noma_opt.study.results.migration import stored_columns, upgrade_rows
-from noma_opt.study.results.rows import SCHEMA, SETTING_COLUMNS
+from noma_opt.study.results.rows import ARRAY_COLUMNS, SCHEMA, SETTING_COLUMNS
 from noma_opt.study.results.run_json import read_manifest
 from noma_opt.support.errors import InputError
 
 _OUR_NAMES = ("rows", "results.csv", "report.html", "table.tex", "plots")
 # Only these repeat; a dictionary of measured floats would be built and thrown away.
 _REPEATING = [f.name for f in SCHEMA if f.type == pa.string() or f.name in SETTING_COLUMNS]
-_FAILED = pc.field("status") == Status.FAILED.value
-_FORMAT_1_COLUMNS = [*SCHEMA.names[: SCHEMA.names.index("channel_note") + 1], "power"]
+IS_FAILED = pc.field("status") == Status.FAILED.value
+_FORMAT_1_COLUMNS = [*SCHEMA.names[: SCHEMA.names.index("channel_note") + 1], *ARRAY_COLUMNS]
 
 Say = Callable[[str], None]
 
@@ -98,7 +98,7 @@ class RunFolder(Store):
             self._tidy(say)
             if retry:
                 asked = (pc.field("draw") < new.draws) | pc.field("allocator").isin([*mended, ""])
-                self._drop(_FAILED & asked & pc.field("allocator").isin(list(new.allocators)))
+                self._drop(IS_FAILED & asked & pc.field("allocator").isin(list(new.allocators)))
             if merged != old:
                 self._write(merged)
             if old is not None and old.format_version != merged.format_version:
@@ -136,7 +136,7 @@ class RunFolder(Store):
 
     def _answering(self) -> set[str]:
         tables = (_read(part, ["allocator", "status"]) for part in self._parts())
-        labels = (table.filter(~_FAILED)["allocator"].unique() for table in tables if table)
+        labels = (table.filter(~IS_FAILED)["allocator"].unique() for table in tables if table)
         return {label for found in labels for label in found.to_pylist()}
 
     def _drop(self, unwanted: pc.Expression) -> None:
@@ -169,7 +169,7 @@ def _read(part: Path, columns: list[str] | None = None) -> pa.Table | None:
         file = pq.ParquetFile(content, page_checksum_verification=True)
         # The footer has no checksum, so what it says is checked against what we write.
         names = file.schema_arrow.names
-        whole = names == SCHEMA.names or names == [*_FORMAT_1_COLUMNS, "rates", "history"]
+        whole = names in (SCHEMA.names, _FORMAT_1_COLUMNS)
         if not whole or any(f.type != SCHEMA.field(f.name).type for f in file.schema_arrow):
             return None
         table = file.read(stored_columns(columns or names, names), use_threads=False)

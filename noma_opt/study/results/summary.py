@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from noma_opt.allocator import Status
+from noma_opt.study.plugins.attempt import SUCCESS
 from noma_opt.study.results.lineup import NEWER_SETTINGS, RELEASED_SETTINGS, line_up
-from noma_opt.study.results.rows import SUCCESS
 from noma_opt.support.intervals import half_width
 
 SOLVED_WITHIN = 1e-3  # of the best answer, relative

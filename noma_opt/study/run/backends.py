@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from noma_opt.study.plan.source import Cell
 from noma_opt.study.plugins.orphan import exit_with_parent
 from noma_opt.study.plugins.sandbox import ONE_THREAD
 from noma_opt.study.results.manifest import describe_environment
-from noma_opt.study.run.runner import Cell, Runner
+from noma_opt.study.run.runner import Runner
 from noma_opt.support.errors import InputError
 
 Batch = tuple[pa.Table, float]

@@ -9,7 +9,6 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from noma_opt.allocator import Status
 from noma_opt.objectives import make_objective
 from noma_opt.registry import handles, list_allocators, require_objective
 from noma_opt.study.plan.settings import Settings
@@ -17,7 +16,7 @@ from noma_opt.study.plan.source import Source
 from noma_opt.study.plugins.entrants import Entrant, make_entrants
 from noma_opt.study.results.manifest import FORMAT_VERSION, Manifest, describe_environment
 from noma_opt.study.results.rows import KEY_COLUMNS
-from noma_opt.study.results.store import Say, Store
+from noma_opt.study.results.store import IS_FAILED, Say, Store
 from noma_opt.study.run import backends
 from noma_opt.study.run.runner import Plan, Runner
 from noma_opt.study.run.schedule import missing_rows, run_batches
@@ -149,7 +148,7 @@ def _manifest(plan: Plan, entrants: list[Entrant], notes: list[str]) -> Manifest
 
 
 def _saved_keys(store: Store, labels: list[str], say: Say) -> Iterator[pa.Table]:
-    failed = (pc.field("status") == Status.FAILED.value) & pc.field("allocator").isin(labels)
+    failed = IS_FAILED & pc.field("allocator").isin(labels)
     count = 0
     for table in store.tables([*KEY_COLUMNS, "status"]):
         count += len(table.filter(failed))
