@@ -13,6 +13,7 @@ from noma_opt import (
     Problem,
     audit_power,
     build_problem,
+    export_problems,
     get_allocator,
     load_study,
     run_study,
@@ -56,6 +57,21 @@ def test_a_list_resumes_by_content_and_takes_more_problems(tmp_path):
             run_study(problems=changed, allocators=RACERS, out=tmp_path)
 
 
+def test_added_problems_need_only_keep_the_settings_that_the_saved_ones_share(tmp_path):
+    mine = [Problem(np.eye(2), noise=1, budget=9, min_rate=r) for r in ([1, 0], 1, [0, 1])]
+    for count in (2, 3):
+        rows = run_study(problems=mine[:count], allocators="equal", out=tmp_path)
+    assert len(rows) == 3
+    with pytest.raises(InputError, match="all have the same users, and the added ones do not"):
+        run_study(problems=[*mine, Problem([[1]], noise=1, budget=1)], out=tmp_path)
+
+
+def test_a_set_of_several_residuals_is_described_as_such(tmp_path, capsys):
+    mine = [Problem(np.eye(2), noise=1, budget=9, sic_residual=share) for share in (0.1, 0)]
+    run_study(problems=export_problems(tmp_path / "set.npz", problems=mine), allocators="equal")
+    assert "with residuals from 0 to 0.1." in capsys.readouterr().err
+
+
 def test_workers_get_the_problems_and_their_machines_are_recorded(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     from noma_opt.study.results.manifest import describe_environment
@@ -78,7 +94,7 @@ def test_workers_get_the_problems_and_their_machines_are_recorded(tmp_path, monk
     [
         ({"problems": []}, "empty"),
         ({"problems": 3}, "must be a list"),
-        ({"problems": [*problems(1), np.eye(2)]}, r"problems\[1\] is a ndarray"),
+        ({"problems": [*problems(1), np.eye(2)]}, r"problems\[1\] has the type ndarray"),
         ({"problems": problems(1), "snr_db": 10}, "--snr-db does not apply"),
         ({"problems": problems(1), "draws": 2}, "hold 1 draws"),
     ],

@@ -35,12 +35,17 @@ class ProblemList(Source):
 
     def continues(self, saved: dict[str, Any]) -> dict[str, Any]:
         count = saved.get("problems")
-        if isinstance(count, int) and count < len(self._problems):
-            first = self._problems[:count]
-            alike = shared_point(first) == self.points[0]
-            if alike and _digest(first) == saved.get("problems_sha256"):
-                return saved | self.identity()
-        return saved
+        if not isinstance(count, int) or count >= len(self._problems):
+            return saved
+        first = self._problems[:count]
+        if _digest(first) != saved.get("problems_sha256"):
+            return saved
+        if lost := [name for name in shared_point(first) if name not in self.points[0]]:
+            raise InputError(
+                f"The saved problems all have the same {' and '.join(lost)}, and the added ones "
+                "do not, so their rows would not match. Nothing was changed. Choose another --out."
+            )
+        return saved | self.identity()
 
     def fetch(self, setting: int, draw: int) -> Problem:
         return self._problems[draw]
@@ -65,7 +70,7 @@ def shared_point(problems: Iterable[Problem]) -> Point:
             "objective": problem.objective.name,
         }
         shared = own if shared is None else {k: v for k, v in own.items() if shared.get(k) == v}
-    return shared or {}
+    return {name: value for name, value in (shared or {}).items() if value is not None}
 
 
 def _common(values: Any) -> float | None:
@@ -80,7 +85,9 @@ def _checked(given: Any) -> list[Problem]:
         raise InputError("The list of problems is empty.")
     for index, problem in enumerate(problems):
         if not isinstance(problem, Problem):
-            raise InputError(f"problems[{index}] is a {type(problem).__name__}, not a Problem.")
+            raise InputError(
+                f"problems[{index}] has the type {type(problem).__name__}, not Problem."
+            )
     return problems
 
 

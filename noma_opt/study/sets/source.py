@@ -36,9 +36,9 @@ class SetSource(ProblemList):
         self.shape = (len(problems), first.users)
         if any(new is not old for new, old in zip(problems, stored, strict=True)):
             self.optima = None
-            notes.append(f"It was made for {_rules(stored[0])}; the flags change that.")
+            notes.append(f"It was made for {_rules(stored)}; the flags change that.")
         reading = f"Read {path.name}: {len(problems):,} problems of {first.users} users"
-        self.notes = (" ".join([f"{reading}, for {_rules(first)}.", *notes]),)
+        self.notes = (" ".join([f"{reading}, for {_rules(problems)}.", *notes]),)
 
     def fetch(self, setting: int, draw: int) -> Any:
         cells = {"rf_chains_used": self._chains[draw] or None}
@@ -51,9 +51,11 @@ class SetSource(ProblemList):
         return super().__getstate__() | {"optima": None, "_chains": []}
 
 
-def _rules(problem: Problem) -> str:
-    residual = f" with a residual of {problem.sic_residual:g}" * bool(problem.sic_residual)
-    return f"the {problem.objective.label} under {problem.sic} SIC{residual}"
+def _rules(problems: list[Problem]) -> str:
+    first, residuals = problems[0], [problem.sic_residual for problem in problems]
+    low, high = min(residuals), max(residuals)
+    span = f"a residual of {high:g}" if low == high else f"residuals from {low:g} to {high:g}"
+    return f"the {first.objective.label} under {first.sic} SIC" + f" with {span}" * bool(high)
 
 
 def _posed_as_asked(stored: list[Problem], chains: list[int], settings: Settings) -> list[Problem]:
