@@ -4,10 +4,10 @@ import os
 
 from noma_opt.study.plan.listed import ProblemList
 from noma_opt.study.plan.radio import RadioGrid
+from noma_opt.study.plan.set_source import SetSource
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Source
 from noma_opt.study.plan.suite import Suite
-from noma_opt.study.sets.source import SetSource
 
 
 def make_source(settings: Settings) -> Source:

@@ -1,1 +1,1 @@
-"""Problem sets in a study: export them, race on them, and score outside powers on them."""
+"""Problem sets in a study: export them, and score outside powers on them."""

@@ -12,13 +12,13 @@ from noma_opt.allocator import Allocation, Status
 from noma_opt.files.problem_set_layout import Answer
 from noma_opt.objectives import EnergyEfficiency
 from noma_opt.problem import Problem
+from noma_opt.study.plan.set_source import SetSource
 from noma_opt.study.plan.settings import PathLike, Settings, make_settings
 from noma_opt.study.plugins.attempt import Attempt, claim, failure
 from noma_opt.study.plugins.entrants import Entrant, check_labels, make_entrants
 from noma_opt.study.results.load import Results
 from noma_opt.study.run.execute import execute
 from noma_opt.study.sets.powers import Powers, gather_powers
-from noma_opt.study.sets.source import SetSource
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal

@@ -68,7 +68,7 @@ def _posed_as_asked(stored: list[Problem], chains: list[int], settings: Settings
     objective = objective_of(settings) if settings.given("objective", "weights") else None
     problems = []
     for problem, count in zip(stored, chains, strict=True):
-        wanted = asked | {"objective": _objective(objective, problem, count)}
+        wanted: dict[str, Any] = asked | {"objective": _objective(objective, problem, count)}
         changes = {name: new for name, new in wanted.items() if new != getattr(problem, name)}
         problems.append(replace(problem, **changes) if changes else problem)
     return problems
