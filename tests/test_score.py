@@ -131,7 +131,8 @@ def test_the_commands_save_a_run_that_takes_more_powers(cli):
     rows = load_study("run")
     assert (len(rows), set(rows["objective"])) == (48, {"max-min"})
     np.save("other.npy", EQUAL)
-    assert cli("score", "set.mat", "other.npy", *saved).code == 2
+    assert "its given powers, have changed" in cli("score", "set.mat", "other.npy", *saved).err
+    assert "Give it to compare --problems" in cli("solve", "set.mat").err
     assert "--users does not apply" in cli("compare", "--problems=set.mat", "--users=3").err
 
 
@@ -156,3 +157,11 @@ def test_the_learned_example_beats_equal_power_on_problems_that_it_has_not_seen(
     rows = rows[rows["problem_feasible"]]
     assert rows["feasible"].all()
     assert of(rows, "learned")["gap"].mean() < of(rows, "equal")["gap"].mean() / 2
+
+
+def test_a_refused_file_or_list_of_weights_gets_a_hint_that_works(cli):
+    np.savez("both.npz", precoder=1j * np.ones((3, 2)), channels=1j * np.diag([1, 0, 1]))
+    assert "--variable 'channels'" in cli("solve", "both.npz").err
+    said = cli("solve", "both.npz", "--variable=channels", "--weights=1,2,3").err
+    assert "3 weights for 2 users" in said
+    assert "whose channel is always zero" in said

@@ -89,7 +89,10 @@ def only_array(variables: list[Stored]) -> Stored:
     if len(outermost) == 1 and (seems_channels(outermost[0]) or not complex_ones):
         plausible = outermost  # beside a struct of settings
     if len(plausible) > 1:
-        example = (complex_ones or plausible)[0].name
+        if {"gains", "beam", "budget"} <= {v.name for v in variables}:
+            raise InputError("it is a problem set, not channels. Give it to compare --problems.")
+        named = [v for v in complex_ones if _CHANNEL_NAME.fullmatch(v.name)]
+        example = (named or complex_ones or plausible)[0].name
         shapes = [v.shape for v in plausible if family(v.name) == family(example)]
         stacking = f", or --variable '{family(example)}' to stack all the elements"
         raise InputError(

@@ -141,8 +141,16 @@ class RadioGrid(Source):
         if (chains := self._grid["rf_chains"][-1] or 0) > antennas:
             raise InputError(f"--rf-chains is {chains}, but there are only {antennas} antennas.")
         if not isinstance(self._objective, str):
-            for users in self._grid["users"]:
-                self._objective.goal(users)
+            try:
+                for users in self._grid["users"]:
+                    self._objective.goal(users)
+            except InputError as error:
+                if not self.pools:
+                    raise
+                raise InputError(
+                    f"{error} Give one for each user of a draw: those are --users of the file's "
+                    "users, in its order, and never one whose channel is always zero."
+                ) from None
 
     def _notes(self) -> Iterator[str]:
         for index, pool in enumerate(self.pools.values()):
