@@ -28,6 +28,8 @@ _REQUIRED = ("gains", "beam", "noise", "budget", "min_rate")
 # What a set that a user has written may leave out.
 _DEFAULTS = {"power_cap": math.inf, "weights": 1.0, "sic": "assumed", "sic_residual": 0.0}
 _DEFAULTS |= {"objective": "sum-rate"}
+_KNOWN = {*_REQUIRED, *_DEFAULTS, *ENERGY, *Answer._fields, "rf_chains", "feasible", "value"}
+_KNOWN |= {"checksum", "format_version", "index_base"}
 
 
 class ProblemSet(NamedTuple):
@@ -85,6 +87,8 @@ def _unpack(stored: Mapping[str, Any]) -> ProblemSet:
     }
     taken = [f"{name} = {value}" for name, value in _DEFAULTS.items() if name not in stored]
     notes = [f"The set leaves some arrays out. Taking {', '.join(taken)}."] * bool(taken)
+    if unknown := [name for name in stored if name not in _KNOWN]:
+        notes.append(f"Skipped arrays that are no part of a set: {', '.join(unknown[:10])}.")
     problems, answers, chains = [], [], []
     for index, matrix in enumerate(gains):
         row = given | {name: array[index] for name, array in arrays.items()}

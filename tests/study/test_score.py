@@ -165,3 +165,12 @@ def test_a_refused_file_or_list_of_weights_gets_a_hint_that_works(cli):
     said = cli("solve", "both.npz", "--variable=channels", "--weights=1,2,3").err
     assert "3 weights for 2 users" in said
     assert "whose channel is always zero" in said
+
+
+def test_a_misspelt_array_of_a_set_is_named(arrays, capsys):
+    np.savez("whole.npz", **arrays)
+    np.savez("misspelt.npz", **arrays, caps=1.0)
+    score_powers("whole.npz", EQUAL)
+    assert "Skipped" not in capsys.readouterr().err
+    score_powers("misspelt.npz", EQUAL)
+    assert "no part of a set: caps." in capsys.readouterr().err
