@@ -24,7 +24,7 @@ _ROUND_OFF = 1e-12
 
 
 def solve_in_orders(problem: Problem, solve: FixedOrder) -> Allocation:
-    """Return the answer of ``solve``, repeated under the adaptive rule until the order stays.
+    """Return the answer of ``solve``, for a problem of the adaptive rule, once the order stays.
 
     The first order is the paper's, if that is feasible. Without caps no round loses anything, so
     the answer is at least the paper's.
@@ -33,8 +33,6 @@ def solve_in_orders(problem: Problem, solve: FixedOrder) -> Allocation:
     best = feasible_power(system)
     if best is None:
         return report_infeasible(problem)
-    if not system.adaptive:
-        return solve(system, None)
 
     own = reception(system, best)[1]  # the order that receivers use at the best point so far
     value, rounds, held = problem.value(best), list[Allocation](), False

@@ -11,6 +11,7 @@ from noma_opt.paper.fair import FLOOR
 from noma_opt.paper.figures import feasible_rates
 from noma_opt.paper.simulation import LONG_RUN, SNRS_DB, SWEEP_SNR_DB, Simulation
 from noma_opt.support.arrays import FloatArray
+from noma_opt.support.choices import PAPER_ANTENNAS, PAPER_USERS
 
 _AT_10_DB = SNRS_DB.index(SWEEP_SNR_DB)
 _WATER_FILLING = "-water-filling"
@@ -49,11 +50,14 @@ def water_filling_claims(run: Simulation) -> list[Claim]:
 def _conflicts(run: Simulation) -> Claim:
     beams = run.samples["beams",]
     share = percentage(beams < run.deployment.users)
+    verdict = "holds" if share.low <= 87 <= share.high else "fails"
+    if (run.deployment.antennas, run.deployment.users) != (PAPER_ANTENNAS, PAPER_USERS):
+        verdict = f"claimed only for {PAPER_ANTENNAS} antennas and {PAPER_USERS} users"
     return Claim(
         "Some users share a beam",
         "87% of draws",
         f"{share.show('%')}; {beams.mean():.1f} beams on average",
-        "holds" if share.low <= 87 <= share.high else "fails",
+        verdict,
     )
 
 

@@ -51,7 +51,7 @@ class GlobalOptimum(PowerAllocator):
 
         search = Search(problem, start, self.gap, deadline)
         bound = search.run()
-        work = f"{search.nodes} nodes"
+        work = f"{search.nodes} node{'s' * (search.nodes != 1)}"
         if search.branches > 1:
             work += f" in {search.branches} sets of SIC orders"
         status, message = Status.OPTIMAL, f"Branch and bound, {work}."
