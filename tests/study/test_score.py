@@ -131,7 +131,7 @@ def test_the_commands_save_a_run_that_takes_more_powers(cli):
     rows = load_study("run")
     assert (len(rows), set(rows["objective"])) == (48, {"max-min"})
     np.save("other.npy", EQUAL)
-    assert "its given powers, have changed" in cli("score", "set.mat", "other.npy", *saved).err
+    assert "have changed (or its powers" in cli("score", "set.mat", "other.npy", *saved).err
     assert "Give it to compare --problems" in cli("solve", "set.mat").err
     assert "--users does not apply" in cli("compare", "--problems=set.mat", "--users=3").err
 

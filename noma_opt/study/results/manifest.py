@@ -55,7 +55,7 @@ class Manifest:
             if self.settings.get(name) != new.settings.get(name)
         ]
         differences += [
-            f"the code or options of allocator {label}, or its given powers, have changed"
+            f"the code or options of allocator {label} have changed (or its powers, if given)"
             for label, fingerprint in new.allocators.items()
             if self.allocators.get(label, fingerprint) != fingerprint
         ]
