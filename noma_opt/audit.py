@@ -12,6 +12,7 @@ from noma_opt.model.system import System, system_of
 from noma_opt.problem import Problem, power_vector
 from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.compiled import inner_kernel, kernel
+from noma_opt.support.records import filled
 
 POWER_TOLERANCE = 1e-9  # relative
 RATE_TOLERANCE = 1e-6  # bit/s/Hz
@@ -76,11 +77,11 @@ def audit_power(problem: Problem, power: ArrayLike) -> Audit:
     rates, decoded, position, figures = _examine(system_of(problem), power_vector(problem, power))
     value, total, negative, overspent, overcap, short, undecoded, sic_valid = figures
     sizes = {"C1": negative, "C2": overspent, "cap": overcap, "C3": short}
-    listed, listed_decoded = rates.tolist(), decoded.tolist()
-    return Audit(
+    return filled(
+        Audit,
         rates=rates,
-        sum_rate=float(rates.sum()),
-        min_user_rate=min(listed),
+        sum_rate=float(np.add.reduce(rates)),
+        min_user_rate=min(rates.tolist()),
         total_power=total,
         non_negative=negative == 0,
         within_budget=overspent == 0,
@@ -89,8 +90,8 @@ def audit_power(problem: Problem, power: ArrayLike) -> Audit:
         sic_valid=sic_valid,
         value=value,
         decoded_rates=decoded,
-        decoded_sum_rate=float(decoded.sum()),
-        decoded_min_rate=min(listed_decoded),
+        decoded_sum_rate=float(np.add.reduce(decoded)),
+        decoded_min_rate=min(decoded.tolist()),
         decodes_floors=undecoded == 0,
         sic_position=position,
         violation_sizes=sizes,
