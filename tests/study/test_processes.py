@@ -29,7 +29,10 @@ def unbroken():
 @contextlib.contextmanager
 def started(*arguments):
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen([sys.executable, "-m", *map(str, arguments)], **quiet)
+    signal.signal(signal.SIGINT, inherited)
     try:
         yield process
     finally:
