@@ -11,9 +11,11 @@ import io
 import json
 import runpy
 import shutil
+import sys
 import tempfile
 from importlib.metadata import entry_points
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -26,6 +28,7 @@ RELEASE = Path(__file__).resolve().parent / "data/release"
 SMALL = ["--antennas=16", "--users=5", "--min-rate=0.3"]
 # These are there, but their values are free to change.
 UNPINNED = ["runtime_s", "message", "note", "iterations", "history", "repair", "power", "rates"]
+UNPINNED += ["grouping_s", "shifted_time_s"]
 OPTIONS = {
     "equal": {},
     "fixed": {"ratio": 2},
@@ -284,26 +287,33 @@ def folder_settings():
 
 
 @contextlib.contextmanager
-def scratch_copy():
+def inside(folder):
+    """Work as a script in this folder does, which can import the modules beside it."""
+    with contextlib.chdir(folder), mock.patch.object(sys, "path", [str(folder), *sys.path]):
+        yield
+
+
+@contextlib.contextmanager
+def scratch_copy(release=RELEASE):
     with tempfile.TemporaryDirectory() as scratch:
-        shutil.copytree(RELEASE, Path(scratch, "release"))
-        with contextlib.chdir(Path(scratch, "release")):
+        shutil.copytree(release, Path(scratch, "release"))
+        with inside(Path(scratch, "release")):
             yield
 
 
-def record():
+def record(release, folders, programs):
     values = {}
-    with contextlib.chdir(RELEASE):
-        for name, settings in folder_settings().items():
+    with inside(release):
+        for name, settings in folders().items():
             noma_opt.run_study(**settings, draws=1, out=name)
             Path(name, ".lock").unlink(missing_ok=True)
             values[f"folder {name}"] = plain(noma_opt.run_study(**settings, draws=2))
-    for program in PROGRAMS:
-        with scratch_copy():
+    for program in programs:
+        with scratch_copy(release):
             values[program.__name__] = plain(program())
     lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in values.items()]
-    (RELEASE / "values.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (release / "values.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
-    record()
+    record(RELEASE, folder_settings, PROGRAMS)

@@ -1,4 +1,4 @@
-"""Programs written against release 1.0.0 give its values, and the folders that it wrote resume.
+"""Programs written against a release give its values, and the folders that it wrote resume.
 
 Names, keywords and columns may be added. None may go, change its place or change its value.
 """
@@ -11,11 +11,13 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 import pytest
+import release_1_1_programs as release_1_1
 from release_programs import PROGRAMS, RELEASE, folder_settings, plain, scratch_copy
 
 from noma_opt import load_study, read_channels, run_study, summarise, write_report
 
 VALUES = json.loads((RELEASE / "values.json").read_text())
+VALUES_1_1 = json.loads((release_1_1.RELEASE / "values.json").read_text())
 EXACT = {"rel": 1e-7, "abs": 1e-12}
 # Iterative methods agree to their stopping rules, and `global` to its gap.
 SOLVED = {"rel": 1e-6, "abs": 1e-3}
@@ -51,6 +53,12 @@ def test_a_program_gives_the_values_of_the_release(program):
     assert_kept(VALUES[name], plain(program()), SOLVED if name in SOLVING else EXACT)
 
 
+@pytest.mark.parametrize("program", release_1_1.PROGRAMS, ids=lambda program: program.__name__)
+def test_a_program_gives_the_values_of_release_1_1(program):
+    with scratch_copy(release_1_1.RELEASE):
+        assert_kept(VALUES_1_1[program.__name__], plain(program()), SOLVED)
+
+
 def extend(folder, settings, draws):
     """Check that every stored cell is read back and outlives an extension; return all rows."""
     stored = pq.read_table(Path(folder, "rows")).to_pandas().set_index("runtime_s")
@@ -82,6 +90,15 @@ def test_a_folder_of_the_release_opens_and_extends(name):
     if name == "rays":
         as_if_made_here(Path("rays/run.json"))
     assert_kept(VALUES[f"folder {name}"], plain(extend(name, folder_settings()[name], 2)), SOLVED)
+
+
+@pytest.mark.parametrize("name", [key[7:] for key in VALUES_1_1 if key.startswith("folder ")])
+def test_a_folder_of_release_1_1_opens_and_extends(name):
+    if name == "instances" and sys.version_info[:2] != (3, 11):
+        pytest.skip("an instance's fingerprint holds the bytecode of Python 3.11")
+    with scratch_copy(release_1_1.RELEASE):
+        rows = extend(name, release_1_1.folder_settings()[name], 2)
+    assert_kept(VALUES_1_1[f"folder {name}"], plain(rows), SOLVED)
 
 
 def test_the_first_folder_of_format_1_takes_more_draws_and_allocators():
