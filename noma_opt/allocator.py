@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
+from noma_opt.support.display import allocation_text
 from noma_opt.support.errors import check_choice
 
 if TYPE_CHECKING:
@@ -65,6 +66,9 @@ class Allocation:
     def __post_init__(self) -> None:
         if not isinstance(self.status, Status):
             object.__setattr__(self, "status", Status(check_choice("status", self.status, Status)))
+
+    def __repr__(self) -> str:
+        return allocation_text(self)
 
 
 class PowerAllocator(ABC):

@@ -12,6 +12,7 @@ from noma_opt.model.system import System, system_of
 from noma_opt.problem import Problem, power_vector
 from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.compiled import inner_kernel, kernel
+from noma_opt.support.display import audit_text
 from noma_opt.support.records import filled
 
 POWER_TOLERANCE = 1e-9  # relative
@@ -67,6 +68,9 @@ class Audit:
         return tuple(
             name for name, ok in zip(("C1", "C2", "cap", "C3"), held, strict=True) if not ok
         )
+
+    def __repr__(self) -> str:
+        return audit_text(self)
 
 
 def audit_power(problem: Problem, power: ArrayLike) -> Audit:

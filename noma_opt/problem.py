@@ -16,6 +16,7 @@ from noma_opt.model.system import System
 from noma_opt.objectives import Objective, SumRate
 from noma_opt.support.arrays import FloatArray, IntArray, first_entry, real_copy
 from noma_opt.support.choices import SIC_RULES
+from noma_opt.support.display import problem_text
 from noma_opt.support.errors import InputError, check_choice, check_count, check_number
 from noma_opt.support.limits import MAX_RATE, MAX_USERS
 
@@ -165,7 +166,7 @@ class Problem:
         return functools.partial(Problem, **options), (self.gains, self.beam)
 
     def __repr__(self) -> str:
-        return f"Problem({self.users} users, {self.gains.shape[1]} beams, budget={self.budget:g})"
+        return problem_text(self)
 
 
 def power_vector(problem: Problem, power: ArrayLike) -> FloatArray:
