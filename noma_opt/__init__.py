@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from noma_opt.study.plugins.contract import check_allocator
     from noma_opt.study.results.load import load_study
     from noma_opt.study.results.summary import summarise
-    from noma_opt.study.run.execute import run_study
+    from noma_opt.study.run.study import run_study
     from noma_opt.study.sets.export import export_problems
     from noma_opt.study.sets.score import score_powers
     from noma_opt.support.errors import InputError, InputWarning
@@ -47,7 +47,7 @@ _HOMES = {
     "plot_study": "report.figures",
     "read_channels": "files.channels",
     "read_problems": "files.problem_set",
-    "run_study": "study.run.execute",
+    "run_study": "study.run.study",
     "score_powers": "study.sets.score",
     "summarise": "study.results.summary",
     "write_report": "report.folder",

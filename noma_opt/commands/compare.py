@@ -89,12 +89,12 @@ def run(arguments: argparse.Namespace) -> int:
     """Run the study and print its summary."""
     from noma_opt.report.folder import write_report
     from noma_opt.report.tables import render
-    from noma_opt.study.run.execute import execute, gather_settings
+    from noma_opt.study.run.study import gather_settings, results_of
     from noma_opt.support.terminal import Terminal
 
     settings, terminal = gather_settings(arguments.config, given_settings(arguments)), Terminal()
     arguments.out = settings.out  # an interruption's message depends on it
-    print(render(execute(settings, terminal), arguments.format), end="", flush=True)
+    print(render(results_of(settings, terminal), arguments.format), end="", flush=True)
     if settings.out is not None:
         terminal.say(f"Wrote {write_report(settings.out, page=not arguments.no_report)}.")
     return 0

@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     from pathlib import Path
 
     from noma_opt.report.tables import render
-    from noma_opt.study.run.execute import gather_settings
+    from noma_opt.study.run.study import gather_settings
     from noma_opt.study.sets.export import export
     from noma_opt.support.terminal import Terminal
 

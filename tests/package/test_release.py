@@ -21,6 +21,8 @@ VALUES_1_1 = json.loads((release_1_1.RELEASE / "values.json").read_text())
 EXACT = {"rel": 1e-7, "abs": 1e-12}
 # Iterative methods agree to their stopping rules, and `global` to its gap.
 SOLVED = {"rel": 1e-6, "abs": 1e-3}
+# `summarise` puts first what a reader looks for. The commands' CSV and JSON keep their order.
+BY_NAME = ("studies/summary/in order", "saved_table/summary/in order")
 SOLVING = ("allocators", "studies", "solutions")
 
 
@@ -33,6 +35,8 @@ def _in_a_copy():
 def assert_kept(old, new, tolerance, place=""):
     if place.endswith("/starts with"):
         assert new[: len(old)] == old, place
+    elif place in BY_NAME:
+        assert set(old) <= set(new), place
     elif place.endswith("/in order"):
         assert [name for name in new if name in old] == old, place
     elif isinstance(old, dict):
@@ -50,13 +54,13 @@ def assert_kept(old, new, tolerance, place=""):
 @pytest.mark.parametrize("program", PROGRAMS, ids=lambda program: program.__name__)
 def test_a_program_gives_the_values_of_the_release(program):
     name = program.__name__
-    assert_kept(VALUES[name], plain(program()), SOLVED if name in SOLVING else EXACT)
+    assert_kept(VALUES[name], plain(program()), SOLVED if name in SOLVING else EXACT, name)
 
 
 @pytest.mark.parametrize("program", release_1_1.PROGRAMS, ids=lambda program: program.__name__)
 def test_a_program_gives_the_values_of_release_1_1(program):
     with scratch_copy(release_1_1.RELEASE):
-        assert_kept(VALUES_1_1[program.__name__], plain(program()), SOLVED)
+        assert_kept(VALUES_1_1[program.__name__], plain(program()), SOLVED, program.__name__)
 
 
 def extend(folder, settings, draws):

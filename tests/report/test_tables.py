@@ -23,7 +23,7 @@ from noma_opt.radio import draw_channels
 from noma_opt.report.formats import percent
 from noma_opt.report.tables import render
 from noma_opt.study.plan.settings import make_settings
-from noma_opt.study.run.execute import execute
+from noma_opt.study.run.study import results_of
 from noma_opt.support.terminal import Terminal
 
 SMALL = {"antennas": 16, "users": 6, "min_rate": 0.5, "draws": 12}
@@ -32,7 +32,7 @@ NEWER = ["decoded_sum_rate", "decoded_min_rate", "decodes_floors", "energy_effic
 
 
 def study(**settings):
-    return execute(make_settings(settings), Terminal(bar=False))
+    return results_of(make_settings(settings), Terminal(bar=False))
 
 
 def words(text):

@@ -1,4 +1,4 @@
-"""Turn the swept settings into a checked grid, and its levels into a budget and a noise power."""
+"""Turn the swept settings into a checked grid, and each point into a budget and a noise power."""
 
 import itertools
 import math
@@ -26,7 +26,7 @@ def sweep(name: str, given: Any) -> list[Any]:
     values = list(itertools.islice(given, MAX_SETTINGS + 1)) if several else [given]
     check_count(f"The number of {name} values in the grid", len(values), high=MAX_SETTINGS)
     variable = VARIABLES[name]
-    optional = variable.default is None and variable.stage != "level"  # as in rf_chains=[None, 8]
+    optional = variable.default is None and variable.stage != "power"  # as in rf_chains=[None, 8]
     chosen = [value for value in values if value is not None or not optional]
     return [None] * (len(chosen) < len(values)) + sorted(set(map(variable.check, chosen)))
 
@@ -64,7 +64,7 @@ def noise_dbm_of(settings: Settings) -> float | None:
     return _THERMAL_DBM_PER_HZ + 10 * math.log10(bandwidth) + figure
 
 
-def levels(point: Point, noise_dbm: float | None) -> Point:
+def budget_and_noise(point: Point, noise_dbm: float | None) -> Point:
     """Return a point's ``snr_db`` and ``power_dbm``, and its ``noise`` and ``budget`` in mW."""
     if noise_dbm is None:
         snr_db, power_dbm = point["snr_db"], 10 * math.log10(PAPER_BUDGET_MW)

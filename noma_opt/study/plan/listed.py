@@ -8,12 +8,12 @@ import numpy as np
 
 from noma_opt.problem import Problem
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import WARNING, Cell, Point, Posed, Source
+from noma_opt.study.plan.source import WARNING, Point, Posed, Source, WorkItem
 from noma_opt.support.errors import InputError
 
 
 class ProblemList(Source):
-    """Any sequence of problems. Each travels with its cell, so no worker holds them all."""
+    """Any sequence of problems. Each travels with its work item, so no worker holds them all."""
 
     def __init__(self, settings: Settings) -> None:
         settings.allow_only(["problems"], "does not apply: each of the problems has its own.")
@@ -50,15 +50,15 @@ class ProblemList(Source):
     def fetch(self, setting: int, draw: int) -> Problem:
         return self._problems[draw]
 
-    def pose(self, cells: Sequence[Cell]) -> Iterator[Posed]:
-        return (Posed(cell.cargo) for cell in cells)
+    def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
+        return (Posed(item.cargo) for item in items)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_problems": []}
 
 
 def shared_point(problems: Iterable[Problem]) -> Point:
-    """Return the setting's cells on which all these problems, and all their users, agree."""
+    """Return the setting's values on which all these problems, and all their users, agree."""
     shared: Point | None = None
     for problem in problems:
         own = {

@@ -10,10 +10,10 @@ from noma_opt.radio.channel import CARRIER_GHZ, FREE_SPACE, check_ring, draw_cha
 from noma_opt.radio.lens import Channels
 from noma_opt.radio.link import Link
 from noma_opt.study.plan.channels import READER_SETTINGS, read_pools
-from noma_opt.study.plan.grid import levels, make_grid, noise_dbm_of, points_of
+from noma_opt.study.plan.grid import budget_and_noise, make_grid, noise_dbm_of, points_of
 from noma_opt.study.plan.objective import objective_identity, objective_of
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import WARNING, Cell, Point, Posed, Source
+from noma_opt.study.plan.source import WARNING, Point, Posed, Source, WorkItem
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.support.arrays import ComplexArray
 from noma_opt.support.choices import CHANNEL_MODELS, PAPER_USERS
@@ -51,7 +51,7 @@ class RadioGrid(Source):
         self.draws = settings.count_draws(default_draws, self.held_draws)
         name = objective_identity(self._objective)["objective"]
         self.points = [
-            point | levels(point, self._noise_dbm) | {"objective": name}
+            point | budget_and_noise(point, self._noise_dbm) | {"objective": name}
             for point in points_of(self._grid)
         ]
         self.recipes = [self._recipe(point) for point in self.points]
@@ -87,9 +87,9 @@ class RadioGrid(Source):
             for precoder in self._grid["precoder"]:
                 timed_link(channels, Demands(1.0, 1.0), precoder, grouping)
 
-    def pose(self, cells: Sequence[Cell]) -> Iterator[Posed]:
+    def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
         # Stage by stage, since each one's code then stays in the processor's cache.
-        for (setting, *_), (link, seconds) in zip(cells, list(self._links(cells)), strict=True):
+        for (setting, *_), (link, seconds) in zip(items, list(self._links(items)), strict=True):
             known = {
                 "channel_note": link.note,
                 "rf_chains_used": len(link.lens_beams),
@@ -97,18 +97,18 @@ class RadioGrid(Source):
             }
             yield Posed(self.recipes[setting].demands.problem(link), known)
 
-    def _links(self, cells: Sequence[Cell]) -> Iterator[tuple[Link, float]]:
-        """Yield each cell's link. Neighbours share their channels, and their link, if they can."""
+    def _links(self, items: Sequence[WorkItem]) -> Iterator[tuple[Link, float]]:
+        """Yield each item's link. Neighbours share their channels, and their link, if they can."""
         runs = itertools.groupby(
-            cells, lambda cell: (cell.draw, self.recipes[cell.setting].channel)
+            items, lambda item: (item.draw, self.recipes[item.setting].channel)
         )
         alike = [list(run) for _, run in runs]
         drawn = (self._channels(run[0].setting, run[0].draw) for run in alike)
         # A model's paths are small enough to make all at once, and a file's matrices are not.
         for run, channels in zip(alike, drawn if self.pools else list(drawn), strict=True):
             last_key = None
-            for cell in run:
-                _, options, demands, key = self.recipes[cell.setting]
+            for item in run:
+                _, options, demands, key = self.recipes[item.setting]
                 if key != last_key:
                     last_key, timed = key, timed_link(channels, demands, **options)
                 yield timed

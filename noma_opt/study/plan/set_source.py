@@ -13,7 +13,7 @@ from noma_opt.study.plan.grid import sweep
 from noma_opt.study.plan.listed import ProblemList
 from noma_opt.study.plan.objective import objective_of
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import Cell, Posed
+from noma_opt.study.plan.source import Posed, WorkItem
 from noma_opt.support.errors import InputError
 
 _RULES = ("sic", "sic_residual")
@@ -41,11 +41,11 @@ class SetSource(ProblemList):
         self.notes = (" ".join([f"{reading}, for {_rules(problems)}.", *notes]),)
 
     def fetch(self, setting: int, draw: int) -> Any:
-        cells = {"rf_chains_used": self._chains[draw] or None}
-        return Posed(super().fetch(setting, draw), cells, {})
+        known = {"rf_chains_used": self._chains[draw] or None}
+        return Posed(super().fetch(setting, draw), known, {})
 
-    def pose(self, cells: Sequence[Cell]) -> Iterator[Posed]:
-        return (cell.cargo for cell in cells)
+    def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
+        return (item.cargo for item in items)
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"optima": None, "_chains": []}

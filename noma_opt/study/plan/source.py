@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 from noma_opt.problem import Problem
 
-Point = dict[str, Any]  # one setting's cells in the rows; a column that it lacks is null
+Point = dict[str, Any]  # one setting's values in the rows; a column that it lacks is null
 WARNING = "Warning: "  # starts a note that casts doubt on the results
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
 
 
-class Cell(NamedTuple):
+class WorkItem(NamedTuple):
     """One problem, and the entrants that have no row for it yet."""
 
     setting: int
@@ -28,7 +28,7 @@ class Posed(NamedTuple):
     """A problem, and what its source knows of it."""
 
     problem: Problem
-    cells: Mapping[str, Any] = _NOTHING  # of its rows, such as `channel_note`
+    known: Mapping[str, Any] = _NOTHING  # values for its rows, such as `channel_note`
     answers: Mapping[str, Any] = _NOTHING  # an `Attempt` for each label in `Source.answered`
 
 
@@ -44,7 +44,7 @@ class Source(ABC):
     notes: tuple[str, ...] = ()  # for the terminal and the report
     time_limit: float | None = None  # for one call, unless the study sets its own
     answered: tuple[str, ...] = ()  # the labels of entrants whose answers it holds itself
-    extra_columns: Mapping[str, Any] = _NOTHING  # the Arrow types of cells that rows do not have
+    extra_columns: Mapping[str, Any] = _NOTHING  # the Arrow types of columns that rows do not have
 
     @property
     def objectives(self) -> set[str]:
@@ -60,12 +60,12 @@ class Source(ABC):
         return saved
 
     def fetch(self, setting: int, draw: int) -> Any:
-        """Return data that travels with a cell. The study's own process calls this, in order."""
+        """Return data that travels with a work item. The study's process calls this, in order."""
         return None
 
     def warm_up(self) -> None:  # noqa: B027
         """Load whatever `pose` would otherwise load while it is timed."""
 
     @abstractmethod
-    def pose(self, cells: Sequence[Cell]) -> Iterator[Posed]:
-        """Yield the problem of each cell. They come in order of draw, and then of setting."""
+    def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
+        """Yield the problem of each item. They come in order of draw, and then of setting."""

@@ -6,7 +6,7 @@ from typing import Any
 from noma_opt.objectives import SumRate
 from noma_opt.study.plan.grid import sweep
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import Cell, Posed, Source
+from noma_opt.study.plan.source import Posed, Source, WorkItem
 from noma_opt.study.plan.suite_families import FAMILIES
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.support.choices import OBJECTIVES
@@ -33,7 +33,7 @@ class Suite(Source):
             if more:
                 raise InputError(f"--suite takes one {VARIABLES[name].flag} a run.")
         self.draws = settings.count_draws(_DRAWS)
-        self.points = [{**family.cells, **self._rules} for family in FAMILIES]
+        self.points = [{**family.point, **self._rules} for family in FAMILIES]
         if settings.seed:
             self.notes = ("The suite's problems are fixed; --seed seeds the allocators alone.",)
 
@@ -42,5 +42,5 @@ class Suite(Source):
         rules = {name: [rule] if name in VARIABLES else rule for name, rule in self._rules.items()}
         return {"suite": self._name, "families": families, **rules}
 
-    def pose(self, cells: Sequence[Cell]) -> Iterator[Posed]:
-        return (Posed(FAMILIES[cell.setting].problem(cell.draw, **self._rules)) for cell in cells)
+    def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
+        return (Posed(FAMILIES[item.setting].problem(item.draw, **self._rules)) for item in items)

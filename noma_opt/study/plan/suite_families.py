@@ -41,7 +41,7 @@ class Family:
         return f"{self.name}-v{self.version}"
 
     @property
-    def cells(self) -> dict[str, Any]:
+    def point(self) -> dict[str, Any]:
         """The setting columns of its rows."""
         return {
             "family": self.label,

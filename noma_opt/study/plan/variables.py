@@ -13,7 +13,7 @@ class Variable(NamedTuple):
     label: str  # for axes and titles
     unit: str
     # Who takes it as a keyword: `draw_channels` ("channel"), `timed_link` ("link") or `Demands`
-    # ("demands"). A "level" sets the budget and the noise.
+    # ("demands"). A "power" variable sets the budget and the noise.
     stage: str
     default: Any
     help: str
@@ -81,13 +81,13 @@ _DECLARED = (
         choices=choices.PRECODERS,
     ),
     Variable(
-        *("snr_db", "SNR", "dB", "level", 20.0),
+        *("snr_db", "SNR", "dB", "power", 20.0),
         "transmit power per user divided by the noise power, in dB, as in --snr-db 10 (default 20)",
         float,
         _DECIBELS,
     ),
     Variable(
-        *("power_dbm", "transmit power", "dBm", "level", None),
+        *("power_dbm", "transmit power", "dBm", "power", None),
         "total transmit power in dBm, in place of --snr-db, as in --power-dbm 30 --noise-dbm -90",
         float,
         _DECIBELS,

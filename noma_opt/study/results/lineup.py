@@ -3,26 +3,22 @@
 import numpy as np
 import pandas as pd
 
-from noma_opt.study.results.rows import KEY_COLUMNS, SETTING_COLUMNS
+from noma_opt.study.results.axes import label_columns
+from noma_opt.study.results.rows import (
+    COLUMNS,
+    KEY_COLUMNS,
+    NEEDED_COLUMNS,
+    OWN_NAMES,
+    SCALAR_COLUMNS,
+    SETTING_COLUMNS,
+)
 from noma_opt.support.errors import InputError
 
 MIXED = "mixed"
 PROBLEM = ["setting", "draw"]
-RELEASED_SETTINGS, NEWER_SETTINGS = SETTING_COLUMNS[:5], SETTING_COLUMNS[5:]
 
-_NEEDED = [
-    *KEY_COLUMNS,
-    *RELEASED_SETTINGS,
-    *("status", "sum_rate", "min_user_rate", "problem_feasible", "feasible", "sic_valid"),
-    *("iterations", "runtime_s", "jain_index", "violations"),
-]
-_OPTIONAL = [
-    *NEWER_SETTINGS,
-    *("run", "objective_value", "energy_efficiency", "decoded_sum_rate", "decoded_min_rate"),
-    *("decodes_floors", "moved", "moved_for", "rf_chains_used", "grouping_s"),
-]
-_RATES = ["sum_rate", "min_user_rate", "objective_value"]
-_NEWER_RATES = ["decoded_sum_rate", "decoded_min_rate", "energy_efficiency"]
+_ZERO_WITHOUT_ANSWER = ["sum_rate", "objective_value"]
+_ZERO_WITHOUT_ANSWER += [name for name, item in COLUMNS.items() if item.mean and item.kind is float]
 
 
 def line_up(rows: pd.DataFrame) -> pd.DataFrame:
@@ -37,14 +33,16 @@ def line_up(rows: pd.DataFrame) -> pd.DataFrame:
     - ``loss``, the target less ``served``.
     """
     rows = _one_study(_completed(rows))
+    kept = {*OWN_NAMES, *label_columns(rows)}
+    rows = rows[[name for name in rows if name in kept]]
     racing = rows.groupby("setting")["allocator"].transform("nunique")
     common = rows.groupby(PROBLEM)["allocator"].transform("size") == racing
     if not common.groupby(rows["setting"]).any().all():
         raise InputError("In some setting, no draw has a row of every allocator to compare.")
     scored = rows[common].copy()
     scored["answered"] = answered = scored["sum_rate"].notna()
-    scored[_RATES + _NEWER_RATES] = (
-        scored[_RATES + _NEWER_RATES].astype(float).where(answered, 0.0, axis=0)
+    scored[_ZERO_WITHOUT_ANSWER] = (
+        scored[_ZERO_WITHOUT_ANSWER].astype(float).where(answered, 0.0, axis=0)
     )
     scored["served"] = scored["objective_value"].where(scored["feasible"], 0.0)
     problems = scored.groupby(PROBLEM).ngroup()
@@ -57,12 +55,18 @@ def line_up(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _completed(rows: pd.DataFrame) -> pd.DataFrame:
-    """Give rows of format 1, or from a CSV file, the columns and the defaults that they lack."""
+    """Give rows from an older CSV file, alone or joined to newer ones, what they implied."""
     if not isinstance(rows, pd.DataFrame) or rows.empty:
         raise InputError("There are no rows. Give the DataFrame of run_study or load_study.")
-    if missing := [name for name in _NEEDED if name not in rows]:
+    if missing := [name for name in NEEDED_COLUMNS if name not in rows]:
         raise InputError(f"These are not a study's rows: they lack {', '.join(missing)}.")
-    rows = rows.reindex(columns=[*_NEEDED, *_OPTIONAL, *(["gap"] if "gap" in rows else [])])
+    theirs = [name for name in rows if name not in OWN_NAMES or name == "gap"]
+    absent = [name for name in SCALAR_COLUMNS if name not in rows]
+    rows = rows.reindex(columns=[*SCALAR_COLUMNS, "run", *theirs]).reset_index(drop=True)
+    for name in absent:
+        column = COLUMNS[name]
+        if column.same_as or column.implied is not None:
+            rows[name] = rows[column.same_as] if column.same_as else column.implied
     blanks = {"violations": "", "moved_for": "", "run": ""}
     for name, blank in blanks.items():
         if rows[name].hasnans:
@@ -72,7 +76,7 @@ def _completed(rows: pd.DataFrame) -> pd.DataFrame:
         unstated = rows["run"].eq("").map({True: "sum-rate", False: MIXED})
         rows["objective"] = rows["objective"].astype(object).fillna(unstated)
     rows["objective_value"] = rows["objective_value"].astype(float).fillna(rows["sum_rate"])
-    return rows.reset_index(drop=True)
+    return rows
 
 
 def _one_study(rows: pd.DataFrame) -> pd.DataFrame:

@@ -1,58 +1,114 @@
 """The columns of a row: one allocator's audited attempt at one draw and setting."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from noma_opt.study.plan.source import Point
 from noma_opt.study.plan.variables import VARIABLES
 
-_TYPES = {int: pa.int64(), float: pa.float64(), str: pa.string()}
-# Users' programs know these in this order, so later ones follow them.
-_FIRST_SETTINGS = ("users", "snr_db", "power_dbm", "min_rate", "precoder")
-_SETTINGS = {name: _TYPES[VARIABLES[name].kind] for name in (*_FIRST_SETTINGS, *VARIABLES)}
-_SETTINGS |= dict.fromkeys(["objective", "family"], pa.string())
 
-SETTING_COLUMNS = list(_SETTINGS)
-ARRAY_COLUMNS = ["power", "rates", "history"]
-KEY_COLUMNS = ["setting", "draw", "allocator"]
+class Column(NamedTuple):
+    """One column of the rows. The files, the DataFrames and the summary follow."""
 
-SCHEMA = pa.schema(
-    {
-        "setting": pa.int32(),  # the point's place in the grid
-        "draw": pa.int64(),
-        **{name: _SETTINGS[name] for name in _FIRST_SETTINGS},
-        **dict.fromkeys(["allocator", "status"], pa.string()),
-        **dict.fromkeys(["sum_rate", "min_user_rate", "total_power"], pa.float64()),
-        **dict.fromkeys(["problem_feasible", "feasible", "sic_valid"], pa.bool_()),
-        "iterations": pa.int64(),
-        **dict.fromkeys(["runtime_s", "upper_bound", "jain_index", "repair"], pa.float64()),
-        **dict.fromkeys(["violations", "message", "channel_note"], pa.string()),
-        **_SETTINGS,
-        "rf_chains_used": pa.int64(),
-        **dict.fromkeys(["grouping_s", "objective_value", "energy_efficiency"], pa.float64()),
-        **dict.fromkeys(["decoded_sum_rate", "decoded_min_rate"], pa.float64()),
-        "decodes_floors": pa.bool_(),
-        "moved": pa.float64(),  # the share of the budget that the study moved
-        "moved_for": pa.string(),  # "", "rounding" or "repair"
-        **dict.fromkeys(ARRAY_COLUMNS, pa.list_(pa.float64())),
-    }
+    name: str
+    kind: type  # `list` is an array of floats
+    needed: bool = False  # whether rows without it are refused
+    # What rows that were saved before it existed have: this value, or that of another column.
+    implied: Any = None
+    same_as: str | None = None
+    # The summary's name for its mean over the feasible draws, with no answer counted as 0.
+    mean: str | None = None
+
+    @property
+    def type(self) -> pa.DataType:
+        """Its type in Arrow and Parquet."""
+        return _TYPES[self.kind]
+
+
+_TYPES = {
+    int: pa.int64(),
+    float: pa.float64(),
+    str: pa.string(),
+    bool: pa.bool_(),
+    list: pa.list_(pa.float64()),
+}
+_LEADING = ("users", "snr_db", "power_dbm", "min_rate", "precoder")
+
+# Users' programs know the columns in this order, so a new one goes before the arrays.
+_DECLARED = (
+    Column("setting", int, needed=True),
+    Column("draw", int, needed=True),
+    *(Column(name, VARIABLES[name].kind, needed=True) for name in _LEADING),
+    Column("allocator", str, needed=True),
+    Column("status", str, needed=True),
+    Column("sum_rate", float, needed=True),
+    Column("min_user_rate", float, needed=True, mean="worst_user_rate"),
+    Column("total_power", float),
+    Column("problem_feasible", bool, needed=True),
+    Column("feasible", bool, needed=True, mean="passes_audit"),
+    Column("sic_valid", bool, needed=True, mean="sic_valid"),
+    Column("iterations", int, needed=True),
+    Column("runtime_s", float, needed=True),
+    Column("upper_bound", float),
+    Column("jain_index", float, needed=True),
+    Column("repair", float),
+    Column("violations", str, needed=True),
+    Column("message", str),
+    Column("channel_note", str),
+    *(Column(name, item.kind) for name, item in VARIABLES.items() if name not in _LEADING),
+    Column("objective", str, implied="sum-rate"),
+    Column("family", str),
+    Column("rf_chains_used", int),
+    Column("grouping_s", float),
+    Column("objective_value", float, same_as="sum_rate"),
+    Column("energy_efficiency", float, mean="energy_efficiency"),
+    Column("decoded_sum_rate", float, mean="decoded_sum_rate"),
+    Column("decoded_min_rate", float, mean="decoded_worst_user_rate"),
+    Column("decodes_floors", bool),
+    Column("moved", float, implied=0.0),  # the share of the budget that the study moved
+    Column("moved_for", str, implied=""),  # "", "rounding" or "repair"
+    Column("power", list),
+    Column("rates", list),
+    Column("history", list),
 )
-SCALAR_COLUMNS = [name for name in SCHEMA.names if name not in ARRAY_COLUMNS]
+COLUMNS = {column.name: column for column in _DECLARED}
+SCHEMA = pa.schema({c.name: pa.int32() if c.name == "setting" else c.type for c in _DECLARED})
+
+KEY_COLUMNS = ["setting", "draw", "allocator"]
+SETTING_COLUMNS = [name for name in COLUMNS if name in (*VARIABLES, "objective", "family")]
+ARRAY_COLUMNS = [column.name for column in _DECLARED if column.kind is list]
+SCALAR_COLUMNS = [column.name for column in _DECLARED if column.kind is not list]
+NEEDED_COLUMNS = [column.name for column in _DECLARED if column.needed]
+
+# The columns of a summary, in the order of users' CSV files. Other means and settings follow.
+SUMMARY_COLUMNS = (
+    *_LEADING,
+    *("allocator", "draws", "feasible_draws", "infeasible_draws", "sum_rate", "ci_low", "ci_high"),
+    *("gap", "meets_c3", "passes_audit", "sic_valid", "worst_user_rate", "jain_index"),
+    *("iterations", "runtime_s", "note", "objective_value", "objective_value_ci_low"),
+    *("objective_value_ci_high", "gap_ci_low", "gap_ci_high", "outage", "served_value"),
+    *("energy_efficiency", "decoded_sum_rate", "decoded_worst_user_rate", "decoded_outage"),
+    *("solved", "relative_gap", "shifted_time_s", "rounded_draws", "repaired_draws"),
+    *("rf_chains_used", "grouping_s"),
+)
+# Any other column that has one value in each setting is a label of the user's.
+OWN_NAMES = {*COLUMNS, *SUMMARY_COLUMNS, *(column.mean for column in _DECLARED if column.mean)}
+OWN_NAMES |= {"run", "answered", "served", "best", "target", "loss"}
 
 Row = dict[str, Any]
 
 
 def settings_table(points: Sequence[Point]) -> pa.Table:
     """Return the setting columns, with one line a setting."""
-    return pa.Table.from_pylist(list(points), schema=pa.schema(_SETTINGS))
+    return pa.Table.from_pylist(list(points), schema=pa.schema(map(SCHEMA.field, SETTING_COLUMNS)))
 
 
 def to_table(rows: list[Row], settings: pa.Table, schema: pa.Schema = SCHEMA) -> pa.Table:
-    """Pack rows into columns, and add their settings'. A cell that a row lacks is null."""
-    own = pa.schema(field for field in schema if field.name not in _SETTINGS)
+    """Pack rows into columns, and add their settings'. A value that a row lacks is null."""
+    own = pa.schema(field for field in schema if field.name not in SETTING_COLUMNS)
     table = pa.Table.from_pylist(rows, schema=own)
     shared = settings.take(table["setting"])
-    columns = [(shared if name in _SETTINGS else table)[name] for name in schema.names]
+    columns = [(shared if name in SETTING_COLUMNS else table)[name] for name in schema.names]
     return pa.Table.from_arrays(columns, schema=schema)

@@ -7,24 +7,16 @@ import pandas as pd
 
 from noma_opt.allocator import Status
 from noma_opt.study.plugins.attempt import SUCCESS
-from noma_opt.study.results.lineup import NEWER_SETTINGS, RELEASED_SETTINGS, line_up
+from noma_opt.study.results.axes import label_columns, setting_axes
+from noma_opt.study.results.lineup import line_up
+from noma_opt.study.results.rows import COLUMNS, SETTING_COLUMNS, SUMMARY_COLUMNS
 from noma_opt.support.intervals import half_width
 
 SOLVED_WITHIN = 1e-3  # of the best answer, relative
 TIME_SHIFT_S = 1e-3  # so that differences of microseconds, which are noise, count for little
 
 _LINE = ["setting", "allocator"]
-_MEANS = {  # over the feasible draws: the summary's name, and the rows'
-    "passes_audit": "feasible",
-    "sic_valid": "sic_valid",
-    "worst_user_rate": "min_user_rate",
-    "jain_index": "jain_index",
-}
-_NEWER_MEANS = {
-    "energy_efficiency": "energy_efficiency",
-    "decoded_sum_rate": "decoded_sum_rate",
-    "decoded_worst_user_rate": "decoded_min_rate",
-}
+_MEANS = {column.mean: name for name, column in COLUMNS.items() if column.mean}
 
 
 def summarise(rows: pd.DataFrame) -> pd.DataFrame:
@@ -36,9 +28,15 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     draw, feasible or not.
 
     Rows of several runs may be joined with `pandas.concat`. Runs of the same problems share their
-    settings, and any others get their own.
+    settings, and any others get their own. A column of your own that has one value in each
+    setting, as a label has, is kept.
     """
-    return summarise_scored(line_up(rows))
+    summary = summarise_scored(line_up(rows))
+    # A printed DataFrame shows only its outer columns.
+    own_value = not summary["objective_value"].equals(summary["sum_rate"])
+    first = ["allocator", *["objective_value"] * own_value, "sum_rate", *setting_axes(summary)]
+    first += ["ci_low", "ci_high", "gap", "outage", "runtime_s"]
+    return summary[[name for name in dict.fromkeys([*first, *summary]) if name in summary]]
 
 
 def summarise_scored(scored: pd.DataFrame) -> pd.DataFrame:
@@ -47,6 +45,7 @@ def summarise_scored(scored: pd.DataFrame) -> pd.DataFrame:
     every, groups = scored.groupby(_LINE, sort=False), feasible.groupby(_LINE)
     draws = every.size()
     solvable, counts = every["problem_feasible"].sum(), _count_faults(scored).loc[draws.index]
+    decodes = scored["decodes_floors"].astype(float).where(scored["feasible"], 0.0)
     columns = {
         "draws": draws,
         "feasible_draws": solvable,
@@ -54,18 +53,15 @@ def summarise_scored(scored: pd.DataFrame) -> pd.DataFrame:
         **_with_interval(groups, "sum_rate", ""),
         **({"gap": groups["gap"].mean()} if "gap" in scored else {}),
         "meets_c3": 1 - (counts["no_answer"] + counts["breaks_c3"]) / solvable,
-        **{name: groups[column].mean() for name, column in _MEANS.items()},
+        **{name: _whole_mean(feasible, feasible[column]) for name, column in _MEANS.items()},
+        "jain_index": groups["jain_index"].mean(),
         "iterations": groups["iterations"].median(),
         "runtime_s": groups["runtime_s"].median(),
         "note": pd.Series([_note(line) for line in counts.itertuples()], counts.index, str),
-    }
-    decodes = scored["decodes_floors"].astype(float).where(scored["feasible"], 0.0)
-    newer = {
         **_with_interval(groups, "objective_value", "objective_value_"),
         **(_with_interval(groups, "gap", "gap_") if "gap" in scored else {}),
         "outage": 1 - every["feasible"].mean(),
         "served_value": every["served"].mean(),
-        **{name: _whole_mean(feasible, feasible[column]) for name, column in _NEWER_MEANS.items()},
         "decoded_outage": 1 - _whole_mean(scored, decodes),
         **dict(standings(feasible, _LINE).items()),
         "rounded_draws": counts["rounded"],
@@ -73,18 +69,27 @@ def summarise_scored(scored: pd.DataFrame) -> pd.DataFrame:
         "rf_chains_used": _whole_mean(scored, scored["rf_chains_used"]),
         "grouping_s": scored["grouping_s"].astype(float).groupby(_keys(scored)).median(),
     }
-    summary = pd.DataFrame(columns | newer, index=draws.index)
+    summary = pd.DataFrame(columns, index=draws.index)
+    summary = summary.loc[_ranking(summary, counts)].reset_index()
+    labels = label_columns(scored)
+    settings = [*labels, *SETTING_COLUMNS, "run"]
+    summary = summary.join(_shared_settings(scored, settings), on="setting")
+    order = dict.fromkeys([*labels, *SUMMARY_COLUMNS, *columns, *settings, "setting"])
+    return summary[[name for name in order if name in summary]]
+
+
+def _ranking(summary: pd.DataFrame, counts: pd.DataFrame) -> pd.Index:
     breaks = counts["breaks_c3"] + counts["breaks_power"] > 0
     tier = (2 * breaks).where(breaks, (counts["no_answer"] > 0).astype(int))
-    summary["tier"] = tier.where(counts["no_answer"] < solvable, 3)
-    # Values that differ by round-off tie, and the quicker allocator goes first.
     highest = summary["objective_value"].groupby("setting").transform("max")
-    summary["worth"] = -(summary["served_value"] / highest).round(8)
-    summary["score"] = -(summary["objective_value"] / highest).round(8)
-    summary = summary.reset_index().sort_values(["setting", "tier", "worth", "score", "runtime_s"])
-    summary = summary.join(_shared_settings(scored), on="setting")
-    order = [*RELEASED_SETTINGS, "allocator", *(columns | newer), *NEWER_SETTINGS, "run", "setting"]
-    return summary[order].reset_index(drop=True)
+    keys = {
+        "tier": tier.where(counts["no_answer"] < summary["feasible_draws"], 3),
+        # Values that differ by round-off tie, and the quicker allocator goes first.
+        "worth": -(summary["served_value"] / highest).round(8),
+        "score": -(summary["objective_value"] / highest).round(8),
+        "time": summary["runtime_s"],
+    }
+    return pd.DataFrame(keys, index=summary.index).sort_values(["setting", *keys]).index
 
 
 def standings(feasible: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -107,10 +112,10 @@ def _keys(rows: pd.DataFrame) -> list[pd.Series]:
     return [rows[key] for key in _LINE]
 
 
-def _shared_settings(scored: pd.DataFrame) -> pd.DataFrame:
+def _shared_settings(scored: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """Return each setting's values; null where its problems differ, as in a user's own list."""
     problems = scored.drop_duplicates(["setting", "draw"])
-    groups = problems.groupby("setting")[[*RELEASED_SETTINGS, *NEWER_SETTINGS, "run"]]
+    groups = problems.groupby("setting")[names]
     return groups.first().where(groups.nunique(dropna=False) == 1)
 
 

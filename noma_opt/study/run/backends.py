@@ -1,4 +1,4 @@
-"""Where batches of cells run: in this process, in local processes, or on a Dask cluster."""
+"""Where batches of work run: in this process, in local processes, or on a Dask cluster."""
 
 import functools
 import os
@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from noma_opt.study.plan.source import Cell
+from noma_opt.study.plan.source import WorkItem
 from noma_opt.study.plugins.orphan import exit_with_parent
 from noma_opt.study.plugins.sandbox import ONE_THREAD
 from noma_opt.study.results.manifest import describe_environment
-from noma_opt.study.run.runner import Runner
+from noma_opt.study.run.row_maker import RowMaker
 from noma_opt.support.errors import InputError
 
 Batch = tuple[pa.Table, float]
@@ -30,23 +30,23 @@ class Backend(NamedTuple):
     ``machines`` lists the cluster's machines that have returned a batch so far.
     """
 
-    submit: Callable[[list[Cell]], Future[Batch]]
+    submit: Callable[[list[WorkItem]], Future[Batch]]
     capacity: Callable[[], int]
     machines: Callable[[], list[Machine]] = list
 
 
-# A worker process keeps its runner from batch to batch.
-_runners: dict[str, Runner] = {}
+# A worker process keeps its row maker from batch to batch.
+_makers: dict[str, RowMaker] = {}
 # Threads would share the GIL, and so falsify each other's runtimes.
 _one_at_a_time = threading.Lock()
 
 
-def _run_remotely(token: str, recipe: bytes | None, cells: list[Cell]) -> Batch:
+def _run_remotely(token: str, recipe: bytes | None, items: list[WorkItem]) -> Batch:
     with _one_at_a_time:
-        if token not in _runners:
+        if token not in _makers:
             assert recipe is not None
-            _runners[token] = Runner(*pickle.loads(recipe))
-        return _runners[token].run(cells)
+            _makers[token] = RowMaker(*pickle.loads(recipe))
+        return _makers[token].run(items)
 
 
 @functools.cache
@@ -54,28 +54,28 @@ def _this_machine() -> Machine:
     return describe_environment()
 
 
-def _run_on_cluster(token: str, recipe: bytes, cells: list[Cell]) -> tuple[Batch, Machine]:
-    return _run_remotely(token, recipe, cells), _this_machine()
+def _run_on_cluster(token: str, recipe: bytes, items: list[WorkItem]) -> tuple[Batch, Machine]:
+    return _run_remotely(token, recipe, items), _this_machine()
 
 
 def _forget(token: str) -> None:
-    if token in _runners:
-        _runners.pop(token).close()
+    if token in _makers:
+        _makers.pop(token).close()
 
 
 def _start_worker(parent: int, recipe: bytes) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the study ends its workers itself
     exit_with_parent(parent)
-    _runners[""] = Runner(*pickle.loads(recipe))
+    _makers[""] = RowMaker(*pickle.loads(recipe))
 
 
 @contextmanager
-def in_process(runner: Runner) -> Iterator[Backend]:
+def in_process(maker: RowMaker) -> Iterator[Backend]:
     """Run each batch as it is submitted."""
 
-    def submit(cells: list[Cell]) -> Future[Batch]:
+    def submit(items: list[WorkItem]) -> Future[Batch]:
         future: Future[Batch] = Future()
-        future.set_result(runner.run(cells))
+        future.set_result(maker.run(items))
         return future
 
     yield Backend(submit, lambda: 1)
@@ -91,7 +91,7 @@ def local_processes(recipe: bytes, jobs: int) -> Iterator[Backend]:
         jobs, initializer=_start_worker, initargs=(os.getpid(), recipe), env=ONE_THREAD
     )
     try:
-        yield Backend(lambda cells: pool.submit(_run_remotely, "", None, cells), lambda: 2 * jobs)
+        yield Backend(lambda items: pool.submit(_run_remotely, "", None, items), lambda: 2 * jobs)
     except BrokenProcessPool:
         raise ChildProcessError("A worker process died, perhaps out of memory.") from None
     finally:
@@ -109,7 +109,7 @@ class _Cluster:
         self._workers: int | None = None
         self.machines: list[Machine] = []
 
-    def submit(self, cells: list[Cell]) -> Future[Batch]:
+    def submit(self, items: list[WorkItem]) -> Future[Batch]:
         future: Future[Batch] = Future()
 
         def unpack(reply: Future[tuple[Batch, Machine]]) -> None:
@@ -122,7 +122,7 @@ class _Cluster:
                 self.machines.append(machine)
             future.set_result(batch)
 
-        sent = self._executor.submit(_run_on_cluster, self._token, self._recipe, cells)
+        sent = self._executor.submit(_run_on_cluster, self._token, self._recipe, items)
         sent.add_done_callback(unpack)
         return future
 

@@ -1,4 +1,4 @@
-"""Find the cells that have no row yet, and feed them to a back end in batches."""
+"""Find the problems that have no row yet, and feed them to a back end in batches."""
 
 import itertools
 import time
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from noma_opt.study.plan.source import Cell, Source
+from noma_opt.study.plan.source import Source, WorkItem
 from noma_opt.study.run.backends import Backend, Batch
 from noma_opt.support.arrays import BoolArray
 
@@ -30,13 +30,13 @@ def missing_rows(
     return missing
 
 
-def _cells(source: Source, missing: BoolArray) -> Iterator[Cell]:
+def _work_items(source: Source, missing: BoolArray) -> Iterator[WorkItem]:
     # Draw by draw, so that a run cut short has some draws of every setting.
     for draw, settings in enumerate(missing):
         for setting, flags in enumerate(settings.tolist()):
             if any(flags):
                 entrants = tuple(itertools.compress(itertools.count(), flags))
-                yield Cell(setting, draw, entrants, source.fetch(setting, draw))
+                yield WorkItem(setting, draw, entrants, source.fetch(setting, draw))
 
 
 def run_batches(source: Source, missing: BoolArray, backend: Backend) -> Iterator[pa.Table]:
@@ -45,14 +45,14 @@ def run_batches(source: Source, missing: BoolArray, backend: Backend) -> Iterato
     A batch is what an interruption loses and a file holds. It takes about half a second, and up
     to 20 s in a long run, which would otherwise leave tens of thousands of files.
     """
-    cells, left = _cells(source, missing), int(missing.any(axis=2).sum())
+    items, left = _work_items(source, missing), int(missing.any(axis=2).sum())
     size, largest = 1, max(1, _MAX_BATCH_ROWS // missing.shape[2])
     start = time.monotonic()
     running: dict[Future[Batch], int] = {}
     while left or running:
         capacity = backend.capacity()
         while left and len(running) < capacity:
-            batch = list(itertools.islice(cells, min(size, -(-left // capacity))))
+            batch = list(itertools.islice(items, min(size, -(-left // capacity))))
             left -= len(batch)
             running[backend.submit(batch)] = len(batch)
         for future in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:

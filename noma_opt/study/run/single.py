@@ -14,8 +14,8 @@ from noma_opt.radio.lens import to_antennas
 from noma_opt.study.plan.radio import RadioGrid
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plugins.entrants import make_entrants
-from noma_opt.study.run.race import admit
-from noma_opt.study.run.runner import Plan, Runner
+from noma_opt.study.run.coordinator import admit
+from noma_opt.study.run.row_maker import Plan, RowMaker
 from noma_opt.support.compiled import announce_compilation
 from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_DRAWS
@@ -31,12 +31,12 @@ def solve_one(settings: Settings, draw: int | None, say: Callable[[str], None]) 
     (point,), (recipe,), plan = source.points, source.recipes, Plan(source, settings.seed)
     for note in source.notes:
         say(note)
-    with announce_compilation(say), closing(Runner(plan, [entrant])) as runner:
-        admit(runner, plan, [entrant], lenient=False)
+    with announce_compilation(say), closing(RowMaker(plan, [entrant])) as maker:
+        admit(maker, plan, [entrant], lenient=False)
         channels = source.matrix(0, draw)
         link, _ = timed_link(channels, recipe.demands, **recipe.link)
         problem = recipe.demands.problem(link)
-        result = runner.attempt(entrant, problem, draw)
+        result = maker.attempt(entrant, problem, draw)
     if result.traceback:
         say(result.traceback)
     fields: dict[str, Any] = {

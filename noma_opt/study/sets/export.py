@@ -15,13 +15,13 @@ from noma_opt.files.atomic import check_output_file
 from noma_opt.files.problem_set_layout import Answer, pack
 from noma_opt.files.problem_set_writer import SetWriter
 from noma_opt.study.plan.settings import PathLike, Settings
-from noma_opt.study.plan.source import Cell, Posed, Source
+from noma_opt.study.plan.source import Posed, Source, WorkItem
 from noma_opt.study.plugins.entrants import make_entrants
 from noma_opt.study.results.load import Results, collect, columns_for
 from noma_opt.study.results.store import Store
-from noma_opt.study.run.execute import gather_settings
-from noma_opt.study.run.race import race
+from noma_opt.study.run.coordinator import fill_store
 from noma_opt.study.run.sources import make_source
+from noma_opt.study.run.study import gather_settings
 from noma_opt.support.terminal import Terminal
 
 _COLUMNS = ["setting", "draw", "problem", "problem_feasible", "rf_chains_used"]
@@ -29,7 +29,7 @@ _COLUMNS += ["status", "feasible", "power", "objective_value", "upper_bound"]
 
 
 def export_problems(
-    out: PathLike, config: PathLike | None = None, *, verbose: bool = False, **settings: Any
+    out: PathLike, config: PathLike | None = None, *, verbose: bool | None = None, **settings: Any
 ) -> Path:
     """Write problems with their certified optima to a ``.npz`` or ``.mat`` file; return its path.
 
@@ -50,7 +50,7 @@ def export(settings: Settings, path: Path, terminal: Terminal) -> Results:
     settings = replace(settings, allocators=solver, out=None)
     source = _WithProblems(make_source(settings))
     store = _SetStore(source)
-    manifest = race(settings, source, store, terminal)
+    manifest = fill_store(settings, source, store, terminal)
     store.writer.write(path)
     count = source.draws * len(source.points)
     terminal.say(
@@ -85,8 +85,8 @@ class _WithProblems(Source):
     def warm_up(self) -> None:
         self._inner.warm_up()
 
-    def pose(self, cells: Sequence[Cell]) -> Iterator[Posed]:
-        for problem, known, _ in self._inner.pose(cells):
+    def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
+        for problem, known, _ in self._inner.pose(items):
             yield Posed(problem, {**known, "problem": pickle.dumps(pack(problem))})
 
 

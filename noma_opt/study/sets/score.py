@@ -17,7 +17,7 @@ from noma_opt.study.plan.settings import PathLike, Settings, make_settings
 from noma_opt.study.plugins.attempt import Attempt, claim, failure
 from noma_opt.study.plugins.entrants import Entrant, check_labels, make_entrants
 from noma_opt.study.results.load import Results
-from noma_opt.study.run.execute import execute
+from noma_opt.study.run.study import results_of
 from noma_opt.study.sets.powers import Powers, gather_powers
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.errors import InputError
@@ -29,7 +29,12 @@ _USUAL_SHARES = (0.1, 5.0)
 
 
 def score_powers(
-    problems: PathLike, powers: Any, *, arrays: bool = False, verbose: bool = False, **settings: Any
+    problems: PathLike,
+    powers: Any,
+    *,
+    arrays: bool = False,
+    verbose: bool | None = None,
+    **settings: Any,
 ) -> pd.DataFrame:
     """Audit outside powers on a set, and return rows as `run_study` does.
 
@@ -62,7 +67,7 @@ def score(settings: Settings, powers: Any, terminal: Terminal, arrays: bool = Fa
         entrants[:0] = make_entrants(_OPTIMUM)
     entrants += [Entrant(label, "", _fingerprint(table)) for label, table, _ in source.powers]
     check_labels(entrants)
-    return execute(replace(settings, allocators=entrants), terminal, arrays, source)
+    return results_of(replace(settings, allocators=entrants), terminal, arrays, source)
 
 
 class _Scored(SetSource):

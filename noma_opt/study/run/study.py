@@ -11,7 +11,7 @@ from noma_opt.study.plan.settings import PathLike, Settings, make_settings
 from noma_opt.study.plan.source import WARNING, Source
 from noma_opt.study.results.load import Results, collect, columns_for
 from noma_opt.study.results.store import RunFolder, Store
-from noma_opt.study.run.race import race
+from noma_opt.study.run.coordinator import fill_store
 from noma_opt.study.run.sources import make_source
 from noma_opt.support.errors import InputWarning
 from noma_opt.support.terminal import Terminal
@@ -29,7 +29,11 @@ _DISPLACES = {
 
 
 def run_study(
-    config: PathLike | None = None, *, arrays: bool = False, verbose: bool = False, **settings: Any
+    config: PathLike | None = None,
+    *,
+    arrays: bool = False,
+    verbose: bool | None = None,
+    **settings: Any,
 ) -> pd.DataFrame:
     """Run a shoot-out, and return a row for each setting, draw and allocator.
 
@@ -39,8 +43,9 @@ def run_study(
         A study TOML file. Keywords override it.
     arrays : bool
         Add each row's ``power``, ``rates`` and ``history``.
-    verbose : bool
-        Show a progress bar. Notes, such as how a file was read, always go to standard error.
+    verbose : bool, optional
+        Whether to show a progress bar. By default long work shows one, in a terminal or notebook.
+        Notes, such as how a file was read, always go to standard error.
     **settings
         The flags of ``noma-opt compare``, with underscores. Those that can be swept take one value
         or several. ``allocators`` holds specs and instances, in a list or in a dict that labels
@@ -57,7 +62,7 @@ def run_study(
     for note in source.notes:
         if note.startswith(WARNING):
             warnings.warn(note.removeprefix(WARNING), InputWarning, stacklevel=2)
-    return execute(asked, Terminal(bar=verbose), arrays, source).rows
+    return results_of(asked, Terminal(bar=verbose), arrays, source).rows
 
 
 def gather_settings(config: PathLike | None, overrides: dict[str, Any]) -> Settings:
@@ -68,9 +73,11 @@ def gather_settings(config: PathLike | None, overrides: dict[str, Any]) -> Setti
     return make_settings({k: v for k, v in values.items() if k not in displaced} | given)
 
 
-def execute(
+def results_of(
     settings: Settings, terminal: Terminal, arrays: bool = False, source: Source | None = None
 ) -> Results:
     """Run what is missing of a study, and return the rows that it asks for."""
     store = Store(columns_for(arrays)) if settings.out is None else RunFolder(Path(settings.out))
-    return collect(store, race(settings, source or make_source(settings), store, terminal), arrays)
+    return collect(
+        store, fill_store(settings, source or make_source(settings), store, terminal), arrays
+    )

@@ -1,4 +1,4 @@
-"""Work through cells of a study in one process: problems, attempts, rows."""
+"""Turn work items into rows, in one process: pose each problem, attempt it, audit the answer."""
 
 import time
 from random import Random
@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 from noma_opt.allocator import PowerAllocator, Status
 from noma_opt.audit import audit_power
 from noma_opt.problem import Problem
-from noma_opt.study.plan.source import Cell, Posed, Source
+from noma_opt.study.plan.source import Posed, Source, WorkItem
 from noma_opt.study.plugins.attempt import Attempt, attempt, warm_up
 from noma_opt.study.plugins.entrants import Entrant
 from noma_opt.study.plugins.sandbox import Sandbox
@@ -19,9 +19,9 @@ from noma_opt.study.results.scoring import make_row
 from noma_opt.support.compiled import require_compiled
 from noma_opt.support.interrupts import raise_if_interrupted
 
-# Cells go through each step together, which keeps the step's code in the processor's cache. These
+# Items go through each step together, which keeps the step's code in the processor's cache. These
 # bound how many, so that their data stay there too.
-_STAGE_CELLS, _STAGE_GAINS = 64, 2**16
+_STAGE_ITEMS, _STAGE_GAINS = 64, 2**16
 
 
 class Plan(NamedTuple):
@@ -33,7 +33,7 @@ class Plan(NamedTuple):
     repair: bool = False
 
 
-class Runner:
+class RowMaker:
     """Holds the allocators of a study. Built-in ones run in this process unless time is limited."""
 
     def __init__(self, plan: Plan, entrants: list[Entrant]) -> None:
@@ -70,8 +70,8 @@ class Runner:
             self._blas = ThreadpoolController()  # it finds only the libraries loaded so far
         return self._blas
 
-    def run(self, cells: list[Cell]) -> tuple[pa.Table, float]:
-        """Return the rows of ``cells``, and the seconds that they took.
+    def run(self, items: list[WorkItem]) -> tuple[pa.Table, float]:
+        """Return the rows of ``items``, and the seconds that they took.
 
         The table's metadata tell of each allocator's first failure.
         """
@@ -79,33 +79,35 @@ class Runner:
         failures: dict[str, str] = {}
         with self.warm_up().limit(limits=1):
             start, done, size = time.perf_counter(), 0, 1
-            while stage := cells[done : done + size]:
+            while stage := items[done : done + size]:
                 posed = list(self._plan.source.pose(stage))
                 rows += self._rows(stage, posed, failures)
                 done += size
-                users = max(self._most_users, *(item.problem.users for item in posed))
-                size = max(1, min(_STAGE_CELLS, _STAGE_GAINS // users**2))
+                users = max(self._most_users, *(each.problem.users for each in posed))
+                size = max(1, min(_STAGE_ITEMS, _STAGE_GAINS // users**2))
         table = to_table(rows, self._settings, self._schema).replace_schema_metadata(failures)
         return table, time.perf_counter() - start
 
-    def _rows(self, cells: list[Cell], posed: list[Posed], failures: dict[str, str]) -> list[Row]:
+    def _rows(
+        self, items: list[WorkItem], posed: list[Posed], failures: dict[str, str]
+    ) -> list[Row]:
         shared = [
-            {"setting": cell.setting, "draw": cell.draw, "channel_note": "", **known}
+            {"setting": item.setting, "draw": item.draw, "channel_note": "", **known}
             | {"problem_feasible": problem.is_feasible()}
-            for cell, (problem, known, _) in zip(cells, posed, strict=True)
+            for item, (problem, known, _) in zip(items, posed, strict=True)
         ]
         attempts = []
-        for cell, (problem, _, answers), cells_of in zip(cells, posed, shared, strict=True):
+        for item, (problem, _, answers), columns in zip(items, posed, shared, strict=True):
             # A call is quicker after one that shares its code, so the turns are shuffled.
-            wanted = cell.entrants
-            for index in Random(cell.draw).sample(wanted, len(wanted)) if wanted[1:] else wanted:
+            wanted = item.entrants
+            for index in Random(item.draw).sample(wanted, len(wanted)) if wanted[1:] else wanted:
                 entrant = self._entrants[index]
-                result = answers.get(entrant.label) or self.attempt(entrant, problem, cell.draw)
+                result = answers.get(entrant.label) or self.attempt(entrant, problem, item.draw)
                 raise_if_interrupted()
                 if result.status == Status.FAILED:
-                    account = f"draw {cell.draw}: {result.traceback or result.message}"
+                    account = f"draw {item.draw}: {result.traceback or result.message}"
                     failures.setdefault(entrant.label, account)
-                attempts.append((cells_of, entrant.label, problem, result))
+                attempts.append((columns, entrant.label, problem, result))
         return [make_row(*made, self._plan.repair) for made in attempts]
 
     def close(self) -> None:

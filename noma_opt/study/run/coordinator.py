@@ -1,4 +1,4 @@
-"""Race allocators over a source: skip the rows that a store has, and give it the rest."""
+"""The part of a study that stays in its own process: admit, find what is missing, store rows."""
 
 import pickle
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ from noma_opt.study.results.manifest import FORMAT_VERSION, Manifest, describe_e
 from noma_opt.study.results.rows import KEY_COLUMNS
 from noma_opt.study.results.store import IS_FAILED, Say, Store
 from noma_opt.study.run import backends
-from noma_opt.study.run.runner import Plan, Runner
+from noma_opt.study.run.row_maker import Plan, RowMaker
 from noma_opt.study.run.schedule import missing_rows, run_batches
 from noma_opt.support.choices import SIC_RULES
 from noma_opt.support.compiled import announce_compilation
@@ -28,7 +28,7 @@ from noma_opt.support.limits import MAX_JOBS, MAX_ROWS
 from noma_opt.support.terminal import Terminal
 
 
-def race(settings: Settings, source: Source, store: Store, terminal: Terminal) -> Manifest:
+def fill_store(settings: Settings, source: Source, store: Store, terminal: Terminal) -> Manifest:
     """Fill the store, batch by batch and in any order, and return the study's description."""
     jobs = check_count("jobs", settings.jobs, high=MAX_JOBS)
     if settings.scheduler is not None and jobs > 1:
@@ -41,8 +41,8 @@ def race(settings: Settings, source: Source, store: Store, terminal: Terminal) -
 
     with safe_interrupts(), ExitStack() as stack:
         entrants: list[Entrant] = []
-        runner = stack.enter_context(closing(Runner(plan, entrants)))
-        admitted, notes = admit(runner, plan, candidates, lenient=settings.allocators is None)
+        maker = stack.enter_context(closing(RowMaker(plan, entrants)))
+        admitted, notes = admit(maker, plan, candidates, lenient=settings.allocators is None)
         entrants += admitted
         for note in notes:
             terminal.say(note)
@@ -57,8 +57,8 @@ def race(settings: Settings, source: Source, store: Store, terminal: Terminal) -
         if not missing.any():
             return manifest
         with announce_compilation(terminal.say):
-            runner.warm_up()  # before any worker starts, so that the kernels compile once
-        backend = _backend(runner, plan, entrants, jobs, settings.scheduler, terminal.say)
+            maker.warm_up()  # before any worker starts, so that the kernels compile once
+        backend = _backend(maker, plan, entrants, jobs, settings.scheduler, terminal.say)
         failed: set[bytes] = set()
         with backend as workers, terminal.progress("Rows", missing.size, saved) as advance:
             for table in run_batches(source, missing, workers):
@@ -73,7 +73,7 @@ def race(settings: Settings, source: Source, store: Store, terminal: Terminal) -
 
 
 def admit(
-    runner: Runner, plan: Plan, candidates: list[Entrant], lenient: bool
+    maker: RowMaker, plan: Plan, candidates: list[Entrant], lenient: bool
 ) -> tuple[list[Entrant], list[str]]:
     """Return the entrants that can run, and notes on the others. Unless ``lenient``, all must."""
     admitted, unfit, notes, objectives = [], [], [], sorted(plan.source.objectives)
@@ -85,7 +85,7 @@ def admit(
             options = {"time_limit": 0.9 * plan.time_limit} | entrant.options
             entrant = replace(entrant, options=options)
         try:
-            allocator = runner.admit(entrant)
+            allocator = maker.admit(entrant)
         except InputError as error:
             if not lenient:
                 raise
@@ -158,11 +158,11 @@ def _saved_keys(store: Store, labels: list[str], say: Say) -> Iterator[pa.Table]
 
 
 def _backend(
-    runner: Runner, plan: Plan, entrants: list[Entrant], jobs: int, scheduler: str | None, say: Say
+    maker: RowMaker, plan: Plan, entrants: list[Entrant], jobs: int, scheduler: str | None, say: Say
 ) -> AbstractContextManager[backends.Backend]:
     if scheduler is None and jobs == 1:
-        return backends.in_process(runner)
-    runner.close()
+        return backends.in_process(maker)
+    maker.close()
     recipe = pickle.dumps((plan, entrants))
     if scheduler is None:
         return backends.local_processes(recipe, jobs)
