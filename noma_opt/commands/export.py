@@ -11,12 +11,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.conflict_handler = "resolve"
     compare.add_arguments(parser)
     add = parser.add_argument_group("the set").add_argument
-    add("--out", required=True, metavar="SET", help="the file, as in --out set.npz or set.mat")
+    add("--out", required=True, metavar="SET", help="a .npz or .mat file")
     add(
         "--allocators",
         nargs="+",
         metavar="SPEC",
-        help="the solver's options, as in --allocators global:gap=0.01",
+        help="the solver's options: global:gap=0.01",
     )
     for flag in ("--no-report", "--repair", "--retry-failed"):  # nothing for these to do here
         add(flag, action="store_true", default=None, help=argparse.SUPPRESS)
@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     from pathlib import Path
 
     from noma_opt.report.tables import render
-    from noma_opt.study.run.study import gather_settings
+    from noma_opt.study.plan.config import gather_settings
     from noma_opt.study.sets.export import export
     from noma_opt.support.terminal import Terminal
 

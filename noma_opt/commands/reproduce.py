@@ -5,7 +5,8 @@ import functools
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from noma_opt.commands.options import OWN_CHANNELS, add_group, given_settings
+from noma_opt.commands.options import add_group, given_settings
+from noma_opt.study.plan.settings import OWN_CHANNELS
 from noma_opt.support.choices import CHANNEL_MODELS, POWER_POLICIES
 from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_JOBS

@@ -2,8 +2,8 @@
 
 import argparse
 
-from noma_opt.commands.options import given_settings
-from noma_opt.support.choices import OBJECTIVES, SIC_RULES, TABLE_FORMATS
+from noma_opt.commands.options import add_settings, given_settings
+from noma_opt.support.choices import TABLE_FORMATS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,31 +17,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a file for each method, with one row a problem and one column a user, from MATLAB, "
         "Octave, NumPy, HDF5 or text",
     )
-    add("--variable", metavar="NAME", help="the array to take from files that hold several")
-    add(
-        "--repair",
-        action="store_true",
-        help="move powers that break a constraint to the nearest feasible point, and score that",
-    )
+    add_settings(parser, "variable", "repair", "time_limit", "jobs")
     add(
         "--allocators",
         nargs="+",
         action="extend",
         metavar="SPEC",
-        help="also race these, as in --allocators equal kkt-newton",
+        help="also race these: names or FILE.py:CLASS",
     )
     add("--format", choices=TABLE_FORMATS, default="table", help="how to print the summary")
     add("--out", metavar="DIR", help="save the rows and a report in this folder")
     add("--no-report", action="store_true", help="write results.csv, but no page or plots")
-    add("--jobs", type=int, metavar="J", help="processes to run in (default 1)")
 
     hint = "The set's own by default. With others, the optima are computed again."
-    add = parser.add_argument_group("the rules", hint).add_argument
-    add("--objective", choices=OBJECTIVES, help="what to maximise")
-    add("--weights", nargs="+", metavar="W", help="one for each user's rate, or a file of them")
-    add("--sic", choices=SIC_RULES, help="how the users of a beam are ordered")
-    add("--sic-residual", type=float, metavar="X", help="the share of a cancelled signal left over")
-    add("--time-limit", type=float, metavar="SECONDS", help="for an allocator on one problem")
+    rules = parser.add_argument_group("the rules", hint)
+    add_settings(rules, "objective", "weights", "sic", "sic_residual")
 
 
 def run(arguments: argparse.Namespace) -> int:

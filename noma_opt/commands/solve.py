@@ -16,26 +16,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         nargs="?",
         metavar="FILE",
-        help="your channels, as in H.mat; without a file, one draw of the channel model",
+        help="your channels; without a file, one draw of the channel model",
     )
     add(
         "--allocator",
         dest="allocators",
         default="global",
         metavar="SPEC",
-        help="a name or FILE.py:CLASS, with any options, as in --allocator fast (default global)",
+        help="a name or FILE.py:CLASS, with any options (default global)",
     )
     add(
         "--draw",
         type=int,
         metavar="D",
-        help="which draw of the model or file, counted from 0, as in --draw 3",
+        help="which draw of the model or file, counted from 0",
     )
     add(
         "--out",
         type=Path,
         metavar="FILE",
-        help="save the solution and its precoder as .mat, .npz or .csv, as in --out solution.mat",
+        help="save the solution and its precoder as .mat, .npz or .csv",
     )
     add_system(parser, sweep=False)
 

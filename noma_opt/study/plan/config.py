@@ -6,11 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from noma_opt.files.text.decoding import read_text
-from noma_opt.study.plan.settings import SETTING_NAMES
+from noma_opt.study.plan.settings import OPTIONS, PathLike, Settings, make_settings
 from noma_opt.support.errors import InputError, check_choice
 
-_PATHS = ("channels", "problems", "out")
-_TEXTS = (*_PATHS, "variable", "scheduler")
+
+def gather_settings(config: PathLike | None, overrides: dict[str, Any]) -> Settings:
+    """Lay the values that are not None over those of a TOML file."""
+    values = {} if config is None else read_config(Path(config))
+    given = {name: value for name, value in overrides.items() if value is not None}
+    displaced = {other for name in given.keys() & OPTIONS for other in OPTIONS[name].displaces}
+    return make_settings({k: v for k, v in values.items() if k not in displaced} | given)
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -45,12 +50,12 @@ def _settings(content: dict[str, Any], folder: Path) -> dict[str, Any]:
         content = content["study"]
     values: dict[str, Any] = {}
     for key, value in content.items():
-        name = check_choice("setting", key.lower().replace("-", "_"), SETTING_NAMES)
+        name = check_choice("setting", key.lower().replace("-", "_"), OPTIONS)
         if name in values:
             raise InputError(f"{name} is set twice.")
-        if name in _TEXTS and not isinstance(value, str):
+        if OPTIONS[name].is_path and not isinstance(value, str):
             raise InputError(f"{name} must be text in quotes, not {value!r}.")
-        values[name] = _locate(folder, value) if name in _PATHS else value
+        values[name] = _locate(folder, value) if OPTIONS[name].is_path else value
     if isinstance(values.get("weights"), str) and re.search(r"[^-+\d.,eE ]", values["weights"]):
         values["weights"] = _locate(folder, values["weights"])
     if not values:

@@ -10,8 +10,8 @@ from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Point
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.support.choices import PAPER_BUDGET_MW
-from noma_opt.support.errors import InputError, check_count, check_number
-from noma_opt.support.limits import MAX_DECIBELS, MAX_SETTINGS
+from noma_opt.support.errors import InputError, check_count
+from noma_opt.support.limits import MAX_SETTINGS
 
 Grid = dict[str, list[Any]]  # each variable's values; [None] where it does not apply
 
@@ -46,7 +46,7 @@ def points_of(grid: Grid) -> list[Point]:
 
 def noise_dbm_of(settings: Settings) -> float | None:
     """Return the noise power of a study in physical units, or None for one that gives an SNR."""
-    thermal = (settings.bandwidth_hz, settings.noise_figure_db)
+    bandwidth, figure = thermal = (settings.bandwidth_hz, settings.noise_figure_db)
     if "power_dbm" not in settings.swept:
         if settings.noise_dbm is not None or thermal != (None, None):
             raise InputError("--noise-dbm, --bandwidth-hz and --noise-figure-db need --power-dbm.")
@@ -54,13 +54,11 @@ def noise_dbm_of(settings: Settings) -> float | None:
     if "snr_db" in settings.swept:
         raise InputError("Give --snr-db or --power-dbm, not both.")
     if settings.noise_dbm is not None and thermal == (None, None):
-        return check_number("noise_dbm", settings.noise_dbm, -MAX_DECIBELS, MAX_DECIBELS)
-    if settings.noise_dbm is not None or None in thermal:
+        return settings.noise_dbm
+    if settings.noise_dbm is not None or bandwidth is None or figure is None:
         raise InputError(
             "--power-dbm needs either --noise-dbm, or --bandwidth-hz with --noise-figure-db."
         )
-    bandwidth = check_number("bandwidth_hz", settings.bandwidth_hz, 1e-3, 1e15)
-    figure = check_number("noise_figure_db", settings.noise_figure_db, 0.0, MAX_DECIBELS)
     return _THERMAL_DBM_PER_HZ + 10 * math.log10(bandwidth) + figure
 
 

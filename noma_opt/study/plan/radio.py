@@ -16,8 +16,8 @@ from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import WARNING, Point, Posed, Source, WorkItem
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.support.arrays import ComplexArray
-from noma_opt.support.choices import CHANNEL_MODELS, PAPER_USERS
-from noma_opt.support.errors import InputError, check_choice, check_count
+from noma_opt.support.choices import PAPER_USERS
+from noma_opt.support.errors import InputError
 
 _DEFAULT_DRAWS = 50
 _PATH_LOSS = {"path_loss_exponent": FREE_SPACE, "carrier_ghz": CARRIER_GHZ}
@@ -36,7 +36,7 @@ class RadioGrid(Source):
     """Draws from a channel model or from the user's channels, under every swept setting."""
 
     def __init__(self, settings: Settings, default_users: int | None = PAPER_USERS) -> None:
-        self._seed = check_count("seed", settings.seed, low=0)
+        self._seed = settings.seed
         self._noise_dbm, self._objective = noise_dbm_of(settings), objective_of(settings)
         defaults: dict[str, Any] = {} if self._noise_dbm is None else {"snr_db": None}
         self._model = _model(settings)
@@ -179,7 +179,7 @@ def _model(settings: Settings) -> dict[str, Any]:
         settings.refuse(("paths", "ring", *_PATH_LOSS), "is for a channel model, not --channels.")
         return {}
     settings.refuse(READER_SETTINGS, "needs --channels.")
-    name = check_choice("channel model", settings.channel_model or "paper", CHANNEL_MODELS)
+    name = settings.channel_model or "paper"
     if settings.ring is None:
         settings.refuse(list(_PATH_LOSS), "needs --ring.")
         return {"model": name}
@@ -188,7 +188,5 @@ def _model(settings: Settings) -> dict[str, Any]:
             "--ring gives path loss in physical units, so it needs a power and a noise in place "
             "of an SNR, as in --power-dbm 30 --noise-dbm -90."
         )
-    model: dict[str, Any] = {"model": name, "ring": list(check_ring(settings.ring))}
-    model |= _PATH_LOSS | settings.given(*_PATH_LOSS)
-    draw_channels(1, 1, **model)  # checks the numbers
-    return model
+    ring = list(check_ring(settings.ring))
+    return {"model": name, "ring": ring} | _PATH_LOSS | settings.given(*_PATH_LOSS)

@@ -1,50 +1,170 @@
 """What a study is asked to do, as its user says it: in flags, in TOML or in a call."""
 
+# ruff: noqa: RUF009 (`_setting` returns a dataclass field)
+
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
 from typing import Any
 
+from noma_opt.study.plan.options import Option
 from noma_opt.study.plan.variables import VARIABLES
-from noma_opt.support.errors import InputError, check_choice, check_count
-from noma_opt.support.limits import MAX_DRAWS
+from noma_opt.support import choices
+from noma_opt.support.errors import InputError, check_choice
+from noma_opt.support.limits import MAX_DECIBELS, MAX_DRAWS, MAX_JOBS
 
 PathLike = str | os.PathLike[str]
 
-# These say how to run a study, whatever its problems are.
-_RUNNING = {"allocators", "time_limit", "repair", "retry_failed", "out", "jobs", "scheduler"}
+RACE = "the race"
+READY_MADE = "ready-made problems, in place of the system"
+RUNNING = "saving and running"
+OBJECTIVE = "what to maximise"
+MODEL = "the channel model"
+OWN_CHANNELS = "your own channels, in place of the model"
+NOISE = "the noise, with --power-dbm"
+
+_DECIBELS = (-MAX_DECIBELS, MAX_DECIBELS)
+
+
+def _setting(group: str, help: str, default: Any = None, **details: Any) -> Any:
+    return field(default=default, metadata={"option": Option(group=group, help=help, **details)})
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The flags of ``noma-opt compare``, unchecked. Whoever uses one checks it."""
+    """The flags of ``noma-opt compare``. `make_settings` checks each, and a source how they mix."""
 
     swept: dict[str, Any] = field(default_factory=dict)  # those of `VARIABLES` that were given
-    draws: int | None = None
-    seed: int = 0
-    objective: Any = None  # a name or an `Objective`
-    weights: Any = None  # numbers or a path
-    problems: Any = None  # a sequence of `Problem`s, or the path of a set
-    suite: str | None = None
-    channel_model: str | None = None
-    ring: Sequence[float] | None = None
-    path_loss_exponent: float | None = None
-    carrier_ghz: float | None = None
-    channels: Any = None  # a path or an array
-    variable: str | None = None
-    axes: str | Sequence[str] | None = None
-    array_axis: str | None = None
-    sent_dbm: float | None = None
-    noise_dbm: float | None = None
-    bandwidth_hz: float | None = None
-    noise_figure_db: float | None = None
-    allocators: Any = None
-    time_limit: float | None = None
-    repair: bool = False
-    retry_failed: bool = False
-    out: PathLike | None = None
-    jobs: int = 1
-    scheduler: str | None = None
+
+    allocators: Any = _setting(
+        RACE,
+        "names or FILE.py:CLASS, each with any :options (default: all that handle the objective)",
+        kind=object,
+        metavar="SPEC",
+        count="+",
+    )
+    draws: int | None = _setting(
+        RACE,
+        "random channels for each setting (default 50, or a whole set)",
+        kind=int,
+        limits=(1, MAX_DRAWS),
+    )
+    time_limit: float | None = _setting(
+        RACE,
+        "for one allocator on one problem (default 60 for your own)",
+        kind=float,
+        limits=(0.0, 1e6),
+        above=True,
+        metavar="SECONDS",
+    )
+    repair: bool = _setting(
+        RACE, "score the nearest feasible point to powers that are not", False, kind=bool
+    )
+
+    # A sequence of `Problem`s, or the path of a set.
+    problems: Any = _setting(
+        READY_MADE, "a file that noma-opt export wrote", kind=object, is_path=True, metavar="SET"
+    )
+    suite: str | None = _setting(READY_MADE, "families of hard problems", choices=("standard",))
+
+    out: PathLike | None = _setting(
+        RUNNING,
+        "save rows and a report here; the same command resumes, and more draws, allocators or "
+        "swept values extend it",
+        kind=Path,
+        is_path=True,
+        metavar="DIR",
+    )
+    retry_failed: bool = _setting(
+        RUNNING, "redo saved rows that failed or ran out of time", False, kind=bool
+    )
+    jobs: int = _setting(
+        RUNNING,
+        "processes to run in (default 1)",
+        1,
+        kind=int,
+        limits=(1, MAX_JOBS),
+        displaces=("scheduler",),
+    )
+    scheduler: str | None = _setting(
+        RUNNING, "run on the Dask cluster at this address", metavar="ADDRESS", displaces=("jobs",)
+    )
+
+    # A name or an `Objective`.
+    objective: Any = _setting(
+        OBJECTIVE, "the objective (default sum-rate)", kind=object, choices=choices.OBJECTIVES
+    )
+    weights: Any = _setting(
+        OBJECTIVE,
+        "one for each user's rate in the sum, or a file of them",
+        kind=object,
+        metavar="W",
+        count="+",
+    )
+
+    channel_model: str | None = _setting(
+        MODEL,
+        "Gaussian path gains (default), or a line of sight of gain 1",
+        choices=choices.CHANNEL_MODELS,
+    )
+    seed: int = _setting(MODEL, "fixes every random draw (default 0)", 0, kind=int)
+    ring: Sequence[float] | None = _setting(
+        MODEL,
+        "users' distances in metres, with path loss; needs --power-dbm",
+        kind=float,
+        limits=(1.0, 1e6),
+        metavar=("INNER", "OUTER"),
+        count=2,
+    )
+    path_loss_exponent: float | None = _setting(
+        MODEL, "of the ring (default 2, free space)", kind=float, limits=(0.0, 10.0)
+    )
+    carrier_ghz: float | None = _setting(
+        MODEL, "sets the ring's loss at 1 m (default 28)", kind=float, limits=(0.1, 1e4)
+    )
+
+    # A path or an array.
+    channels: Any = _setting(
+        OWN_CHANNELS,
+        "a matrix or rays, from MATLAB, NumPy, HDF5, text or a ray tracer",
+        kind=object,
+        is_path=True,
+        displaces=("channel_model",),
+        metavar="FILE",
+    )
+    variable: str | None = _setting(OWN_CHANNELS, "which of a file's arrays: H, run.H, 'sizes{2}'")
+    axes: str | Sequence[str] | None = _setting(
+        OWN_CHANNELS,
+        "the array's axes (default antennas,users,draws); a number picks one index, and parts "
+        "names real and imaginary parts",
+        kind=object,
+        metavar="ORDER",
+    )
+    array_axis: str | None = _setting(
+        OWN_CHANNELS, "for rays: the line array's direction (default y)", choices=choices.ARRAY_AXES
+    )
+    sent_dbm: float | None = _setting(
+        OWN_CHANNELS, "for rays in dBm: what the ray tracer sent", kind=float, limits=_DECIBELS
+    )
+
+    noise_dbm: float | None = _setting(
+        NOISE,
+        "the noise power at each user",
+        kind=float,
+        limits=_DECIBELS,
+        displaces=("bandwidth_hz", "noise_figure_db"),
+    )
+    bandwidth_hz: float | None = _setting(
+        NOISE,
+        "or thermal noise over this bandwidth",
+        kind=float,
+        limits=(1e-3, 1e15),
+        displaces=("noise_dbm",),
+    )
+    noise_figure_db: float | None = _setting(
+        NOISE, "what the receiver adds to -174 dBm/Hz", kind=float, limits=(0.0, MAX_DECIBELS)
+    )
 
     def given(self, *names: str) -> dict[str, Any]:
         """Return those of these settings that are set."""
@@ -54,30 +174,47 @@ class Settings:
     def refuse(self, names: Sequence[str], reason: str) -> None:
         """Raise `InputError` if any of these is set; ``reason`` follows the flag's name."""
         for name in self.given(*names):
-            raise InputError(f"--{name.replace('_', '-')} {reason}")
+            raise InputError(f"{OPTIONS[name].flag if OPTIONS[name].help else name} {reason}")
 
     def allow_only(self, names: Sequence[str], reason: str) -> None:
-        """Refuse every setting that shapes a problem, but for these, the seed and the draws."""
-        free = {*names, *_RUNNING, "seed", "draws"}
-        self.refuse([name for name in SETTING_NAMES if name not in free], reason)
+        """Refuse every setting that shapes a problem, but for these and the seed."""
+        shaping = [name for name, item in OPTIONS.items() if item.group not in (RACE, RUNNING)]
+        self.refuse([name for name in shaping if name not in (*names, "seed")], reason)
 
     def count_draws(self, default: int, held: int | None = None) -> int:
         """Return how many draws to run, of a source that may hold only so many."""
-        draws = check_count("draws", default if self.draws is None else self.draws, high=MAX_DRAWS)
+        draws: int = OPTIONS["draws"].check(self.draws or default)
         if held is not None and draws > held:
             raise InputError(f"--draws is {draws}, but the data hold {held} draws.")
         return draws
 
 
-SETTING_NAMES = (*VARIABLES, *(item.name for item in fields(Settings) if item.name != "swept"))
+OPTIONS: dict[str, Option] = {**VARIABLES}
+OPTIONS |= {
+    item.name: replace(item.metadata["option"], name=item.name)
+    for item in fields(Settings)
+    if item.metadata
+}
 
 
 def make_settings(values: Mapping[str, Any]) -> Settings:
-    """Build settings from named values, of which None means the default."""
+    """Check named values, of which None means the default."""
     given = {
-        check_choice("setting", name, SETTING_NAMES): value
+        check_choice("setting", name, OPTIONS): value
         for name, value in values.items()
         if value is not None
     }
     swept = {name: given.pop(name) for name in VARIABLES if name in given}
-    return Settings(swept, **given)
+    return Settings(swept, **{name: checked(name, value) for name, value in given.items()})
+
+
+def checked(name: str, value: Any) -> Any:
+    """Return the value of a setting that is not swept, in its plain type."""
+    option = OPTIONS[name]
+    if not isinstance(option.count, int):
+        return option.check(value)
+    values = list(value) if hasattr(value, "__len__") and not isinstance(value, str) else [value]
+    if len(values) != option.count:
+        words = " and ".join(option.metavar or ()).lower()
+        raise InputError(f"{name} takes {option.count} numbers, {words}, not {value!r}.")
+    return [option.check(each) for each in values]

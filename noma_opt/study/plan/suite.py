@@ -21,7 +21,7 @@ class Suite(Source):
     time_limit = 2.0  # or one solver that crawls on one family would take most of the run
 
     def __init__(self, settings: Settings) -> None:
-        self._name = check_choice("suite", settings.suite, ("standard",))
+        self._name = settings.suite
         taken = ["suite", "sic", "sic_residual", "objective"]
         settings.allow_only(taken, "does not apply to --suite, whose families are fixed.")
         objective = check_choice("objective", settings.objective or SumRate.name, OBJECTIVES)

@@ -12,10 +12,10 @@ from noma_opt.audit import audit_power
 from noma_opt.objectives import EnergyEfficiency, make_objective
 from noma_opt.problem import Problem
 from noma_opt.registry import get_allocator, require_objective
+from noma_opt.study.plan.settings import checked
 from noma_opt.study.plugins.attempt import SUCCESS, Attempt
 from noma_opt.study.plugins.entrants import make_entrants
 from noma_opt.study.plugins.sandbox import Sandbox
-from noma_opt.support.errors import check_number
 
 _Solve = Callable[[Problem], Attempt]
 
@@ -57,7 +57,7 @@ def run_checks(allocator: Any, time_limit: float, objective: str, sic: str) -> I
         told.append(result.traceback)  # the first one is enough
         return result._replace(message=f"{result.message}\n{result.traceback}")
 
-    with closing(Sandbox(check_number("time_limit", time_limit, 0.0, 1e6, above=True))) as sandbox:
+    with closing(Sandbox(checked("time_limit", time_limit))) as sandbox:
         sandbox.load(entrant)
         for check, fault in _findings(solve, usual):
             yield Finding(check, fault)

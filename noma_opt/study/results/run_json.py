@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from noma_opt.study.plan.settings import OPTIONS, checked
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.study.results.manifest import FORMAT_VERSION, Manifest
 from noma_opt.study.results.migration import upgrade_settings
@@ -66,6 +67,8 @@ def _checked(content: dict[str, Any], version: int) -> Manifest:
             check_count(f"The number of {name} values", len(values))
             for value in filter(lambda value: value is not None, values):
                 VARIABLES[name].check(value)
-        elif name in ("noise_dbm", "time_limit", "seed") and values is not None:
+        elif name in OPTIONS and values is not None and name != "noise_dbm":
+            manifest.settings[name] = checked(name, values)
+        elif name == "noise_dbm" and values is not None:  # from a bandwidth, it may pass the limits
             check_number(name, values)
     return manifest

@@ -22,16 +22,15 @@ from noma_opt.study.run.row_maker import Plan, RowMaker
 from noma_opt.study.run.schedule import missing_rows, run_batches
 from noma_opt.support.choices import SIC_RULES
 from noma_opt.support.compiled import announce_compilation
-from noma_opt.support.errors import InputError, check_count, check_number
+from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.interrupts import safe_interrupts
-from noma_opt.support.limits import MAX_JOBS, MAX_ROWS
+from noma_opt.support.limits import MAX_ROWS
 from noma_opt.support.terminal import Terminal
 
 
 def fill_store(settings: Settings, source: Source, store: Store, terminal: Terminal) -> Manifest:
     """Fill the store, batch by batch and in any order, and return the study's description."""
-    jobs = check_count("jobs", settings.jobs, high=MAX_JOBS)
-    if settings.scheduler is not None and jobs > 1:
+    if settings.scheduler is not None and settings.jobs > 1:
         raise InputError("Give --jobs or --scheduler, not both.")
     plan, candidates = _plan(settings, source), _candidates(settings)
     size = source.draws * len(source.points) * len(candidates)
@@ -58,7 +57,7 @@ def fill_store(settings: Settings, source: Source, store: Store, terminal: Termi
             return manifest
         with announce_compilation(terminal.say):
             maker.warm_up()  # before any worker starts, so that the kernels compile once
-        backend = _backend(maker, plan, entrants, jobs, settings.scheduler, terminal.say)
+        backend = _backend(maker, plan, entrants, settings.jobs, settings.scheduler, terminal.say)
         failed: set[bytes] = set()
         with backend as workers, terminal.progress("Rows", missing.size, saved) as advance:
             for table in run_batches(source, missing, workers):
@@ -117,15 +116,10 @@ def _rules(source: Source) -> tuple[dict[str, Any], ...]:
 
 
 def _plan(settings: Settings, source: Source) -> Plan:
-    for name in ("repair", "retry_failed"):
-        if not isinstance(value := getattr(settings, name), bool):
-            raise InputError(f"{name} must be true or false, not {value!r}.")
     if settings.retry_failed and settings.out is None:
         raise InputError("--retry-failed needs the --out of the run whose rows failed.")
     limit = source.time_limit if settings.time_limit is None else settings.time_limit
-    if limit is not None:
-        limit = check_number("time_limit", limit, 0.0, 1e6, above=True)
-    return Plan(source, check_count("seed", settings.seed, low=0), limit, settings.repair)
+    return Plan(source, settings.seed, limit, settings.repair)
 
 
 def _candidates(settings: Settings) -> list[Entrant]:
@@ -166,4 +160,4 @@ def _backend(
     recipe = pickle.dumps((plan, entrants))
     if scheduler is None:
         return backends.local_processes(recipe, jobs)
-    return backends.dask_cluster(recipe, str(scheduler), say)
+    return backends.dask_cluster(recipe, scheduler, say)

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from noma_opt.study.plan.config import read_config
-from noma_opt.study.plan.settings import PathLike, Settings, make_settings
+from noma_opt.study.plan.config import gather_settings
+from noma_opt.study.plan.settings import PathLike, Settings
 from noma_opt.study.plan.source import WARNING, Source
 from noma_opt.study.results.load import Results, collect, columns_for
 from noma_opt.study.results.store import RunFolder, Store
@@ -15,17 +15,6 @@ from noma_opt.study.run.coordinator import fill_store
 from noma_opt.study.run.sources import make_source
 from noma_opt.support.errors import InputWarning
 from noma_opt.support.terminal import Terminal
-
-# An override also takes the place of a file's other way to say the same thing.
-_DISPLACES = {
-    "snr_db": ("power_dbm", "noise_dbm", "bandwidth_hz", "noise_figure_db"),
-    "power_dbm": ("snr_db",),
-    "noise_dbm": ("bandwidth_hz", "noise_figure_db"),
-    "bandwidth_hz": ("noise_dbm",),
-    "channels": ("channel_model",),
-    "jobs": ("scheduler",),
-    "scheduler": ("jobs",),
-}
 
 
 def run_study(
@@ -63,14 +52,6 @@ def run_study(
         if note.startswith(WARNING):
             warnings.warn(note.removeprefix(WARNING), InputWarning, stacklevel=2)
     return results_of(asked, Terminal(bar=verbose), arrays, source).rows
-
-
-def gather_settings(config: PathLike | None, overrides: dict[str, Any]) -> Settings:
-    """Lay the values that are not None over those of a TOML file."""
-    values = {} if config is None else read_config(Path(config))
-    given = {name: value for name, value in overrides.items() if value is not None}
-    displaced = {other for name in given for other in _DISPLACES.get(name, ())}
-    return make_settings({k: v for k, v in values.items() if k not in displaced} | given)
 
 
 def results_of(

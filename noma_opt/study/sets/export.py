@@ -14,6 +14,7 @@ from noma_opt.allocator import Status
 from noma_opt.files.atomic import check_output_file
 from noma_opt.files.problem_set_layout import Answer, pack
 from noma_opt.files.problem_set_writer import SetWriter
+from noma_opt.study.plan.config import gather_settings
 from noma_opt.study.plan.settings import PathLike, Settings
 from noma_opt.study.plan.source import Posed, Source, WorkItem
 from noma_opt.study.plugins.entrants import make_entrants
@@ -21,7 +22,6 @@ from noma_opt.study.results.load import Results, collect, columns_for
 from noma_opt.study.results.store import Store
 from noma_opt.study.run.coordinator import fill_store
 from noma_opt.study.run.sources import make_source
-from noma_opt.study.run.study import gather_settings
 from noma_opt.support.terminal import Terminal
 
 _COLUMNS = ["setting", "draw", "problem", "problem_feasible", "rf_chains_used"]
