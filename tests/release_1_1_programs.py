@@ -14,7 +14,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from release_programs import SMALL, attributes, command, compare, matrix, record
+from release_programs import SMALL, attributes, command, compare, looker, matrix, record
 
 import noma_opt
 from noma_opt import objectives, pairing, paper, radio
@@ -146,6 +146,8 @@ def folder_settings():
         "file": {"channels": "channels.mat", "users": 3, "allocators": ["equal"]},
         "source": small | {"allocators": ["spread.py:Spread:tilt=0.2"]},
         "instances": small | {"allocators": held},
+        "blocked": {"channels": "blocked.npy", "min_rate": 0, "allocators": ["equal"]},
+        "held_file": small | {"allocators": [looker()]},
         "own": {"problems": own_problems(), "allocators": ["global", "equal"]},
         "from_set": {"problems": "set.mat", "allocators": ["equal"]},
         "suite": {"suite": "standard", "allocators": ["equal"]},

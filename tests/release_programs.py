@@ -86,6 +86,10 @@ def mine():
     return runpy.run_path("mine.py", run_name="__main__")
 
 
+def looker():
+    return runpy.run_path("looker.py", run_name="__main__")["Looker"]()
+
+
 def matrix():
     return radio.draw_channels(8, 4, seed=3, draw=1, model="paper")
 
@@ -283,6 +287,9 @@ def folder_settings():
         "rays": rays | {"allocators": ["fast"]},
         "source": small | {"allocators": ["mine.py:Leftovers:share=0.2"]},
         "instances": small | {"allocators": held},
+        "blocked": {"channels": "blocked.npy", "users": 4, "min_rate": 0, "allocators": ["equal"]},
+        "all_blocked": {"channels": "blocked.npy", "min_rate": 0, "allocators": ["equal"]},
+        "held_file": small | {"allocators": [looker()]},
     }
 
 

@@ -17,11 +17,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print each check; return 1 if any failed."""
-    from noma_opt.study.plugins.contract import run_checks
+    from noma_opt.study.plugins.contract import outage_note, run_checks
 
-    failed = False
-    rules = (arguments.objective, arguments.sic)
-    for check, fault in run_checks(arguments.allocator, arguments.time_limit, *rules):
-        print(f"FAIL  {check}: {fault}" if fault else f"ok    {check}", flush=True)
-        failed |= bool(fault)
-    return int(failed)
+    findings = []
+    for found in run_checks(
+        arguments.allocator, arguments.time_limit, arguments.objective, arguments.sic
+    ):
+        mark = "FAIL" if found.fault else "warn" if found.warning else "ok"
+        print(f"{mark:<6}{found.check}: {found.fault or found.warning}".rstrip(": "), flush=True)
+        findings.append(found)
+    if note := outage_note(findings):
+        print(note)
+    return int(any(found.fault for found in findings))

@@ -52,11 +52,11 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.file and arguments.channels:
         raise InputError("Give the channel file once.")
     arguments.channels = arguments.file or arguments.channels
-    terminal = Terminal()
+    terminal = Terminal(bar=False)
     settings = make_settings(given_settings(arguments))
     if arguments.out:
         check_output_file(arguments.out, SUFFIXES, settings.given("channels", "weights"))
-    fields = solve_one(settings, arguments.draw, terminal.say)
+    fields = solve_one(settings, arguments.draw, terminal)
     print(render_solution(fields), end="", flush=True)
     if "power" not in fields:
         return 1

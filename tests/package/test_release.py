@@ -87,9 +87,9 @@ def as_if_made_here(manifest):
     manifest.write_text(json.dumps(content))
 
 
-@pytest.mark.parametrize("name", ["sweep", "file", "rays", "source", "instances"])
+@pytest.mark.parametrize("name", [key[7:] for key in VALUES if key.startswith("folder ")])
 def test_a_folder_of_the_release_opens_and_extends(name):
-    if name == "instances" and sys.version_info[:2] != (3, 11):
+    if name in ("instances", "held_file") and sys.version_info[:2] != (3, 11):
         pytest.skip("an instance's fingerprint holds the bytecode of Python 3.11")
     if name == "rays":
         as_if_made_here(Path("rays/run.json"))
@@ -98,7 +98,7 @@ def test_a_folder_of_the_release_opens_and_extends(name):
 
 @pytest.mark.parametrize("name", [key[7:] for key in VALUES_1_1 if key.startswith("folder ")])
 def test_a_folder_of_release_1_1_opens_and_extends(name):
-    if name == "instances" and sys.version_info[:2] != (3, 11):
+    if name in ("instances", "held_file") and sys.version_info[:2] != (3, 11):
         pytest.skip("an instance's fingerprint holds the bytecode of Python 3.11")
     with scratch_copy(release_1_1.RELEASE):
         rows = extend(name, release_1_1.folder_settings()[name], 2)

@@ -1,6 +1,5 @@
 """Run folders that are old, damaged or hold failures."""
 
-import hashlib
 import json
 import os
 import shutil
@@ -12,7 +11,6 @@ import pytest
 from cases import ROOT, untimed
 
 from noma_opt import InputError, load_study, run_study
-from noma_opt.radio import draw_channels
 
 SMALL = {"antennas": 16, "users": 5, "min_rate": 0.3, "draws": 3, "allocators": ["equal"]}
 FLAGS = ("compare", "--antennas=16", "--users=5", "--min-rate=0", "--draws=4", "--no-report")
@@ -29,7 +27,7 @@ def edit(folder, change):
     (folder / "run.json").write_text(json.dumps(content))
 
 
-def test_format_1_reads_as_format_2_and_is_changed_only_by_an_extension(old):
+def test_format_1_reads_as_todays_format_and_is_changed_only_by_an_extension(old):
     before = {path: path.read_bytes() for path in old.rglob("*.*")}
     rows, fresh = load_study(old), run_study(**SMALL | {"allocators": ["equal", "global"]})
     assert {path: path.read_bytes() for path in old.rglob("*.*")} == before
@@ -41,7 +39,7 @@ def test_format_1_reads_as_format_2_and_is_changed_only_by_an_extension(old):
 
     extended = run_study(**SMALL, out=old)
     assert extended["decoded_sum_rate"].notna().tolist() == [False, False, True]
-    assert json.loads((old / "run.json").read_text())["format_version"] == 2
+    assert json.loads((old / "run.json").read_text())["format_version"] == 3
     assert all(path.read_bytes() == before[path] for path in before if path.suffix == ".parquet")
 
 
@@ -49,20 +47,6 @@ def test_format_1_refuses_the_new_settings(old):
     with pytest.raises(InputError, match=r"sic was \['assumed'\] and is now \['adaptive'\]"):
         run_study(**SMALL, sic="adaptive", out=old)
     assert json.loads((old / "run.json").read_text())["format_version"] == 1
-
-
-@pytest.mark.parametrize("blocked", [0, 1])
-def test_format_1_rows_that_sampled_blocked_users_open_but_take_no_new_ones(old, blocked):
-    pool = np.asfortranarray(draw_channels(16, 9))
-    pool[:, :blocked] = 0
-    digest = hashlib.sha256(repr(pool.shape).encode() + pool.tobytes("F")).hexdigest()
-    edit(old, lambda run: run["settings"].update(channel_model=None, channels_sha256=digest))
-    if blocked:
-        with pytest.raises(InputError, match="reads or samples it in another way"):
-            run_study(**SMALL, channels=pool, out=old)
-    else:
-        run_study(**SMALL, channels=pool, out=old)
-    assert len(load_study(old)) == 5 - blocked
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 import scipy.io
 from cases import ROOT
 
-from noma_opt import Problem, build_problem, get_allocator
+from noma_opt import Problem, build_problem, get_allocator, run_study
 
 FILE = ROOT / "examples/channels.npy"
 PHYSICAL = ("--power-dbm", 20, "--noise-dbm", -90)
@@ -91,3 +91,18 @@ def test_a_searched_grouping_is_saved_with_its_objective_and_a_caveat(cli, tmp_p
     assert problem.rates(saved["power"]).min() == pytest.approx(saved["value"])
     assert f"Lowest rate {saved['value']:.4f} bit/s/Hz, upper bound" in run.out
     assert len(saved["lens_beams"]) == saved["rf_chains"] == 5
+
+
+def test_solve_gives_the_row_of_a_study_even_where_that_is_moved_for_rounding(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import numpy as np\nfrom noma_opt import Allocation\nclass Mine:\n"
+        "    def allocate(self, problem):\n"
+        "        shares = np.random.dirichlet([1] * problem.users)\n"
+        "        return Allocation(shares * problem.budget * 1.00001, 'heuristic')\n"
+    )
+    spec, flags = f"{tmp_path}/mine.py:Mine", ["--antennas=8", "--users=3", "--min-rate=0"]
+    run = cli("solve", *flags, "--draw=2", "--allocator", spec, "--out", tmp_path / "s.npz")
+    rows = run_study(antennas=8, users=3, min_rate=0, draws=3, allocators=spec, arrays=True)
+    saved = np.load(tmp_path / "s.npz")
+    assert (saved["power"].tolist(), saved["violations"]) == (rows["power"][2].tolist(), "")
+    assert "rounding" in run.out

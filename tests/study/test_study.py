@@ -60,7 +60,7 @@ def test_a_summary_leaves_out_draws_that_some_allocator_lacks(tmp_path):
     ("change", "message"),
     [
         ({"seed": 1}, "seed was 0 and is now 1"),
-        ({"snr_db": [20, 30]}, r"snr_db was \[20.0\] and is now \[20.0, 30.0\]"),
+        ({"snr_db": [10, 30]}, r"snr_db was \[20.0\] and is now \[10.0, 30.0\]"),
         ({"channel_model": "unit-los"}, "channel_model"),
         ({"allocators": {"fast": "kkt-newton"}}, "allocator fast"),
     ],

@@ -57,28 +57,47 @@ class Pool:
         return channels.T[self.columns(users, draw)].T
 
 
-def read_pools(settings: Settings, seed: int) -> dict[int, Pool]:
-    """Return a pool for each number of antennas. Only rays can give more than one."""
+def read_pools(settings: Settings, saved_digests: str = "") -> dict[int, Pool]:
+    """Return a pool for each number of antennas. Only rays can give more than one.
+
+    Format 1 sampled blocked users like any others. So do these, if the saved digests are of that.
+    """
     first, *others = sweep("antennas", settings.swept.get("antennas"))
     if isinstance(settings.channels, str | os.PathLike):
         options = settings.given(*READER_SETTINGS)
-        file = load_channels(settings.channels, antennas=first, seed=seed, **options)
+        file = load_channels(settings.channels, antennas=first, seed=settings.seed, **options)
     else:
         settings.refuse(("variable", "array_axis", "sent_dbm"), "is for a file, not an array.")
         file = adopt_channels(settings.channels, settings.axes, first)
     files = [file, *map(file.with_antennas, others)]
-    return {len(each.channels): _pool(each, seed, "power_dbm" in settings.swept) for each in files}
+    saved = set(saved_digests.split())
+    everyone = any(each.blocked.any() and saved & {*_digests(each, True)} for each in files)
+    return {len(each.channels): _pool(each, settings, everyone) for each in files}
 
 
-def _pool(file: ChannelFile, seed: int, physical: bool) -> Pool:
+def _digests(file: ChannelFile, everyone: bool) -> tuple[str, str]:
+    """Return the digest of the channels and of whom they sample, and the same of every bit."""
+    channels, blocked = file.channels, file.blocked.any()
+    shape, flat = repr(channels.shape).encode(), channels.ravel(order="F")
+    exact = _sha256(shape, flat.data, b"live" if blocked and not everyone else b"")
+    if file.rays is None:
+        return exact, exact
+    return _sha256(*_rounded(channels), b"everyone" if blocked and everyone else b""), exact
+
+
+def _pool(file: ChannelFile, settings: Settings, everyone: bool) -> Pool:
     """Scale the channels, unless the units are physical."""
-    channels, live = file.channels, ~file.blocked
+    channels, live, physical = (
+        file.channels,
+        ~file.blocked | everyone,
+        "power_dbm" in settings.swept,
+    )
     doubts = (*file.doubts, *(file.level_doubts if physical else ()))
     notes = [file.reading, *(WARNING + doubt for doubt in doubts)]
     flat = channels.ravel(order="F")
-    # Format 1 sampled blocked users too, so its digest of such a file must not match.
-    exact = _sha256(repr(channels.shape).encode(), flat.data, b"" if live.all() else b"live")
-    digest = exact if file.rays is None else _sha256(*_rounded(channels))
+    digest, exact = _digests(file, everyone)
+    if everyone:
+        notes.append("Blocked users are sampled too, as they were when this run was started.")
     if not live.all():
         what = "users" if live.ndim == 1 else "channels (users x draws)"
         notes.append(
@@ -99,7 +118,7 @@ def _pool(file: ChannelFile, seed: int, physical: bool) -> Pool:
         )
     else:
         scaling = f"Physical units: the file is used as it is (mean |h|^2 {mean:.3g} a user)."
-    return Pool(channels, live, seed, digest, exact, (*notes, scaling))
+    return Pool(channels, live, settings.seed, digest, exact, (*notes, scaling))
 
 
 def _rounded(channels: ComplexArray) -> Iterator[bytes]:

@@ -1,26 +1,39 @@
-"""The caller's own problems as a source: one setting, whose draws are the problems in turn."""
+"""The caller's own problems as a source. Draws number them, and labels give them settings."""
 
 import hashlib
+import json
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from noma_opt.problem import Problem
+from noma_opt.study.plan.identity import Identity, Key, in_order, places_in
+from noma_opt.study.plan.labels import label_axes, read_labels
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import WARNING, Point, Posed, Source, WorkItem
-from noma_opt.support.errors import InputError
+from noma_opt.support.errors import InputError, check_count
+from noma_opt.support.limits import MAX_SETTINGS
 
 
 class ProblemList(Source):
     """Any sequence of problems. Each travels with its work item, so no worker holds them all."""
 
     def __init__(self, settings: Settings) -> None:
-        settings.allow_only(["problems"], "does not apply: each of the problems has its own.")
+        settings.allow_only(
+            ["problems", "labels"], "does not apply: each of the problems has its own."
+        )
         self._problems = _checked(settings.problems)
         count = len(self._problems)
         self.draws = settings.count_draws(count, count)
-        self.points = [shared_point(self._problems)]
+        self._labels = labels = read_labels(settings.labels, count)
+        own = [{name: values[draw] for name, values in labels.items()} for draw in range(count)]
+        distinct = {tuple(key.values()): key for key in own}
+        check_count("The number of settings that the labels make", len(distinct), high=MAX_SETTINGS)
+        self._keys = in_order(distinct.values(), label_axes(labels))
+        self.setting_of: list[int] = places_in(self._keys, own)
+        shared = self._shared(count)
+        self.points = [_labelled(shared[setting], key) for setting, key in enumerate(self._keys)]
         self._objectives = {problem.objective.name for problem in self._problems}
         if len(self._objectives) > 1:
             names = ", ".join(sorted(self._objectives))
@@ -30,22 +43,42 @@ class ProblemList(Source):
     def objectives(self) -> set[str]:
         return self._objectives
 
-    def identity(self) -> dict[str, Any]:
-        return {"problems": len(self._problems), "problems_sha256": _digest(self._problems)}
+    def identity(self) -> Identity:
+        return self._identity(len(self._problems))
 
-    def continues(self, saved: dict[str, Any]) -> dict[str, Any]:
+    def keys(self) -> list[Key]:
+        return self._keys
+
+    def widen(self, saved: Identity) -> Identity:
         count = saved.get("problems")
-        if not isinstance(count, int) or count >= len(self._problems):
-            return saved
-        first = self._problems[:count]
-        if _digest(first) != saved.get("problems_sha256"):
-            return saved
-        if lost := [name for name in shared_point(first) if name not in self.points[0]]:
-            raise InputError(
-                f"The saved problems all have the same {' and '.join(lost)}, and the added ones "
-                "do not, so their rows would not match. Nothing was changed. Choose another --out."
-            )
-        return saved | self.identity()
+        if not isinstance(count, int) or not 0 < count < len(self._problems):
+            return {}
+        first, whole = self._identity(count), self.identity()
+        if first["problems_sha256"] != saved.get("problems_sha256"):
+            return {}
+        for setting, shared in self._shared(count).items():
+            if lost := [name for name in shared if name not in self.points[setting]]:
+                raise InputError(
+                    f"The saved problems all have the same {' and '.join(lost)}, and the added "
+                    "ones do not, so their rows would not match. Nothing was changed. Choose "
+                    "another --out."
+                )
+        return {name: whole[name] for name in whole if first[name] == saved.get(name)}
+
+    def _identity(self, count: int) -> Identity:
+        """Return the identity of the first problems."""
+        identity: Identity = {"problems": count, "problems_sha256": _digest(self._problems[:count])}
+        if labels := {name: values[:count] for name, values in self._labels.items()}:
+            digest = hashlib.sha256(json.dumps(labels, sort_keys=True).encode()).hexdigest()
+            identity |= {"labels": label_axes(labels), "labels_sha256": digest}
+        return identity
+
+    def _shared(self, count: int) -> dict[int, Point]:
+        """Return what each setting's problems agree on, among the first problems."""
+        members: dict[int, list[Problem]] = {}
+        for setting, problem in zip(self.setting_of, self._problems[:count], strict=False):
+            members.setdefault(setting, []).append(problem)
+        return {setting: shared_point(problems) for setting, problems in members.items()}
 
     def fetch(self, setting: int, draw: int) -> Problem:
         return self._problems[draw]
@@ -54,7 +87,16 @@ class ProblemList(Source):
         return (Posed(item.cargo) for item in items)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_problems": []}
+        return vars(self) | {"_problems": [], "_labels": {}, "setting_of": []}
+
+
+def _labelled(shared: Point, key: Key) -> Point:
+    for name in shared.keys() & key.keys():
+        if shared[name] != key[name]:
+            raise InputError(
+                f"A label says that {name} is {key[name]}, but those problems have {shared[name]}."
+            )
+    return shared | key
 
 
 def shared_point(problems: Iterable[Problem]) -> Point:

@@ -11,6 +11,7 @@ from noma_opt.radio.lens import Channels
 from noma_opt.radio.link import Link
 from noma_opt.study.plan.channels import READER_SETTINGS, read_pools
 from noma_opt.study.plan.grid import budget_and_noise, make_grid, noise_dbm_of, points_of
+from noma_opt.study.plan.identity import Identity, implied
 from noma_opt.study.plan.objective import objective_identity, objective_of
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import WARNING, Point, Posed, Source, WorkItem
@@ -33,14 +34,24 @@ class Recipe(NamedTuple):
 
 
 class RadioGrid(Source):
-    """Draws from a channel model or from the user's channels, under every swept setting."""
+    """Draws from a channel model or from the user's channels, under every swept setting.
 
-    def __init__(self, settings: Settings, default_users: int | None = PAPER_USERS) -> None:
+    ``saved`` is the identity of the run that this one continues, if any.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        saved: Identity | None = None,
+        default_users: int | None = PAPER_USERS,
+    ) -> None:
+        settings.refuse(["labels"], "needs problems of your own, or a set.")
         self._seed = settings.seed
         self._noise_dbm, self._objective = noise_dbm_of(settings), objective_of(settings)
         defaults: dict[str, Any] = {} if self._noise_dbm is None else {"snr_db": None}
         self._model = _model(settings)
-        self.pools = {} if settings.channels is None else read_pools(settings, self._seed)
+        digests = str((saved or {}).get("channels_sha256"))
+        self.pools = {} if settings.channels is None else read_pools(settings, digests)
         if self.pools:
             users = min(pool.users for pool in self.pools.values())
             defaults |= {"users": min(users, default_users or users), "paths": None}
@@ -58,9 +69,9 @@ class RadioGrid(Source):
         self._check()
         self.notes = tuple(dict.fromkeys(self._notes()))
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Identity:
         return {
-            **{name: values for name, values in self._grid.items() if values != [None]},
+            **{name: values for name, values in self._grid.items() if values != [implied(name)]},
             **objective_identity(self._objective),
             "seed": self._seed,
             "channel_model": self._model.get("model"),
@@ -69,10 +80,20 @@ class RadioGrid(Source):
             "noise_dbm": self._noise_dbm,
         }
 
-    def continues(self, saved: dict[str, Any]) -> dict[str, Any]:
-        if [saved.get("channels_sha256")] == [pool.exact_digest for pool in self.pools.values()]:
-            return saved | {"channels_sha256": self.identity()["channels_sha256"]}
-        return saved
+    def widen(self, saved: Identity) -> Identity:
+        wider: Identity = {}
+        for name, values in self._grid.items():
+            fewer, more = sorted([saved.get(name, [implied(name)]), values], key=len)
+            if len(fewer) < len(more) and set(fewer) <= set(more):
+                wider[name] = more
+        # Rays have a digest for each number of antennas.
+        old = str(saved.get("channels_sha256")).split()
+        digests = dict(zip(saved.get("antennas", ()), old, strict=False))
+        both = [(digests[size], pool) for size, pool in self.pools.items() if size in digests]
+        if both and all(digest in (pool.digest, pool.exact_digest) for digest, pool in both):
+            digests |= {size: pool.digest for size, pool in self.pools.items()}
+            wider["channels_sha256"] = " ".join(digests[size] for size in sorted(digests))
+        return wider
 
     def matrix(self, setting: int, draw: int) -> ComplexArray:
         """Return the antennas-by-users channels of one draw."""

@@ -26,12 +26,12 @@ class SetSource(ProblemList):
     """
 
     def __init__(self, settings: Settings) -> None:
-        honoured = ["problems", "objective", "weights", *_RULES]
+        honoured = ["problems", "labels", "objective", "weights", *_RULES]
         settings.allow_only(honoured, "does not apply: each problem of a set has its own.")
         path = Path(settings.problems)
         stored, self.optima, self._chains, notes = read_set(path)
         problems = _posed_as_asked(stored, self._chains, settings)
-        super().__init__(Settings(problems=problems, draws=settings.draws))
+        super().__init__(Settings(problems=problems, draws=settings.draws, labels=settings.labels))
         first = problems[0]
         self.shape = (len(problems), first.users)
         if any(new is not old for new, old in zip(problems, stored, strict=True)):

@@ -66,6 +66,7 @@ class Settings:
     problems: Any = _setting(
         READY_MADE, "a file that noma-opt export wrote", kind=object, is_path=True, metavar="SET"
     )
+    labels: Any = _setting(READY_MADE, "", kind=object)  # by name, one value for each problem
     suite: str | None = _setting(READY_MADE, "families of hard problems", choices=("standard",))
 
     out: PathLike | None = _setting(

@@ -1,6 +1,7 @@
 """What a study races its allocators over: a source of problems.
 
-A source has settings, which are summarised apart, and the same number of draws in each.
+A source has settings, which are summarised apart. Either every setting has a problem for every
+draw, or the draws number a list of problems, each of which belongs to one setting.
 """
 
 from abc import ABC, abstractmethod
@@ -9,6 +10,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from noma_opt.problem import Problem
+from noma_opt.study.plan.identity import Identity, Key, grid_keys
 
 Point = dict[str, Any]  # one setting's values in the rows; a column that it lacks is null
 WARNING = "Warning: "  # starts a note that casts doubt on the results
@@ -41,6 +43,9 @@ class Source(ABC):
 
     points: Sequence[Point]
     draws: int
+    first_draw = 0  # those before it are not asked for
+    setting_of: Sequence[int] | None = None  # each draw's one setting, if it has only one
+    timed = True  # whether run times matter, so that everything is compiled first
     notes: tuple[str, ...] = ()  # for the terminal and the report
     time_limit: float | None = None  # for one call, unless the study sets its own
     answered: tuple[str, ...] = ()  # the labels of entrants whose answers it holds itself
@@ -51,13 +56,30 @@ class Source(ABC):
         """The names of its problems' objectives."""
         return {point["objective"] for point in self.points}
 
-    @abstractmethod
-    def identity(self) -> dict[str, Any]:
-        """Return what decides the problems, in JSON's types. Saved rows must match it."""
+    @property
+    def width(self) -> int:
+        """How many problems a draw has."""
+        return len(self.points) if self.setting_of is None else 1
 
-    def continues(self, saved: dict[str, Any]) -> dict[str, Any]:
-        """Return a saved identity, brought up to date if this source has the same first draws."""
-        return saved
+    @property
+    def size(self) -> int:
+        """How many problems are asked for."""
+        return (self.draws - self.first_draw) * self.width
+
+    @abstractmethod
+    def identity(self) -> Identity:
+        """Return what decides the problems."""
+
+    def keys(self) -> list[Key]:
+        """Return the key of each of `points`."""
+        return grid_keys(self.identity())
+
+    def widen(self, saved: Identity) -> Identity:
+        """Return entries that cover a saved study and this one, where the two may share rows.
+
+        Any other entry must be the same in both.
+        """
+        return {}
 
     def fetch(self, setting: int, draw: int) -> Any:
         """Return data that travels with a work item. The study's process calls this, in order."""

@@ -5,6 +5,7 @@ from typing import Any
 
 from noma_opt.objectives import SumRate
 from noma_opt.study.plan.grid import sweep
+from noma_opt.study.plan.identity import Identity
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Posed, Source, WorkItem
 from noma_opt.study.plan.suite_families import FAMILIES
@@ -37,7 +38,7 @@ class Suite(Source):
         if settings.seed:
             self.notes = ("The suite's problems are fixed; --seed seeds the allocators alone.",)
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Identity:
         families = [family.label for family in FAMILIES]
         rules = {name: [rule] if name in VARIABLES else rule for name, rule in self._rules.items()}
         return {"suite": self._name, "families": families, **rules}

@@ -1,5 +1,6 @@
 """Check that an allocator keeps the contract of `PowerAllocator`."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -25,6 +26,7 @@ class Finding(NamedTuple):
 
     check: str
     fault: str
+    warning: str = ""  # what the contract allows, but a study holds against the allocator
 
 
 def check_allocator(
@@ -33,11 +35,23 @@ def check_allocator(
     """Raise `AssertionError`, listing every fault, unless the allocator keeps the contract.
 
     ``allocator`` is an instance, a class or a spec. It runs in a process of its own, on
-    problems with the named ``objective`` and ``sic`` rule.
+    problems with the named ``objective`` and ``sic`` rule. A heuristic may miss minimum rates,
+    which gives a warning.
     """
-    findings = run_checks(allocator, time_limit, objective, sic)
-    if faults := [f"{check}: {fault}" for check, fault in findings if fault]:
+    findings = list(run_checks(allocator, time_limit, objective, sic))
+    if note := outage_note(findings):
+        warnings.warn(note, stacklevel=2)
+    if faults := [f"{check}: {fault}" for check, fault, _ in findings if fault]:
         raise AssertionError("\n".join(faults))
+
+
+def outage_note(findings: list[Finding]) -> str:
+    """Say what the warnings mean for a study; nothing if there are none."""
+    count = sum(bool(finding.warning) for finding in findings)
+    return bool(count) * (
+        f"The allocator misses minimum rates that can be met, in {count} of the checks. A "
+        "heuristic may, but a study counts every such draw as an outage, unless given --repair."
+    )
 
 
 def run_checks(allocator: Any, time_limit: float, objective: str, sic: str) -> Iterator[Finding]:
@@ -59,11 +73,10 @@ def run_checks(allocator: Any, time_limit: float, objective: str, sic: str) -> I
 
     with closing(Sandbox(checked("time_limit", time_limit))) as sandbox:
         sandbox.load(entrant)
-        for check, fault in _findings(solve, usual):
-            yield Finding(check, fault)
+        yield from (Finding(*found) for found in _findings(solve, usual))
 
 
-def _findings(solve: _Solve, usual: Problem) -> Iterator[tuple[str, str]]:
+def _findings(solve: _Solve, usual: Problem) -> Iterator[tuple[str, ...]]:
     rules: dict[str, Any] = {"noise": 0.1, "sic": usual.sic, "objective": usual.objective}
     least = usual.minimum_power()
     assert least is not None
@@ -78,7 +91,9 @@ def _findings(solve: _Solve, usual: Problem) -> Iterator[tuple[str, str]]:
         "a zero gain": Problem([[1.0, 0.0], [0.0, 0.0]], budget=1.0, **rules),
     }
     for name, problem in cases.items():
-        yield f"answers with {name}", _fault_in_answer(problem, solve(problem))
+        result = solve(problem)
+        fault = _fault_in_answer(problem, result)
+        yield f"answers with {name}", fault, "" if fault else _missed_rates(problem, result)
 
     refusal = solve(replace(usual, budget=least.sum() / 2))
     honest = refusal.status in (Status.INFEASIBLE, Status.HEURISTIC)
@@ -112,6 +127,14 @@ def _fault_in_answer(problem: Problem, result: Attempt) -> str:
             unit = problem.objective.unit
             return f"claims that {bound:.6f} {unit} cannot be beaten, but {best:.6f} is feasible."
     return ""
+
+
+def _missed_rates(problem: Problem, result: Attempt) -> str:
+    assert result.power is not None
+    audit = audit_power(problem, result.power)
+    if "C3" not in audit.violations:
+        return ""
+    return f"misses a minimum rate (C3) by {audit.violation_sizes['C3']:.2g} bit/s/Hz."
 
 
 def _difference(first: Attempt, second: Attempt, undo: Callable[[Any], Any], share: float) -> str:

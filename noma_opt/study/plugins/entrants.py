@@ -4,10 +4,11 @@ import ast
 import hashlib
 import importlib
 import pickle
+import posixpath
 import re
 import sys
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,8 @@ import cloudpickle
 
 from noma_opt.allocator import PowerAllocator
 from noma_opt.registry import construct, get_allocator, is_built_in, list_allocators, origin_of
-from noma_opt.study.plugins.fingerprint import fingerprint, is_installed
+from noma_opt.study.plugins.fingerprint import inspect_instance, is_installed
+from noma_opt.study.plugins.modules import USER_MODULE, Imports, text_digest
 from noma_opt.support.errors import InputError, check_choice
 
 _FILE_SPEC = re.compile(r"(?P<file>.+?\.py)(?::(?P<name>\w+)(?::(?P<options>.*))?)?", re.I | re.S)
@@ -36,6 +38,8 @@ class Entrant:
     file: str | None = None
     payload: bytes | None = None  # the file's source, or the pickled instance
     rules: tuple[dict[str, Any], ...] = ({},)  # for `warm_up`
+    earlier: tuple[str, ...] = ()  # fingerprints that earlier releases gave the same allocator
+    imports: Imports = field(default_factory=Imports)
 
     @property
     def built_in(self) -> bool:
@@ -47,6 +51,13 @@ class Entrant:
         """Whether this is ``global``, the one allocator whose upper bounds a study trusts."""
         return self.built_in and self.name == "global"
 
+    def spelt_as(self, labels: Collection[str]) -> "Entrant":
+        """Take on one of these labels, if it is the same path as another system writes it."""
+        if self.file is None or self.label in labels:
+            return self
+        same = (label for label in labels if _portable(label) == _portable(self.label))
+        return replace(self, label=next(same, self.label))
+
     def build(self, scratch: Path | None = None) -> PowerAllocator:
         """Make the allocator. For all but built-in ones, this runs the user's code.
 
@@ -57,7 +68,7 @@ class Entrant:
         if self.file is None:
             return pickle.loads(self.payload)
         assert scratch is not None
-        copy = scratch / f"noma_opt_user_{_sha256(self.payload)[:12]}.py"
+        copy = scratch / f"{USER_MODULE}{_sha256(self.payload)[:12]}.py"
         copy.write_text(_MODULE.format(file=self.file, source=self.payload), "ascii")
         sys.path[:0] = [str(Path(self.file).parent), str(scratch)]
         importlib.invalidate_caches()
@@ -97,6 +108,11 @@ def _allocates(value: object) -> bool:
     return callable(getattr(value, "allocate", None))
 
 
+def _portable(spec: str) -> str:
+    file, suffix, rest = spec.partition(".py:")
+    return posixpath.normpath(file.replace("\\", "/")) + suffix + rest if suffix else spec
+
+
 def _sha256(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
@@ -114,7 +130,10 @@ def _entrant(value: Any, label: str | None) -> Entrant:
         raise InputError(
             f"{name} runs in a process of its own, so it must be picklable: {error}."
         ) from error
-    return Entrant(label or name, name, f"instance {fingerprint(instance)}", payload=payload)
+    digests, imported = inspect_instance(instance)
+    mark, *earlier = (f"instance {digest}" for digest in digests)
+    imports = Imports(names=imported)
+    return Entrant(label or name, name, mark, payload=payload, earlier=(*earlier,), imports=imports)
 
 
 def _from_spec(spec: str, label: str | None) -> Entrant:
@@ -122,12 +141,16 @@ def _from_spec(spec: str, label: str | None) -> Entrant:
         file, name, options = Path(match["file"]), match["name"], _options(match["options"] or "")
         if name is None:
             raise InputError(f"Name the class too, as in {spec}:MyAllocator.")
+        file = file if file.exists() else Path(match["file"].replace("\\", "/"))
         try:
             source = file.read_bytes()
         except OSError as error:
             raise InputError(f"Cannot read the allocator file {file}: {error.strerror}.") from None
-        mark = f"{name} {options} in file {_sha256(source)}"
-        return Entrant(label or spec, name, mark, options, str(file.resolve()), source)
+        windows = source.replace(b"\r\n", b"\n").replace(b"\n", b"\r\n")
+        digests = (text_digest(source), _sha256(source), _sha256(windows))
+        mark, *earlier = (f"{name} {options} in file {digest}" for digest in digests)
+        entrant = Entrant(label or spec, name, mark, options, str(file.resolve()), source)
+        return replace(entrant, earlier=(*earlier,), imports=Imports(source))
     name, _, text = spec.partition(":")
     check_choice("allocator", name, list_allocators())
     options = _options(text)

@@ -15,7 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from noma_opt.study.plugins.released import released_members, released_recipe
+from noma_opt.files.channels import ChannelFile
+from noma_opt.study.plugins.modules import imported_names
+from noma_opt.study.plugins.released import RELEASES, released_members, released_recipe
 
 _PLAIN = (str, bytes, bytearray, int, float, complex, type(None), type(...), np.generic, np.dtype)
 
@@ -32,6 +34,24 @@ def is_installed(module_name: str | None) -> bool:
 
 def fingerprint(instance: object) -> str:
     """Return a digest that changes with the attributes, and the user's code that they reach."""
+    return _walk(instance, None)[0]
+
+
+def inspect_instance(instance: object) -> tuple[list[str], tuple[str, ...]]:
+    """Return its fingerprint and any others that releases gave it, and what its code imports."""
+    digest, reached = _walk(instance, None)
+    changed = any(isinstance(value, ChannelFile) for value in reached)
+    names = [
+        name
+        for value in reached
+        if isinstance(value, types.FunctionType) and not is_installed(value.__module__)
+        for name in imported_names(value.__code__, value.__globals__.get("__package__"))
+    ]
+    return [digest, *(_walk(instance, release)[0] for release in RELEASES if changed)], (*names,)
+
+
+def _walk(instance: object, release: str | None) -> tuple[str, list[Any]]:
+    """Return the digest, as it is today or as a release made it, and the objects that went in."""
     digest = hashlib.sha256()
     seen: dict[int, Any] = {}  # holds each object, so that no id is used twice
     stack: list[Any] = [instance, released_members(type(instance)) or _members(type(instance))]
@@ -44,15 +64,15 @@ def fingerprint(instance: object) -> str:
         # Whether equal tuples are one object depends on how the code was loaded.
         elif isinstance(value, tuple | frozenset) or id(value) not in seen:
             seen[id(value)] = value
-            parts = _parts(value)
+            parts = _parts(value, release)
             digest.update(f"<{type(value).__name__} {len(parts)}>".encode())
             stack.extend(parts)
         else:
             digest.update(b"<again>")
-    return digest.hexdigest()
+    return digest.hexdigest(), list(seen.values())
 
 
-def _parts(value: Any) -> list[Any]:
+def _parts(value: Any, release: str | None) -> list[Any]:
     if type(value) in (list, tuple):
         return list(value)
     if isinstance(value, set | frozenset):
@@ -77,7 +97,7 @@ def _parts(value: Any) -> list[Any]:
         recipe = tuple(value.__reduce_ex__(4))
     except Exception:  # an unpicklable global, such as a lock
         return []
-    recipe = released_recipe(value, recipe)
+    recipe = released_recipe(value, recipe, release)
     return [list(part) if isinstance(part, Iterator) else part for part in recipe]
 
 

@@ -6,10 +6,14 @@ of our objects, so what those have gained since must stay out of the digest unti
 
 import functools
 import inspect
+import re
 from abc import ABCMeta
 from typing import Any
 
+from noma_opt.files.channels import ChannelFile
 from noma_opt.problem import Problem
+
+RELEASES = ("1.1.0", "1.0.0")  # whose digests of a `ChannelFile` held its words too
 
 _ALLOCATE, _WEIGHTS = ("__init__", "allocate"), ("__init__", "weights")
 # Each built-in allocator's base class, its constants and its methods.
@@ -39,6 +43,18 @@ _RECORDS = {
     "meets_floors sic_valid",
     "Link": "lens_beams beam strongest precoder gains note",
 }
+# From today's account of a file to that of release 1.0.0.
+_READING_1_0 = (
+    (r" Channels that are all zero: [\d,]+ of [\d,]+\.", ""),
+    (r" Skipped (?!as |column |\d).*?\.(?= [A-Z]|$)", ""),  # the file's other arrays
+    (
+        r"ray list as (\d+) antennas by (\d+) users",
+        r"ray list (\1 x \2 complex) as \1 antennas by \2 users",
+    ),
+    (r"( [\d,]+ rays, for .*? vectors\.)( It is text in .*?\.)(?= [A-Z])", r"\2\1"),
+    (r"for 30 dBm sent( \(assumed; --sent-dbm changes it\))?", "for 1 W sent"),
+    (r" The file has no elevations, so every ray was taken as horizontal\.", ""),
+)
 
 
 def released_members(owner: type) -> list[Any] | None:
@@ -50,8 +66,10 @@ def released_members(owner: type) -> list[Any] | None:
     return [ABCMeta(base, (), {"__module__": __name__}), *constants.items(), *functions]
 
 
-def released_recipe(value: object, recipe: tuple[Any, ...]) -> tuple[Any, ...]:
+def released_recipe(value: object, recipe: tuple[Any, ...], release: str | None) -> tuple[Any, ...]:
     """Return how ``value`` pickles, less what our classes have gained and it does not use."""
+    if type(value) is ChannelFile:
+        return (*recipe[:2], _channel_file_state(value, release), *recipe[3:])
     if type(value) is Problem:
         limits = {key: getattr(value, key) for key in ("noise", "budget", "min_rate", "power_cap")}
         plain = Problem(value.gains, value.beam, **limits)
@@ -72,6 +90,18 @@ def released_recipe(value: object, recipe: tuple[Any, ...]) -> tuple[Any, ...]:
         return recipe
     kept = {name: item for name, item in state.items() if name not in added}
     return (*recipe[:2], kept or None, *recipe[3:]) if added else recipe
+
+
+def _channel_file_state(file: ChannelFile, release: str | None) -> dict[str, Any]:
+    if release is None:
+        return {"channels": file.channels, "absolute": file.absolute}
+    if release == "1.1.0":
+        names = ("channels", "reading", "absolute", "doubts", "level_doubts", "rays")
+        return {name: getattr(file, name) for name in names}
+    text = file.reading
+    for today, then in _READING_1_0:
+        text = re.sub(today, then, text)
+    return {"channels": file.channels, "reading": text, "absolute": file.absolute}
 
 
 def _is_ours(owner: type) -> bool:

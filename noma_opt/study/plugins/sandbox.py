@@ -57,6 +57,12 @@ class Sandbox:
             raise InputError(f"Cannot load {entrant.label}. {trouble}")
         self._loaded.add(entrant.label)
 
+    def modules(self, entrant: Entrant) -> dict[str, str]:
+        """Return the digest of each of the user's own modules that the allocator imports."""
+        self.load(entrant)
+        digests: dict[str, str] = self._ask((entrant.imports, None), _LOAD_LIMIT)
+        return digests
+
     def attempt(self, entrant: Entrant, problem: Problem, seed: Seed | None = None) -> Attempt:
         """Run one allocator on one problem within the time limit, seeded as `attempt` is."""
         cold = entrant.label not in self._warm and not entrant.built_in

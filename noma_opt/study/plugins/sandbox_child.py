@@ -12,6 +12,7 @@ from noma_opt.allocator import PowerAllocator
 from noma_opt.problem import Problem
 from noma_opt.study.plugins.attempt import Attempt, attempt, failure, warm_up
 from noma_opt.study.plugins.entrants import Entrant
+from noma_opt.study.plugins.modules import Imports, module_digests
 from noma_opt.study.plugins.orphan import end_descendants, exit_with_parent
 from noma_opt.study.plugins.seeding import Seed, seeded
 from noma_opt.support.compiled import require_compiled
@@ -61,6 +62,8 @@ def _serve(scratch: Path) -> None:
         if isinstance(request, Entrant):
             with seeded(seed):
                 pickle.dump(_load(request, allocators, scratch), replies)
+        elif isinstance(request, Imports):
+            pickle.dump(module_digests(request), replies)
         else:
             pickle.dump(_run(allocators[request[0]], request[1], seed), replies)
         replies.flush()

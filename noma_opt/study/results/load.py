@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from noma_opt.study.plan.settings import PathLike
+from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.study.results.manifest import Manifest
 from noma_opt.study.results.rows import ARRAY_COLUMNS, SCALAR_COLUMNS, SCHEMA
 from noma_opt.study.results.store import RunFolder, Store
@@ -30,12 +31,18 @@ def columns_for(arrays: bool) -> list[str]:
 def collect(store: Store, manifest: Manifest, arrays: bool = False) -> Results:
     """Return the rows of the draws and allocators that ``manifest`` names."""
     columns = columns_for(arrays)
-    table = pa.concat_tables([SCHEMA.empty_table().select(columns), *store.tables(columns)])
+    table = pa.concat_tables(
+        [SCHEMA.empty_table().select(columns), *store.tables(columns, manifest)]
+    )
     rows = _in_order(table, manifest).to_pandas()
     if manifest.certifiers:
         proven = rows["upper_bound"].where(rows["allocator"].isin(manifest.certifiers))
         bound = proven.groupby([rows["setting"], rows["draw"]]).transform("min")
         rows.insert(rows.columns.get_loc("upper_bound") + 1, "gap", bound - rows["objective_value"])
+    points = manifest.ordered_points
+    for name in manifest.settings.get("labels", ()):
+        if name not in VARIABLES:  # which have their columns already
+            rows[name] = pd.Series([key[name] for key in points]).array.take(rows["setting"])
     rows["run"], rows["setting"] = manifest.run, rows.pop("setting")
     return Results(manifest, rows)
 

@@ -5,7 +5,7 @@ import hashlib
 import json
 import os
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import metadata
@@ -13,14 +13,18 @@ from pathlib import Path
 from typing import Any
 
 from noma_opt import __version__
+from noma_opt.study.plan.identity import Identity, Key, axes_of, implied, in_order, places_in
+from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.support.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "ecos", "scs", "clarabel", "pandas", "pyarrow")
 _CHANGED = {
-    "channels_sha256": "the channel data has changed, or this version reads or samples it in "
-    "another way than the one that saved the run",
+    "channels_sha256": "the channel data has changed, or this version reads it in another way "
+    "than the one that saved the run",
+    "labels": "the labels have changed",
+    "labels_sha256": "the labels have changed",
     "problems_sha256": "the problems have changed",
 }
 
@@ -30,12 +34,14 @@ class Manifest:
     """The content of ``run.json``."""
 
     format_version: int
-    settings: dict[str, Any]  # must match for rows to be reused
+    settings: Identity
     draws: int
     allocators: dict[str, str]  # each label's fingerprint
     certifiers: list[str]  # the labels whose upper bounds are trusted
     notes: list[str]
     environments: list[dict[str, Any]]  # one for each machine and set of versions that added rows
+    points: list[Key]  # a stored row's `setting` is a place in this list, which only grows
+    modules: dict[str, dict[str, str]]  # by label, a digest of each of the user's that it imports
 
     @property
     def run(self) -> str:
@@ -45,33 +51,58 @@ class Manifest:
             "run-" + hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()[:8]
         )
 
-    def extended_by(self, new: "Manifest", folder: Path) -> "Manifest":
-        """Merge in more draws and allocators, or raise `InputError` with what differs."""
-        names = {**self.settings, **new.settings}
-        differences = [
-            _CHANGED.get(name)
-            or f"{name} was {self.settings.get(name)} and is now {new.settings.get(name)}"
-            for name in names
-            if self.settings.get(name) != new.settings.get(name)
-        ]
-        differences += [
-            f"the code or options of allocator {label} have changed (or its powers, if given)"
-            for label, fingerprint in new.allocators.items()
-            if self.allocators.get(label, fingerprint) != fingerprint
-        ]
-        if differences:
+    @property
+    def is_grid(self) -> bool:
+        """Whether every variable applies to its problems, as they come from channels."""
+        return "channel_model" in self.settings
+
+    @property
+    def ordered_points(self) -> list[Key]:
+        """The points as tables list them. A loaded row's ``setting`` is a place in this list."""
+        return in_order(self.points, axes_of(self.settings))
+
+    def extended_by(self, new: "Manifest", wider: Identity, folder: Path) -> "Manifest":
+        """Merge in more draws, settings and allocators, or raise `InputError` with what differs.
+
+        ``wider`` holds the settings that may differ, as `Source.widen` gives them.
+        """
+        if differences := dict.fromkeys(self._differences(new, wider)):
             raise InputError(
                 f"{folder} holds a run with different settings: {'; '.join(differences)}. "
                 "Nothing was changed. Choose another --out."
             )
+        places = places_in(self.points, new.points)
+        added = [key for key, place in zip(new.points, places, strict=True) if place < 0]
+        modules = {label: self.modules.get(label, {}) | own for label, own in new.modules.items()}
         return replace(
             self.run_on(new.environments),
             format_version=FORMAT_VERSION,
+            settings=self.settings | wider,
+            points=self.points + added,
+            modules=self.modules | modules,
             draws=max(self.draws, new.draws),
             allocators=self.allocators | new.allocators,
             certifiers=list(dict.fromkeys(self.certifiers + new.certifiers)),
             notes=new.notes if new.draws >= self.draws else self.notes,
         )
+
+    def _differences(self, new: "Manifest", wider: Identity) -> Iterator[str]:
+        for name in {**self.settings, **new.settings}:
+            unnamed = None if implied(name) is None else [implied(name)]
+            was, now = self.settings.get(name, unnamed), new.settings.get(name, unnamed)
+            if was != now and name not in wider:
+                sweeps = name in VARIABLES and self.is_grid and new.is_grid and was and now
+                hint = " (to add values, list the saved ones too)" if sweeps else ""
+                yield _CHANGED.get(name) or f"{name} was {was} and is now {now}{hint}"
+        for label, fingerprint in new.allocators.items():
+            if self.allocators.get(label, fingerprint) != fingerprint:
+                yield (
+                    f"the code or options of allocator {label} have changed (or its powers, if "
+                    "given)"
+                )
+            for module, digest in new.modules.get(label, {}).items():
+                if self.modules.get(label, {}).get(module, digest) != digest:
+                    yield f"the module {module}, which allocator {label} imports, has changed"
 
     def run_on(self, machines: Iterable[dict[str, Any]]) -> "Manifest":
         """Return the manifest with those of these machines that it does not list yet."""

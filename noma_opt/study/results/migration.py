@@ -1,42 +1,54 @@
-"""Read what format 1 stored as format 2. Its Parquet files are never rewritten for this."""
+"""Read what older versions stored as today's. Their Parquet files are never rewritten for this."""
 
 from typing import Any
 
 import pyarrow as pa
 
-from noma_opt.study.results.rows import SCHEMA
+from noma_opt.study.plan.identity import grid_keys, implied
+from noma_opt.study.plan.variables import VARIABLES
+from noma_opt.study.results.manifest import Manifest
+from noma_opt.study.results.rows import COLUMNS, SCHEMA
 
 # What every study of format 1 did, having no flag for anything else.
-_IMPLIED = {"grouping": "strongest-beam", "sic": "assumed", "sic_residual": 0.0}
+_FORMAT_1 = {"grouping": ["strongest-beam"], "sic": ["assumed"], "sic_residual": [0.0]}
 _MODEL_PATHS = 3
 
 
-def upgrade_settings(old: dict[str, Any]) -> dict[str, Any]:
-    """Return the settings of a format 1 ``run.json`` as the same study has them today."""
-    settings = old | {name: [value] for name, value in _IMPLIED.items()}
-    settings |= {"antennas": [old["antennas"]], "objective": "sum-rate", "repair": False}
-    return settings | ({"paths": [_MODEL_PATHS]} if old["channel_model"] else {})
+def upgrade_settings(old: dict[str, Any], version: int) -> dict[str, Any]:
+    """Return the settings of a ``run.json`` as the same study has them today."""
+    if version > 1:
+        return old
+    added = _FORMAT_1 | {"antennas": [old["antennas"]], "objective": "sum-rate", "repair": False}
+    return old | added | ({"paths": [_MODEL_PATHS]} if old["channel_model"] else {})
 
 
-def stored_columns(columns: list[str], stored: list[str]) -> list[str]:
-    """Return the columns to read from a batch, so that `upgrade_rows` can give ``columns``."""
-    needed = columns if "objective_value" in stored else dict.fromkeys([*columns, "sum_rate"])
-    return [name for name in needed if name in stored]
+def added_entries(settings: dict[str, Any], version: int) -> dict[str, Any]:
+    """Return what format 3 added. Before it, a row's setting was its place in the grid."""
+    return {} if version > 2 else {"points": grid_keys(settings), "modules": {}}
 
 
-def upgrade_rows(table: pa.Table, columns: list[str], settings: dict[str, Any]) -> pa.Table:
-    """Return a batch with ``columns``. What format 1 did not measure, such as decoding, is null."""
-    if table.column_names == columns:
-        return table
-    known = _IMPLIED | {"objective": "sum-rate", "moved": 0.0, "moved_for": ""}
-    known |= {name: settings.get(name, [None])[0] for name in ("antennas", "paths")}
-    stored = dict(zip(table.column_names, table.columns, strict=True))
-    stored.setdefault("objective_value", stored.get("sum_rate"))
-    fields = [SCHEMA.field(name) for name in columns]
-    arrays = [
-        stored[field.name]
-        if field.name in stored
-        else pa.repeat(pa.scalar(known.get(field.name), field.type), len(table))
-        for field in fields
-    ]
-    return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
+def columns_to_read(columns: list[str], stored: list[str]) -> list[str]:
+    """Return the columns of a file from which `upgrade_rows` can give ``columns``."""
+    origins = (_origin(name, stored) for name in ["setting", *columns])
+    return [name for name in dict.fromkeys(origins) if name in stored]
+
+
+def upgrade_rows(table: pa.Table, columns: list[str], manifest: Manifest) -> pa.Table:
+    """Return a batch with ``columns``. One that it lacks gets the value that its rows implied."""
+    schema, arrays = pa.schema(map(SCHEMA.field, columns)), []
+    for field in schema:
+        if (name := _origin(field.name, table.column_names)) in table.column_names:
+            arrays.append(table[name].cast(field.type))
+        elif name in VARIABLES:
+            unnamed = implied(name) if manifest.is_grid else None
+            values = pa.array([key.get(name, unnamed) for key in manifest.points], field.type)
+            arrays.append(values.take(table["setting"]))
+        else:
+            arrays.append(pa.repeat(pa.scalar(COLUMNS[name].implied, field.type), len(table)))
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def _origin(name: str, stored: list[str]) -> str:
+    while name not in stored and (other := COLUMNS[name].same_as):
+        name = other
+    return name

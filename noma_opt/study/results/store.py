@@ -9,24 +9,27 @@ from pathlib import Path
 from typing import Any
 
 import filelock
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from noma_opt.allocator import Status
-from noma_opt.files.atomic import PARTIAL_SUFFIX, atomic_file, make_folder, write_text
+from noma_opt.files.atomic import PARTIAL_SUFFIX, make_folder, write_text
+from noma_opt.study.plan.identity import places_in
 from noma_opt.study.plan.source import Source
+from noma_opt.study.plugins.entrants import Entrant
+from noma_opt.study.results.batch_file import read_batch, write_batch
 from noma_opt.study.results.manifest import Manifest
-from noma_opt.study.results.migration import stored_columns, upgrade_rows
-from noma_opt.study.results.rows import ARRAY_COLUMNS, SCHEMA, SETTING_COLUMNS
+from noma_opt.study.results.migration import upgrade_rows
 from noma_opt.study.results.run_json import read_manifest
 from noma_opt.support.errors import InputError
 
 _OUR_NAMES = ("rows", "results.csv", "report.html", "table.tex", "plots")
-# Only these repeat; a dictionary of measured floats would be built and thrown away.
-_REPEATING = [f.name for f in SCHEMA if f.type == pa.string() or f.name in SETTING_COLUMNS]
+# The rows that a retry replaces. One that ran out of time but holds powers, as `global`'s do with
+# their bound, is that allocator's answer within the limit.
 IS_FAILED = pc.field("status") == Status.FAILED.value
-_FORMAT_1_COLUMNS = [*SCHEMA.names[: SCHEMA.names.index("channel_note") + 1], *ARRAY_COLUMNS]
+IS_LATE = (pc.field("status") == Status.TIME_LIMIT.value) & pc.field("sum_rate").is_null()
+OUTCOME_COLUMNS = ["setting", "draw", "allocator", "status", "sum_rate"]
 
 Say = Callable[[str], None]
 
@@ -38,8 +41,14 @@ class Store:
         self._columns = columns
         self._tables: list[pa.Table] = []
 
+    def saved(self) -> Manifest | None:
+        """Return the description of the run that it holds already, if any."""
+        return None
+
     @contextmanager
-    def open(self, new: Manifest, source: Source, retry: bool, say: Say) -> Iterator[None]:
+    def open(
+        self, new: Manifest, source: Source, entrants: list[Entrant], retry: bool, say: Say
+    ) -> Iterator[None]:
         """Take the rows of this study inside the block."""
         yield
 
@@ -50,8 +59,8 @@ class Store:
         """Keep a batch of rows."""
         self._tables.append(table.select(self._columns))
 
-    def tables(self, columns: list[str]) -> Iterator[pa.Table]:
-        """Yield the batches."""
+    def tables(self, columns: list[str], asked: Manifest | None = None) -> Iterator[pa.Table]:
+        """Yield the batches, with the settings of the study that was asked for, or with all."""
         return (table.select(columns) for table in self._tables)
 
 
@@ -62,6 +71,7 @@ class RunFolder(Store):
         self.path = path
         self._rows = path / "rows"
         self._manifest = path / "run.json"
+        self._stored_as: list[int] = []  # the number in the files of each setting of the open study
 
     @contextmanager
     def lock(self) -> Iterator[None]:
@@ -77,11 +87,13 @@ class RunFolder(Store):
             lock.release()
 
     @contextmanager
-    def open(self, new: Manifest, source: Source, retry: bool, say: Say) -> Iterator[None]:
+    def open(
+        self, new: Manifest, source: Source, entrants: list[Entrant], retry: bool, say: Say
+    ) -> Iterator[None]:
         """Lock the folder and start, resume or extend its run; with ``retry``, less failed rows."""
         make_folder(self.path)
         with self.lock():
-            old = self.manifest() if self._manifest.exists() else None
+            old = self.saved()
             if old is None and (taken := [n for n in _OUR_NAMES if (self.path / n).exists()]):
                 raise InputError(
                     f"{self.path} has {taken[0]} but no run.json, so it is not a run folder. "
@@ -91,20 +103,33 @@ class RunFolder(Store):
             if old is not None:
                 # An allocator that never answered may be mended, since none of its rows will stay.
                 mended = set(new.allocators) - self._answering() if retry else mended
-                kept = old.allocators | {label: new.allocators[label] for label in mended}
-                same = source.continues(old.settings)
-                merged = dataclasses.replace(old, settings=same, allocators=kept)
-                merged = merged.extended_by(new, self.path)
+                same = _without_changes(old, entrants, mended)
+                merged = same.extended_by(new, source.widen(old.settings), self.path)
+                for label, modules in new.modules.items():
+                    if modules and label in same.allocators and label not in same.modules:
+                        say(
+                            f"This folder has no record of the modules that {label} imports. Its "
+                            f"rows are taken to be made with {', '.join(modules)} as it is now."
+                        )
+            self._stored_as = places_in(merged.points, new.points)
             self._tidy(say)
             if retry:
-                asked = (pc.field("draw") < new.draws) | pc.field("allocator").isin([*mended, ""])
-                self._drop(IS_FAILED & asked & pc.field("allocator").isin(list(new.allocators)))
+                asked = (pc.field("draw") < new.draws) & pc.field("setting").isin(self._stored_as)
+                asked |= pc.field("allocator").isin([*mended, ""])
+                asked &= pc.field("allocator").isin(list(new.allocators))
+                self._drop((IS_FAILED | IS_LATE) & asked)
             if merged != old:
                 self._write(merged)
             if old is not None and old.format_version != merged.format_version:
-                say(f"Upgraded {self._manifest} to format 2. The saved rows stay as they are.")
+                say(
+                    f"Upgraded {self._manifest} to format {merged.format_version}. The saved rows "
+                    "stay as they are."
+                )
             self._rows.mkdir(exist_ok=True)
             yield
+
+    def saved(self) -> Manifest | None:
+        return self.manifest() if self._manifest.exists() else None
 
     def manifest(self) -> Manifest:
         """Read ``run.json``."""
@@ -118,15 +143,23 @@ class RunFolder(Store):
 
     def append(self, table: pa.Table) -> None:
         name = f"{table['draw'][0].as_py():08d}-{uuid.uuid4().hex[:12]}.parquet"
-        _write_part(table, self._rows / name)
+        write_batch(_renumbered(table, self._stored_as), self._rows / name)
 
-    def tables(self, columns: list[str]) -> Iterator[pa.Table]:
-        """Yield the saved batches, early draws first."""
-        settings = self.manifest().settings
-        for part in self._parts():
-            if (table := _read(part, columns)) is None:
+    def tables(self, columns: list[str], asked: Manifest | None = None) -> Iterator[pa.Table]:
+        # The files are listed first, so that the manifest knows their settings during a run.
+        parts, saved = self._parts(), self.manifest()
+        numbers = places_in((asked or saved).ordered_points, saved.points)
+        for part in parts:
+            if (table := read_batch(part, columns)) is None:
                 raise InputError(f"{part} is damaged. Run the study again to replace its rows.")
-            yield upgrade_rows(table, columns, settings)
+            try:
+                table = _renumbered(upgrade_rows(table, columns, saved), numbers)
+            except (pa.ArrowException, IndexError) as error:
+                raise InputError(
+                    f"{part} does not fit the run.json beside it ({error}). Move it out of the "
+                    "folder."
+                ) from None
+            yield table
 
     def _write(self, manifest: Manifest) -> None:
         write_text(self._manifest, json.dumps(dataclasses.asdict(manifest), indent=2) + "\n")
@@ -135,45 +168,40 @@ class RunFolder(Store):
         return sorted(self._rows.glob("[0-9]*.parquet"))
 
     def _answering(self) -> set[str]:
-        tables = (_read(part, ["allocator", "status"]) for part in self._parts())
-        labels = (table.filter(~IS_FAILED)["allocator"].unique() for table in tables if table)
+        tables = (read_batch(part, OUTCOME_COLUMNS) for part in self._parts())
+        labels = (t.filter(~(IS_FAILED | IS_LATE))["allocator"].unique() for t in tables if t)
         return {label for found in labels for label in found.to_pylist()}
 
     def _drop(self, unwanted: pc.Expression) -> None:
         for part in self._parts():
-            if (table := _read(part)) and len(kept := table.filter(~unwanted)) < len(table):
-                _write_part(kept, part) if len(kept) else part.unlink()
+            if (table := read_batch(part)) and len(kept := table.filter(~unwanted)) < len(table):
+                write_batch(kept, part) if len(kept) else part.unlink()
 
     def _tidy(self, say: Say) -> None:
         for folder in (self.path, self._rows):
             for leftover in folder.glob(f".{'?' * 32}{PARTIAL_SUFFIX}"):
                 leftover.unlink()
         for part in self._parts():
-            if _read(part) is None:
+            if read_batch(part) is None:
                 part.replace(part.with_suffix(".damaged"))
                 say(f"Set aside the damaged file {part.name}; its rows will be made again.")
 
 
-def _write_part(table: pa.Table, part: Path) -> None:
-    # Measured floats do not compress, and nothing here reads statistics.
-    options = {"use_dictionary": _REPEATING, "compression": None, "write_statistics": False}
-    with atomic_file(part) as stream:
-        pq.write_table(table, stream, write_page_checksum=True, **options)
+def _without_changes(old: Manifest, entrants: list[Entrant], mended: set[str]) -> Manifest:
+    """Forget the mended allocators, and bring the others' fingerprints up to date."""
+    marks = {
+        each.label: each for each in entrants if old.allocators.get(each.label) in each.earlier
+    }
+    marks |= {each.label: each for each in entrants if each.label in mended}
+    return dataclasses.replace(
+        old,
+        allocators=old.allocators | {label: each.fingerprint for label, each in marks.items()},
+        modules=old.modules | {label: {} for label in mended},
+    )
 
 
-def _read(part: Path, columns: list[str] | None = None) -> pa.Table | None:
-    """Return a batch, or None if it is damaged."""
-    # PyArrow never gets the path: it leaves a bad file open, and Windows cannot then rename it.
-    content = pa.BufferReader(part.read_bytes())
-    try:
-        file = pq.ParquetFile(content, page_checksum_verification=True)
-        # The footer has no checksum, so what it says is checked against what we write.
-        names = file.schema_arrow.names
-        whole = names in (SCHEMA.names, _FORMAT_1_COLUMNS)
-        if not whole or any(f.type != SCHEMA.field(f.name).type for f in file.schema_arrow):
-            return None
-        table = file.read(stored_columns(columns or names, names), use_threads=False)
-        table.validate(full=True)
-    except (pa.ArrowException, OSError, ValueError):
-        return None
-    return table if len(table) == file.metadata.num_rows > 0 else None
+def _renumbered(table: pa.Table, numbers: list[int]) -> pa.Table:
+    """Give each row's setting its number in this list, and leave out those that have -1."""
+    new = np.array(numbers, np.int32)[table["setting"].to_numpy()]
+    table = table.set_column(table.column_names.index("setting"), "setting", pa.array(new))
+    return table if (new >= 0).all() else table.filter(new >= 0)

@@ -3,7 +3,9 @@
 import functools
 import os
 import pickle
+import shutil
 import signal
+import tempfile
 import threading
 import uuid
 from collections.abc import Callable, Iterator
@@ -63,9 +65,10 @@ def _forget(token: str) -> None:
         _makers.pop(token).close()
 
 
-def _start_worker(parent: int, recipe: bytes) -> None:
+def _start_worker(parent: int, recipe: bytes, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the study ends its workers itself
-    exit_with_parent(parent)
+    tempfile.tempdir = scratch  # a killed worker cannot remove its sandboxes' folders itself
+    exit_with_parent(parent, lambda: shutil.rmtree(scratch, ignore_errors=True))
     _makers[""] = RowMaker(*pickle.loads(recipe))
 
 
@@ -87,8 +90,9 @@ def local_processes(recipe: bytes, jobs: int) -> Iterator[Backend]:
     # Unlike multiprocessing, joblib's executor needs no `if __name__ == "__main__"` of its user.
     from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
+    scratch = tempfile.mkdtemp(prefix="noma_opt-")
     pool = ProcessPoolExecutor(
-        jobs, initializer=_start_worker, initargs=(os.getpid(), recipe), env=ONE_THREAD
+        jobs, initializer=_start_worker, initargs=(os.getpid(), recipe, scratch), env=ONE_THREAD
     )
     try:
         yield Backend(lambda items: pool.submit(_run_remotely, "", None, items), lambda: 2 * jobs)
@@ -96,6 +100,7 @@ def local_processes(recipe: bytes, jobs: int) -> Iterator[Backend]:
         raise ChildProcessError("A worker process died, perhaps out of memory.") from None
     finally:
         pool.shutdown(kill_workers=True)
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 class _Cluster:

@@ -13,10 +13,11 @@ from noma_opt.objectives import make_objective
 from noma_opt.registry import handles, list_allocators, require_objective
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Source
-from noma_opt.study.plugins.entrants import Entrant, make_entrants
+from noma_opt.study.plan.variables import VARIABLES
+from noma_opt.study.plugins.entrants import Entrant, check_labels, make_entrants
 from noma_opt.study.results.manifest import FORMAT_VERSION, Manifest, describe_environment
-from noma_opt.study.results.rows import KEY_COLUMNS
-from noma_opt.study.results.store import IS_FAILED, Say, Store
+from noma_opt.study.results.rows import OWN_NAMES
+from noma_opt.study.results.store import IS_FAILED, IS_LATE, OUTCOME_COLUMNS, Say, Store
 from noma_opt.study.run import backends
 from noma_opt.study.run.row_maker import Plan, RowMaker
 from noma_opt.study.run.schedule import missing_rows, run_batches
@@ -32,8 +33,13 @@ def fill_store(settings: Settings, source: Source, store: Store, terminal: Termi
     """Fill the store, batch by batch and in any order, and return the study's description."""
     if settings.scheduler is not None and settings.jobs > 1:
         raise InputError("Give --jobs or --scheduler, not both.")
-    plan, candidates = _plan(settings, source), _candidates(settings)
-    size = source.draws * len(source.points) * len(candidates)
+    for name in (
+        OWN_NAMES.intersection(() if settings.labels is None else settings.labels)
+        - VARIABLES.keys()
+    ):
+        raise InputError(f"{name} is already a column of the results. Give the label another name.")
+    plan, candidates = _plan(settings, source), _candidates(settings, store.saved())
+    size = source.size * len(candidates)
     check_count("The number of rows (draws x settings x allocators)", size, high=MAX_ROWS)
     for note in source.notes:
         terminal.say(note)
@@ -41,22 +47,25 @@ def fill_store(settings: Settings, source: Source, store: Store, terminal: Termi
     with safe_interrupts(), ExitStack() as stack:
         entrants: list[Entrant] = []
         maker = stack.enter_context(closing(RowMaker(plan, entrants)))
-        admitted, notes = admit(maker, plan, candidates, lenient=settings.allocators is None)
+        admitted, notes = _admit(maker, plan, candidates, lenient=settings.allocators is None)
         entrants += admitted
         for note in notes:
             terminal.say(note)
-        manifest = _manifest(plan, entrants, [*source.notes, *notes])
-        stack.enter_context(store.open(manifest, source, settings.retry_failed, terminal.say))
-        labels = list(manifest.allocators)
-        keys = _saved_keys(store, labels, terminal.say)
-        missing = missing_rows(keys, source.draws, len(source.points), labels)
+        manifest = _manifest(plan, maker, entrants, [*source.notes, *notes])
+        retry = settings.retry_failed
+        stack.enter_context(store.open(manifest, source, entrants, retry, terminal.say))
+        keys = _saved_keys(store, manifest, terminal.say)
+        missing = missing_rows(keys, source, list(manifest.allocators))
         saved = missing.size - int(missing.sum())
         if saved:
             terminal.say(f"Reusing {saved:,} saved rows of {missing.size:,}.")
         if not missing.any():
             return manifest
-        with announce_compilation(terminal.say):
-            maker.warm_up()  # before any worker starts, so that the kernels compile once
+        if source.timed:
+            with announce_compilation(terminal.say):
+                maker.warm_up()  # before any worker starts, so that the kernels compile once
+        else:
+            stack.enter_context(announce_compilation(terminal.say))
         backend = _backend(maker, plan, entrants, settings.jobs, settings.scheduler, terminal.say)
         failed: set[bytes] = set()
         with backend as workers, terminal.progress("Rows", missing.size, saved) as advance:
@@ -71,7 +80,7 @@ def fill_store(settings: Settings, source: Source, store: Store, terminal: Termi
             return manifest.run_on(workers.machines())
 
 
-def admit(
+def _admit(
     maker: RowMaker, plan: Plan, candidates: list[Entrant], lenient: bool
 ) -> tuple[list[Entrant], list[str]]:
     """Return the entrants that can run, and notes on the others. Unless ``lenient``, all must."""
@@ -122,13 +131,17 @@ def _plan(settings: Settings, source: Source) -> Plan:
     return Plan(source, settings.seed, limit, settings.repair)
 
 
-def _candidates(settings: Settings) -> list[Entrant]:
+def _candidates(settings: Settings, saved: Manifest | None) -> list[Entrant]:
     named: Any = list_allocators() if settings.allocators is None else settings.allocators
     ready = isinstance(named, list) and named and isinstance(named[0], Entrant)
-    return named if ready else make_entrants(named)
+    entrants = named if ready else make_entrants(named)
+    if saved is not None:
+        entrants = [entrant.spelt_as(saved.allocators) for entrant in entrants]
+        check_labels(entrants)
+    return entrants
 
 
-def _manifest(plan: Plan, entrants: list[Entrant], notes: list[str]) -> Manifest:
+def _manifest(plan: Plan, maker: RowMaker, entrants: list[Entrant], notes: list[str]) -> Manifest:
     rules = {"seed": plan.seed, "time_limit": plan.time_limit, "repair": plan.repair}
     return Manifest(
         FORMAT_VERSION,
@@ -138,17 +151,22 @@ def _manifest(plan: Plan, entrants: list[Entrant], notes: list[str]) -> Manifest
         [entrant.label for entrant in entrants if entrant.certifies],
         notes,
         [describe_environment()],
+        plan.source.keys(),
+        {entrant.label: own for entrant in entrants if (own := maker.modules(entrant)) is not None},
     )
 
 
-def _saved_keys(store: Store, labels: list[str], say: Say) -> Iterator[pa.Table]:
-    failed = IS_FAILED & pc.field("allocator").isin(labels)
-    count = 0
-    for table in store.tables([*KEY_COLUMNS, "status"]):
-        count += len(table.filter(failed))
+def _saved_keys(store: Store, asked: Manifest, say: Say) -> Iterator[pa.Table]:
+    wanted = pc.field("allocator").isin(list(asked.allocators)) & (pc.field("draw") < asked.draws)
+    faults = {"are failures": IS_FAILED, "ran out of time with no answer": IS_LATE}
+    counts = dict.fromkeys(faults, 0)
+    for table in store.tables(OUTCOME_COLUMNS, asked):
+        for words, fault in faults.items():
+            counts[words] += len(table.filter(fault & wanted))
         yield table
-    if count:
-        say(f"{count:,} saved rows are failures; --retry-failed runs them again.")
+    for words, count in counts.items():
+        if count:
+            say(f"{count:,} saved rows {words}; --retry-failed runs them again.")
 
 
 def _backend(

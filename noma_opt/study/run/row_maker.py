@@ -1,6 +1,7 @@
 """Turn work items into rows, in one process: pose each problem, attempt it, audit the answer."""
 
 import time
+from contextlib import nullcontext
 from random import Random
 from typing import NamedTuple
 
@@ -58,6 +59,12 @@ class RowMaker:
             self._sandbox(entrant).load(entrant)
         return self._local.get(entrant.label)
 
+    def modules(self, entrant: Entrant) -> dict[str, str] | None:
+        """Return the digests of the user's modules that an allocator imports, if it is theirs."""
+        if entrant.built_in or entrant.label in self._plan.source.answered:
+            return None
+        return self._sandbox(entrant).modules(entrant)
+
     def warm_up(self) -> ThreadpoolController:
         """Load or compile the kernels that the study will use, so that none is timed as Python."""
         if self._blas is None:
@@ -77,7 +84,7 @@ class RowMaker:
         """
         rows: list[Row] = []
         failures: dict[str, str] = {}
-        with self.warm_up().limit(limits=1):
+        with self.warm_up().limit(limits=1) if self._plan.source.timed else nullcontext():
             start, done, size = time.perf_counter(), 0, 1
             while stage := items[done : done + size]:
                 posed = list(self._plan.source.pose(stage))

@@ -16,25 +16,25 @@ from noma_opt.support.arrays import BoolArray
 _MAX_BATCH_ROWS = 4096
 
 
-def missing_rows(
-    saved: Iterable[pa.Table], draws: int, points: int, labels: list[str]
-) -> BoolArray:
-    """Return which rows are still to do, by draw, setting and entrant."""
-    missing = np.ones((draws, points, len(labels)), bool)
+def missing_rows(saved: Iterable[pa.Table], source: Source, labels: list[str]) -> BoolArray:
+    """Return which rows are still to do: by draw from the first, by its problem, and by entrant."""
+    missing = np.ones((source.draws - source.first_draw, source.width, len(labels)), bool)
     names = pd.Index(labels)
     for table in saved:
-        draw, setting = table["draw"].to_numpy(), table["setting"].to_numpy()
+        draw, setting = table["draw"].to_numpy() - source.first_draw, table["setting"].to_numpy()
         entrant = names.get_indexer(table["allocator"].to_pandas())
-        asked = (entrant >= 0) & (draw < draws)
-        missing[draw[asked], setting[asked], entrant[asked]] = False
+        asked = (entrant >= 0) & (draw >= 0) & (draw < len(missing))
+        place = setting[asked] if source.setting_of is None else 0
+        missing[draw[asked], place, entrant[asked]] = False
     return missing
 
 
 def _work_items(source: Source, missing: BoolArray) -> Iterator[WorkItem]:
     # Draw by draw, so that a run cut short has some draws of every setting.
-    for draw, settings in enumerate(missing):
-        for setting, flags in enumerate(settings.tolist()):
+    for draw, problems in enumerate(missing, source.first_draw):
+        for place, flags in enumerate(problems.tolist()):
             if any(flags):
+                setting = place if source.setting_of is None else source.setting_of[draw]
                 entrants = tuple(itertools.compress(itertools.count(), flags))
                 yield WorkItem(setting, draw, entrants, source.fetch(setting, draw))
 

@@ -1,6 +1,7 @@
 """Pick the source of problems that a study's settings name."""
 
 import os
+from pathlib import Path
 
 from noma_opt.study.plan.listed import ProblemList
 from noma_opt.study.plan.radio import RadioGrid
@@ -8,6 +9,7 @@ from noma_opt.study.plan.set_source import SetSource
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Source
 from noma_opt.study.plan.suite import Suite
+from noma_opt.study.results.store import RunFolder
 
 
 def make_source(settings: Settings) -> Source:
@@ -18,4 +20,5 @@ def make_source(settings: Settings) -> Source:
         return SetSource(settings)
     if settings.problems is not None:
         return ProblemList(settings)
-    return RadioGrid(settings)
+    saved = None if settings.out is None else RunFolder(Path(settings.out)).saved()
+    return RadioGrid(settings, saved.settings if saved else None)

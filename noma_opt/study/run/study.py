@@ -40,6 +40,8 @@ def run_study(
         or several. ``allocators`` holds specs and instances, in a list or in a dict that labels
         them. ``channels`` may be an array, and ``objective`` one of `noma_opt.objectives`.
         ``problems`` may be any sequence of `Problem`s, which ``draw`` then numbers.
+        ``labels``, such as ``{"distance_m": distances}``, gives each of them a value. A label is a
+        column and a plot's axis, and each combination of values is a setting.
 
     Examples
     --------

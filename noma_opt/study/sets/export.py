@@ -15,6 +15,7 @@ from noma_opt.files.atomic import check_output_file
 from noma_opt.files.problem_set_layout import Answer, pack
 from noma_opt.files.problem_set_writer import SetWriter
 from noma_opt.study.plan.config import gather_settings
+from noma_opt.study.plan.identity import Identity, Key
 from noma_opt.study.plan.settings import PathLike, Settings
 from noma_opt.study.plan.source import Posed, Source, WorkItem
 from noma_opt.study.plugins.entrants import make_entrants
@@ -47,12 +48,14 @@ def export(settings: Settings, path: Path, terminal: Terminal) -> Results:
     solver = [entrant for entrant in named if entrant.certifies][:1] or make_entrants("global")
     if others := [entrant.label for entrant in named if entrant is not solver[0]]:
         terminal.say(f"A set holds the answers of global alone. Left out: {', '.join(others)}.")
+    if settings.labels is not None:
+        terminal.say("A set does not hold labels. Give them again where you race or score on it.")
     settings = replace(settings, allocators=solver, out=None)
     source = _WithProblems(make_source(settings))
     store = _SetStore(source)
     manifest = fill_store(settings, source, store, terminal)
     store.writer.write(path)
-    count = source.draws * len(source.points)
+    count = source.size
     terminal.say(
         f"Wrote {path}: {count:,} problems, {count - store.feasible:,} of them infeasible."
     )
@@ -70,14 +73,18 @@ class _WithProblems(Source):
     def __init__(self, inner: Source) -> None:
         self._inner = inner
         self.points, self.draws, self.notes = inner.points, inner.draws, inner.notes
+        self.setting_of = inner.setting_of
         self.extra_columns = {"problem": pa.large_binary()}
 
     @property
     def objectives(self) -> set[str]:
         return self._inner.objectives
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Identity:
         return self._inner.identity()
+
+    def keys(self) -> list[Key]:
+        return self._inner.keys()
 
     def fetch(self, setting: int, draw: int) -> Any:
         return self._inner.fetch(setting, draw)
@@ -95,8 +102,9 @@ class _SetStore(Store):
 
     def __init__(self, source: Source) -> None:
         super().__init__(columns_for(arrays=False))
-        self._draws = source.draws
-        self.writer = SetWriter(source.draws * len(source.points))
+        # A grid goes setting by setting, and a list keeps its order.
+        self._stride = source.draws if source.setting_of is None else 0
+        self.writer = SetWriter(source.size)
         self.feasible = self.certified = 0
 
     def append(self, table: pa.Table) -> None:
@@ -114,7 +122,7 @@ class _SetStore(Store):
             for row, problem in enumerate(problems)
         ]
         self.writer.put(
-            column["setting"].astype(np.int64) * self._draws + column["draw"],
+            column["setting"].astype(np.int64) * self._stride + column["draw"],
             problems,
             answers,
             value=np.where(solved, column["objective_value"], math.nan),
