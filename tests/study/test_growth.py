@@ -111,6 +111,13 @@ def test_points_that_do_not_fit_the_settings_are_damage(tmp_path, points):
         load_study(tmp_path)
 
 
+def test_a_run_keeps_its_id_when_an_editor_respells_the_numbers_of_run_json(tmp_path):
+    rows = run_study(**SMALL, out=tmp_path)
+    path = tmp_path / "run.json"
+    path.write_text(json.dumps(json.loads(path.read_text(), parse_int=float)))
+    pd.testing.assert_frame_equal(load_study(tmp_path), rows)
+
+
 # A later version, made as docs/architecture.md says: a variable that takes a share off the budget.
 EDITS = {
     "study/plan/variables.py": (

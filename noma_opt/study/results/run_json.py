@@ -83,8 +83,7 @@ def _checked_settings(settings: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"each value of {name} must be a number or text")
     for name, value in settings.items():
         if name in VARIABLES:
-            for each in filter(lambda each: each is not None, value):
-                VARIABLES[name].check(each)
+            settings[name] = [x if x is None else VARIABLES[name].check(x) for x in value]
         elif name == "noise_dbm" and value is not None:  # from a bandwidth, it may pass the limits
             check_number(name, value)
         elif name in OPTIONS and value is not None:
