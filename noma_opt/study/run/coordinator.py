@@ -33,11 +33,7 @@ def fill_store(settings: Settings, source: Source, store: Store, terminal: Termi
     """Fill the store, batch by batch and in any order, and return the study's description."""
     if settings.scheduler is not None and settings.jobs > 1:
         raise InputError("Give --jobs or --scheduler, not both.")
-    for name in (
-        OWN_NAMES.intersection(() if settings.labels is None else settings.labels)
-        - VARIABLES.keys()
-    ):
-        raise InputError(f"{name} is already a column of the results. Give the label another name.")
+    _check_label_names(settings)
     plan, candidates = _plan(settings, source), _candidates(settings, store.saved())
     size = source.size * len(candidates)
     check_count("The number of rows (draws x settings x allocators)", size, high=MAX_ROWS)
@@ -122,6 +118,12 @@ def _rules(source: Source) -> tuple[dict[str, Any], ...]:
         if {sic, None} & named
         for name in sorted(source.objectives)
     )
+
+
+def _check_label_names(settings: Settings) -> None:
+    for name in () if settings.labels is None else settings.labels:
+        if name in OWN_NAMES and name not in VARIABLES:
+            raise InputError(f"{name} is already a column of the results; rename the label.")
 
 
 def _plan(settings: Settings, source: Source) -> Plan:
