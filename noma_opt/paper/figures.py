@@ -12,6 +12,7 @@ from noma_opt.paper.simulation import COMPARED, SNRS_DB, Simulation
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.intervals import mean_interval
 
+OUTAGE = "Outage probability"  # in per cent
 _SPECTRUM = "Spectrum efficiency (bit/s/Hz)"
 _ENERGY = "Energy efficiency (bit/s/Hz/W)"
 
@@ -71,9 +72,9 @@ def fair_figures(run: Simulation) -> dict[str, PaperFigure]:
             for quantity in ("sum_rate", "energy_efficiency")
         )
         for name, y_label, series, interval in (
-            ("sum-rate", "Sum rate (bit/s/Hz)", rates, _zero_in_outage),
-            ("outage", "Outage (% of draws)", rates, _outage),
-            ("energy", _ENERGY, energy, _zero_in_outage),
+            ("sum-rate", "Sum rate (bit/s/Hz),\noutage counted as 0", rates, _zero_in_outage),
+            ("outage", OUTAGE, rates, _outage),
+            ("energy", f"{_ENERGY},\noutage counted as 0", energy, _zero_in_outage),
         ):
             caption = terms if name == "outage" else f"{terms}; a draw in outage counts as 0"
             table = _table(x, values, series, interval)

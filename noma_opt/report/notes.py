@@ -1,45 +1,69 @@
-"""The sentences that stand under a table."""
+"""The sentences that stand under a table. Each is said once, however many settings it covers."""
 
-from collections import defaultdict
-from typing import Any
+import re
+from collections import Counter
+from collections.abc import Iterator
 
 import pandas as pd
 
-from noma_opt.report.formats import count, number
+from noma_opt.report.digits import count, two_digits
 from noma_opt.report.overview import Overview
 from noma_opt.study.results.load import Results
 
 CURE = '--sic adaptive (in Python, sic="adaptive") gives rates that can all be decoded.'
 
 
-def setting_notes(results: Results, study: Overview) -> dict[int, list[str]]:
-    """Return, for each setting, what its numbers alone would hide."""
-    rows, noun = results.rows, study.noun
-    notes: dict[int, list[str]] = defaultdict(list)
-    for line in study.summary.itertuples():
-        if line.note:
-            notes[line.setting].append(f"{line.allocator}: {line.note.replace('draw', noun)}.")
+def setting_notes(
+    results: Results, study: Overview, groups: dict[int, list[int]]
+) -> dict[int, list[str]]:
+    """Return, for each group of settings, what its numbers alone would hide."""
+    rows, noun, open_bounds = results.rows, study.noun, unproven(results)
     noted = rows.loc[rows["channel_note"].fillna("") != "", ["setting", "draw", "channel_note"]]
-    for (setting, note), times in (
-        noted.drop_duplicates().value_counts(["setting", "channel_note"]).items()
-    ):
-        notes[setting].append(f"In {count(times, noun)}: {note}")
-    for setting, times in unproven(results).items():
-        notes[setting].append(
-            f"The bound is not closed in {count(times, noun)}, so every gap may be overstated."
-        )
+    noted = noted.drop_duplicates()
     saved = rows.groupby("setting")["draw"].nunique()
     reasons = rows[rows["status"] == "infeasible"].groupby("setting")["message"].first()
-    for point in study.points.itertuples():
-        said = notes[point.Index]
-        if extra := saved.get(point.Index, point.draws) - point.draws:
-            said.append(f"Left out, since some allocators lack them: {count(extra, noun)}.")
-        if point.feasible_draws:
-            said += _link_notes(point)
-        else:
-            reason = f" The first: {reasons[point.Index]}" if point.Index in reasons else ""
-            said[:] = [f"No {noun} is feasible, so the outage is 100%.{reason}"]
-    return notes
+
+    def notes(settings: list[int]) -> Iterator[str]:
+        points = study.points.loc[settings]
+        if hopeless := list(points.index[points["feasible_draws"] == 0]):
+            first, some = hopeless[0], len(hopeless) < len(settings)
+            where = f" at {study.describe(first, study.swept)}" * some
+            where += f" or in {count(len(hopeless) - 1, 'other setting')}" * (
+                some and bool(hopeless[1:])
+            )
+            reason = f" The first: {reasons[first]}" if first in reasons else ""
+            yield f"No {noun} is feasible{where}, so the outage is 100%.{reason}"
+            if not some:
+                return
+        yield from _faults(study.summary[study.summary["setting"].isin(settings)], noun)
+        own = noted.loc[noted["setting"].isin(settings), "channel_note"]
+        yield from (f"In {count(n, noun)}: {note}" for note, n in own.value_counts().items())
+        if times := open_bounds.filter(settings).sum():
+            yield _open_bound(times, noun)
+        if extra := (saved.filter(settings) - points["draws"]).sum():
+            yield f"Left out, since some allocators lack them: {count(int(extra), noun)}."
+        if points[["rf_chains_used", "grouping_s"]].notna().all(axis=None):
+            ends = dict.fromkeys(f"{x:.3g}" for x in points["rf_chains_used"].agg(["min", "max"]))
+            yield (
+                f"Mean RF chains: {' to '.join(ends)}. Grouping and precoding, timed apart: "
+                f"{two_digits(1e3 * points['grouping_s'].median())} ms a draw."
+            )
+
+    return {key: list(notes(settings)) for key, settings in groups.items()}
+
+
+def _faults(lines: pd.DataFrame, noun: str) -> Iterator[str]:
+    """Add up the counts in each allocator's ``note``."""
+    for name, notes in lines.groupby("allocator", sort=False)["note"]:
+        totals: Counter[str] = Counter()
+        for fault, times in re.findall(r"(\w[^;]*) in (\d+) draw", ";".join(notes)):
+            totals[fault] += int(times)
+        if totals:
+            yield f"{name}: {'; '.join(f'{x} in {count(n, noun)}' for x, n in totals.items())}."
+
+
+def _open_bound(times: int, noun: str) -> str:
+    return f"The bound is not closed in {count(times, noun)}, so every gap may be overstated."
 
 
 def unproven(results: Results) -> pd.Series:
@@ -51,67 +75,84 @@ def unproven(results: Results) -> pd.Series:
     return counts[counts > 0]
 
 
-def _link_notes(point: Any) -> list[str]:
-    if pd.isna(point.rf_chains_used) or pd.isna(point.grouping_s):
-        return []
-    return [
-        f"Mean RF chains: {point.rf_chains_used:.4g}. Grouping and precoding, timed apart: "
-        f"{milliseconds(point.grouping_s)} ms a draw."
-    ]
-
-
-def milliseconds(seconds: float) -> str:
-    """Format a time in ms."""
-    return number(seconds * 1e3, ".3f" if seconds < 0.01 else ".1f")
+def times_note(study: Overview) -> list[str]:
+    """Give each allocator's median time over all settings, if any was timed."""
+    times = study.feasible.groupby("allocator")["runtime_s"].median().dropna().sort_values()
+    listed = ", ".join(f"{name} {two_digits(1e3 * time)}" for name, time in times.items())
+    return [f"Median time (ms): {listed}."] * bool(listed)
 
 
 def undecoded(lines: pd.DataFrame) -> pd.Series:
-    """Count each line's answers that pass the audit but miss a floor once decoding is counted."""
+    """Count each line's answers that pass the audit but miss a minimum rate once decoded."""
     return ((lines["decoded_outage"] - lines["outage"]) * lines["draws"]).round()
 
 
-def decoding_warning(study: Overview, lines: pd.DataFrame) -> str:
-    """Say what is lost to decoding, if anything is, by the first of these lines that loses it."""
+def decoding_warning(study: Overview, lines: pd.DataFrame) -> list[str]:
+    """Say what the best allocator that loses anything to decoding loses, in these lines."""
     lines = lines[lines["sic"].astype(object).fillna("") != "adaptive"]
-    for line in lines[undecoded(lines) > 0].assign(missed=undecoded).itertuples():
-        return (
-            f"Once decoding is counted, the powers of {line.allocator} miss a floor in "
-            f"{line.missed:.0f} of the {count(line.feasible_draws, 'feasible ' + study.noun)}: the "
-            f"assumed SIC order asks some users to cancel signals that they cannot decode. {CURE}"
-        )
-    passing = lines[(lines["passes_audit"] == 1) & (lines["sic_valid"] < 1)]
-    for line in passing.itertuples():
-        if pd.isna(line.decoded_sum_rate):
-            return (
-                f"In {1 - line.sic_valid:.0%} of the feasible draws, the rates of {line.allocator} "
-                "need a cancellation that cannot be decoded, so floors may be missed. These rows "
-                f"were saved without decoded rates. {CURE}"
-            )
-        if line.sum_rate - line.decoded_sum_rate >= 5e-4:
-            return (
-                f"Once decoding is counted, the sum rate of {line.allocator} is "
-                f"{line.decoded_sum_rate:.3f}, not {line.sum_rate:.3f}. {CURE}"
-            )
-    return ""
+    ranked = [(name, lines[lines["allocator"] == name]) for name in study.allocators]
+    for name, own in ranked:
+        if missed := undecoded(own).sum():
+            feasible = count(own["feasible_draws"].sum(), f"feasible {study.noun}")
+            return [
+                f"Once decoding is counted, the powers of {name} miss a minimum rate in "
+                f"{missed:,.0f} of the {feasible}: the assumed SIC order asks some users to cancel "
+                f"signals that they cannot decode. {CURE}"
+            ]
+    for name, own in ranked:
+        own = own[(own["passes_audit"] == 1) & (own["sic_valid"] < 1)]
+        if own["decoded_sum_rate"].hasnans:
+            return [
+                f"Some rates of {name} need a cancellation that cannot be decoded, so minimum "
+                f"rates may be missed. These rows were saved without decoded rates. {CURE}"
+            ]
+        if (loss := (own["sum_rate"] - own["decoded_sum_rate"]).max()) >= 5e-4:
+            return [
+                f"Once decoding is counted, the mean sum rate of {name} falls by "
+                f"{'up to ' * bool(study.swept)}{two_digits(loss)} bit/s/Hz. {CURE}"
+            ]
+    return []
 
 
-def legend(study: Overview) -> list[str]:
-    """Explain the columns and the marks that this study's tables have."""
-    noun, summary = study.noun, study.summary
-    label, unit = study.measure(study.focus)
+def legend(study: Overview, *, sweep: bool = False) -> list[str]:
+    """Explain the numbers and the marks of a sweep's tables, or of one setting's."""
+    if study.feasible.empty:
+        return []
+    noun, (label, unit) = study.noun, study.measure(study.focus)
     units = "Rates and gaps are in bit/s/Hz"
     if unit != "bit/s/Hz":
         units = f"Rates are in bit/s/Hz, and {label} and its gap in {unit}"
-    gap = f" The gap is the certified upper bound less the {label}." * study.certified
-    parts = [
-        f"{units}: means over the feasible {noun}s, ± a 95% interval. A missing answer scores 0."
-        f"{gap} Outage is the share of all {noun}s, feasible or not, without powers that meet "
-        "every constraint. Iterations and time are medians.",
-        f"* Fails on some feasible {noun}s, so it ranks last. Its means include the answers "
-        "that fail." * bool((summary["passes_audit"] < 1).any()),
-        "+ Scored after --repair moved its powers to the nearest feasible point."
-        * bool(summary["repaired_draws"].any()),
-        "A certificate covers the powers for the chosen grouping, not the grouping."
-        * study.regrouped,
-    ]
-    return list(filter(None, parts))
+    outage = f"Outage is the share of all {noun}s without powers that meet every constraint."
+    if sweep:
+        parts = [
+            f"Means are ± a 95% interval; gaps are over the feasible {noun}s. {outage} "
+            "Each setting's full table is in the report (--out DIR) and in --format csv."
+        ]
+    else:
+        gap = f" The gap is the certified upper bound less the {label}." * study.certified
+        parts = [
+            f"{units}: means over the feasible {noun}s, ± a 95% interval, with invalid answers as "
+            f"they are and missing ones as 0.{gap} {outage} Iterations and time are medians."
+        ]
+    certificate = "A certificate covers the powers for the chosen grouping, not the grouping."
+    return [*parts, *study.mark_notes(study.allocators), *[certificate] * study.regrouped]
+
+
+def paper_notes(results: Results, study: Overview) -> list[str]:
+    """Say what a reader of the paper needs for its table, and nothing about this program."""
+    noun, draws = study.noun, study.points["draws"]
+    if study.is_sweep:
+        over = f"{study.draws_text}; one in outage counts as 0"
+    else:
+        feasible = study.points.at[study.focus, "feasible_draws"]
+        over = f"the {count(feasible, 'feasible ' + noun)} of {draws[study.focus]:,}"
+    interval = " ± 95% interval" * bool(draws.max() > 1)
+    notes = [f"Mean{interval} over {over}."]
+    if study.feasible.empty:
+        return [f"No {noun} is feasible."]
+    if study.certified and not study.is_sweep:
+        notes.append("The gap is to a proved upper bound.")
+        notes += [_open_bound(times, noun) for times in unproven(results).filter([study.focus])]
+    if decoding_warning(study, study.summary):
+        notes.append("With the assumed SIC order, not every rate can be decoded.")
+    return notes + study.mark_notes(study.allocators)

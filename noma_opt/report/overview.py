@@ -1,6 +1,7 @@
 """What tables and plots both need to know of a study, and the words that they use for it."""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,25 +9,27 @@ import numpy as np
 import pandas as pd
 
 from noma_opt.objectives import EnergyEfficiency, SumRate, make_objective
+from noma_opt.report.digits import count
 from noma_opt.study.plan.variables import VARIABLES
+from noma_opt.study.results.axes import label_columns, setting_axes
 from noma_opt.study.results.lineup import MIXED, line_up
 from noma_opt.study.results.summary import summarise_scored
 from noma_opt.support.choices import PAPER_BUDGET_MW
 
 _PHRASES = {
-    "antennas": "{:g} antennas",
-    "users": "{:g} users",
-    "paths": "{:g} paths",
-    "snr_db": "{:g} dB",
-    "power_dbm": "{:g} dBm",
-    "min_rate": "floor {:g} bit/s/Hz",
-    "precoder": "{} precoder",
+    "antennas": "{} antennas",
+    "users": "{} users",
+    "paths": "{} paths",
+    "snr_db": "{} dB",
+    "power_dbm": "{} dBm",
+    "precoder": "{} precoding",
     "grouping": "{} grouping",
-    "rf_chains": "{:g} RF chains",
+    "rf_chains": "{} RF chains",
     "sic": "{} SIC",
     "family": "{}",
-    "run": "run {:.6}",
+    "run": "{}",
 }
+_SPELT_OUT = {"strongest": "strongest-user", "svd": "SVD", "mmse": "MMSE", "mmse-svd": "MMSE-SVD"}
 _ALWAYS_NAMED = ("family", "antennas", "users", "snr_db", "power_dbm", "min_rate", "precoder")
 
 
@@ -38,7 +41,7 @@ class Measure(NamedTuple):
 
 
 class Overview:
-    """A study's scored rows, their summary, and its settings with those that vary."""
+    """A study's scored rows, their summary, and its settings with the columns that vary."""
 
     def __init__(self, rows: pd.DataFrame) -> None:
         self.scored = line_up(rows)
@@ -47,27 +50,41 @@ class Overview:
         self.certified = "gap" in self.summary and bool(self.summary["gap"].notna().any())
         # One line a setting: that of its first allocator.
         self.points = self.summary.drop_duplicates("setting").set_index("setting")
+        self.swept = setting_axes(self.summary)
         self.is_suite = bool(self.points["family"].notna().all())
+        # Values of different objectives cannot share a table.
+        self.is_sweep = bool(self.swept) and self.points["objective"].nunique() == 1
         self.noun = "problem" if self.is_suite or self.points["precoder"].hasnans else "draw"
         self.regrouped = bool(self.points["grouping"].isin(["search", "correlation"]).any())
         self.varies_hardware = self.regrouped or bool(self.points["rf_chains"].notna().any())
-        power = self.points["power_dbm"].dropna().astype(float)
-        self.physical = not np.allclose(power, 10 * math.log10(PAPER_BUDGET_MW), rtol=1e-12)
+        self.marks = {name: marks_of(own) for name, own in self.summary.groupby("allocator")}
+        self._texts: dict[str, pd.Series] = {}
 
     @cached_property
-    def variables(self) -> list[str]:
-        """The columns that describe a setting, less those that follow from the others."""
-        if self.is_suite:
-            return ["family", "sic", "sic_residual"]
-        derived = "snr_db" if self.physical else "power_dbm"
-        return [name for name in dict.fromkeys([*_ALWAYS_NAMED, *VARIABLES]) if name != derived]
+    def allocators(self) -> list[str]:
+        """The allocators by their mean rank over the settings, with those that fail last."""
+        ranks = self.summary.groupby("setting").cumcount().where(self.summary["feasible_draws"] > 0)
+        ranks = ranks.groupby(self.summary["allocator"], sort=False).mean()
+        return sorted(ranks.sort_values(kind="stable").index, key=lambda x: "*" in self.marks[x])
 
-    @cached_property
-    def swept(self) -> list[str]:
-        """The variables that differ between settings; ``run`` too, if they are not enough."""
-        names = [name for name in self.variables if self.points[name].nunique(dropna=False) > 1]
-        distinct = len(self.points[names].drop_duplicates()) if names else 1
-        return [*names, "run"] if distinct < len(self.points) else names
+    @property
+    def draws_text(self) -> str:
+        """The number of draws in a setting, in words."""
+        draws = self.points["draws"]
+        return f"{draws.min():,} to " * (draws.nunique() > 1) + count(draws.max(), self.noun)
+
+    def marked(self, allocator: str) -> str:
+        """Return an allocator's name with its marks."""
+        return allocator + self.marks[allocator]
+
+    def mark_notes(self, allocators: Iterable[str]) -> list[str]:
+        """Explain the marks that these allocators have."""
+        meanings = {
+            "*": f"Breaks a constraint, or has no answer, in some feasible {self.noun}s.",
+            "+": "Scored after its powers were moved to the nearest feasible point.",
+        }
+        used = "".join(self.marks[name] for name in allocators)
+        return [f"{mark} {meaning}" for mark, meaning in meanings.items() if mark in used]
 
     @cached_property
     def focus(self) -> int:
@@ -75,6 +92,14 @@ class Overview:
         solvable = self.points["feasible_draws"]
         fullest = solvable.index[solvable == solvable.max()]
         return int(fullest[len(fullest) // 2])
+
+    @cached_property
+    def _feasible_places(self) -> dict[int, Any]:
+        return self.feasible.groupby("setting").indices
+
+    def feasible_in(self, setting: int) -> pd.DataFrame:
+        """Return the rows of one setting's feasible problems."""
+        return self.feasible.take(self._feasible_places.get(setting, []))
 
     @cached_property
     def _weighted(self) -> bool:
@@ -93,38 +118,95 @@ class Overview:
             return Measure(objective.label, "bit/s/Hz per unit of power")
         return Measure(objective.label, objective.unit)
 
+    def gap_label(self, *, counts_failures: bool = True) -> str:
+        """Name the distance from the bound or, if there is none, from the best answer."""
+        target = "bound" if self.certified else "best answer"
+        failures = counts_failures and not self.feasible["feasible"].all()
+        label = f"Gap to the {target} ({self.measure(self.focus).unit})"
+        return label + ",\ninvalid answers valued at 0" * failures
+
+    def slices(self, variable: str) -> dict[str, pd.Series]:
+        """Return a variable's value in each setting, for each combination of the others."""
+        values = self.points[variable]
+        others = [] if values.is_unique else [name for name in self.swept if name != variable]
+        places = values.index.map(lambda setting: self.describe(setting, others))
+        return dict(list(values.groupby(places, sort=False)))
+
+    def value_texts(self, name: str) -> pd.Series:
+        """Write a column's value in each setting, with the digits that keep the values apart."""
+        if name not in self._texts:
+            values = self.points[name].astype(object)
+            texts = values.map(lambda value: _value_text(value, "g"))
+            if texts.nunique() < values.nunique(dropna=False):
+                texts = values.map(lambda value: _value_text(value, ""))
+            self._texts[name] = texts
+        return self._texts[name]
+
+    @cached_property
+    def _named(self) -> list[str]:
+        """The columns that describe a setting, less the SNR or the power, of which one follows."""
+        labels = label_columns(self.summary)
+        if self.is_suite:
+            return ["family", "sic", "sic_residual", *labels]
+        power = self.points["power_dbm"].dropna().astype(float)
+        physical = not np.allclose(power, 10 * math.log10(PAPER_BUDGET_MW), rtol=1e-12)
+        names = dict.fromkeys([*labels, *_ALWAYS_NAMED, *VARIABLES, *self.swept])
+        return [name for name in names if name != ("snr_db" if physical else "power_dbm")]
+
+    @property
+    def shared(self) -> str:
+        """What all the settings have in common, in words."""
+        names = self._worth_naming(self.focus)
+        return self.describe(self.focus, [x for x in names if self.value_texts(x).nunique() == 1])
+
     def describe(self, setting: int, names: list[str] | None = None) -> str:
-        """Put these variables of a setting in words; by default, all that are worth naming."""
+        """Put these columns of a setting in words; by default, all that are worth naming."""
+        names = self._worth_naming(setting) if names is None else names
+        return ", ".join(_phrase(name, self.value_texts(name)[setting]) for name in names)
+
+    def _worth_naming(self, setting: int) -> list[str]:
+        def is_notable(name: str, value: Any) -> bool:
+            usual = name in VARIABLES and name not in _ALWAYS_NAMED
+            return pd.notna(value) and not (usual and value == VARIABLES[name].default)
+
         point = self.points.loc[setting]
-        if names is None:
-            names = [name for name in self.variables if self._worth_naming(name, point[name])]
-        return ", ".join(phrase(name, point[name]) for name in names)
-
-    def _worth_naming(self, name: str, value: Any) -> bool:
-        if name in self.swept:
-            return True
-        return pd.notna(value) and (name in _ALWAYS_NAMED or value != VARIABLES[name].default)
+        return [name for name in self._named if name in self.swept or is_notable(name, point[name])]
 
 
-def marks(lines: pd.DataFrame) -> str:
+def marks_of(lines: pd.DataFrame) -> str:
     """Return what follows an allocator's name, given its lines of the summary."""
     failing, repaired = (lines["passes_audit"] < 1).any(), lines["repaired_draws"].any()
     return (" " + "*" * bool(failing) + "+" * bool(repaired)).rstrip()
 
 
-def phrase(name: str, value: Any) -> str:
-    """Put one value of a variable in words."""
+def _value_text(value: Any, form: str) -> str:
     if pd.isna(value):
+        return "default"
+    return format(value, form) if isinstance(value, float) else str(value)
+
+
+def _phrase(name: str, text: str) -> str:
+    if text == "default":
         return f"default {label_of(name)}"
     if name in _PHRASES:
-        words = _PHRASES[name].format(value)
-        return words.removesuffix("s") if value == 1 else words
-    return f"{label_of(name)} {value:g} {VARIABLES[name].unit}".rstrip()
+        words = _PHRASES[name].format(_SPELT_OUT.get(text, text))
+        return words.removesuffix("s") if text == "1" else words
+    return f"{label_of(name)} {text} {unit_of(name)}".rstrip()
 
 
 def label_of(name: str) -> str:
-    """Return a variable's name in running text."""
+    """Return a column's name in running text. A label of the user's is its own name."""
     return VARIABLES[name].label if name in VARIABLES else name
+
+
+def unit_of(name: str) -> str:
+    """Return a column's unit, if it is known to have one."""
+    return VARIABLES[name].unit if name in VARIABLES else ""
+
+
+def variable_label(name: str) -> str:
+    """Return a column's name for an axis or a heading."""
+    return axis_label(label_of(name), unit_of(name)) if name in {*VARIABLES, *_PHRASES} else name
 
 
 def axis_label(text: str, unit: str = "") -> str:

@@ -1,16 +1,24 @@
 """Draw one kind of plot each. An allocator keeps its colour and marker in all of them."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from noma_opt.report.escape import plot_label
-from noma_opt.report.overview import Overview, marks
-from noma_opt.report.style import finish, line_style, new_axes
+from noma_opt.report.overview import Overview
+from noma_opt.report.style import (
+    BARS_NOTE,
+    finish,
+    new_axes,
+    plain_ticks,
+    share_scale,
+    styles_by_name,
+)
 from noma_opt.study.results.analysis import Profile
 from noma_opt.support.arrays import FloatArray
 
@@ -21,13 +29,9 @@ class Painter:
     """Knows the allocators' order and names, and the objective."""
 
     def __init__(self, study: Overview) -> None:
-        self.labels = list(study.scored["allocator"].unique())
-        self._marks = {name: marks(own) for name, own in study.summary.groupby("allocator")}
+        self.labels, self._study = study.allocators, study
+        self._styles = styles_by_name(self.labels)
         self.measure = study.measure(study.focus)
-        target = "bound" if study.certified else "best answer"
-        self.gap_label = self.loss_label = f"Gap to the {target} ({self.measure.unit})"
-        if not study.feasible["feasible"].all():
-            self.loss_label += ",\nfailed answers valued at 0"
         # Under this a gap is round-off. A sum rate of 100 bit/s/Hz gives `global`'s own 0.001.
         typical = study.feasible["target"].median()
         self._tiny = 10.0 ** np.round(np.log10(typical) - 5) if typical > 0 else 1e-3
@@ -35,11 +39,17 @@ class Painter:
     def name(self, label: str) -> str:
         """Return an allocator's name as a legend shows it."""
         short = label if len(label) <= _LONGEST_NAME else "…" + label[1 - _LONGEST_NAME :]
-        return plot_label(short) + self._marks[label]
+        return plot_label(short) + self._study.marks[label]
 
     def style(self, label: str, /, **changes: Any) -> dict[str, Any]:
         """Return an allocator's colour, marker and dashes."""
-        return line_style(self.labels.index(label)) | changes
+        return self._styles[label] | changes
+
+    def finish(
+        self, figure: Figure, shown: Iterable[str], *notes: str, bars: bool = False
+    ) -> Figure:
+        """Add the legend, and explain any bars and the marks of the allocators that are shown."""
+        return finish(figure, [*self._study.mark_notes(shown), *notes, *[BARS_NOTE] * bool(bars)])
 
     def gap_scale(self, axes: Axes, gaps: Any, axis: str = "y", most_ticks: int = 9) -> None:
         """Make an axis logarithmic, but linear near zero, which a gap can be."""
@@ -66,42 +76,46 @@ class Painter:
         if as_gap:
             self.gap_scale(axes, table.to_numpy(), "x", most_ticks=7)
             axes.axvline(0, color="black", linewidth=0.6)
-        return figure
+        return self.finish(figure, table.index, bars=table["ci_low"].notna().any())
 
     def gap_against_time(self, gap: pd.Series, seconds: pd.Series) -> Figure:
         """Draw one point an allocator."""
-        figure, axes = new_axes("Median runtime (ms)", self.loss_label)
+        figure, axes = new_axes("Median runtime (ms)", self._study.gap_label())
         for label in filter(gap.__contains__, self.labels):
-            style = self.style(label, linestyle="none", markersize=6)
+            style = self.style(label, linestyle="none")
             axes.plot(seconds[label] * 1e3, gap[label], label=self.name(label), **style)
         shown = seconds[seconds > 0] * 1e3
         decades = np.floor(np.log10(shown.min() / 1.2)), np.ceil(np.log10(shown.max() * 1.2))
         axes.set(xscale="log", xlim=10.0 ** np.array(decades))
         plain_ticks(axes.xaxis)
         self.gap_scale(axes, gap)
-        return finish(figure)
+        return self.finish(figure, gap.index)
 
-    def profile(self, profile: Profile) -> Figure:
-        """Draw a performance profile."""
+    def profile(self, profile: Profile, within: str) -> Figure:
+        """Draw a performance profile, in which an answer ``within`` so much of the best solves."""
         figure, axes = new_axes("Runtime, as a multiple of the quickest", "Problems solved")
         for label in filter(profile.share.__contains__, self.labels):
             self._curve(axes, label, profile.factor, profile.share[label], drawstyle="steps-post")
         axes.set_xscale("log")
         plain_ticks(axes.xaxis)
         share_scale(axes)
-        return finish(figure)
+        return self.finish(
+            figure, profile.share, f"Solved: feasible, and within {within} of the best answer."
+        )
 
     def convergence(self, curves: dict[str, FloatArray]) -> Figure:
         """Draw the gap after each iteration."""
-        figure, axes = new_axes("Iteration", self.gap_label)
+        figure, axes = new_axes("Iteration", self._study.gap_label(counts_failures=False))
+        stride = 1 + max(map(len, curves.values())) // 8
         for label in filter(curves.__contains__, self.labels):
-            self._curve(axes, label, np.arange(len(curves[label])) + 1, curves[label])
+            style = self.style(label, label=self.name(label), markevery=stride)
+            axes.plot(np.arange(len(curves[label])) + 1, curves[label], **style)
         self.gap_scale(axes, np.concatenate(list(curves.values())))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        return finish(figure)
+        return self.finish(figure, curves)
 
     def rate_distribution(
-        self, rates: dict[str, FloatArray], jain: pd.Series, floor: float
+        self, rates: dict[str, FloatArray], jain: pd.Series, min_rate: float
     ) -> Figure:
         """Draw the share of users at or under each rate, with Jain's index in the legend."""
         figure, axes = new_axes("User rate (bit/s/Hz)", "Users at or under this rate")
@@ -110,25 +124,13 @@ class Painter:
             name = f"{self.name(label)} ({jain[label]:.2f})".replace("(nan)", "(-)")
             shares = np.searchsorted(np.sort(rates[label]), levels, "right") / len(rates[label])
             self._curve(axes, label, levels, shares, label=name)
-        if pd.notna(floor) and floor > 0:
-            axes.axvline(floor, color="black", linewidth=0.6)
+        if pd.notna(min_rate) and min_rate > 0:
+            axes.axvline(min_rate, color="0.8", linewidth=3, zorder=1, label="minimum rate")
         share_scale(axes)
-        return finish(figure)
+        return self.finish(figure, rates, "Jain's fairness index is in brackets.")
 
     def _curve(self, axes: Axes, label: str, x: Any, y: Any, /, **extra: Any) -> None:
         extra.setdefault("label", self.name(label))
-        stride = max(1, len(x) // 5)
+        stride = len(x) // 5
         first = self.labels.index(label) * stride // len(self.labels)
         axes.plot(x, y, markevery=(first, stride), **self.style(label, **extra))
-
-
-def plain_ticks(axis: Any) -> None:
-    """Write 0.01, not a power of ten, whose exponent would be too small to print."""
-    axis.set_major_formatter(lambda x, _: f"{x:g}".replace("e-0", "e-").replace("-", "−"))
-    axis.set_minor_locator(NullLocator())
-
-
-def share_scale(axes: Axes) -> None:
-    """Show shares from 0% to 100%."""
-    axes.set_ylim(-0.04, 1.04)
-    axes.yaxis.set_major_formatter(PercentFormatter(1.0))

@@ -1,4 +1,4 @@
-"""What is plotted against a swept variable."""
+"""What is plotted and tabulated against a swept variable."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,6 @@ import pandas as pd
 
 from noma_opt.report.notes import undecoded
 from noma_opt.report.overview import Overview, axis_label
-from noma_opt.report.plots import Painter
 from noma_opt.study.results.analysis import means_by_setting
 
 
@@ -16,11 +15,12 @@ class Quantity(NamedTuple):
     label: str
     caption: str
     means: pd.DataFrame
-    scale: str = "linear"  # or "gap", or "share"
+    scale: str = "linear"  # or "gap", "outage" or "share"
     reference: tuple[str, pd.Series] | None = None  # a curve's name, and its value by setting
+    on_page: bool = True  # not if it only mirrors another
 
 
-def sweep_quantities(study: Overview, painter: Painter) -> dict[str, Quantity]:
+def sweep_quantities(study: Overview) -> dict[str, Quantity]:
     """Return the quantities by the start of their file names, with the objective first."""
     scored, noun, passes = study.scored, study.noun, study.scored["feasible"]
     infeasible = study.points["infeasible_draws"] / study.points["draws"]
@@ -33,25 +33,30 @@ def sweep_quantities(study: Overview, painter: Painter) -> dict[str, Quantity]:
             means_by_setting(scored, scored[column].where(passes, 0.0)),
         )
 
-    def share(label: str, caption: str, marks: pd.Series, name: str = "infeasible") -> Quantity:
-        reference = (name, infeasible if name == "infeasible" else 1 - infeasible)
-        return Quantity(label, caption, means_by_setting(scored, marks), "share", reference)
+    def outage(label: str, caption: str, missed: pd.Series) -> Quantity:
+        means = means_by_setting(scored, missed)
+        return Quantity(label, caption, means, "outage", ("infeasible", infeasible))
 
-    found = {painter.measure.label.replace(" ", "_"): mean(*painter.measure, "objective_value")}
+    measure = study.measure(study.focus)
+    found = {measure.label.replace(" ", "_"): mean(*measure, "objective_value")}
     caption = f"Share of all {noun}s without powers that meet every constraint."
-    found["outage"] = share("Outage probability", caption, ~passes)
+    found["outage"] = outage("Outage probability", caption, ~passes)
     if (undecoded(study.summary) > 0).any() and study.summary["decoded_outage"].notna().all():
         missed = ~(passes & scored["decodes_floors"].eq(True))
-        caption = "Outage, with the floors that are missed once decoding is counted."
-        found["decoded_outage"] = share("Outage with decoding counted", caption, missed)
+        caption = "Outage, with the minimum rates that are missed once decoding is counted."
+        found["decoded_outage"] = outage("Outage with decoding counted", caption, missed)
     if not study.feasible.empty:
         losses = means_by_setting(study.feasible, study.feasible["loss"])
         caption = f"Mean gap over the feasible {noun}s, which can differ from point to point."
-        found["gap"] = Quantity(painter.loss_label, caption, losses, "gap")
+        found["gap"] = Quantity(study.gap_label(), caption, losses, "gap")
     if "sum_rate" not in found:
         found["sum_rate"] = mean("sum rate", "bit/s/Hz", "sum_rate")
     if study.varies_hardware and scored["energy_efficiency"].notna().all():
         efficiency = mean("energy efficiency", "bit/s/Hz/W", "energy_efficiency")
         found.setdefault("energy_efficiency", efficiency)
     caption = f"Share of all {noun}s with powers that meet every constraint."
-    return found | {"feasible": share(f"{noun.title()}s served", caption, passes, "feasible")}
+    served, reference = means_by_setting(scored, passes), ("feasible", 1 - infeasible)
+    found["feasible"] = Quantity(
+        f"{noun.title()}s served", caption, served, "share", reference, on_page=False
+    )
+    return found

@@ -15,12 +15,23 @@ from noma_opt.paper.claims import (
     water_filling_claims,
 )
 from noma_opt.paper.fair import FLOOR, FLOOR_SNR_DB, plan_sweeps
-from noma_opt.paper.figures import PaperFigure, fair_figures, paper_figures
+from noma_opt.paper.figures import OUTAGE, PaperFigure, fair_figures, paper_figures
 from noma_opt.paper.simulation import Simulation
 from noma_opt.paper.verdicts import RULE, scheme_lines, unsettled_draws, verdicts
 from noma_opt.report.formats import markdown_table
-from noma_opt.report.style import draw_band, figure_bytes, finish, line_style, new_axes, themed
+from noma_opt.report.style import (
+    BARS_NOTE,
+    draw_means,
+    figure_bytes,
+    finish,
+    line_style,
+    new_axes,
+    outage_scale,
+    themed,
+)
+from noma_opt.support.terminal import Terminal
 
+_MOST_TICKS = 10
 _X_LABELS = {
     "snr_db": "SNR (dB)",
     "users": "Number of users K",
@@ -31,16 +42,16 @@ _X_LABELS = {
 # Each scheme's label and line style. A rival keeps its style from the paper's figures to ours.
 _SCHEMES = {
     "noma-p1": ("NOMA, P1 (strongest user)", 0),
-    "noma-p2": ("NOMA, P2 (SVD)", 6),
+    "noma-p2": ("NOMA, P2 (SVD)", 7),
     "fully-digital": ("Fully digital MIMO", 1),
     "beamspace-mimo": ("Beamspace MIMO", 2),
     "mimo-oma": ("MIMO-OMA", 3),
     "beamspace-mimo-water-filling": ("Beamspace MIMO, water-filling", 4),
     "mimo-oma-water-filling": ("MIMO-OMA, water-filling", 5),
     "beamspace-mimo-mmse": ("Beamspace MIMO, MMSE", 6),
-    "noma-search": ("NOMA, searched groups", 4),
+    "noma-search": ("NOMA, searched groups", 14),
     "noma": ("NOMA, paper's groups", 0),
-    "oma-search": ("OMA, searched groups", 5),
+    "oma-search": ("OMA, searched groups", 8),
     "oma": ("OMA, paper's groups", 3),
 }
 
@@ -55,11 +66,12 @@ def write_reproduction(run: Simulation, folder: Path) -> str:
     sections += ["## The figures", markdown_table(["file", "caption"], captions)]
     claims = "\n\n".join(sections) + "\n"
     write_text(folder / "claims.md", claims)
-    with themed():
+    with themed(), Terminal().progress("Figures", len(figures)) as advance:
         for name, data in figures.items():
             figure = _draw(data)
             for form in ("png", "pdf"):
                 write_bytes(folder / f"{name}.{form}", figure_bytes(figure, form))
+            advance(1)
     return claims
 
 
@@ -68,13 +80,18 @@ def _draw(data: PaperFigure) -> Figure:
     figure, axes = new_axes(_X_LABELS[x], data.y_label)
     for scheme, series in data.table.groupby("scheme", sort=False):
         label, style = _SCHEMES[scheme]
-        draw_band(axes, series[x], series, label, line_style(style))
+        draw_means(axes, series[x], series, label, line_style(style))
     if data.floor is not None:
-        axes.axhline(data.floor, color="black", linestyle="--", linewidth=1, label="Minimum rate")
-    if x != "iteration":
-        axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])  # so that a curve at 0 shows
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    return finish(figure)
+        axes.axhline(data.floor, color="0.8", linewidth=3, zorder=1, label="Minimum rate")
+    if data.y_label == OUTAGE:
+        outage_scale(axes, data.table["mean"], whole=100)
+    elif x != "iteration":
+        axes.set_ylim(bottom=-0.05 * axes.get_ylim()[1])  # so that a curve at 0 shows
+    if len(measured := data.table[x].unique()) <= _MOST_TICKS:
+        axes.set_xticks(measured.astype(float))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    return finish(figure, [BARS_NOTE] * bool(data.table["ci_low"].notna().any()))
 
 
 def _paper_sections(run: Simulation) -> list[str]:

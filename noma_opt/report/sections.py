@@ -1,17 +1,18 @@
 """Choose the report's plots, and say in words what each one shows."""
 
+import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from noma_opt.report.formats import Block, count, number
+from noma_opt.report.digits import count, estimates, finest_decimals
+from noma_opt.report.formats import Block
 from noma_opt.report.overview import Overview, axis_label, label_of
 from noma_opt.report.plots import Painter
 from noma_opt.report.quantities import Quantity, sweep_quantities
 from noma_opt.report.sweeps import draw_sweep
-from noma_opt.report.tables import decimals_for
 from noma_opt.study.results import analysis
 from noma_opt.support.errors import InputError
 
@@ -24,6 +25,7 @@ class Plot(NamedTuple):
 
     figure: Figure
     caption: str
+    on_page: bool = True
 
 
 class Section(NamedTuple):
@@ -56,7 +58,7 @@ class Sections:
 
     def __iter__(self) -> Iterator[Section]:
         study = self._study
-        quantities = sweep_quantities(study, self._painter)
+        quantities = sweep_quantities(study)
         if not study.is_suite:
             yield from (self._sweep(variable, quantities) for variable in study.swept)
         elif "gap" in quantities:  # the families' values themselves do not compare
@@ -87,24 +89,17 @@ class Sections:
 
     def _sweep(self, variable: str, quantities: dict[str, Quantity]) -> Section:
         study = self._study
-        others = [name for name in study.swept if name != variable]
-        values = study.points[variable]
-        places = values.index.map(lambda setting: study.describe(setting, others))
-        slices = list(values.groupby(places, sort=False))
+        slices, texts = list(study.slices(variable).items()), study.value_texts(variable)
         pages = [
             dict(slices[i : i + _PANELS]) for i in range(0, _MOST_SLICES, _PANELS) if slices[i:]
         ]
-        plots = {}
+        plots, in_file_name = {}, re.sub(r"[^\w.-]", "_", variable)  # a label can be any text
         for page_number, page in enumerate(pages, 1):
             for stem, quantity in quantities.items():
-                name = f"{stem}_vs_{variable}" + f"_{page_number}" * (len(pages) > 1)
-                plots[name] = Plot(draw_sweep(self._painter, quantity, page), quantity.caption)
-        text = (
-            f"The {self._label} is averaged over all {self._noun}s, with 0 for one in outage, so "
-            f"that points can be compared along the axis; the tables average the feasible "
-            f"{self._noun}s alone. {self._gap_text} Bands are 95% intervals. Curves that coincide "
-            "take turns to carry a marker, and black dots mark their measured points."
-        )
+                name = f"{stem}_vs_{in_file_name}" + f"_{page_number}" * (len(pages) > 1)
+                figure = draw_sweep(self._painter, quantity, page, texts)
+                plots[name] = Plot(figure, quantity.caption, quantity.on_page)
+        text = "Markers stand at the measured points, and differ in size where curves coincide."
         if slices[_MOST_SLICES:]:
             text += (
                 f" Shown: {_MOST_SLICES} of {len(slices)} combinations of the other variables. "
@@ -124,11 +119,11 @@ class Sections:
             close = ("0.1%", 1e-3 * feasible["best"])
         allowed = {"profile": close, "profile_1_percent": ("1%", 0.01 * feasible["best"])}
         for name, (words, loss) in allowed.items():
-            figure = painter.profile(analysis.performance_profile(feasible, loss))
+            figure = painter.profile(analysis.performance_profile(feasible, loss), words)
             plots[name] = Plot(figure, f"Performance profile: within {words} of the best answer.")
         text = (
             f"Over the feasible {self._noun}s of every setting. {self._gap_text} Lower left is "
-            "therefore better. In a Dolan-Moré performance profile, an allocator solves a problem "
+            "better. In a Dolan-Moré performance profile, an allocator solves a problem "
             "if it meets every constraint and comes that close to the best answer. The left edge "
             "shows how often it is the quickest, and the right edge how often it solves at all."
         )
@@ -141,13 +136,15 @@ class Sections:
             plots["convergence"] = Plot(self._painter.convergence(curves), caption)
         if rates := analysis.user_rates(sample):
             jain = study.summary.set_index(["setting", "allocator"])["jain_index"][study.focus]
-            floor = study.points.at[study.focus, "min_rate"]
+            min_rate = study.points.at[study.focus, "min_rate"]
             caption = f"User rates, with Jain's index in brackets{self._at}."
-            plots["user_rates"] = Plot(self._painter.rate_distribution(rates, jain, floor), caption)
+            plots["user_rates"] = Plot(
+                self._painter.rate_distribution(rates, jain, min_rate), caption
+            )
         text = (
             f"The first {count(sample['draw'].nunique(), 'feasible ' + self._noun)} of one "
-            "setting. Convergence is shown for allocators that report a history. Among the user "
-            "rates a vertical line is the floor. Jain's index is 1 when all rates are equal."
+            "setting. Convergence is shown for allocators that report a history. "
+            "Jain's index is 1 when all rates are equal."
         )
         return Section("Convergence and fairness", text, plots)
 
@@ -155,21 +152,18 @@ class Sections:
         study = self._study
         leaders = study.points.loc[study.points["feasible_draws"] > 0, "allocator"]
         table = analysis.paired_differences(study.feasible, leaders)
-        x_label = f"Shortfall in {self._label} ({self._unit})"
+        first = self._painter.name(leaders[study.focus])
+        x_label = f"Shortfall in {self._label} ({self._unit})\nfrom {first}"
         figure = self._painter.intervals(x_label, self._ranked(table), as_gap=True)
-        form = f"z.{decimals_for(study.summary['objective_value']) + 1}f"
-        blocks = tuple(
-            Block(
-                f"{study.describe(setting, study.swept)}: against {leader}".removeprefix(": "),
-                ["allocator", "shortfall", "from", "to"],
-                [
-                    [str(label), *(number(x, form) for x in line)]
-                    for label, line in self._ranked(table, setting).iloc[1:].iterrows()
-                ],
-                [],
-            )
-            for setting, leader in leaders.items()
-        )
+        finest = finest_decimals(study.summary["objective_value"])
+
+        def block(setting: int, leader: str) -> Block:
+            others = self._ranked(table, setting).iloc[1:]
+            lines = list(map(list, zip(others.index, estimates(others, finest), strict=True)))
+            title = f"{study.describe(setting, study.swept)}: against {leader}".removeprefix(": ")
+            return Block(title, ["allocator", "shortfall"], lines, [])
+
+        blocks = tuple(block(setting, leader) for setting, leader in leaders.items())
         text = (
             f"The {self._label} of the first allocator in a table less that of each other, "
             f"{self._noun} by {self._noun}, with a 95% interval. An answer that breaks a "

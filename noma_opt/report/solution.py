@@ -4,7 +4,10 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from noma_opt.report.formats import Block, number, plain
+import numpy as np
+
+from noma_opt.report.digits import number
+from noma_opt.report.formats import Block, plain
 
 # Each field of a user, its heading and its format.
 _COLUMNS = {
@@ -25,14 +28,14 @@ _LEGEND = (
 
 
 def render_solution(fields: Mapping[str, Any]) -> str:
-    """Return each user's line, then the totals and the audit."""
+    """Return the users' lines, beam by beam in SIC order, then the totals and the audit."""
     outcome = f"{fields['allocator']}: {fields['status']}. {fields['message']}".strip()
     if "power" not in fields:
         return outcome + "\n"
     header = [heading for heading, _ in _COLUMNS.values()]
     lines = [
         [number(fields[name][user], form) for name, (_, form) in _COLUMNS.items()]
-        for user in range(len(fields["power"]))
+        for user in np.lexsort((fields["sic_position"], fields["beam"]))
     ]
     return plain(
         [Block(outcome, header, lines, list(_totals(fields)))], [*_caveats(fields), _LEGEND]

@@ -1,8 +1,10 @@
 """One look for every plot: an IEEE column, with curves that can be told apart in grey print."""
 
 import io
+import textwrap
 import warnings
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,17 +13,29 @@ import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.ticker import NullLocator, PercentFormatter
+
+from noma_opt.report.coinciding import part_curves
 
 COLUMN_INCHES = 3.5
 TEXT_POINTS = 8
+DASHES = ("-", (0, (1, 1.2)), (0, (4, 1.5)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1.2, 1, 1.2, 1, 1.2)))
+BARS_NOTE = "Bars are 95% intervals."
 
-_MARKERS = "os^DvP<X>*hpd1+"
-_DASHES = ("-", (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1.2, 1, 1.2, 1, 1.2)), "--")
-_COLOURS = [*sns.color_palette("colorblind", 6), *sns.color_palette("dark", 9)]
-_COINCIDENT = 0.015  # of the axes' height: about half a marker
+# A colour and a marker. The built-in allocators own the first ones, in every study.
+_LOOKS = (
+    *(("#000000", "o"), ("#0173b2", "s"), ("#d55e00", "^"), ("#029e73", "v"), ("#cc78bc", "D")),
+    *(("#ca9161", "<"), ("#56b4e9", ">"), ("#591e71", "p"), ("#12711c", "h"), ("#999933", "d")),
+    *(("#de8f05", "P"), ("#8c0800", "X"), ("#592f0d", "1"), ("#777777", "2"), ("#e6194b", "*")),
+    *(("#7b4fe0", "x"), ("#00868b", "+"), ("#001c7f", "H"), ("#a23582", "3"), ("#6b8e00", "4")),
+)
+_OWNERS = (
+    *("global", "fast", "kkt-newton", "equal", "fixed", "fractional", "scaled-floor", "slsqp"),
+    *("cvxpy-gp", "cvxpy-sca", "kkt-bisection", "cvxpy-ecos", "cvxpy-clarabel", "cvxpy-scs"),
+)
 _LONGEST_LABEL = 44  # characters along the height of one plot
-_MARKERS_ACROSS = 26  # as many as fit along a curve without touching
+_LONGEST_NOTE = 70  # characters across it
+_DECADES = 1.5  # that outage must span for a logarithmic axis
 
 _TEXTS = ("font.size", "axes.labelsize", "axes.titlesize", "figure.labelsize", "legend.fontsize")
 _THEME: Any = {
@@ -81,88 +95,102 @@ def fitted(label: str) -> str:
 
 def line_style(index: int) -> dict[str, Any]:
     """Return a colour, a marker and a dash pattern, each of which alone tells neighbours apart."""
+    colour, marker = _LOOKS[index % len(_LOOKS)]
     return {
-        "color": _COLOURS[index % len(_COLOURS)],
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "linestyle": _DASHES[index % len(_DASHES)],
-        "markerfacecolor": "none",
-        "markeredgecolor": _COLOURS[index % len(_COLOURS)],
-        "markeredgewidth": 0.8,
+        "color": colour,
+        "marker": marker,
+        "linestyle": DASHES[(index + index // len(_LOOKS)) % len(DASHES)],
+        "fillstyle": "none",
+        "markeredgewidth": 0.7,
     }
 
 
-def draw_band(
-    axes: Axes, x: Any, series: Any, label: str, style: dict[str, Any], shade: float = 0.15
-) -> None:
-    """Draw the column ``mean`` as a line, within the band from ``ci_low`` to ``ci_high``."""
+def styles_by_name(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Give each name its own style. That follows from the name, unless another has taken it."""
+    names = sorted(names)
+    places = {name: _OWNERS.index(name) for name in names if name in _OWNERS}
+    spare = list(range(len(_OWNERS), len(_LOOKS)))
+    for name in (name for name in names if name not in places):
+        first = spare[zlib.crc32(name.encode(errors="replace")) % len(spare)]
+        choices = (first, *spare, *range(len(_LOOKS) + len(names)))
+        places[name] = next(place for place in choices if place not in places.values())
+    return {name: line_style(place) for name, place in places.items()}
+
+
+def draw_means(axes: Axes, x: Any, series: Any, label: str, style: dict[str, Any]) -> None:
+    """Mark each ``mean``, with a bar from ``ci_low`` to ``ci_high``."""
     mean, low, high = (np.asarray(series[name], float) for name in ("mean", "ci_low", "ci_high"))
     axes.plot(np.asarray(x), mean, label=label, **style)
-    axes.fill_between(np.asarray(x), low, high, color=style["color"], alpha=shade, linewidth=0)
+    bars = {"ecolor": style["color"], "elinewidth": 0.5, "capsize": 1.5, "capthick": 0.5}
+    axes.errorbar(np.asarray(x), mean, np.abs([mean - low, high - mean]), fmt="none", **bars)
 
 
-def finish(figure: Figure) -> Figure:
-    """Part the markers of curves that coincide, and grow the figure by a legend under it.
+def plain_ticks(axis: Any) -> None:
+    """Write 0.01, not a power of ten, whose exponent would be too small to print."""
+    axis.set_major_formatter(lambda x, _: f"{x:g}".replace("e-0", "e-").replace("-", "−"))
+    axis.set_minor_locator(NullLocator())
+
+
+def share_scale(axes: Axes, whole: float = 1.0) -> None:
+    """Show shares from 0% to 100%, which is ``whole``."""
+    axes.set_ylim(-0.06 * whole, 1.06 * whole)
+    axes.yaxis.set_major_formatter(PercentFormatter(whole))
+
+
+def outage_scale(axes: Axes, outage: Any, whole: float = 1.0) -> None:
+    """Make the axis logarithmic if outage spans decades. An outage of 0 keeps a place on it."""
+    shares = np.asarray(outage, float) / whole
+    seen = shares[shares > 0]
+    if not seen.size or seen.max() < 10**_DECADES * seen.min():
+        share_scale(axes, whole)
+        return
+    ticks = whole * 10.0 ** np.arange(np.floor(np.log10(seen.min()) + 1e-9), 1)
+    if (shares == 0).any():
+        axes.set_yscale("symlog", linthresh=ticks[0], linscale=0.6)
+        axes.set(yticks=[0, *ticks], ylim=(-0.3 * ticks[0], 1.5 * whole))
+    else:
+        axes.set_yscale("log")
+        axes.set(yticks=ticks, ylim=(0.7 * ticks[0], 1.5 * whole))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share / whole:g}%")
+    axes.yaxis.set_minor_locator(NullLocator())
+
+
+def finish(figure: Figure, notes: Sequence[str] = ()) -> Figure:
+    """Part the curves that coincide, and grow the figure by a legend and its notes.
 
     Call it last, once scales and limits are set.
     """
+    notes = [
+        *notes,
+        *(f"Too close to tell apart: {', '.join(names)}." for names in part_curves(figure)),
+    ]
+    lines = (textwrap.fill(note, _LONGEST_NOTE, break_on_hyphens=False) for note in notes)
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-        _stagger(axes, [line for line in handles if isinstance(line, Line2D)])
-    spacing = {"columnspacing": 1.0, "handletextpad": 0.5, "labelspacing": 0.25, "borderpad": 0}
+    largest = max(
+        (x.get_markersize() for x in entries.values() if x.get_marker() != "_"), default=0
+    )
+    spacing: Any = {"columnspacing": 1.0, "handletextpad": 0.5, "borderpad": 0, "handlelength": 2.6}
+    spacing["labelspacing"] = 0.5 if largest > TEXT_POINTS else 0.25
+    note = "\n".join(lines)
+    if not entries:
+        height = figure.supxlabel(note, ma="left").get_window_extent().height if note else 0
+        figure.set_figheight(figure.get_figheight() + height / figure.dpi)
+        return figure
     for columns in (4, 3, 2, 1):
-        legend = figure.legend(
-            entries.values(),
-            entries,
-            loc="outside lower center",
-            ncols=columns,
-            frameon=False,
-            handlelength=2.6,
-            **spacing,
-        )
-        width, height = np.divide(legend.get_window_extent().size, figure.dpi)
-        if width < figure.get_figwidth() - 0.1 or columns == 1:
+        place: Any = {"loc": "outside lower center", "ncols": columns, "frameon": False}
+        legend = figure.legend(entries.values(), entries, **place, **spacing)
+        if legend.get_window_extent().width / figure.dpi < COLUMN_INCHES - 0.1 or columns == 1:
             break
         legend.remove()
-    figure.set_figheight(figure.get_figheight() + height)
+    # As the legend's title, the notes keep their room when a user resizes the figure.
+    legend.set_title(note)
+    legend.get_title().set(fontsize=TEXT_POINTS, linespacing=1.15)
+    legend.get_children()[0].get_children().reverse()  # the title goes under the entries
+    figure.set_figheight(figure.get_figheight() + legend.get_window_extent().height / figure.dpi)
     return figure
-
-
-def _stagger(axes: Axes, lines: list[Line2D]) -> None:
-    """Let curves that lie on each other take turns to carry a marker; dots keep their points."""
-    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
-    to_unit = axes.transScale + axes.transLimits
-    groups: list[list[tuple[Line2D, Any]]] = []
-    for line in lines:
-        points = to_unit.transform(line.get_xydata())
-        points = points[np.isfinite(points).all(axis=1)]
-        if len(points) < 2 or "None" in (line.get_marker(), line.get_linestyle()):
-            continue
-        near = (group for group in groups if _coincide(group[0][1], points))
-        if (group := next(near, None)) is None:
-            groups.append(group := [])
-        group.append((line, points))
-    for group in groups:
-        if len(group) == 1:
-            continue
-        if len(measured := group[0][0].get_xydata()) < _MARKERS_ACROSS:  # type: ignore[arg-type]
-            axes.plot(*np.transpose(measured), "k.", markersize=2.5, zorder=3)
-        each = min(5, max(2, _MARKERS_ACROSS // len(group)))
-        for turn, (line, points) in enumerate(group):
-            x = np.linspace(points[0, 0], points[-1, 0], each * len(group))[turn :: len(group)]
-            places = to_unit.inverted().transform(np.c_[x, np.interp(x, *points.T)])
-            marks = Line2D(*places.T)
-            marks.update_from(line)
-            marks.set(linestyle="none", label="_markers", zorder=line.get_zorder() + 0.1)
-            axes.add_line(marks)
-            line.set_markevery([])
-
-
-def _coincide(one: Any, other: Any) -> bool:
-    # At most of their points, since a curve that parts at one end still hides along the rest.
-    same_x = one.shape == other.shape and np.allclose(one[:, 0], other[:, 0])
-    return same_x and bool(np.mean(np.abs(one[:, 1] - other[:, 1]) < _COINCIDENT) > 0.7)
 
 
 def figure_bytes(figure: Figure, form: str, dpi: int = 300) -> bytes:

@@ -1,14 +1,30 @@
 """The standard suite's one table: each allocator by family and overall."""
 
+from collections.abc import Callable
+
 import pandas as pd
 
-from noma_opt.report.formats import Block, count, number, percent
+from noma_opt.report.digits import count, number, percent, two_digits
+from noma_opt.report.formats import Block
 from noma_opt.report.notes import CURE, undecoded, unproven
-from noma_opt.report.overview import Overview, marks
+from noma_opt.report.overview import Overview, axis_label
 from noma_opt.study.results.load import Results
 from noma_opt.study.results.summary import SOLVED_WITHIN, TIME_SHIFT_S, standings
 
 _OVERALL = "overall"
+
+
+def _gap(line: pd.Series) -> str:
+    gap = 100 * line["relative_gap"]
+    return two_digits(gap) if gap >= 1 else number(gap, ".2f")
+
+
+# Each figure's heading, and how to write it from a line of the summary.
+_FIGURES: dict[str, Callable[[pd.Series], str]] = {
+    "solved": lambda line: percent(line["solved"], line["feasible_draws"]),
+    "gap (%)": _gap,
+    "time (ms)": lambda line: two_digits(1e3 * line["shifted_time_s"]),
+}
 
 
 def with_overall(study: Overview) -> pd.DataFrame:
@@ -28,28 +44,34 @@ def suite_block(results: Results, study: Overview) -> Block:
     """Lay out the share solved, the gap and the time, one under the other."""
     table = with_overall(study)
     families, labels = list(table["family"].unique()), list(table["allocator"].unique())
-    names = {name: name + marks(own) for name, own in study.summary.groupby("allocator")}
-    lines = []
-    for heading, column, write in (
-        ("solved", "solved", percent),
-        ("gap (%)", "relative_gap", lambda share: number(100 * share, ".2f")),
-        ("time (ms)", "shifted_time_s", _milliseconds),
-    ):
-        cells = table.pivot(index="allocator", columns="family", values=column)
+    lines, table = [], table.set_index(["allocator", "family"])
+    for heading, write in _FIGURES.items():
+        cells = table.apply(write, axis=1)
         lines.append([heading])
-        lines += [[names[name], *map(write, cells.loc[name, families])] for name in labels]
+        lines += [[study.marked(name), *cells[name][families]] for name in labels]
+    header = ["allocator", *(family.rsplit("-v", 1)[0] for family in families)]
+    return Block(f"Standard suite, {_title(study)}", header, lines, _notes(results, study))
+
+
+def _title(study: Overview) -> str:
     points, first = study.points, study.points.index[0]
     rules = ["sic", "sic_residual"] if points.at[first, "sic_residual"] else ["sic"]
-    title = (
-        f"Standard suite, {study.measure(first).label}, {study.describe(first, rules)}: "
+    return (
+        f"{study.measure(first).label}, {study.describe(first, rules)}: "
         f"{count(points['draws'].sum(), 'problem')}, {points['infeasible_draws'].sum()} infeasible"
     )
-    header = ["allocator", *(family.rsplit("-v", 1)[0] for family in families)]
-    return Block(title, header, lines, _notes(results, study))
 
 
-def _milliseconds(seconds: float) -> str:
-    return number(seconds * 1e3, ".2f" if seconds < 0.01 else ".0f")
+def overall_block(study: Overview) -> Block:
+    """Lay out the three figures over all families, for a paper."""
+    table = with_overall(study).query("family == @_OVERALL")
+    lines = [
+        [study.marked(line["allocator"]), *(write(line) for write in _FIGURES.values())]
+        for _, line in table.iterrows()
+    ]
+    notes = [f"{axis_label(_title(study))}.", f"Families: {', '.join(study.points['family'])}."]
+    header = [axis_label(name) for name in ("allocator", *_FIGURES)]
+    return Block("Results on the standard suite", header, lines, notes + _meanings(study))
 
 
 def _notes(results: Results, study: Overview) -> list[str]:
@@ -67,7 +89,7 @@ def _notes(results: Results, study: Overview) -> list[str]:
     if missed.any():
         name = "global" if missed.get("global") else missed.idxmax()
         notes.append(
-            f"Once decoding is counted, the powers of {name} miss a floor in "
+            f"Once decoding is counted, the powers of {name} miss a minimum rate in "
             f"{count(int(missed[name]), 'problem')}. {CURE}"
         )
     return notes
@@ -75,15 +97,16 @@ def _notes(results: Results, study: Overview) -> list[str]:
 
 def suite_legend(study: Overview) -> list[str]:
     """Explain the suite's table."""
+    advice = "Nothing here is certified: add the allocator global before you quote these figures."
+    return _meanings(study) + [advice] * (not study.certified)
+
+
+def _meanings(study: Overview) -> list[str]:
     target = "the certified upper bound" if study.certified else "that best answer"
-    parts = [
+    return [
         "All figures are over the feasible problems. Solved: the powers meet every constraint and "
         f"come within {SOLVED_WITHIN:.1%} of the best answer of any allocator here. Gap: the mean "
         f"shortfall from {target}; an answer that breaks a constraint, or none, counts as 100%. "
         f"Time: the geometric mean, shifted by {TIME_SHIFT_S * 1e3:g} ms, solved or not.",
-        "* Fails on some feasible problems." * bool((study.summary["passes_audit"] < 1).any()),
-        "+ Scored after --repair." * bool(study.summary["repaired_draws"].any()),
-        "Nothing here is certified: add the allocator global before you quote these figures."
-        * (not study.certified),
+        *study.mark_notes(study.allocators),
     ]
-    return list(filter(None, parts))

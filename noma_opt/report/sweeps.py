@@ -9,67 +9,78 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from noma_opt.report.escape import plot_label
-from noma_opt.report.overview import axis_label, label_of
-from noma_opt.report.plots import Painter, plain_ticks, share_scale
+from noma_opt.report.overview import unit_of, variable_label
+from noma_opt.report.plots import Painter
 from noma_opt.report.quantities import Quantity
-from noma_opt.report.style import COLUMN_INCHES, ColumnFigure, draw_band, finish, fitted, line_style
-from noma_opt.study.plan.variables import VARIABLES
+from noma_opt.report.style import (
+    COLUMN_INCHES,
+    DASHES,
+    ColumnFigure,
+    draw_means,
+    fitted,
+    outage_scale,
+    plain_ticks,
+    share_scale,
+)
 
-_MOST_OVERLAID = 8  # curves that can be read on one pair of axes
+_MOST_OVERLAID = 6  # curves that can be read on one pair of axes
+_FILLS = ("none", "full", "left")  # of overlaid slices that have no lines
 _MOST_TICKS = 8
 _TICK_SPACING = 0.07  # of the axis: the least at which labels stay apart
 
 
-def draw_sweep(painter: Painter, quantity: Quantity, slices: dict[str, pd.Series]) -> Figure:
+def draw_sweep(
+    painter: Painter, quantity: Quantity, slices: dict[str, pd.Series], texts: pd.Series
+) -> Figure:
     """Overlay the slices if they are few, and else give each a panel.
 
-    A slice has a name, and holds the swept variable's value for each of its settings.
+    A slice has a name, and holds the swept variable's value for each of its settings. ``texts``
+    has those values in words.
     """
-    overlaid = len(slices) == 1 or len(slices) * len(painter.labels) <= _MOST_OVERLAID
+    curves = len(slices) * len(painter.labels)
+    overlaid = 1 < len(slices) <= len(_FILLS) and curves <= _MOST_OVERLAID
     figure, panels = _panels(1 if overlaid else len(slices))
     values = pd.concat(slices.values())
-    shade = 0.4 / max(3, len(painter.labels) * (len(slices) if overlaid else 1))
-    categories = None
-    if values.hasnans or isinstance(values.iloc[0], str):
-        categories = list(values.map(_category).unique())
+    numeric = not values.hasnans and values.infer_objects().dtype.kind in "iuf"
+    categories = None if numeric else list(texts[values.index].unique())
     for number, (where, points) in enumerate(slices.items()):
         axes = panels[0 if overlaid else number]
-        several = overlaid and len(slices) > 1
-        if not overlaid:
+        if where and not overlaid:
             _name_panel(axes, where, narrow=len(panels) > 3)
-        x = points.astype(float) if categories is None else points.map(_category)
-        x = x.sort_values() if categories is None else x.map(categories.index)
-        if quantity.reference is not None and not several:
+        x = texts[points.index].map(categories.index) if categories else points.astype(float)
+        x = x.sort_values()
+        if quantity.reference is not None and not overlaid:
             name, level = quantity.reference
-            look = {"linewidth": 4} if categories is None else {"marker": "_", "markersize": 24}
-            look |= {} if categories is None else {"markeredgewidth": 4, "linewidth": 0}
+            dash = {"marker": "_", "markersize": 24, "markeredgewidth": 4, "linewidth": 0}
+            look = {"linewidth": 4} if numeric else dash
             axes.plot(x, level[x.index], color="0.8", label=name, zorder=1, **look)
-        for index, label in enumerate(painter.labels):
+        for turn, label in enumerate(painter.labels):
             series = quantity.means.reindex([(setting, label) for setting in x.index])
-            name, style, turn, turns = painter.name(label), painter.style(label), index, 1
-            if several:  # the marker still tells the allocator; colour and dashes tell the slice
+            name, style, turns = painter.name(label), painter.style(label), len(painter.labels)
+            if overlaid:  # colour and marker still tell the allocator
                 name = f"{name}, {plot_label(where)}"
-                style = line_style(number) | (
-                    {"marker": style["marker"]} if painter.labels[1:] else {}
-                )
-                turn, turns = number * len(painter.labels) + index, len(slices)
-            if categories is None:
-                draw_band(axes, x, series, name, style, shade)
+                style |= {"linestyle": DASHES[number]} if numeric else {"fillstyle": _FILLS[number]}
+                turn, turns = number * turns + turn, curves
+            if numeric:
+                draw_means(axes, x, series, name, style)
             else:  # side by side, with nothing between them
-                offset = 0.7 * ((turn + 0.5) / (turns * len(painter.labels)) - 0.5)
-                spread = np.abs(series[["ci_low", "ci_high"]].sub(series["mean"], axis=0)).T
-                style |= {"linestyle": "none", "elinewidth": 0.6}
-                axes.errorbar(x + offset, series["mean"], spread, label=name, **style)
-    _x_scale(panels, values, categories)
+                offset = 0.7 * ((turn + 0.5) / turns - 0.5)
+                draw_means(axes, x + offset, series, name, style | {"linestyle": "none"})
+    _x_scale(figure, panels, values, categories)
     shown = quantity.means["mean"][quantity.means.index.isin(values.index, level=0)]
     if quantity.scale == "gap":
         painter.gap_scale(panels[0], shown, most_ticks=5 if panels[1:] else 9)
+    elif quantity.scale == "outage":
+        outage_scale(panels[0], shown)
     elif quantity.scale == "share":
         share_scale(panels[0])
     elif panels[0].get_ylim()[0] < 0:
-        panels[0].set_ylim(bottom=-0.03 * panels[0].get_ylim()[1])  # an interval's end, no value
-    _label(figure, panels, str(values.name), quantity.label)
-    return finish(figure)
+        panels[0].set_ylim(bottom=-0.06 * panels[0].get_ylim()[1])  # an interval's end, no value
+    height = figure.get_figheight()
+    painter.finish(figure, painter.labels, bars=quantity.means["ci_low"].notna().any())
+    middle = 1 - 0.47 * height / figure.get_figheight()  # of the panels, above the legend
+    _label(figure, panels, str(values.name), quantity.label, middle)
+    return figure
 
 
 def _panels(count: int) -> tuple[Figure, list[Any]]:
@@ -92,37 +103,38 @@ def _name_panel(axes: Axes, where: str, narrow: bool) -> None:
     axes.annotate(text, (0, 1), (0, 3), xycoords="axes fraction", textcoords="offset points")
 
 
-def _label(figure: Figure, panels: list[Axes], variable: str, y_label: str) -> None:
-    unit = VARIABLES[variable].unit if variable in VARIABLES else ""
+def _label(figure: Figure, panels: list[Axes], variable: str, y_label: str, middle: float) -> None:
     for axes in panels[-2 if len(panels) > 3 else -1 :]:
-        axes.set_xlabel(axis_label(label_of(variable), unit))
+        axes.set_xlabel(plot_label(variable_label(variable)))
     if panels[1:]:
-        figure.supylabel(y_label.replace("\n", " ") if panels[4:] else y_label, ma="center")
+        figure.supylabel(
+            y_label.replace("\n", " ") if panels[4:] else y_label, y=middle, ma="center"
+        )
     else:
         panels[0].set_ylabel(fitted(y_label))
 
 
-def _category(value: Any) -> str:
-    return "default" if pd.isna(value) else value if isinstance(value, str) else f"{value:g}"
-
-
-def _x_scale(panels: list[Axes], values: pd.Series, categories: list[str] | None) -> None:
+def _x_scale(
+    figure: Figure, panels: list[Axes], values: pd.Series, categories: list[str] | None
+) -> None:
     axes, room = panels[0], 2 if len(panels) > 3 else 1
     if categories is not None:
-        axes.set_xticks(range(len(categories)), categories)
+        axes.set_xticks(range(len(categories)), list(map(plot_label, categories)))
         axes.set_xlim(-0.5, len(categories) - 0.5)
         for panel in panels:
             panel.grid(visible=False, axis="x")
-            if max(map(len, categories)) * len(categories) * room > 50:
-                for text in panel.get_xticklabels():
-                    text.set(rotation=35, ha="right", rotation_mode="anchor")
+        if max(map(len, categories)) * len(categories) * room > 50:
+            figure.set_figheight(figure.get_figheight() + 0.035 * max(map(len, categories)))
+            for text in (text for panel in panels for text in panel.get_xticklabels()):
+                text.set(rotation=35, ha="right", rotation_mode="anchor")
         return
     x = np.unique(values.to_numpy(float))
-    decibels = VARIABLES[str(values.name)].unit.startswith("dB")
+    decibels = unit_of(str(values.name)).startswith("dB") or x[0] < 0
     if not decibels and _crowded(x, 1) and not _crowded(np.log(x[x > 0]), 1):
         axes.set_xscale("symlog", linthresh=x[x > 0][0], linscale=0.5)
         plain_ticks(axes.xaxis)
         axes.autoscale(axis="x")
+    axes.margins(x=0.05 * room + 0.02)  # room for the largest marker
     if len(x) <= _MOST_TICKS and not _crowded(axes.xaxis.get_transform().transform(x), room):
         axes.set_xticks(x, [f"{value:g}".replace("-", "−") for value in x])
     elif axes.get_xscale() == "linear":

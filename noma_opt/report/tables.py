@@ -1,15 +1,25 @@
 """A study's summary as tables, in each output format."""
 
-import math
 from typing import Any
 
 import pandas as pd
 
 from noma_opt.report import escape, formats
-from noma_opt.report.formats import Block, count, number, percent
-from noma_opt.report.notes import decoding_warning, legend, milliseconds, setting_notes, undecoded
-from noma_opt.report.overview import Overview, marks
-from noma_opt.report.suite_table import suite_block, suite_legend, with_overall
+from noma_opt.report.digits import count, estimates, finest_decimals, number, percent, two_digits
+from noma_opt.report.formats import Block
+from noma_opt.report.grids import column_variable, sweep_blocks
+from noma_opt.report.latex import latex_table
+from noma_opt.report.notes import (
+    decoding_warning,
+    legend,
+    paper_notes,
+    setting_notes,
+    times_note,
+    undecoded,
+)
+from noma_opt.report.overview import Overview, axis_label, label_of, marks_of
+from noma_opt.report.suite_table import overall_block, suite_block, suite_legend, with_overall
+from noma_opt.study.results.analysis import means_by_setting
 from noma_opt.study.results.load import Results
 
 _MOST_COLUMNS = 8  # that fit 100 characters
@@ -23,46 +33,72 @@ def render(results: Results, form: str) -> str:
         if form == "csv":
             return escape.spreadsheet_safe(table).to_csv(index=False, lineterminator="\n")
         return table.to_json(orient="records", indent=2, double_precision=15) + "\n"
-    write = {"table": formats.plain, "markdown": formats.markdown, "latex": formats.latex}[form]
-    return write(*main_tables(results, study))
+    if form == "latex":
+        return paper_table(results, study)
+    blocks, footnotes = main_tables(results, study)
+    warning = [] if study.is_suite else decoding_warning(study, study.summary)
+    write = formats.plain if form == "table" else formats.markdown
+    return write(blocks, [*warning, *results.manifest.notes, *footnotes])
 
 
 def main_tables(results: Results, study: Overview) -> tuple[list[Block], list[str]]:
-    """Return the tables that a study prints, and their footnotes."""
+    """Return the tables that a study leads with, and the notes that explain them."""
     if study.is_suite:
-        return [suite_block(results, study)], [*results.manifest.notes, *suite_legend(study)]
-    blocks = [block for found in setting_tables(results, study).values() for block in found]
-    return blocks, [*results.manifest.notes, *legend(study)]
+        return [suite_block(results, study)], suite_legend(study)
+    if not study.is_sweep:
+        tables = setting_tables(results, study).values()
+        return [block for blocks in tables for block in blocks], legend(study)
+    settings = list(study.points.index)
+    size = f"{len(settings):,} settings of {study.draws_text}"
+    title = Block(_titled(results, study.shared, size), [], [], [])
+    notes = [*setting_notes(results, study, {0: settings})[0], *times_note(study)]
+    if study.feasible.empty:
+        return [title._replace(notes=notes)], []
+    return [title, *sweep_blocks(study), Block("", [], [], notes)], legend(study, sweep=True)
+
+
+def paper_table(results: Results, study: Overview) -> str:
+    """Return the one table of ``table.tex``."""
+    if study.is_suite:
+        return latex_table(overall_block(study), "suite")
+    label, unit = study.measure(study.focus)
+    if study.is_sweep:
+        variable = column_variable(study)
+        block, name = sweep_blocks(study)[0], f"{label} vs {variable}"
+        title, where = f"{axis_label(label, unit)} against {label_of(variable)}", study.shared
+    else:
+        columns = _ranking(study, study.summary[study.summary["setting"] == study.focus])
+        kept = ("allocator", label, "gap", "outage", "time (ms)")
+        block = _block("", {axis_label(key): columns[key] for key in kept if key in columns}, [])
+        name, title = label, f"{axis_label(label, unit)} of each allocator"
+        where = study.describe(study.focus)
+    notes = [f"Setting: {_with_noise(results, where)}."] * bool(where) + paper_notes(results, study)
+    return latex_table(block._replace(title=title, notes=notes), name)
 
 
 def setting_tables(results: Results, study: Overview) -> dict[int, list[Block]]:
-    """Lay out each setting's ranking and, if floors are missed there, its decoded rates."""
-    notes, tables = setting_notes(results, study), {}
+    """Lay out each setting's ranking and, if minimum rates are missed there, its decoded rates."""
+    notes = setting_notes(results, study, {setting: [setting] for setting in study.points.index})
+    tables = {}
     for setting, lines in study.summary.groupby("setting"):
-        name, point = _name(results, study, setting), study.points.loc[setting]
-        title = f"{count(point['draws'], study.noun)}, {point['infeasible_draws']} infeasible"
-        title = f"{name}: {title}" if name else title
-        if not point["feasible_draws"]:
-            tables[setting] = [Block(title, [], [], notes[setting])]
-            continue
-        warning = list(filter(None, [decoding_warning(study, lines)]))
+        point = study.points.loc[setting]
+        size = f"{count(point['draws'], study.noun)}, {point['infeasible_draws']:,} infeasible"
+        title = _titled(results, study.describe(setting), size)
+        columns = _ranking(study, lines) if point["feasible_draws"] else {}
+        tables[setting] = [_block(title, columns, notes[setting])]
         if (undecoded(lines) > 0).any():
-            where = study.describe(setting, study.swept)
-            heading = "What the receivers can decode" + f" at {where}" * bool(where)
-            tables[setting] = [
-                _block(title, _ranking(study, lines), notes[setting]),
-                _block(heading, _decoded(lines), warning),
-            ]
-        else:
-            tables[setting] = [_block(title, _ranking(study, lines), notes[setting] + warning)]
+            heading = "What the receivers can decode"
+            tables[setting].append(_block(heading, _decoded(study, lines), []))
     return tables
 
 
-def _name(results: Results, study: Overview, setting: int) -> str:
-    name = study.describe(setting)
-    if (noise := results.manifest.settings.get("noise_dbm")) is not None:
-        return name.replace(" dBm", f" dBm over noise of {noise:.4g} dBm", 1)
-    return name
+def _titled(results: Results, where: str, size: str) -> str:
+    return f"{_with_noise(results, where)}: {size}" if where else size
+
+
+def _with_noise(results: Results, where: str) -> str:
+    noise = results.manifest.settings.get("noise_dbm")
+    return where if noise is None else f"{where}, noise {noise:.4g} dBm"
 
 
 def _block(title: str, columns: dict[str, Any], notes: list[str]) -> Block:
@@ -71,57 +107,47 @@ def _block(title: str, columns: dict[str, Any], notes: list[str]) -> Block:
 
 
 def _names(lines: pd.DataFrame) -> list[str]:
-    return [name + marks(own) for name, own in lines.groupby("allocator", sort=False)]
+    return [name + marks_of(own) for name, own in lines.groupby("allocator", sort=False)]
 
 
-def _rates(values: pd.Series) -> list[str]:
-    return [number(value, ".3f") for value in values]
+def _means(study: Overview, lines: pd.DataFrame, column: str, intervals: bool = False) -> list[str]:
+    """Write the mean of a column of the rows, or a dash where any row lacks it."""
+    rows = study.feasible_in(lines["setting"].iloc[0])
+    table = means_by_setting(rows, rows[column]).droplevel("setting").reindex(lines["allocator"])
+    table[table.index.isin(rows["allocator"][rows[column].isna()])] = float("nan")
+    scale = lines["objective_value"] if column == "gap" else table["mean"]
+    return estimates(table, finest_decimals(scale), intervals=intervals)
 
 
-def decimals_for(values: pd.Series) -> int:
-    """Return three decimals, or as many more as a small objective needs for four digits."""
-    largest = values.abs().max()
-    return max(3, 3 - math.floor(math.log10(largest))) if largest > 0 else 3
-
-
-def _with_interval(lines: pd.DataFrame, column: str, decimals: int, spread: int) -> list[str]:
-    """Pad the intervals to one width, so that the means stay in line."""
-    halves = [number(x, f".{spread}f") for x in lines[f"{column}_ci_high"] - lines[column]]
-    width = max(map(len, halves))
-    return [
-        number(mean, f"z.{decimals}f") + (f" ± {half:>{width}}" if width > 1 else "")
-        for mean, half in zip(lines[column], halves, strict=True)
-    ]
+def _shares(lines: pd.DataFrame, column: str, of: str = "draws") -> list[str]:
+    return list(map(percent, lines[column], lines[of]))
 
 
 def _ranking(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
-    label, decimals = (
-        study.measure(lines["setting"].iloc[0]).label,
-        decimals_for(lines["objective_value"]),
-    )
-    columns = {"allocator": _names(lines)}
-    columns[label] = _with_interval(lines, "objective_value", decimals, decimals - 1)
+    label = study.measure(lines["setting"].iloc[0]).label
+    columns = {"allocator": _names(lines), label: _means(study, lines, "objective_value", True)}
     if study.certified:
-        columns["gap"] = _with_interval(lines, "gap", decimals + 1, decimals + 1)
-    columns["outage"] = list(map(percent, lines["outage"]))
-    columns.setdefault("sum rate", _rates(lines["sum_rate"]))
+        columns["gap"] = _means(study, lines, "gap", True)
+    columns["outage"] = _shares(lines, "outage")
+    if label != "sum rate":
+        columns["sum rate"] = _means(study, lines, "sum_rate")
     if label != "lowest rate":
-        columns["worst user"] = _rates(lines["worst_user_rate"])
+        columns["worst user"] = _means(study, lines, "min_user_rate")
     if study.varies_hardware and label != "energy efficiency":
-        columns["bit/s/Hz/W"] = _rates(lines["energy_efficiency"])
+        columns["bit/s/Hz/W"] = _means(study, lines, "energy_efficiency")
     timed = lines["runtime_s"].notna()  # powers that were computed elsewhere are not
     if timed.any():
         if len(columns) < _MOST_COLUMNS - 1:
             columns["iter."] = [number(value, "g") for value in lines["iterations"].where(timed)]
-        columns["time (ms)"] = list(map(milliseconds, lines["runtime_s"]))
+        columns["time (ms)"] = list(map(two_digits, 1e3 * lines["runtime_s"]))
     return columns
 
 
-def _decoded(lines: pd.DataFrame) -> dict[str, Any]:
+def _decoded(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
     return {
         "allocator": _names(lines),
-        "decoded sum rate": _rates(lines["decoded_sum_rate"]),
-        "decoded worst user": _rates(lines["decoded_worst_user_rate"]),
-        "decoded outage": list(map(percent, lines["decoded_outage"])),
-        "SIC valid": list(map(percent, lines["sic_valid"])),
+        "decoded sum rate": _means(study, lines, "decoded_sum_rate"),
+        "decoded worst user": _means(study, lines, "decoded_min_rate"),
+        "decoded outage": _shares(lines, "decoded_outage"),
+        "SIC valid": _shares(lines, "sic_valid", of="feasible_draws"),
     }

@@ -9,6 +9,9 @@ import scipy.stats
 from matplotlib.text import Text
 
 from noma_opt import InputError, plot_study, run_study, summarise
+from noma_opt.paper.figures import PaperFigure
+from noma_opt.report import reproduction
+from noma_opt.report.style import styles_by_name
 from noma_opt.support.intervals import wilson_interval
 
 SMALL = {"antennas": 16, "users": 6, "min_rate": 1}
@@ -62,16 +65,94 @@ def test_an_allocator_without_times_is_left_out_of_the_profile(rows):
     assert names == ["fast", "equal *"]
 
 
-def test_curves_that_coincide_carry_their_markers_at_different_places(figures):
-    lines = figures["sum_rate_vs_snr_db"].axes[0].lines
-    places = {
-        line.get_marker(): set(line.get_xdata().round(3))
-        for line in lines
-        if line.get_linestyle() == "None" and line.get_marker() != "."
-    }
-    assert len(places["o"]) > 1
-    assert len(places["s"]) > 1
-    assert not places["o"] & places["s"]
+def marked(figure):
+    lines = (line for axes in figure.axes for line in axes.lines)
+    return [line for line in lines if line.get_marker() != "None"]
+
+
+def texts(figure):
+    return " ".join(" ".join(text.get_text() for text in figure.findobj(Text)).split())
+
+
+@pytest.mark.parametrize("name", ["sum_rate", "outage", "gap"])
+def test_markers_stand_at_every_measured_point_and_nowhere_else(figures, name):
+    for line in marked(figures[f"{name}_vs_snr_db"]):
+        assert list(line.get_xdata()) == LEVELS
+        assert line.get_markevery() is None
+
+
+def test_curves_that_coincide_differ_in_marker_size_and_dashes(figures):
+    one, other = (curve(figures["sum_rate_vs_snr_db"], name) for name in ("global", "fast"))
+    assert abs(one.get_markersize() - other.get_markersize()) >= 2
+    assert one.is_dashed() != other.is_dashed()
+
+
+def test_a_crowd_of_coinciding_curves_is_named(rows):
+    own = rows[rows["allocator"] == "fast"]
+    crowd = pd.concat([own.assign(allocator=name) for name in "abcde"])
+    assert "Too close to tell apart: a, b, c, d, e." in texts(plot_study(crowd)["outage_vs_snr_db"])
+
+
+def test_an_allocator_has_one_colour_in_every_plot_and_every_study(figures):
+    grid = {"users": [4, 6], "snr_db": [10, 20], "draws": 2}
+    rows = run_study(**SMALL | grid, allocators={"mine": "fixed", "fast": "fast"})
+    colours = {"fast": set(), "mine": set()}
+    others = [plot_study(part) for part in (rows, rows[rows["allocator"] == "mine"])]
+    for figure in (figure for found in (figures, *others) for figure in found.values()):
+        for line in marked(figure):
+            if (name := re.split("[ ,]", line.get_label())[0]) in colours:
+                colours[name].add(line.get_color())
+    assert [len(found) for found in colours.values()] == [1, 1]
+    assert colours["fast"] != colours["mine"]
+
+
+def test_many_allocators_still_differ_in_style():
+    styles = styles_by_name(f"method {index}" for index in range(45)).values()
+    assert len({(style["color"], style["linestyle"]) for style in styles}) == 45
+
+
+@pytest.mark.parametrize(
+    ("misses", "scale"), [((200, 20, 1), "log"), ((200, 1, 0), "symlog"), ((200, 90, 0), "linear")]
+)
+def test_outage_is_logarithmic_when_it_spans_decades_and_hides_no_point(misses, scale):
+    rows = run_study(**SMALL | {"min_rate": 0}, snr_db=[0, 5, 10], draws=200, allocators="equal")
+    rows["feasible"] = rows["draw"] >= rows["setting"].map(dict(enumerate(misses)))
+    axes = plot_study(rows)["outage_vs_snr_db"].axes[0]
+    assert axes.get_yscale() == scale
+    low, high = axes.get_ylim()
+    assert low < min(misses) / 200 < 1 < high
+
+
+def test_a_star_is_explained_in_each_figure_that_has_one(figures):
+    for figure in figures.values():
+        figure.draw_without_rendering()
+        assert ("equal *" in texts(figure)) == ("* Breaks a constraint" in texts(figure))
+    legend = figures["gap_vs_snr_db"].legends[0]
+    assert legend.get_title().get_window_extent().y1 < legend.texts[-1].get_window_extent().y0
+
+
+@pytest.mark.parametrize("values", [(50, 5.5), ("near", "far"), (True, False), (1e6, 1e6 + 1)])
+def test_a_column_of_the_users_own_is_an_axis_under_its_own_name(values):
+    options = SMALL | {"draws": 2, "allocators": "fast"}
+    runs = [run_study(**options, seed=n).assign(**{"d/m": x}) for n, x in enumerate(values)]
+    figure = plot_study(pd.concat(runs))["sum_rate_vs_d_m"]
+    assert figure.axes[0].get_xlabel() == "d/m"
+    assert len(set(curve(figure, "fast").get_xdata())) == 2
+
+
+def test_joined_runs_go_by_their_whole_names():
+    options = SMALL | {"draws": 2, "allocators": "fast", "snr_db": [10, 20]}
+    runs = [run_study(**options, seed=seed) for seed in (0, 1)]
+    legend = plot_study(pd.concat(runs))["sum_rate_vs_snr_db"].legends[0]
+    assert [text.get_text() for text in legend.texts] == [f"fast, {run['run'][0]}" for run in runs]
+
+
+def test_the_papers_figures_follow_the_same_rules():
+    lines = [(name, x, y, y, y) for name in ("noma", "oma") for x, y in ((8, 0.5), (16, 80))]
+    table = pd.DataFrame(lines, columns=["scheme", "users", "mean", "ci_low", "ci_high"])
+    figure = reproduction._draw(PaperFigure("", "Outage probability", table))
+    assert {x for line in marked(figure) for x in line.get_xdata()} == {8, 16}
+    assert figure.axes[0].get_yscale() == "log"
 
 
 def test_a_figure_that_the_user_saves_fits_an_ieee_column(figures):
@@ -92,7 +173,7 @@ def test_a_sweep_of_several_variables_shows_every_combination():
     grid = {"snr_db": [10, 20, 30], "precoder": ["mmse", "svd"], "min_rate": 0, "draws": 2}
     figures = plot_study(run_study(**SMALL | grid, allocators=["fast", "equal", "fixed"]))
     overlaid = {line.get_label() for line in figures["sum_rate_vs_snr_db"].axes[0].lines}
-    assert {"fast, mmse precoder", "fast, svd precoder", "fixed, svd precoder"} <= overlaid
+    assert {"fast, MMSE precoding", "fast, SVD precoding", "fixed, SVD precoding"} <= overlaid
     panels = [axes.texts[0].get_text() for axes in figures["sum_rate_vs_precoder"].axes]
     assert panels == ["10 dB", "20 dB", "30 dB"]
 

@@ -24,10 +24,11 @@ def test_the_report_is_whole_and_self_contained_and_names_stay_text(cli, tmp_pat
         *("gap_vs_runtime", "profile", "profile_1_percent", "convergence", "user_rates"),
         "paired_differences",
     }
-    assert page.count('src="data:image/svg') == len(plots)
+    assert page.count('src="data:image/svg') == len(plots) - 1
+    assert "feasible_vs_users" not in page  # it mirrors the outage
     assert not re.search(r'<script|<link|(src|href)="(?!data:|#)', page)
     assert "=&lt;script&gt;_a&amp;b" in page
-    latex = (tmp_path / "table.tex").read_text(encoding="utf-8")
+    latex = (tmp_path / "table.tex").read_text(encoding="utf-8").replace(r"\allowbreak{}", "")
     assert r"\_a\&b\$\textbackslash{}input\{x\}\%" in latex
     assert "'" + HOSTILE in set(pd.read_csv(tmp_path / "results.csv")["allocator"])
 

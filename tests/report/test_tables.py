@@ -1,5 +1,8 @@
 import io
 import json
+import re
+import shutil
+import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +23,7 @@ from noma_opt import (
 )
 from noma_opt.objectives import MaxMin, SumRate
 from noma_opt.radio import draw_channels
-from noma_opt.report.formats import percent
+from noma_opt.report.digits import estimates, percent
 from noma_opt.report.tables import render
 from noma_opt.study.plan.settings import make_settings
 from noma_opt.study.run.study import results_of
@@ -47,7 +50,7 @@ def test_the_table_counts_infeasible_draws_as_outage():
     results = study(**SMALL | {"snr_db": 2, "allocators": "global"})
     share = 1 - results.rows["problem_feasible"].mean()
     assert 0 < share < 1
-    assert f"{100 * share:.3g}%" in cells(render(results, "table"), "global")
+    assert f"{share:.0%}" in cells(render(results, "table"), "global")
     line = summarise(results.rows).iloc[0]
     assert (line.outage, line.passes_audit) == (pytest.approx(share), 1)
     assert line.served_value == pytest.approx(results.rows["sum_rate"].sum() / 12)
@@ -65,7 +68,9 @@ def test_the_gap_has_its_own_interval():
     low, high = scipy.stats.ttest_1samp(gaps, 0).confidence_interval()
     line = json.loads(render(results, "json"))[1]
     assert (line["gap_ci_low"], line["gap_ci_high"]) == pytest.approx((low, high))
-    assert f"{gaps.mean():.4f} ± {(high - low) / 2:.4f}" in render(results, "table")
+    _, _, _, _, mean, _, half, *_ = cells(render(results, "table"), "kkt-newton")
+    assert float(half) == float(f"{(high - low) / 2:.2g}")
+    assert mean == f"{gaps.mean():.{len(half.partition('.')[2])}f}"
 
 
 def test_an_overspender_is_in_outage_and_moved_powers_are_said(cli, tmp_path):
@@ -85,10 +90,10 @@ def test_an_overspender_is_in_outage_and_moved_powers_are_said(cli, tmp_path):
     assert ranked["allocator"].tolist() == ["global", "equal", "double"]
     repaired = words(cli("score", path, *files, "--repair").out)
     assert "powers moved by --repair in" in repaired
-    assert "+ Scored after --repair" in repaired
+    assert "+ Scored after its powers were moved" in repaired
 
 
-@pytest.mark.parametrize("form", ["table", "markdown", "latex"])
+@pytest.mark.parametrize("form", ["table", "markdown"])
 def test_floors_that_are_missed_once_decoded_are_said_with_the_cure(form):
     audits = []
     for draw in range(12):
@@ -99,9 +104,9 @@ def test_floors_that_are_missed_once_decoded_are_said_with_the_cure(form):
     missed = sum(audit.decoded_rates.min() < 0.2 - 1e-6 for audit in audits)
     text = words(render(study(**CROWDED, allocators="fast"), form))
     assert missed
-    assert f"miss a floor in {missed} of the {len(audits)} feasible draws" in text
+    assert f"miss a minimum rate in {missed} of the {len(audits)} feasible draws" in text
     assert "--sic adaptive" in text
-    assert f"{np.mean([audit.decoded_rates.sum() for audit in audits]):.3f}" in text
+    assert f"{np.mean([audit.decoded_rates.sum() for audit in audits]):.1f}" in text
     assert "decod" not in render(study(**CROWDED, sic="adaptive", allocators="fast"), form)
 
 
@@ -134,7 +139,8 @@ def test_the_table_follows_the_objective_and_fits_100_columns(settings, heading)
         results.rows.groupby("allocator")["objective_value"].mean(),
     )
     assert f"| allocator | {heading} | gap | outage | sum rate |" in render(results, "markdown")
-    assert float(cells(text, "equal")[1]) == pytest.approx(means["equal"], abs=1e-3)
+    shown = cells(text, "equal")[1]
+    assert shown == f"{means['equal']:.{len(shown.partition('.')[2])}f}"
     assert summarise(results.rows)["allocator"][0] == "cvxpy-clarabel"
     assert max(map(len, text.splitlines())) <= 100
 
@@ -153,13 +159,14 @@ def test_a_grouping_is_timed_apart_and_not_certified():
     assert "Mean RF chains: 4. Grouping and precoding, timed apart" in text
     assert "not the grouping" in text
     rate = results.rows["sum_rate"].mean()
-    assert f"{rate / (4 * 0.305 + 0.2 + 0.032):.3f}" in text
+    shown = cells(render(results, "table"), "fast")[-3]
+    assert shown == f"{rate / (4 * 0.305 + 0.2 + 0.032):.{len(shown.partition('.')[2])}f}"
 
 
 def test_a_list_of_unlike_problems_names_only_what_they_share():
     problems = [Problem(np.eye(k) + 0.1, noise=0.1, budget=k, min_rate=0.1) for k in (2, 3)]
     text = render(study(problems=problems, allocators="fast"), "table")
-    assert text.startswith("floor 0.1 bit/s/Hz: 2 problems, 0 infeasible")
+    assert text.startswith("minimum rate 0.1 bit/s/Hz: 2 problems, 0 infeasible")
     mixed = [replace(problems[0], objective=goal) for goal in (MaxMin(), SumRate())]
     assert (
         cells(render(study(problems=mixed, allocators="fast"), "table"), "allocator")[1] == "value"
@@ -212,3 +219,91 @@ def test_rows_from_a_csv_file_give_the_same_summary():
 def test_a_share_reads_0_or_100_percent_only_if_it_is():
     shares = [0, 1e-4, 0.075, 1 - 1e-4, 1, np.nan]
     assert list(map(percent, shares)) == ["0%", "<0.1%", "7.5%", ">99.9%", "100%", "-"]
+
+
+@pytest.mark.parametrize(
+    ("mean", "half", "text"),
+    [
+        (171.502, 8.48, "171.5 ± 8.5"),
+        (116.7, 13.2, "117 ± 13"),
+        (0.22234, 0.0582, "0.222 ± 0.058"),
+        (5.123, 0.0996, "5.12 ± 0.10"),
+        (-1e-9, 1e-9, "0.0000 ± 0.0000"),
+        (39.7712, np.nan, "39.77"),
+        (np.nan, np.nan, "-"),
+    ],
+)
+def test_a_mean_has_the_digits_that_its_interval_supports(mean, half, text):
+    assert estimates(pd.DataFrame({"mean": [mean], "ci_high": [mean + half]}), 4) == [text]
+
+
+@pytest.fixture(scope="module")
+def sweep():
+    grid = {"users": [8, 12], "snr_db": [5, 10, 15, 20]}
+    return study(**CROWDED | grid, allocators=["global", "kkt-newton", "equal"])
+
+
+def test_a_sweep_leads_with_one_table_of_allocators_by_the_swept_variable(sweep):
+    text = render(sweep, "table")
+    assert cells(text, "SNR") == ["SNR", "(dB)", "5", "10", "15", "20"]
+    rows = sweep.rows.query("allocator == 'equal'")
+    served = rows["sum_rate"].where(rows["feasible"], 0).groupby([rows["users"], rows["snr_db"]])
+    for table, users in enumerate((8, 12)):
+        shown = cells(text, "equal", table)[2::3]
+        for cell, mean in zip(shown, served.mean()[users], strict=True):
+            assert cell == f"{mean:.{len(cell.partition('.')[2])}f}"
+    assert len(text.splitlines()) < 70
+
+
+def test_a_sweep_says_each_note_once_with_its_count_over_all_settings(sweep):
+    text = words(render(sweep, "table"))
+    for note in ("--sic adaptive", "Mean RF chains", "equal: "):
+        assert text.count(note) == 1
+    broken = sweep.rows.query("allocator == 'equal' and problem_feasible and not feasible")
+    assert re.search(rf"equal: [^.]* in {len(broken)} draws", text)
+
+
+def test_a_long_sweep_is_folded_to_the_terminal_and_loses_no_value(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    text = render(study(**SMALL | {"draws": 3}, snr_db=range(10, 25), allocators="fast"), "table")
+    heads = [line.split()[2:] for line in text.splitlines() if line.startswith("SNR")]
+    assert [int(value) for head in heads for value in head] == list(range(10, 25))
+    assert max(map(len, text.splitlines())) < 80
+
+
+def test_the_latex_is_one_table_with_a_label_a_short_caption_and_no_advice(sweep):
+    text = render(sweep, "latex")
+    assert re.findall(r"\\begin{(table\*?)}", text) == ["table"]
+    assert "\\caption{Sum rate (bit/s/Hz) against SNR}\n\\label{tab:sum-rate-vs-snr-db}" in text
+    assert "not every rate can be decoded" in text
+    assert not re.search("--|Python", text)
+
+
+def has_ieeetran():
+    found = shutil.which("kpsewhich") and shutil.which("pdflatex")
+    return found and subprocess.run(["kpsewhich", "IEEEtran.cls"], capture_output=True).stdout
+
+
+@pytest.mark.skipif(not has_ieeetran(), reason="needs pdflatex with IEEEtran")
+def test_every_shape_of_table_fits_an_ieee_column_and_page(sweep, tmp_path):
+    names = {"methods/my_allocator.py:Network:layers=3,width=128": "equal", "global": "global"}
+    small = SMALL | {"draws": 2, "allocators": names}
+    shapes = [{}, {"min_rate": 30}, {"snr_db": range(-5, 30), "users": [3, 4, 5]}]
+    tables = [
+        render(results, "latex") for results in (sweep, *(study(**small | x) for x in shapes))
+    ]
+    assert ["left out" in table for table in tables] == [False, False, False, True]
+    source = "".join([r"\documentclass{IEEEtran}\begin{document}Text.", *tables, r"\end{document}"])
+    (tmp_path / "paper.tex").write_text(source, encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "paper.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+    assert not re.search("Overfull|too large", done.stdout)
+
+
+def test_solve_lists_the_users_of_a_beam_together_in_their_sic_order(cli):
+    text = cli("solve", "--antennas=8", "--users=12", "--min-rate=0").out
+    lines = [line.split() for line in text.splitlines() if re.match(r"\d+  ", line)]
+    places = [(int(line[1]), int(line[3])) for line in lines]
+    assert sorted(int(line[0]) for line in lines) == list(range(12))
+    assert places == sorted(places)

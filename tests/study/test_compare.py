@@ -40,7 +40,7 @@ def test_the_summary_averages_the_same_feasible_draws(cli, tmp_path):
 
 def test_an_allocator_that_breaks_c3_is_marked_and_ranks_last(cli):
     lines = cli(*SMALL, "--allocators", "equal", "scaled-floor").out.splitlines()
-    first, second = (line.split() for line in lines[4:6])
+    first, second = (line.split() for line in lines[5:7])
     assert (first[0], second[:2]) == ("scaled-floor", ["equal", "*"])
     assert float(second[2]) > float(first[1])
 

@@ -1,0 +1,77 @@
+"""A sweep's compact tables: one quantity, with a line an allocator and a column a value."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from noma_opt.report.digits import estimates, finest_decimals, percent
+from noma_opt.report.formats import Block
+from noma_opt.report.overview import Overview, variable_label
+from noma_opt.report.quantities import Quantity, sweep_quantities
+
+# Gives one setting's cells, by the name of their line.
+_Cells = Callable[[int], dict[str, str]]
+
+
+def column_variable(study: Overview) -> str:
+    """Return the swept variable with the most values; the others divide the lines into groups."""
+    return max(reversed(study.swept), key=lambda name: study.points[name].nunique(dropna=False))
+
+
+def sweep_blocks(study: Overview) -> list[Block]:
+    """Return the objective's table, and then those of whatever tells the allocators apart."""
+    quantities = sweep_quantities(study)
+    objective = next(iter(quantities.values()))
+    blocks = [_grid(study, objective, _means(study, objective, infeasible=True))]
+    if "gap" in quantities and (study.certified or study.allocators[1:]):
+        blocks.append(_grid(study, quantities["gap"], _means(study, quantities["gap"])))
+    if (efficiency := quantities.get("energy_efficiency", objective)) is not objective:
+        blocks.append(_grid(study, efficiency, _means(study, efficiency)))
+    if failing := [name for name in study.allocators if "*" in study.marks[name]]:
+        outage = quantities["outage"]
+
+        def shares(setting: int) -> dict[str, str]:
+            own, draws = outage.means["mean"][setting], study.points.at[setting, "draws"]
+            return {
+                study.marked(name): percent(own[name], draws) for name in failing if name in own
+            }
+
+        note = f"The others are in outage only in the infeasible {study.noun}s."
+        notes = [note] * (len(failing) < len(study.allocators))
+        blocks.append(_grid(study, outage, shares)._replace(notes=notes))
+    return blocks
+
+
+def _means(study: Overview, quantity: Quantity, infeasible: bool = False) -> _Cells:
+    scale = study.summary["objective_value"] if quantity.scale == "gap" else quantity.means["mean"]
+    finest = finest_decimals(scale)
+
+    def cells(setting: int) -> dict[str, str]:
+        found, point = {}, study.points.loc[setting]
+        if setting in quantity.means.index:
+            table = quantity.means.loc[setting]
+            found = dict(zip(map(study.marked, table.index), estimates(table, finest), strict=True))
+        if infeasible and study.points["infeasible_draws"].any():
+            share = point["infeasible_draws"] / point["draws"]
+            found[f"infeasible {study.noun}s"] = percent(share, point["draws"])
+        return found
+
+    return cells
+
+
+def _grid(study: Overview, quantity: Quantity, cells: _Cells) -> Block:
+    variable = column_variable(study)
+    texts, values = study.value_texts(variable), study.points[variable]
+    if pd.api.types.is_numeric_dtype(values):
+        texts = texts[values.sort_values().index]
+    header, lines = list(texts.unique()), []
+    places = {study.marked(name): place for place, name in enumerate(study.allocators)}
+    for where, settings in study.slices(variable).items():
+        columns = {texts[setting]: cells(setting) for setting in settings.index}
+        names = dict.fromkeys(name for column in columns.values() for name in column)
+        lines += [[where]] * bool(where and names)
+        lines += [
+            [name, *(columns.get(text, {}).get(name, "-") for text in header)]
+            for name in sorted(names, key=lambda name: places.get(name, len(places)))
+        ]
+    return Block(quantity.label.replace("\n", " "), [variable_label(variable), *header], lines, [])

@@ -1,0 +1,85 @@
+"""Write one table for a paper: a single column wide, with a label. It needs no package."""
+
+import re
+from itertools import accumulate
+
+from noma_opt.report import escape
+from noma_opt.report.digits import PAD
+from noma_opt.report.formats import Block, in_bands
+
+# IEEEtran's column and page, in points and in lines of \footnotesize, less a caption and notes.
+_COLUMN_POINTS, _PAGE_LINES = 252, 58
+_DIGIT_POINTS, _MARGIN_POINTS = 4, 3
+_LONGEST_NAME = 22  # characters; a longer one is broken over lines
+_BREAK = r"\allowbreak{}"
+
+
+def latex_table(block: Block, label: str) -> str:
+    """Return a ``table`` whose caption is the title. Columns that do not fit continue below."""
+    bands = in_bands(block, lambda band: _points(band) <= _COLUMN_POINTS)
+    columns, notes = len(bands[0].header), block.notes
+    rows = [row for band in bands for row in _rows(band, columns)]
+    heights = accumulate(1 + row.count(_BREAK) // _LONGEST_NAME for row in rows)
+    if (room := sum(height <= _PAGE_LINES for height in heights)) < len(rows):
+        starts = [i for i, row in enumerate(rows[: room + 1]) if row.startswith(r"\hline")]
+        # Whole groups of lines are kept, and no header without its lines.
+        ends = [start for start in starts if start and start - 1 not in starts]
+        rows = rows[: ends[-1] if ends else room]
+        notes = [*notes, "The other results do not fit on a page, and are left out."]
+    spare = (_COLUMN_POINTS - max(map(_points, bands))) / (2 * columns)
+    margin = min(2 * _MARGIN_POINTS, _MARGIN_POINTS + max(0, int(spare)))
+    first = (
+        "l" if _longest_name(block) <= _LONGEST_NAME else f"p{{{_LONGEST_NAME * _DIGIT_POINTS}pt}}"
+    )
+    return "\n".join(
+        [
+            r"\begin{table}[t]",
+            rf"\caption{{{escape.latex(block.title)}}}",
+            rf"\label{{tab:{re.sub(r'[^a-z0-9]+', '-', label.lower()).strip('-')}}}",
+            rf"\centering\footnotesize\setlength{{\tabcolsep}}{{{margin}pt}}",
+            r"\renewcommand{\arraystretch}{1.1}",
+            rf"\begin{{tabular}}{{{first}{'r' * (columns - 1)}}}",
+            *rows,
+            r"\hline",
+            r"\end{tabular}",
+            r"\par\medskip\parbox{\columnwidth}{%",
+            *map(escape.latex, notes),
+            "}",
+            r"\end{table}",
+            "",
+        ]
+    )
+
+
+def _longest_name(block: Block) -> int:
+    return max(len(line[0]) for line in (block.header, *block.lines) if line[1:])
+
+
+def _points(block: Block) -> float:
+    _, *columns = zip(*(line for line in (block.header, *block.lines) if line[1:]), strict=True)
+    # A point is half as wide as a digit. So are the spaces beside ±, but ± is twice as wide.
+    widths = [max(len(cell) - 0.5 * cell.count(".") for cell in cells) for cells in columns]
+    widths.append(min(_longest_name(block), _LONGEST_NAME))
+    return sum(_DIGIT_POINTS * width + 2 * _MARGIN_POINTS for width in widths)
+
+
+def _rows(band: Block, columns: int) -> list[str]:
+    rows = [r"\hline " + _row(band.header)]
+    for place, line in enumerate(band.lines):
+        if line[1:]:
+            rows.append(r"\hline " * (not place) + _row(line))
+        else:
+            rows.append(rf"\hline \multicolumn{{{columns}}}{{l}}{{\emph{{{_text(line[0])}}}}} \\")
+    return rows
+
+
+def _row(line: list[str]) -> str:
+    name = _text(line[0])
+    if len(line[0]) > _LONGEST_NAME:
+        name = r"\raggedright " + _BREAK.join(map(_text, line[0]))
+    return " & ".join([name, *map(_text, line[1:])]) + r" \\"
+
+
+def _text(cell: str) -> str:
+    text = re.sub(r"^-(?=\d)", "$-$", escape.latex(cell))
+    return text.replace(PAD, r"\phantom{0}")
