@@ -30,8 +30,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     for module in (compare, solve, export, score, reproduce, report, check):
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(
-            name, help=module.__doc__, description=module.__doc__, formatter_class=_WholeFlags
+            name,
+            help=module.__doc__,
+            description=module.__doc__,
+            formatter_class=_WholeFlags,
+            add_help=module is not compare,
         )
+        if module is compare:
+            compare.add_help(command)
         command.set_defaults(run=module.run)
         module.add_arguments(command)
     atexit.register(gc.freeze)  # the last collection would walk Numba's and pandas' objects in vain

@@ -8,7 +8,7 @@ _SYSTEM = (
 )
 # The flags of release 1.0.0. No newer flag may be the start of one of them.
 _RELEASED = {
-    "compare": f"{_SYSTEM} allocators config draws format jobs no-report scheduler time-limit",
+    "compare": f"{_SYSTEM} allocators config draws format help jobs no-report scheduler time-limit",
     "solve": f"{_SYSTEM} allocator draw",
     "reproduce": "channel-model draws jobs out power-policy seed",
     "check": "time-limit",

@@ -35,7 +35,8 @@ def plot_study(rows: pd.DataFrame | PathLike) -> dict[str, Figure]:
     with themed():
         if isinstance(rows, str | os.PathLike):
             store = RunFolder(Path(rows))
-            sections = folder_sections(Overview(collect(store, store.manifest()).rows), store)
+            results = collect(store, store.manifest())
+            sections = folder_sections(Overview(results.rows, results.manifest.certifiers), store)
         else:
             sections = list(Sections(Overview(rows), _own_arrays(rows)))
     return {name: plot.figure for section in sections for name, plot in section.plots.items()}

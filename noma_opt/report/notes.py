@@ -17,7 +17,7 @@ def setting_notes(
     results: Results, study: Overview, groups: dict[int, list[int]]
 ) -> dict[int, list[str]]:
     """Return, for each group of settings, what its numbers alone would hide."""
-    rows, noun, open_bounds = results.rows, study.noun, unproven(results)
+    rows, noun = results.rows, study.noun
     noted = rows.loc[rows["channel_note"].fillna("") != "", ["setting", "draw", "channel_note"]]
     noted = noted.drop_duplicates()
     saved = rows.groupby("setting")["draw"].nunique()
@@ -38,8 +38,7 @@ def setting_notes(
         yield from _faults(study.summary[study.summary["setting"].isin(settings)], noun)
         own = noted.loc[noted["setting"].isin(settings), "channel_note"]
         yield from (f"In {count(n, noun)}: {note}" for note, n in own.value_counts().items())
-        if times := open_bounds.filter(settings).sum():
-            yield _open_bound(times, noun)
+        yield from study.bound_note(settings)
         if extra := (saved.filter(settings) - points["draws"]).sum():
             yield f"Left out, since some allocators lack them: {count(int(extra), noun)}."
         if points[["rf_chains_used", "grouping_s"]].notna().all(axis=None):
@@ -60,19 +59,6 @@ def _faults(lines: pd.DataFrame, noun: str) -> Iterator[str]:
             totals[fault] += int(times)
         if totals:
             yield f"{name}: {'; '.join(f'{x} in {count(n, noun)}' for x, n in totals.items())}."
-
-
-def _open_bound(times: int, noun: str) -> str:
-    return f"The bound is not closed in {count(times, noun)}, so every gap may be overstated."
-
-
-def unproven(results: Results) -> pd.Series:
-    """Count, for each setting that has any, the problems whose bound was not closed."""
-    rows = results.rows
-    bounds = rows[rows["allocator"].isin(results.manifest.certifiers) & rows["problem_feasible"]]
-    proven = (bounds["status"] == "optimal").groupby([bounds["setting"], bounds["draw"]]).any()
-    counts = (~proven).groupby("setting").sum()
-    return counts[counts > 0]
 
 
 def times_note(study: Overview) -> list[str]:
@@ -138,7 +124,7 @@ def legend(study: Overview, *, sweep: bool = False) -> list[str]:
     return [*parts, *study.mark_notes(study.allocators), *[certificate] * study.regrouped]
 
 
-def paper_notes(results: Results, study: Overview) -> list[str]:
+def paper_notes(study: Overview) -> list[str]:
     """Say what a reader of the paper needs for its table, and nothing about this program."""
     noun, draws = study.noun, study.points["draws"]
     if study.is_sweep:
@@ -152,7 +138,7 @@ def paper_notes(results: Results, study: Overview) -> list[str]:
         return [f"No {noun} is feasible."]
     if study.certified and not study.is_sweep:
         notes.append("The gap is to a proved upper bound.")
-        notes += [_open_bound(times, noun) for times in unproven(results).filter([study.focus])]
+        notes += study.bound_note([study.focus])
     if decoding_warning(study, study.summary):
         notes.append("With the assumed SIC order, not every rate can be decoded.")
     return notes + study.mark_notes(study.allocators)

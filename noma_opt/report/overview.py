@@ -43,7 +43,8 @@ class Measure(NamedTuple):
 class Overview:
     """A study's scored rows, their summary, and its settings with the columns that vary."""
 
-    def __init__(self, rows: pd.DataFrame) -> None:
+    def __init__(self, rows: pd.DataFrame, certifiers: list[str] | None = None) -> None:
+        self._certifiers = certifiers  # without a run's record: the allocators that give bounds
         self.scored = line_up(rows)
         self.feasible = self.scored[self.scored["problem_feasible"]]
         self.summary = summarise_scored(self.scored)
@@ -92,6 +93,25 @@ class Overview:
         solvable = self.points["feasible_draws"]
         fullest = solvable.index[solvable == solvable.max()]
         return int(fullest[len(fullest) // 2])
+
+    @cached_property
+    def unproven(self) -> pd.Series:
+        """Count, for each setting that has any, the problems whose bound was not closed."""
+        rows, names = self.feasible, self._certifiers
+        if names is None:
+            names = rows.loc[rows["upper_bound"].notna(), "allocator"].unique()
+        rows = rows[rows["allocator"].isin(names)]
+        proven = (rows["status"] == "optimal").groupby([rows["setting"], rows["draw"]]).any()
+        counts = (~proven).groupby("setting").sum()
+        return counts[counts > 0]
+
+    def bound_note(self, settings: Iterable[int]) -> list[str]:
+        """Warn if the bound is not closed in some problems of these settings."""
+        if not (times := self.unproven.filter(list(settings)).sum()):
+            return []
+        return [
+            f"The bound is not closed in {count(times, self.noun)}, so every gap may be overstated."
+        ]
 
     @cached_property
     def _feasible_places(self) -> dict[int, Any]:

@@ -29,7 +29,7 @@ class Painter:
     """Knows the allocators' order and names, and the objective."""
 
     def __init__(self, study: Overview) -> None:
-        self.labels, self._study = study.allocators, study
+        self.labels, self.study = study.allocators, study
         self._styles = styles_by_name(self.labels)
         self.measure = study.measure(study.focus)
         # Under this a gap is round-off. A sum rate of 100 bit/s/Hz gives `global`'s own 0.001.
@@ -39,7 +39,7 @@ class Painter:
     def name(self, label: str) -> str:
         """Return an allocator's name as a legend shows it."""
         short = label if len(label) <= _LONGEST_NAME else "…" + label[1 - _LONGEST_NAME :]
-        return plot_label(short) + self._study.marks[label]
+        return plot_label(short) + self.study.marks[label]
 
     def style(self, label: str, /, **changes: Any) -> dict[str, Any]:
         """Return an allocator's colour, marker and dashes."""
@@ -49,7 +49,7 @@ class Painter:
         self, figure: Figure, shown: Iterable[str], *notes: str, bars: bool = False
     ) -> Figure:
         """Add the legend, and explain any bars and the marks of the allocators that are shown."""
-        return finish(figure, [*self._study.mark_notes(shown), *notes, *[BARS_NOTE] * bool(bars)])
+        return finish(figure, [*self.study.mark_notes(shown), *notes, *[BARS_NOTE] * bool(bars)])
 
     def gap_scale(self, axes: Axes, gaps: Any, axis: str = "y", most_ticks: int = 9) -> None:
         """Make an axis logarithmic, but linear near zero, which a gap can be."""
@@ -80,7 +80,7 @@ class Painter:
 
     def gap_against_time(self, gap: pd.Series, seconds: pd.Series) -> Figure:
         """Draw one point an allocator."""
-        figure, axes = new_axes("Median runtime (ms)", self._study.gap_label())
+        figure, axes = new_axes("Median runtime (ms)", self.study.gap_label())
         for label in filter(gap.__contains__, self.labels):
             style = self.style(label, linestyle="none")
             axes.plot(seconds[label] * 1e3, gap[label], label=self.name(label), **style)
@@ -89,7 +89,7 @@ class Painter:
         axes.set(xscale="log", xlim=10.0 ** np.array(decades))
         plain_ticks(axes.xaxis)
         self.gap_scale(axes, gap)
-        return self.finish(figure, gap.index)
+        return self.finish(figure, gap.index, *self.study.bound_note(self.study.points.index))
 
     def profile(self, profile: Profile, within: str) -> Figure:
         """Draw a performance profile, in which an answer ``within`` so much of the best solves."""
@@ -105,14 +105,14 @@ class Painter:
 
     def convergence(self, curves: dict[str, FloatArray]) -> Figure:
         """Draw the gap after each iteration."""
-        figure, axes = new_axes("Iteration", self._study.gap_label(counts_failures=False))
+        figure, axes = new_axes("Iteration", self.study.gap_label(counts_failures=False))
         stride = 1 + max(map(len, curves.values())) // 8
         for label in filter(curves.__contains__, self.labels):
             style = self.style(label, label=self.name(label), markevery=stride)
             axes.plot(np.arange(len(curves[label])) + 1, curves[label], **style)
         self.gap_scale(axes, np.concatenate(list(curves.values())))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        return self.finish(figure, curves)
+        return self.finish(figure, curves, *self.study.bound_note([self.study.focus]))
 
     def rate_distribution(
         self, rates: dict[str, FloatArray], jain: pd.Series, min_rate: float

@@ -6,7 +6,7 @@ import pandas as pd
 
 from noma_opt.report.digits import count, number, percent, two_digits
 from noma_opt.report.formats import Block
-from noma_opt.report.notes import CURE, undecoded, unproven
+from noma_opt.report.notes import CURE, undecoded
 from noma_opt.report.overview import Overview, axis_label
 from noma_opt.study.results.load import Results
 from noma_opt.study.results.summary import SOLVED_WITHIN, TIME_SHIFT_S, standings
@@ -71,7 +71,12 @@ def overall_block(study: Overview) -> Block:
     ]
     notes = [f"{axis_label(_title(study))}.", f"Families: {', '.join(study.points['family'])}."]
     header = [axis_label(name) for name in ("allocator", *_FIGURES)]
-    return Block("Results on the standard suite", header, lines, notes + _meanings(study))
+    return Block(
+        "Results on the standard suite",
+        header,
+        lines,
+        notes + study.bound_note(study.points.index) + _meanings(study),
+    )
 
 
 def _notes(results: Results, study: Overview) -> list[str]:
@@ -81,8 +86,7 @@ def _notes(results: Results, study: Overview) -> list[str]:
     if len(late):
         counts = ", ".join(f"{name} in {n}" for name, n in late.value_counts().items())
         notes.append(f"Out of time{f' ({limit:g} s a call)' if limit else ''}: {counts}.")
-    if times := unproven(results).sum():
-        notes.append(f"The bound is not closed in {count(times, 'problem')}.")
+    notes += study.bound_note(study.points.index)
     if moved := study.summary["rounded_draws"].sum():
         notes.append(f"Powers were moved for rounding in {count(moved, 'answer')}.")
     missed = undecoded(study.summary).groupby(study.summary["allocator"], sort=False).sum()

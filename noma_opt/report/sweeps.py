@@ -77,7 +77,8 @@ def draw_sweep(
     elif panels[0].get_ylim()[0] < 0:
         panels[0].set_ylim(bottom=-0.06 * panels[0].get_ylim()[1])  # an interval's end, no value
     height = figure.get_figheight()
-    painter.finish(figure, painter.labels, bars=quantity.means["ci_low"].notna().any())
+    notes = painter.study.bound_note(values.index) if quantity.scale == "gap" else []
+    painter.finish(figure, painter.labels, *notes, bars=quantity.means["ci_low"].notna().any())
     middle = 1 - 0.47 * height / figure.get_figheight()  # of the panels, above the legend
     _label(figure, panels, str(values.name), quantity.label, middle)
     return figure

@@ -27,7 +27,7 @@ _MOST_COLUMNS = 8  # that fit 100 characters
 
 def render(results: Results, form: str) -> str:
     """Return the summary as ``table``, ``csv``, ``json``, ``markdown`` or ``latex``."""
-    study = Overview(results.rows)
+    study = Overview(results.rows, results.manifest.certifiers)
     if form in ("csv", "json"):
         table = (with_overall(study) if study.is_suite else study.summary).drop(columns="setting")
         if form == "csv":
@@ -72,7 +72,7 @@ def paper_table(results: Results, study: Overview) -> str:
         block = _block("", {axis_label(key): columns[key] for key in kept if key in columns}, [])
         name, title = label, f"{axis_label(label, unit)} of each allocator"
         where = study.describe(study.focus)
-    notes = [f"Setting: {_with_noise(results, where)}."] * bool(where) + paper_notes(results, study)
+    notes = [f"Setting: {_with_noise(results, where)}."] * bool(where) + paper_notes(study)
     return latex_table(block._replace(title=title, notes=notes), name)
 
 

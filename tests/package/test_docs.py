@@ -14,27 +14,67 @@ from nbclient import NotebookClient
 import noma_opt
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 BLOCK = re.compile(r"```(python|sh)\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 
 
-@every_page
-def test_the_examples_run_and_print_what_is_shown(page, cli, tmp_path, monkeypatch, capsys):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
+def follow(page, cli, folder, capsys):
+    """Do what a page's blocks say, in order. Return the commands' runs and the last names."""
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    runs, names = [], {}
     for language, code, shown in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "sh":
             for line in re.findall(r"^noma-opt (.*)", code, re.MULTILINE):
-                run = cli(*shlex.split(line, comments=True))
-                assert run.code == 0, (line, run.err)
+                runs.append(cli(*shlex.split(line, comments=True)))
+                assert runs[-1].code == 0, (line, runs[-1].err)
         elif file := re.match(r"# (\w+\.py)\n", code):
-            (tmp_path / file[1]).write_text(code, encoding="utf-8")
+            with (folder / file[1]).open("x", encoding="utf-8") as stream:  # never overwritten
+                stream.write(code)
         else:
             capsys.readouterr()
-            exec(code, {"__name__": "__main__"})
+            exec(code, names := {"__name__": "__main__"})
             assert shown in ("", capsys.readouterr().out)
+    return runs, names
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if p != TUTORIAL], ids=lambda page: page.name)
+def test_the_examples_run_and_print_what_is_shown(page, cli, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    follow(page, cli, tmp_path, capsys)
+
+
+def test_the_tutorial_ends_with_an_extended_run_and_a_figure_of_valid_powers(
+    cli, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    runs, names = follow(TUTORIAL, cli, tmp_path, capsys)
+    assert any("Mine *" in run.out for run in runs)
+    assert "Reusing" in runs[-1].err
+    legend = [text.get_text() for text in names["figure"].legends[0].texts]
+    assert len(legend) == 3
+    assert "*" not in "".join(legend)
+    assert (tmp_path / "my_figure.pdf").exists()
+
+
+def test_the_help_of_compare_is_short_and_names_every_allocator_and_flag(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    short, full = cli("compare", "--help").out, cli("compare", "--help-all").out
+    assert len(short.splitlines()) <= 50
+    assert set(noma_opt.list_allocators()) <= set(re.findall(r"[\w-]+", short))
+    flags = set(re.findall(r"^  (--[\w-]+)", full, re.MULTILINE))
+    assert {"--sent-dbm", "--no-report"} < flags <= set(re.findall(r"--[\w-]+", short))
+    assert cli("compare", "--hel").out == short
+
+
+def test_the_three_examples_in_the_help_run(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "examples/channels.mat", "H.mat")
+    (tmp_path / "mine.py").write_text("from noma_opt.baselines.equal import Equal as Mine")
+    examples = re.findall(r"^  noma-opt (.*)", cli("compare", "--help").out, re.MULTILINE)
+    assert [cli(*line.split(), "--draws=1", "--no-report").code for line in examples] == [0, 0, 0]
 
 
 def anchors(page):
@@ -71,3 +111,10 @@ def test_a_notebook_has_its_outputs_and_runs(path, tmp_path):
     notebook = nbformat.read(path, 4)
     assert "image/png" in str(notebook)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+
+
+def test_the_multiplier_notebook_gives_the_lagrangian_and_the_printed_equation_numbers():
+    cells = nbformat.read(ROOT / "notebooks/kkt_multipliers.ipynb", 4).cells
+    text = " ".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    assert re.search(r"L\(p, \\lambda, \\mu\) =.*\\tag\{45\}", text, re.DOTALL)
+    assert not re.search(r"eq\d", text)

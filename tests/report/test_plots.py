@@ -140,6 +140,14 @@ def test_a_column_of_the_users_own_is_an_axis_under_its_own_name(values):
     assert len(set(curve(figure, "fast").get_xdata())) == 2
 
 
+def test_a_plot_of_gaps_says_if_the_bound_is_not_closed(rows, figures):
+    stopped = (rows["allocator"] == "global") & (rows["snr_db"] == 20) & (rows["draw"] < 2)
+    found = plot_study(rows.assign(status=rows["status"].mask(stopped, "time_limit")))
+    for name in ("gap_vs_snr_db", "gap_vs_runtime"):
+        assert "not closed in 2 draws" in texts(found[name])
+        assert "not closed" not in texts(figures[name])
+
+
 def test_joined_runs_go_by_their_whole_names():
     options = SMALL | {"draws": 2, "allocators": "fast", "snr_db": [10, 20]}
     runs = [run_study(**options, seed=seed) for seed in (0, 1)]
