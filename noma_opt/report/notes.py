@@ -110,10 +110,7 @@ def legend(study: Overview, *, sweep: bool = False) -> list[str]:
         units = f"Rates are in bit/s/Hz, and {label} and its gap in {unit}"
     outage = f"Outage is the share of all {noun}s without powers that meet every constraint."
     if sweep:
-        parts = [
-            f"Means are ± a 95% interval; gaps are over the feasible {noun}s. {outage} "
-            "Each setting's full table is in the report (--out DIR) and in --format csv."
-        ]
+        parts = [f"Means are ± a 95% interval; gaps are over the feasible {noun}s. {outage}"]
     else:
         gap = f" The gap is the certified upper bound less the {label}." * study.certified
         parts = [

@@ -37,6 +37,8 @@ def render(results: Results, form: str) -> str:
         return paper_table(results, study)
     blocks, footnotes = main_tables(results, study)
     warning = [] if study.is_suite else decoding_warning(study, study.summary)
+    if study.is_sweep and not study.is_suite and form == "table":
+        footnotes = [*footnotes, "For every column of each setting, use --format csv or --out DIR."]
     write = formats.plain if form == "table" else formats.markdown
     return write(blocks, [*warning, *results.manifest.notes, *footnotes])
 

@@ -141,7 +141,7 @@ def test_a_column_of_the_users_own_is_an_axis_under_its_own_name(values):
 
 
 def test_a_plot_of_gaps_says_if_the_bound_is_not_closed(rows, figures):
-    stopped = (rows["allocator"] == "global") & (rows["snr_db"] == 20) & (rows["draw"] < 2)
+    stopped = (rows["snr_db"] == 20) & (rows["draw"] < 2)
     found = plot_study(rows.assign(status=rows["status"].mask(stopped, "time_limit")))
     for name in ("gap_vs_snr_db", "gap_vs_runtime"):
         assert "not closed in 2 draws" in texts(found[name])
