@@ -15,7 +15,12 @@ _Cells = Callable[[int], dict[str, str]]
 
 def column_variable(study: Overview) -> str:
     """Return the swept variable with the most values; the others divide the lines into groups."""
-    return max(reversed(study.swept), key=lambda name: study.points[name].nunique(dropna=False))
+
+    def merit(name: str) -> tuple[int, bool]:
+        values = study.points[name]
+        return values.nunique(dropna=False), pd.api.types.is_numeric_dtype(values)
+
+    return max(reversed(study.swept), key=merit)
 
 
 def sweep_blocks(study: Overview) -> list[Block]:

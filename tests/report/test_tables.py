@@ -263,6 +263,13 @@ def test_a_sweep_says_each_note_once_with_its_count_over_all_settings(sweep):
     assert re.search(rf"equal: [^.]* in {len(broken)} draws", text)
 
 
+def test_a_label_gives_the_columns_and_a_number_is_preferred_to_a_word():
+    problems = [Problem(np.eye(2) + x, noise=0.1, budget=2) for x in (0.1, 0.2)]
+    labels = {"distance_m": [50, 7.5], "site": ["far", "near"]}
+    text = render(study(problems=problems, labels=labels, allocators="fast"), "table")
+    assert cells(text, "distance_m") == ["distance_m", "7.5", "50"]
+
+
 def test_a_long_sweep_is_folded_to_the_terminal_and_loses_no_value(monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     text = render(study(**SMALL | {"draws": 3}, snr_db=range(10, 25), allocators="fast"), "table")
