@@ -1,5 +1,7 @@
 """Labels give the caller's own problems their settings and their axes."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,10 +12,12 @@ from noma_opt import (
     Problem,
     export_problems,
     load_study,
+    plot_study,
     read_problems,
     run_study,
     score_powers,
     summarise,
+    write_report,
 )
 from noma_opt.study.results.axes import setting_axes
 
@@ -41,6 +45,16 @@ def test_each_value_is_a_setting_and_draw_still_numbers_the_problems():
     assert lines["sum_rate"].tolist() == pytest.approx(np.log2([10, 3.25, 2]))
     pd.testing.assert_frame_equal(untimed(study(jobs=2)), untimed(rows))
     assert study(draws=2)["distance_m"].tolist() == [10, 10, 30, 30]
+
+
+def test_the_report_has_a_table_for_each_setting_and_a_plot_over_the_label(tmp_path):
+    study(allocators="equal", out=tmp_path)
+    page = write_report(tmp_path).read_text("utf-8")
+    for distance, count in ((10, 3), (20, 1), (30, 2)):
+        assert re.search(rf"distance_m {distance},[^<]*: {count} problem", page)
+    lines = plot_study(tmp_path)["sum_rate_vs_distance_m"].axes[0].lines
+    curves = [line.get_xydata().astype(float).ravel().tolist() for line in lines]
+    assert pytest.approx([10, np.log2(10), 20, np.log2(3.25), 30, 1]) in curves
 
 
 def test_words_keep_their_order_and_only_combinations_that_occur_are_settings():

@@ -9,7 +9,16 @@ import pandas as pd
 import pytest
 from cases import ROOT, untimed
 
-from noma_opt import InputError, build_problem, load_study, run_study, summarise, write_report
+from noma_opt import (
+    InputError,
+    build_problem,
+    export_problems,
+    load_study,
+    run_study,
+    score_powers,
+    summarise,
+    write_report,
+)
 from noma_opt.radio import draw_channels
 from noma_opt.study.results.store import RunFolder
 
@@ -186,3 +195,19 @@ def test_a_keyword_displaces_a_files_other_way_to_set_the_power(tmp_path):
     (tmp_path / "s.toml").write_text("snr_db = [10, 20]")
     rows = run_study(tmp_path / "s.toml", **SMALL, power_dbm=20, noise_dbm=-10)
     assert set(rows["power_dbm"]) == {20}
+
+
+@pytest.mark.parametrize("verbose", [{}, {"verbose": False}])
+def test_long_work_shows_progress_in_a_terminal_unless_told_not_to(
+    verbose, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr("noma_opt.support.terminal.QUIET_S", 0.0)
+    monkeypatch.setattr("noma_opt.support.terminal._is_watched", lambda: True)
+    small, path = {"antennas": 8, "users": 2, "draws": 2}, tmp_path / "set.npz"
+    for work in (
+        lambda: run_study(**small, allocators="equal", **verbose),
+        lambda: export_problems(path, **small, **verbose),
+        lambda: score_powers(path, np.ones((2, 2)), **verbose),
+    ):
+        work()
+        assert ("Rows [" in capsys.readouterr().err) == (not verbose)
