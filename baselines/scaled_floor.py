@@ -7,8 +7,8 @@ from noma_opt.infeasible import report_infeasible
 from noma_opt.model.capped_split import STOPPED_SHORT, last_that_fits
 from noma_opt.model.feasibility import feasible_power
 from noma_opt.model.orders import split_again
+from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.model.sinr import reception
-from noma_opt.model.system import system_of
 from noma_opt.problem import Problem
 
 
@@ -20,16 +20,16 @@ class ScaledFloor(PowerAllocator):
     """
 
     def allocate(self, problem: Problem) -> Allocation:
-        system = system_of(problem)
-        least = feasible_power(system)
+        arrays = arrays_of(problem)
+        least = feasible_power(arrays)
         if least is None:
             return report_infeasible(problem)
         shape, message = least, ""
         if not shape.any():
             shape, message = np.ones(problem.users), "No floors to scale: fell back on equal power."
-        power = shape / max(shape.sum() / system.budget, (shape / system.cap).max())
-        if system.adaptive and least.any():
-            fixed = system._replace(order=reception(system, least)[1])
+        power = shape / max(shape.sum() / arrays.budget, (shape / arrays.cap).max())
+        if arrays.adaptive and least.any():
+            fixed = arrays._replace(order=reception(arrays, least)[1])
             split, _, fits = split_again(fixed, power)
             if not fits:
                 split, message = last_that_fits(fixed, least, power), STOPPED_SHORT

@@ -63,7 +63,7 @@ def measure(name: str, users: int, precoder: str) -> dict[str, Any]:
             megabytes = extra_megabytes(build)
         return cell | {"ms": np.median(seconds) * 1e3, "MB": megabytes, "unsolved": 0}
     allocator, problems = get_allocator(name), paper_problems(DRAWS, precoder, users)
-    warm_up(allocator)
+    warm_up([allocator])
     with threadpool_limits(1):
         megabytes = max(extra_megabytes(partial(allocator.allocate, p)) for p in problems[:3])
     seconds, results = timed(allocator.allocate, problems)

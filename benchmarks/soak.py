@@ -17,7 +17,7 @@ from joblib import Parallel, delayed
 
 from noma_opt import Problem, Status, audit_power, get_allocator
 from noma_opt.model.goal import value_of
-from noma_opt.model.system import system_of
+from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.objectives import EnergyEfficiency, MaxMin, ProportionalFair, SumRate
 from noma_opt.registry import handles
 from noma_opt.study.plan.suite_families import FAMILIES, Family
@@ -71,7 +71,7 @@ def examine(family: Family, number: int, sic: str, seconds: float) -> Counter[st
                 bounds.append((name, problem, result.upper_bound))
     for name, problem, bound in bounds:
         count["bounds"] += 1
-        goal = system_of(problem).goal
+        goal = arrays_of(problem).goal
         if not bound >= max(value_of(goal, rates, power.sum()) for rates, power in points):
             record("bound under an answer", name, problem)
     return count

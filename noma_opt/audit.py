@@ -7,13 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_opt.model.goal import value_of
-from noma_opt.model.sinr import positions, reception, sinr_in_order
-from noma_opt.model.system import System, system_of
+from noma_opt.model.problem_arrays import ProblemArrays, arrays_of
+from noma_opt.model.sinr import fill_positions, reception, sinr_in_order
 from noma_opt.problem import Problem, power_vector
-from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import inner_kernel, kernel
+from noma_opt.support.arrays import (
+    FloatArray,
+    IntArray,
+    IntVector,
+    Vector,
+)
+from noma_opt.support.compiled import kernel
 from noma_opt.support.display import audit_text
-from noma_opt.support.records import filled
 
 POWER_TOLERANCE = 1e-9  # relative
 RATE_TOLERANCE = 1e-6  # bit/s/Hz
@@ -78,11 +82,13 @@ def audit_power(problem: Problem, power: ArrayLike) -> Audit:
 
     Raises `InputError` unless ``power`` holds one finite number a user.
     """
-    rates, decoded, position, figures = _examine(system_of(problem), power_vector(problem, power))
-    value, total, negative, overspent, overcap, short, undecoded, sic_valid = figures
+    users = problem.users
+    rates, decoded, position = np.empty(users), np.empty(users), np.empty(users, np.int64)
+    value, total, negative, overspent, overcap, short, undecoded, sic_valid = _examine(
+        arrays_of(problem), power_vector(problem, power), rates, decoded, position
+    )
     sizes = {"C1": negative, "C2": overspent, "cap": overcap, "C3": short}
-    return filled(
-        Audit,
+    return Audit(
         rates=rates,
         sum_rate=float(np.add.reduce(rates)),
         min_user_rate=min(rates.tolist()),
@@ -102,14 +108,16 @@ def audit_power(problem: Problem, power: ArrayLike) -> Audit:
     )
 
 
-_Figures = tuple[float, float, float, float, float, float, float, bool]
-
-
 @kernel
 def _examine(
-    system: System, given: FloatArray
-) -> tuple[FloatArray, FloatArray, IntArray, _Figures]:
-    power, slack = np.empty(len(given)), POWER_TOLERANCE * system.budget
+    arrays: ProblemArrays,
+    given: Vector,
+    rates: Vector,
+    decoded: Vector,
+    position: IntVector,
+) -> tuple[float, float, float, float, float, float, float, bool]:
+    """Fill the last three arrays, and return the figures that `audit_power` names."""
+    power, slack = np.empty(len(given)), POWER_TOLERANCE * arrays.budget
     total = sent = negative = overcap = 0.0
     for k in range(len(given)):
         power[k] = max(given[k], 0.0)
@@ -117,50 +125,52 @@ def _examine(
         sent += power[k]
         if given[k] < -slack:
             negative = max(negative, -given[k])
-        if given[k] > system.cap[k] * (1.0 + POWER_TOLERANCE):
-            overcap = max(overcap, given[k] - system.cap[k])
-    overspent = total - system.budget if total > system.budget + slack else 0.0
-    rates, order, level = reception(system, power)
-    decoded = rates.copy() if system.adaptive else _decoded(system, level, power)
-    shortfalls = _shortfall(system, rates), _shortfall(system, decoded)
-    value, valid = value_of(system.goal, rates, sent), _decodable(system, order, level, rates)
-    figures = (value, total, negative, overspent, overcap, *shortfalls, valid)
-    return rates, decoded, positions(system.beam, order), figures
+        if given[k] > arrays.cap[k] * (1.0 + POWER_TOLERANCE):
+            overcap = max(overcap, given[k] - arrays.cap[k])
+    overspent = total - arrays.budget if total > arrays.budget + slack else 0.0
+    reached, order, ratio = reception(arrays, power)
+    limited = reached if arrays.adaptive else _decoded(arrays, ratio, power)
+    for k in range(len(power)):
+        rates[k], decoded[k] = reached[k], limited[k]
+    fill_positions(arrays.beam, order, position)
+    short, undecoded = _shortfall(arrays, rates), _shortfall(arrays, decoded)
+    value, valid = value_of(arrays.goal, rates, sent), _decodable(arrays, order, ratio, rates)
+    return value, total, negative, overspent, overcap, short, undecoded, valid
 
 
-@inner_kernel
-def _shortfall(system: System, rates: FloatArray) -> float:
+@kernel
+def _shortfall(arrays: ProblemArrays, rates: Vector) -> float:
     worst = 0.0
     for k in range(len(rates)):
-        if not rates[k] >= system.min_rate[k] - RATE_TOLERANCE:
-            worst = max(worst, system.min_rate[k] - rates[k] if rates[k] >= 0.0 else math.inf)
+        if not rates[k] >= arrays.min_rate[k] - RATE_TOLERANCE:
+            worst = max(worst, arrays.min_rate[k] - rates[k] if rates[k] >= 0.0 else math.inf)
     return worst
 
 
-@inner_kernel
-def _decoded(system: System, level: FloatArray, power: FloatArray) -> FloatArray:
-    """Limit each rate by the highest level among its user and those ahead that have power."""
-    hardest, worst = np.empty(len(level)), np.zeros(system.gains.shape[1])
-    for k in system.order:
-        hardest[k] = max(level[k], worst[system.beam[k]])
+@kernel
+def _decoded(arrays: ProblemArrays, ratio: Vector, power: Vector) -> FloatArray:
+    """Limit each rate by the highest ratio among its user and those ahead that have power."""
+    hardest, worst = np.empty(len(ratio)), np.zeros(arrays.gains.shape[1])
+    for k in arrays.order:
+        hardest[k] = max(ratio[k], worst[arrays.beam[k]])
         if power[k] > 0.0:
-            worst[system.beam[k]] = hardest[k]
-    rates = sinr_in_order(system, system.order, hardest, power)
+            worst[arrays.beam[k]] = hardest[k]
+    rates = sinr_in_order(arrays, arrays.order, hardest, power)
     for k in range(len(rates)):
         rates[k] = math.log1p(rates[k]) / math.log(2.0)
     return rates
 
 
-@inner_kernel
-def _decodable(system: System, order: IntArray, level: FloatArray, rates: FloatArray) -> bool:
-    """Check that no user has a higher level than a later one that it must decode.
+@kernel
+def _decodable(arrays: ProblemArrays, order: IntVector, ratio: Vector, rates: Vector) -> bool:
+    """Check that no user has a higher noise-to-gain ratio than a later one that it must decode.
 
     A user with no rate neither decodes nor has to be decoded.
     """
-    worst = np.zeros(system.gains.shape[1])
+    worst = np.zeros(arrays.gains.shape[1])
     for k in order:
         if rates[k] > RATE_TOLERANCE:
-            if worst[system.beam[k]] > level[k] * (1.0 + POWER_TOLERANCE):
+            if worst[arrays.beam[k]] > ratio[k] * (1.0 + POWER_TOLERANCE):
                 return False
-            worst[system.beam[k]] = max(worst[system.beam[k]], level[k])
+            worst[arrays.beam[k]] = max(worst[arrays.beam[k]], ratio[k])
     return True

@@ -7,7 +7,7 @@ import numpy as np
 from noma_opt.allocator import Allocation, Status
 from noma_opt.model.common_rate import common_rate
 from noma_opt.model.goal import SUM
-from noma_opt.model.system import system_of
+from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.problem import Problem
 
 
@@ -37,7 +37,9 @@ def _highest_common_rate(problem: Problem) -> float:
         return 0.0
     nothing = np.zeros(problem.users)
     width = 1e-4 * float(problem.min_rate.max())
-    rate = common_rate(system_of(problem)._replace(min_rate=nothing), nothing, width).low
+    with np.errstate(all="ignore"):
+        unfloored = arrays_of(problem)._replace(min_rate=nothing)
+        rate = float(common_rate(unfloored, nothing, width, compiled=False).low)
     return rate * (1 - 1e-9)  # so that a rate of exactly four digits is not at the very edge
 
 
@@ -51,7 +53,7 @@ def _round_down(rate: float) -> float:
 
 def note_on_zero_gain(problem: Problem) -> str:
     """Say why the value is 0, if one user's zero gain makes it so; else return nothing."""
-    if system_of(problem).goal.pooling == SUM or problem.own_gain.all():
+    if arrays_of(problem).goal.pooling == SUM or problem.own_gain.all():
         return ""
     user, label = problem.own_gain.argmin(), problem.objective.label
     return f"User {user} has zero gain, so the {label} is 0; the powers serve the other users."

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from noma_opt.model.feasibility import feasible_power
 from noma_opt.model.goal import value_of
-from noma_opt.model.orders import least_network
-from noma_opt.model.sinr import order_by_gain, positions, reception
-from noma_opt.model.system import System
+from noma_opt.model.orders import scale_in_least_order
+from noma_opt.model.problem_arrays import ProblemArrays
+from noma_opt.model.sinr import reception, sort_by_gain
 from noma_opt.objectives import Objective, SumRate
 from noma_opt.support.arrays import FloatArray, IntArray, first_entry, real_copy
 from noma_opt.support.choices import SIC_RULES
@@ -72,7 +72,7 @@ class Problem:
     sic_residual: float
     objective: Objective
     sic_position: IntArray = field(init=False)  # by falling gain: 0 for a beam's strongest user
-    _system: System = field(init=False)
+    _arrays: ProblemArrays = field(init=False)
 
     def __init__(
         self,
@@ -106,7 +106,8 @@ class Problem:
             raise InputError(
                 f"objective must be one of noma_opt.objectives, like MaxMin(), not {objective!r}."
             )
-        order = order_by_gain(matrix, beams)
+        order, position = np.empty(users, np.int64), np.empty(users, np.int64)
+        sort_by_gain(matrix, beams, order, position)
         limits = (noises, floors, caps, budget)
         vars(self).update(
             gains=_read_only(matrix),
@@ -118,9 +119,9 @@ class Problem:
             sic=sic,
             sic_residual=residual,
             objective=objective,
-            sic_position=_read_only(positions(beams, order)),
-            # Kernels get the writable arrays, or Numba would compile each of them twice.
-            _system=System(
+            sic_position=_read_only(position),
+            # Kernels get the writable arrays, which are what they are compiled for.
+            _arrays=ProblemArrays(
                 matrix, beams, order, *limits, residual, adaptive, objective.goal(users)
             ),
         )
@@ -140,24 +141,24 @@ class Problem:
         checked = power_vector(self, power)
         if checked.min() < -1e-9 * self.budget:
             raise InputError(f"{first_entry('power', checked, checked < 0)}; it must be 0 or more.")
-        return reception(self._system, np.maximum(checked, 0.0))[0]
+        return reception(self._arrays, np.maximum(checked, 0.0))[0]
 
     def value(self, power: ArrayLike) -> float:
         """Return the objective at these powers, whether or not they meet the constraints."""
         rates = self.rates(power)
-        return value_of(self._system.goal, rates, float(np.maximum(power, 0.0).sum(dtype=float)))
+        return value_of(self._arrays.goal, rates, float(np.maximum(power, 0.0).sum(dtype=float)))
 
     def minimum_power(self) -> FloatArray | None:
         """Return the powers of least total that meet C3, whether or not they fit budget and caps.
 
         None means that no power is enough: interference, or a zero gain, puts a floor out of reach.
         """
-        network = least_network(self._system)
-        return network.least * network.unit if np.isfinite(network.least).all() else None
+        scaled = scale_in_least_order(self._arrays)
+        return scaled.least * scaled.unit if np.isfinite(scaled.least).all() else None
 
     def is_feasible(self) -> bool:
         """Return whether any powers meet every constraint. The test is exact."""
-        return feasible_power(self._system) is not None
+        return feasible_power(self._arrays) is not None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickled arrays come back writable, so a copy goes through the constructor.
@@ -206,16 +207,11 @@ def _beam_indices(beam: ArrayLike | None, users: int, beams: int) -> IntArray:
                 f"Without beam, gains must be square, but it has {users} users and {beams} beams."
             )
         return np.arange(users, dtype=np.int64)
-    if isinstance(beam, np.ndarray) and beam.dtype == np.int64 and beam.shape == (users,):
-        listed = beam.tolist()  # the usual case, five times quicker
-        if min(listed) >= 0 and max(listed) < beams:
-            return np.array(beam)
     given = real_copy("beam", beam)
     if given.shape != (users,):
         raise InputError(f"beam has shape {given.shape}, but gains has {users} users.")
-    good = (given >= 0) & (given < beams) & (given == np.floor(given))
-    if not good.all():
-        entry = first_entry("beam", given, ~good)
+    if not set(given.tolist()).issubset(range(beams)):
+        entry = first_entry("beam", given, ~np.isin(given, range(beams)))
         raise InputError(f"{entry}; beams are whole numbers from 0 to {beams - 1}.")
     return given.astype(np.int64)
 
@@ -224,7 +220,7 @@ def _per_user(
     name: str, value: Any, users: int, *, positive: bool = False, most: float = 1e300
 ) -> FloatArray:
     if isinstance(value, float) and (value > 0 if positive else value >= 0) and value <= most:
-        filled = np.empty(users)  # the usual case, twenty times quicker
+        filled = np.empty(users)  # the usual case: this saves a tenth of a study's draw
         filled.fill(value)
         return filled
     given = real_copy(name, value)

@@ -1,4 +1,4 @@
-"""What Algorithm 1 and the general methods share: each solves one SIC order at a time."""
+"""What the optimisers share: each solves one SIC order at a time."""
 
 from abc import abstractmethod
 from dataclasses import replace
@@ -6,10 +6,12 @@ from typing import ClassVar
 
 from noma_opt.allocator import Allocation, PowerAllocator, Status
 from noma_opt.infeasible import note_on_zero_gain, report_infeasible
-from noma_opt.model.system import System, system_of
+from noma_opt.model.problem_arrays import ProblemArrays, arrays_of
 from noma_opt.problem import Problem
 from noma_opt.registry import require_objective
-from noma_opt.support.arrays import FloatArray
+from noma_opt.support.arrays import (
+    FloatArray,
+)
 from noma_opt.support.choices import OBJECTIVES
 
 from .orders import solve_in_orders
@@ -24,18 +26,15 @@ class FixedOrderOptimiser(PowerAllocator):
     handled_objectives: ClassVar[tuple[str, ...]] = tuple(OBJECTIVES)
 
     @abstractmethod
-    def solve_order(self, system: System, earlier: FloatArray) -> Allocation:
-        """Solve a system in its own order, perhaps from ``earlier`` powers; or say `INFEASIBLE`."""
+    def solve_order(self, arrays: ProblemArrays, earlier: FloatArray) -> Allocation:
+        """Solve in the order of ``arrays``, perhaps from ``earlier`` powers; or `INFEASIBLE`."""
 
     def allocate(self, problem: Problem) -> Allocation:
         require_objective(self, problem.objective)
-        system = system_of(problem)
-        if system.adaptive:
-            found = solve_in_orders(
-                problem,
-                lambda fixed, last: self.solve_order(fixed, NO_START if last is None else last),
-            )
-        elif (found := self.solve_order(system, NO_START)) is INFEASIBLE:
+        arrays = arrays_of(problem)
+        if arrays.adaptive:
+            found = solve_in_orders(problem, self.solve_order)
+        elif (found := self.solve_order(arrays, NO_START)) is INFEASIBLE:
             return report_infeasible(problem)
         if found.power is not None and (note := note_on_zero_gain(problem)):
             # The value is 0 at any budget and floor, so nothing has a price.

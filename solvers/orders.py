@@ -9,15 +9,19 @@ from noma_opt.allocator import Allocation, Status
 from noma_opt.infeasible import report_infeasible
 from noma_opt.model.capped_split import STOPPED_SHORT, last_that_fits
 from noma_opt.model.feasibility import feasible_power
-from noma_opt.model.network import build_network
 from noma_opt.model.orders import split_again
+from noma_opt.model.problem_arrays import ProblemArrays, arrays_of
+from noma_opt.model.scaling import scale_problem
 from noma_opt.model.sinr import reception
-from noma_opt.model.system import System, system_of
 from noma_opt.problem import Problem
-from noma_opt.support.arrays import FloatArray
+from noma_opt.support.arrays import (
+    FloatArray,
+)
 
-# Solves a feasible system in its own order, in the caller's units, perhaps from feasible powers.
-FixedOrder = Callable[[System, FloatArray | None], Allocation]
+from .start import NO_START
+
+# Solves a feasible problem in its own order, in the caller's units, perhaps from feasible powers.
+FixedOrder = Callable[[ProblemArrays, FloatArray], Allocation]
 
 _ROUNDS = 50
 _ROUND_OFF = 1e-12
@@ -29,17 +33,17 @@ def solve_in_orders(problem: Problem, solve: FixedOrder) -> Allocation:
     The first order is the paper's, if that is feasible. Without caps no round loses anything, so
     the answer is at least the paper's.
     """
-    system = system_of(problem)
-    best = feasible_power(system)
+    arrays = arrays_of(problem)
+    best = feasible_power(arrays)
     if best is None:
         return report_infeasible(problem)
 
-    own = reception(system, best)[1]  # the order that receivers use at the best point so far
+    own = reception(arrays, best)[1]  # the order that receivers use at the best point so far
     value, rounds, held = problem.value(best), list[Allocation](), False
-    order, start = system.order if build_network(system).feasible else own, None
+    order, start = arrays.order if scale_problem(arrays).feasible else own, NO_START
     history = list[float]()
     while True:
-        fixed = system._replace(order=order)
+        fixed = arrays._replace(order=order)
         found = solve(fixed, start)
         if found.power is None:
             return found
@@ -48,7 +52,7 @@ def solve_in_orders(problem: Problem, solve: FixedOrder) -> Allocation:
         stays, from_best = np.array_equal(sorted_order, order), np.array_equal(own, order)
         if held := not fits and from_best:
             power = last_that_fits(fixed, best, found.power)
-            sorted_order = reception(system, power)[1]
+            sorted_order = reception(arrays, power)[1]
         gained = (fits or held) and (reached := problem.value(power)) >= value * (1 - _ROUND_OFF)
         if gained:
             best, value, own = power, reached, sorted_order

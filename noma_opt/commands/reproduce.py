@@ -46,7 +46,6 @@ def run(arguments: argparse.Namespace) -> int:
     from noma_opt.files.atomic import make_folder
     from noma_opt.paper.simulation import simulate
     from noma_opt.report.reproduction import write_reproduction
-    from noma_opt.support.compiled import announce_compilation
     from noma_opt.support.terminal import Terminal
 
     terminal = Terminal()
@@ -54,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     make_folder(arguments.out)
     for note in deployment.notes:
         terminal.say(note)
-    with announce_compilation(terminal.say), terminal.progress("Draws", draws) as advance:
+    with terminal.progress("Draws", draws) as advance:
         simulation = simulate(deployment, draws, seed, arguments.power_policy, jobs, advance)
     print(write_reproduction(simulation, arguments.out), end="", flush=True)
     terminal.say(f"Wrote fig2 to fig8, the fair-* figures and claims.md to {arguments.out}.")

@@ -6,7 +6,6 @@ import os
 import sys
 
 from noma_opt.support.errors import InputError
-from noma_opt.support.interrupts import safe_interrupts
 from noma_opt.support.terminal import Terminal
 
 
@@ -15,8 +14,7 @@ def run_command(arguments: argparse.Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy console has no ± or λ
     try:
-        with safe_interrupts():
-            code: int = arguments.run(arguments)
+        code: int = arguments.run(arguments)
         print(end="", flush=True)  # sys.stdout is None without a console
         return code
     except InputError as error:

@@ -1,15 +1,20 @@
 """The highest rate that all users can have at once: a root of the feasibility test."""
 
+import inspect
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from noma_opt.model.feasibility import UndecidedError, feasible_power
-from noma_opt.model.orders import least_network, posed
-from noma_opt.model.system import System
-from noma_opt.support.arrays import FloatArray
-from noma_opt.support.compiled import kernel, solver_clock
+from noma_opt.model.orders import sort_for_least_power
+from noma_opt.model.problem_arrays import ProblemArrays
+from noma_opt.model.scaling import ScaledProblem, scale_problem
+from noma_opt.support.arrays import (
+    FloatArray,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, long_kernel, solver_clock
 
 _WIDTH = 1e-11  # of the final bracket, relative
 _PROGRAMS = 300  # for one test of the search over orders
@@ -25,20 +30,30 @@ class CommonRate(NamedTuple):
 
 
 def common_rate(
-    system: System, start: FloatArray, width: float, seconds: float = math.inf
+    arrays: ProblemArrays,
+    start: FloatArray,
+    width: float,
+    seconds: float = math.inf,
+    compiled: bool = True,
 ) -> CommonRate:
-    """Bracket the rate, given feasible powers. A search over orders stops at ``width``."""
-    low, high, power, capped = _root(system, start)
-    if not (system.adaptive and capped):
+    """Bracket the rate, given feasible powers. A search over orders stops at ``width``.
+
+    The root's own loop need not be ``compiled``: it then takes three times as long, but at once.
+    """
+    root, power = _root if compiled else inspect.unwrap(_root), start.copy()
+    low, high, capped = root(arrays, power)
+    if not (arrays.adaptive and capped):
         return CommonRate(low, high, power)
     deadline = solver_clock() + seconds
-    high = _root(system._replace(cap=np.full(len(start), math.inf)), start)[1]
+    high = root(arrays._replace(cap=np.full(len(start), math.inf)), start.copy())[1]
+    heard = arrays.gains[np.arange(len(start)), arrays.beam] > 0.0
     reach, trial = high, low + width  # the least powers are usually the answer after all
     while reach - low > 1.001 * width and low < trial < reach:
         if solver_clock() >= deadline:
             return CommonRate(low, high, power, late=True)
         try:
-            found = feasible_power(system._replace(min_rate=_raised(system, trial)), _PROGRAMS)
+            floors = np.maximum(arrays.min_rate, trial * heard)
+            found = feasible_power(arrays._replace(min_rate=floors), _PROGRAMS)
         except UndecidedError:
             reach = trial
         else:
@@ -51,48 +66,48 @@ def common_rate(
 
 
 @kernel
-def _raised(system: System, rate: float) -> FloatArray:
-    floors = system.min_rate.copy()
-    for k, own in enumerate(system.beam):
-        if system.gains[k, own] > 0.0:
-            floors[k] = max(floors[k], rate)
-    return floors
+def _with_floors(arrays: ProblemArrays, floors: Vector) -> ScaledProblem:
+    """Scale the problem with other floors, in their order of least power."""
+    a, order = arrays, arrays.order.copy()
+    raised = ProblemArrays(
+        a.gains, a.beam, order, a.noise, floors, a.cap, a.budget, a.residual, a.adaptive, a.goal
+    )
+    if arrays.adaptive:
+        sort_for_least_power(raised, order)
+    return scale_problem(raised)
 
 
-@kernel
-def _root(system: System, start: FloatArray) -> tuple[float, float, FloatArray, bool]:
+@long_kernel
+def _root(arrays: ProblemArrays, power: Vector) -> tuple[float, float, bool]:
     """Find where the least powers stop fitting, and whether a cap is what stops them.
 
+    ``power`` is feasible, and is overwritten by the last powers that fit.
     The inverse of their load is nearly linear in 1 / SINR, which suits the Illinois method.
     """
-    low, high, power = 0.0, math.inf, start.copy()
-    for k, own in enumerate(system.beam):
-        if system.gains[k, own] > 0.0:
-            alone = system.gains[k, own] / system.noise[k] * min(system.budget, system.cap[k])
-            high = min(high, alone * (1.0 + _WIDTH))
+    low, high, heard = 0.0, math.inf, np.zeros(len(power))
+    for k, own in enumerate(arrays.beam):
+        if arrays.gains[k, own] > 0.0:
+            alone = arrays.gains[k, own] / arrays.noise[k] * min(arrays.budget, arrays.cap[k])
+            high, heard[k] = min(high, alone * (1.0 + _WIDTH)), 1.0
     if high == math.inf:
-        return 0.0, 0.0, power, False
+        return 0.0, 0.0, False
     spare, lack, side, capped, tests = math.nan, -1.0, 0, True, 0
     while high - low > _WIDTH * high and high > 1e-290 and tests < 400:
         sinr = math.sqrt(low * high) if low > 0.0 else high / (4.0 if tests < 20 else 1e10)
         if lack > -1.0 and spare < math.inf and tests < 40:
             secant = (spare - lack) / (spare / high - lack / low)
             sinr = min(max(secant, low + 0.4 * _WIDTH * high), high * (1.0 - 0.4 * _WIDTH))
-        floors = _raised(system, math.log1p(sinr) / math.log(2.0))
-        network = least_network(posed(system, system.order, floors))
+        rate = math.log1p(sinr) / math.log(2.0)
+        scaled = _with_floors(arrays, np.maximum(arrays.min_rate, rate * heard))
         tests += 1
-        spent = load = 0.0
-        for k in range(len(power)):
-            spent += network.least[k]
-            load = max(load, network.least[k] / network.cap[k])
-        margin = 1.0 / max(load, spent) - 1.0
-        if network.feasible:
+        spent = scaled.least.sum()
+        margin = 1.0 / max((scaled.least / scaled.cap).max(), spent) - 1.0
+        if scaled.feasible:
             low, spare = sinr, max(margin, 0.0)
             lack *= 0.5 if side > 0 and lack > -1.0 else 1.0
-            for k in range(len(power)):
-                power[k] = network.least[k] * network.unit
+            np.multiply(scaled.least, scaled.unit, power)
         else:
             high, lack, capped = sinr, margin, spent <= 1.0
             spare *= 0.5 if side < 0 else 1.0
-        side = 1 if network.feasible else -1
-    return math.log1p(low) / math.log(2.0), math.log1p(high) / math.log(2.0), power, capped
+        side = 1 if scaled.feasible else -1
+    return math.log1p(low) / math.log(2.0), math.log1p(high) / math.log(2.0), capped

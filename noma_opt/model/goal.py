@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
-from noma_opt.support.arrays import FloatArray
+from noma_opt.support.arrays import (
+    Vector,
+)
 from noma_opt.support.compiled import kernel
 
 SUM, GEOMETRIC_MEAN, MINIMUM = range(3)
@@ -13,13 +15,13 @@ class Goal(NamedTuple):
     """The users' rates, pooled into one number, over ``fixed_power + power_factor Σ p``."""
 
     pooling: int  # SUM, GEOMETRIC_MEAN or MINIMUM
-    weight: FloatArray  # of each rate in a SUM
+    weight: Vector  # of each rate in a SUM
     fixed_power: float
     power_factor: float
 
 
 @kernel
-def value_of(goal: Goal, rates: FloatArray, total_power: float) -> float:
+def value_of(goal: Goal, rates: Vector, total_power: float) -> float:
     """Return the objective at these rates, in bit/s/Hz."""
     pooled = math.inf if goal.pooling == MINIMUM else 0.0
     for k in range(len(rates)):

@@ -12,12 +12,15 @@ import numpy as np
 
 from noma_opt.model.feasibility import feasible_power
 from noma_opt.model.goal import value_of
-from noma_opt.model.network import SLACK, build_network
 from noma_opt.model.pairs import order_rows
 from noma_opt.model.points import floor_rows
+from noma_opt.model.problem_arrays import ProblemArrays, arrays_of
+from noma_opt.model.scaling import SLACK, scale_problem
 from noma_opt.model.sinr import TIE, reception
-from noma_opt.model.system import System, system_of
-from noma_opt.support.arrays import FloatArray, IntArray
+from noma_opt.support.arrays import (
+    FloatArray,
+    IntArray,
+)
 
 # Five significant digits are off by up to 5e-5, and float32 by less. The rest is room for an
 # original that was itself feasible only within the audit's tolerance.
@@ -36,20 +39,20 @@ def nearest_feasible(problem: Any, power: FloatArray) -> FloatArray | None:
     scales an overdrawn budget down evenly. The adaptive rule's order is kept, or else exchanged
     for that of the least powers.
     """
-    system = system_of(problem)
+    arrays = arrays_of(problem)
     given = np.maximum(np.asarray(power, float), 0.0)
-    if _holds(system, given):
+    if _holds(arrays, given):
         return given
-    for order in _orders_before_rounding(system, given):
-        if (found := _project(system, order, given, by_rounding=True)) is not None:
+    for order in _orders_before_rounding(arrays, given):
+        if (found := _project(arrays, order, given, by_rounding=True)) is not None:
             return found
-    least = feasible_power(system)
+    least = feasible_power(arrays)
     if least is None:
         return None
-    given /= max(1.0, given.max() / system.budget / _MOST_BUDGETS)
-    orders = {tuple(reception(system, point)[1]) for point in (given, least)}
+    given /= max(1.0, given.max() / arrays.budget / _MOST_BUDGETS)
+    orders = {tuple(reception(arrays, point)[1]) for point in (given, least)}
     points = [
-        _project(system, np.array(order), given, by_rounding=False) for order in sorted(orders)
+        _project(arrays, np.array(order), given, by_rounding=False) for order in sorted(orders)
     ]
     candidates = [point for point in (*points, least) if point is not None]
     return min(candidates, key=lambda point: np.abs(point - given).sum())
@@ -62,32 +65,32 @@ def is_rounding(problem: Any, power: FloatArray, nearest: FloatArray) -> bool:
     return bool((np.abs(nearest - given) <= allowed).all())
 
 
-def _holds(system: System, power: FloatArray) -> bool:
+def _holds(arrays: ProblemArrays, power: FloatArray) -> bool:
     return bool(
-        power.sum() <= system.budget * (1 + _ACCURACY)
-        and (power <= system.cap * (1 + _ACCURACY)).all()
-        and (reception(system, power)[0] >= system.min_rate * (1 - 10 * _ACCURACY)).all()
+        power.sum() <= arrays.budget * (1 + _ACCURACY)
+        and (power <= arrays.cap * (1 + _ACCURACY)).all()
+        and (reception(arrays, power)[0] >= arrays.min_rate * (1 - 10 * _ACCURACY)).all()
     )
 
 
-def _orders_before_rounding(system: System, power: FloatArray) -> Iterator[IntArray]:
+def _orders_before_rounding(arrays: ProblemArrays, power: FloatArray) -> Iterator[IntArray]:
     """Yield the order that receivers use; but first a better one, if rounding broke a tie."""
-    _, order, level = reception(system, power)
+    _, order, ratio = reception(arrays, power)
 
     def merit(trial: IntArray) -> tuple[float, float]:
-        rates = reception(system._replace(order=trial, adaptive=False), power)[0]
-        short = np.maximum(system.min_rate * (1 - 4 * ROUNDING) - rates, 0.0).sum()
-        return -short, value_of(system.goal, rates, power.sum())
+        rates = reception(arrays._replace(order=trial, adaptive=False), power)[0]
+        short = np.maximum(arrays.min_rate * (1 - 4 * ROUNDING) - rates, 0.0).sum()
+        return -short, value_of(arrays.goal, rates, power.sum())
 
-    best, improved = order, system.adaptive
+    best, improved = order, arrays.adaptive
     while improved:
-        improved, ranked, beam = False, level[best], system.beam[best]
+        improved, ranked, beam = False, ratio[best], arrays.beam[best]
         close = np.isclose(ranked[:-1], ranked[1:], rtol=2 * ROUNDING, atol=0.0)
         for slot in np.flatnonzero(close & (beam[:-1] == beam[1:])):
             trial = best.copy()
             trial[[slot, slot + 1]] = best[[slot + 1, slot]]
-            # Users whose levels tie at any powers are ordered by gain, whatever their merit.
-            pair = _order_constraints(system, trial[slot : slot + 2], power, system.budget)
+            # Users whose ratios tie at any powers are ordered by gain, whatever their merit.
+            pair = _order_constraints(arrays, trial[slot : slot + 2], power, arrays.budget)
             if len(pair[0]) and merit(trial) > merit(best):
                 best, improved = trial, True
                 break
@@ -95,47 +98,47 @@ def _orders_before_rounding(system: System, power: FloatArray) -> Iterator[IntAr
 
 
 def _project(
-    system: System, order: IntArray, power: FloatArray, by_rounding: bool
+    arrays: ProblemArrays, order: IntArray, power: FloatArray, by_rounding: bool
 ) -> FloatArray | None:
     """Return the nearest point that is feasible in ``order`` and makes receivers use it."""
-    network = build_network(system._replace(order=order))
-    if not network.feasible:
+    scaled = scale_problem(arrays._replace(order=order))
+    if not scaled.feasible:
         return None
-    users, point = len(power), power / network.unit
-    low, high = np.zeros(users), network.cap
-    scale = np.sqrt(np.maximum(point, network.least))
+    users, point = len(power), power / scaled.unit
+    low, high = np.zeros(users), scaled.cap
+    scale = np.sqrt(np.maximum(point, scaled.least))
     if by_rounding:
         low, high, scale = point * (1 - ROUNDING), np.minimum(high, point * (1 + ROUNDING)), point
-    floors, needs, _ = floor_rows(network, np.flatnonzero(network.eta > 0))
+    floors, needs, _ = floor_rows(scaled, np.flatnonzero(scaled.eta > 0))
     blocks = [
         (floors, needs / users * (1 - 10 * SLACK)),
         (-np.ones((1, users)), np.array([-1 - 10 * SLACK])),
         (np.eye(users), low),
         (-np.eye(users), -high * (1 + 10 * SLACK)),
     ]
-    if system.adaptive:
-        blocks.append(_order_constraints(system, order[scale[order] > 0], power, network.unit))
+    if arrays.adaptive:
+        blocks.append(_order_constraints(arrays, order[scale[order] > 0], power, scaled.unit))
     rows, limits = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
     for _ in range(_REFINEMENTS):
         step = _least_distance(rows * scale, limits - rows @ point)
         if step is None:
             return None
         point = np.clip(point + scale * step, low, high)
-        if _holds(system, point * network.unit):
-            return point * network.unit
+        if _holds(arrays, point * scaled.unit):
+            return point * scaled.unit
     return None
 
 
 def _order_constraints(
-    system: System, order: IntArray, power: FloatArray, unit: float
+    arrays: ProblemArrays, order: IntArray, power: FloatArray, unit: float
 ) -> tuple[FloatArray, FloatArray]:
     """Return ``rows @ (p / unit) ≥ limits``, which keeps these users strictly in this order."""
-    beam, own = system.beam, system.gains[np.arange(len(power)), system.beam]
+    beam, own = arrays.beam, arrays.gains[np.arange(len(power)), arrays.beam]
     pairs = [(i, j) for i, j in pairwise(order[own[order] > 0]) if beam[i] == beam[j]]
     first, second = np.array(pairs, np.int64).reshape(-1, 2).T
-    rows, limits = order_rows(system, np.column_stack([first, second]), unit)
-    quiet = system.noise[first] / own[first] + system.noise[second] / own[second]
-    margin = 100 * TIE * reception(system, power)[2][first] / quiet
+    rows, limits = order_rows(arrays, np.column_stack([first, second]), unit)
+    quiet = arrays.noise[first] / own[first] + arrays.noise[second] / own[second]
+    margin = 100 * TIE * reception(arrays, power)[2][first] / quiet
     movable = np.abs(rows).max(axis=1) > 0.01 * margin
     return -rows[movable], (margin - limits)[movable]
 
@@ -147,15 +150,15 @@ def _least_distance(rows: FloatArray, limits: FloatArray) -> FloatArray | None:
     norms = np.linalg.norm(rows, axis=1)
     if (limits[norms == 0] > 0).any():
         return None
-    system = np.column_stack([rows, limits])[norms > 0] / norms[norms > 0, None]
-    worst = system[:, -1].max(initial=0.0)
+    stacked = np.column_stack([rows, limits])[norms > 0] / norms[norms > 0, None]
+    worst = stacked[:, -1].max(initial=0.0)
     if worst == 0:
         return np.zeros(rows.shape[1])
-    system[:, -1] /= worst
-    system /= np.linalg.norm(system, axis=1)[:, None]
+    stacked[:, -1] /= worst
+    stacked /= np.linalg.norm(stacked, axis=1)[:, None]
     target = np.append(np.zeros(rows.shape[1]), 1.0)
     try:
-        residual = nnls(system.T, target, maxiter=20 * len(system))[0] @ system - target
+        residual = nnls(stacked.T, target, maxiter=20 * len(stacked))[0] @ stacked - target
     except RuntimeError:  # out of iterations
         return None
     # The last entry is -1 / (1 + |x|²), and only round-off is left of it if there is no x.

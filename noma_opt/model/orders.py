@@ -8,27 +8,24 @@ import math
 
 import numpy as np
 
-from noma_opt.model.network import SLACK, Network, build_network, factorise, solve_floors
-from noma_opt.model.sinr import beam_totals, levels, order_by_level, sinr_in_order
-from noma_opt.model.system import System
-from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import inner_kernel, kernel, leaf_kernel
+from noma_opt.model.problem_arrays import ProblemArrays
+from noma_opt.model.scaling import SLACK, ScaledProblem, factorise, scale_problem, solve_floors
+from noma_opt.model.sinr import beam_totals, noise_to_gain, sinr_in_order, sort_by_ratio
+from noma_opt.support.arrays import (
+    FloatArray,
+    IntArray,
+    IntVector,
+    Matrix,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
 # Floors that need this many times their power without interference count as out of reach.
 _CEILING = 1e60
 
 
-@inner_kernel
-def posed(system: System, order: IntArray, min_rate: FloatArray) -> System:
-    """Return the system with another order and other floors."""
-    s = system
-    return System(
-        s.gains, s.beam, order, s.noise, min_rate, s.cap, s.budget, s.residual, s.adaptive, s.goal
-    )
-
-
 @leaf_kernel
-def beam_end(beam: IntArray, order: IntArray, start: int) -> int:
+def beam_end(beam: IntVector, order: IntVector, start: int) -> int:
     """Return the slot of ``order`` after the last user of the beam that begins at ``start``."""
     end = start + 1
     while end < len(order) and beam[order[end]] == beam[order[start]]:
@@ -37,45 +34,45 @@ def beam_end(beam: IntArray, order: IntArray, start: int) -> int:
 
 
 @leaf_kernel
-def _fill_needs(system: System, order: IntArray, alone: FloatArray, heard: FloatArray) -> bool:
+def _fill_needs(arrays: ProblemArrays, order: IntVector, alone: Vector, heard: Matrix) -> bool:
     """Write each beam's need in this order as ``alone + heard @ totals``, if it is finite."""
-    gains, residual, start = system.gains, system.residual, 0
+    gains, residual, start = arrays.gains, arrays.residual, 0
     while start < len(order):
-        end, own = beam_end(system.beam, order, start), system.beam[order[start]]
-        alone[own], behind, echo = 0.0, 1.0, 0.0
+        end, own = beam_end(arrays.beam, order, start), arrays.beam[order[start]]
+        alone[own], behind, self_interference = 0.0, 1.0, 0.0
         for n in range(len(alone)):
             heard[own, n] = 0.0
         for slot in range(end - 1, start - 1, -1):
             k = order[slot]
-            if system.min_rate[k] > 0.0:
-                sinr = math.expm1(system.min_rate[k] * math.log(2.0))
+            if arrays.min_rate[k] > 0.0:
+                sinr = math.expm1(arrays.min_rate[k] * math.log(2.0))
                 share = sinr / (1.0 + residual * sinr)
                 cost = share * behind / gains[k, own]
-                alone[own] += cost * system.noise[k]
+                alone[own] += cost * arrays.noise[k]
                 for n in range(len(alone)):
                     heard[own, n] += cost * gains[k, n]
-                echo += residual * share * behind
+                self_interference += residual * share * behind
                 behind *= 1.0 + (1.0 - residual) * share
-        if not (echo < 1.0 and alone[own] < math.inf):
+        if not (self_interference < 1.0 and alone[own] < math.inf):
             return False
-        alone[own] /= 1.0 - echo
+        alone[own] /= 1.0 - self_interference
         for n in range(len(alone)):
-            heard[own, n] = heard[own, n] / (1.0 - echo) if n != own else 0.0
+            heard[own, n] = heard[own, n] / (1.0 - self_interference) if n != own else 0.0
         start = end
     return True
 
 
-@inner_kernel
-def _least_order(system: System) -> IntArray:
-    """Return the order at the least beam totals, the fixed point of ``P = min(ceiling, need(P))``.
+@long_kernel
+def sort_for_least_power(arrays: ProblemArrays, order: IntVector) -> None:
+    """Sort ``order`` as at the least totals, the fixed point of ``P = min(ceiling, need(P))``.
 
     Policy iteration comes down from the ceiling: sort, free the beams that need less than the
     ceiling, and solve for them. Each such system has a solution, since the last totals cover it.
     """
-    beams, order = system.gains.shape[1], system.order
+    beams = arrays.gains.shape[1]
     alone, heard = np.zeros(beams), np.zeros((beams, beams))
-    if not _fill_needs(system, order, alone, heard):
-        return order
+    if not _fill_needs(arrays, order, alone, heard):
+        return
     total, freed, ceiling = np.empty(beams), np.zeros(beams, np.int64), 0.0
     for n in range(beams):
         ceiling = max(ceiling, _CEILING * alone[n])
@@ -86,12 +83,13 @@ def _least_order(system: System) -> IntArray:
             loud += heard[n, m]
         total[n], freed[n] = (ceiling, 0) if loud > 0.0 else (alone[n], -1)
     for _ in range(100 + 2 * beams):
-        last, order = order, order_by_level(system, levels(system, total))
+        last = order.copy()
+        sort_by_ratio(arrays, noise_to_gain(arrays, total), order)
         changed = False
         for slot in range(len(order)):
             changed |= order[slot] != last[slot]
         if changed:
-            _fill_needs(system, order, alone, heard)
+            _fill_needs(arrays, order, alone, heard)
         for n in range(beams):
             need = alone[n]
             for m in range(beams):
@@ -116,32 +114,36 @@ def _least_order(system: System) -> IntArray:
         solve_floors(factor, solved)
         for i in range(size):
             total[free[i]] = solved[i]
-    return order
 
 
-@kernel
-def least_network(system: System) -> Network:
-    """Return the network of the order whose floors need least power, under the system's rule."""
-    order = _least_order(system) if system.adaptive else system.order
-    return build_network(posed(system, order, system.min_rate))
+def scale_in_least_order(arrays: ProblemArrays) -> ScaledProblem:
+    """Scale a problem in the order whose floors need least power, under its own SIC rule."""
+    if arrays.adaptive:
+        sort_for_least_power(arrays, order := arrays.order.copy())
+        arrays = arrays._replace(order=order)
+    return scale_problem(arrays)
 
 
-@kernel
-def split_again(system: System, power: FloatArray) -> tuple[FloatArray, IntArray, bool]:
-    """Sort by level, and split each beam's total so that nobody has less than in ``system.order``.
+def split_again(arrays: ProblemArrays, power: FloatArray) -> tuple[FloatArray, IntArray, bool]:
+    """Sort by noise to gain, and split each beam's total so that nobody has a lower rate.
 
     Returns the new powers, their order, and whether they keep to the caps.
     """
-    beam, residual = system.beam, system.residual
-    total = beam_totals(system, power)
-    level = levels(system, total)
-    order, sinr = order_by_level(system, level), sinr_in_order(system, system.order, level, power)
-    split, fits, start = power.copy(), True, 0
+    split, order = power.copy(), np.empty(len(power), np.int64)
+    return split, order, _split_again(arrays, split, order)
+
+
+@kernel
+def _split_again(arrays: ProblemArrays, split: Vector, order: IntVector) -> bool:
+    beam, residual, total = arrays.beam, arrays.residual, beam_totals(arrays, split)
+    ratio = noise_to_gain(arrays, total)
+    sort_by_ratio(arrays, ratio, order)
+    sinr, fits, start = sinr_in_order(arrays, arrays.order, ratio, split), True, 0
     while start < len(order):
         end, whole = beam_end(beam, order, start), total[beam[order[start]]]
         kept = True
         for slot in range(start, end):
-            kept &= order[slot] == system.order[slot]
+            kept &= order[slot] == arrays.order[slot]
         # The new order leaves power over. The first user takes it, or the first whose cap allows.
         for taker in range(start, end):
             if kept:
@@ -152,14 +154,14 @@ def split_again(system: System, power: FloatArray) -> tuple[FloatArray, IntArray
                 for slot in range(start, end):
                     k = order[slot]
                     share = sinr[k] / (1.0 + residual * sinr[k])
-                    heard = level[k] + residual * whole + (1.0 - residual) * ahead
+                    heard = ratio[k] + residual * whole + (1.0 - residual) * ahead
                     split[k] = (share * heard if share > 0.0 else 0.0) + extra * (slot == taker)
                     ahead += split[k]
                     growth *= 1.0 + (1.0 - residual) * share * (slot > taker)
                 extra = max(0.0, whole - ahead) / growth
             kept = True
             for slot in range(start, end):
-                kept &= split[order[slot]] <= system.cap[order[slot]] * (1.0 + 100.0 * SLACK)
+                kept &= split[order[slot]] <= arrays.cap[order[slot]] * (1.0 + 100.0 * SLACK)
         fits &= kept
         start = end
-    return split, order, fits
+    return fits

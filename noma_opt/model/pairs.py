@@ -3,25 +3,27 @@
 import numpy as np
 
 from noma_opt.model.orders import beam_end
-from noma_opt.model.sinr import TIE, levels
-from noma_opt.model.system import System
-from noma_opt.support.arrays import BoolArray, FloatArray, IntArray
-from noma_opt.support.compiled import kernel
+from noma_opt.model.problem_arrays import ProblemArrays
+from noma_opt.model.sinr import TIE, noise_to_gain
+from noma_opt.support.arrays import (
+    BoolArray,
+    BoolMatrix,
+    FloatArray,
+    IntArray,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, long_kernel
 
 
-@kernel
 def put_ahead(ahead: BoolArray, first: int, second: int) -> BoolArray:
     """Return ``ahead``, a users-by-users relation, with one more pair and all that it implies."""
-    known = ahead.copy()
-    for i in range(len(ahead)):
-        if i == first or ahead[i, first]:
-            for j in range(len(ahead)):
-                known[i, j] |= j == second or ahead[second, j]
-    return known
+    before, after = ahead[:, first].copy(), ahead[second].copy()
+    before[first] = after[second] = True
+    return ahead | (before[:, None] & after)
 
 
 @kernel
-def _steepest_rise(slope: FloatArray, reach: FloatArray, room: float) -> float:
+def _steepest_rise(slope: Vector, reach: Vector, room: float) -> float:
     """Return the most of ``slope @ step`` over ``0 ≤ step ≤ reach`` and ``Σ step ≤ room``."""
     rise, slope = 0.0, slope.copy()
     while room > 0.0:
@@ -36,18 +38,24 @@ def _steepest_rise(slope: FloatArray, reach: FloatArray, room: float) -> float:
     return rise
 
 
-@kernel
-def forced_pairs(system: System, least: FloatArray) -> BoolArray:
+def forced_pairs(arrays: ProblemArrays, least: FloatArray) -> BoolArray:
     """Return who is ahead of whom at every feasible point, given the least beam totals.
 
-    ``system`` must be in order of falling gain, which settles ties.
+    ``arrays`` must be in order of falling gain, which settles ties.
     """
-    gains, beam, order = system.gains, system.beam, system.order
+    ahead = np.zeros((len(arrays.beam),) * 2, bool)
+    _mark_forced(arrays, least, ahead)
+    return ahead
+
+
+@long_kernel
+def _mark_forced(arrays: ProblemArrays, least: Vector, ahead: BoolMatrix) -> None:
+    gains, beam, order = arrays.gains, arrays.beam, arrays.order
     users, beams = gains.shape
-    ahead, level = np.zeros((users, users), np.bool_), levels(system, least)
-    reach, slope, room = np.zeros(beams), np.empty(beams), system.budget
+    ratio = noise_to_gain(arrays, least)
+    reach, slope, room = np.zeros(beams), np.empty(beams), arrays.budget
     for k in range(users):
-        reach[beam[k]] += system.cap[k]
+        reach[beam[k]] += arrays.cap[k]
     for n in range(beams):
         reach[n] = max(0.0, reach[n] - least[n])
         room -= least[n]
@@ -64,26 +72,20 @@ def forced_pairs(system: System, least: FloatArray) -> BoolArray:
                 for n in range(beams):
                     slope[n] = gains[i, n] / gains[i, own] - allowed * gains[j, n] / gains[j, own]
                 slope[own] = 0.0
-                ahead[i, j] = level[i] + _steepest_rise(slope, reach, room) <= allowed * level[j]
+                ahead[i, j] = ratio[i] + _steepest_rise(slope, reach, room) <= allowed * ratio[j]
         start = end
-    return ahead
 
 
-@kernel
-def order_rows(system: System, pairs: IntArray, unit: float) -> tuple[FloatArray, FloatArray]:
+def order_rows(
+    arrays: ProblemArrays, pairs: IntArray, unit: float
+) -> tuple[FloatArray, FloatArray]:
     """Return ``n_i ≤ n_j`` for each pair (i, j), as ``rows @ (power / unit) ≤ limits``.
 
-    A row is in units of the pair's levels without interference, so a margin in it is relative.
+    A row is in units of the pair's ratios without interference, so a margin in it is relative.
     """
-    gains, beam = system.gains, system.beam
-    rows, limits = np.zeros((len(pairs), len(beam))), np.empty(len(pairs))
-    for p in range(len(pairs)):
-        i, j = pairs[p, 0], pairs[p, 1]
-        own = beam[i]
-        first, second = system.noise[i] / gains[i, own], system.noise[j] / gains[j, own]
-        limits[p] = (second - first) / (second + first)
-        for k, n in enumerate(beam):
-            if n != own:
-                slope = gains[i, n] / gains[i, own] - gains[j, n] / gains[j, own]
-                rows[p, k] = slope * unit / (second + first)
-    return rows, limits
+    beam = arrays.beam
+    own = arrays.gains[pairs, beam[pairs]]
+    heard, quiet = arrays.gains[pairs] / own[..., None], arrays.noise[pairs] / own
+    both, elsewhere = quiet[:, 1] + quiet[:, 0], beam != beam[pairs[:, :1]]
+    rows = (heard[:, 0] - heard[:, 1])[:, beam] * unit / both[:, None]
+    return np.where(elsewhere, rows, 0.0), (quiet[:, 1] - quiet[:, 0]) / both

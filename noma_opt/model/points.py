@@ -5,44 +5,51 @@ import math
 import numpy as np
 
 from noma_opt.model.goal import value_of
-from noma_opt.model.network import Network, solve_floors
-from noma_opt.support.arrays import FloatArray, IntArray
+from noma_opt.model.scaling import ScaledProblem, solve_floors
+from noma_opt.support.arrays import (
+    FloatArray,
+    IntArray,
+    Matrix,
+    Vector,
+)
 from noma_opt.support.compiled import kernel, leaf_kernel
 
 
 @leaf_kernel
-def level_of(coupling: FloatArray, row: int, power: FloatArray) -> float:
+def interference_plus_noise(coupling: Matrix, row: int, power: Vector) -> float:
     """Return ξ, the interference plus noise of the user with this row (eq12)."""
-    level = 1.0
+    xi = 1.0
     if row >= 0:
         for j in range(len(power)):
-            level += coupling[row, j] * power[j]
-    return level
+            xi += coupling[row, j] * power[j]
+    return xi
 
 
 @kernel
-def settle(network: Network, power: FloatArray) -> tuple[float, float]:
+def restore_feasibility(scaled: ScaledProblem, power: Vector) -> tuple[float, float]:
     """Restore C1 to C3 in place; return the objective's value and the power that was moved.
 
     Users under their floors get the least extra power that lifts them all. If that overdraws the
     budget or a cap, the point steps toward the least feasible powers.
     """
-    return settle_in(network, power, np.empty((2, len(power))))
+    return restore_in(scaled, power, np.empty((2, len(power))))
 
 
 @leaf_kernel
-def settle_in(network: Network, power: FloatArray, scratch: FloatArray) -> tuple[float, float]:
-    """Do what `settle` does, with two rows of scratch in place of new arrays."""
-    gain, eta, cap, least = network.gain, network.eta, network.cap, network.least
-    exposed, coupling = network.exposed, network.coupling
+def restore_in(scaled: ScaledProblem, power: Vector, scratch: Matrix) -> tuple[float, float]:
+    """Do what `restore_feasibility` does, with two rows of scratch in place of new arrays."""
+    gain, eta, cap, least = scaled.gain, scaled.eta, scaled.cap, scaled.least
+    exposed, coupling = scaled.exposed, scaled.coupling
     users = len(power)
     given, lift = scratch[0], scratch[1, : len(exposed)]
     for k in range(users):
         given[k] = power[k]
         power[k] = max(min(power[k], cap[k]), least[k])
     for i, k in enumerate(exposed):
-        lift[i] = max(0.0, eta[k] * level_of(coupling, i, power) / gain[k] - power[k])
-    solve_floors(network.factor, lift)
+        lift[i] = max(
+            0.0, eta[k] * interference_plus_noise(coupling, i, power) / gain[k] - power[k]
+        )
+    solve_floors(scaled.factor, lift)
     keep = 1.0
     for i, k in enumerate(exposed):
         power[k] += lift[i]
@@ -61,27 +68,27 @@ def settle_in(network: Network, power: FloatArray, scratch: FloatArray) -> tuple
         total += power[k]
     rates = given
     for k in range(users):
-        sinr = gain[k] * power[k] / level_of(coupling, network.row[k], power)
+        sinr = gain[k] * power[k] / interference_plus_noise(coupling, scaled.row[k], power)
         # Where it is as accurate, log2 takes a third of log1p's time.
         rates[k] = math.log2(1.0 + sinr) if sinr > 1.0 else math.log1p(sinr) / math.log(2.0)
-    return value_of(network.goal, rates, total), moved
+    return value_of(scaled.goal, rates, total), moved
 
 
-def dense_coupling(network: Network) -> FloatArray:
+def dense_coupling(scaled: ScaledProblem) -> FloatArray:
     """Return the whole users-by-users matrix C, for the general-purpose solvers."""
-    coupling = np.zeros((len(network.gain),) * 2)
-    coupling[network.exposed] = network.coupling
+    coupling = np.zeros((len(scaled.gain),) * 2)
+    coupling[scaled.exposed] = scaled.coupling
     return coupling
 
 
-def floor_rows(network: Network, users: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+def floor_rows(scaled: ScaledProblem, users: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return C3 of these users (eq27) as ``rows @ (K p) ≥ limits``, and what scaled each row.
 
     Each row's largest coefficient is 1.
     """
-    eta = network.eta[users]
-    rows = -eta[:, None] * dense_coupling(network)[users]
-    rows[np.arange(len(users)), users] = network.gain[users]
+    eta = scaled.eta[users]
+    rows = -eta[:, None] * dense_coupling(scaled)[users]
+    rows[np.arange(len(users)), users] = scaled.gain[users]
     largest = np.abs(rows).max(axis=1)
-    scale = len(network.gain) / largest
+    scale = len(scaled.gain) / largest
     return rows / largest[:, None], eta * scale, scale

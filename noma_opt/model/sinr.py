@@ -1,31 +1,36 @@
 """SIC order, interference and rates (eq11 to eq13), straight from a problem's own arrays.
 
-A user's *level* is ``n = (inter-beam interference + noise) / gain``. It depends on the beams' total
-powers alone, and a user can decode those of higher level.
+A user's *noise-to-gain ratio* is ``n = (inter-beam interference + noise) / gain``. It depends on
+the beams' total powers alone, and a user can decode those of higher ratio.
 """
 
 import math
 
 import numpy as np
 
-from noma_opt.model.system import System
-from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import inner_kernel, kernel
+from noma_opt.model.problem_arrays import ProblemArrays
+from noma_opt.support.arrays import (
+    FloatArray,
+    IntArray,
+    IntVector,
+    Matrix,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, leaf_kernel
 
-# Levels this close are a tie, so that a change of unit cannot reorder two equal users.
+# Ratios this close are a tie, so that a change of unit cannot reorder two equal users.
 TIE = 1e-12
 
 
 @kernel
-def order_by_gain(gains: FloatArray, beam: IntArray) -> IntArray:
-    """Return the users listed beam by beam, strongest first."""
+def sort_by_gain(gains: Matrix, beam: IntVector, order: IntVector, position: IntVector) -> None:
+    """Write the users beam by beam, strongest first, and each one's place in its beam."""
     users, beams = gains.shape
     start = np.zeros(beams + 1, np.int64)
     for k in range(users):
         start[beam[k] + 1] += 1
     for n in range(beams):
         start[n + 1] += start[n]
-    order = np.empty(users, np.int64)
     filled = np.zeros(beams, np.int64)
     for k in range(users):
         n = beam[k]
@@ -35,81 +40,92 @@ def order_by_gain(gains: FloatArray, beam: IntArray) -> IntArray:
             slot -= 1
         order[slot] = k
         filled[n] += 1
-    return order
+    fill_positions(beam, order, position)
 
 
-@inner_kernel
-def order_by_level(system: System, level: FloatArray) -> IntArray:
-    """Return the users listed beam by beam, by rising level. Ties go by falling gain."""
-    beam, order = system.beam, order_by_gain(system.gains, system.beam)
+@kernel
+def sort_by_ratio(arrays: ProblemArrays, ratio: Vector, order: IntVector) -> None:
+    """Write the users beam by beam, by rising noise-to-gain ratio. Ties go by falling gain."""
+    beam = arrays.beam
+    sort_by_gain(arrays.gains, beam, order, np.empty(len(beam), np.int64))
     for start in range(len(order)):
         k, slot = order[start], start
         while (
             slot > 0
             and beam[order[slot - 1]] == beam[k]
-            and level[k] < level[order[slot - 1]] * (1.0 - TIE)
+            and ratio[k] < ratio[order[slot - 1]] * (1.0 - TIE)
         ):
             order[slot] = order[slot - 1]
             slot -= 1
         order[slot] = k
-    return order
+
+
+@leaf_kernel
+def fill_positions(beam: IntVector, order: IntVector, position: IntVector) -> None:
+    """Write each user's place in its beam, from 0."""
+    place = 0
+    for slot in range(len(order)):
+        place = place + 1 if slot and beam[order[slot]] == beam[order[slot - 1]] else 0
+        position[order[slot]] = place
 
 
 @kernel
-def positions(beam: IntArray, order: IntArray) -> IntArray:
-    """Return each user's place in its beam, from 0."""
-    position = np.zeros(len(order), np.int64)
-    for slot in range(1, len(order)):
-        if beam[order[slot]] == beam[order[slot - 1]]:
-            position[order[slot]] = position[order[slot - 1]] + 1
-    return position
-
-
-@kernel
-def beam_totals(system: System, power: FloatArray) -> FloatArray:
+def beam_totals(arrays: ProblemArrays, power: Vector) -> FloatArray:
     """Return each beam's power."""
-    total = np.zeros(system.gains.shape[1])
+    total = np.zeros(arrays.gains.shape[1])
     for k in range(len(power)):
-        total[system.beam[k]] += power[k]
+        total[arrays.beam[k]] += power[k]
     return total
 
 
 @kernel
-def levels(system: System, total: FloatArray) -> FloatArray:
-    """Return each user's level at these beam totals; inf for a zero gain."""
-    gains, level = system.gains, np.empty(len(system.beam))
-    for k, own in enumerate(system.beam):
-        heard = system.noise[k]
+def noise_to_gain(arrays: ProblemArrays, total: Vector) -> FloatArray:
+    """Return each user's noise-to-gain ratio at these beam totals; inf for a zero gain."""
+    gains, ratio = arrays.gains, np.empty(len(arrays.beam))
+    for k in range(len(ratio)):
+        own, heard = arrays.beam[k], arrays.noise[k]
         for n in range(len(total)):
             heard += gains[k, n] * total[n] if n != own else 0.0
-        level[k] = heard / gains[k, own] if gains[k, own] > 0.0 else math.inf
-    return level
+        ratio[k] = heard / gains[k, own] if gains[k, own] > 0.0 else math.inf
+    return ratio
 
 
-@inner_kernel
+@kernel
 def sinr_in_order(
-    system: System, order: IntArray, level: FloatArray, power: FloatArray
+    arrays: ProblemArrays, order: IntVector, ratio: Vector, power: Vector
 ) -> FloatArray:
     """Return the SINRs when each user hears those ahead of it, and a residual of those behind."""
-    sinr, passed = np.empty(len(power)), np.zeros(system.gains.shape[1])
+    sinr, passed = np.empty(len(power)), np.zeros(arrays.gains.shape[1])
     for slot in range(len(order) - 1, -1, -1):
         k = order[slot]
-        sinr[k] = level[k] + system.residual * passed[system.beam[k]]
-        passed[system.beam[k]] += power[k]
+        sinr[k] = ratio[k] + arrays.residual * passed[arrays.beam[k]]
+        passed[arrays.beam[k]] += power[k]
     for n in range(len(passed)):
         passed[n] = 0.0
     for k in order:
-        sinr[k] = power[k] / (sinr[k] + passed[system.beam[k]])
-        passed[system.beam[k]] += power[k]
+        sinr[k] = power[k] / (sinr[k] + passed[arrays.beam[k]])
+        passed[arrays.beam[k]] += power[k]
     return sinr
 
 
 @kernel
-def reception(system: System, power: FloatArray) -> tuple[FloatArray, IntArray, FloatArray]:
-    """Return the rates in bit/s/Hz, the order that receivers use, and the levels."""
-    level = levels(system, beam_totals(system, power))
-    order = order_by_level(system, level) if system.adaptive else system.order
-    rates = sinr_in_order(system, order, level, power)
+def reception(arrays: ProblemArrays, power: Vector) -> tuple[FloatArray, IntArray, FloatArray]:
+    """Return the rates in bit/s/Hz, the order that receivers use, and the noise-to-gain ratios."""
+    users = len(power)
+    rates, order, ratio = np.empty(users), np.empty(users, np.int64), np.empty(users)
+    _receive(arrays, power, rates, order, ratio)
+    return rates, order, ratio
+
+
+@kernel
+def _receive(
+    arrays: ProblemArrays, power: Vector, rates: Vector, order: IntVector, ratio: Vector
+) -> None:
+    found = noise_to_gain(arrays, beam_totals(arrays, power))
+    for k in range(len(power)):
+        ratio[k], order[k] = found[k], arrays.order[k]
+    if arrays.adaptive:
+        sort_by_ratio(arrays, ratio, order)
+    sinr = sinr_in_order(arrays, order, ratio, power)
     for k in range(len(rates)):
-        rates[k] = math.log1p(rates[k]) / math.log(2.0)
-    return rates, order, level
+        rates[k] = math.log1p(sinr[k]) / math.log(2.0)

@@ -9,7 +9,9 @@ from noma_opt.objectives import Objective, make_objective
 from noma_opt.problem import Problem
 from noma_opt.radio.energy import MILLIWATT, fixed_power
 from noma_opt.radio.link import Link
-from noma_opt.support.arrays import FloatArray
+from noma_opt.support.arrays import (
+    FloatArray,
+)
 
 
 class Demands(NamedTuple):

@@ -16,7 +16,12 @@ from noma_opt.pairing.table import (
     USER,
     Table,
 )
-from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
+from noma_opt.support.arrays import (
+    ComplexMatrix,
+    FloatArray,
+    IntArray,
+    IntVector,
+)
 from noma_opt.support.compiled import kernel
 
 _PARTNERS = 3  # a user is tried in, and in place of, the beams that it hears best
@@ -45,7 +50,7 @@ def list_moves(table: Table, snr: FloatArray, chains: range) -> IntArray:
     if len(lit) - 1 in chains:
         moves += [_moves({LENS_OUT: lit}), _moves({TARGET_OUT: targets, LENS_OUT: main})]
     if len(dark):
-        swaps = _lens_swaps(matrix, targets, lit, dark)
+        _find_lens_swaps(matrix, targets, lit, dark, swaps := np.full(len(lit), NONE))
         moves.append(_moves({LENS_IN: swaps[swaps != NONE], LENS_OUT: lit[swaps != NONE]}))
         # A new target may bring the lens beam that holds most of what the targets do not span.
         wanted = dark[np.abs(matrix[others][:, dark]).argmax(axis=1)]
@@ -69,12 +74,14 @@ def _moves(columns: dict[int, IntArray]) -> IntArray:
 
 
 @kernel
-def _lens_swaps(matrix: ComplexArray, targets: IntArray, lit: IntArray, dark: IntArray) -> IntArray:
-    """For each lens beam that is on, return the one whose swap for it suits the targets best.
+def _find_lens_swaps(
+    matrix: ComplexMatrix, targets: IntVector, lit: IntVector, dark: IntVector, swaps: IntVector
+) -> None:
+    """For each lens beam that is on, write the one whose swap for it suits the targets best.
 
     Only the diagonal of the two pivots is worked out, and the product of the gains decides.
     """
-    swaps, least = np.full(len(lit), NONE), np.full(len(lit), _MOST_LOSS)
+    least = np.full(len(lit), _MOST_LOSS)
     base, scale = np.empty(len(targets)), np.empty(len(targets))
     shift = np.empty(len(targets), np.complex128)
     for i, n in enumerate(targets):
@@ -93,4 +100,3 @@ def _lens_swaps(matrix: ComplexArray, targets: IntArray, lit: IntArray, dark: In
                 loss *= base[i] - (weight.real**2 + weight.imag**2) * inverse * scale[i]
             if 0.0 < loss < least[slot]:
                 swaps[slot], least[slot] = new, loss
-    return swaps

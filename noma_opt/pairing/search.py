@@ -24,9 +24,11 @@ from noma_opt.radio.lens import Channels, lens_rows
 from noma_opt.radio.link import Link, group_users, precode
 from noma_opt.radio.precoding import normalise_rows
 from noma_opt.registry import get_allocator
-from noma_opt.support.arrays import FloatArray, IntArray
+from noma_opt.support.arrays import (
+    FloatArray,
+    IntArray,
+)
 from noma_opt.support.errors import check_count
-from noma_opt.support.interrupts import raise_if_interrupted
 from noma_opt.support.limits import MAX_SEARCH_USERS
 
 _BEAMS_A_USER = 3  # a lens beam is a candidate if it is among some user's strongest few
@@ -78,7 +80,6 @@ class _Search:
             self._polish(self._follow_guess(self._table))
 
     def _ranked(self, table: Table) -> tuple[IntArray, FloatArray]:
-        raise_if_interrupted()
         moves = list_moves(table, self._terms.snr, self._chains)
         scores = score_moves(table, self._terms, moves, False)
         ranks = np.argsort(-scores, kind="stable")

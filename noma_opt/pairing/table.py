@@ -14,7 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.support.arrays import BoolArray, ComplexArray, IntArray
+from noma_opt.support.arrays import (
+    BoolVector,
+    ComplexArray,
+    ComplexMatrix,
+    IntArray,
+    IntVector,
+)
 from noma_opt.support.compiled import kernel, leaf_kernel
 
 NONE = -1
@@ -29,9 +35,9 @@ LEAST_PIVOT = 1e-8
 class Table(NamedTuple):
     """A choice of targets, lens beams and groups. Users come first among the indices."""
 
-    matrix: ComplexArray
-    on: BoolArray
-    home: IntArray  # the target whose beam a user is held to; with NONE it takes its best beam
+    matrix: ComplexMatrix
+    on: BoolVector
+    home: IntVector  # the target whose beam a user is held to; with NONE it takes its best beam
 
     def copy(self) -> "Table":
         """Return a table that shares nothing with this one."""
@@ -53,13 +59,13 @@ def make_table(directions: ComplexArray, lens_beams: IntArray, targets: IntArray
 
 
 @kernel
-def _add_targets(table: Table, targets: IntArray) -> None:
+def _add_targets(table: Table, targets: IntVector) -> None:
     for k in targets:
         table.on[k] = _pivot(table.matrix, k, len(table.on))
 
 
 @leaf_kernel
-def _pivot(matrix: ComplexArray, k: int, size: int) -> bool:
+def _pivot(matrix: ComplexMatrix, k: int, size: int) -> bool:
     """Pivot the leading block on index k, unless that entry is too small."""
     entry = matrix[k, k].real
     if not abs(entry) > LEAST_PIVOT:
@@ -79,7 +85,7 @@ def _pivot(matrix: ComplexArray, k: int, size: int) -> bool:
 
 
 @kernel
-def apply_move(table: Table, move: IntArray) -> None:
+def apply_move(table: Table, move: IntVector) -> None:
     """Make a move that `try_move` has accepted."""
     for column in range(PIVOTS):
         index = move[column]
@@ -90,7 +96,7 @@ def apply_move(table: Table, move: IntArray) -> None:
 
 
 @leaf_kernel
-def try_move(table: Table, move: IntArray, trial: Table) -> bool:
+def try_move(table: Table, move: IntVector, trial: Table) -> bool:
     """Write what a move would make of the users' block into ``trial``; say if it is possible.
 
     ``trial.matrix`` has room for the users and the move's two lens beams.

@@ -1,10 +1,10 @@
 """Orthogonal multiple access with optimised shares of the band and powers, at given floors.
 
 A beam's users split its band. User k, with the share s and the power p, has the rate
-``s log2(1 + p / (s n))``, where its *level* n is inter-beam interference plus noise over its gain.
+``s log2(1 + p / (s n))``, where the ratio n is inter-beam interference plus noise over gain.
 Other beams are heard at their mean power, as when sub-bands hop.
 
-At fixed levels the problem is convex. Levels, and prices on the interference that each beam causes,
+At fixed ratios the problem is convex. Ratios, and prices on the interference that each beam causes,
 are iterated to a KKT point of the whole problem. Noise and budget are 1 in the kernels.
 """
 
@@ -15,8 +15,12 @@ import numpy as np
 
 from noma_opt.paper.oma_beam import NEWTON_STEPS, Beams, least_power, serve
 from noma_opt.problem import Problem
-from noma_opt.support.arrays import FloatArray
-from noma_opt.support.compiled import inner_kernel, kernel, leaf_kernel
+from noma_opt.support.arrays import (
+    FloatArray,
+    Matrix,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
 _TOLERANCE = 1e-9
 _MOST_ROUNDS = 20_000
@@ -47,29 +51,27 @@ def optimise_oma(problem: Problem) -> Division | None:
     quiet = problem.noise / (own * problem.budget)
     start = np.concatenate([[0], np.cumsum(np.bincount(beam, minlength=cross.shape[1]))])
     floor = problem.min_rate * math.log(2.0)
-    level, share, power = np.zeros((3, problem.users))
+    ratio, share, power = np.zeros((3, problem.users))
     order = np.argsort(beam, kind="stable")
-    beams = Beams(order, start, floor, level, share, power, np.zeros(cross.shape[1]))
+    beams = Beams(order, start, floor, ratio, share, power, np.zeros(cross.shape[1]))
     if not _reach_floors(beams, cross, quiet):
         return None
     settled = _climb(beams, cross, quiet)
     if not settled:
         _reach_floors(beams, cross, quiet)
-    level = quiet + cross @ np.bincount(beam, power, cross.shape[1])
-    rates = share * np.log2(1 + power / (np.where(share > 0, share, 1.0) * level))
+    ratio = quiet + cross @ np.bincount(beam, power, cross.shape[1])
+    rates = share * np.log2(1 + power / (np.where(share > 0, share, 1.0) * ratio))
     return Division(share, power * problem.budget, rates, settled)
 
 
 @leaf_kernel
-def _listen(
-    beams: Beams, cross: FloatArray, quiet: FloatArray, total: FloatArray, least: FloatArray
-) -> float:
-    """Find the levels at these beam powers, then each beam's least power; return their sum."""
+def _listen(beams: Beams, cross: Matrix, quiet: Vector, total: Vector, least: Vector) -> float:
+    """Find the ratios at these beam powers, then each beam's least power; return their sum."""
     for k in range(len(quiet)):
-        level = quiet[k]
+        ratio = quiet[k]
         for n in range(len(total)):
-            level += cross[k, n] * total[n]
-        beams.level[k] = level
+            ratio += cross[k, n] * total[n]
+        beams.noise_to_gain[k] = ratio
     needed = 0.0
     for n in range(len(total)):
         least[n] = least_power(beams, n)
@@ -78,7 +80,7 @@ def _listen(
 
 
 @kernel
-def _reach_floors(beams: Beams, cross: FloatArray, quiet: FloatArray) -> bool:
+def _reach_floors(beams: Beams, cross: Matrix, quiet: Vector) -> bool:
     """Say whether the floors fit. From silence, the least powers rise to their fixed point."""
     total, before = np.zeros(cross.shape[1]), 0.0
     for _ in range(_MOST_ROUNDS):
@@ -89,10 +91,8 @@ def _reach_floors(beams: Beams, cross: FloatArray, quiet: FloatArray) -> bool:
     return needed <= 1.0
 
 
-@inner_kernel
-def _spend(
-    beams: Beams, price: FloatArray, least: FloatArray, water: float, wanted: FloatArray
-) -> float:
+@kernel
+def _spend(beams: Beams, price: Vector, least: Vector, water: float, wanted: Vector) -> float:
     """Find the water level that spends the budget, by the secant method within a bracket."""
     low, high = 0.0, math.inf
     last_water = last_excess = 0.0
@@ -112,9 +112,9 @@ def _spend(
     return water
 
 
-@kernel
-def _climb(beams: Beams, cross: FloatArray, quiet: FloatArray) -> bool:
-    """Iterate powers, levels and prices from equal power; say whether they settled."""
+@long_kernel
+def _climb(beams: Beams, cross: Matrix, quiet: Vector) -> bool:
+    """Iterate powers, ratios and prices from equal power; say whether they settled."""
     count = cross.shape[1]
     total, price = np.full(count, 1.0 / count), np.ones(count)
     least, wanted, cost = np.empty(count), np.empty(count), np.empty(count)
@@ -129,7 +129,7 @@ def _climb(beams: Beams, cross: FloatArray, quiet: FloatArray) -> bool:
             for slot in range(beams.start[m], beams.start[m + 1]):
                 k = beams.order[slot]
                 for n in range(count):
-                    cost[n] += price[m] * beams.power[k] / beams.level[k] * cross[k, n]
+                    cost[n] += price[m] * beams.power[k] / beams.noise_to_gain[k] * cross[k, n]
         change = 0.0
         for n in range(count):
             move = (wanted[n] if fits else least[n]) - total[n]

@@ -1,13 +1,16 @@
-"""The best split of one beam's band and power among its users, at fixed levels (see `oma`).
+"""The best split of one beam's band and power among its users, at fixed ratios (see `oma`).
 
 The band then has one *worth* θ to all of them, ``n (x ln x - x + 1) = θ`` with ``x = 1 + SINR``.
-The user of least level n leads, and the others sit at their floors.
+The user of least ratio n leads, and the others sit at their floors.
 """
 
 import math
 from typing import NamedTuple
 
-from noma_opt.support.arrays import FloatArray, IntArray
+from noma_opt.support.arrays import (
+    IntVector,
+    Vector,
+)
 from noma_opt.support.compiled import leaf_kernel
 
 NEWTON_STEPS = 60
@@ -16,13 +19,13 @@ NEWTON_STEPS = 60
 class Beams(NamedTuple):
     """The users, and their present shares and powers."""
 
-    order: IntArray  # the users, beam by beam
-    start: IntArray  # where each beam begins in order; then the end
-    floor: FloatArray  # in nats
-    level: FloatArray
-    share: FloatArray
-    power: FloatArray  # of each user
-    least_worth: FloatArray  # of each beam: the θ at which the floors fill its band
+    order: IntVector  # the users, beam by beam
+    start: IntVector  # where each beam begins in order; then the end
+    floor: Vector  # in nats
+    noise_to_gain: Vector
+    share: Vector
+    power: Vector  # of each user
+    least_worth: Vector  # of each beam: the θ at which the floors fill its band
 
 
 @leaf_kernel
@@ -53,10 +56,10 @@ def _hold_at_floors(beams: Beams, n: int, worth: float, leader: int) -> tuple[fl
         k = beams.order[slot]
         beams.share[k] = beams.power[k] = 0.0
         if k != leader and beams.floor[k] > 0.0:
-            relative = worth / beams.level[k]
+            relative = worth / beams.noise_to_gain[k]
             rate = _efficiency(relative)
             beams.share[k] = beams.floor[k] / rate
-            beams.power[k] = beams.share[k] * beams.level[k] * math.expm1(rate)
+            beams.power[k] = beams.share[k] * beams.noise_to_gain[k] * math.expm1(rate)
             band, power = band + beams.share[k], power + beams.power[k]
             slope -= beams.share[k] * relative / (rate**2 * math.exp(rate))
     return band, slope, power
@@ -69,7 +72,7 @@ def least_power(beams: Beams, n: int) -> float:
     for slot in range(beams.start[n], beams.start[n + 1]):
         k = beams.order[slot]
         if beams.floor[k] > 0.0:
-            floors, lowest = floors + beams.floor[k], min(lowest, beams.level[k])
+            floors, lowest = floors + beams.floor[k], min(lowest, beams.noise_to_gain[k])
     # Here no user is more efficient than the sum of the floors, so the band is overfilled.
     bound = lowest * _worth(floors) if floors > 0.0 else 0.0
     worth, power = max(bound, beams.least_worth[n]), 0.0
@@ -89,13 +92,13 @@ def serve(beams: Beams, n: int, water: float, least: float) -> float:
         return 0.0
     leader = beams.order[beams.start[n]]
     for slot in range(beams.start[n] + 1, beams.start[n + 1]):
-        if beams.level[beams.order[slot]] < beams.level[leader]:
+        if beams.noise_to_gain[beams.order[slot]] < beams.noise_to_gain[leader]:
             leader = beams.order[slot]
-    level = beams.level[leader]
-    worth = level * _worth(math.log(max(water / level, 1.0)))
+    ratio = beams.noise_to_gain[leader]
+    worth = ratio * _worth(math.log(max(water / ratio, 1.0)))
     if worth <= beams.least_worth[n]:
         _hold_at_floors(beams, n, beams.least_worth[n], -1)
         return least
     band, _, power = _hold_at_floors(beams, n, worth, leader)
-    beams.share[leader], beams.power[leader] = 1.0 - band, (1.0 - band) * (water - level)
+    beams.share[leader], beams.power[leader] = 1.0 - band, (1.0 - band) * (water - ratio)
     return power + beams.power[leader]

@@ -23,7 +23,6 @@ from noma_opt.radio.link import build_link
 from noma_opt.registry import get_allocator
 from noma_opt.support.arrays import ComplexArray, FloatArray
 from noma_opt.support.compiled import require_compiled
-from noma_opt.support.interrupts import raise_if_interrupted
 
 SNRS_DB = (0, 5, 10, 15, 20)
 SWEEP_SNR_DB = 10  # of figures 4, 6 and 7
@@ -81,7 +80,6 @@ def simulate(
     advance(1)
     parallel = joblib.Parallel(jobs, return_as="generator")
     for samples in parallel(joblib.delayed(task)(draw) for draw in range(1, draws)):
-        raise_if_interrupted()
         done.append(samples)
         advance(1)
     stacked = {key: np.array([samples[key] for samples in done]) for key in done[0]}

@@ -7,7 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.support.arrays import ComplexArray, IntArray
+from noma_opt.support.arrays import (
+    ComplexArray,
+    ComplexMatrix,
+    IntArray,
+    IntVector,
+)
 from noma_opt.support.compiled import kernel
 
 
@@ -45,14 +50,18 @@ def _by_falling_power(rows: ComplexArray) -> IntArray:
     return np.argsort(-(rows.real**2 + rows.imag**2).sum(axis=0), kind="stable")
 
 
-@kernel
 def _claim(rows: ComplexArray) -> tuple[IntArray, IntArray]:
     """Return the beams that are some user's strongest, in rising order, and each user's index.
 
     A user with a zero channel joins the first of them, so that it costs no RF chain.
     """
+    selected, beam = np.zeros(len(rows), np.int64), np.empty(len(rows), np.int64)
+    return selected[: max(_fill_claims(rows, selected, beam), 1)], beam
+
+
+@kernel
+def _fill_claims(rows: ComplexMatrix, selected: IntVector, beam: IntVector) -> int:
     users, antennas = rows.shape
-    beam = np.empty(users, np.int64)
     slot = np.zeros(antennas, np.int64)
     for k in range(users):
         peak, best = 0.0, -1
@@ -63,7 +72,6 @@ def _claim(rows: ComplexArray) -> tuple[IntArray, IntArray]:
         beam[k] = best
         if best >= 0:
             slot[best] = 1
-    selected = np.zeros(users, np.int64)
     count = 0
     for n in range(antennas):
         if slot[n]:
@@ -71,20 +79,24 @@ def _claim(rows: ComplexArray) -> tuple[IntArray, IntArray]:
             count += 1
     for k in range(users):
         beam[k] = slot[beam[k]] if beam[k] >= 0 else 0
-    return selected[: max(count, 1)], beam
+    return count
+
+
+def strongest_members(rows: ComplexArray, lens_beams: IntArray, beam: IntArray) -> IntArray:
+    """Return each group's user of largest norm over the selected lens beams (eq15)."""
+    strongest = np.zeros(max(beam.tolist()) + 1, np.int64)
+    _find_strongest(rows, lens_beams, beam, strongest)
+    return strongest
 
 
 @kernel
-def strongest_members(rows: ComplexArray, lens_beams: IntArray, beam: IntArray) -> IntArray:
-    """Return each group's user of largest norm over the selected lens beams (eq15)."""
-    groups = 0
-    for n in beam:
-        groups = max(groups, n + 1)
-    strongest, largest = np.zeros(groups, np.int64), np.zeros(groups)
+def _find_strongest(
+    rows: ComplexMatrix, lens_beams: IntVector, beam: IntVector, strongest: IntVector
+) -> None:
+    largest = np.zeros(len(strongest))
     for k in range(len(beam) - 1, -1, -1):  # downward, so that a tie goes to the first
         norm = 0.0
         for n in lens_beams:
             norm += rows[k, n].real ** 2 + rows[k, n].imag ** 2
         if norm >= largest[beam[k]]:
             largest[beam[k]], strongest[beam[k]] = norm, k
-    return strongest

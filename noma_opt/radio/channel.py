@@ -7,7 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray, first_entry, numeric_array
+from noma_opt.support.arrays import (
+    ComplexArray,
+    ComplexVector,
+    FloatArray,
+    IntArray,
+    IntVector,
+    Matrices,
+    Matrix,
+    Vector,
+    first_entry,
+    numeric_array,
+)
 from noma_opt.support.choices import CHANNEL_MODELS, PAPER_ANTENNAS, PAPER_PATHS, PAPER_USERS
 from noma_opt.support.compiled import kernel
 from noma_opt.support.errors import InputError, check_choice, check_count, check_number
@@ -93,7 +104,9 @@ def draw_paths(
     if paths > PAPER_PATHS:
         streams = (draw_generator(seed, draw, path) for path in range(PAPER_PATHS, paths))
         uniform = np.dstack([uniform, *(stream.random((users, 3)) for stream in streams)])
-    owner, gain, direction = _paths(uniform, paths, fading)
+    owner = np.arange(users * paths) // paths
+    gain, direction = np.empty(len(owner), np.complex128), np.empty(len(owner))
+    _fill_paths(np.ascontiguousarray(uniform), paths, fading, gain, direction)
     if ring is not None:
         inner, outer = check_ring(ring)
         share = draw_generator(seed, draw, _DISTANCE_STREAM).random(users)
@@ -122,26 +135,20 @@ def path_gain(distance: FloatArray, exponent: float, carrier_ghz: float) -> Floa
 
 
 @kernel
-def _paths(
-    uniform: FloatArray, paths: int, fading: bool
-) -> tuple[IntArray, ComplexArray, FloatArray]:
-    """Turn three uniform numbers a path into its owner, its gain and its spatial direction."""
-    count = len(uniform) * paths
-    owner, gain = np.empty(count, np.int64), np.empty(count, np.complex128)
-    direction = np.empty(count)
-    for i in range(count):
+def _fill_paths(
+    uniform: Matrices, paths: int, fading: bool, gain: ComplexVector, direction: Vector
+) -> None:
+    """Turn three uniform numbers a path into its gain and its spatial direction."""
+    for i in range(len(gain)):
         user, path = i // paths, i % paths
         spread, turn = uniform[user, 0, path] - 0.5, uniform[user, 1, path]
         size = _SCATTERED_AMPLITUDE if path else 1.0
         if fading:
             size *= math.sqrt(-math.log1p(-uniform[user, 2, path]))  # a Rayleigh magnitude
-        owner[i] = user
         gain[i] = cmath.rect(size, 2.0 * math.pi * turn if fading or path else 0.0)
         direction[i] = spread if fading else 0.5 * math.sin(math.pi * spread)
-    return owner, gain, direction
 
 
-@kernel
 def superpose(
     antennas: int, users: int, owner: IntArray, gain: ComplexArray, direction: FloatArray
 ) -> ComplexArray:
@@ -151,7 +158,14 @@ def superpose(
     """
     rows = np.zeros((users, antennas), np.complex128)
     # Real and imaginary parts in turn: a loop over these vectorises, and a complex one does not.
-    parts = rows.view(np.float64)
+    paths = np.array(owner, np.int64), np.array(gain, np.complex128), np.array(direction, float)
+    _add_paths(rows.view(np.float64), *paths)
+    return rows
+
+
+@kernel
+def _add_paths(parts: Matrix, owner: IntVector, gain: ComplexVector, direction: Vector) -> None:
+    antennas = parts.shape[1] // 2
     ramp, turned = np.empty(2 * _BLOCK), np.empty(2 * _BLOCK)
     for path in range(len(gain)):
         # A steering vector is one short phase ramp, repeated: far cheaper than N exponentials.
@@ -168,7 +182,6 @@ def superpose(
             for i in range(len(block)):
                 block[i] += lead.real * ramp[i] + lead.imag * turned[i]
             lead *= stride
-    return rows
 
 
 def channel_matrix(channels: ArrayLike) -> ComplexArray:

@@ -8,7 +8,15 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from noma_opt.radio.channel import DrawnPaths, channel_matrix
-from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
+from noma_opt.support.arrays import (
+    ComplexArray,
+    ComplexVector,
+    FloatArray,
+    IntArray,
+    IntVector,
+    Matrix,
+    Vector,
+)
 from noma_opt.support.compiled import kernel
 
 Channels = ArrayLike | DrawnPaths
@@ -38,17 +46,18 @@ def _offsets(antennas: int) -> tuple[FloatArray, FloatArray, ComplexArray]:
 
 @kernel
 def _focus(
-    antennas: int,
-    users: int,
-    owner: IntArray,
-    gain: ComplexArray,
-    direction: FloatArray,
-    sine: FloatArray,
-    cosine: FloatArray,
-) -> ComplexArray:
-    """Sum the paths in beamspace, where a path x from a beam gives ``sin(πNx) / (N sin πx)``."""
-    rows = np.zeros((users, antennas), np.complex128)
-    parts = rows.view(np.float64)
+    parts: Matrix,
+    owner: IntVector,
+    gain: ComplexVector,
+    direction: Vector,
+    sine: Vector,
+    cosine: Vector,
+) -> None:
+    """Sum the paths in beamspace, where a path x from a beam gives ``sin(πNx) / (N sin πx)``.
+
+    Each user's row of ``parts`` has real and imaginary parts in turn.
+    """
+    antennas = parts.shape[1] // 2
     for path in range(len(gain)):
         # Measured from the nearest beam, no difference below cancels.
         place = antennas * direction[path] + (antennas - 1) / 2.0
@@ -61,7 +70,6 @@ def _focus(
             fall = 1.0 / (near * cosines[n] - far * sines[n])
             row[2 * n] += peak.real * fall
             row[2 * n + 1] += peak.imag * fall
-    return rows
 
 
 def lens_rows(channels: Channels) -> tuple[ComplexArray, ComplexArray]:
@@ -69,22 +77,23 @@ def lens_rows(channels: Channels) -> tuple[ComplexArray, ComplexArray]:
 
     The factors have one magnitude, so beams can be selected first and only a few multiplied.
     """
-    if isinstance(channels, DrawnPaths):  # a few paths a user: quicker than a matrix and its FFT
+    if isinstance(channels, DrawnPaths):  # with a matrix and its FFT, a draw takes 30% longer
         sine, cosine, ones = _offsets(channels.antennas)
-        return _focus(*channels, sine, cosine), ones
+        rows = np.zeros((channels.users, channels.antennas), np.complex128)
+        _focus(
+            rows.view(np.float64), channels.owner, channels.gain, channels.direction, sine, cosine
+        )
+        return rows, ones
     matrix = channel_matrix(channels)
     before, after = _twiddles(len(matrix))
     rows = np.multiply(matrix.T, before, order="C")
     return scipy.fft.ifft(rows, norm="forward", overwrite_x=True), after
 
 
-@kernel
 def select_beams(rows: ComplexArray, factors: ComplexArray, lens_beams: IntArray) -> ComplexArray:
     """Return the users' channels over these lens beams, given what `lens_rows` returns."""
-    reduced = np.empty((len(rows), len(lens_beams)), np.complex128)
-    for k in range(len(rows)):
-        for i, n in enumerate(lens_beams):
-            reduced[k, i] = rows[k, n] * factors[n]
+    reduced = rows.take(lens_beams, axis=1)
+    reduced *= factors[lens_beams]
     return reduced
 
 

@@ -18,7 +18,14 @@ from noma_opt.radio.precoding import (
     svd_channels,
     zero_forcing,
 )
-from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray, numeric_array, real_copy
+from noma_opt.support.arrays import (
+    ComplexArray,
+    FloatArray,
+    IntArray,
+    Matrix,
+    numeric_array,
+    real_copy,
+)
 from noma_opt.support.choices import GROUPINGS, PAPER_BUDGET_MW, PRECODERS
 from noma_opt.support.compiled import kernel
 from noma_opt.support.errors import InputError, check_choice, check_count, check_number
@@ -144,7 +151,7 @@ def _link(grouping: Grouping, vectors: ComplexArray, gains: FloatArray, note: st
 
 
 @kernel
-def _has_zero_row(gains: FloatArray) -> bool:
+def _has_zero_row(gains: Matrix) -> bool:
     for k in range(len(gains)):
         total = 0.0
         for n in range(gains.shape[1]):

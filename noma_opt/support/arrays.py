@@ -1,6 +1,6 @@
 """Array types, and the conversion of users' array-likes."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,18 @@ FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
+
+# A kernel is compiled for its annotations, which name the element type and the number of axes.
+# These arrays are writable and in C order.
+Vector = Annotated[FloatArray, "float64", 1]
+Matrix = Annotated[FloatArray, "float64", 2]
+Matrices = Annotated[FloatArray, "float64", 3]
+ComplexVector = Annotated[ComplexArray, "complex128", 1]
+ComplexMatrix = Annotated[ComplexArray, "complex128", 2]
+IntVector = Annotated[IntArray, "int64", 1]
+IntMatrix = Annotated[IntArray, "int64", 2]
+BoolVector = Annotated[BoolArray, "bool", 1]
+BoolMatrix = Annotated[BoolArray, "bool", 2]
 
 
 def numeric_array(name: str, value: Any) -> NDArray[Any]:

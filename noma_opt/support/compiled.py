@@ -1,126 +1,180 @@
-"""Compile kernels with Numba, when they are first needed and are not in the cache.
+"""The decorators that make kernels, and the clock that leaves out the wait for them.
 
-Until then a small call runs as Python (`twins`). Both happen only where Numba finds no machine
-code for a call, so a compiled kernel is called at no extra cost.
+A *kernel* is a function that Numba compiles, for the types in its annotations. Kernels call each
+other as machine code. When Python calls one:
+
+- A kernel that returns only numbers runs as machine code. It hands back arrays by filling them.
+- A kernel that returns an array or a record runs as Python, so it should only allocate and call.
+  Numba builds such results by calling Python without checking for an exception, and Ctrl-C at that
+  moment would crash the process.
 """
 
-import functools
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import Future, wait
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any, TypeVar, cast
 
-from numba.core import config, event, types
-from numba.core.dispatcher import OmittedArg
-from numba.core.registry import CPUDispatcher
-
-from noma_opt.support import twins
-from noma_opt.support.kernel_cache import KernelCache
+from noma_opt.support.compiler import cache, internals, interpreter, workers
+from noma_opt.support.compiler.source import KernelSource, returns_numbers
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-class _Waited(threading.local):
-    seconds = 0.0
+_MANY_USERS = 256  # past this, one call of a kernel can take more than a second
 
 
-_waited = _Waited()
+class _Thread(threading.local):
+    waited = 0.0
+    rehearsing = False
 
 
-def solver_clock() -> float:
-    """Return seconds on a clock that stops while a kernel compiles, loads or runs as Python."""
-    return time.perf_counter() - _waited.seconds
+_thread = _Thread()
+_interpreted: dict[KernelSource, None] = {}  # ran as Python, and will be wanted as machine code
+_around_waits: list[Callable[[], AbstractContextManager[Any]]] = [nullcontext]
 
 
-def require_compiled() -> None:
-    """Run only machine code in this process from now on. Call this before timing anything."""
-    twins.end_allowance()
+class _Kernel(KernelSource):
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        super().__init__(function, **options)
+        self._run = None if returns_numbers(function) else function
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._run is not None:
+            return self._run(*arguments)
+        with _clock_stopped():
+            code = cache.read(self) if internals.are_present() else None
+            if code is None and interpreter.has_allowance():
+                _interpreted[self] = None
+                if _thread.rehearsing:
+                    _compile_the_interpreted()
+                with suppress(interpreter.GaveUpError):
+                    return interpreter.interpret(self, arguments)
+            self._run = self._machine_code(code)
+        return self(*arguments)
+
+    def _machine_code(self, code: bytes | None) -> Callable[..., Any]:
+        if code is None:
+            _compile_the_interpreted()
+        if internals.are_present():
+            with internals.or_else_plain():
+                return internals.load(self, code or workers.machine_code(self))
+        workers.announce()
+        return self.plain
 
 
-class _Kernel(CPUDispatcher):
-    def __init__(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> None:
-        super().__init__(function, *arguments, **options)
-        self._cache = KernelCache(self)
+class _LongKernel(_Kernel):
+    def __call__(self, *arguments: Any) -> Any:
+        if self._run is None:
+            return super().__call__(*arguments)
+        if len(arguments[0][0]) <= _MANY_USERS:
+            return self._run(*arguments)
+        return _in_a_thread(self._run, arguments)
 
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        # Numba would compile a kernel again for each constant that another kernel passes to it.
-        plain = {name: types.unliteral(kind) for name, kind in kws.items()}
-        return super().get_call_template(tuple(map(types.unliteral, args)), plain)
 
-    def _compile_for_args(self, *args: Any, **kws: Any) -> Callable[..., Any]:
-        """Return what Numba is to call, now that it has found no machine code for ``args``."""
-        start = time.perf_counter()
+def _in_a_thread(run: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    result: Future[Any] = Future()
+
+    def work() -> None:
         try:
-            if twins.has_allowance() and not self._cache.holds(self._signature(args)):
-                values = tuple(a.value if isinstance(a, OmittedArg) else a for a in args)
-                with suppress(twins.TwinError):
-                    return functools.partial(_constant, twins.run_twin(self, values))
-            return cast(Any, super())._compile_for_args(*args, **kws)
-        finally:
-            _waited.seconds += time.perf_counter() - start
+            result.set_result(run(*arguments))
+        except Exception as error:
+            result.set_exception(error)
 
-    def _signature(self, args: tuple[Any, ...]) -> tuple[Any, ...]:
-        return tuple(
-            types.Omitted(a.value) if isinstance(a, OmittedArg) else self.typeof_pyval(a)
-            for a in args
-        )
+    threading.Thread(target=work, daemon=True).start()
+    while not result.done():
+        wait([result], 0.1)  # on Windows, Ctrl-C cannot break into a wait
+    return result.result()
 
 
-def _constant(result: Any, *arguments: Any) -> Any:
-    return result
+def _compile_the_interpreted() -> None:
+    if internals.are_present():
+        workers.compile_ahead(list(_interpreted))
+    _interpreted.clear()
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    if vars(config)["DISABLE_JIT"]:
+@contextmanager
+def _clock_stopped() -> Iterator[None]:
+    start = time.perf_counter()
+    try:
+        with _around_waits[-1]():
+            yield
+    finally:
+        _thread.waited += time.perf_counter() - start
+
+
+def _decorate(kind: type[_Kernel], function: Function, **options: Any) -> Function:
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
         return function
-    shared = {"nopython": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-    return cast(Function, _Kernel(function, locals={}, targetoptions=shared | options))
+    # A flag that is not set would be inherited from whichever caller was compiled first.
+    flags = {"_nrt": True, "fastmath": False, "forceinline": False} | options
+    return cast(Function, kind(function, **flags))
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It divides as NumPy does and releases the GIL."""
-    return _compile(function)
+    """Make a kernel. It divides as NumPy does, and releases the GIL."""
+    return _decorate(_Kernel, function)
 
 
-def inner_kernel(function: Function) -> Function:
-    """Compile a function that only kernels call, which is quicker. Python must not call it."""
-    return _compile(function, no_cpython_wrapper=True)
+def long_kernel(function: Function) -> Function:
+    """Make a kernel that can take seconds when there are hundreds of users.
+
+    Its first argument is a record whose first field has an entry for each user. With that many, it
+    runs in a thread, so that Ctrl-C need not wait; the call then ends by itself, unheeded.
+    """
+    return _decorate(_LongKernel, function)
 
 
-def leaf_kernel(function: Function, **options: Any) -> Function:
-    """Compile an inner kernel that neither allocates nor returns an array.
+def leaf_kernel(function: Function, forceinline: bool = False) -> Function:
+    """Make a kernel that neither allocates nor returns an array.
 
     It counts no references, which would otherwise cost more than its loops over 32 users, and it
     may reorder sums, so that they vectorise.
     """
     loose = {"reassoc", "nsz"}
-    return _compile(function, no_cpython_wrapper=True, _nrt=False, fastmath=loose, **options)
+    return _decorate(_Kernel, function, _nrt=False, fastmath=loose, forceinline=forceinline)
 
 
 def inline_kernel(function: Function) -> Function:
-    """Compile a leaf kernel into each of its callers, which takes longer.
+    """Make a leaf kernel that is compiled into each of its callers, which takes longer.
 
-    Use it for short work on a large named tuple, of which a call would copy every field.
+    Use it for short work on a large record, of which a call would copy every field.
     """
     return leaf_kernel(function, forceinline=True)
 
 
-class _FirstCompilation(event.Listener):
-    def __init__(self, say: Callable[[str], None]) -> None:
-        self._say: Callable[[str], None] | None = say
+def seconds_waited() -> float:
+    """Return how long this thread has waited while kernels compiled, loaded or ran as Python."""
+    return _thread.waited
 
-    def on_start(self, event: event.Event) -> None:
-        if self._say is not None:
-            self._say("Compiling the solvers; later runs will not need to.")
-            self._say = None
 
-    def on_end(self, event: event.Event) -> None:
-        pass
+def solver_clock() -> float:
+    """Return seconds on a clock that stops during those waits."""
+    return time.perf_counter() - _thread.waited
+
+
+def around_waits(manager: Callable[[], AbstractContextManager[Any]]) -> None:
+    """Enter ``manager()`` during each such wait from now on, so that another clock can stop too."""
+    _around_waits.append(manager)
+
+
+def require_compiled() -> None:
+    """Run only machine code in this process from now on. Call this before timing anything."""
+    interpreter.set_allowance(0.0)
 
 
 @contextmanager
-def announce_compilation(say: Callable[[str], None]) -> Iterator[None]:
-    """Call ``say`` once if anything has to be compiled inside the block."""
-    with event.install_listener("numba:compile", _FirstCompilation(say)):
+def rehearsal() -> Iterator[None]:
+    """Start compiling, on every core, the kernels that the block calls on its small problems.
+
+    They run as Python meanwhile. After the block only machine code runs, and a call waits for its
+    own kernel alone, while the others go on compiling on the spare cores.
+    """
+    _thread.rehearsing = True
+    interpreter.set_allowance(interpreter.REHEARSAL_S)
+    try:
         yield
+    finally:
+        _thread.rehearsing = False
+        require_compiled()

@@ -2,12 +2,15 @@
 
 import math
 
-from noma_opt.support.arrays import FloatArray
+from noma_opt.support.arrays import (
+    Matrix,
+    Vector,
+)
 from noma_opt.support.compiled import leaf_kernel
 
 
 @leaf_kernel
-def cholesky(matrix: FloatArray, size: int) -> bool:
+def cholesky(matrix: Matrix, size: int) -> bool:
     """Factor the leading lower triangle in place; return False unless it is positive definite."""
     for i in range(size):
         for j in range(i + 1):
@@ -24,7 +27,7 @@ def cholesky(matrix: FloatArray, size: int) -> bool:
 
 
 @leaf_kernel
-def cholesky_solve(factor: FloatArray, size: int, values: FloatArray) -> None:
+def cholesky_solve(factor: Matrix, size: int, values: Vector) -> None:
     """Overwrite the leading ``values`` with the solution of the factored system."""
     for i in range(size):
         total = values[i]
@@ -38,7 +41,7 @@ def cholesky_solve(factor: FloatArray, size: int, values: FloatArray) -> None:
 
 
 @leaf_kernel
-def add_outer(matrix: FloatArray, weight: float, vector: FloatArray) -> None:
+def add_outer(matrix: Matrix, weight: float, vector: Vector) -> None:
     """Add ``weight v vᵀ`` to the lower triangle."""
     for i in range(len(vector)):
         scaled = weight * vector[i]
@@ -48,7 +51,7 @@ def add_outer(matrix: FloatArray, weight: float, vector: FloatArray) -> None:
 
 
 @leaf_kernel
-def add_scaled(total: FloatArray, weight: float, values: FloatArray) -> None:
+def add_scaled(total: Vector, weight: float, values: Vector) -> None:
     """Add ``weight values`` to ``total``."""
     if weight != 0.0:
         for j in range(len(total)):

@@ -83,7 +83,7 @@ def _write(text: str) -> None:
         print(text, end="", file=sys.stderr, flush=True)
 
 
-def _is_watched() -> bool:
+def is_watched() -> bool:
     """Return whether standard error is a terminal or a notebook's cell, not a pipe or a log."""
     in_notebook = type(sys.stderr).__module__.startswith("ipykernel.")
     return in_notebook or bool(getattr(sys.stderr, "isatty", bool)())
@@ -109,7 +109,7 @@ class Terminal:
     ) -> Iterator[Callable[[int], None]]:
         """Show a bar, or without a total the time spent, and yield the function that adds steps."""
         task, quiet = _Task(label, total, done), 0.0 if self._bar else QUIET_S
-        live = (self._bar is None or bool(self._bar)) and _is_watched()
+        live = (self._bar is None or bool(self._bar)) and is_watched()
 
         def advance(steps: int) -> None:
             task.steps += steps

@@ -8,9 +8,11 @@ import cvxpy as cp
 import numpy as np
 from scipy.sparse import csr_array
 
-from noma_opt.model.network import Network
 from noma_opt.model.points import floor_rows
-from noma_opt.support.arrays import FloatArray
+from noma_opt.model.scaling import ScaledProblem
+from noma_opt.support.arrays import (
+    FloatArray,
+)
 
 from .backend import Backend
 from .iteration import Advance, IterativeAllocator, StepError
@@ -25,18 +27,18 @@ _STRETCHES = (0.3, 3.0, 0.03)
 class Constraints:
     """C2, C3 and the caps on ``share``, which is K p, so that equal power is 1."""
 
-    def __init__(self, network: Network, share: cp.Expression) -> None:
-        users = len(network.gain)
+    def __init__(self, scaled: ScaledProblem, share: cp.Expression) -> None:
+        users = len(scaled.gain)
         self._share = share
         self._budget = cp.sum(share) <= users
         self.all: list[cp.Constraint] = [self._budget]
-        self._floored = floored = np.flatnonzero(network.eta > 0)
+        self._floored = floored = np.flatnonzero(scaled.eta > 0)
         if floored.size:
-            rows, limits, self._row_scale = floor_rows(network, floored)
+            rows, limits, self._row_scale = floor_rows(scaled, floored)
             self._floors = csr_array(rows) @ share >= limits
             self.all.append(self._floors)
-        if (capped := np.flatnonzero(network.cap < 1)).size:
-            self.all.append(share[capped] <= users * network.cap[capped])
+        if (capped := np.flatnonzero(scaled.cap < 1)).size:
+            self.all.append(share[capped] <= users * scaled.cap[capped])
 
     def solution(self, objective_scale: float) -> tuple[FloatArray, FloatArray]:
         """Return the powers and the multipliers of eq48, given the objective's divisor."""
@@ -65,16 +67,16 @@ class ConicAllocator(IterativeAllocator, Backend):
         Backend.__init__(self, solver_tolerance, solver_iterations)
 
     @abstractmethod
-    def power_step(self, network: Network) -> PowerStep:
+    def power_step(self, scaled: ScaledProblem) -> PowerStep:
         """Build the model of one problem."""
 
-    def stepper(self, network: Network) -> Advance:
-        step = self.power_step(network)
+    def stepper(self, scaled: ScaledProblem) -> Advance:
+        step = self.power_step(scaled)
 
         def advance(progress: Progress, steps: int) -> None:
             for _ in range(steps):
                 power, progress.multipliers[:] = _first_accurate(step, progress)
-                if not accept(network, progress, power):
+                if not accept(scaled, progress, power):
                     break
 
         return advance

@@ -3,9 +3,11 @@
 import cvxpy as cp
 import numpy as np
 
-from noma_opt.model.network import Network
-from noma_opt.model.points import settle
-from noma_opt.support.arrays import FloatArray
+from noma_opt.model.points import restore_feasibility
+from noma_opt.model.scaling import ScaledProblem
+from noma_opt.support.arrays import (
+    FloatArray,
+)
 
 from .backend import Model
 from .conic import ConicAllocator, Constraints, PowerStep
@@ -24,24 +26,24 @@ class _CvxpyStep(ConicAllocator):
     relative tolerance then leaves the duals wrong by a quarter at 30 dB.
     """
 
-    def power_step(self, network: Network) -> PowerStep:
-        users = len(network.gain)
+    def power_step(self, scaled: ScaledProblem) -> PowerStep:
+        users = len(scaled.gain)
         shift, square = cp.Variable(users), cp.Variable(users)
         data = cp.Parameter((5, users))
         last, by_shift, by_square, shift_cost, square_cost = (data[i] for i in range(5))
         share = last + cp.multiply(by_shift, shift) + cp.multiply(by_square, square)
-        limits = Constraints(network, share)
+        limits = Constraints(scaled, share)
         model = Model(
             cp.Minimize(shift_cost @ shift + square_cost @ square),
             [cp.square(shift) <= square, *limits.all],  # the first implies C1
         )
 
         def step(progress: Progress, stretch: float) -> tuple[FloatArray, FloatArray]:
-            power, (b, d) = progress.power, coefficients(network, progress)
+            power, (b, d) = progress.power, coefficients(scaled, progress)
             root = np.sqrt(power)
             price = np.sum(b * root / (1 + b * root)) or 1.0  # about the size of λ
             # Equal power can lie far outside C3, and the first step must then be that much wider.
-            settle(network, inside := power.copy())
+            restore_feasibility(scaled, inside := power.copy())
             scale = min(price + d @ (np.sqrt(inside) - root) ** 2, _WIDEST * price) / users
             width = stretch * np.sqrt(scale / (d + price))
             powers = users * np.array([power, 2 * root * width, width**2])

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from noma_opt.model.network import Network
-from noma_opt.model.points import level_of
-from noma_opt.support.arrays import FloatArray
-from noma_opt.support.compiled import inner_kernel
+from noma_opt.model.points import interference_plus_noise
+from noma_opt.model.scaling import ScaledProblem
+from noma_opt.support.arrays import (
+    Vector,
+)
+from noma_opt.support.compiled import kernel
 from noma_opt.support.linear import add_scaled
 
 from .subproblem import fill_prices, kkt_residual, stationary_power
@@ -15,28 +17,32 @@ from .subproblem import fill_prices, kkt_residual, stationary_power
 _ROUNDS = 3000
 
 
-@inner_kernel
+@kernel
 def _fixed_point(
-    network: Network, b: FloatArray, d: FloatArray, duals: FloatArray, power: FloatArray
+    scaled: ScaledProblem, b: Vector, d: Vector, duals: Vector, power: Vector
 ) -> float:
     """Find the powers and μ for this λ. Return the total power, or NaN if they do not settle.
 
     Each user takes the larger of its power at μ = 0 and its floor; μ follows from stationarity.
     """
-    gain, eta, exposed, coupling = network.gain, network.eta, network.exposed, network.coupling
+    gain, eta, exposed, coupling = scaled.gain, scaled.eta, scaled.exposed, scaled.coupling
     price, drift = np.empty(len(b)), np.zeros(len(exposed))
     floored = np.zeros(len(exposed), np.int64)
     damping, last_size = 1.0, math.inf
     for _ in range(_ROUNDS):
-        fill_prices(network, d, duals, price)
+        fill_prices(scaled, d, duals, price)
         total = change = 0.0
         for k in range(len(b)):
-            if network.row[k] < 0:
-                power[k] = stationary_power(b[k], price[k], network.least[k], network.cap[k])
+            if scaled.row[k] < 0:
+                power[k] = stationary_power(b[k], price[k], scaled.least[k], scaled.cap[k])
                 total += power[k]
         for i, k in enumerate(exposed):
-            free = stationary_power(b[k], price[k], 0.0, network.cap[k])
-            floor = eta[k] * level_of(coupling, i, power) / gain[k] if eta[k] > 0.0 else 0.0
+            free = stationary_power(b[k], price[k], 0.0, scaled.cap[k])
+            floor = (
+                eta[k] * interference_plus_noise(coupling, i, power) / gain[k]
+                if eta[k] > 0.0
+                else 0.0
+            )
             floored[i] = floor > free
             new = max(free, floor)
             if new > 1e-30:
@@ -69,9 +75,9 @@ def _fixed_point(
     return math.nan
 
 
-@inner_kernel
+@kernel
 def solve_by_bisection(
-    network: Network, b: FloatArray, d: FloatArray, duals: FloatArray, power: FloatArray
+    scaled: ScaledProblem, b: Vector, d: Vector, duals: Vector, power: Vector
 ) -> float:
     """Start from ``duals`` and ``power``; overwrite both, and return the KKT residual."""
     guess = 0.0
@@ -80,19 +86,19 @@ def solve_by_bisection(
     guess = duals[0] if duals[0] > 0.0 else max(math.sqrt(guess), 1e-300)
     low, high = 0.0, math.inf
     duals[0] = 0.0
-    total = _fixed_point(network, b, d, duals, power)
+    total = _fixed_point(scaled, b, d, duals, power)
     if total > 1.0:
         for _ in range(300):
             duals[0] = 0.5 * (low + high) if high < math.inf else max(guess, 4.0 * low)
-            total = _fixed_point(network, b, d, duals, power)
+            total = _fixed_point(scaled, b, d, duals, power)
             if not abs(total - 1.0) > 1e-12 or not low < duals[0] < high:
                 break
             if total > 1.0:
                 low = duals[0]
             else:
                 high = duals[0]
-    residual = kkt_residual(network, power, duals, np.empty(len(duals)))
-    for k in network.exposed:
+    residual = kkt_residual(scaled, power, duals, np.empty(len(duals)))
+    for k in scaled.exposed:
         # The fixed point lets a floor win over a cap; it has no multiplier for both at once.
-        residual = max(residual, power[k] / network.cap[k] - 1.0)
+        residual = max(residual, power[k] / scaled.cap[k] - 1.0)
     return math.inf if math.isnan(total) else residual

@@ -5,9 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.model.network import Network
-from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import inline_kernel, inner_kernel
+from noma_opt.model.scaling import ScaledProblem
+from noma_opt.support.arrays import (
+    IntVector,
+    Matrices,
+    Matrix,
+    Vector,
+)
+from noma_opt.support.compiled import inline_kernel, kernel
 from noma_opt.support.linear import cholesky, cholesky_solve
 
 from .subproblem import fill_prices, kkt_residual, stationary_power
@@ -19,21 +24,21 @@ REMEMBERED = 4  # steps, from whose duals the next are guessed
 class NewtonSpace(NamedTuple):
     """Arrays that every step uses again: allocating them would take longer than the step."""
 
-    curvature: FloatArray  # one a user; it holds τ until a step needs more
-    violation: FloatArray  # this and the next five: one a dual
-    origin: FloatArray
-    direction: FloatArray
-    step: FloatArray
-    free: IntArray
-    held: IntArray
-    normals: FloatArray  # one row a dual, and one more
-    matrices: FloatArray  # the Hessian, then its factor
+    curvature: Vector  # one a user; it holds τ until a step needs more
+    violation: Vector  # this and the next five: one a dual
+    origin: Vector
+    direction: Vector
+    step: Vector
+    free: IntVector
+    held: IntVector
+    normals: Matrix  # one row a dual, and one more
+    matrices: Matrices  # the Hessian, then its factor
 
 
-@inner_kernel
-def newton_space(network: Network) -> NewtonSpace:
+@kernel
+def newton_space(scaled: ScaledProblem) -> NewtonSpace:
     """Return the arrays that `solve_by_newton` works in."""
-    users, count = len(network.gain), 1 + len(network.exposed)
+    users, count = len(scaled.gain), 1 + len(scaled.exposed)
     vectors, flags = np.empty((4, count)), np.empty((2, count), np.int64)
     per_dual = (vectors[0], vectors[1], vectors[2], vectors[3], flags[0], flags[1])
     normals, matrices = np.empty((count + 1, users)), np.empty((2, count, count))
@@ -41,7 +46,7 @@ def newton_space(network: Network) -> NewtonSpace:
 
 
 @inline_kernel
-def guess_duals(b: FloatArray, d: FloatArray, past: FloatArray, done: int) -> None:
+def guess_duals(b: Vector, d: Vector, past: Matrix, done: int) -> None:
     """Move the ``done`` steps' duals down a row of ``past``, and guess the next in its first.
 
     The duals drift smoothly, so a polynomial through the last few saves most Newton steps.
@@ -62,32 +67,32 @@ def guess_duals(b: FloatArray, d: FloatArray, past: FloatArray, done: int) -> No
 
 @inline_kernel
 def _respond(
-    network: Network,
-    b: FloatArray,
-    d: FloatArray,
-    duals: FloatArray,
-    power: FloatArray,
-    tau: FloatArray,
+    scaled: ScaledProblem,
+    b: Vector,
+    d: Vector,
+    duals: Vector,
+    power: Vector,
+    tau: Vector,
 ) -> None:
     """Write τ (eq53), and the powers that minimise the Lagrangian."""
-    row, least, cap = network.row, network.least, network.cap
-    fill_prices(network, d, duals, tau)
-    for i, k in enumerate(network.exposed):
-        tau[k] -= network.gain[k] * duals[1 + i]
+    row, least, cap = scaled.row, scaled.least, scaled.cap
+    fill_prices(scaled, d, duals, tau)
+    for i, k in enumerate(scaled.exposed):
+        tau[k] -= scaled.gain[k] * duals[1 + i]
     for k in range(len(b)):
         power[k] = stationary_power(b[k], tau[k], least[k] * (row[k] < 0), cap[k])
 
 
 @inline_kernel
 def _turn_into_curvature(
-    network: Network, b: FloatArray, power: FloatArray, residual: float, tau: FloatArray
+    scaled: ScaledProblem, b: Vector, power: Vector, residual: float, tau: Vector
 ) -> None:
     """Overwrite τ with ``-dp/dτ``.
 
     A clipped power does not answer to its price. It gets a little of its nominal curvature, which
     keeps the system regular, and fades with the residual.
     """
-    row, least, cap, little = network.row, network.least, network.cap, 1e-7 * min(1.0, residual)
+    row, least, cap, little = scaled.row, scaled.least, scaled.cap, 1e-7 * min(1.0, residual)
     for k in range(len(b)):
         share = 2.0 if least[k] * (row[k] < 0) < power[k] < cap[k] else little
         root = math.sqrt(power[k])  # which is b / τ, unless it is clipped
@@ -96,11 +101,11 @@ def _turn_into_curvature(
 
 @inline_kernel
 def _fill_hessian(
-    network: Network,
-    curvature: FloatArray,
-    free: IntArray,
-    normals: FloatArray,
-    hessian: FloatArray,
+    scaled: ScaledProblem,
+    curvature: Vector,
+    free: IntVector,
+    normals: Matrix,
+    hessian: Matrix,
 ) -> None:
     """Write the lower triangle of the dual's curvature. ``normals`` is scratch, a row longer."""
     users, weighted = len(curvature), normals[len(free)]
@@ -110,11 +115,11 @@ def _fill_hessian(
                 normals[a, j] = 1.0
         else:
             row = free[a] - 1
-            k = network.exposed[row]
-            eta = network.eta[k]
+            k = scaled.exposed[row]
+            eta = scaled.eta[k]
             for j in range(users):
-                normals[a, j] = eta * network.coupling[row, j]
-            normals[a, k] = -network.gain[k]
+                normals[a, j] = eta * scaled.coupling[row, j]
+            normals[a, k] = -scaled.gain[k]
         for j in range(users):
             weighted[j] = normals[a, j] * curvature[j]
         for c in range(a + 1):
@@ -125,7 +130,7 @@ def _fill_hessian(
 
 
 @inline_kernel
-def _fill_direction(network: Network, duals: FloatArray, space: NewtonSpace) -> None:
+def _fill_direction(scaled: ScaledProblem, duals: Vector, space: NewtonSpace) -> None:
     """Write the Newton direction over the duals that are positive or about to be."""
     violation, step, free, held = space.violation, space.step, space.free, space.held
     size = 0
@@ -135,7 +140,7 @@ def _fill_direction(network: Network, duals: FloatArray, space: NewtonSpace) -> 
             free[size], held[size] = i, 0
             size += 1
     hessian, factor = space.matrices[0], space.matrices[1]
-    _fill_hessian(network, space.curvature, free[:size], space.normals, hessian)
+    _fill_hessian(scaled, space.curvature, free[:size], space.normals, hessian)
 
     ridge, changed = 1e-14, True
     while changed and ridge < 1.0:
@@ -158,23 +163,23 @@ def _fill_direction(network: Network, duals: FloatArray, space: NewtonSpace) -> 
 
 @inline_kernel
 def solve_by_newton(
-    network: Network,
-    b: FloatArray,
-    d: FloatArray,
-    duals: FloatArray,
-    power: FloatArray,
+    scaled: ScaledProblem,
+    b: Vector,
+    d: Vector,
+    duals: Vector,
+    power: Vector,
     space: NewtonSpace,
 ) -> float:
     """Start from ``duals``; write the subproblem's duals and powers, and return the residual."""
     count, tau, violation = len(duals), space.curvature, space.violation
     origin, direction = space.origin, space.direction
-    _respond(network, b, d, duals, power, tau)
-    residual = kkt_residual(network, power, duals, violation)
+    _respond(scaled, b, d, duals, power, tau)
+    residual = kkt_residual(scaled, power, duals, violation)
     for _ in range(1000 + 4 * count):
         if residual <= _TOLERANCE:
             break
-        _turn_into_curvature(network, b, power, residual, tau)
-        _fill_direction(network, duals, space)
+        _turn_into_curvature(scaled, b, power, residual, tau)
+        _fill_direction(scaled, duals, space)
         rise, reach = 0.0, math.inf
         for i in range(count):
             origin[i] = duals[i]
@@ -184,15 +189,15 @@ def solve_by_newton(
         if not 0.0 < rise < math.inf:
             break
         # The search watches the dual's slope, which keeps its digits when the value has lost them.
-        # A step past the summit need not be an ascent, so it must halve the residual to count.
+        # A step past the peak need not be an ascent, so it must halve the residual to count.
         before = residual
         short, long, length = 0.0, math.inf, min(1.0, reach)
         for _ in range(80):
             for i in range(count):
                 hits = direction[i] < 0.0 and length >= -origin[i] / direction[i]
                 duals[i] = 0.0 if hits else max(0.0, origin[i] + length * direction[i])
-            _respond(network, b, d, duals, power, tau)
-            residual = kkt_residual(network, power, duals, violation)
+            _respond(scaled, b, d, duals, power, tau)
+            residual = kkt_residual(scaled, power, duals, violation)
             slope = 0.0
             for i in range(count):
                 slope += direction[i] * violation[i]

@@ -5,23 +5,17 @@ from collections.abc import Callable
 from typing import ClassVar
 
 from noma_opt.allocator import Allocation, Status
-from noma_opt.model.network import Network, build_network
-from noma_opt.model.system import System
-from noma_opt.support.arrays import FloatArray
+from noma_opt.model.problem_arrays import ProblemArrays
+from noma_opt.model.scaling import ScaledProblem, scale_problem
+from noma_opt.support.arrays import (
+    FloatArray,
+)
 from noma_opt.support.errors import InputError, check_count, check_number
 
 from ..optimiser import INFEASIBLE, FixedOrderOptimiser
-from .progress import (
-    CONVERGED,
-    INACCURATE,
-    ITERATIONS,
-    RUNNING,
-    STATE,
-    Progress,
-    Summary,
-    begin,
-    summarise,
-)
+from .progress import CONVERGED, INACCURATE, ITERATIONS, RUNNING, STATE, Progress, begin
+
+_STEPS_A_CALL = 50  # between calls, Python can see Ctrl-C
 
 
 class StepError(Exception):
@@ -58,31 +52,37 @@ class IterativeAllocator(FixedOrderOptimiser):
         self.trace = trace
 
     @abstractmethod
-    def stepper(self, network: Network) -> Advance:
+    def stepper(self, scaled: ScaledProblem) -> Advance:
         """Set up the power step for one problem. All state lives in what is returned."""
 
-    def solve_order(self, system: System, earlier: FloatArray) -> Allocation:
-        network = build_network(system)
-        if not network.feasible:
+    def solve_order(self, arrays: ProblemArrays, earlier: FloatArray) -> Allocation:
+        scaled = scale_problem(arrays)
+        if not scaled.feasible:
             return INFEASIBLE
-        advance = self.stepper(network)
-        progress = begin(network, earlier, self.max_iterations, self.tolerance)
+        advance = self.stepper(scaled)
+        progress = begin(scaled, earlier, self.max_iterations, self.tolerance)
         counts, trace, error = progress.counts, [], ""
         try:
-            while counts[STATE] == RUNNING and counts[ITERATIONS] < self.max_iterations:
-                advance(progress, 1 if self.trace else self.max_iterations)
+            while counts[STATE] == RUNNING and (left := self.max_iterations - counts[ITERATIONS]):
+                advance(progress, 1 if self.trace else min(int(left), _STEPS_A_CALL))
                 if self.trace:
-                    trace.append(self.answer(summarise(network, progress, system.noise)))
+                    trace.append(self._answer(scaled, progress, arrays.noise))
         except StepError as failure:
             error = str(failure)
-        return self.answer(summarise(network, progress, system.noise), error, tuple(trace))
+        return self._answer(scaled, progress, arrays.noise, error, tuple(trace))
 
-    def answer(
-        self, summary: Summary, error: str = "", trace: tuple[Allocation, ...] = ()
+    def _answer(
+        self,
+        scaled: ScaledProblem,
+        progress: Progress,
+        noise: FloatArray,
+        error: str = "",
+        trace: tuple[Allocation, ...] = (),
     ) -> Allocation:
-        """Put a run into words. ``error`` says why a step could not be taken."""
-        power, price, mu, values, repair, state, kept, fallbacks = summary
-        done, history = len(values), tuple(values.tolist())
+        """Put a run into words and the caller's units. ``error`` says why a step failed."""
+        done, state, refused, fallbacks = progress.counts.tolist()
+        repair, _, worth = progress.figures.tolist()
+        history = tuple(progress.history[:done].tolist())
         if error or state == INACCURATE:
             error = error or "the step lowered the objective or was not finite"
             message = f"Iteration {done + 1} failed: {error}."
@@ -90,10 +90,12 @@ class IterativeAllocator(FixedOrderOptimiser):
         notes = []
         if fallbacks:
             notes.append(f"Fell back on {self.fallback} in {fallbacks} of {done} iterations.")
-        if kept:
-            notes.append(f"Refused {kept} of {done} steps, which round-off made slightly worse.")
+        if refused:
+            notes.append(f"Refused {refused} of {done} steps, which round-off made slightly worse.")
         if repair > 1e-9:
             notes.append(f"Restoring feasibility moved up to {repair:.1e} of the budget.")
         status = Status.CONVERGED if state == CONVERGED else Status.ITERATION_LIMIT
-        message = " ".join(notes)
+        power, message = progress.power * scaled.unit, " ".join(notes)
+        price = progress.multipliers.item(0) * worth / scaled.unit
+        mu = progress.multipliers[1:] * worth / noise
         return Allocation(power, status, message, done, history, price, mu, None, repair, trace)

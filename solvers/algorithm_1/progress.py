@@ -10,10 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.model.network import Network
-from noma_opt.model.points import settle_in
-from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import inline_kernel, kernel
+from noma_opt.model.points import restore_feasibility, restore_in
+from noma_opt.model.scaling import ScaledProblem
+from noma_opt.support.arrays import (
+    FloatArray,
+    IntVector,
+    Matrix,
+    Vector,
+)
+from noma_opt.support.compiled import inline_kernel
 
 from ..start import starting_point
 
@@ -22,77 +27,61 @@ from ..start import starting_point
 _NOTED_FALL = 1e-9
 _FATAL_FALL = 0.05
 
-ITERATIONS, STATE, KEPT, FALLBACKS = range(4)  # the entries of Progress.counts
+ITERATIONS, STATE, REFUSED, FALLBACKS = range(4)  # the entries of Progress.counts
 RUNNING, CONVERGED, INACCURATE = range(3)  # its states
 # The entries of Progress.figures: the largest repair so far, the price on power, and how much of
 # the objective one bit/s/Hz of a step is worth.
 REPAIR, PRICE, WORTH = range(3)
 
-# Powers, λ, μ, history, repair, state, and the counts of refused steps and of fallbacks. A plain
-# tuple, since Numba builds a named one in Python.
-Summary = tuple[FloatArray, float, FloatArray, FloatArray, float, int, int, int]
-
 
 class Progress(NamedTuple):
     """The state of a run, in arrays, so that compiled steps can advance it without Python."""
 
-    power: FloatArray
-    multipliers: FloatArray  # λ, then each user's μ, of the last step
-    weight: FloatArray
-    history: FloatArray
-    figures: FloatArray
-    counts: IntArray
-    scratch: FloatArray
+    power: Vector
+    multipliers: Vector  # λ, then each user's μ, of the last step
+    weight: Vector  # over their mean
+    mean_weight: float
+    history: Vector
+    figures: Vector
+    counts: IntVector
+    scratch: Matrix
     tolerance: float
 
 
-@kernel
-def begin(network: Network, earlier: FloatArray, iterations: int, tolerance: float) -> Progress:
-    """Return the state before the first step."""
-    users, mean = len(network.gain), _mean_weight(network)
-    weight, scratch = np.empty(users), np.empty((2, users))
-    power, trial = starting_point(network, earlier), np.empty(users)
-    for k in range(users):
-        weight[k], trial[k] = network.goal.weight[k] / mean, power[k]
-    counts, history = np.zeros(4, np.int64), np.empty(iterations)
-    progress = Progress(
-        power, np.zeros(1 + users), weight, history, np.zeros(3), counts, scratch, tolerance
+def begin(
+    scaled: ScaledProblem, earlier: FloatArray, iterations: int, tolerance: float
+) -> Progress:
+    """Return the state of a feasible problem before the first step."""
+    users, goal = len(scaled.gain), scaled.goal
+    power, figures = starting_point(scaled, earlier), np.zeros(3)
+    if goal.power_factor > 0.0:
+        value = restore_feasibility(scaled, power.copy())[0]
+        figures[PRICE] = value * math.log(2.0) * goal.power_factor
+    mean_weight = sum(goal.weight.tolist()) / users
+    return Progress(
+        power=power,
+        multipliers=np.zeros(1 + users),
+        weight=goal.weight / mean_weight,
+        mean_weight=mean_weight,
+        history=np.empty(iterations),
+        figures=figures,
+        counts=np.zeros(4, np.int64),
+        scratch=np.empty((2, users)),
+        tolerance=tolerance,
     )
-    if network.feasible and network.goal.power_factor > 0.0:
-        _set_price(network, progress, settle_in(network, trial, scratch)[0])
-    return progress
 
 
 @inline_kernel
-def _mean_weight(network: Network) -> float:
-    total = 0.0
-    for k in range(len(network.gain)):
-        total += network.goal.weight[k]
-    return total / len(network.gain)
-
-
-@inline_kernel
-def _set_price(network: Network, progress: Progress, value: float) -> None:
-    progress.figures[PRICE] = value * math.log(2.0) * network.goal.power_factor
-
-
-@kernel
-def accept(network: Network, progress: Progress, candidate: FloatArray) -> bool:
+def accept(scaled: ScaledProblem, progress: Progress, candidate: Vector) -> bool:
     """Make a step's powers feasible and record them. Return whether to go on."""
-    return accept_in(network, progress, candidate)
-
-
-@inline_kernel
-def accept_in(network: Network, progress: Progress, candidate: FloatArray) -> bool:
-    """Do what `accept` does, for a step that is itself compiled."""
-    counts, figures, goal = progress.counts, progress.figures, network.goal
+    counts, figures, goal = progress.counts, progress.figures, scaled.goal
     done = counts[ITERATIONS]
     best = progress.history[done - 1] if done else -math.inf
-    value, moved = settle_in(network, candidate, progress.scratch)
+    value, moved = restore_in(scaled, candidate, progress.scratch)
     total = 0.0
     for k in range(len(candidate)):
         total += candidate[k]
-    figures[WORTH] = _mean_weight(network) / (goal.fixed_power + goal.power_factor * total)
+    figures[WORTH] = progress.mean_weight / (goal.fixed_power + goal.power_factor * total)
     gain = (value - best) / figures[WORTH]
     if not math.isfinite(value + moved) or gain < -_FATAL_FALL:
         counts[STATE] = INACCURATE
@@ -100,26 +89,13 @@ def accept_in(network: Network, progress: Progress, candidate: FloatArray) -> bo
     if progress.tolerance > 0.0 and gain < progress.tolerance:
         counts[STATE] = CONVERGED
     if gain < -_NOTED_FALL:
-        counts[KEPT] += 1
+        counts[REFUSED] += 1
         value = best
     else:
         figures[REPAIR] = max(figures[REPAIR], moved)
         for k in range(len(candidate)):
             progress.power[k] = candidate[k]
-    _set_price(network, progress, value)
+    figures[PRICE] = value * math.log(2.0) * goal.power_factor
     progress.history[done] = value
     counts[ITERATIONS] += 1
     return counts[STATE] == RUNNING
-
-
-@kernel
-def summarise(network: Network, progress: Progress, noise: FloatArray) -> Summary:
-    """Return the state of a run in the caller's units."""
-    counts, worth = progress.counts, progress.figures[WORTH]
-    power, mu = np.empty(len(noise)), np.empty(len(noise))
-    for k in range(len(noise)):
-        power[k] = progress.power[k] * network.unit
-        mu[k] = progress.multipliers[1 + k] * worth / noise[k]
-    price, history = progress.multipliers[0] * worth / network.unit, progress.history
-    events = progress.figures[REPAIR], counts[STATE], counts[KEPT], counts[FALLBACKS]
-    return (power, price, mu, history[: counts[ITERATIONS]], *events)

@@ -8,10 +8,13 @@ import math
 
 import numpy as np
 
-from noma_opt.model.network import Network
-from noma_opt.model.points import level_of
-from noma_opt.support.arrays import FloatArray
-from noma_opt.support.compiled import inline_kernel, kernel
+from noma_opt.model.points import interference_plus_noise
+from noma_opt.model.scaling import ScaledProblem
+from noma_opt.support.arrays import (
+    FloatArray,
+    Vector,
+)
+from noma_opt.support.compiled import inline_kernel
 from noma_opt.support.linear import add_scaled
 
 from .progress import PRICE, Progress
@@ -20,45 +23,44 @@ from .progress import PRICE, Progress
 _LEAST_WEIGHT = 0.01
 
 
-@kernel
-def coefficients(network: Network, progress: Progress) -> tuple[FloatArray, FloatArray]:
+def coefficients(scaled: ScaledProblem, progress: Progress) -> tuple[FloatArray, FloatArray]:
     """Return b and d of the next subproblem."""
     b, d = np.empty(len(progress.power)), np.empty(len(progress.power))
-    fill_coefficients(network, progress, b, d)
+    fill_coefficients(scaled, progress, b, d)
     return b, d
 
 
 @inline_kernel
-def fill_coefficients(network: Network, progress: Progress, b: FloatArray, d: FloatArray) -> None:
+def fill_coefficients(scaled: ScaledProblem, progress: Progress, b: Vector, d: Vector) -> None:
     """Put the equalisers (eq42) and error weights (eq45) at the last powers into eq47.
 
     Each user's terms carry its weight in the objective, and d carries the price on power.
     """
-    gain, coupling, power, weight = network.gain, network.coupling, progress.power, progress.weight
-    level, price = b, progress.figures[PRICE]
+    gain, coupling, power, weight = scaled.gain, scaled.coupling, progress.power, progress.weight
+    xi, price = b, progress.figures[PRICE]
     for k in range(len(power)):
-        level[k], d[k] = 1.0, price
-    for i, k in enumerate(network.exposed):
-        level[k], signal = level_of(coupling, i, power), gain[k] * power[k]
-        add_scaled(d, weight[k] * signal / (level[k] * (level[k] + signal)), coupling[i])
+        xi[k], d[k] = 1.0, price
+    for i, k in enumerate(scaled.exposed):
+        xi[k], signal = interference_plus_noise(coupling, i, power), gain[k] * power[k]
+        add_scaled(d, weight[k] * signal / (xi[k] * (xi[k] + signal)), coupling[i])
     for k in range(len(power)):
         signal = gain[k] * power[k]
-        slope = gain[k] / (level[k] * (level[k] + signal))
+        slope = gain[k] / (xi[k] * (xi[k] + signal))
         # With no weight the step would be linear in this power, and eq52 could not find it. The
         # term hold (√p - √last)² keeps it curved, and is zero once the iteration has converged.
-        hold = max(0.0, _LEAST_WEIGHT - weight[k]) * level[k]
+        hold = max(0.0, _LEAST_WEIGHT - weight[k]) * xi[k]
         d[k] += slope * (weight[k] * signal + hold)
-        b[k] = slope * (weight[k] * (level[k] + signal) + hold) * math.sqrt(power[k])
+        b[k] = slope * (weight[k] * (xi[k] + signal) + hold) * math.sqrt(power[k])
 
 
 @inline_kernel
-def fill_prices(network: Network, d: FloatArray, duals: FloatArray, price: FloatArray) -> None:
+def fill_prices(scaled: ScaledProblem, d: Vector, duals: Vector, price: Vector) -> None:
     """Write ``d + λ + Cᵀ(η μ)``, which is τ (eq53) before the user's own μ is taken off."""
-    coupling = network.coupling
+    coupling = scaled.coupling
     for k in range(len(d)):
         price[k] = d[k] + duals[0]
-    for i, k in enumerate(network.exposed):
-        add_scaled(price, network.eta[k] * duals[1 + i], coupling[i])
+    for i, k in enumerate(scaled.exposed):
+        add_scaled(price, scaled.eta[k] * duals[1 + i], coupling[i])
 
 
 @inline_kernel
@@ -71,9 +73,7 @@ def stationary_power(b: float, tau: float, low: float, high: float) -> float:
 
 
 @inline_kernel
-def kkt_residual(
-    network: Network, power: FloatArray, duals: FloatArray, violation: FloatArray
-) -> float:
+def kkt_residual(scaled: ScaledProblem, power: Vector, duals: Vector, violation: Vector) -> float:
     """Write how far C2 and each exposed user's C3 are exceeded, and return the largest relative
     breach of feasibility or complementary slackness (eq50, eq51)."""
     total = 0.0
@@ -84,11 +84,11 @@ def kkt_residual(
     worst = 100.0 * (abs(violation[0]) if duals[0] > 0.0 else violation[0])
     if not math.isfinite(total):
         return math.inf
-    for i, k in enumerate(network.exposed):
+    for i, k in enumerate(scaled.exposed):
         violation[1 + i] = 0.0
-        if network.eta[k] > 0.0:
-            need = network.eta[k] * level_of(network.coupling, i, power)
-            violation[1 + i] = need - network.gain[k] * power[k]
+        if scaled.eta[k] > 0.0:
+            need = scaled.eta[k] * interference_plus_noise(scaled.coupling, i, power)
+            violation[1 + i] = need - scaled.gain[k] * power[k]
             breach = violation[1 + i] / need
             worst = max(worst, abs(breach) if duals[1 + i] > 0.0 else breach)
     return worst
@@ -96,20 +96,20 @@ def kkt_residual(
 
 @inline_kernel
 def fill_multipliers(
-    network: Network,
-    b: FloatArray,
-    d: FloatArray,
-    power: FloatArray,
-    duals: FloatArray,
-    multipliers: FloatArray,
+    scaled: ScaledProblem,
+    b: Vector,
+    d: Vector,
+    power: Vector,
+    duals: Vector,
+    multipliers: Vector,
 ) -> None:
     """Write λ and every user's μ. A clipped user's μ follows from stationarity (eq49)."""
     multipliers[0], price = duals[0], multipliers[1:]
-    fill_prices(network, d, duals, price)
+    fill_prices(scaled, d, duals, price)
     for k in range(len(b)):
-        if network.row[k] >= 0:
-            multipliers[1 + k] = duals[1 + network.row[k]]
-        elif network.eta[k] > 0.0 and power[k] <= network.least[k]:
-            multipliers[1 + k] = max(0.0, price[k] - b[k] / math.sqrt(power[k])) / network.gain[k]
+        if scaled.row[k] >= 0:
+            multipliers[1 + k] = duals[1 + scaled.row[k]]
+        elif scaled.eta[k] > 0.0 and power[k] <= scaled.least[k]:
+            multipliers[1 + k] = max(0.0, price[k] - b[k] / math.sqrt(power[k])) / scaled.gain[k]
         else:
             multipliers[1 + k] = 0.0

@@ -6,9 +6,11 @@ from scipy.sparse import csr_array
 from scipy.special import expit
 
 from noma_opt.model.goal import MINIMUM
-from noma_opt.model.network import Network
 from noma_opt.model.points import dense_coupling
-from noma_opt.support.arrays import FloatArray
+from noma_opt.model.scaling import ScaledProblem
+from noma_opt.support.arrays import (
+    FloatArray,
+)
 
 from ..algorithm_1.backend import Model
 from ..algorithm_1.conic import ConicAllocator, PowerStep
@@ -30,18 +32,18 @@ class CvxpyGp(ConicAllocator):
     solver = "CLARABEL"
     handled_objectives = ("sum-rate", "max-min")
 
-    def power_step(self, network: Network) -> PowerStep:
-        users, lowest = len(network.gain), network.goal.pooling == MINIMUM
-        served = np.flatnonzero((network.gain > 0) & (network.goal.weight + network.eta > 0))
+    def power_step(self, scaled: ScaledProblem) -> PowerStep:
+        users, lowest = len(scaled.gain), scaled.goal.pooling == MINIMUM
+        served = np.flatnonzero((scaled.gain > 0) & (scaled.goal.weight + scaled.eta > 0))
         if not served.size:
             return lambda progress, stretch: (np.zeros(users), np.zeros(1 + users))
-        gain, eta = network.gain[served], network.eta[served]
-        coupling = dense_coupling(network)[np.ix_(served, served)]
+        gain, eta = scaled.gain[served], scaled.eta[served]
+        coupling = dense_coupling(scaled)[np.ix_(served, served)]
         log_power, log_sinr = cp.Variable(served.size), cp.Variable(served.size)
         budget, floored = cp.sum(cp.exp(log_power)) <= 1, np.flatnonzero(eta > 0)
         constraints = [budget, _reached(log_sinr, log_power, gain, coupling)]
-        if (capped := np.flatnonzero(network.cap[served] < 1)).size:
-            constraints.append(log_power[capped] <= np.log(network.cap[served][capped]))
+        if (capped := np.flatnonzero(scaled.cap[served] < 1)).size:
+            constraints.append(log_power[capped] <= np.log(scaled.cap[served][capped]))
         if floored.size:
             constraints.append(log_sinr[floored] >= np.log(eta[floored]))
         exponent = cp.Parameter(served.size)

@@ -6,9 +6,11 @@ import cvxpy as cp
 import numpy as np
 
 from noma_opt.model.goal import GEOMETRIC_MEAN, SUM
-from noma_opt.model.network import Network
-from noma_opt.model.points import dense_coupling, settle
-from noma_opt.support.arrays import FloatArray
+from noma_opt.model.points import dense_coupling, restore_feasibility
+from noma_opt.model.scaling import ScaledProblem
+from noma_opt.support.arrays import (
+    FloatArray,
+)
 from noma_opt.support.choices import OBJECTIVES
 
 from ..algorithm_1.backend import Model
@@ -37,14 +39,14 @@ class CvxpySca(ConicAllocator):
     ) -> None:
         super().__init__(max_iterations, tolerance, trace, solver_tolerance, solver_iterations)
 
-    def power_step(self, network: Network) -> PowerStep:
-        users, heard = len(network.gain), np.flatnonzero(network.gain > 0)
-        pooling = network.goal.pooling if heard.size else SUM
-        weight = network.goal.weight / network.goal.weight.mean()
-        coupling = dense_coupling(network) / users
-        received = coupling + np.diag(network.gain) / users
+    def power_step(self, scaled: ScaledProblem) -> PowerStep:
+        users, heard = len(scaled.gain), np.flatnonzero(scaled.gain > 0)
+        pooling = scaled.goal.pooling if heard.size else SUM
+        weight = scaled.goal.weight / scaled.goal.weight.mean()
+        coupling = dense_coupling(scaled) / users
+        received = coupling + np.diag(scaled.gain) / users
         share = cp.Variable(users, nonneg=True)
-        limits = Constraints(network, share)
+        limits = Constraints(scaled, share)
         # Dividing inside each logarithm changes a constant, and keeps its argument near 1.
         norm, slope, offset = (cp.Parameter(users, nonneg=i == 0) for i in range(3))
         first_terms = cp.log(cp.multiply(norm, 1 + received @ share))
@@ -58,14 +60,16 @@ class CvxpySca(ConicAllocator):
         def step(progress: Progress, stretch: float) -> tuple[FloatArray, FloatArray]:
             power = progress.power.copy()
             if pooling != SUM:
-                settle(network, power)  # the bounds must be positive at some feasible point
-            level, total = 1 + coupling @ power * users, 1 + received @ power * users
+                restore_feasibility(
+                    scaled, power
+                )  # the bounds must be positive at some feasible point
+            xi, total = 1 + coupling @ power * users, 1 + received @ power * users
             norm.value = stretch / total
             if pooling == SUM:
-                slope.value = (weight / level) @ coupling + progress.figures[PRICE] / users
+                slope.value = (weight / xi) @ coupling + progress.figures[PRICE] / users
             else:
-                slope.value = 1 / level
-                offset.value = np.log(total / (stretch * level)) + 1 - 1 / level
+                slope.value = 1 / xi
+                offset.value = np.log(total / (stretch * xi)) + 1 - 1 / xi
             self.solve(model)
             if pooling == GEOMETRIC_MEAN:  # from a sum of logarithms to a geometric mean
                 return limits.solution(math.exp(model.solution.opt_val / heard.size) / heard.size)

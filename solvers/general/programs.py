@@ -7,9 +7,11 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from noma_opt.model.goal import MINIMUM, SUM, value_of
-from noma_opt.model.network import Network
 from noma_opt.model.points import dense_coupling, floor_rows
-from noma_opt.support.arrays import FloatArray
+from noma_opt.model.scaling import ScaledProblem
+from noma_opt.support.arrays import (
+    FloatArray,
+)
 
 # A log power needs a lower bound. This many nats under the weakest user's best SINR, none binds.
 _LOG_RANGE = 50.0
@@ -18,26 +20,26 @@ _LOG_RANGE = 50.0
 class PowerProgram:
     """A sum of rates, perhaps over the power drawn, in powers of mean 1: constraints are linear."""
 
-    def __init__(self, network: Network, start: FloatArray) -> None:
-        users, exposed, goal = len(start), network.exposed, network.goal
+    def __init__(self, scaled: ScaledProblem, start: FloatArray) -> None:
+        users, exposed, goal = len(start), scaled.exposed, scaled.goal
         # Where power has a cost, the optimum can lie far under the budget.
         self._size = size = users / (start.sum() if goal.power_factor and start.any() else 1.0)
-        self._network, self._gain = network, network.gain / size
-        self._coupling = network.coupling / size
+        self._network, self._gain = scaled, scaled.gain / size
+        self._coupling = scaled.coupling / size
         self._scale = 1.0
         self.loss(self.encode(start))
         # At low SNR the rates are tiny, and an absolute tolerance would stop at once.
         worth = goal.weight.mean() / (goal.fixed_power + goal.power_factor * start.sum())
         self._scale = min(worth, self.value() * math.log(2) / users) or worth
         # The floor of a user that sees no interference is a bound, which costs SLSQP less.
-        rows, limits, _ = floor_rows(network, exposed[network.eta[exposed] > 0])
+        rows, limits, _ = floor_rows(scaled, exposed[scaled.eta[exposed] > 0])
         rows, limits = np.vstack([rows, -np.ones(users)]), np.append(limits, -users) * size / users
         self.constraints: dict[str, Any] = {
             "type": "ineq",
             "fun": lambda x: rows @ x - limits,
             "jac": lambda x: rows,
         }
-        self.bounds = Bounds(network.least * size, np.maximum(network.cap, network.least) * size)
+        self.bounds = Bounds(scaled.least * size, np.maximum(scaled.cap, scaled.least) * size)
 
     def encode(self, power: FloatArray) -> FloatArray:
         """Return the variables that stand for scaled powers."""
@@ -49,13 +51,13 @@ class PowerProgram:
 
     def loss(self, x: FloatArray) -> tuple[float, FloatArray]:
         """Return what is minimised, and its gradient."""
-        goal, exposed, level = self._network.goal, self._network.exposed, np.ones(len(x))
-        level[exposed] += self._coupling @ x
+        goal, exposed, xi = self._network.goal, self._network.exposed, np.ones(len(x))
+        xi[exposed] += self._coupling @ x
         signal, factor = self._gain * x, goal.power_factor / self._size
         drawn = goal.fixed_power + (factor * x.sum() if factor else 0.0)
-        self._nats = float(goal.weight @ np.log1p(signal / level)) / drawn
-        benefit = goal.weight / (level + signal)
-        harm = (benefit * signal / level)[exposed] @ self._coupling + self._nats * factor
+        self._nats = float(goal.weight @ np.log1p(signal / xi)) / drawn
+        benefit = goal.weight / (xi + signal)
+        harm = (benefit * signal / xi)[exposed] @ self._coupling + self._nats * factor
         return -self._nats / self._scale, (harm - benefit * self._gain) / (drawn * self._scale)
 
     def value(self) -> float:
@@ -69,17 +71,17 @@ class LogProgram:
     Users of zero gain are left out. For max-min, a last variable is the lowest log SINR.
     """
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._heard = heard = np.flatnonzero(network.gain > 0)
-        self._coupling = dense_coupling(network)[np.ix_(heard, heard)]
-        self._log_gain, self._size = np.log(network.gain[heard]), heard.size
-        self._lowest = network.goal.pooling == MINIMUM
-        self._floored = np.flatnonzero((network.eta[heard] > 0) & (network.row[heard] >= 0))
-        self._log_eta = np.log(network.eta[heard][self._floored])
-        top = np.log(np.maximum(network.cap, network.least)[heard])
+    def __init__(self, scaled: ScaledProblem) -> None:
+        self._network = scaled
+        self._heard = heard = np.flatnonzero(scaled.gain > 0)
+        self._coupling = dense_coupling(scaled)[np.ix_(heard, heard)]
+        self._log_gain, self._size = np.log(scaled.gain[heard]), heard.size
+        self._lowest = scaled.goal.pooling == MINIMUM
+        self._floored = np.flatnonzero((scaled.eta[heard] > 0) & (scaled.row[heard] >= 0))
+        self._log_eta = np.log(scaled.eta[heard][self._floored])
+        top = np.log(np.maximum(scaled.cap, scaled.least)[heard])
         deepest = min(0.0, (top + self._log_gain).min()) - _LOG_RANGE - self._log_gain
-        bottom = np.minimum(top, np.log(np.maximum(network.least[heard], np.exp(deepest))))
+        bottom = np.minimum(top, np.log(np.maximum(scaled.least[heard], np.exp(deepest))))
         free = [math.inf] * self._lowest
         self.bounds = Bounds(np.append(bottom, np.negative(free)), np.append(top, free))
         self.constraints: dict[str, Any] = {
@@ -101,13 +103,13 @@ class LogProgram:
 
     def loss(self, x: FloatArray) -> tuple[float, FloatArray]:
         """Return what is minimised, and its gradient."""
-        power, level, self._log_sinr = self._reception(x)
+        power, xi, self._log_sinr = self._reception(x)
         if self._lowest:
             return -x[-1], np.append(np.zeros(self._size), -1.0)
         sinr = np.exp(self._log_sinr)
         rates = np.log1p(sinr)
         benefit = sinr / ((1 + sinr) * rates)
-        return -np.log(rates).sum(), (benefit / level) @ self._coupling * power - benefit
+        return -np.log(rates).sum(), (benefit / xi) @ self._coupling * power - benefit
 
     def value(self) -> float:
         """Return the objective at the point that `loss` saw last."""
@@ -117,8 +119,8 @@ class LogProgram:
 
     def _reception(self, x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         power = np.exp(x[: self._size])
-        level = 1 + self._coupling @ power
-        return power, level, self._log_gain + x[: self._size] - np.log(level)
+        xi = 1 + self._coupling @ power
+        return power, xi, self._log_gain + x[: self._size] - np.log(xi)
 
     def _slack(self, x: FloatArray) -> FloatArray:
         power, _, log_sinr = self._reception(x)
@@ -126,8 +128,8 @@ class LogProgram:
         return np.concatenate([*slacks, log_sinr - x[-1]] if self._lowest else slacks)
 
     def _jacobian(self, x: FloatArray) -> FloatArray:
-        power, level, _ = self._reception(x)
-        by_sinr = np.eye(self._size) - self._coupling * power / level[:, None]
+        power, xi, _ = self._reception(x)
+        by_sinr = np.eye(self._size) - self._coupling * power / xi[:, None]
         rows = np.vstack([-power / power.sum(), by_sinr[self._floored]])
         if not self._lowest:
             return rows
@@ -135,7 +137,7 @@ class LogProgram:
         return np.column_stack([np.vstack([rows, by_sinr]), by_lowest])
 
 
-def make_program(network: Network, start: FloatArray) -> PowerProgram | LogProgram:
-    """Return the form that suits the network's objective, scaled for feasible ``start``."""
-    is_sum = network.goal.pooling == SUM or not network.gain.any()
-    return PowerProgram(network, start) if is_sum else LogProgram(network)
+def make_program(scaled: ScaledProblem, start: FloatArray) -> PowerProgram | LogProgram:
+    """Return the form that suits the problem's objective, scaled for feasible ``start``."""
+    is_sum = scaled.goal.pooling == SUM or not scaled.gain.any()
+    return PowerProgram(scaled, start) if is_sum else LogProgram(scaled)

@@ -5,10 +5,12 @@ import math
 from scipy.optimize import minimize
 
 from noma_opt.allocator import Allocation, Status
-from noma_opt.model.network import build_network
-from noma_opt.model.points import settle
-from noma_opt.model.system import System
-from noma_opt.support.arrays import FloatArray
+from noma_opt.model.points import restore_feasibility
+from noma_opt.model.problem_arrays import ProblemArrays
+from noma_opt.model.scaling import scale_problem
+from noma_opt.support.arrays import (
+    FloatArray,
+)
 from noma_opt.support.errors import check_count, check_number
 
 from ..optimiser import INFEASIBLE, FixedOrderOptimiser
@@ -34,13 +36,13 @@ class Slsqp(FixedOrderOptimiser):
         self.max_iterations = check_count("max_iterations", max_iterations, high=10**7)
         self.tolerance = check_number("tolerance", tolerance, 0.0)
 
-    def solve_order(self, system: System, earlier: FloatArray) -> Allocation:
-        network = build_network(system)
-        if not network.feasible:
+    def solve_order(self, arrays: ProblemArrays, earlier: FloatArray) -> Allocation:
+        scaled = scale_problem(arrays)
+        if not scaled.feasible:
             return INFEASIBLE
-        power = starting_point(network, earlier)
-        settle(network, power)
-        program = make_program(network, power)
+        power = starting_point(scaled, earlier)
+        restore_feasibility(scaled, power)
+        program = make_program(scaled, power)
         steps, message, history = 0, "", list[float]()
         for _ in range(_STARTS):
             found = minimize(
@@ -54,15 +56,13 @@ class Slsqp(FixedOrderOptimiser):
                 callback=lambda _: history.append(program.value()),
             )
             power, steps = program.decode(found.x), steps + found.nit
-            value, repair = settle(network, power)
+            value, repair = restore_feasibility(scaled, power)
             if not math.isfinite(value):
                 break
             if found.status in _STATUS or steps >= self.max_iterations:
                 # SLSQP's iterates may stray outside the constraints; only the last is repaired.
                 status = _STATUS.get(found.status, Status.ITERATION_LIMIT)
                 trail = (*history[:-1], value)
-                return Allocation(
-                    power * network.unit, status, message, steps, trail, repair=repair
-                )
+                return Allocation(power * scaled.unit, status, message, steps, trail, repair=repair)
             message = f"Fell back on a restart after: {found.message}."
         return Allocation(None, Status.FAILED, f"SLSQP: {found.message}.", steps)

@@ -7,9 +7,13 @@ import math
 
 import numpy as np
 
-from noma_opt.model.points import level_of
-from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import inner_kernel, leaf_kernel
+from noma_opt.model.points import interference_plus_noise
+from noma_opt.support.arrays import (
+    FloatArray,
+    IntVector,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 from noma_opt.support.linear import add_outer, add_scaled, cholesky, cholesky_solve
 
 from .reduced import Reduced, objective, power_price, rate_worth
@@ -21,25 +25,27 @@ _KEPT_CURVATURE = (1.0, 0.9999, 0.99, 0.9, 0.5, 0.0)  # of the convex part, unti
 
 
 @leaf_kernel
-def _barrier(reduced: Reduced, leaders: IntArray, x: FloatArray, slack: FloatArray) -> float:
+def _barrier(reduced: Reduced, leaders: IntVector, x: Vector, slack: Vector) -> float:
     """Write the slacks of ``x ≥ 0``, of ``x ≤ top`` and of the rows; return their logs' sum."""
     size, total = len(leaders), 0.0
     for a, j in enumerate(leaders):
         slack[a], slack[size + a] = x[j], reduced.top[j] - x[j]
     for i in range(len(slack)):
         if i >= 2 * size:
-            slack[i] = 2.0 - level_of(reduced.rows, reduced.exposed + i - 2 * size, x)
+            slack[i] = 2.0 - interference_plus_noise(
+                reduced.rows, reduced.exposed + i - 2 * size, x
+            )
         total += math.log(slack[i]) if slack[i] > 0.0 else -math.inf
     return total
 
 
-@inner_kernel
+@kernel
 def _newton_direction(
     reduced: Reduced,
-    leaders: IntArray,
-    x: FloatArray,
-    slack: FloatArray,
-    dual: FloatArray,
+    leaders: IntVector,
+    x: Vector,
+    slack: Vector,
+    dual: Vector,
     mu: float,
 ) -> tuple[FloatArray, float]:
     """Return the step and its slope."""
@@ -47,25 +53,25 @@ def _newton_direction(
     gradient, line, step = np.zeros(size), np.empty(size), np.zeros(size)
     concave, convex = np.zeros((size, size)), np.zeros((size, size))
     for j in leaders:
-        drawn += reduced.worth.drain * x[j]
+        drawn += reduced.goal.power_growth * x[j]
     for a, j in enumerate(leaders):
         gradient[a] += mu / slack[a] - mu / slack[size + a]
-        gradient[a] -= power_price(reduced.worth, value) / drawn
+        gradient[a] -= power_price(reduced.goal, value) / drawn
         concave[a, a] += dual[a] / slack[a] + dual[size + a] / slack[size + a]
-        row, gain, echo = reduced.row[j], reduced.gain[j], reduced.echo[j]
-        level = level_of(reduced.rows, row, x)
-        heard = level + echo * x[j]
+        row, gain, self_interference = reduced.row[j], reduced.gain[j], reduced.self_interference[j]
+        xi = interference_plus_noise(reduced.rows, row, x)
+        heard = xi + self_interference * x[j]
         total = heard + gain * x[j]
         worth, bend = rate_worth(reduced, j, gain * x[j] / heard, value)
-        worth, rise = worth / drawn, gain * level / (heard * total)
+        worth, rise = worth / drawn, gain * xi / (heard * total)
         if row < 0:
             gradient[a] += worth * rise
-            concave[a, a] += worth * rise * (rise * (1.0 + bend) + 2.0 * echo / heard)
+            concave[a, a] += worth * rise * (rise * (1.0 + bend) + 2.0 * self_interference / heard)
             continue
         # The rate is log(total) - log(heard), and both are linear in x.
         for c in range(size):
             line[c] = reduced.rows[row, leaders[c]]
-        line[a] += echo
+        line[a] += self_interference
         add_outer(convex, worth / heard**2, line)
         line[a] += gain
         add_outer(concave, worth / total**2, line)
@@ -96,11 +102,11 @@ def _newton_direction(
     return step, slope
 
 
-@inner_kernel
+@long_kernel
 def polish(
-    reduced: Reduced, leaders: IntArray, start: FloatArray, tolerance: float, trail: FloatArray
-) -> tuple[FloatArray, float, int, bool]:
-    """Climb from a feasible point; return one no worse, the steps, and whether it converged."""
+    reduced: Reduced, leaders: IntVector, start: Vector, tolerance: float, trail: Vector
+) -> tuple[int, bool]:
+    """Move a feasible point to one no worse; return the steps, and whether it converged."""
     size = len(leaders)
     count = 2 * size + len(reduced.rows) - reduced.exposed
     x, trial = np.zeros(len(start)), np.zeros(len(start))
@@ -141,5 +147,7 @@ def polish(
         if slope < mu:
             converged = mu * count < max(tolerance, 1e-13 * value) * min(value, 1.0)
             mu *= _BARRIER_SHRINK
-    before = objective(reduced, start)
-    return (x if value > before else start), max(value, before), steps, converged
+    if value > objective(reduced, start):
+        for j in range(len(x)):
+            start[j] = x[j]
+    return steps, converged

@@ -1,15 +1,16 @@
-"""A local optimum of the reduced problem: pricing, a search over leaders, and Newton if needed."""
+"""A local optimum of the reduced problem: pricing, and a search over leaders."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.model.points import level_of
-from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import inner_kernel, leaf_kernel
+from noma_opt.model.points import interference_plus_noise
+from noma_opt.support.arrays import (
+    IntVector,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, leaf_kernel
 
-from .interior import polish
 from .pricing import ascend
 from .reduced import Reduced, objective, power_price, shrink_to_fit
 from .water import empty_vessels, water_fill
@@ -22,34 +23,24 @@ _TRIAL_TOLERANCE = 1e-5  # enough to tell whether a move gains
 _TAKE_OVER, _START_ALONE, _SWITCH_OFF, _SWITCH_ON, _MOVES = range(5)
 
 
-class LocalOptimum(NamedTuple):
-    """A point of the reduced problem, and how it was reached."""
-
-    x: FloatArray
-    value: float
-    steps: int  # counting those of moves that failed
-    converged: bool
-    by_newton: bool
-
-
-@inner_kernel
-def first_point(reduced: Reduced) -> tuple[FloatArray, bool]:
-    """Water-fill as if nobody interfered; return the point and whether it is the global optimum."""
-    worth, size = reduced.worth, len(reduced.gain)
-    vessels, x, plain = empty_vessels(reduced), np.empty(size), True
+@kernel
+def first_point(reduced: Reduced, x: Vector) -> bool:
+    """Water-fill as if nobody interfered; return whether that is the global optimum."""
+    goal, size = reduced.goal, len(reduced.gain)
+    vessels, plain = empty_vessels(reduced), True
     for j in range(size):
-        vessels.weight[j], vessels.top[j] = worth.weight[j], reduced.top[j]
-        vessels.floor[j] = 0.0 if worth.fair else 1.0 / reduced.gain[j]
-        vessels.price[j] = power_price(worth, 0.0)
-        plain &= reduced.echo[j] == 0.0
-    exact = water_fill(reduced, vessels, x) and plain and not worth.fair and worth.drain == 0.0
+        vessels.weight[j], vessels.top[j] = goal.weight[j], reduced.top[j]
+        vessels.inverse_gain[j] = 0.0 if goal.fair else 1.0 / reduced.gain[j]
+        vessels.price[j] = power_price(goal, 0.0)
+        plain &= reduced.self_interference[j] == 0.0
+    exact = water_fill(reduced, vessels, x) and plain and not goal.fair and goal.power_growth == 0.0
     for i in range(int(reduced.budgeted), len(vessels.level)):
         exact &= vessels.level[i] == math.inf
-    return x, size == 0 or (exact and reduced.exposed == 0 and len(reduced.groups) > size)
+    return size == 0 or (exact and reduced.exposed == 0 and len(reduced.groups) > size)
 
 
 @leaf_kernel
-def _gather(reduced: Reduced, start: FloatArray, leaders: IntArray, x: FloatArray) -> None:
+def _gather(reduced: Reduced, start: Vector, leaders: IntVector, x: Vector) -> None:
     """Give each group's power to the user that hears best."""
     groups = reduced.groups
     for group in range(len(leaders)):
@@ -57,7 +48,7 @@ def _gather(reduced: Reduced, start: FloatArray, leaders: IntArray, x: FloatArra
         leaders[group] = groups[group]
         for j in range(groups[group], groups[group + 1]):
             total += start[j]
-            quality = reduced.gain[j] / level_of(reduced.rows, reduced.row[j], start)
+            quality = reduced.gain[j] / interference_plus_noise(reduced.rows, reduced.row[j], start)
             if start[j] == 0.0:
                 quality = -1.0 / quality  # behind every user that has power already
             if quality > best:
@@ -68,23 +59,23 @@ def _gather(reduced: Reduced, start: FloatArray, leaders: IntArray, x: FloatArra
 
 @leaf_kernel
 def _move(
-    reduced: Reduced, move: int, j: int, leader: int, x: FloatArray, value: float, trial: FloatArray
+    reduced: Reduced, move: int, j: int, leader: int, x: Vector, value: float, trial: Vector
 ) -> bool:
     """Write the point that a move of variable j leads to; return whether to climb from it."""
-    top, tangled = reduced.top[j], reduced.tangled[j]
+    top, shares_beam = reduced.top[j], reduced.shares_beam[j] > 0
     if move == _TAKE_OVER:
         power = 0.0
-        for i in range(len(x) if tangled or j != leader else 0):
+        for i in range(len(x) if shares_beam or j != leader else 0):
             power += x[i] * (reduced.beam[i] == reduced.beam[j])
         wanted, power = j != leader or x[j] < 0.5 * min(power, top), min(power, top)
     elif move == _START_ALONE:
-        alone = math.log1p(reduced.gain[j] * top / (1.0 + reduced.echo[j] * top))
-        wanted, power = reduced.worth.weight[j] * alone >= _ALONE * value, top
+        alone = math.log1p(reduced.gain[j] * top / (1.0 + reduced.self_interference[j] * top))
+        wanted, power = reduced.goal.weight[j] * alone >= _ALONE * value, top
     elif move == _SWITCH_OFF:
-        wanted, power = tangled and x[j] > 0.0, 0.0
+        wanted, power = shares_beam and x[j] > 0.0, 0.0
     else:
         power = min(top, 1.0 / len(x))
-        wanted = tangled and x[j] < 0.5 * power
+        wanted = shares_beam and x[j] < 0.5 * power
     if not wanted:
         return False
     for i in range(len(x)):
@@ -95,22 +86,28 @@ def _move(
     return move != _TAKE_OVER or objective(reduced, trial) >= value - _WORTH_TRYING
 
 
-@inner_kernel
+@kernel
 def climb(
-    reduced: Reduced, start: FloatArray, tolerance: float, trail: FloatArray, explore: bool
-) -> LocalOptimum:
-    """Climb from a point, which may have several positive variables a group.
+    reduced: Reduced,
+    point: Vector,
+    leaders: IntVector,
+    tolerance: float,
+    trail: Vector,
+    explore: bool,
+) -> tuple[int, bool]:
+    """Move a point up to a local optimum; return the steps, and whether pricing has settled.
 
+    The point may start with several positive variables a group, and ends with ``leaders`` alone.
     With ``explore``, also climb from each move that may lead to another local optimum. ``trail``
     gets the value after each step, and its length limits them.
     """
-    groups, size = reduced.groups, len(start)
-    leaders, x, trial = np.empty(len(groups) - 1, np.int64), np.zeros(size), np.empty(size)
-    _gather(reduced, start, leaders, x)
+    groups, size = reduced.groups, len(point)
+    x, trial = np.zeros(size), np.empty(size)
+    _gather(reduced, point, leaders, x)
     value, steps, settled = ascend(reduced, leaders, x, tolerance, trail)
 
     rough, moved = max(tolerance, _TRIAL_TOLERANCE), False
-    one_peak = reduced.worth.fair or (reduced.exposed == 0 and len(leaders) == size)
+    one_peak = reduced.goal.fair or (reduced.exposed == 0 and len(leaders) == size)
     group, quiet = 0, 0 if explore and not one_peak else len(leaders)
     while quiet < len(leaders):  # until every group in turn has failed to gain
         quiet += 1
@@ -130,7 +127,6 @@ def climb(
     if moved:
         value, more, settled = ascend(reduced, leaders, x, tolerance, trail[steps:])
         steps += more
-    if settled or steps == len(trail):
-        return LocalOptimum(x, value, steps, steps < len(trail), False)
-    x, value, more, converged = polish(reduced, leaders, x, tolerance, trail[steps:])
-    return LocalOptimum(x, value, steps + more, converged, True)
+    for j in range(size):
+        point[j] = x[j]
+    return steps, settled

@@ -4,7 +4,7 @@ from noma_opt.allocator import Allocation, Status
 from noma_opt.infeasible import note_on_zero_gain, report_infeasible
 from noma_opt.model.common_rate import common_rate
 from noma_opt.model.feasibility import feasible_power
-from noma_opt.model.system import system_of
+from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.problem import Problem
 
 # What round-off, and the leakage that scaling drops, can add to one user's rate in bit/s/Hz.
@@ -13,11 +13,11 @@ ROUND_OFF = 1e-11
 
 def solve_max_min(problem: Problem, gap: float, seconds: float) -> Allocation:
     """Return the least powers of the highest common rate, which may leave budget unspent."""
-    system = system_of(problem)
-    start = feasible_power(system)
+    arrays = arrays_of(problem)
+    start = feasible_power(arrays)
     if start is None:
         return report_infeasible(problem)
-    found = common_rate(system, start, 0.9 * gap, seconds)
+    found = common_rate(arrays, start, 0.9 * gap, seconds)
     value, note = problem.value(found.power), note_on_zero_gain(problem)
     bound = max(value, 0.0 if note else found.high) + ROUND_OFF
     status, message = Status.OPTIMAL, note or "A root of the feasibility test."

@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from noma_opt.model.points import level_of
-from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import inner_kernel, leaf_kernel
+from noma_opt.model.points import interference_plus_noise
+from noma_opt.support.arrays import (
+    IntVector,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, leaf_kernel
 from noma_opt.support.linear import add_scaled
 
 from .reduced import Reduced, objective, power_price, rate_worth
@@ -16,32 +19,32 @@ _HALVINGS = 30
 
 @leaf_kernel
 def _shape_vessels(
-    reduced: Reduced, leaders: IntArray, x: FloatArray, value: float, vessels: Vessels
+    reduced: Reduced, leaders: IntVector, x: Vector, value: float, vessels: Vessels
 ) -> None:
     """Charge each user for what it takes from the others, and fit a logarithm to its own gain.
 
     The fit has the slope and the curvature of the truth; for a sum of rates, it is the truth.
     """
     for j in range(len(x)):
-        vessels.price[j] = power_price(reduced.worth, value)
+        vessels.price[j] = power_price(reduced.goal, value)
     for j in leaders:
-        row, gain, echo = reduced.row[j], reduced.gain[j], reduced.echo[j]
-        level = level_of(reduced.rows, row, x)
-        heard, signal = level + echo * x[j], gain * x[j]
+        row, gain, self_interference = reduced.row[j], reduced.gain[j], reduced.self_interference[j]
+        xi = interference_plus_noise(reduced.rows, row, x)
+        heard, signal = xi + self_interference * x[j], gain * x[j]
         slope, bend = rate_worth(reduced, j, signal / heard, value)
-        vessels.weight[j], vessels.floor[j] = slope, level / gain
-        if echo > 0.0 or bend > 0.0:
-            rise = gain * level / (heard * (heard + signal))
-            span = 1.0 / (rise * (1.0 + bend) + 2.0 * echo / heard)
-            vessels.weight[j], vessels.floor[j] = slope * rise * span, span - x[j]
+        vessels.weight[j], vessels.inverse_gain[j] = slope, xi / gain
+        if self_interference > 0.0 or bend > 0.0:
+            rise = gain * xi / (heard * (heard + signal))
+            span = 1.0 / (rise * (1.0 + bend) + 2.0 * self_interference / heard)
+            vessels.weight[j], vessels.inverse_gain[j] = slope * rise * span, span - x[j]
         if row >= 0:
             harm = slope * signal / (heard * (heard + signal))
             add_scaled(vessels.price, harm, reduced.rows[row])
 
 
-@inner_kernel
+@kernel
 def ascend(
-    reduced: Reduced, leaders: IntArray, x: FloatArray, tolerance: float, trail: FloatArray
+    reduced: Reduced, leaders: IntVector, x: Vector, tolerance: float, trail: Vector
 ) -> tuple[float, int, bool]:
     """Climb from ``x`` with one leader a group; return the value, the steps and if it settled.
 

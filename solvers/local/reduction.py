@@ -1,86 +1,90 @@
-"""Reduce a fixed-order network: floors become ``x ≥ 0``, and dominated users drop out."""
+"""Reduce a fixed-order problem: floors become ``x ≥ 0``, and dominated users drop out."""
 
 import math
 
 import numpy as np
 
 from noma_opt.model.goal import GEOMETRIC_MEAN
-from noma_opt.model.network import Network
-from noma_opt.model.points import level_of
-from noma_opt.support.arrays import BoolArray, FloatArray, IntArray
-from noma_opt.support.compiled import inner_kernel, leaf_kernel
+from noma_opt.model.points import interference_plus_noise
+from noma_opt.model.scaling import ScaledProblem
+from noma_opt.support.arrays import (
+    BoolVector,
+    IntMatrix,
+    IntVector,
+    Matrix,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 from noma_opt.support.linear import add_scaled
 
 from .dominance import choose_variables
-from .reduced import Reduced, Worth
+from .reduced import Reduced, ReducedGoal
 
 # The least gain and weight of a variable, which keeps divisions finite and only raises a bound.
 _LEAST_GAIN, _LEAST_WEIGHT = 1e-200, 1e-30
 
 
 @leaf_kernel
-def _fill_response(network: Network, response: FloatArray, cost: FloatArray) -> None:
+def _fill_response(scaled: ScaledProblem, response: Matrix, cost: Vector) -> None:
     count, users = response.shape
-    for i, k in enumerate(network.exposed):
-        ratio = network.eta[k] / network.gain[k]
+    for i, k in enumerate(scaled.exposed):
+        ratio = scaled.eta[k] / scaled.gain[k]
         for j in range(users):
-            response[i, j] = ratio * network.coupling[i, j] if network.row[j] < 0 else 0.0
+            response[i, j] = ratio * scaled.coupling[i, j] if scaled.row[j] < 0 else 0.0
         response[i, k] = 1.0
         for m in range(i):
-            add_scaled(response[i], -network.factor[i, m], response[m])
+            add_scaled(response[i], -scaled.factor[i, m], response[m])
     for j in range(users):
-        cost[j] = network.row[j] < 0
+        cost[j] = scaled.row[j] < 0
     for i in range(count - 1, -1, -1):
         for m in range(i + 1, count):
-            add_scaled(response[i], -network.factor[i, m], response[m])
+            add_scaled(response[i], -scaled.factor[i, m], response[m])
         for j in range(users):
-            response[i, j] /= network.factor[i, i]
+            response[i, j] /= scaled.factor[i, i]
             cost[j] += response[i, j]
 
 
 @leaf_kernel
-def per_excess(
-    network: Network, response: FloatArray, per_power: FloatArray, out: FloatArray
-) -> None:
+def per_excess(scaled: ScaledProblem, response: Matrix, per_power: Vector, out: Vector) -> None:
     """Turn a linear function of the powers into the same function of the excesses."""
     for j in range(len(out)):
-        out[j] = per_power[j] if network.row[j] < 0 else 0.0
-    for i, k in enumerate(network.exposed):
+        out[j] = per_power[j] if scaled.row[j] < 0 else 0.0
+    for i, k in enumerate(scaled.exposed):
         add_scaled(out, per_power[k], response[i])
 
 
-@inner_kernel
-def _worth(network: Network, user: IntArray, room: float) -> Worth:
-    goal, size = network.goal, len(user)
+@leaf_kernel
+def _weigh(
+    scaled: ScaledProblem, user: IntVector, room: float, weight: Vector, floor: Vector
+) -> tuple[float, float, float]:
+    """Fill the arrays of the `ReducedGoal`, and return its last three fields."""
+    goal, size = scaled.goal, len(user)
     heaviest = base = 0.0
-    for k, eta in enumerate(network.eta):
+    for k, eta in enumerate(scaled.eta):
         heaviest = max(heaviest, goal.weight[k])
         base += goal.weight[k] * math.log1p(eta)
-    weight, floor = np.empty(size), np.empty(size)
     fair = goal.pooling == GEOMETRIC_MEAN
     for j, k in enumerate(user):
         weight[j] = max(goal.weight[k] / heaviest, _LEAST_WEIGHT)
-        floor[j] = math.log1p(network.eta[k]) if fair else 0.0
+        floor[j] = math.log1p(scaled.eta[k]) if fair else 0.0
     if fair:
-        scale = (size == len(network.eta)) / (max(1, size) * math.log(2.0))
-        return Worth(True, weight, floor, 0.0, 0.0, scale)
+        return 0.0, 0.0, (size == len(scaled.eta)) / (max(1, size) * math.log(2.0))
     drawn = goal.fixed_power
-    for least in network.least:
+    for least in scaled.least:
         drawn += goal.power_factor * least
-    drain, scale = goal.power_factor * room / drawn, heaviest / (drawn * math.log(2.0))
-    return Worth(False, weight, floor, base / heaviest, drain, scale)
+    return base / heaviest, goal.power_factor * room / drawn, heaviest / (drawn * math.log(2.0))
 
 
 @leaf_kernel
 def _add_caps(
-    network: Network, response: FloatArray, user: IntArray, per_x: FloatArray, rows: FloatArray
+    scaled: ScaledProblem, response: Matrix, user: IntVector, per_x: Vector, rows: Matrix
 ) -> int:
     """Write a row for each cap that ``Σ x ≤ 1`` does not imply. Return how many there are."""
     used = 0
-    for k in range(len(network.gain)):
-        if used < len(rows) and network.cap[k] < 1.0:
-            headroom = max(network.cap[k] - network.least[k], 1e-15 * network.cap[k])
-            steepest, row = 0.0, network.row[k]
+    for k in range(len(scaled.gain)):
+        if used < len(rows) and scaled.cap[k] < 1.0:
+            headroom = max(scaled.cap[k] - scaled.least[k], 1e-15 * scaled.cap[k])
+            steepest, row = 0.0, scaled.row[k]
             for j in range(len(user)):
                 rise = response[row, user[j]] if row >= 0 else 1.0 * (user[j] == k)
                 rows[used, j] = rise * per_x[j] / headroom
@@ -90,7 +94,7 @@ def _add_caps(
 
 
 @leaf_kernel
-def _keep_binding(rows: FloatArray, top: FloatArray) -> tuple[int, bool]:
+def _keep_binding(rows: Matrix, top: Vector) -> tuple[int, bool]:
     """Set ``top`` from the rows, and move those that it does not imply to the front.
 
     Returns their number, and whether the first row is among them.
@@ -102,51 +106,94 @@ def _keep_binding(rows: FloatArray, top: FloatArray) -> tuple[int, bool]:
         top[j] = 1.0 / steepest
     kept, first = 0, False
     for i in range(len(rows)):
-        if level_of(rows, i, top) > 2.0 + 1e-13:
+        if interference_plus_noise(rows, i, top) > 2.0 + 1e-13:
             for j in range(len(top)):
                 rows[kept, j] = rows[i, j]
             kept, first = kept + 1, first or i == 0
     return kept, first
 
 
-@inner_kernel
-def reduce_network(network: Network, rising: BoolArray, idle: bool) -> Reduced:
-    """Apply dominance to a feasible network. `choose_variables` explains the other arguments."""
-    users, least = len(network.gain), network.least
+# The rows of the two blocks that hold a reduced problem's vectors.
+_GAIN, _SELF_INTERFERENCE, _TOP, _STEEPEST, _WEIGHT, _FLOOR, _COST = range(7)
+_ROW, _GROUPS, _BEAM, _USER, _SHARES_BEAM = range(5)
+
+
+@kernel
+def reduce_problem(scaled: ScaledProblem, rising: BoolVector, idle: bool) -> Reduced:
+    """Apply dominance to a feasible problem. `choose_variables` explains the other arguments."""
+    users, heard = len(scaled.gain), len(scaled.exposed)
+    values, indices = np.zeros((7, users)), np.zeros((5, users + 1), np.int64)
+    response, space = np.empty((heard, users)), np.empty((heard + 1 + users) * users)
+    count, exposed, kept, budgeted, room, base, power_growth, scale = _reduce(
+        scaled, rising, idle, values, indices, response, space
+    )
+    size, fair = indices[_GROUPS, count], scaled.goal.pooling == GEOMETRIC_MEAN
+    weight, floor = values[_WEIGHT, :size], values[_FLOOR, :size]
+    return Reduced(
+        gain=values[_GAIN, :size],
+        self_interference=values[_SELF_INTERFERENCE, :size],
+        top=values[_TOP, :size],
+        rows=space[: (exposed + kept) * size].reshape((exposed + kept, size)),
+        exposed=exposed,
+        budgeted=budgeted,
+        row=indices[_ROW, :size],
+        steepest=values[_STEEPEST, :size],
+        groups=indices[_GROUPS, : count + 1],
+        beam=indices[_BEAM, :size],
+        shares_beam=indices[_SHARES_BEAM, :size],
+        goal=ReducedGoal(fair, weight, floor, base, power_growth, scale),
+        user=indices[_USER, :size],
+        room=room,
+        cost=values[_COST],
+        response=response,
+    )
+
+
+@long_kernel
+def _reduce(
+    scaled: ScaledProblem,
+    rising: BoolVector,
+    idle: bool,
+    values: Matrix,
+    indices: IntMatrix,
+    response: Matrix,
+    space: Vector,
+) -> tuple[int, int, int, bool, float, float, float, float]:
+    """Fill the arrays, with the rows at the start of ``space``, and return the numbers."""
+    users, least = len(scaled.gain), scaled.least
+    gain, self_interference, cost = values[_GAIN], values[_SELF_INTERFERENCE], values[_COST]
+    row, groups, beam = indices[_ROW], indices[_GROUPS], indices[_BEAM]
+    steepest, shares_beam = values[_STEEPEST], indices[_SHARES_BEAM]
     room, capped = 1.0, 0
     for k in range(users):
         room -= least[k]
-        capped += network.cap[k] < 1.0
+        capped += scaled.cap[k] < 1.0
     room = max(room, 0.0)
-    response, cost = np.empty((len(network.exposed), users)), np.empty(users)
-    _fill_response(network, response, cost)
-    user, groups = np.empty(users, np.int64), np.empty(users + 1, np.int64)
-    count = choose_variables(network, room, rising, idle, user, groups)
-    size = groups[count]
-    user, groups = user[:size], groups[: count + 1]
-
-    rows, work = np.zeros((len(network.exposed) + 1 + capped, size)), np.empty(users)
-    gain, echo, top, per_x = np.empty(size), np.zeros(size), np.empty(size), np.empty(size)
-    row, tangled, exposed = np.empty(size, np.int64), np.zeros(size, np.bool_), 0
-    steepest, beam = np.zeros(size), np.empty(size, np.int64)
+    _fill_response(scaled, response, cost)
+    count = choose_variables(scaled, room, rising, idle, indices[_USER], groups)
+    size, height, exposed = groups[count], len(scaled.exposed) + 1 + capped, 0
+    user, work, per_x = indices[_USER, :size], np.empty(users), np.empty(size)
+    for i in range(height * size):
+        space[i] = 0.0
+    rows = space[: height * size].reshape((height, size))
     for j in range(size):
-        per_x[j], beam[j] = room / cost[user[j]], network.beam[user[j]]
+        per_x[j], beam[j] = room / cost[user[j]], scaled.beam[user[j]]
     for group in range(count):
         first = groups[group]
         if group and beam[first - 1] == beam[first]:
-            tangled[first - 1] = tangled[first] = True
+            shares_beam[first - 1] = shares_beam[first] = 1
         for i in range(groups[group], groups[group + 1]):
             k, row[i] = user[i], -1
-            level = level_of(network.coupling, network.row[k], least)
-            gain[i] = network.gain[k] * per_x[i] / ((1.0 + network.eta[k]) * level)
+            xi = interference_plus_noise(scaled.coupling, scaled.row[k], least)
+            gain[i] = scaled.gain[k] * per_x[i] / ((1.0 + scaled.eta[k]) * xi)
             gain[i] = max(gain[i], _LEAST_GAIN)
-            if network.row[k] < 0:
+            if scaled.row[k] < 0:
                 continue
-            per_excess(network, response, network.coupling[network.row[k]], work)
+            per_excess(scaled, response, scaled.coupling[scaled.row[k]], work)
             for j in range(size):
-                heard = work[user[j]] * per_x[j] / level
-                if j == i and network.residual > 0.0:
-                    echo[i] = heard
+                heard = work[user[j]] * per_x[j] / xi
+                if j == i and scaled.residual > 0.0:
+                    self_interference[i] = heard
                 # When i leads its group the others are zero, and otherwise its rate is fixed.
                 elif heard > 0.0 and (j == i or not groups[group] <= j < groups[group + 1]):
                     rows[exposed, j], row[i] = heard, exposed
@@ -154,8 +201,7 @@ def reduce_network(network: Network, rising: BoolArray, idle: bool) -> Reduced:
             exposed += row[i] >= 0
     for j in range(size):
         rows[exposed, j] = 1.0
-    caps = _add_caps(network, response, user, per_x, rows[exposed + 1 :])
-    kept, budgeted = _keep_binding(rows[exposed : exposed + 1 + caps], top)
-    layout = (rows[: exposed + kept], exposed, budgeted, row, steepest, groups, beam, tangled)
-    worth = _worth(network, user, room)
-    return Reduced(gain, echo, top, *layout, worth, user, room, cost, response)
+    caps = _add_caps(scaled, response, user, per_x, rows[exposed + 1 :])
+    kept, budgeted = _keep_binding(rows[exposed : exposed + 1 + caps], values[_TOP, :size])
+    base, power_growth, scale = _weigh(scaled, user, room, values[_WEIGHT], values[_FLOOR])
+    return count, exposed, kept, budgeted, room, base, power_growth, scale

@@ -1,12 +1,14 @@
-"""Water-filling: maximise ``Σ weight log(floor + x) - price x`` under rows of constraints."""
+"""Water-filling: maximise ``Σ weight log(inverse_gain + x) - price x`` under linear limits."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.support.arrays import FloatArray
-from noma_opt.support.compiled import inner_kernel, leaf_kernel
+from noma_opt.support.arrays import (
+    Vector,
+)
+from noma_opt.support.compiled import kernel, leaf_kernel
 from noma_opt.support.linear import add_scaled
 
 from .reduced import Reduced, shrink_to_fit
@@ -17,14 +19,14 @@ _SWEEPS = 6  # over the rows, in one filling; the next one starts from their lev
 class Vessels(NamedTuple):
     """One vessel a variable, which holds from 0 to ``top``, and one water level a row."""
 
-    weight: FloatArray
-    floor: FloatArray
-    price: FloatArray
-    top: FloatArray
-    level: FloatArray  # the inverse of each constraint's multiplier
+    weight: Vector
+    inverse_gain: Vector
+    price: Vector
+    top: Vector
+    level: Vector  # the inverse of each constraint's multiplier
 
 
-@inner_kernel
+@kernel
 def empty_vessels(reduced: Reduced) -> Vessels:
     """Return vessels with no room, and constraints with no price."""
     size, level = len(reduced.gain), np.empty(len(reduced.rows) - reduced.exposed)
@@ -34,12 +36,12 @@ def empty_vessels(reduced: Reduced) -> Vessels:
 
 
 @leaf_kernel
-def _pour(vessels: Vessels, row: FloatArray, level: float, x: FloatArray) -> tuple[float, float]:
+def _pour(vessels: Vessels, row: Vector, level: float, x: Vector) -> tuple[float, float]:
     """Fill to ``level``; return ``row @ x`` and its slope in the level."""
     total = slope = 0.0
     for j in range(len(x)):
         share = 1.0 / (row[j] + vessels.price[j] * level)
-        depth = vessels.weight[j] * level * share - vessels.floor[j]
+        depth = vessels.weight[j] * level * share - vessels.inverse_gain[j]
         x[j] = max(0.0, min(depth, vessels.top[j]))
         total += row[j] * x[j]
         if 0.0 <= depth < vessels.top[j] and row[j] > 0.0:
@@ -48,21 +50,21 @@ def _pour(vessels: Vessels, row: FloatArray, level: float, x: FloatArray) -> tup
 
 
 @leaf_kernel
-def _find_level(vessels: Vessels, row: FloatArray, level: float, x: FloatArray) -> float:
+def _find_level(vessels: Vessels, row: Vector, level: float, x: Vector) -> float:
     """Fill under ``row @ x ≤ 1`` alone, starting at ``level``. Return inf if it does not bind."""
-    total = weights = floors = 0.0
+    total = weights = offsets = 0.0
     lowest = math.inf
     for j in range(len(x)):
-        depth = vessels.weight[j] / max(vessels.price[j], 1e-300) - vessels.floor[j]
+        depth = vessels.weight[j] / max(vessels.price[j], 1e-300) - vessels.inverse_gain[j]
         x[j] = max(0.0, min(depth, vessels.top[j]))
         total += row[j] * x[j]
         if vessels.top[j] > 0.0 and row[j] > 0.0:
             weights += vessels.weight[j]
-            floors += row[j] * min(vessels.floor[j], 0.0)
-            lowest = min(lowest, row[j] * vessels.floor[j] / vessels.weight[j])
+            offsets += row[j] * min(vessels.inverse_gain[j], 0.0)
+            lowest = min(lowest, row[j] * vessels.inverse_gain[j] / vessels.weight[j])
     if total <= 1.0:
         return math.inf
-    low, high = max(0.5 * lowest, 0.5 * (1.0 + floors) / weights, 1e-300), math.inf
+    low, high = max(0.5 * lowest, 0.5 * (1.0 + offsets) / weights, 1e-300), math.inf
     level = max(level if level < math.inf else 0.0, 2.0 * low * (1.0 + 1e-15))
     for step in range(201):
         total, slope = _pour(vessels, row, level, x)
@@ -81,11 +83,11 @@ def _find_level(vessels: Vessels, row: FloatArray, level: float, x: FloatArray) 
 
 
 @leaf_kernel
-def water_fill(reduced: Reduced, vessels: Vessels, x: FloatArray) -> bool:
+def water_fill(reduced: Reduced, vessels: Vessels, x: Vector) -> bool:
     """Write a feasible filling, one row's level at a time; return whether it is the best one."""
     rows, levels = reduced.rows[reduced.exposed :], vessels.level
     for j in range(len(x)):
-        depth = vessels.weight[j] / max(vessels.price[j], 1e-300) - vessels.floor[j]
+        depth = vessels.weight[j] / max(vessels.price[j], 1e-300) - vessels.inverse_gain[j]
         x[j] = max(0.0, min(depth, vessels.top[j]))
     for i in range(len(rows)):
         add_scaled(vessels.price, 1.0 / levels[i], rows[i])

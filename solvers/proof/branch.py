@@ -4,20 +4,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.model.network import Network, build_network
 from noma_opt.model.pairs import order_rows
+from noma_opt.model.problem_arrays import ProblemArrays
+from noma_opt.model.scaling import ScaledProblem, scale_problem
 from noma_opt.model.sinr import TIE
-from noma_opt.model.system import System
-from noma_opt.support.arrays import FloatArray
-from noma_opt.support.compiled import inner_kernel, kernel
+from noma_opt.support.arrays import (
+    FloatArray,
+)
 
-from ..local.expansion import Answer, expand
-from ..local.local_search import climb, first_point
+from ..local.optimum import (
+    AT_POINT,
+    FROM_POINT,
+    FROM_WATER_FILLING,
+    Climb,
+    LocalOptimum,
+    local_optimum,
+)
 from ..local.reduced import Reduced
-from ..local.reduction import per_excess, reduce_network
+from ..local.reduction import reduce_problem
 from .node import Polytope
 from .partial_order import PartialOrder, Relaxed, relax_order
-from .tree import SOLVED, Tree, improves, plant
+from .tree import SOLVED, Tree, improves, new_tree
 
 _TIE_SLACK = 2 * TIE  # keeps the ties inside both of a pair's branches
 _CLIMB_STEPS = 2000
@@ -28,65 +35,55 @@ class Branch(NamedTuple):
     """A fixed-order problem whose optimum bounds that of a set of orders."""
 
     relaxed: Relaxed
-    network: Network
+    scaled: ScaledProblem
     reduced: Reduced
     tree: Tree
+    idle: bool  # for `choose_variables`
 
 
-@kernel
 def open_branch(
-    system: System, partial: PartialOrder, power: FloatArray, memory: int
+    arrays: ProblemArrays, partial: PartialOrder, power: FloatArray, memory: int
 ) -> Branch | None:
     """Return a branch, in the order nearest to that at ``power``; None if it is infeasible."""
-    relaxed = relax_order(system, partial, power)
-    network = build_network(relaxed.system)
-    if not network.feasible:
+    relaxed = relax_order(arrays, partial, power)
+    scaled = scale_problem(relaxed.arrays)
+    if not scaled.feasible:
         return None
-    capped = False
-    for cap in system.cap:
-        capped |= cap < system.budget
-    reduced = reduce_network(network, relaxed.rising, system.adaptive and capped)
-    rows, limits = order_rows(system, partial.decided, network.unit)
-    polytope = _polytope(network, reduced, rows, limits)
-    return Branch(relaxed, network, reduced, plant(reduced, polytope, memory))
+    idle = arrays.adaptive and bool(arrays.cap.min() < arrays.budget)
+    reduced = reduce_problem(scaled, relaxed.rising, idle)
+    polytope = Polytope(reduced.rows, np.ones(len(reduced.rows)))
+    if len(partial.decided):
+        polytope = _with_rows(scaled, reduced, *order_rows(arrays, partial.decided, scaled.unit))
+    return Branch(relaxed, scaled, reduced, new_tree(reduced, polytope, memory), idle)
 
 
-@inner_kernel
-def _polytope(network: Network, reduced: Reduced, more: FloatArray, limits: FloatArray) -> Polytope:
+def _with_rows(
+    scaled: ScaledProblem, reduced: Reduced, more: FloatArray, limits: FloatArray
+) -> Polytope:
     """Add the constraints ``more @ power ≤ limits`` to the reduced problem's rows."""
-    known, size = len(reduced.rows), len(reduced.gain)
-    rows, limit = np.empty((known + len(more), size)), np.empty(known + len(more))
-    for i in range(known):
-        limit[i] = 1.0
-        for j in range(size):
-            rows[i, j] = reduced.rows[i, j]
-    work = np.empty(len(network.gain))
-    for i in range(len(more)):
-        slack, scale = limits[i], 1e-300
-        for k, least in enumerate(network.least):
-            slack -= more[i, k] * least
-        per_excess(network, reduced.response, more[i], work)
-        for j, k in enumerate(reduced.user):
-            rows[known + i, j] = work[k] * reduced.room / reduced.cost[k]
-            scale = max(scale, abs(rows[known + i, j]) * reduced.top[j])
-        scale = max(scale, abs(slack))
-        limit[known + i] = (slack + _TIE_SLACK) / scale
-        for j in range(size):
-            rows[known + i, j] /= scale
-    return Polytope(rows, limit)
+    per_excess = more * (scaled.row < 0) + more[:, scaled.exposed] @ reduced.response
+    rows = per_excess[:, reduced.user] * (reduced.room / reduced.cost[reduced.user])
+    slack = limits - more @ scaled.least
+    scale = np.maximum((np.abs(rows) * reduced.top).max(axis=1, initial=1e-300), np.abs(slack))
+    return Polytope(
+        np.concatenate([reduced.rows, np.ascontiguousarray(rows / scale[:, None])]),
+        np.concatenate([np.ones(len(reduced.rows)), (slack + _TIE_SLACK) / scale]),
+    )
 
 
-@kernel
-def tree_point(branch: Branch) -> Answer:
+def tree_point(branch: Branch) -> LocalOptimum:
     """Return the point of the last node."""
-    return expand(branch.network, branch.reduced, branch.tree.x, branch.relaxed.system.noise)
+    return _climb(branch, AT_POINT, 0)
 
 
-@kernel
-def summit(branch: Branch) -> Answer:
+def climb_from_tree(branch: Branch) -> LocalOptimum:
     """Return the local optimum above the last node's point."""
-    reduced, tree = branch.reduced, branch.tree
-    start = first_point(reduced)[0] if tree.figures[SOLVED] == 0 else tree.x
-    found = climb(reduced, start, _CLIMB_TOLERANCE, np.empty(_CLIMB_STEPS), False)
-    improves(reduced, tree, found.x)
-    return expand(branch.network, reduced, found.x, branch.relaxed.system.noise)
+    origin = FROM_POINT if branch.tree.figures[SOLVED] else FROM_WATER_FILLING
+    found = _climb(branch, origin, _CLIMB_STEPS)
+    improves(branch.reduced, branch.tree, found.x[: len(branch.tree.x)])
+    return found
+
+
+def _climb(branch: Branch, origin: int, steps: int) -> LocalOptimum:
+    task = Climb(origin, branch.tree.x, _CLIMB_TOLERANCE, False, branch.relaxed.rising, branch.idle)
+    return local_optimum(branch.relaxed.arrays, task, steps)

@@ -2,8 +2,10 @@
 
 import math
 
-from noma_opt.model.points import level_of
-from noma_opt.support.arrays import FloatArray
+from noma_opt.model.points import interference_plus_noise
+from noma_opt.support.arrays import (
+    Vector,
+)
 from noma_opt.support.compiled import leaf_kernel
 
 from ..local.reduced import Reduced, shrink_to_fit, term
@@ -53,7 +55,7 @@ def narrow(dual: Relaxation, node: Node, excess: float, cutoff: float) -> float:
 
 
 @leaf_kernel
-def round_to_leaders(reduced: Reduced, dual: Relaxation, x: FloatArray) -> None:
+def round_to_leaders(reduced: Reduced, dual: Relaxation, x: Vector) -> None:
     """Write a feasible point: each group's power goes to the user of its heaviest option."""
     options = dual.options
     for j in range(len(x)):
@@ -70,10 +72,10 @@ def round_to_leaders(reduced: Reduced, dual: Relaxation, x: FloatArray) -> None:
 
 
 @leaf_kernel
-def choose_split(reduced: Reduced, dual: Relaxation, node: Node, x: FloatArray) -> tuple[int, bool]:
+def choose_split(reduced: Reduced, dual: Relaxation, node: Node, x: Vector) -> tuple[int, bool]:
     """Find the group whose bound is furthest above its true rate at ``x``.
 
-    Returns its leader, and whether to decide if that user leads, or else to halve its level's
+    Returns its leader, and whether to decide if that user leads, or else to halve its ξ's
     range. The leader is -1 if nothing can be split.
     """
     options, widest, choice, decide = dual.options, -math.inf, -1, False
@@ -97,17 +99,20 @@ def choose_split(reduced: Reduced, dual: Relaxation, node: Node, x: FloatArray) 
                 rivals, contested = True, contested + options.share[o]
             if j == leader and options.own_row[o] >= 0:
                 width = math.log(max(node.high[j] / node.low[j], 1.0))
-        level = level_of(reduced.rows, reduced.row[leader], x)
-        level = min(max(level, node.low[leader]), node.high[leader]) + reduced.echo[leader] * power
-        worth, sinr = reduced.worth, reduced.gain[leader] * power / level
-        weight = worth.weight[leader]
-        flattery = claimed - term(worth.fair, weight, worth.floor[leader], sinr)
+        xi = interference_plus_noise(reduced.rows, reduced.row[leader], x)
+        xi = (
+            min(max(xi, node.low[leader]), node.high[leader])
+            + reduced.self_interference[leader] * power
+        )
+        goal, sinr = reduced.goal, reduced.gain[leader] * power / xi
+        weight = goal.weight[leader]
+        relaxation_gap = claimed - term(goal.fair, weight, goal.floor[leader], sinr)
         # Halving a range of this width can gain no more than a chord's gap under the logarithm.
         chord = weight * width**2 / 8
-        by_leader = rivals and (contested > _CONTESTED or not flattery < chord)
-        if not by_leader and not flattery < chord:
-            flattery = chord
-        flattery = (flattery if flattery > 0.0 else 0.0) + 1e-12 * width
-        if (by_leader or width > 1e-9) and flattery > widest:
-            widest, choice, decide = flattery, leader, by_leader
+        by_leader = rivals and (contested > _CONTESTED or not relaxation_gap < chord)
+        if not by_leader and not relaxation_gap < chord:
+            relaxation_gap = chord
+        relaxation_gap = (relaxation_gap if relaxation_gap > 0.0 else 0.0) + 1e-12 * width
+        if (by_leader or width > 1e-9) and relaxation_gap > widest:
+            widest, choice, decide = relaxation_gap, leader, by_leader
     return choice, decide

@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.support.arrays import FloatArray
-from noma_opt.support.compiled import inner_kernel, leaf_kernel
+from noma_opt.support.arrays import (
+    Matrix,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, leaf_kernel
 from noma_opt.support.linear import add_outer, add_scaled, cholesky, cholesky_solve
 
 from .node import Node, Target
@@ -27,14 +30,14 @@ _SOLVED = 0.05  # or by less than this share of the gap
 
 
 class _Newton(NamedTuple):
-    gradient: FloatArray
-    step: FloatArray
-    origin: FloatArray
-    mean: FloatArray
-    line: FloatArray
-    column: FloatArray
-    weighted: FloatArray
-    hessian: FloatArray
+    gradient: Vector
+    step: Vector
+    origin: Vector
+    mean: Vector
+    line: Vector
+    column: Vector
+    weighted: Vector
+    hessian: Matrix
 
 
 @leaf_kernel
@@ -43,19 +46,21 @@ def _smoothed_power(options: Options, o: int, price: float, tau: float) -> tuple
     least, most = options.least[o], options.most[o]
     if not (price > 0.0 and most > least):
         return most, 0.0
-    weight, floor = options.weight[o], 1.0 / options.gain[o] + least
-    fitted = options.fair or options.echo[o] > 0.0  # otherwise the term is that logarithm
+    weight, inverse_gain = options.weight[o], 1.0 / options.gain[o] + least
+    fitted = (
+        options.fair or options.self_interference[o] > 0.0
+    )  # otherwise the term is that logarithm
     x = near_peak(options, o, price) if fitted else least
     for _ in range(_FITS if fitted else 1):
         if fitted:
             weight, span = fit_logarithm(options, o, x)
-            floor = span - (x - least)
-        # The root of weight / (floor + z) + tau / z = price, in the form that does not cancel.
-        half = 0.5 * (weight + tau - price * floor)
-        root = math.sqrt(max(half * half + price * floor * tau, 1e-300))
-        above = (half + root) / price if half > 0.0 else tau * floor / (root - half)
+            inverse_gain = span - (x - least)
+        # The root of weight / (inverse_gain + z) + tau / z = price, without cancellation.
+        half = 0.5 * (weight + tau - price * inverse_gain)
+        root = math.sqrt(max(half * half + price * inverse_gain * tau, 1e-300))
+        above = (half + root) / price if half > 0.0 else tau * inverse_gain / (root - half)
         x = min(least + above, most)
-    return x, above * (floor + above) / (2.0 * root) if x < most else 0.0
+    return x, above * (inverse_gain + above) / (2.0 * root) if x < most else 0.0
 
 
 @leaf_kernel
@@ -168,7 +173,7 @@ def _fill_hessian(dual: Relaxation, tau: float, work: _Newton) -> None:
 
 
 @leaf_kernel
-def _reachable(dual: Relaxation, tau: float, gradient: FloatArray) -> float:
+def _reachable(dual: Relaxation, tau: float, gradient: Vector) -> float:
     """Return the relaxation's own value at this central point, less what it overdraws."""
     options, value = dual.options, 0.0
     for o, x in enumerate(options.x):
@@ -208,7 +213,7 @@ def _line_search(dual: Relaxation, tau: float, work: _Newton, decrement: float) 
         length *= min(0.7, max(0.3, decrement / (decrement + slope)))
 
 
-@inner_kernel
+@kernel
 def solve_node(dual: Relaxation, node: Node, target: Target, bound: float) -> tuple[float, float]:
     """Lower ``bound`` until it is under the cutoff, or clearly cannot get there.
 

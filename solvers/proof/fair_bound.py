@@ -10,30 +10,34 @@ import math
 import numpy as np
 
 from noma_opt.model.goal import value_of
-from noma_opt.model.network import Network
-from noma_opt.support.arrays import FloatArray
+from noma_opt.model.scaling import ScaledProblem
+from noma_opt.support.arrays import (
+    FloatArray,
+    Matrix,
+    Vector,
+)
 from noma_opt.support.compiled import kernel
 
 _NEAR = 1e-3  # a constraint that is this close, relatively, may get a price
 
 
-def fair_bound(network: Network, power: FloatArray) -> float:
-    """Return the bound in bit/s/Hz, given feasible powers in the network's unit."""
+def fair_bound(scaled: ScaledProblem, power: FloatArray) -> float:
+    """Return the bound in bit/s/Hz, given feasible powers in the scaled unit."""
     from scipy.optimize import nnls  # slow to import, and only this objective needs it
 
-    gain, eta, exposed, users = network.gain, network.eta, network.exposed, len(power)
-    highest = eta + gain * np.clip(network.cap, 0.0, 1.0 - network.least.sum())
-    alone = value_of(network.goal, np.log1p(highest) / math.log(2), 0.0)
-    level = np.ones(users)
-    level[exposed] += network.coupling @ power
-    sinr = gain * power / level
+    gain, eta, exposed, users = scaled.gain, scaled.eta, scaled.exposed, len(power)
+    highest = eta + gain * np.clip(scaled.cap, 0.0, 1.0 - scaled.least.sum())
+    alone = value_of(scaled.goal, np.log1p(highest) / math.log(2), 0.0)
+    xi = np.ones(users)
+    xi[exposed] += scaled.coupling @ power
+    sinr = gain * power / xi
     if not sinr.min() > 1e-290:
         return alone
 
-    capped = np.flatnonzero(power > network.cap * (1 - _NEAR))
+    capped = np.flatnonzero(power > scaled.cap * (1 - _NEAR))
     sums = np.vstack([np.ones(users), np.arange(users) == capped[:, None]])
-    used, limits = sums @ power, np.append(1.0, network.cap[capped])
-    feedback = (power / level)[exposed, None] * network.coupling
+    used, limits = sums @ power, np.append(1.0, scaled.cap[capped])
+    feedback = (power / xi)[exposed, None] * scaled.coupling
     through = np.linalg.solve(np.eye(len(exposed)) - feedback[:, exposed].T, sums[:, exposed].T)
     tangents = (sums + through.T @ feedback) * power / used[:, None]
     rates = np.log1p(sinr)
@@ -50,7 +54,7 @@ def fair_bound(network: Network, power: FloatArray) -> float:
 
 
 @kernel
-def _peaks(price: FloatArray, origin: FloatArray, ends: FloatArray) -> float:
+def _peaks(price: Vector, origin: Vector, ends: Matrix) -> float:
     """Return the sum over users of the most of ``log log(1 + e^z) - price (z - origin)``."""
     total = 0.0
     for k in range(len(price)):

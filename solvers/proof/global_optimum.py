@@ -5,7 +5,7 @@ from dataclasses import replace
 from noma_opt.allocator import Allocation, PowerAllocator, Status
 from noma_opt.infeasible import note_on_zero_gain
 from noma_opt.model.goal import MINIMUM
-from noma_opt.model.system import system_of
+from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.problem import Problem
 from noma_opt.support.choices import OBJECTIVES
 from noma_opt.support.compiled import solver_clock
@@ -41,7 +41,7 @@ class GlobalOptimum(PowerAllocator):
 
     def allocate(self, problem: Problem) -> Allocation:
         deadline = solver_clock() + self.time_limit
-        if system_of(problem).goal.pooling == MINIMUM:
+        if arrays_of(problem).goal.pooling == MINIMUM:
             return solve_max_min(problem, self.gap, self.time_limit)
         start = _FAST.allocate(problem)
         if start.status is Status.OPTIMAL or start.power is None:

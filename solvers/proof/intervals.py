@@ -1,8 +1,9 @@
 """Shrink a node's box by interval arithmetic, at one pass over the gains a step.
 
 The optimum is a stationary point: each leader's x is where its own marginal rate equals the price
-of power plus the harm that it does to others. Ranges of the levels bound that harm, so they bound
-x, and ranges of x bound the levels in turn. Where interference is weak, this closes in on a point.
+of power plus the harm that it does to others. Ranges of the interference plus noise, ξ, bound
+that harm, so they bound x, and ranges of x bound ξ in turn.
+Where interference is weak, this closes in on a point.
 """
 
 import math
@@ -10,8 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import inner_kernel, leaf_kernel
+from noma_opt.support.arrays import (
+    IntVector,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, leaf_kernel
 from noma_opt.support.linear import add_scaled
 
 from ..local.reduced import Reduced, power_price, term
@@ -25,16 +29,16 @@ _OUTWARD = 1e-11  # every end is rounded outward by this share
 class Scratch(NamedTuple):
     """One entry a variable, except in ``rivals``, which counts each group's allowed variables."""
 
-    rivals: IntArray
-    sure: FloatArray  # the least x of a group's only allowed variable, and 0 for the others
-    able: FloatArray  # likewise the most
-    harm_low: FloatArray
-    harm_high: FloatArray
-    up: FloatArray
-    down: FloatArray
+    rivals: IntVector
+    sure: Vector  # the least x of a group's only allowed variable, and 0 for the others
+    able: Vector  # likewise the most
+    harm_low: Vector
+    harm_high: Vector
+    up: Vector
+    down: Vector
 
 
-@inner_kernel
+@kernel
 def make_scratch(reduced: Reduced) -> Scratch:
     """Return working arrays for `contract`."""
     work, rivals = np.empty((6, len(reduced.gain))), np.empty(len(reduced.groups) - 1, np.int64)
@@ -42,19 +46,25 @@ def make_scratch(reduced: Reduced) -> Scratch:
 
 
 @leaf_kernel
-def best_power(gain: float, echo: float, weight: float, price: float) -> float:
-    """Return where the slope of ``weight log(1 + gain x / (1 + echo x))`` is ``price``.
+def best_power(gain: float, self_interference: float, weight: float, price: float) -> float:
+    """Return where the slope of ``weight log(1 + gain x / (1 + s x))`` is ``price``.
 
-    That may be negative, and is inf for a price of 0 or less.
+    Here s is the self-interference. The result may be negative, and is inf unless the price is
+    positive.
     """
     if not price > 0.0:
         return math.inf
-    if echo == 0.0:
+    if self_interference == 0.0:
         return weight / price - 1.0 / gain
-    surplus, half = weight * gain / price - 1.0, echo + 0.5 * gain
+    surplus, half = weight * gain / price - 1.0, self_interference + 0.5 * gain
     if surplus == math.inf:
         return math.inf
-    return surplus / (half + math.sqrt(max(0.0, half * half + echo * (echo + gain) * surplus)))
+    return surplus / (
+        half
+        + math.sqrt(
+            max(0.0, half * half + self_interference * (self_interference + gain) * surplus)
+        )
+    )
 
 
 @leaf_kernel
@@ -80,7 +90,7 @@ def _count_rivals(reduced: Reduced, node: Node, scratch: Scratch) -> int:
 
 @leaf_kernel
 def _row_range(
-    reduced: Reduced, row: FloatArray, node: Node, scratch: Scratch, contested: int
+    reduced: Reduced, row: Vector, node: Node, scratch: Scratch, contested: int
 ) -> tuple[float, float, float]:
     """Return the least of ``row @ x`` from uncontested groups, its least, and its most; row ≥ 0."""
     sure = most = 0.0
@@ -100,15 +110,17 @@ def _row_range(
 
 
 @leaf_kernel
-def _raise_to(peak: FloatArray, scale: float, row: FloatArray) -> None:
+def _raise_to(peak: Vector, scale: float, row: Vector) -> None:
     for j in range(len(peak)):
         scaled = scale * row[j]
         peak[j] = scaled if scaled > peak[j] else peak[j]
 
 
 @leaf_kernel
-def _levels_from_powers(reduced: Reduced, node: Node, scratch: Scratch, contested: int) -> None:
-    """Bound each level by the ranges of x, and each x by what the levels' ranges leave for it."""
+def _interference_from_powers(
+    reduced: Reduced, node: Node, scratch: Scratch, contested: int
+) -> None:
+    """Bound each ξ by the ranges of x, and each x by what the ranges of ξ leave for it."""
     size, up, down, room = len(reduced.gain), scratch.up, scratch.down, 1.0
     for j in range(size):
         up[j] = down[j] = 0.0
@@ -151,12 +163,16 @@ def _bound_harm(reduced: Reduced, node: Node, scratch: Scratch) -> tuple[float, 
         for i in range(groups[group], groups[group + 1]):
             if node.allowed[i] == 0.0:
                 continue
-            weight, echo, loud = reduced.worth.weight[i], reduced.echo[i], reduced.gain[i]
+            weight, self_interference, loud = (
+                reduced.goal.weight[i],
+                reduced.self_interference[i],
+                reduced.gain[i],
+            )
             least, most = node.least[i], node.most[i]
-            share_low = weight * loud * least / (node.high[i] + (loud + echo) * least)
-            share_high = weight * loud * most / (node.low[i] + (loud + echo) * most)
-            low = share_low / (node.high[i] + echo * most)
-            high = share_high / (node.low[i] + echo * least)
+            share_low = weight * loud * least / (node.high[i] + (loud + self_interference) * least)
+            share_high = weight * loud * most / (node.low[i] + (loud + self_interference) * most)
+            low = share_low / (node.high[i] + self_interference * most)
+            high = share_high / (node.low[i] + self_interference * least)
             at_top = most >= reduced.top[i] and reduced.top[i] < 1.0
             lowest = min(lowest, low - share_high * at_top)
             highest = max(highest, high)
@@ -175,7 +191,7 @@ def _bound_harm(reduced: Reduced, node: Node, scratch: Scratch) -> tuple[float, 
 
 
 @leaf_kernel
-def row_reach(reduced: Reduced, row: FloatArray, node: Node) -> tuple[float, float]:
+def row_reach(reduced: Reduced, row: Vector, node: Node) -> tuple[float, float]:
     """Return the least and the most of ``row @ x`` on the node, for a row of either sign."""
     least = most = 0.0
     for group in range(len(reduced.groups) - 1):
@@ -213,23 +229,27 @@ def _powers_from_prices(
                 scratch.harm_high[j] = math.inf
             elif row[j] < 0.0:
                 scratch.harm_low[j] = -math.inf
-    if reduced.worth.fair:
+    if reduced.goal.fair:
         return True  # the harm was bounded for a sum of rates
-    cheapest = max(cheapest * spends_all, power_price(reduced.worth, values[0]))
-    dearest = max(dearest if spends_all else 0.0, power_price(reduced.worth, values[1]))
+    cheapest = max(cheapest * spends_all, power_price(reduced.goal, values[0]))
+    dearest = max(dearest if spends_all else 0.0, power_price(reduced.goal, values[1]))
     for j in range(len(reduced.gain)):
         if node.allowed[j] == 0.0:
             continue
-        gain, echo, weight = reduced.gain[j], reduced.echo[j], reduced.worth.weight[j]
+        gain, self_interference, weight = (
+            reduced.gain[j],
+            reduced.self_interference[j],
+            reduced.goal.weight[j],
+        )
         low, high, top = node.low[j], node.high[j], reduced.top[j]
         price = (cheapest + scratch.harm_low[j]) * (1.0 - 100.0 * _OUTWARD)
-        most = best_power(gain / low, echo / low, weight, price)
-        if echo > 0.0 and 0.0 < most < math.inf:  # with an echo, a higher level can call for more
+        most = best_power(gain / low, self_interference / low, weight, price)
+        if self_interference > 0.0 and 0.0 < most < math.inf:  # a higher ξ can then call for more
             most = min(most * high / low, weight / price)
         price = (dearest + scratch.harm_high[j]) * (1.0 + 100.0 * _OUTWARD)
-        least = best_power(gain / high, echo / high, weight, price)
-        if echo > 0.0:
-            least = min(least, best_power(gain / low, echo / low, weight, price))
+        least = best_power(gain / high, self_interference / high, weight, price)
+        if self_interference > 0.0:
+            least = min(least, best_power(gain / low, self_interference / low, weight, price))
         node.most[j] = min(node.most[j], max(most, 0.0))
         node.least[j] = max(node.least[j], min(least, top))
     return True
@@ -237,15 +257,15 @@ def _powers_from_prices(
 
 @leaf_kernel
 def box_bound(reduced: Reduced, node: Node, price: float) -> float:
-    """Bound the objective at this price of power, with each user at its lowest level."""
-    worth, bound = reduced.worth, 0.0
+    """Bound the objective at this price of power, with each user at its lowest ξ."""
+    goal, bound = reduced.goal, 0.0
     for group in range(len(reduced.groups) - 1):
         best = -math.inf
         for j in range(reduced.groups[group], reduced.groups[group + 1]):
             if node.allowed[j] > 0.0:
                 most = node.most[j]
-                sinr = reduced.gain[j] * most / (node.low[j] + reduced.echo[j] * most)
-                earned = term(worth.fair, worth.weight[j], worth.floor[j], sinr)
+                sinr = reduced.gain[j] * most / (node.low[j] + reduced.self_interference[j] * most)
+                earned = term(goal.fair, goal.weight[j], goal.floor[j], sinr)
                 best = max(best, earned - price * node.least[j])
         bound += best
     return bound + 1e-13 * abs(bound)
@@ -261,7 +281,7 @@ def contract(
         contested = _count_rivals(reduced, node, scratch)
         if contested < 0:
             return False
-        _levels_from_powers(reduced, node, scratch, contested)
+        _interference_from_powers(reduced, node, scratch, contested)
         if _count_rivals(reduced, node, scratch) < 0:
             return False
         before, width = width, 0.0

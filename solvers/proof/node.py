@@ -2,8 +2,11 @@
 
 from typing import NamedTuple
 
-from noma_opt.support.arrays import FloatArray
-from noma_opt.support.compiled import inner_kernel, leaf_kernel
+from noma_opt.support.arrays import (
+    Matrix,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, leaf_kernel
 
 from ..local.reduced import Reduced
 
@@ -11,29 +14,29 @@ from ..local.reduced import Reduced
 class Polytope(NamedTuple):
     """The reduced problem's rows, then any more constraints ``rows @ x ≤ limit`` of either sign."""
 
-    rows: FloatArray
-    limit: FloatArray  # not used for the rows of E
+    rows: Matrix
+    limit: Vector  # not used for the rows of E
 
 
 class Node(NamedTuple):
-    """For each variable, ranges of its level ξ and of its x, and whether it may lead its group.
+    """For each variable, ranges of its ξ and of its x, and whether it may lead its group.
 
     ``high`` always holds. The other three ends hold where that variable leads.
     """
 
-    low: FloatArray
-    high: FloatArray
-    least: FloatArray
-    most: FloatArray
-    allowed: FloatArray  # 1 or 0
-    prices: FloatArray  # of the polytope's rows, where the last search for a bound ended
+    low: Vector
+    high: Vector
+    least: Vector
+    most: Vector
+    allowed: Vector  # 1 or 0
+    prices: Vector  # of the polytope's rows, where the last search for a bound ended
 
 
 FIELDS = len(Node._fields)
 
 
-@inner_kernel
-def node_over(store: FloatArray) -> Node:
+@kernel
+def node_over(store: Matrix) -> Node:
     """Name the rows of one node's storage. Entries past the number of variables are not used."""
     return Node(store[0], store[1], store[2], store[3], store[4], store[5])
 

@@ -1,8 +1,8 @@
 """Bound all SIC orders that extend a partial one by a single fixed-order problem.
 
 In the best order a beam needs ``Σ_S (Π_S γ) min_S n`` over the sets S of its users. Lowering each
-level to a linear function under those minima gives an ordinary system, which needs no more power
-than any of the orders. docs/decodable.md has the argument.
+noise-to-gain ratio n to a linear function under those minima gives an ordinary problem, which needs
+no more power than any of the orders. docs/decodable.md has the argument.
 """
 
 import math
@@ -12,31 +12,40 @@ import numpy as np
 
 from noma_opt.model.goal import SUM
 from noma_opt.model.orders import beam_end
-from noma_opt.model.sinr import beam_totals, levels, reception
-from noma_opt.model.system import System
-from noma_opt.support.arrays import BoolArray, FloatArray, IntArray
-from noma_opt.support.compiled import inner_kernel, kernel, leaf_kernel
+from noma_opt.model.problem_arrays import ProblemArrays
+from noma_opt.model.sinr import beam_totals, noise_to_gain, reception
+from noma_opt.support.arrays import (
+    BoolMatrix,
+    BoolVector,
+    FloatArray,
+    IntMatrix,
+    IntVector,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
 
 class PartialOrder(NamedTuple):
     """What a branch knows of the order."""
 
-    ahead: BoolArray  # users by users; empty where the order is fixed
-    decided: IntArray  # the pairs that branching chose, one a row; the others are forced or implied
-    least: FloatArray  # beam totals that every feasible point has
+    ahead: BoolMatrix  # users by users; empty where the order is fixed
+    decided: (
+        IntMatrix  # the pairs that branching chose, one a row; the others are forced or implied
+    )
+    least: Vector  # beam totals that every feasible point has
 
 
 class Relaxed(NamedTuple):
-    """A system that is no worse than any in a branch."""
+    """A problem that is no worse than any in a branch."""
 
-    system: System
-    rising: BoolArray  # for `choose_variables`
-    chance: FloatArray  # each user's weight in the minima; negative where its beam's order is known
+    arrays: ProblemArrays
+    rising: BoolVector  # for `choose_variables`
+    chance: Vector  # each user's weight in the minima; negative where its beam's order is known
 
 
 @leaf_kernel
-def _extend(ahead: BoolArray, level: FloatArray, members: IntArray) -> bool:
-    """Sort a beam's users by level as far as ``ahead`` allows; return whether it left no choice."""
+def _extend(ahead: BoolMatrix, ratio: Vector, members: IntVector) -> bool:
+    """Sort a beam's users by ratio as far as ``ahead`` allows; return whether it left no choice."""
     known = True
     for place in range(len(members)):
         best, fewest = place, len(members)
@@ -44,7 +53,7 @@ def _extend(ahead: BoolArray, level: FloatArray, members: IntArray) -> bool:
             before = 0
             for b in range(place, len(members)):
                 before += ahead[members[b], members[a]]
-            if before < fewest or (before == fewest and level[members[a]] < level[members[best]]):
+            if before < fewest or (before == fewest and ratio[members[a]] < ratio[members[best]]):
                 best, fewest = a, before
         members[place], members[best] = members[best], members[place]
         for b in range(place + 1, len(members)):
@@ -53,19 +62,19 @@ def _extend(ahead: BoolArray, level: FloatArray, members: IntArray) -> bool:
 
 
 @leaf_kernel
-def _first_takes_all(system: System, members: IntArray) -> bool:
-    """Check that, caps aside, the user of least level should have all rate above the floors."""
-    weight, floor, first = system.goal.weight, system.min_rate, members[0]
-    alike = system.goal.pooling == SUM
+def _first_takes_all(arrays: ProblemArrays, members: IntVector) -> bool:
+    """Check that, caps aside, the user of least ratio should have all rate above the floors."""
+    weight, floor, first = arrays.goal.weight, arrays.min_rate, members[0]
+    alike = arrays.goal.pooling == SUM
     for k in members:
-        if system.gains[k, system.beam[k]] > 0.0:
+        if arrays.gains[k, arrays.beam[k]] > 0.0:
             alike &= weight[k] == weight[first]
-            alike &= system.residual == 0.0 or floor[k] == floor[first]
+            alike &= arrays.residual == 0.0 or floor[k] == floor[first]
     return alike
 
 
 @leaf_kernel
-def _mean_minimum(own: float, others: FloatArray, chance: FloatArray) -> float:
+def _mean_minimum(own: float, others: Vector, chance: Vector) -> float:
     """Return the mean of the least of ``own`` and a random subset of ``others``; spoils those."""
     mean, none_yet = 0.0, 1.0
     while True:
@@ -79,12 +88,17 @@ def _mean_minimum(own: float, others: FloatArray, chance: FloatArray) -> float:
         others[lowest] = math.inf
 
 
-@inner_kernel
-def _lower_level(
-    system: System, least: FloatArray, k: int, rivals: IntArray, chance: FloatArray, out: System
+@kernel
+def _lower_ratio(
+    arrays: ProblemArrays,
+    least: Vector,
+    k: int,
+    rivals: IntVector,
+    chance: Vector,
+    out: ProblemArrays,
 ) -> None:
-    """Write into ``out`` a linear level for user k that lies under the minima with its rivals."""
-    gains, own, others = system.gains, system.beam[k], np.empty(len(rivals))
+    """Write into ``out`` a linear ratio for user k that lies under the minima with its rivals."""
+    gains, own, others = arrays.gains, arrays.beam[k], np.empty(len(rivals))
     at_least = 0.0
     for n in range(len(least)):
         if n != own:
@@ -93,38 +107,45 @@ def _lower_level(
             out.gains[k, n] = _mean_minimum(gains[k, n], others, chance)
             at_least += out.gains[k, n] * least[n]
     for a, j in enumerate(rivals):
-        others[a] = system.noise[j] * (gains[k, own] / gains[j, own])
-    quiet = _mean_minimum(system.noise[k], others, chance)
+        others[a] = arrays.noise[j] * (gains[k, own] / gains[j, own])
+    quiet = _mean_minimum(arrays.noise[k], others, chance)
     # The totals only rise from their least, so the minimum may be taken there and not at zero.
-    level = levels(system, least)
+    ratio = noise_to_gain(arrays, least)
     for a, j in enumerate(rivals):
-        others[a] = level[j]
-    heard = _mean_minimum(level[k], others, chance) * gains[k, own]
+        others[a] = ratio[j]
+    heard = _mean_minimum(ratio[k], others, chance) * gains[k, own]
     out.noise[k] = max(quiet, heard * (1.0 - 1e-14) - at_least)
 
 
-@inner_kernel
-def relax_order(system: System, partial: PartialOrder, power: FloatArray) -> Relaxed:
-    """Return the relaxed system, in the order nearest to that at ``power``."""
+def relax_order(arrays: ProblemArrays, partial: PartialOrder, power: FloatArray) -> Relaxed:
+    """Return the relaxed problem, in the order nearest to that at ``power``."""
     if len(partial.ahead) == 0:
-        return Relaxed(system, np.empty(0, np.bool_), np.empty(0))
-    s, users = system, len(system.beam)
-    order, cap = s.order.copy(), s.cap.copy()
-    layout = (s.gains.copy(), s.beam, order, s.noise.copy(), s.min_rate, cap)
-    out = System(*layout, s.budget, s.residual, s.adaptive, s.goal)
-    rising, chance = np.empty(users, np.bool_), np.empty(users)
+        return Relaxed(arrays, np.empty(0, bool), np.empty(0))
+    copies = {name: getattr(arrays, name).copy() for name in ("gains", "order", "noise", "cap")}
+    relaxed = Relaxed(arrays._replace(**copies), np.empty(len(power), bool), np.empty(len(power)))
+    _relax(arrays, partial, power, relaxed)
+    return relaxed
+
+
+@long_kernel
+def _relax(arrays: ProblemArrays, partial: PartialOrder, power: Vector, relaxed: Relaxed) -> None:
+    out, rising, chance = relaxed
+    users, order, cap = len(power), out.order, out.cap
     rivals, odds = np.empty(users, np.int64), np.empty(users)
-    level, start = levels(s, beam_totals(s, power)), 0
+    ratio, start = noise_to_gain(arrays, beam_totals(arrays, power)), 0
     while start < users:
-        members = order[start : beam_end(s.beam, order, start)]
+        members = order[start : beam_end(arrays.beam, order, start)]
         start += len(members)
-        known, one_leader = _extend(partial.ahead, level, members), _first_takes_all(s, members)
+        known, one_leader = (
+            _extend(partial.ahead, ratio, members),
+            _first_takes_all(arrays, members),
+        )
         caps = 0.0
         for k in members:
             # With the rest at their floors, a set holds user k with the chance γ' / (1 + γ').
-            at_floor = (1.0 - s.residual) * -math.expm1(-s.min_rate[k] * math.log(2.0))
+            at_floor = (1.0 - arrays.residual) * -math.expm1(-arrays.min_rate[k] * math.log(2.0))
             chance[k] = -1.0 if known else at_floor if one_leader else 1.0
-            rising[k], caps = known or one_leader, caps + s.cap[k]
+            rising[k], caps = known or one_leader, caps + arrays.cap[k]
         for place, k in enumerate(members):
             count = 0
             for j in members[place + 1 :]:
@@ -132,34 +153,33 @@ def relax_order(system: System, partial: PartialOrder, power: FloatArray) -> Rel
                     rivals[count], odds[count] = j, chance[j] if place else 1.0
                     count += 1
             if count:
-                _lower_level(s, partial.least, k, rivals[:count], odds, out)
+                _lower_ratio(arrays, partial.least, k, rivals[:count], odds, out)
             if not known:
                 cap[k] = caps  # another order splits the total differently
-    return Relaxed(out, rising, chance)
 
 
 @kernel
 def loosest_pair(
-    system: System, partial: PartialOrder, relaxed: Relaxed, power: FloatArray
+    arrays: ProblemArrays, partial: PartialOrder, relaxed: Relaxed, power: Vector
 ) -> tuple[int, int, float]:
     """Return the open pair whose relaxation gains most at ``power``, and about all that is gained.
 
     The gain is in nats. The pair is -1 twice if none is open.
     """
-    gains, beam, order = system.gains, system.beam, relaxed.system.order
-    total = beam_totals(system, power)
-    level, base = levels(system, total), levels(system, partial.least)
-    rates = reception(relaxed.system, power)[0]
+    gains, beam, order = arrays.gains, arrays.beam, relaxed.arrays.order
+    total = beam_totals(arrays, power)
+    ratio, base = noise_to_gain(arrays, total), noise_to_gain(arrays, partial.least)
+    rates = reception(relaxed.arrays, power)[0]
     first, second, most, gained, start = -1, -1, -1.0, 0.0, 0
     while start < len(order):
         end, own = beam_end(beam, order, start), beam[order[start]]
         over, behind = 0.0, 1.0
         for k in order[start:end]:
-            over = max(over, power[k] / system.cap[k] - 1.0)
+            over = max(over, power[k] / arrays.cap[k] - 1.0)
         for a in range(end - 1, start - 1, -1):
             k = order[a]
             sinr = math.expm1(rates[k] * math.log(2.0))
-            share = sinr * behind * level[k] / total[own] if sinr > 0.0 else 0.0
+            share = sinr * behind * ratio[k] / total[own] if sinr > 0.0 else 0.0
             for j in order[a + 1 : end]:
                 if partial.ahead[k, j]:
                     continue
@@ -168,7 +188,7 @@ def loosest_pair(
                     slope = min(gains[k, n] / gains[k, own], gains[j, n] / gains[j, own])
                     lower += slope * max(0.0, total[n] - partial.least[n]) * (n != own)
                 odds = relaxed.chance[j] if a > start else 1.0
-                gain = min(share, 1.0) * odds * math.log(max(level[k] / lower, 1.0)) + over
+                gain = min(share, 1.0) * odds * math.log(max(ratio[k] / lower, 1.0)) + over
                 gained += gain
                 if gain > most:
                     first, second, most = k, j, gain

@@ -4,8 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import inner_kernel, leaf_kernel
+from noma_opt.support.arrays import (
+    IntVector,
+    Matrices,
+    Matrix,
+    Vector,
+)
+from noma_opt.support.compiled import leaf_kernel
 
 from .node import FIELDS
 
@@ -16,15 +21,14 @@ _DEPTH_FIRST = 0.8  # the share of the memory from which the newest node goes fi
 class Pool(NamedTuple):
     """Slots for nodes, and a heap of those that are open."""
 
-    stores: FloatArray  # for `node_over`
-    bound: FloatArray
-    priority: FloatArray
-    heap: IntArray  # the open slots, then those that have been freed
-    counts: IntArray  # open nodes, slots ever used, and nodes ever pushed
+    stores: Matrices  # for `node_over`
+    bound: Vector
+    priority: Vector
+    heap: IntVector  # the open slots, then those that have been freed
+    counts: IntVector  # open nodes, slots ever used, and nodes ever pushed
     most: int  # the slots that the memory allows
 
 
-@inner_kernel
 def empty_pool(slots: int, width: int, most: int) -> Pool:
     """Return a pool for nodes whose arrays have this width."""
     stores, heap = np.empty((slots, FIELDS, width)), np.empty(slots, np.int64)
@@ -41,14 +45,14 @@ def grown(pool: Pool) -> Pool:
 
 
 @leaf_kernel
-def _copy(source: FloatArray, to: FloatArray) -> None:
+def _copy(source: Matrix, to: Matrix) -> None:
     for field in range(len(source)):
         for j in range(source.shape[1]):
             to[field, j] = source[field, j]
 
 
 @leaf_kernel
-def push(pool: Pool, store: FloatArray, bound: float) -> bool:
+def push(pool: Pool, store: Matrix, bound: float) -> bool:
     """Add a copy of a node; return False if there is no slot for it."""
     heap, place = pool.heap, pool.counts[OPEN]
     if place == len(heap):
@@ -71,7 +75,7 @@ def push(pool: Pool, store: FloatArray, bound: float) -> bool:
 
 
 @leaf_kernel
-def pop(pool: Pool, store: FloatArray) -> float:
+def pop(pool: Pool, store: Matrix) -> float:
     """Move the first node into ``store``, and return its bound."""
     heap, priority, first = pool.heap, pool.priority, pool.heap[0]
     _copy(pool.stores[first], store)

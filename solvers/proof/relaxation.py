@@ -1,9 +1,9 @@
 """The Lagrangian dual of the reduced problem on a node.
 
 Give each row a price y ≥ 0. The users then part: each one's rate less its charges is convex in its
-level ξ, so it peaks at an end of ξ's range, and the best x there is water-filling. A group's term
-is thus the best of a few *options*: a user and an end. The sum is an upper bound for *any* y, so a
-poor search for y can cost time but never cut off the optimum.
+interference plus noise ξ, so it peaks at an end of ξ's range, and the best x there is
+water-filling. A group's term is thus the best of a few *options*: a user and an end. The sum is an
+upper bound for *any* y, so a poor search for y can cost time but never cut off the optimum.
 """
 
 import math
@@ -11,8 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import inner_kernel, leaf_kernel
+from noma_opt.support.arrays import (
+    IntVector,
+    Matrix,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, leaf_kernel
 
 from ..local.reduced import Reduced, power_price, term
 from .intervals import best_power, row_reach
@@ -27,45 +31,45 @@ class Options(NamedTuple):
     """Each way for a group to answer the prices. A variable's two ends are adjacent, high first."""
 
     fair: bool
-    column: IntArray
-    weight: FloatArray
-    floor: FloatArray
-    gain: FloatArray  # this and the echo are divided by the option's level
-    echo: FloatArray
-    least: FloatArray
-    most: FloatArray
-    own_row: IntArray  # -1 at the high end
-    spare: FloatArray  # how far the level is under the top of its range
-    x: FloatArray  # this and the rest are written by the search for prices
-    share: FloatArray  # in its group's mixture
-    curvature: FloatArray
-    earned: FloatArray
+    column: IntVector
+    weight: Vector
+    floor: Vector
+    gain: Vector  # this and the next are divided by the option's ξ
+    self_interference: Vector
+    least: Vector
+    most: Vector
+    own_row: IntVector  # -1 at the high end
+    spare: Vector  # how far ξ is under the top of its range
+    x: Vector  # this and the rest are written by the search for prices
+    share: Vector  # in its group's mixture
+    curvature: Vector
+    earned: Vector
 
 
 class Relaxation(NamedTuple):
     """One node's dual problem, with the rows, variables and options that are still in play."""
 
-    rows: FloatArray  # one column a variable
-    limit: FloatArray
-    source: IntArray  # each row's place in the polytope
-    owner: IntArray  # the variable whose level a row is, for the rows that come first
-    variable: IntArray  # each column's
-    groups: IntArray  # where each group's options start
+    rows: Matrix  # one column a variable
+    limit: Vector
+    source: IntVector  # each row's place in the polytope
+    owner: IntVector  # the variable whose ξ a row is, for the rows that come first
+    variable: IntVector  # each column's
+    groups: IntVector  # where each group's options start
     options: Options
     base_price: float  # on every x, for energy efficiency
-    y: FloatArray
-    price: FloatArray  # of each column, at y
+    y: Vector
+    price: Vector  # of each column, at y
 
 
-@inner_kernel
+@kernel
 def relax(reduced: Reduced, polytope: Polytope, node: Node, target: Target) -> Relaxation:
     """List the rows and options of a node."""
-    size, height, worth = len(reduced.gain), len(polytope.rows), reduced.worth
+    size, height, goal = len(reduced.gain), len(polytope.rows), reduced.goal
     whole, real = np.empty((6, 2 * size + height + 1), np.int64), np.empty((13, 2 * size + height))
     source, owner, variable, groups, column, own_row = (
         whole[0], whole[1], whole[2], whole[3], whole[4], whole[5],
     )  # fmt: skip
-    weight, floor, gain, echo, least, most, spare, limit = (
+    weight, floor, gain, self_interference, least, most, spare, limit = (
         real[0], real[1], real[2], real[3], real[4], real[5], real[6], real[7],
     )  # fmt: skip
     count = columns = listed = kept = 0
@@ -75,19 +79,22 @@ def relax(reduced: Reduced, polytope: Polytope, node: Node, target: Target) -> R
         for j in range(reduced.groups[group], reduced.groups[group + 1]):
             if node.allowed[j] == 0.0 or (node.most[j] == 0.0 and silent):
                 continue
-            silent |= node.most[j] == 0.0 and not worth.fair
+            silent |= node.most[j] == 0.0 and not goal.fair
             low, high = node.low[j], node.high[j]
             signal = reduced.gain[j] * node.most[j]
-            stake = 1.0 if worth.fair else worth.weight[j] * signal / (high + signal)
+            stake = 1.0 if goal.fair else goal.weight[j] * signal / (high + signal)
             ranged = stake * (high - low) / low * size > _NEGLIGIBLE * target.gap
             for end in range(1 + ranged):
-                level = high if ranged and end == 0 else low
+                xi = high if ranged and end == 0 else low
                 column[listed], weight[listed], floor[listed] = (
                     columns,
-                    worth.weight[j],
-                    worth.floor[j],
+                    goal.weight[j],
+                    goal.floor[j],
                 )
-                gain[listed], echo[listed] = reduced.gain[j] / level, reduced.echo[j] / level
+                gain[listed], self_interference[listed] = (
+                    reduced.gain[j] / xi,
+                    reduced.self_interference[j] / xi,
+                )
                 least[listed], most[listed] = node.least[j], node.most[j]
                 own_row[listed], spare[listed] = count if end else -1, high - low
                 listed += 1
@@ -111,10 +118,10 @@ def relax(reduced: Reduced, polytope: Polytope, node: Node, target: Target) -> R
         for c in range(columns):
             rows[i, c] = polytope.rows[source[i], variable[c]]
     answers = (real[8, :listed], real[9], real[10], real[11])
-    terms = (worth.fair, column, weight, floor, gain, echo)
+    terms = (goal.fair, column, weight, floor, gain, self_interference)
     options = Options(*terms, least, most, own_row, spare, *answers)
     layout = (source, owner[:ranges], variable, groups[: kept + 1], options)
-    base_price = power_price(worth, target.cutoff)
+    base_price = power_price(goal, target.cutoff)
     return Relaxation(rows, limit, *layout, base_price, np.empty(count), real[12, :columns])
 
 
@@ -123,16 +130,19 @@ def rate_at(options: Options, o: int, x: float) -> float:
     """Return an option's `term`."""
     if x == 0.0 and not options.fair:
         return 0.0
-    sinr = options.gain[o] * x / (1.0 + options.echo[o] * x)
+    sinr = options.gain[o] * x / (1.0 + options.self_interference[o] * x)
     return term(options.fair, options.weight[o], options.floor[o], sinr)
 
 
 @leaf_kernel
 def fit_logarithm(options: Options, o: int, x: float) -> tuple[float, float]:
     """Return w and s of the ``w log(s + Δx)`` that has an option's slope and curvature at x."""
-    gain, echo = options.gain[o], options.echo[o]
-    total, heard = 1.0 + (gain + echo) * x, 1.0 + echo * x
-    slope, bend = options.weight[o] * gain / (total * heard), (gain + echo) / total + echo / heard
+    gain, self_interference = options.gain[o], options.self_interference[o]
+    total, heard = 1.0 + (gain + self_interference) * x, 1.0 + self_interference * x
+    slope, bend = (
+        options.weight[o] * gain / (total * heard),
+        (gain + self_interference) / total + self_interference / heard,
+    )
     if options.fair:
         slope /= max(options.floor[o] + math.log1p(gain * x / heard), 1e-200)
         bend += slope
@@ -145,7 +155,7 @@ def near_peak(options: Options, o: int, price: float) -> float:
     if options.fair:
         x = 1.0 / price if price > 0.0 else math.inf
     else:
-        x = best_power(options.gain[o], options.echo[o], options.weight[o], price)
+        x = best_power(options.gain[o], options.self_interference[o], options.weight[o], price)
     return min(max(x, options.least[o]), options.most[o])
 
 

@@ -8,17 +8,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from noma_opt.allocator import Allocation
-from noma_opt.model.orders import least_network, split_again
+from noma_opt.model.orders import scale_in_least_order, split_again
 from noma_opt.model.pairs import forced_pairs, put_ahead
+from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.model.sinr import beam_totals, reception
-from noma_opt.model.system import system_of
 from noma_opt.problem import Problem
-from noma_opt.support.arrays import FloatArray
+from noma_opt.support.arrays import (
+    FloatArray,
+)
 from noma_opt.support.compiled import solver_clock
 
-from ..local.expansion import Answer, prices_of
 from ..local.fast import round_off
-from .branch import Branch, open_branch, summit, tree_point
+from ..local.optimum import LocalOptimum
+from .branch import Branch, climb_from_tree, open_branch, tree_point
 from .fair_bound import fair_bound
 from .node import Target
 from .partial_order import PartialOrder, loosest_pair
@@ -28,6 +30,7 @@ from .tree import BEST, SOLVED, explore, from_tree, highest_bound, to_tree
 MEMORY_BYTES = 128 * 2**20  # for the tree that grows, and again for those that wait
 _SLICE = 0.005  # seconds between looks at the clock
 _PATIENCE = 8  # nodes that a tree gets before the order is split instead
+_LARGE = 100  # with more variables, even that many nodes would take too long for one slice
 _FIXED = PartialOrder(np.empty((0, 0), bool), np.empty((0, 2), np.int64), np.empty(0))
 _FLOOR_SLACK = 1e-10  # bit/s/Hz, for round-off in a candidate's rates
 
@@ -54,7 +57,7 @@ class Search:
     """Improves ``best`` and lowers `bound`, until they are within the gap or the time is up."""
 
     def __init__(self, problem: Problem, start: Allocation, gap: float, deadline: float) -> None:
-        self._problem, self._system = problem, system_of(problem)
+        self._problem, self._arrays = problem, arrays_of(problem)
         self._gap, self._deadline = gap, deadline
         self.best, self.values = start, [start.history[-1]]
         self.nodes = self.branches = 0
@@ -74,14 +77,14 @@ class Search:
             known = len(self.values)
             bound = min(bound, self._pass())
         bound = max(bound, self.values[-1])
-        return bound + round_off(self._problem, bound)
+        return bound + round_off(self._arrays, bound)
 
     def _pass(self) -> float:
         root = _FIXED
-        if self._system.adaptive:
-            network = least_network(self._system)
-            least = beam_totals(self._system, network.least * network.unit)
-            root = root._replace(ahead=forced_pairs(self._system, least), least=least)
+        if self._arrays.adaptive:
+            scaled = scale_in_least_order(self._arrays)
+            least = beam_totals(self._arrays, scaled.least * scaled.unit)
+            root = root._replace(ahead=forced_pairs(self._arrays, least), least=least)
         turn, closed, first = itertools.count(0, -1), -math.inf, _Orders(root)
         waiting, held = [(-math.inf, next(turn), first)], first.nbytes
         while waiting and not self.late:
@@ -100,7 +103,7 @@ class Search:
 
     def _cutoff(self) -> float:
         value = self.values[-1]
-        return value + 0.99 * max(self.gap - round_off(self._problem, value), 0.1 * self.gap)
+        return value + 0.99 * max(self.gap - round_off(self._arrays, value), 0.1 * self.gap)
 
     def _is_closed(self, orders: _Orders) -> bool:
         return orders.bound <= self._cutoff() + 0.005 * self.gap
@@ -111,26 +114,26 @@ class Search:
             return []
         partial, branch, power = orders.partial, orders.branch, self._power()
         if fresh := branch is None:
-            orders.branch = branch = open_branch(self._system, partial, power, MEMORY_BYTES)
+            orders.branch = branch = open_branch(self._arrays, partial, power, MEMORY_BYTES)
             self.branches += 1
+            if branch is not None and len(branch.reduced.gain) > _LARGE:
+                orders.budget = 1
         if branch is None:
             orders.bound = -math.inf
             return []
-        worth, exact = branch.reduced.worth, not (branch.relaxed.chance >= 0).any()
-        if worth.fair and fresh:
-            power = self._offer(branch, summit(branch))
-            orders.bound = min(
-                orders.bound, fair_bound(branch.network, power / branch.network.unit)
-            )
+        goal, exact = branch.reduced.goal, not (branch.relaxed.chance >= 0).any()
+        if goal.fair and fresh:
+            power = self._offer(branch, climb_from_tree(branch))
+            orders.bound = min(orders.bound, fair_bound(branch.scaled, power / branch.scaled.unit))
             self.nodes += 1
         # That bound is exact but for the order's own constraints, which are left to the tree.
-        if worth.scale > 0 and (exact or not worth.fair) and not self._is_closed(orders):
+        if goal.scale > 0 and (exact or not goal.fair) and not self._is_closed(orders):
             power = self._grow(orders, exact, rival)
         if self._is_closed(orders):
             return []
         if exact:
-            return [orders] if worth.scale > 0 and branch.tree.pool.counts[OPEN] else []
-        a, b, _ = loosest_pair(self._system, partial, branch.relaxed, power)
+            return [orders] if goal.scale > 0 and branch.tree.pool.counts[OPEN] else []
+        a, b, _ = loosest_pair(self._arrays, partial, branch.relaxed, power)
         pairs = [(b, a), (a, b)] if a >= 0 else []
         return [_Orders(_deciding(partial, pair), orders.bound) for pair in pairs]
 
@@ -138,15 +141,15 @@ class Search:
         """Explore a tree until it closes, falls behind, or is held open by its undecided pairs."""
         branch, power = orders.branch, self._power()
         assert branch is not None
-        worth, figures = branch.reduced.worth, branch.tree.figures
+        goal, figures = branch.reduced.goal, branch.tree.figures
         self.nodes -= int(figures[SOLVED])
         while branch.tree.pool.counts[OPEN]:
             if (now := solver_clock()) >= self._deadline:
                 self.late = True
                 break
-            best, cutoff = (to_tree(worth, value) for value in (self.values[-1], self._cutoff()))
+            best, cutoff = (to_tree(goal, value) for value in (self.values[-1], self._cutoff()))
             figures[BEST] = max(figures[BEST], best + 1e-3 * (cutoff - best))
-            gap = cutoff - best if worth.fair else (self._cutoff() - self.values[-1]) / worth.scale
+            gap = cutoff - best if goal.fair else (self._cutoff() - self.values[-1]) / goal.scale
             promising = explore(branch.reduced, branch.tree, Target(cutoff, gap), orders.budget)
             quick = solver_clock() - now < _SLICE
             orders.budget = min(orders.budget * 2, 2**30) if quick else max(1, orders.budget // 2)
@@ -156,41 +159,44 @@ class Search:
                     tree=branch.tree._replace(pool=grown(pool))
                 )
             if promising:
-                power = self._offer(branch, summit(branch))
-                if self._system.adaptive:  # the summit may lie across a tie
+                power = self._offer(branch, climb_from_tree(branch))
+                if self._arrays.adaptive:  # the local optimum may lie across a tie
                     self._offer(branch, tree_point(branch), stationary=False)
             if exact:
-                if rival > self._cutoff() and from_tree(worth, highest_bound(branch.tree)) < rival:
+                if rival > self._cutoff() and from_tree(goal, highest_bound(branch.tree)) < rival:
                     break
             elif promising:
-                if from_tree(worth, figures[BEST]) > self._cutoff():
+                if from_tree(goal, figures[BEST]) > self._cutoff():
                     break
             elif pool.counts[OPEN]:
-                power = tree_point(branch)[0]
-                if loosest_pair(self._system, orders.partial, branch.relaxed, power)[2] > gap:
+                power = tree_point(branch).power
+                if loosest_pair(self._arrays, orders.partial, branch.relaxed, power)[2] > gap:
                     break
         self.nodes += int(figures[SOLVED])
-        orders.bound = min(orders.bound, from_tree(worth, highest_bound(branch.tree)))
+        orders.bound = min(orders.bound, from_tree(goal, highest_bound(branch.tree)))
         return power
 
-    def _offer(self, branch: Branch, answer: Answer, stationary: bool = True) -> FloatArray:
+    def _offer(self, branch: Branch, answer: LocalOptimum, stationary: bool = True) -> FloatArray:
         """Keep a branch's point if it is feasible in truth, and the best. Return its powers."""
-        power, value, repair, prices = answer
-        if value > self.values[-1] and self._system.adaptive:
-            order = branch.relaxed.system.order
-            power, own, fits = split_again(self._system._replace(order=order), power)
-            rates = reception(self._system, power)[0]
-            fits &= bool((power <= self._system.cap * (1 + 1e-10)).all())
-            fits &= bool((rates >= self._system.min_rate - _FLOOR_SLACK).all())
+        power, value = answer.power, answer.value
+        if value > self.values[-1] and self._arrays.adaptive:
+            order = branch.relaxed.arrays.order
+            power, own, fits = split_again(self._arrays._replace(order=order), power)
+            rates = reception(self._arrays, power)[0]
+            fits &= bool((power <= self._arrays.cap * (1 + 1e-10)).all())
+            fits &= bool((rates >= self._arrays.min_rate - _FLOOR_SLACK).all())
             value = self._problem.value(power) if fits else -math.inf
-            stationary &= np.array_equal(own, order) and math.isclose(value, answer[1])
+            stationary &= np.array_equal(own, order) and math.isclose(value, answer.value)
         if value > self.values[-1]:
-            price, mu = prices_of(prices) if stationary else (None, None)
             self.best = replace(
-                self.best, power=power, budget_multiplier=price, rate_multipliers=mu, repair=repair
+                self.best,
+                power=power,
+                budget_multiplier=answer.budget_multiplier if stationary else None,
+                rate_multipliers=answer.rate_multipliers if stationary else None,
+                repair=answer.repair,
             )
             self.values.append(value)
-        return answer[0]
+        return answer.power
 
     def _power(self) -> FloatArray:
         assert self.best.power is not None

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.model.points import level_of
-from noma_opt.support.arrays import FloatArray
-from noma_opt.support.compiled import inner_kernel, kernel, leaf_kernel
+from noma_opt.model.points import interference_plus_noise
+from noma_opt.support.arrays import (
+    Matrix,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
-from ..local.reduced import Reduced, Worth, objective, power_price
+from ..local.reduced import Reduced, ReducedGoal, objective, power_price
 from .branching import choose_split, narrow, round_to_leaders
 from .dual_search import solve_node
 from .intervals import box_bound, contract, make_scratch
@@ -28,44 +31,41 @@ class Tree(NamedTuple):
 
     polytope: Polytope
     pool: Pool
-    figures: FloatArray  # the best objective, the highest bound that was closed, and solved nodes
-    x: FloatArray  # the last node's point
+    figures: Vector  # the best objective, the highest bound that was closed, and solved nodes
+    x: Vector  # the last node's point
 
 
-@inner_kernel
-def plant(reduced: Reduced, polytope: Polytope, memory: int) -> Tree:
+def new_tree(reduced: Reduced, polytope: Polytope, memory: int) -> Tree:
     """Return a tree whose root is the whole problem, and whose nodes may take ``memory`` bytes."""
     size = len(reduced.gain)
     width = max(size, len(polytope.rows), 1)
     most = max(4, memory // (8 * (FIELDS * width + 3)))
-    pool, store = empty_pool(min(_FIRST_SLOTS + size, most), width, most), np.zeros((FIELDS, width))
-    root = node_over(store)
-    for j in range(size):
-        root.low[j], root.high[j] = 1.0, math.inf if reduced.row[j] >= 0 else 1.0
-        root.most[j], root.allowed[j] = reduced.top[j], 1.0
-    figures = np.zeros(3)
-    figures[BEST] = figures[CLOSED] = -math.inf
-    tree = Tree(polytope, pool, figures, np.zeros(size))
-    bound = box_bound(reduced, root, 0.0)
-    if reduced.budgeted:
-        root.prices[reduced.exposed] = min(size, bound)  # about the budget's price
-    if size and len(polytope.rows) == reduced.exposed and reduced.worth.drain == 0.0:
-        _split_on_first_at_top(reduced, tree, store, bound)
-    else:
-        _keep(tree, store, bound)
+    pool = empty_pool(min(_FIRST_SLOTS + size, most), width, most)
+    tree = Tree(polytope, pool, np.array([-math.inf, -math.inf, 0.0]), np.zeros(size))
+    _add_roots(reduced, tree, np.zeros((FIELDS, width)))
     return tree
 
 
-@inner_kernel
-def _split_on_first_at_top(reduced: Reduced, tree: Tree, store: FloatArray, bound: float) -> None:
-    """With caps alone, raising all powers together gains, so some variable is at its top."""
-    for j in range(len(reduced.gain)):
+@kernel
+def _add_roots(reduced: Reduced, tree: Tree, store: Matrix) -> None:
+    size, root = len(reduced.gain), node_over(store)
+    for j in range(size):
+        root.low[j], root.high[j] = 1.0, math.inf if reduced.row[j] >= 0 else 1.0
+        root.most[j], root.allowed[j] = reduced.top[j], 1.0
+    bound = box_bound(reduced, root, 0.0)
+    if reduced.budgeted:
+        root.prices[reduced.exposed] = min(size, bound)  # about the budget's price
+    if not size or len(tree.polytope.rows) > reduced.exposed or reduced.goal.power_growth > 0.0:
+        _keep(tree, store, bound)
+        return
+    # With caps alone, raising all powers together gains, so some variable is at its top.
+    for j in range(size):
         child = store.copy()
         node = node_over(child)
         node.least[j] = reduced.top[j]
         force_leader(reduced, node, j)
         _keep(tree, child, bound)
-        node_over(store).most[j] = reduced.top[j] * (1.0 - 1e-15)
+        root.most[j] = reduced.top[j] * (1.0 - 1e-15)
 
 
 @leaf_kernel
@@ -74,21 +74,24 @@ def _close(tree: Tree, bound: float) -> None:
 
 
 @leaf_kernel
-def _keep(tree: Tree, store: FloatArray, bound: float) -> None:
+def _keep(tree: Tree, store: Matrix, bound: float) -> None:
     if not push(tree.pool, store, bound):
         _close(tree, bound)  # given up, but still bounded
 
 
 @leaf_kernel
-def improves(reduced: Reduced, tree: Tree, x: FloatArray) -> bool:
+def improves(reduced: Reduced, tree: Tree, x: Vector) -> bool:
     """Record the point's value if it keeps the order and is the best; return whether it is."""
     value = objective(reduced, x)
-    if reduced.worth.fair:
+    if reduced.goal.fair:
         value = len(x) * math.log(max(value / max(1, len(x)), 1e-300))
     if not value > tree.figures[BEST]:
         return False
     for i in range(len(reduced.rows), len(tree.polytope.rows)):
-        if level_of(tree.polytope.rows, i, x) - 1.0 > tree.polytope.limit[i] - _INSIDE:
+        if (
+            interference_plus_noise(tree.polytope.rows, i, x) - 1.0
+            > tree.polytope.limit[i] - _INSIDE
+        ):
             return False
     tree.figures[BEST] = value
     return True
@@ -98,7 +101,7 @@ def improves(reduced: Reduced, tree: Tree, x: FloatArray) -> bool:
 def _split(
     reduced: Reduced,
     tree: Tree,
-    store: FloatArray,
+    store: Matrix,
     node: Node,
     choice: tuple[int, bool],
     bound: float,
@@ -117,14 +120,14 @@ def _split(
     _keep(tree, store, bound)
 
 
-@kernel
+@long_kernel
 def explore(reduced: Reduced, tree: Tree, target: Target, budget: int) -> bool:
     """Solve up to ``budget`` nodes, while the pool has room. Stop, with True, at a promising x."""
     pool, figures, x, cutoff = tree.pool, tree.figures, tree.x, target.cutoff
     store, scratch = np.empty(pool.stores.shape[1:]), make_scratch(reduced)
-    node, price = node_over(store), power_price(reduced.worth, cutoff)
+    node, price = node_over(store), power_price(reduced.goal, cutoff)
     # A bound at the cutoff's price of power, if under the cutoff, holds only divided by this.
-    drawn = 1.0 + reduced.worth.drain
+    drawn = 1.0 + reduced.goal.power_growth
     promising = False
     while budget > 0 and pool.counts[OPEN] > 0 and not promising:
         if pool.counts[OPEN] == len(pool.heap) < pool.most:
@@ -163,23 +166,20 @@ def explore(reduced: Reduced, tree: Tree, target: Target, budget: int) -> bool:
     return promising
 
 
-def to_tree(worth: Worth, value: float) -> float:
+def to_tree(goal: ReducedGoal, value: float) -> float:
     """Return a value of the problem's objective in the tree's unit: the sum of the terms."""
-    size = len(worth.weight)
-    reduced = value / worth.scale - worth.base
-    return size * math.log(max(reduced / size, 1e-300)) if worth.fair else reduced
+    size = len(goal.weight)
+    reduced = value / goal.scale - goal.base
+    return size * math.log(max(reduced / size, 1e-300)) if goal.fair else reduced
 
 
-def from_tree(worth: Worth, terms: float) -> float:
+def from_tree(goal: ReducedGoal, terms: float) -> float:
     """Undo `to_tree`."""
-    size = len(worth.weight)
-    return worth.scale * (worth.base + (size * math.exp(terms / size) if worth.fair else terms))
+    size = len(goal.weight)
+    return goal.scale * (goal.base + (size * math.exp(terms / size) if goal.fair else terms))
 
 
-@kernel
 def highest_bound(tree: Tree) -> float:
     """Return a bound in the tree's unit."""
-    bound = tree.figures[CLOSED]
-    for place in range(tree.pool.counts[OPEN]):
-        bound = max(bound, tree.pool.bound[tree.pool.heap[place]])
-    return bound
+    pool = tree.pool
+    return float(pool.bound[pool.heap[: pool.counts[OPEN]]].max(initial=tree.figures[CLOSED]))

@@ -1,8 +1,10 @@
 import dataclasses
+from types import SimpleNamespace
 
 import numpy as np
 import oracle
 import pytest
+import scipy.optimize
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,7 +14,7 @@ seeds = st.integers(0, 10**6)
 
 
 def leaky(**options):
-    """User 0 has the larger gain in beam 0, but hears beam 1: at p2 = 3 its level is 5, not 1."""
+    """User 0 has the larger gain in beam 0, but hears beam 1: at p2 = 3 its ratio is 5, not 1."""
     return Problem([[2, 3], [1, 0], [0, 1]], [0, 0, 1], noise=1, **{"budget": 30} | options)
 
 
@@ -111,13 +113,16 @@ def test_feasibility_under_caps_agrees_with_every_order(seed, tightness):
     if result.power is not None:
         assert audit_power(problem, result.power).feasible
     else:
-        orders = oracle.every_order(problem)
-        assert all(oracle.widest_point(problem, rank, True) is None for rank in orders)
+        for rank in oracle.every_order(problem):
+            if (point := oracle.widest_point(problem, rank, True)) is not None:
+                # Two users with the same gains tie at any powers, so the rule fixes their order.
+                assert len(np.unique(problem.gains, axis=0)) < problem.users
+                assert not audit_power(problem, point).feasible
 
 
-def test_more_power_in_one_beam_can_rescue_a_capped_user_of_another():
-    # At the least powers user 1 comes second and needs 1.6. Enough power in beam 1 puts it first.
-    problem = Problem(
+def rescued():
+    """At the least powers user 1 comes second and needs 1.6. Power in beam 1 puts it first."""
+    return Problem(
         [[2, 0.2], [1, 0], [0, 1]],
         [0, 0, 1],
         noise=1,
@@ -126,6 +131,24 @@ def test_more_power_in_one_beam_can_rescue_a_capped_user_of_another():
         power_cap=[30, 1.2, 30],
         sic="adaptive",
     )
+
+
+@pytest.mark.parametrize(("status", "message"), [(4, "Numerical difficulties"), (2, "Model error")])
+def test_a_linear_program_that_fails_proves_nothing(monkeypatch, status, message):
+    real, failed = scipy.optimize.linprog, SimpleNamespace(x=None, status=status, message=message)
+
+    def first_method_fails(*program, method="highs", **options):
+        return failed if method == "highs" else real(*program, method=method, **options)
+
+    monkeypatch.setattr(scipy.optimize, "linprog", first_method_fails)
+    assert rescued().is_feasible()
+    monkeypatch.setattr(scipy.optimize, "linprog", lambda *_, **__: failed)
+    with pytest.raises(ArithmeticError, match=f"Cannot tell.*{message}"):
+        rescued().is_feasible()
+
+
+def test_more_power_in_one_beam_can_rescue_a_capped_user_of_another():
+    problem = rescued()
     assert problem.minimum_power() == pytest.approx([0.6, 1.6, 1])
     assert not dataclasses.replace(problem, sic="assumed").is_feasible()
     audit = audit_power(problem, get_allocator("global").allocate(problem).power)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from noma_opt import Allocation, InputError, Problem, Status, audit_power, get_allocator
 from noma_opt.model.feasibility import feasible_power
-from noma_opt.model.system import system_of
+from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.objectives import EnergyEfficiency, MaxMin, ProportionalFair, SumRate
 
 seeds = st.integers(0, 10**6)
@@ -112,7 +112,7 @@ def test_no_point_of_any_order_is_above_the_bound(kind, seed, sic):
 
 class LeastPowers:
     def allocate(self, problem):
-        power = feasible_power(system_of(problem))
+        power = feasible_power(arrays_of(problem))
         return Allocation(power, "converged", history=(problem.value(power),))
 
 

@@ -12,9 +12,28 @@ from noma_opt import audit_power, build_problem, get_allocator, run_study
 from noma_opt.objectives import SumRate
 from noma_opt.radio import draw_channels
 from noma_opt.registry import handles
-from noma_opt.support import twins
+from noma_opt.support.compiler import interpreter
 
 WEIGHTED = SumRate([1, 2, 0.5, 1, 3])
+# Its kernel is never in the cache, and takes longer than the time limit to compile.
+SLOW_TO_COMPILE = """
+import os, sys, time
+from noma_opt.support.compiled import kernel
+if sys.argv[0].endswith("worker.py"):
+    time.sleep(2)
+SALT = float(os.environ.setdefault("SALT", str(time.time())))
+@kernel
+def one() -> float:
+    return SALT / SALT
+"""
+WRAPPER = """
+import slow_to_compile
+from noma_opt import PowerAllocator, get_allocator
+class Mine(PowerAllocator):
+    def allocate(self, problem):
+        assert slow_to_compile.one() == 1.0
+        return get_allocator("equal").allocate(problem)
+"""
 
 
 def answers():
@@ -39,7 +58,7 @@ def answers():
 def test_small_first_calls_compile_nothing_and_agree_with_compiled_code(tmp_path):
     script = (
         "import test_first_call as here;"
-        "here.twins._Allowance.seconds = 600;"  # so that a busy machine changes nothing
+        "here.interpreter.set_allowance(600);"  # so that a busy machine changes nothing
         "print(here.json.dumps(here.answers()))"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
@@ -53,10 +72,23 @@ def test_small_first_calls_compile_nothing_and_agree_with_compiled_code(tmp_path
 def test_a_study_times_no_uncompiled_code(monkeypatch):
     seen, fast = [], type(get_allocator("fast"))
     allocate = fast.allocate
-    monkeypatch.setattr(twins._Allowance, "seconds", 1.0)
+    monkeypatch.setattr(interpreter._Allowance, "seconds", 1.0)
     monkeypatch.setattr(
-        fast, "allocate", lambda *call: seen.append(twins.has_allowance()) or allocate(*call)
+        fast,
+        "allocate",
+        lambda *call: seen.append((call[1].users, interpreter.has_allowance())) or allocate(*call),
     )
     run_study(antennas=8, users=2, draws=2, allocators=["fast"])
-    assert seen
-    assert not any(seen)
+    # The rehearsal's problems have three users.
+    assert {allowed for users, allowed in seen if users == 2} == {False}
+
+
+def test_compiling_does_not_count_against_a_users_time_limit(tmp_path, monkeypatch):
+    (tmp_path / "slow_to_compile.py").write_text(SLOW_TO_COMPILE)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "mine.py").write_text(WRAPPER)
+    rows = run_study(
+        antennas=8, users=2, draws=1, allocators=[f"{tmp_path}/mine.py:Mine"], time_limit=1
+    )
+    assert rows["status"].tolist() == ["heuristic"]
+    assert rows["runtime_s"].item() < 1

@@ -90,26 +90,3 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(tmp_path, unbroken):
         assert run.wait(180) == 0
         assert len(client.nthreads()) == 1
     pd.testing.assert_frame_equal(untimed(load_study(folder)), unbroken)
-
-
-def test_ctrl_c_among_compiled_calls_is_always_a_keyboard_interrupt():
-    script = """
-import signal
-from noma_opt import Problem, get_allocator
-from noma_opt.support.interrupts import raise_if_interrupted, safe_interrupts
-problem, fast = Problem([[1, 0.1], [0.2, 1]], noise=1, budget=1), get_allocator("fast")
-fast.allocate(problem)
-signal.signal(signal.SIGINT, signal.default_int_handler)
-for trial in range(500):
-    try:
-        with safe_interrupts():
-            signal.signal(signal.SIGALRM, signal.getsignal(signal.SIGINT))
-            signal.setitimer(signal.ITIMER_REAL, 0.001)
-            for _ in range(100_000):
-                fast.allocate(problem)
-                raise_if_interrupted()
-        raise SystemExit("swallowed")
-    except KeyboardInterrupt:
-        pass
-"""
-    assert subprocess.run([sys.executable, "-c", script], timeout=300).returncode == 0

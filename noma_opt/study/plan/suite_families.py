@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_opt.model.common_rate import common_rate
-from noma_opt.model.system import system_of
+from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.objectives import make_objective
 from noma_opt.pairing.build import build_problem
 from noma_opt.problem import Problem
@@ -79,7 +79,7 @@ class Family:
             problem = build_problem(channels, precoder=self.precoder, **demands)
         changes: dict[str, Any] = {}
         if self.edge is not None:
-            highest = common_rate(system_of(problem), np.zeros(self.users), 1e-6).low
+            highest = common_rate(arrays_of(problem), np.zeros(self.users), 1e-6).low
             changes["min_rate"] = self.edge * highest
         if objective != problem.objective.name or weights is not None:
             circuits = fixed_power(problem.gains.shape[1])

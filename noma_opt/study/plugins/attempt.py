@@ -12,13 +12,14 @@ from noma_opt.allocator import Allocation, PowerAllocator, Status
 from noma_opt.problem import Problem, power_vector
 from noma_opt.study.plugins.seeding import Seed, seeded
 from noma_opt.support.arrays import FloatArray
-from noma_opt.support.compiled import require_compiled, solver_clock
+from noma_opt.support.compiled import seconds_waited, solver_clock
 
 # The statuses that promise feasible powers, where there are any.
 SUCCESS = (Status.OPTIMAL, Status.CONVERGED, Status.ITERATION_LIMIT, Status.TIME_LIMIT)
 _EMPTY: FloatArray = np.empty(0)
 _MAX_MESSAGE = 1000
 _MAX_FRAMES = 20
+_BRIEF_S = 0.1  # a longer call loses little of its time to cold caches
 
 
 class Attempt(NamedTuple):
@@ -49,11 +50,18 @@ def attempt(allocator: PowerAllocator, problem: Problem, seed: Seed | None = Non
     try:
         result = allocator.allocate(problem)
     except (Exception, SystemExit) as error:
-        if isinstance(error.__cause__, KeyboardInterrupt):  # as Numba wraps it
+        if isinstance(error.__cause__, KeyboardInterrupt):  # as a user's own Numba code wraps it
             raise KeyboardInterrupt from None
         failed = failure(f"Raised {type(error).__name__}: {error}", solver_clock() - start)
         return failed._replace(traceback=_traceback(error))
     return claim(result, problem, solver_clock() - start)
+
+
+def warm_attempt(allocator: PowerAllocator, problem: Problem) -> Attempt:
+    """Run a built-in allocator; and again if it waited for a kernel, which slows what follows."""
+    waited, result = seconds_waited(), attempt(allocator, problem)
+    disturbed = seconds_waited() > waited and result.runtime_s < _BRIEF_S
+    return attempt(allocator, problem) if disturbed else result
 
 
 def claim(result: object, problem: Problem, runtime_s: float = math.nan) -> Attempt:
@@ -106,12 +114,11 @@ def _plain(result: Any, problem: Problem, runtime: float) -> Attempt:
     )
 
 
-def warm_up(allocator: PowerAllocator, rules: Sequence[dict[str, Any]] = ({},)) -> None:
-    """Run a built-in allocator down each of its paths, so that no timed call loads or compiles.
+def warm_up(allocators: Sequence[PowerAllocator], rules: Sequence[dict[str, Any]] = ({},)) -> None:
+    """Run built-in allocators down their usual paths, the likeliest first, to call their kernels.
 
     Each of ``rules`` holds a SIC rule and an objective, as `Problem` takes them.
     """
-    require_compiled()
     shielded = [[2.0, 0.0], [1.0, 0.2], [0.0, 1.0]]
     exposed = [[2.0, 0.3], [1.0, 0.01], [0.2, 1.0]]
     cases = (
@@ -120,6 +127,6 @@ def warm_up(allocator: PowerAllocator, rules: Sequence[dict[str, Any]] = ({},)) 
         (shielded, 0.5, 0.7),
         (exposed, 50.0, None),
     )
-    for (gains, floor, cap), rule in itertools.product(cases, rules):
+    for (gains, floor, cap), rule, allocator in itertools.product(cases, rules, allocators):
         limits: dict[str, Any] = {"noise": 0.1, "budget": 3.0, "min_rate": floor, "power_cap": cap}
         attempt(allocator, Problem(gains, [0, 0, 1], **limits, **rule))

@@ -10,9 +10,9 @@ import queue
 import shutil
 import signal
 import subprocess
-import sys
 import tempfile
 import threading
+import time
 from typing import IO, Any
 
 from noma_opt.allocator import Status
@@ -22,11 +22,13 @@ from noma_opt.study.plugins.entrants import Entrant
 from noma_opt.study.plugins.orphan import end_descendants
 from noma_opt.study.plugins.seeding import Seed
 from noma_opt.support.errors import InputError
+from noma_opt.support.processes import start_python
 
 DEFAULT_TIME_LIMIT = 60.0
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+PAUSE, RESUME = 1, -1  # sent by the child around each wait for a kernel
 
 _LOAD_LIMIT = 120.0
+_PAUSE_LIMIT = 1800.0
 _GRACE = 0.5  # for the problem and the answer to cross the pipes
 
 
@@ -105,18 +107,7 @@ class Sandbox:
 
     def _start(self) -> subprocess.Popen[bytes]:
         self._scratch = tempfile.mkdtemp(prefix="noma_opt-")
-        program = [sys.executable, "-P", "-m", "noma_opt.study.plugins.sandbox_child"]
-        # subprocess, because a Dask worker is a daemon and multiprocessing refuses it children.
-        child = subprocess.Popen(
-            [*program, str(os.getpid()), self._scratch],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=None if sys.__stderr__ else subprocess.DEVNULL,  # pythonw has no console
-            env={**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            # Ctrl-C must not look like the allocator's crash.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        child = start_python(f"{__package__}.sandbox_child", str(os.getpid()), self._scratch)
         self._replies = queue.SimpleQueue()
         threading.Thread(target=_relay, args=(child.stdout, self._replies), daemon=True).start()
         return child
@@ -128,7 +119,7 @@ class Sandbox:
             assert self._child.stdin is not None
             pickle.dump((*request, limit), self._child.stdin)
             self._child.stdin.flush()
-            reply = self._replies.get(timeout=limit + _GRACE)
+            reply = self._reply(limit + _GRACE)
         except queue.Empty:
             self.close()
             raise TimeoutError(f"Stopped at the time limit of {limit:g} s.") from None
@@ -137,6 +128,17 @@ class Sandbox:
         if reply is EOFError:
             raise ChildProcessError(f"Crashed its process (exit code {self.close()}).")
         return reply
+
+    def _reply(self, seconds: float) -> Any:
+        """Wait for the answer, on a clock that stops while the child waits for the compiler."""
+        pauses = 0
+        while True:
+            start = time.monotonic()
+            reply = self._replies.get(timeout=_PAUSE_LIMIT if pauses > 0 else max(seconds, 0.0))
+            if not isinstance(reply, int):
+                return reply
+            seconds -= 0.0 if pauses > 0 else time.monotonic() - start
+            pauses += reply
 
 
 def _relay(stream: IO[bytes], replies: queue.SimpleQueue[Any]) -> None:

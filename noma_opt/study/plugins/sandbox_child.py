@@ -6,6 +6,8 @@ import os
 import pickle
 import shutil
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from noma_opt.allocator import PowerAllocator
@@ -14,9 +16,11 @@ from noma_opt.study.plugins.attempt import Attempt, attempt, failure, warm_up
 from noma_opt.study.plugins.entrants import Entrant
 from noma_opt.study.plugins.modules import Imports, module_digests
 from noma_opt.study.plugins.orphan import end_descendants, exit_with_parent
+from noma_opt.study.plugins.sandbox import PAUSE, RESUME
 from noma_opt.study.plugins.seeding import Seed, seeded
-from noma_opt.support.compiled import require_compiled
+from noma_opt.support.compiled import around_waits, rehearsal, require_compiled
 from noma_opt.support.errors import InputError
+from noma_opt.support.processes import own_pipes
 
 
 def _load(entrant: Entrant, allocators: dict[str, PowerAllocator], scratch: Path) -> str:
@@ -27,16 +31,9 @@ def _load(entrant: Entrant, allocators: dict[str, PowerAllocator], scratch: Path
     except (Exception, SystemExit) as error:
         return f"{type(error).__name__}: {error}"
     if entrant.built_in:
-        warm_up(allocators[entrant.label], entrant.rules)
+        with rehearsal():
+            warm_up([allocators[entrant.label]], entrant.rules)
     return ""
-
-
-def _load_kernels() -> None:
-    """Load what any allocator calls, which would otherwise count against its first time limit."""
-    require_compiled()
-    problem = Problem([[2.0], [1.0]], [0, 0], noise=1.0, budget=3.0, min_rate=0.5)
-    problem.is_feasible()
-    problem.rates([1.0, 2.0])
 
 
 def _run(allocator: PowerAllocator, problem: Problem, seed: Seed | None) -> Attempt:
@@ -48,25 +45,39 @@ def _run(allocator: PowerAllocator, problem: Problem, seed: Seed | None) -> Atte
 
 
 def _serve(scratch: Path) -> None:
-    # The pipes move aside: what an allocator prints goes to standard error, and it reads nothing.
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    sys.stdout = sys.stderr
-    _load_kernels()
+    requests, replies = own_pipes()
+
+    def send(reply: object) -> None:
+        replies.write(pickle.dumps(reply))
+        replies.flush()
+
+    def watch() -> None:
+        # Ends a call that holds the GIL for ever, should the parent no longer be there to do it.
+        faulthandler.dump_traceback_later(limit + 10, exit=True)
+
+    @contextmanager
+    def paused() -> Iterator[None]:
+        faulthandler.cancel_dump_traceback_later()
+        send(PAUSE)
+        try:
+            yield
+        finally:
+            send(RESUME)
+            watch()
+
+    require_compiled()
+    around_waits(paused)
     allocators: dict[str, PowerAllocator] = {}
     while requests.peek(1):
         request, seed, limit = pickle.load(requests)
-        # Ends a call that holds the GIL for ever, should the parent no longer be there to do it.
-        faulthandler.dump_traceback_later(limit + 10, exit=True)
+        watch()
         if isinstance(request, Entrant):
             with seeded(seed):
-                pickle.dump(_load(request, allocators, scratch), replies)
+                send(_load(request, allocators, scratch))
         elif isinstance(request, Imports):
-            pickle.dump(module_digests(request), replies)
+            send(module_digests(request))
         else:
-            pickle.dump(_run(allocators[request[0]], request[1], seed), replies)
-        replies.flush()
+            send(_run(allocators[request[0]], request[1], seed))
         faulthandler.cancel_dump_traceback_later()
 
 

@@ -7,16 +7,16 @@ import numpy as np
 from noma_opt.allocator import Status
 from noma_opt.audit import RATE_TOLERANCE, Audit, audit_power
 from noma_opt.model.nearest import ROUNDING, is_rounding, nearest_feasible
+from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.model.sinr import reception
-from noma_opt.model.system import system_of
 from noma_opt.problem import Problem
 from noma_opt.radio.energy import MILLIWATT, fixed_power
 from noma_opt.study.plugins.attempt import SUCCESS, Attempt
 from noma_opt.study.results.rows import Row
 from noma_opt.support.arrays import FloatArray
 
-# Rounding changes a power, a level or a rate in bits by less than this. Most misses are far larger,
-# and are spared the search for a nearest point.
+# Rounding changes a power, a noise-to-gain ratio or a rate in bits by less than this.
+# Most misses are far larger, and are spared the search for a nearest point.
 _SLIGHT = 4 * ROUNDING
 
 
@@ -76,7 +76,7 @@ def _slight(problem: Problem, power: FloatArray, audit: Audit) -> bool:
         return False
     if sizes["C3"] <= _SLIGHT or problem.sic == "assumed":
         return sizes["C3"] <= _SLIGHT
-    # Rates jump where rounding exchanges two users whose levels tie.
-    _, order, level = reception(system_of(problem), np.maximum(power, 0.0))
-    ranked, beam = level[order], problem.beam[order]
+    # Rates jump where rounding exchanges two users whose ratios tie.
+    _, order, ratio = reception(arrays_of(problem), np.maximum(power, 0.0))
+    ranked, beam = ratio[order], problem.beam[order]
     return bool(((ranked[1:] <= ranked[:-1] * (1 + _SLIGHT)) & (beam[1:] == beam[:-1])).any())

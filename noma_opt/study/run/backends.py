@@ -17,10 +17,10 @@ import pyarrow as pa
 
 from noma_opt.study.plan.source import WorkItem
 from noma_opt.study.plugins.orphan import exit_with_parent
-from noma_opt.study.plugins.sandbox import ONE_THREAD
 from noma_opt.study.results.manifest import describe_environment
 from noma_opt.study.run.row_maker import RowMaker
 from noma_opt.support.errors import InputError
+from noma_opt.support.processes import ONE_THREAD
 
 Batch = tuple[pa.Table, float]
 Machine = dict[str, Any]  # as `describe_environment` gives it

@@ -22,9 +22,8 @@ from noma_opt.study.run import backends
 from noma_opt.study.run.row_maker import Plan, RowMaker
 from noma_opt.study.run.schedule import missing_rows, run_batches
 from noma_opt.support.choices import SIC_RULES
-from noma_opt.support.compiled import announce_compilation
+from noma_opt.support.compiler.workers import finish_compiling
 from noma_opt.support.errors import InputError, check_count
-from noma_opt.support.interrupts import safe_interrupts
 from noma_opt.support.limits import MAX_ROWS
 from noma_opt.support.terminal import Terminal
 
@@ -40,7 +39,7 @@ def fill_store(settings: Settings, source: Source, store: Store, terminal: Termi
     for note in source.notes:
         terminal.say(note)
 
-    with safe_interrupts(), ExitStack() as stack:
+    with ExitStack() as stack:
         entrants: list[Entrant] = []
         maker = stack.enter_context(closing(RowMaker(plan, entrants)))
         admitted, notes = _admit(maker, plan, candidates, lenient=settings.allocators is None)
@@ -58,10 +57,9 @@ def fill_store(settings: Settings, source: Source, store: Store, terminal: Termi
         if not missing.any():
             return manifest
         if source.timed:
-            with announce_compilation(terminal.say):
-                maker.warm_up()  # before any worker starts, so that the kernels compile once
-        else:
-            stack.enter_context(announce_compilation(terminal.say))
+            maker.warm_up()
+        if settings.jobs > 1 or settings.scheduler or plan.time_limit:
+            finish_compiling()  # or each of the other processes would compile them too
         backend = _backend(maker, plan, entrants, settings.jobs, settings.scheduler, terminal.say)
         failed: set[bytes] = set()
         with backend as workers, terminal.progress("Rows", missing.size, saved) as advance:

@@ -1,6 +1,5 @@
 """Turn work items into rows, in one process: pose each problem, attempt it, audit the answer."""
 
-import time
 from contextlib import nullcontext
 from random import Random
 from typing import NamedTuple
@@ -12,13 +11,12 @@ from noma_opt.allocator import PowerAllocator, Status
 from noma_opt.audit import audit_power
 from noma_opt.problem import Problem
 from noma_opt.study.plan.source import Posed, Source, WorkItem
-from noma_opt.study.plugins.attempt import Attempt, attempt, warm_up
+from noma_opt.study.plugins.attempt import Attempt, warm_attempt, warm_up
 from noma_opt.study.plugins.entrants import Entrant
 from noma_opt.study.plugins.sandbox import Sandbox
 from noma_opt.study.results.rows import SCHEMA, Row, settings_table, to_table
 from noma_opt.study.results.scoring import make_row
-from noma_opt.support.compiled import require_compiled
-from noma_opt.support.interrupts import raise_if_interrupted
+from noma_opt.support.compiled import rehearsal, solver_clock
 
 # Items go through each step together, which keeps the step's code in the processor's cache. These
 # bound how many, so that their data stay there too.
@@ -66,14 +64,14 @@ class RowMaker:
         return self._sandbox(entrant).modules(entrant)
 
     def warm_up(self) -> ThreadpoolController:
-        """Load or compile the kernels that the study will use, so that none is timed as Python."""
+        """Load the kernels that the study is likely to use, or start compiling them."""
         if self._blas is None:
-            require_compiled()
-            self._plan.source.warm_up()
-            audit_power(Problem([[1.0]], noise=1.0, budget=1.0), [1.0])
-            for entrant in self._entrants:
-                if entrant.built_in and (allocator := self.admit(entrant)) is not None:
-                    warm_up(allocator, entrant.rules)
+            with rehearsal():
+                self._plan.source.warm_up()
+                audit_power(Problem([[1.0]], noise=1.0, budget=1.0), [1.0])
+                ours = [entrant for entrant in self._entrants if entrant.built_in]
+                allocators = [found for found in map(self.admit, ours) if found is not None]
+                warm_up(allocators, ours[0].rules if ours else ())  # all have the same rules
             self._blas = ThreadpoolController()  # it finds only the libraries loaded so far
         return self._blas
 
@@ -85,7 +83,7 @@ class RowMaker:
         rows: list[Row] = []
         failures: dict[str, str] = {}
         with self.warm_up().limit(limits=1) if self._plan.source.timed else nullcontext():
-            start, done, size = time.perf_counter(), 0, 1
+            start, done, size = solver_clock(), 0, 1
             while stage := items[done : done + size]:
                 posed = list(self._plan.source.pose(stage))
                 rows += self._rows(stage, posed, failures)
@@ -93,7 +91,7 @@ class RowMaker:
                 users = max(self._most_users, *(each.problem.users for each in posed))
                 size = max(1, min(_STAGE_ITEMS, _STAGE_GAINS // users**2))
         table = to_table(rows, self._settings, self._schema).replace_schema_metadata(failures)
-        return table, time.perf_counter() - start
+        return table, solver_clock() - start
 
     def _rows(
         self, items: list[WorkItem], posed: list[Posed], failures: dict[str, str]
@@ -110,7 +108,6 @@ class RowMaker:
             for index in Random(item.draw).sample(wanted, len(wanted)) if wanted[1:] else wanted:
                 entrant = self._entrants[index]
                 result = answers.get(entrant.label) or self.attempt(entrant, problem, item.draw)
-                raise_if_interrupted()
                 if result.status == Status.FAILED:
                     account = f"draw {item.draw}: {result.traceback or result.message}"
                     failures.setdefault(entrant.label, account)
@@ -126,7 +123,7 @@ class RowMaker:
         """Run one allocator, here or in its sandbox."""
         if entrant.label in self._local and self._plan.time_limit is None:
             # Ours draw no random numbers, and seeding would cost more than `fast` does.
-            return attempt(self._local[entrant.label], problem)
+            return warm_attempt(self._local[entrant.label], problem)
         return self._sandbox(entrant).attempt(entrant, problem, (self._plan.seed, draw))
 
     def _sandbox(self, entrant: Entrant) -> Sandbox:

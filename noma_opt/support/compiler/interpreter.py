@@ -1,7 +1,7 @@
 """Run a kernel as plain Python, so that a small first call need not wait for the compiler.
 
-A kernel's *twin* is its own code, over globals in which every other kernel is its twin too. Twins
-are about a hundred times slower, so the whole process shares one short allowance of time for them.
+The kernels that it calls run as Python too. That is about a hundred times slower, so the whole
+process shares one short allowance of time for it.
 """
 
 import builtins
@@ -13,16 +13,18 @@ from types import FunctionType
 from typing import Any
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
+
+from noma_opt.support.compiler.source import KernelSource
 
 # Compiling takes tens of seconds, so little is lost when a heavy call uses this up for nothing.
 _ALLOWANCE_S = 1.0
+REHEARSAL_S = 10.0  # for problems that are known to be small, on a machine that is busy compiling
 # Arguments are copied, so that a call can be undone. Past this size, that is no small call.
 _MOST_BYTES = 2**25
 
 
-class TwinError(Exception):
-    """The twin gave up, and left its arguments as it found them."""
+class GaveUpError(Exception):
+    """The kernel needs the compiler after all. Its arguments are as they were."""
 
 
 class _Allowance:
@@ -32,57 +34,57 @@ class _Allowance:
 
 
 def has_allowance() -> bool:
-    """Return whether twins may still run."""
+    """Return whether kernels may still run as Python."""
     return _Allowance.seconds > 0.0
 
 
-def end_allowance() -> None:
-    """Let no twin run from now on."""
+def set_allowance(seconds: float) -> None:
+    """Let kernels run as Python for this long in all, from now on."""
     with _Allowance.lock:
-        _Allowance.seconds = 0.0
+        _Allowance.seconds = seconds
 
 
-def run_twin(kernel: Dispatcher, arguments: tuple[Any, ...]) -> Any:
-    """Return what the compiled kernel would, to round-off, or raise `TwinError`."""
+def interpret(kernel: KernelSource, arguments: tuple[Any, ...]) -> Any:
+    """Return what the compiled kernel would, to round-off, or raise `GaveUpError`."""
     arrays = list(_writable_arrays(arguments))
     if sum(array.nbytes for array in arrays) > _MOST_BYTES:
-        raise TwinError
+        raise GaveUpError
     with _Allowance.lock:
         _Allowance.deadline = time.perf_counter() + _Allowance.seconds
         copies = [array.copy() for array in arrays]
         try:
             with np.errstate(all="ignore"):
-                return _as_numba_returns(_twin(kernel)(*arguments))
+                return _as_numba_returns(_as_python(kernel)(*arguments))
         except Exception as error:
             # Out of time; or Python refuses, as with log(0), where compiled code gives inf or NaN.
             for array, copy in zip(arrays, copies, strict=True):
                 array[...] = copy
-            raise TwinError from error
+            raise GaveUpError from error
         finally:
             _Allowance.seconds = _Allowance.deadline - time.perf_counter()
 
 
 def _watched(function: Callable[..., Any]) -> Callable[..., Any]:
-    def call(*arguments: Any, **keywords: Any) -> Any:
+    def call(*arguments: Any) -> Any:
         if time.perf_counter() > _Allowance.deadline:
             raise TimeoutError
-        return function(*arguments, **keywords)
+        return function(*arguments)
 
     return call
 
 
 @functools.cache
-def _twin(kernel: Dispatcher) -> Callable[..., Any]:
+def _as_python(kernel: KernelSource) -> Callable[..., Any]:
     # Heavy work is in nested loops or in calls, so the clock is read as each of them starts.
     source = kernel.py_func
     scope = {name: _watched(getattr(builtins, name)) for name in ("range", "enumerate")}
     for name, value in source.__globals__.items():
-        scope[name] = _watched(_deferred(value)) if isinstance(value, Dispatcher) else value
+        scope[name] = _watched(_deferred(value)) if isinstance(value, KernelSource) else value
     return FunctionType(source.__code__, scope, None, source.__defaults__, source.__closure__)
 
 
-def _deferred(kernel: Dispatcher) -> Callable[..., Any]:
-    return lambda *arguments, **keywords: _twin(kernel)(*arguments, **keywords)
+def _deferred(kernel: KernelSource) -> Callable[..., Any]:
+    return lambda *arguments: _as_python(kernel)(*arguments)
 
 
 def _writable_arrays(value: Any) -> Iterator[np.ndarray]:
@@ -96,5 +98,5 @@ def _writable_arrays(value: Any) -> Iterator[np.ndarray]:
 def _as_numba_returns(value: Any) -> Any:
     """Turn NumPy's scalars into Python's."""
     if isinstance(value, tuple):
-        return getattr(value, "_make", tuple)(map(_as_numba_returns, value))
+        return tuple(map(_as_numba_returns, value))
     return value.item() if isinstance(value, np.generic) else value

@@ -11,10 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_opt.model.goal import Goal
-from noma_opt.model.sinr import positions
-from noma_opt.model.system import System
-from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.compiled import inner_kernel, kernel
+from noma_opt.model.problem_arrays import ProblemArrays
+from noma_opt.model.sinr import fill_positions
+from noma_opt.support.arrays import (
+    IntMatrix,
+    IntVector,
+    Matrix,
+    Vector,
+)
+from noma_opt.support.compiled import kernel, long_kernel
 
 # Interference under this share of the noise, at full power, is round-off left by zero-forcing.
 # Dropping it can only raise rates (by under 2e-12 bit/s/Hz), so upper bounds stay valid.
@@ -22,27 +27,27 @@ _NEGLIGIBLE = 1e-12
 SLACK = 1e-12  # by which round-off may take the least powers past the budget or a cap
 
 
-class Network(NamedTuple):
+class ScaledProblem(NamedTuple):
     """With ``ξ[exposed] = 1 + coupling @ p`` and ``ξ = 1`` elsewhere, C3 is ``gain p ≥ eta ξ``."""
 
-    gain: FloatArray
-    eta: FloatArray
-    cap: FloatArray  # at most 2, which never binds
-    beam: IntArray
-    order: IntArray  # beam by beam, in SIC order
-    exposed: IntArray  # in the same order
-    row: IntArray  # each user's row of coupling, or -1
-    coupling: FloatArray
-    factor: FloatArray  # LU factors of I - (eta / gain) C over the exposed users
-    least: FloatArray  # the least powers that meet C3; inf where none do
+    gain: Vector
+    eta: Vector
+    cap: Vector  # at most 2, which never binds
+    beam: IntVector
+    order: IntVector  # beam by beam, in SIC order
+    exposed: IntVector  # in the same order
+    row: IntVector  # each user's row of coupling, or -1
+    coupling: Matrix
+    factor: Matrix  # LU factors of I - (eta / gain) C over the exposed users, in its first columns
+    least: Vector  # the least powers that meet C3; inf where none do
     unit: float  # the caller's power that 1 stands for
     feasible: bool
     residual: float
     goal: Goal  # with its power factor in this unit
 
 
-@inner_kernel
-def solve_floors(factor: FloatArray, values: FloatArray) -> None:
+@kernel
+def solve_floors(factor: Matrix, values: Vector) -> None:
     """Overwrite the exposed users' extra needs with the powers that cover them and each other."""
     size = len(values)
     for i in range(size):
@@ -54,8 +59,8 @@ def solve_floors(factor: FloatArray, values: FloatArray) -> None:
         values[i] /= factor[i, i]
 
 
-@inner_kernel
-def factorise(matrix: FloatArray) -> bool:
+@kernel
+def factorise(matrix: Matrix) -> bool:
     """Overwrite ``I - A``, for A ≥ 0, with its LU factors; return whether its inverse is ≥ 0."""
     # No off-diagonal entry is positive, so the inverse is non-negative exactly when every pivot
     # is positive, and elimination is stable without pivoting.
@@ -64,38 +69,65 @@ def factorise(matrix: FloatArray) -> bool:
         if not matrix[i, i] > 0.0:
             return False
         for k in range(i + 1, size):
-            ratio = matrix[k, i] / matrix[i, i]
-            matrix[k, i] = ratio
-            if ratio != 0.0:
+            multiple = matrix[k, i] / matrix[i, i]
+            matrix[k, i] = multiple
+            if multiple != 0.0:
                 for j in range(i + 1, size):
-                    matrix[k, j] -= ratio * matrix[i, j]
+                    matrix[k, j] -= multiple * matrix[i, j]
     return True
 
 
 @kernel
-def build_network(system: System) -> Network:
-    """Scale a system, and solve C3 with equality for its least powers (eq27).
+def scale_problem(arrays: ProblemArrays) -> ScaledProblem:
+    """Scale a problem, and solve C3 with equality for its least powers (eq27).
 
-    Networks are never cached: each allocator in a race must pay for its own set-up.
+    The result is never cached: each allocator in a race must pay for its own set-up.
     """
-    gains, beam, order, noise = system.gains, system.beam, system.order, system.noise
-    position = positions(beam, order)
+    users, goal = len(arrays.beam), arrays.goal
+    values, indices = np.empty((4, users)), np.empty((2, users), np.int64)
+    coupling, factor = np.empty((users, users)), np.empty((users, users))  # few rows are touched
+    count, unit, feasible = _scale(arrays, values, indices, coupling, factor)
+    return ScaledProblem(
+        gain=values[0],
+        eta=values[1],
+        cap=values[2],
+        beam=arrays.beam,
+        order=arrays.order,
+        exposed=indices[0, :count],
+        row=indices[1],
+        coupling=coupling[:count],
+        factor=factor[:count],
+        least=values[3],
+        unit=unit,
+        feasible=feasible,
+        residual=arrays.residual,
+        goal=Goal(goal.pooling, goal.weight, goal.fixed_power, goal.power_factor * unit),
+    )
+
+
+@long_kernel
+def _scale(
+    arrays: ProblemArrays, values: Matrix, indices: IntMatrix, coupling: Matrix, factor: Matrix
+) -> tuple[int, float, bool]:
+    """Fill the arrays; return the number of exposed users, the unit, and the feasibility."""
+    gains, beam, order, noise = arrays.gains, arrays.beam, arrays.order, arrays.noise
+    gain, eta, cap, least = values[0], values[1], values[2], values[3]
     users, beams = gains.shape
+    exposed, row, position = indices[0], indices[1], np.empty(users, np.int64)
+    fill_positions(beam, order, position)
     unit = 0.0
     for k in range(users):
-        unit += 2.0 * system.cap[k]
+        unit += 2.0 * arrays.cap[k]
     # A budget far above the caps would be a poor unit, and any budget above them acts the same.
-    unit = min(system.budget, unit)
+    unit = min(arrays.budget, unit)
 
-    gain, eta, cap, least = np.empty(users), np.empty(users), np.empty(users), np.empty(users)
-    row, exposed = np.empty(users, np.int64), np.empty(users, np.int64)
     count = 0
     reachable = True
     for slot, k in enumerate(order):
         scale = unit / noise[k]
         gain[k] = gains[k, beam[k]] * scale
-        eta[k] = math.expm1(system.min_rate[k] * math.log(2.0))
-        cap[k] = min(system.cap[k] / unit, 2.0)
+        eta[k] = math.expm1(arrays.min_rate[k] * math.log(2.0))
+        cap[k] = min(arrays.cap[k] / unit, 2.0)
         least[k] = eta[k] / gain[k] if eta[k] > 0.0 else 0.0
         reachable &= least[k] < math.inf
         loud = 0
@@ -104,29 +136,29 @@ def build_network(system: System) -> Network:
             loud += gains[k, n] > threshold
         loud -= gains[k, beam[k]] > threshold
         row[k] = -1
-        if system.residual > 0.0 and slot + 1 < users:
+        if arrays.residual > 0.0 and slot + 1 < users:
             loud += position[order[slot + 1]] > 0
         if gain[k] > 0.0 and (position[k] > 0 or loud > 0):
             row[k], exposed[count] = count, k
             count += 1
 
-    coupling, factor, need = np.empty((count, users)), np.empty((count, count)), np.empty(count)
+    need = np.empty(count)
     for i in range(count):
         k = exposed[i]
         scale = unit / noise[k]
-        level = 1.0
+        xi = 1.0
         for j in range(users):
             coupling[i, j] = gains[k, beam[j]] * scale
             if beam[j] == beam[k] and position[j] >= position[k]:
-                coupling[i, j] *= system.residual if j != k else 0.0
+                coupling[i, j] *= arrays.residual if j != k else 0.0
             if row[j] < 0:
-                level += coupling[i, j] * least[j]
-        need[i] = least[k] * level
+                xi += coupling[i, j] * least[j]
+        need[i] = least[k] * xi
         for m in range(count):
             factor[i, m] = -least[k] * coupling[i, exposed[m]]
         factor[i, i] = 1.0
 
-    reachable = reachable and factorise(factor)
+    reachable = reachable and factorise(factor[:count])
     if reachable:
         solve_floors(factor, need)
     feasible, total = reachable, 0.0
@@ -137,8 +169,4 @@ def build_network(system: System) -> Network:
             least[k] = need[row[k]]
         total += least[k]
         feasible &= least[k] <= cap[k] * (1.0 + SLACK)
-    feasible &= total <= 1.0 + SLACK
-    goal = system.goal
-    goal = Goal(goal.pooling, goal.weight, goal.fixed_power, goal.power_factor * unit)
-    layout = (beam, order, exposed[:count], row, coupling)
-    return Network(gain, eta, cap, *layout, factor, least, unit, feasible, system.residual, goal)
+    return count, unit, feasible and total <= 1.0 + SLACK

@@ -1,0 +1,1 @@
+"""What stands behind the decorators of `noma_opt.support.compiled`."""

@@ -1,0 +1,117 @@
+"""A local optimum in one SIC order: scale, reduce, climb, and go back to powers."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noma_opt.model.problem_arrays import ProblemArrays
+from noma_opt.model.scaling import scale_problem
+from noma_opt.support.arrays import (
+    BoolArray,
+    BoolVector,
+    FloatArray,
+    IntVector,
+    Vector,
+)
+from noma_opt.support.compiled import long_kernel
+
+from .expansion import expand, fill_multipliers, reduce_point
+from .interior import polish
+from .local_search import climb, first_point
+from .reduction import reduce_problem
+
+# Where a climb starts: from water-filling, from powers, or from a reduced point. Or there is none.
+FROM_WATER_FILLING, FROM_POWERS, FROM_POINT, AT_POINT = range(4)
+# How it ends.
+NO_POINT, CLOSED_FORM, SETTLED, BY_NEWTON, CUT_SHORT = range(5)
+NONE_RISING: BoolArray = np.empty(0, bool)
+
+
+class Climb(NamedTuple):
+    """What to do. `choose_variables` explains the last two fields, and `climb` the two before."""
+
+    origin: int
+    start: Vector  # the powers or the point
+    tolerance: float  # in nats
+    explore: bool
+    rising: BoolVector = NONE_RISING
+    idle: bool = False
+
+
+class LocalOptimum(NamedTuple):
+    """An answer in the caller's units."""
+
+    ending: int
+    power: FloatArray
+    value: float
+    repair: float
+    budget_multiplier: float | None
+    rate_multipliers: FloatArray | None
+    x: FloatArray  # its first entries are the reduced point
+    trail: FloatArray  # the best value after each step, counting those of moves that failed
+
+
+def local_optimum(arrays: ProblemArrays, task: Climb, most_steps: int) -> LocalOptimum:
+    """Climb by pricing, and by Newton's method where that does not settle."""
+    users = len(arrays.beam)
+    power, prices, x = np.zeros(users), np.zeros(1 + users), np.empty(users)
+    leaders, trail = np.empty(users, np.int64), np.empty(most_steps)
+    ending, steps, value, repair, priced = _solve(arrays, task, x, leaders, trail, power, prices)
+    if ending == BY_NEWTON:
+        reduced = reduce_problem(scale_problem(arrays), task.rising, task.idle)
+        point, leaders = x[: len(reduced.gain)], leaders[: len(reduced.groups) - 1]
+        more, converged = polish(reduced, leaders, point, task.tolerance, trail[steps:])
+        ending, task = ending if converged else CUT_SHORT, task._replace(origin=AT_POINT, start=x)
+        trail = trail[: steps + more]
+        _, steps, value, repair, priced = _solve(arrays, task, x, leaders, trail, power, prices)
+    price, mu = (prices.item(0), prices[1:]) if priced else (None, None)
+    return LocalOptimum(ending, power, value, repair, price, mu, x, trail[:steps])
+
+
+@long_kernel
+def _solve(
+    arrays: ProblemArrays,
+    task: Climb,
+    point: Vector,
+    leaders: IntVector,
+    trail: Vector,
+    power: Vector,
+    prices: Vector,
+) -> tuple[int, int, float, float, bool]:
+    """Return the ending, the steps, the value, the repair, and whether ``prices`` hold.
+
+    It is one kernel because a closed form takes less time than passing its stages through Python.
+    Where Newton's method must finish, it stops with only the point, its leaders and its trail.
+    """
+    scaled = scale_problem(arrays)
+    if not scaled.feasible:
+        return NO_POINT, 0, 0.0, 0.0, False
+    reduced = reduce_problem(scaled, task.rising, task.idle)
+    x, ending, steps = point[: len(reduced.gain)], SETTLED, len(trail)
+    if task.origin == FROM_POINT or task.origin == AT_POINT:
+        for j in range(len(x)):
+            x[j] = task.start[j]
+    elif first_point(reduced, x):
+        ending, steps = CLOSED_FORM, 0
+    elif task.origin == FROM_POWERS:
+        reduce_point(scaled, reduced, task.start, x)
+    if ending == SETTLED and task.origin != AT_POINT:
+        chosen = leaders[: len(reduced.groups) - 1]
+        steps, settled = climb(reduced, x, chosen, task.tolerance, trail, task.explore)
+        if steps == len(trail):
+            ending = CUT_SHORT
+        elif not settled:
+            return BY_NEWTON, steps, 0.0, 0.0, False
+
+    value, repair = expand(scaled, reduced, x, power)
+    priced = fill_multipliers(scaled, reduced, power, value, prices)
+    prices[0] /= scaled.unit
+    for k in range(len(power)):
+        power[k] *= scaled.unit
+        prices[1 + k] /= arrays.noise[k]
+    best = -math.inf
+    for step in range(steps):
+        best = max(best, trail[step])
+        trail[step] = min(reduced.goal.scale * (reduced.goal.base + best), value)
+    return ending, steps, value, repair, priced
