@@ -4,13 +4,17 @@ The names in ``__all__``, here and in ``objectives``, ``radio``, ``pairing`` and
 public interface. They load on first use, so that ``--help`` imports nothing heavy.
 """
 
+import sys
 from importlib import import_module
 from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
+from noma_opt.support.moved import MovedModules
+
 # A checkout that shadows a plain install must still find the installed solvers and baselines.
 __path__ = extend_path(__path__, __name__)
-__version__ = "1.1.0"
+__version__ = "1.2.0"
+sys.meta_path.append(MovedModules())
 
 if TYPE_CHECKING:
     from noma_opt.allocator import Allocation, PowerAllocator, Status

@@ -1,0 +1,31 @@
+"""Let pickles find the classes whose modules have moved since a release."""
+
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+_HOMES = {
+    "errors": "support.errors",
+    "solvers.cvxpy_sca": "solvers.general.cvxpy_sca",
+    "solvers.cvxpy_step": "solvers.algorithm_1.cvxpy_step",
+    "solvers.fast": "solvers.local.fast",
+    "solvers.global_optimum": "solvers.proof.global_optimum",
+    "solvers.kkt": "solvers.algorithm_1.kkt",
+    "solvers.slsqp": "solvers.general.slsqp",
+}
+
+
+class MovedModules:
+    """An entry of `sys.meta_path`, which imports an old name as a view of the new module."""
+
+    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        package, _, rest = name.partition(".")
+        known = package == "noma_opt" and rest in _HOMES
+        return ModuleSpec(name, self) if known else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        home = import_module(f"noma_opt.{_HOMES[module.__name__.partition('.')[2]]}")
+        vars(module).update({k: v for k, v in vars(home).items() if not k.startswith("_")})
