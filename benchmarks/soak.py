@@ -20,7 +20,7 @@ from noma_opt.model.goal import value_of
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.objectives import EnergyEfficiency, MaxMin, ProportionalFair, SumRate
 from noma_opt.registry import handles
-from noma_opt.study.plan.suite_families import FAMILIES, Family
+from noma_opt.study.plan.suite_families import STANDARD, Family
 from noma_opt.support.choices import SIC_RULES
 from noma_opt.support.compiled import require_compiled
 
@@ -79,7 +79,7 @@ def examine(family: Family, number: int, sic: str, seconds: float) -> Counter[st
 
 def batch(numbers: range, seconds: float) -> Counter[str]:
     require_compiled()
-    cases = ((f, n, sic) for f in FAMILIES for n in numbers for sic in SIC_RULES)
+    cases = ((f, n, sic) for f in STANDARD for n in numbers for sic in SIC_RULES)
     return sum((examine(*case, seconds) for case in cases), Counter())
 
 
@@ -91,7 +91,7 @@ def main() -> bool:
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
     print_machine()
-    draws = -(-arguments.problems // (len(FAMILIES) * len(SIC_RULES) * OBJECTIVES))
+    draws = -(-arguments.problems // (len(STANDARD) * len(SIC_RULES) * OBJECTIVES))
     numbers, start = range(arguments.first, arguments.first + draws), time.perf_counter()
     tasks = (
         delayed(batch)(numbers[n : n + BATCH], arguments.seconds) for n in range(0, draws, BATCH)

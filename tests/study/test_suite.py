@@ -5,7 +5,7 @@ import pytest
 
 from noma_opt import InputError, load_study, run_study
 from noma_opt.study.plan.suite import Suite
-from noma_opt.study.plan.suite_families import FAMILIES
+from noma_opt.study.plan.suite_families import STANDARD
 
 # Users; sums over three problems of the beams, the gains and the floors; the budget; the cap, or 0.
 # If a family's content changes, give it a new version. Never change the line of an old one.
@@ -26,7 +26,7 @@ def _in_this_process(monkeypatch):
     monkeypatch.setattr(Suite, "time_limit", None)
 
 
-@pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.label)
+@pytest.mark.parametrize("family", STANDARD, ids=lambda family: family.label)
 def test_a_family_keeps_the_content_of_its_version(family):
     problems = [family.problem(number) for number in (0, 19, 99_999)]
     first = problems[0]
@@ -48,7 +48,7 @@ def test_every_family_tells_methods_apart():
         worth=lambda r: r["objective_value"] * r["feasible"]
     )
     means = rows.pivot_table("worth", "family", "allocator")
-    assert len(means) == len(FAMILIES)
+    assert len(means) == len(STANDARD)
     assert (means["equal"] < 0.9 * means["fast"]).all()
     assert (means["kkt-newton"] < 0.9995 * means["fast"]).all()
 
@@ -68,7 +68,7 @@ def test_the_table_gives_share_gap_and_time_by_family_and_overall(cli, tmp_path)
     shifted = np.prod(own["runtime_s"] + 1e-3) ** (1 / len(own)) - 1e-3
     assert lines[1]["shifted_time_s"] == pytest.approx(shifted)
     text = cli(*flags).out.splitlines()
-    assert text[2].split() == ["allocator", "overall", *(family.name for family in FAMILIES)]
+    assert text[2].split() == ["allocator", "overall", *(family.name for family in STANDARD)]
     assert {"solved", "gap (%)", "time (ms)"} <= set(text)
     assert max(map(len, text)) <= 100
 
@@ -76,7 +76,7 @@ def test_the_table_gives_share_gap_and_time_by_family_and_overall(cli, tmp_path)
 def test_the_suite_takes_a_rule_and_an_objective_and_limits_each_call(tmp_path):
     rules = {"sic": "adaptive", "objective": "max-min"}
     rows = run_study(suite="standard", draws=1, allocators="equal", out=tmp_path, **rules)
-    problems = [family.problem(0, **rules) for family in FAMILIES]
+    problems = [family.problem(0, **rules) for family in STANDARD]
     lowest = [p.rates(np.full(p.users, p.budget / p.users)).min() for p in problems]
     assert rows["objective_value"].tolist() == pytest.approx(lowest)
     assert json.loads((tmp_path / "run.json").read_text())["settings"]["time_limit"] == 2

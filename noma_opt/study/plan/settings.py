@@ -67,7 +67,11 @@ class Settings:
         READY_MADE, "a file that noma-opt export wrote", kind=object, is_path=True, metavar="SET"
     )
     labels: Any = _setting(READY_MADE, "", kind=object)  # by name, one value for each problem
-    suite: str | None = _setting(READY_MADE, "families of hard problems", choices=("standard",))
+    suite: str | None = _setting(
+        READY_MADE,
+        "families of hard problems, or the benchmarks of learned power control",
+        choices=("standard", "learning"),
+    )
 
     out: PathLike | None = _setting(
         RUNNING,

@@ -1,4 +1,4 @@
-"""The standard suite as a source: one setting a family, whose draws are its problems in turn."""
+"""A suite as a source: one setting a family, whose draws are its problems in turn."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -8,7 +8,7 @@ from noma_opt.study.plan.grid import sweep
 from noma_opt.study.plan.identity import Identity
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Posed, Source, WorkItem
-from noma_opt.study.plan.suite_families import FAMILIES
+from noma_opt.study.plan.suite_families import SUITES
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.support.choices import OBJECTIVES
 from noma_opt.support.errors import InputError, check_choice
@@ -23,6 +23,7 @@ class Suite(Source):
 
     def __init__(self, settings: Settings) -> None:
         self._name = settings.suite
+        self._families = SUITES[str(settings.suite)]
         taken = ["suite", "sic", "sic_residual", "objective"]
         settings.allow_only(taken, "does not apply to --suite, whose families are fixed.")
         objective = check_choice("objective", settings.objective or SumRate.name, OBJECTIVES)
@@ -34,14 +35,15 @@ class Suite(Source):
             if more:
                 raise InputError(f"--suite takes one {VARIABLES[name].flag} a run.")
         self.draws = settings.count_draws(_DRAWS)
-        self.points = [{**family.point, **self._rules} for family in FAMILIES]
+        self.points = [{**family.point, **self._rules} for family in self._families]
         if settings.seed:
             self.notes = ("The suite's problems are fixed; --seed seeds the allocators alone.",)
 
     def identity(self) -> Identity:
-        families = [family.label for family in FAMILIES]
+        families = [family.label for family in self._families]
         rules = {name: [rule] if name in VARIABLES else rule for name, rule in self._rules.items()}
         return {"suite": self._name, "families": families, **rules}
 
     def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
-        return (Posed(FAMILIES[item.setting].problem(item.draw, **self._rules)) for item in items)
+        for item in items:
+            yield Posed(self._families[item.setting].problem(item.draw, **self._rules))

@@ -1,8 +1,9 @@
-"""The standard suite's families of problems, each made from a seed and a number alone.
+"""The suites' families of problems, each made from a seed and a number alone.
 
 A change to what a family holds needs a new version, so that published results stay comparable.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +17,8 @@ from noma_opt.pairing.build import build_problem
 from noma_opt.problem import Problem
 from noma_opt.radio.channel import draw_channels, draw_generator
 from noma_opt.radio.energy import MILLIWATT, fixed_power
+from noma_opt.study.plan.suite_gains import device_pair_gains, rayleigh_gains
+from noma_opt.support.arrays import FloatArray
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Family:
     version: int
     seed: int
     users: int
-    antennas: int | None  # None: no array, but one Rayleigh-fading link a user
+    antennas: int | None  # None: no array, but one link a user, from `link_gains`
     min_rate: float = 0.0
     snr_db: float = 20.0  # the budget a user, over the noise
     budget_each: float = 1.0
@@ -34,6 +37,7 @@ class Family:
     power_cap: float | None = None
     ring: tuple[float, float] | None = None
     edge: float | None = None  # the floor, as a share of the highest rate that all can have
+    link_gains: Callable[[np.random.Generator, int], FloatArray] = rayleigh_gains
 
     @property
     def label(self) -> str:
@@ -71,8 +75,8 @@ class Family:
             "sic_residual": sic_residual,
         }
         if self.antennas is None:
-            gains = draw_generator(self.seed, number).random((self.users, self.users))
-            problem = Problem(-np.log1p(-gains), **demands)
+            gains = self.link_gains(draw_generator(self.seed, number), self.users)
+            problem = Problem(gains, **demands)
         else:
             loss: dict[str, Any] = {"ring": self.ring, "path_loss_exponent": 3} if self.ring else {}
             channels = draw_channels(self.antennas, self.users, seed=self.seed, draw=number, **loss)
@@ -87,7 +91,18 @@ class Family:
         return replace(problem, **changes) if changes else problem
 
 
-FAMILIES = (
+def gaussian(links: int, seed: int, snr_db: float = 0.0) -> Family:
+    """Return the Gaussian interference channel, with caps of 1 and a budget that never binds."""
+    name = f"gaussian-{links}" + f"-{snr_db:g}db" * bool(snr_db)
+    return Family(name, 1, seed, links, antennas=None, snr_db=snr_db, power_cap=1.0)
+
+
+def device_pairs(links: int, seed: int) -> Family:
+    """Return device pairs, in a square that grows with their number."""
+    return replace(gaussian(links, seed), name=f"d2d-{links}", link_gains=device_pair_gains)
+
+
+STANDARD = (
     Family("paper", 1, seed=101, users=32, antennas=256, min_rate=1.0),
     Family("crowded", 1, seed=102, users=32, antennas=32, min_rate=0.25, precoder="svd"),
     Family("overloaded", 1, seed=103, users=24, antennas=8, min_rate=0.1),
@@ -107,3 +122,11 @@ FAMILIES = (
     ),
     Family("interference", 1, seed=108, users=12, antennas=None, power_cap=1.0),
 )
+LEARNING = (
+    gaussian(10, seed=201),
+    gaussian(20, seed=202),
+    gaussian(30, seed=203),
+    gaussian(20, seed=204, snr_db=10),
+    device_pairs(50, seed=205),
+)
+SUITES = {"standard": STANDARD, "learning": LEARNING}
