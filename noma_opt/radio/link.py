@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from noma_opt.radio.beams import Grouping, by_strongest_beam
 from noma_opt.radio.channel import channel_matrix
 from noma_opt.radio.clusters import by_correlation, by_own_groups, group_labels, match_beams
-from noma_opt.radio.lens import Channels, lens_rows, select_beams, to_beamspace
+from noma_opt.radio.lens import Channels, lens_rows, select_beams, to_antennas, to_beamspace
 from noma_opt.radio.precoding import (
     beam_gains,
     mmse,
@@ -34,7 +34,7 @@ from noma_opt.support.limits import MAX_DECIBELS
 # Under this, a target hears other beams at least 220 dB down, and that is not computed.
 _WELL_CONDITIONED = 1e4
 # A weight under this, in a unit-norm vector, is the round-off of single precision.
-_UNUSED_WEIGHT = 1e-6
+UNUSED_WEIGHT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,8 @@ class Link:
     gains : ndarray of shape (users, beams)
     note : str
         Names a zero channel, a singular zero-forcing matrix or a rescaled precoder; else empty.
+    antennas : int or None
+        The size of the array, which `antenna_weights` needs.
     """
 
     lens_beams: IntArray
@@ -63,6 +65,17 @@ class Link:
     precoder: ComplexArray
     gains: FloatArray
     note: str
+    antennas: int | None = None
+
+    @property
+    def antenna_weights(self) -> ComplexArray:
+        """The precoder on the antennas, W, of shape (antennas, beams): ``gains`` is ``|Hᴴ W|²``."""
+        if self.antennas is None:
+            raise InputError(
+                "This link does not know its number of antennas. "
+                "Give it with dataclasses.replace(link, antennas=N)."
+            )
+        return to_antennas(self.precoder, self.lens_beams, self.antennas)
 
 
 def noise_for_snr(snr_db: float, users: int, budget: float = PAPER_BUDGET_MW) -> float:
@@ -128,26 +141,30 @@ def precode(
 ) -> Link:
     """Return the link of a grouping, given what `lens_rows` returns."""
     lens_beams, beam, targets = grouping
+    antennas = rows.shape[1]
     by_svd = check_choice("precoder", precoder, PRECODERS).endswith("svd")
     reduced = select_beams(rows, factors, lens_beams)
     equivalent = svd_channels(reduced.T, beam, targets) if by_svd else reduced.take(targets, 0).T
     if precoder.startswith("mmse"):
         noise = check_number("noise (for the MMSE precoder)", noise, 0.0, above=True)
         vectors = mmse(equivalent, noise, check_number("budget", budget, 0.0, above=True))
-        return _link(grouping, vectors, beam_gains(reduced.T, vectors), "")
+        return _link(grouping, vectors, beam_gains(reduced.T, vectors), "", antennas)
     vectors, condition = zero_forcing(equivalent)
     if condition < _WELL_CONDITIONED:
         shielded = targets[np.bincount(beam) == 1] if by_svd else targets
-        return _link(grouping, vectors, shielded_gains(reduced, vectors.T, beam, shielded), "")
+        gains = shielded_gains(reduced, vectors.T, beam, shielded)
+        return _link(grouping, vectors, gains, "", antennas)
     singular = "The zero-forcing matrix is singular, so its pseudo-inverse is used."
     note = singular if condition == np.inf else ""
-    return _link(grouping, vectors, beam_gains(reduced.T, vectors), note)
+    return _link(grouping, vectors, beam_gains(reduced.T, vectors), note, antennas)
 
 
-def _link(grouping: Grouping, vectors: ComplexArray, gains: FloatArray, note: str) -> Link:
+def _link(
+    grouping: Grouping, vectors: ComplexArray, gains: FloatArray, note: str, antennas: int
+) -> Link:
     if _has_zero_row(gains):
         note = f"{note} A user has a zero channel, so its rate is 0.".strip()
-    return Link(*grouping, vectors, gains, note)
+    return Link(*grouping, vectors, gains, note, antennas)
 
 
 @kernel
@@ -181,10 +198,11 @@ def _own_link(
     weights = to_beamspace(vectors)
     magnitude = np.abs(weights)
     main = match_beams(magnitude.T)
-    further = np.setdiff1d(np.flatnonzero(magnitude.max(axis=1) > _UNUSED_WEIGHT), main)
+    further = np.setdiff1d(np.flatnonzero(magnitude.max(axis=1) > UNUSED_WEIGHT), main)
     lens_beams = np.concatenate([main, further])
     strongest = np.where(beam[:, None] == beams, gains, -1.0).argmax(axis=0)
-    return _link(Grouping(lens_beams, beam, strongest), weights[lens_beams], gains, note)
+    chosen = Grouping(lens_beams, beam, strongest)
+    return _link(chosen, weights[lens_beams], gains, note, len(channels))
 
 
 def _unit_vectors(precoder: ArrayLike, antennas: int) -> tuple[ComplexArray, str]:
@@ -198,5 +216,5 @@ def _unit_vectors(precoder: ArrayLike, antennas: int) -> tuple[ComplexArray, str
     norms = normalise_rows(rows)
     if (bad := ~((norms > 0) & (norms < np.inf))).any():
         raise InputError(f"Column {bad.argmax()} of the precoder is zero or not finite.")
-    rescaled = np.abs(norms - 1).max() > _UNUSED_WEIGHT
+    rescaled = np.abs(norms - 1).max() > UNUSED_WEIGHT
     return rows.T, "The precoder's columns were scaled to unit norm." if rescaled else ""

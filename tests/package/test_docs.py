@@ -90,7 +90,7 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
 
 
-@pytest.mark.parametrize("package", ["", ".objectives", ".radio", ".pairing", ".paper"])
+@pytest.mark.parametrize("package", ["", ".objectives", ".radio", ".pairing", ".schemes", ".paper"])
 def test_every_public_name_exists_and_is_in_the_manual(package):
     module = importlib.import_module(f"noma_opt{package}")
     manual = (ROOT / "docs/api.md").read_text("utf-8")

@@ -1,0 +1,215 @@
+"""Check slots against a downlink, from the channels, trusting nothing that a scheme says."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from noma_opt.audit import POWER_TOLERANCE, RATE_TOLERANCE
+from noma_opt.model.goal import value_of
+from noma_opt.objectives import SumRate
+from noma_opt.radio.lens import to_beamspace
+from noma_opt.radio.link import UNUSED_WEIGHT
+from noma_opt.schemes.downlink import Downlink
+from noma_opt.schemes.scheme import Slot
+from noma_opt.support.arrays import (
+    BoolArray,
+    ComplexArray,
+    FloatArray,
+    IntArray,
+    first_entry,
+    numeric_array,
+    real_copy,
+)
+from noma_opt.support.display import audit_text
+from noma_opt.support.errors import InputError, check_number
+
+_LARGEST_WEIGHT = 1e50  # over the root of the budget; past it a received power could overflow
+
+
+@dataclass(frozen=True, eq=False)
+class SlotAudit:
+    """What a list of slots achieves. Rates are in bit/s/Hz, and every one can be decoded.
+
+    Attributes
+    ----------
+    rates : ndarray of shape (users,)
+        The sum over the slots of share × rate.
+    value : float
+        The downlink's objective.
+    total_power : float
+        The sum over the slots of share × power.
+    lens_beams : ndarray
+        The lens beams that any slot uses, in rising order. Each needs an RF chain.
+    violation_sizes : dict
+        By how much ``budget``, ``shares``, ``common_split``, ``min_rate`` and ``rf_chains`` are
+        missed, each in its own unit; 0 where they hold.
+    """
+
+    rates: FloatArray
+    value: float
+    sum_rate: float
+    min_user_rate: float
+    total_power: float
+    lens_beams: IntArray
+    violation_sizes: dict[str, float]
+
+    @property
+    def violations(self) -> tuple[str, ...]:
+        """The names of the broken constraints."""
+        return tuple(name for name, size in self.violation_sizes.items() if size)
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every constraint holds."""
+        return not self.violations
+
+    def __repr__(self) -> str:
+        return audit_text(self)
+
+
+class _Checked(NamedTuple):
+    """A well-formed slot, for a budget of 1. Its last vector is the common stream's."""
+
+    vectors: ComplexArray
+    groups: list[list[int]]
+    split: FloatArray
+    share: float
+
+
+def audit_slots(downlink: Downlink, slots: Sequence[Slot] | None) -> SlotAudit:
+    """Recompute the rates, and check powers and shares to a relative 1e-9 and rates to 1e-6.
+
+    Raises `InputError` if the slots are malformed.
+    """
+    channels = downlink.scaled_channels.conj().T
+    rates, used = np.zeros(downlink.users), np.zeros(downlink.antennas, bool)
+    power = shares = split = 0.0
+    for slot in _checked_slots(downlink, slots):
+        if slot.share > 0:
+            received = np.abs(channels @ slot.vectors) ** 2
+            rates += slot.share * _rates(received, slot, downlink.sic_residual)
+            used |= _lens_beams(slot.vectors)
+            power += slot.share * float(np.vdot(slot.vectors, slot.vectors).real)
+            shares += slot.share
+            split = max(split, float(slot.split.sum()))
+    chains, short = int(used.sum()), float((downlink.min_rate - rates).max())
+    objective = downlink.demands.objective_for(max(chains, 1)) or SumRate()
+    return SlotAudit(
+        rates=rates,
+        value=value_of(objective.goal(downlink.users), rates, power * downlink.budget),
+        sum_rate=float(rates.sum()),
+        min_user_rate=float(rates.min()),
+        total_power=power * downlink.budget,
+        lens_beams=np.flatnonzero(used),
+        violation_sizes={
+            "budget": _over_one(power) * downlink.budget,
+            "shares": _over_one(shares),
+            "common_split": _over_one(split),
+            "min_rate": short if short > RATE_TOLERANCE else 0.0,
+            "rf_chains": max(chains - (downlink.rf_chains or chains), 0),
+        },
+    )
+
+
+def _over_one(total: float) -> float:
+    return total - 1.0 if total > 1.0 + POWER_TOLERANCE else 0.0
+
+
+def _rates(received: FloatArray, slot: _Checked, residual: float) -> FloatArray:
+    """Return the rates while a slot lasts. ``received[k, j]`` is stream j at user k, over noise."""
+    private, common = received[:, :-1], received[:, -1]
+    listens = slot.vectors[:, :-1].any(axis=0) | (slot.split > 0)
+    label = np.arange(len(private))
+    for group in slot.groups:
+        label[group] = group[0]
+    # Sums are built up and never subtracted, since a signal can be 1e16 times the noise.
+    outside = 1.0 + residual * common + np.where(label[:, None] == label, 0.0, private).sum(axis=1)
+    sinr = private.diagonal() / outside
+    for group in slot.groups:
+        heard = private[np.ix_(group, group)]
+        level = np.repeat(outside[group, None], len(group), axis=1)
+        level[:, 1:] += heard[:, :-1].cumsum(axis=1)
+        level[:, :-1] += residual * heard[:, :0:-1].cumsum(axis=1)[:, ::-1]
+        decodes = np.triu(np.ones_like(heard, bool)) & listens[group, None]
+        lowest = np.where(decodes, heard / level, np.inf).min(axis=0)
+        sinr[group] = np.where(listens[group], lowest, 0.0)
+    rates = np.log1p(sinr)
+    if slot.split.any():
+        rates += slot.split * np.log1p((common / (1.0 + private.sum(axis=1)))[listens].min())
+    return rates / math.log(2.0)
+
+
+def _lens_beams(vectors: ComplexArray) -> BoolArray:
+    sent = vectors[:, vectors.any(axis=0)]
+    used = np.zeros(len(vectors), bool)
+    for part in np.array_split(sent, 2, axis=1):  # the lens takes no more columns than users
+        if part.size:
+            weights = np.abs(to_beamspace(part))
+            used |= (weights > UNUSED_WEIGHT * weights.max(axis=0)).any(axis=1)
+    return used
+
+
+def _checked_slots(downlink: Downlink, slots: Any) -> list[_Checked]:
+    if slots is None:
+        raise InputError(
+            "There are no slots to audit: the scheme could not meet the minimum rates."
+        )
+    if not isinstance(slots, list | tuple):
+        raise InputError(f"A scheme must return a list of Slot, not {type(slots).__name__}.")
+    checked = []
+    for index, slot in enumerate(slots):
+        if not isinstance(slot, Slot):
+            raise InputError(f"Slot {index} is of type {type(slot).__name__}, not Slot.")
+        try:
+            checked.append(_checked(downlink, slot))
+        except InputError as error:
+            raise InputError(f"Slot {index}: {error}") from None
+    return checked
+
+
+def _checked(downlink: Downlink, slot: Slot) -> _Checked:
+    antennas, users = downlink.channels.shape
+    vectors, split = np.zeros((antennas, users + 1), np.complex128), np.zeros(users)
+    vectors[:, :-1] = _weights("precoder", slot.precoder, (antennas, users), downlink.budget)
+    if (slot.common is None) != (slot.common_split is None):
+        raise InputError("give both common and common_split, or neither.")
+    if slot.common is not None:
+        vectors[:, -1] = _weights("common", slot.common, (antennas,), downlink.budget)
+        split = real_copy("common_split", slot.common_split)
+        if split.shape != (users,):
+            raise InputError(f"common_split has shape {split.shape}, not ({users},): one a user.")
+        if (bad := ~((split >= 0) & (split < _LARGEST_WEIGHT))).any():
+            raise InputError(f"{first_entry('common_split', split, bad)}; shares are from 0 to 1.")
+    share = check_number("share", slot.share, 0.0, _LARGEST_WEIGHT)
+    return _Checked(vectors, _groups(slot.groups, users), split, share)
+
+
+def _weights(name: str, value: Any, shape: tuple[int, ...], budget: float) -> ComplexArray:
+    given = numeric_array(name, value).astype(np.complex128)
+    if given.shape != shape:
+        axes = "antennas by users" if len(shape) == 2 else "one weight an antenna"
+        raise InputError(f"{name} has shape {given.shape}, not {shape}: {axes}.")
+    if (bad := ~(np.abs(given) < _LARGEST_WEIGHT * math.sqrt(budget))).any():
+        raise InputError(f"{first_entry(name, given, bad)}; weights must be finite and in scale.")
+    return given / math.sqrt(budget)
+
+
+def _groups(given: Any, users: int) -> list[list[int]]:
+    try:
+        groups = [list(group) for group in given]
+    except TypeError:
+        raise InputError("groups must be lists of users, as in [[3, 7], [1, 4, 9]].") from None
+    seen = set()
+    for user in (user for group in groups for user in group):
+        if isinstance(user, bool) or not isinstance(user, numbers.Integral):
+            raise InputError(f"groups holds {user!r}; users are whole numbers.")
+        if not 0 <= int(user) < users:
+            raise InputError(f"groups names user {user}, but users are 0 to {users - 1}.")
+        if user in seen:
+            raise InputError(f"user {user} is in groups twice.")
+        seen.add(user)
+    return [[int(user) for user in group] for group in groups if len(group) > 1]

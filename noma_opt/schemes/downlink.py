@@ -1,0 +1,137 @@
+"""What a scheme is given: the channels, and what is asked of them."""
+
+import functools
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_opt.objectives import EnergyEfficiency, Objective, make_objective
+from noma_opt.pairing.demands import Demands
+from noma_opt.problem import Problem
+from noma_opt.radio.channel import channel_matrix
+from noma_opt.support.arrays import ComplexArray, FloatArray, first_entry, real_copy
+from noma_opt.support.choices import PAPER_BUDGET_MW
+from noma_opt.support.errors import InputError, check_count
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Downlink:
+    """One base station's channels, budget and demands. It is immutable, like a `Problem`.
+
+    Parameters
+    ----------
+    channels : array-like of shape (antennas, users)
+        User k receives ``h_kᴴ w`` from the weights w on the antennas.
+    noise, budget, min_rate, sic_residual
+        As in `Problem`. ``noise`` and ``min_rate`` are kept with one value a user.
+    rf_chains : int, optional
+        The most lens beams that all the slots together may use. Without it there is no limit.
+    objective : one of `noma_opt.objectives`, or its name
+        The sum rate by default. The name ``energy-efficiency`` stays a name: it is eq54 with the
+        RF chains that an answer uses, for powers in mW.
+    error_variance : float or one a user
+        The variance, on each antenna, of the error in ``channels``. The audit does not use it.
+    """
+
+    channels: ComplexArray
+    noise: FloatArray
+    budget: float
+    min_rate: FloatArray
+    rf_chains: int | None
+    objective: Objective | str
+    sic_residual: float
+    error_variance: FloatArray
+
+    def __init__(
+        self,
+        channels: ArrayLike,
+        *,
+        noise: ArrayLike,
+        budget: float = PAPER_BUDGET_MW,
+        min_rate: ArrayLike = 0.0,
+        rf_chains: int | None = None,
+        objective: Objective | str | None = None,
+        sic_residual: float = 0.0,
+        error_variance: ArrayLike = 0.0,
+    ) -> None:
+        matrix = np.array(channel_matrix(channels), order="C")
+        matrix.setflags(write=False)
+        antennas, users = matrix.shape
+        if rf_chains is not None and (rf_chains := check_count("rf_chains", rf_chains)) > antennas:
+            raise InputError(f"rf_chains is {rf_chains}, but there are {antennas} antennas.")
+        by_chains = isinstance(objective, str) and objective == EnergyEfficiency.name
+        if isinstance(objective, str):
+            objective = None if by_chains else make_objective(objective)
+        # The demands are checked as those of any problem, at the most gain that a user can have.
+        checked = Problem(
+            (np.abs(matrix) ** 2).sum(axis=0)[:, None],
+            np.zeros(users),
+            noise=noise,
+            budget=budget,
+            min_rate=min_rate,
+            sic_residual=sic_residual,
+            objective=objective,
+        )
+        vars(self).update(
+            channels=matrix,
+            noise=checked.noise,
+            budget=checked.budget,
+            min_rate=checked.min_rate,
+            rf_chains=rf_chains,
+            objective=EnergyEfficiency.name if by_chains else checked.objective,
+            sic_residual=checked.sic_residual,
+            error_variance=_variances(error_variance, users),
+        )
+
+    @property
+    def antennas(self) -> int:
+        """The number of antennas N."""
+        return self.channels.shape[0]
+
+    @property
+    def users(self) -> int:
+        """The number of users K."""
+        return self.channels.shape[1]
+
+    @property
+    def demands(self) -> Demands:
+        """What is asked of any link on these channels, with rates that can be decoded."""
+        return Demands(
+            self.noise,
+            self.budget,
+            self.min_rate,
+            sic="adaptive",
+            sic_residual=self.sic_residual,
+            objective=self.objective,
+        )
+
+    @property
+    def scaled_channels(self) -> ComplexArray:
+        """The channels in the unit in which the budget and every user's noise are 1."""
+        return self.channels * (np.sqrt(self.budget) / np.sqrt(self.noise))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickled arrays come back writable, so a copy goes through the constructor.
+        given = {field.name: getattr(self, field.name) for field in fields(self)}
+        return functools.partial(Downlink, **given), ()
+
+    def __repr__(self) -> str:
+        chains = "" if self.rf_chains is None else f", {self.rf_chains} RF chains"
+        goal = self.objective if isinstance(self.objective, str) else self.objective.label
+        return f"Downlink({self.antennas} antennas, {self.users} users{chains}, {goal})"
+
+
+def _variances(value: ArrayLike, users: int) -> FloatArray:
+    given = real_copy("error_variance", value)
+    if given.shape not in ((), (users,)):
+        raise InputError(
+            f"error_variance has shape {given.shape}; give one value, or {users}: one a user."
+        )
+    if (bad := ~(np.isfinite(given) & (given >= 0))).any():
+        entry = first_entry("error_variance", given, bad)
+        raise InputError(f"{entry}; it must be finite and non-negative.")
+    variances = np.full(users, given)
+    variances.setflags(write=False)
+    return variances

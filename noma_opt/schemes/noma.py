@@ -1,0 +1,53 @@
+"""NOMA as in the paper: one slot, one zero-forcing vector a group, and powers from ``fast``."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_opt.allocator import Status
+from noma_opt.audit import audit_power
+from noma_opt.pairing.build import timed_link
+from noma_opt.problem import Problem, power_vector
+from noma_opt.radio.link import Link
+from noma_opt.registry import get_allocator
+from noma_opt.schemes.downlink import Downlink
+from noma_opt.schemes.scheme import Scheme, Slot, Slots
+from noma_opt.support.choices import OBJECTIVES
+
+
+def link_slot(link: Link, problem: Problem, power: ArrayLike) -> Slot:
+    """Return the slot that sends these powers over a link, in the SIC order of its problem."""
+    sent = np.maximum(power_vector(problem, power), 0.0)
+    order = np.argsort(audit_power(problem, sent).sic_position, kind="stable")
+    shared = np.flatnonzero(np.bincount(link.beam) > 1)
+    groups = [order[link.beam[order] == beam].tolist() for beam in shared]
+    return Slot(link.antenna_weights[:, link.beam] * np.sqrt(sent), groups=groups)
+
+
+class Noma(Scheme):
+    """The paper's lens beams, groups and precoder, in the SIC order that can be decoded."""
+
+    name = "noma"
+    handled_objectives = OBJECTIVES
+    grouping = "strongest-beam"
+
+    def transmit(self, downlink: Downlink) -> Slots | None:
+        demands = downlink.demands
+        link, _ = timed_link(
+            downlink.channels, demands, grouping=self.grouping, rf_chains=downlink.rf_chains
+        )
+        problem = demands.problem(link)
+        if not problem.is_feasible():
+            return None
+        answer = get_allocator("fast").allocate(problem)
+        if answer.power is None:
+            return None
+        settled = answer.status in (Status.OPTIMAL, Status.CONVERGED)
+        note = "" if settled else f"The powers did not converge ({answer.status})."
+        return Slots([link_slot(link, problem, answer.power)], f"{link.note} {note}".strip())
+
+
+class NomaSearch(Noma):
+    """The same, on the lens beams, targets and groups that the search finds."""
+
+    name = "noma-search"
+    grouping = "search"

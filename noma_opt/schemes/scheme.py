@@ -1,0 +1,68 @@
+"""The interface that every scheme shares, and its answer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+
+from numpy.typing import ArrayLike
+
+from noma_opt.registry import handles
+from noma_opt.schemes.downlink import Downlink
+from noma_opt.support.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """One use of a share of the time or the band. `audit_slots` checks it.
+
+    Attributes
+    ----------
+    precoder : array-like of shape (antennas, users)
+        Column k carries user k's message. Its squared norm is that message's power while the slot
+        lasts, in the budget's unit.
+    groups : lists of users
+        Each user decodes and cancels those after it in its list, the last first. A user in no
+        list cancels nobody.
+    common : array-like of shape (antennas,), optional
+        The vector of a stream that the slot's users all decode first.
+    common_split : array-like of shape (users,), optional
+        Each user's share of that stream's rate. They add up to at most 1.
+    share : float
+        The slots' shares add up to at most 1, and Σ share × power to at most the budget.
+    """
+
+    precoder: ArrayLike
+    _: KW_ONLY
+    groups: Sequence[Sequence[int]] = ()
+    common: ArrayLike | None = None
+    common_split: ArrayLike | None = None
+    share: float = 1.0
+
+
+class Slots(list[Slot]):
+    """A list of slots with a ``note`` for its row, such as a fallback or a lack of convergence."""
+
+    def __init__(self, slots: Iterable[Slot] = (), note: str = "") -> None:
+        super().__init__(slots)
+        self.note = note
+
+
+class Scheme(ABC):
+    """A method of serving a downlink. No answer may depend on an earlier call.
+
+    One that optimises some objectives alone names them in ``handled_objectives``.
+    """
+
+    @abstractmethod
+    def transmit(self, downlink: Downlink) -> Sequence[Slot] | None:
+        """Return the slots, or None if the minimum rates cannot be met."""
+
+
+def require_handled(scheme: Scheme, downlink: Downlink) -> None:
+    """Raise `InputError` unless the scheme handles the downlink's objective."""
+    if not handles(scheme, objective := downlink.objective):
+        raise InputError(
+            f"{getattr(scheme, 'name', type(scheme).__name__)} does not handle the objective "
+            f"{objective if isinstance(objective, str) else objective.name}. "
+            f"It handles: {', '.join(getattr(scheme, 'handled_objectives', ()))}."
+        )
