@@ -202,7 +202,7 @@ def test_long_work_shows_progress_in_a_terminal_unless_told_not_to(
     verbose, tmp_path, monkeypatch, capsys
 ):
     monkeypatch.setattr("noma_opt.support.terminal.QUIET_S", 0.0)
-    monkeypatch.setattr("noma_opt.support.terminal._is_watched", lambda: True)
+    monkeypatch.setattr("noma_opt.support.terminal.is_watched", lambda: True)
     small, path = {"antennas": 8, "users": 2, "draws": 2}, tmp_path / "set.npz"
     for work in (
         lambda: run_study(**small, allocators="equal", **verbose),
