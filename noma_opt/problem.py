@@ -30,7 +30,7 @@ class Problem:
     """Maximise an objective over powers ``p ≥ 0`` (C1) within a budget (C2) above floors (C3).
 
     A problem is immutable; `dataclasses.replace` makes a changed copy. Every array stays in the
-    caller's user order and units.
+    caller's user order and units. A vector may be a row or a column, as ``loadmat`` returns it.
 
     Parameters
     ----------
@@ -100,6 +100,8 @@ class Problem:
         if not peak * (budget / min(noises.tolist())) < _MAX_SNR:
             raise InputError("gains x budget / noise is over 600 dB; check the units of all three.")
         adaptive = check_choice("SIC rule", sic, SIC_RULES) == "adaptive"
+        if isinstance(sic_residual, np.ndarray) and sic_residual.size == 1:
+            sic_residual = sic_residual.item()
         residual = check_number("sic_residual", sic_residual, 0.0, 1.0)
         objective = _SUM_RATE if objective is None else objective
         if not isinstance(objective, Objective):
@@ -170,14 +172,22 @@ class Problem:
         return problem_text(self)
 
 
-def power_vector(problem: Problem, power: ArrayLike) -> FloatArray:
-    """Return a copy of ``power`` that is known to hold one finite number a user."""
-    checked = real_copy("power", power)
-    if checked.shape != (problem.users,):
+def power_vector(problem: Problem, power: ArrayLike, *, strict: bool = False) -> FloatArray:
+    """Return a copy of ``power`` that is known to hold one finite number a user.
+
+    Unless ``strict``, it may be a row or a column.
+    """
+    checked, shape = real_copy("power", power), (problem.users,)
+    if checked.shape != shape and (strict or (checked := _flat(checked)).shape != shape):
         raise InputError(f"power has shape {checked.shape}, not ({problem.users},): one a user.")
     if not all(map(math.isfinite, checked.tolist())):
         raise InputError(f"{first_entry('power', checked, ~np.isfinite(checked))}.")
     return checked
+
+
+def _flat(array: FloatArray) -> FloatArray:
+    """Return a row or a column, such as ``loadmat`` gives, as a vector."""
+    return array.ravel() if array.ndim == 2 and 1 in array.shape else array
 
 
 def _read_only(array: Any) -> Any:
@@ -208,7 +218,7 @@ def _beam_indices(beam: ArrayLike | None, users: int, beams: int) -> IntArray:
             )
         return np.arange(users, dtype=np.int64)
     given = real_copy("beam", beam)
-    if given.shape != (users,):
+    if given.shape != (users,) and (given := _flat(given)).shape != (users,):
         raise InputError(f"beam has shape {given.shape}, but gains has {users} users.")
     if not set(given.tolist()).issubset(range(beams)):
         entry = first_entry("beam", given, ~np.isin(given, range(beams)))
@@ -224,7 +234,7 @@ def _per_user(
         filled.fill(value)
         return filled
     given = real_copy(name, value)
-    if given.shape not in ((), (users,)):
+    if given.shape not in ((), (users,)) and (given := _flat(given)).shape not in ((1,), (users,)):
         raise InputError(f"{name} has shape {given.shape}; give one value, or {users}: one a user.")
     good = (given > 0 if positive else given >= 0) & (given <= most)
     if not good.all():

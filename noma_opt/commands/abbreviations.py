@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 _SYSTEM = (
-    "antennas array-axis axes bandwidth-hz channel-model channels min-rate noise-dbm "
+    "antennas array-axis axes bandwidth-hz channel-model channels grouping min-rate noise-dbm "
     "noise-figure-db out power-dbm precoder seed snr-db users variable"
 )
-# The flags of release 1.0.0. No newer flag may be the start of one of them.
+_COMPARE = f"{_SYSTEM} allocators config draws format help jobs no-report scheduler time-limit"
+# Released flags that a newer one starts like. No newer flag may be the start of one of them.
 _RELEASED = {
-    "compare": f"{_SYSTEM} allocators config draws format help jobs no-report scheduler time-limit",
+    "compare": _COMPARE,
+    "export": _COMPARE,
+    "score": "allocators no-report",
     "solve": f"{_SYSTEM} allocator draw",
     "reproduce": "channel-model draws jobs out power-policy seed",
     "check": "time-limit",

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from noma_opt.study.plan.settings import MODEL, NOISE, OBJECTIVE, OPTIONS, OWN_CHANNELS
+from noma_opt.study.plan.settings import GAINS, MODEL, NOISE, OBJECTIVE, OPTIONS, OWN_CHANNELS
 from noma_opt.study.plan.variables import VARIABLES
 
 _METAVARS = {int: "N", float: "X"}
@@ -38,7 +38,7 @@ def add_system(parser: argparse.ArgumentParser, *, sweep: bool) -> None:
     hint = "Give several values to sweep one; every combination is run."
     group = parser.add_argument_group("the system", hint if sweep else None)
     add_settings(group, *VARIABLES, sweep=sweep)
-    for title in (OBJECTIVE, MODEL, OWN_CHANNELS, NOISE):
+    for title in (OBJECTIVE, MODEL, OWN_CHANNELS, NOISE, GAINS):
         add_group(parser, title)
 
 

@@ -1,4 +1,4 @@
-"""Rank powers that were computed elsewhere against a set's certified optima."""
+"""Rank powers that were computed elsewhere against the certified optima."""
 
 import argparse
 
@@ -9,13 +9,13 @@ from noma_opt.support.choices import TABLE_FORMATS
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's flags."""
     add = parser.add_argument
-    add("problems", metavar="SET", help="a file that noma-opt export wrote")
+    add("problems", metavar="SET", help="a file that noma-opt export wrote, or gain matrices")
     add(
         "powers",
         nargs="+",
         metavar="POWERS",
         help="a file for each method, with one row a problem and one column a user, from MATLAB, "
-        "Octave, NumPy, HDF5 or text",
+        "Octave, NumPy, HDF5 or text; FILE:NAME picks one of its arrays",
     )
     add_settings(parser, "variable", "repair", "time_limit", "jobs")
     add(
@@ -28,6 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=TABLE_FORMATS, default="table", help="how to print the summary")
     add("--out", metavar="DIR", help="save the rows and a report in this folder")
     add("--no-report", action="store_true", help="write results.csv, but no page or plots")
+
+    hint = "K by K power gains, a row for each receiver, or a stack of them. Limits are linear."
+    gains = parser.add_argument_group("gain matrices, in place of a set", hint)
+    add_settings(gains, "noise", "budget", "amplitudes")
+    gains.add_argument("--power-cap", type=float, metavar="X", help="the most power for one link")
+    gains.add_argument("--min-rate", type=float, metavar="X", help="in bit/s/Hz (default 0)")
+    gains.add_argument("--axes", metavar="ORDER", help="such as receivers,transmitters,draws")
 
     hint = "The set's own by default. With others, the optima are computed again."
     rules = parser.add_argument_group("the rules", hint)

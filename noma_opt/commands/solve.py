@@ -1,4 +1,4 @@
-"""Solve one channel matrix: each user's beam, SIC position, power, rate and multiplier."""
+"""Solve one matrix of channels or gains: each user's beam, power, rate and multiplier."""
 
 import argparse
 from pathlib import Path
@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
     terminal = Terminal(bar=False)
     settings = make_settings(given_settings(arguments))
     if arguments.out:
-        check_output_file(arguments.out, SUFFIXES, settings.given("channels", "weights"))
+        check_output_file(arguments.out, SUFFIXES, settings.given("channels", "gains", "weights"))
     fields = solve_one(settings, arguments.draw, terminal)
     print(render_solution(fields), end="", flush=True)
     if "power" not in fields:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_opt.files.arrays.axes import AXES, arrange, fit_axes, guess_axes, parse_axes
-from noma_opt.files.arrays.doubts import doubt_order, doubt_values
+from noma_opt.files.arrays.doubts import doubt_crowding, doubt_order, doubt_values
 from noma_opt.files.arrays.stored import describe
 from noma_opt.files.finding import Found, Request, find_channels
 from noma_opt.files.opening import reading
@@ -18,8 +18,8 @@ from noma_opt.files.rays.line_array import Paths, project
 from noma_opt.files.rays.units import convert
 from noma_opt.support.arrays import BoolArray, ComplexArray, numeric_array
 from noma_opt.support.choices import PAPER_ANTENNAS
-from noma_opt.support.errors import InputError, InputWarning, check_number
-from noma_opt.support.limits import MAX_DECIBELS
+from noma_opt.support.errors import InputError, InputWarning, check_count, check_number
+from noma_opt.support.limits import MAX_ANTENNAS, MAX_DECIBELS
 
 _Axes = str | Sequence[str | int] | None
 
@@ -151,7 +151,7 @@ def load_channels(
 def adopt_channels(channels: ArrayLike, axes: _Axes, antennas: int | None) -> ChannelFile:
     """Treat an array from Python as `load_channels` treats one from a file."""
     array = numeric_array("channels", channels)
-    stored = describe("channels", array.shape, array.dtype, lambda: array)
+    (stored,) = describe("channels", array.shape, array.dtype, lambda: array)
     return _from_array(Found(stored, [], []), axes, antennas, "the given array")
 
 
@@ -161,7 +161,8 @@ def _from_array(found: Found, given: _Axes, antennas: int | None, origin: str) -
         raise InputError(f"{stored} is empty.")
     axes, doubts = guess_axes(stored) if given is None else (parse_axes(given), [])
     shape = fit_axes(stored, axes)
-    if antennas not in (None, held := shape[axes.index("antennas")]):
+    held = check_count("the number of antennas", shape[axes.index("antennas")], high=MAX_ANTENNAS)
+    if antennas not in (None, held):
         raise InputError(
             f"{stored} has {held} antennas, but --antennas is {antennas}. "
             "If its axes are in another order, give --axes."
@@ -171,8 +172,9 @@ def _from_array(found: Found, given: _Axes, antennas: int | None, origin: str) -
     name = f"The {stored} in {origin}" if stored.name in ("array", "matrix") else str(stored)
     if not_channels := doubt_values(channels, name):
         doubts += not_channels
-    elif given is None and antennas is None and not doubts:
-        doubts += doubt_order(channels, name)
+    elif antennas is None and not doubts:
+        doubts = doubt_order(channels, name) if given is None else []
+        doubts = doubts or doubt_crowding(channels, name, axes)
     layout = " by ".join(
         f"{length} {axis}" if isinstance(axis, str) else f"index {axis} of {length}"
         for axis, length in zip(axes, shape, strict=True)

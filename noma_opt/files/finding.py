@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from noma_opt.files.arrays import choice
+from noma_opt.files.arrays.axes import axes_text
 from noma_opt.files.arrays.parts import find_split
 from noma_opt.files.arrays.stored import Stored, family, listing
 from noma_opt.files.opening import open_file
@@ -30,8 +31,7 @@ class Request(NamedTuple):
     @property
     def axes_text(self) -> str:
         """The axes as the flag spells them; empty if none were given."""
-        axes = self.axes if isinstance(self.axes, str) else ",".join(map(str, self.axes or ()))
-        return re.sub(r"[\s,]+", ",", axes.lower().strip())
+        return axes_text(self.axes or "")
 
 
 class Found(NamedTuple):

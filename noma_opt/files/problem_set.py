@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,16 +21,17 @@ from noma_opt.files.problem_set_layout import (
 from noma_opt.objectives import make_objective
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
-from noma_opt.support.errors import InputError, check_count
+from noma_opt.support.errors import InputError, InputWarning, check_count
 from noma_opt.support.limits import MAX_ANTENNAS
 from noma_opt.support.terminal import Terminal
 
-_REQUIRED = ("gains", "beam", "noise", "budget", "min_rate")
+_TERMS = ("gains", "beam", "noise", "budget", "min_rate")
 # What a set that a user has written may leave out.
 _DEFAULTS = {"power_cap": math.inf, "weights": 1.0, "sic": "assumed", "sic_residual": 0.0}
-_DEFAULTS |= {"objective": "sum-rate"}
-_KNOWN = {*_REQUIRED, *_DEFAULTS, *ENERGY, *Answer._fields, "rf_chains", "feasible", "value"}
+_DEFAULTS |= {"objective": "sum-rate", "min_rate": 0.0}
+_KNOWN = {*_TERMS, *_DEFAULTS, *ENERGY, *Answer._fields, "rf_chains", "feasible", "value"}
 _KNOWN |= {"checksum", "format_version", "index_base"}
+_NOT_A_SET = " If it holds gain matrices, give --noise, with --power-cap or --budget."
 
 
 class ProblemSet(NamedTuple):
@@ -39,6 +41,8 @@ class ProblemSet(NamedTuple):
     answers: list[Answer] | None  # None if no checksum ties any to these problems
     rf_chains: list[int]  # of each problem's link; 0 if it is not known
     notes: list[str]
+    doubts: list[str]
+    draws_last: bool  # whether the gains were stored K by K by N
 
 
 def read_problems(path: str | os.PathLike[str]) -> list[Problem]:
@@ -50,12 +54,14 @@ def read_problems(path: str | os.PathLike[str]) -> list[Problem]:
     content = read_set(Path(path))
     for note in content.notes:
         Terminal().say(note)
+    for doubt in content.doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=2)
     return content.problems
 
 
 def read_set(path: Path) -> ProblemSet:
     """Read a set, and check every problem in it."""
-    stored = read_arrays(path)
+    stored = read_arrays(path, _NOT_A_SET)
     # `save("set.mat", "S")` keeps the arrays as the fields of one struct.
     holders = [name.removesuffix("gains") for name in stored if name.endswith(".gains")]
     if "gains" not in stored and len(holders) == 1:
@@ -74,19 +80,26 @@ def _unpack(stored: Mapping[str, Any]) -> ProblemSet:
             f"{FORMAT_VERSION}. Upgrade noma_opt."
         )
     sealed = "checksum" in stored
-    required = [*_REQUIRED, *Answer._fields, "checksum"] if sealed else _REQUIRED
+    required = [*_TERMS, *Answer._fields, "checksum"] if sealed else ["gains", "noise"]
     if missing := [name for name in required if name not in stored]:
-        raise InputError(f"it has no {', '.join(missing)}.")
+        raise InputError(f"it has no {', '.join(missing)}.{_NOT_A_SET * (not sealed)}")
     given = {**_DEFAULTS, **ENERGY, "rf_chains": 0, **stored}
-    gains = _gains(given["gains"])
     base = check_count("index_base", _number("index_base", given["index_base"]), 0, 1)
-    names = {*required, *_DEFAULTS, *ENERGY, "rf_chains"} - {"gains", "sic", "objective"}
+    gains, last = _gains(given["gains"], given.get("beam"), base)
+    given.setdefault("beam", np.arange(gains.shape[1])[None] + base)
+    names = {*required, *_TERMS, *_DEFAULTS, *ENERGY, "rf_chains"} - {"gains", "sic", "objective"}
     arrays = {
-        name: _shaped(name, given[name], gains.shape[: 1 + (name in PER_USER)])
-        for name in sorted(names)
+        name: _shaped(name, given[name], gains.shape[: 1 + (name in PER_USER)], last)
+        for name in sorted(names & given.keys())
     }
-    taken = [f"{name} = {value}" for name, value in _DEFAULTS.items() if name not in stored]
-    notes = [f"The set leaves some arrays out. Taking {', '.join(taken)}."] * bool(taken)
+    if "budget" not in stored and not np.isfinite(arrays["power_cap"]).all():
+        raise InputError("it needs a budget, or a finite power_cap for every user.")
+    arrays.setdefault("budget", arrays["power_cap"].sum(axis=1))
+    defaults = {"beam": "each user's own", "budget": "the sum of the caps", **_DEFAULTS}
+    taken = [f"{name} = {value}" for name, value in defaults.items() if name not in stored]
+    notes = ["The last axis of gains counts the problems."] * last
+    notes += ["The rows of gains are receivers."] * ("beam" not in stored or last)
+    notes += [f"The set leaves some arrays out. Taking {', '.join(taken)}."] * bool(taken)
     if unknown := [name for name in stored if name not in _KNOWN]:
         notes.append(f"Skipped arrays that are no part of a set: {', '.join(unknown[:10])}.")
     problems, answers, chains = [], [], []
@@ -99,7 +112,19 @@ def _unpack(stored: Mapping[str, Any]) -> ProblemSet:
                 answers.append(_answer(problems[-1], row))
         except InputError as error:
             raise InputError(f"problem {index + base} (from {base}): {error}") from None
-    return ProblemSet(problems, answers or None, chains, notes)
+    doubts = [] if sealed else _doubt_on_beams(problems)
+    return ProblemSet(problems, answers or None, chains, notes, doubts, last)
+
+
+def _doubt_on_beams(problems: list[Problem]) -> list[str]:
+    """Return a doubt if some transmitters have gains, but never a user."""
+    heard = {int(n) for problem in problems for n in np.flatnonzero(problem.gains.any(axis=0))}
+    idle = heard - {n for problem in problems for n in problem.beam.tolist()}
+    doubt = (
+        f"{len(idle)} of the {len(heard)} transmitters (the columns of gains) serve nobody, since "
+        "beam gives them no user. If each user has its own transmitter, leave beam out."
+    )
+    return [doubt] * bool(idle)
 
 
 def _problem(gains: Any, row: Mapping[str, Any], base: int) -> Problem:
@@ -149,18 +174,41 @@ def _number(name: str, value: Any) -> float:
     return float(array.item())
 
 
-def _gains(value: Any) -> Any:
+def _gains(value: Any, beam: Any, base: int) -> tuple[Any, bool]:
+    """Return problems by users by beams, and whether the problems were on the last axis."""
     gains = _real("gains", value)
     if gains.ndim not in (2, 3) or not gains.size:
         raise InputError(f"gains has shape {gains.shape}, not problems by users by beams.")
-    return np.atleast_3d(gains)  # MATLAB drops a last axis of length 1
+    rows, columns = gains.shape[:2]
+    beams = np.arange(columns) if beam is None else _real("beam", beam).ravel() - base
+    if beam is not None and beams.size in (1, rows * columns):  # as export writes it
+        return np.atleast_3d(gains), False  # MATLAB drops a last axis of length 1
+    if gains.ndim == 2:
+        gains = gains[None] if beam is None or beams.any() else gains[:, :, None]
+    elif rows == columns == gains.shape[2] > 1:
+        raise InputError(
+            f"gains is {rows} x {rows} x {rows}, so its first or its last axis could count the "
+            "problems. Put them first, and give beam a row for each; or read the file with "
+            "--gains and --axes."
+        )
+    elif rows == columns and (beams.size != rows or set(beams.tolist()) == set(range(rows))):
+        return np.moveaxis(gains, 2, 0), True
+    if beam is None and gains.shape[1] != gains.shape[2]:
+        raise InputError(f"gains has shape {np.shape(value)}; without beam, it must be square.")
+    return gains, False
 
 
-def _shaped(name: str, value: Any, shape: tuple[int, ...]) -> FloatArray:
-    """Return one row a problem. A single number holds for all."""
+def _shaped(name: str, value: Any, shape: tuple[int, ...], last: bool) -> FloatArray:
+    """Return one row a problem. A single number or row holds for all."""
     array = _real(name, value).astype(float, copy=False)
-    if array.size == 1:
-        return np.broadcast_to(array.item(), shape)
-    if array.squeeze().shape != tuple(length for length in shape if length > 1):
-        raise InputError(f"{name} has shape {array.shape}, but gains calls for {shape}.")
-    return array.reshape(shape)
+    array = array.T if last and array.shape == shape[::-1] else array
+    if array.squeeze().shape == tuple(length for length in shape if length > 1):
+        return array.reshape(shape)
+    # With as many problems as users, a column may have an entry for each of either.
+    is_row = array.squeeze().shape == shape[1:] and array.shape != (shape[0], 1)
+    if array.size == 1 or is_row:
+        return np.broadcast_to(array.ravel(), shape)
+    choices = f", one row of {shape[-1]} for all problems" * (len(shape) > 1)
+    raise InputError(
+        f"{name} has shape {array.shape}, but gains calls for {shape}{choices} or one number."
+    )

@@ -21,7 +21,7 @@ def write_solution(path: Path, fields: Mapping[str, Any]) -> None:
     suffix = path.suffix.lower()
     with atomic_file(path) as stream:
         if suffix == ".mat":
-            from_one = {name: fields[name] + 1.0 for name in _INDICES}
+            from_one = {name: fields[name] + 1.0 for name in _INDICES if name in fields}
             scipy.io.savemat(stream, {**fields, **from_one, "index_base": 1.0}, oned_as="column")
         elif suffix == ".npz":
             np.savez(stream, **fields, index_base=0)
@@ -33,10 +33,12 @@ def _as_csv(fields: Mapping[str, Any]) -> str:
     """Give each user a row, which ends in its beam's precoding vector, one column an antenna."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    vectors = fields["precoder"].T[fields["beam"]]
+    names = [name for name in USER_FIELDS if name in fields]
+    none = np.empty((0, len(fields["user"])))  # gain matrices have no precoder
+    vectors = fields.get("precoder", none).T[fields["beam"]]
     # Programs find the precoder from either end of a row, so no column can be added.
-    writer.writerow([*USER_FIELDS, *(f"precoder_{i}" for i in range(vectors.shape[1]))])
+    writer.writerow([*names, *(f"precoder_{i}" for i in range(vectors.shape[1]))])
     for user, vector in enumerate(vectors):
         weights = [f"{weight.real:.17g}{weight.imag:+.17g}j" for weight in vector]
-        writer.writerow([*(fields[name][user].item() for name in USER_FIELDS), *weights])
+        writer.writerow([*(fields[name][user].item() for name in names), *weights])
     return text.getvalue()

@@ -20,6 +20,10 @@ _COLUMNS = {
     "decoded_rate": ("decoded rate", ".4f"),
     "multiplier": ("multiplier", ".4g"),
 }
+# Gain matrices have no beams to share, and their unit of power is the user's.
+_LINK_COLUMNS = {name: _COLUMNS[name] for name in ("user", "power", "rate", "multiplier")}
+_LINK_COLUMNS["power"] = ("power", ".6g")
+_LINK_LEGEND = "Users count from 0, rates are in bit/s/Hz, and powers are in the unit of the noise."
 _LEGEND = (
     "Indices count from 0, and rates are in bit/s/Hz. A user cancels the signals of those behind "
     "it in its beam, so SIC position 0 cancels all the others. The decoded rate is the rate at "
@@ -32,14 +36,14 @@ def render_solution(fields: Mapping[str, Any]) -> str:
     outcome = f"{fields['allocator']}: {fields['status']}. {fields['message']}".strip()
     if "power" not in fields:
         return outcome + "\n"
-    header = [heading for heading, _ in _COLUMNS.values()]
+    columns = _LINK_COLUMNS if "gains" in fields else _COLUMNS
+    header = [heading for heading, _ in columns.values()]
     lines = [
-        [number(fields[name][user], form) for name, (_, form) in _COLUMNS.items()]
+        [number(fields[name][user], form) for name, (_, form) in columns.items()]
         for user in np.lexsort((fields["sic_position"], fields["beam"]))
     ]
-    return plain(
-        [Block(outcome, header, lines, list(_totals(fields)))], [*_caveats(fields), _LEGEND]
-    )
+    notes = [_LINK_LEGEND] if "gains" in fields else [*_caveats(fields), _LEGEND]
+    return plain([Block(outcome, header, lines, list(_totals(fields)))], notes)
 
 
 def _totals(fields: Mapping[str, Any]) -> Iterator[str]:
@@ -49,11 +53,15 @@ def _totals(fields: Mapping[str, Any]) -> Iterator[str]:
     )
     if label != "sum rate":
         yield f"Sum rate {fields['sum_rate']:.4f} bit/s/Hz."
+    unit = "" if "gains" in fields else " mW"
     yield (
-        f"Power {fields['power'].sum():.6g} of {fields['budget']:.6g} mW, "
-        f"noise {fields['noise']:.4g} mW, "
+        f"Power {fields['power'].sum():.6g} of {fields['budget']:.6g}{unit}, "
+        f"noise {fields['noise']:.4g}{unit}, "
         f"budget multiplier {number(fields['budget_multiplier'], '.4g')}."
     )
+    if "gains" in fields:
+        yield f"Audit: {'breaks ' + broken if broken else 'every constraint holds'}."
+        return
     yield (
         f"Grouping {fields['grouping']}, {fields['rf_chains']} RF chains, "
         f"{fields['energy_efficiency']:.4g} bit/s/Hz/W."

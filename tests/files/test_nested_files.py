@@ -17,6 +17,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from noma_opt import InputError, read_channels
 from noma_opt.files.arrays import stored
+from noma_opt.files.channels import load_channels
 from noma_opt.files.named import read_arrays, read_table
 from noma_opt.radio import draw_channels
 from noma_opt.support.errors import InputWarning
@@ -161,6 +162,41 @@ def test_ordinary_channels_raise_no_doubt(npy, array):
     assert npy(array).doubts == ()
 
 
+@pytest.mark.parametrize(
+    ("shape", "advice"),
+    [
+        ((100, 4, 64), "draws,users,antennas (64 antennas, 4 users)"),
+        ((5000, 64, 4), "draws,antennas,users (64 antennas, 4 users)"),
+        ((2, 4, 2000), None),
+        ((4, 8, 100), None),
+        ((3, 4, 5000), None),
+    ],
+)
+def test_advice_on_axes_gives_an_ordinary_reading_or_is_not_given(tmp_path, shape, advice):
+    np.save(tmp_path / "h.npy", gaussian(*shape))
+    doubts = load_channels(tmp_path / "h.npy").doubts
+    assert [doubt.rpartition("--axes ")[2][:-1] for doubt in doubts] == [advice] * bool(advice)
+
+
+def test_advice_puts_the_antennas_where_the_phases_turn_and_a_swap_stays_in_doubt(npy):
+    array = np.stack([draw_channels(32, 3, draw=draw).T for draw in range(12)])
+    with pytest.warns(InputWarning, match="third axis.*such as --axes draws,users,antennas"):
+        npy(array)
+    with pytest.warns(InputWarning, match="far more users.*--axes draws,users,antennas"):
+        npy(array, axes="draws,antennas,users")
+    assert npy(array, axes="draws,users,antennas").channels.shape == (32, 3, 12)
+    assert npy(array, axes="draws,antennas,users", antennas=3).doubts == ()
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes"),
+    [((1, 8, 3, 2), "0,antennas,users,draws"), ((2000, 1, 3, 16), "draws,0,users,antennas")],
+)
+def test_advice_on_many_axes_passes_over_those_of_length_one(npy, shape, axes):
+    with pytest.raises(InputError, match=f"--axes {axes} "):
+        npy(gaussian(*shape))
+
+
 def test_naming_the_axes_settles_their_doubt(npy):
     assert npy(gaussian(10, 16, 12), axes="antennas,users,draws").doubts == ()
 
@@ -288,6 +324,45 @@ def test_what_octave_itself_saves_is_read(tmp_path):
         np.testing.assert_equal(read_arrays(tmp_path / name), expected | {"s.a(1).f": np.eye(0)})
 
 
+@pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
+def test_octaves_indices_and_ranges_have_the_values_of_its_binary_files(tmp_path):
+    script = """
+        [~, order] = sort([3 1 2]); s.served = find([1 0 1]); s.H = [1 2i];
+        c = {order, 1i, 2i}; r = {1.8:0.05:1.9, 0:0.3:1, 5:-1:1, 0:0.1:0.3};
+        for a = [-7.3 0.1 1.8 1000.1], for d = [0.05 -0.1 1e-3 1/3], for n = [1 2 3 7.5 30]
+            r{end + 1} = a:d:str2num(num2str(a + n * d, 12));
+        end, end, end
+        save text.mat; save -v7 v7.mat
+    """
+    subprocess.run(["octave-cli", "--norc", "--eval", script], cwd=tmp_path, check=True)
+    text, binary = (read_arrays(tmp_path / name) for name in ("text.mat", "v7.mat"))
+    assert text.keys() == binary.keys()
+    for name, array in binary.items():
+        assert text[name] == pytest.approx(array, rel=1e-14, abs=1e-15), name
+
+
+def test_octaves_lazy_index_and_range_are_read_without_octave(tmp_path):
+    lazy = "# type: lazy_index\n# name: index_value\n# type: matrix"
+    text = octave_text(c=[np.array([2, 1]), H, 2 * H]).replace("# type: matrix", lazy)
+    text += "# name: r\n# type: double_range\n# base, limit, increment\n1.8 1.9 0.05\n"
+    (tmp_path / "c.mat").write_text(text)
+    expected = {"c{1}": [[2, 1]], "c{2}": H, "c{3}": 2 * H, "r": [[1.8, 1.85, 1.9]]}
+    np.testing.assert_equal(read_arrays(tmp_path / "c.mat"), expected)
+
+
+def test_the_fields_of_records_are_arrays(tmp_path):
+    runs = np.zeros(16, [("value", "f4"), ("best", [("p", "f8", (4,))])])
+    runs["best"]["p"] = abs(H)
+    np.savez(tmp_path / "r.npz", runs=runs)
+    with h5py.File(tmp_path / "r.h5", "w") as file:
+        file["runs"] = runs
+        rows = file.create_dataset("H", (16,), np.dtype(([("re", "f8"), ("im", "f8")], (4,))))
+        rows[...] = np.ascontiguousarray(H).view(rows.dtype.base)
+    for name in ("r.h5", "r.npz"):
+        assert np.array_equal(read_table(tmp_path / name, "runs.best.p").values, abs(H))
+    assert np.array_equal(read_channels(tmp_path / "r.h5").channels, H)
+
+
 def test_all_arrays_come_with_their_strings_and_logicals(mat):
     variables = {"sic": "adaptive", "ok": np.array([[True, False]]), "p": np.array([[np.nan, 1]])}
     found = read_arrays(mat(**variables))
@@ -300,10 +375,10 @@ def test_all_arrays_come_with_their_strings_and_logicals(mat):
 def test_a_real_table_keeps_its_missing_rows_and_whole_numbers(tmp_path, options, missing):
     table = np.array([[np.nan] * 3, [1, 2, 3], [0, 0.5, np.inf], [np.nan] * 3])
     pd.DataFrame(table).to_csv(tmp_path / "p.csv", na_rep=missing, float_format="%g", **options)
-    np.testing.assert_equal(read_table(tmp_path / "p.csv", shape=(4, 3))[0], table)
+    np.testing.assert_equal(read_table(tmp_path / "p.csv", None, (4, 3))[0], table)
 
 
 def test_a_real_table_is_picked_by_its_shape_and_must_be_real(mat):
-    assert np.array_equal(read_table(mat(p=abs(H), q=np.eye(2)), shape=H.shape)[0], abs(H))
+    assert np.array_equal(read_table(mat(p=abs(H), q=np.eye(2)), None, H.shape)[0], abs(H))
     with pytest.raises(InputError, match="must be real"):
         read_table(mat(p=H))

@@ -10,7 +10,7 @@ import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from noma_opt import InputError, Problem, export_problems, read_problems, run_study
+from noma_opt import InputError, InputWarning, Problem, export_problems, read_problems, run_study
 from noma_opt.objectives import EnergyEfficiency, MaxMin, SumRate
 
 SMALL = {"antennas": 16, "users": 5, "snr_db": 4, "draws": 12}
@@ -117,6 +117,58 @@ def test_a_set_written_by_hand_says_what_was_taken_for_it(tmp_path, capsys):
     (problem,) = read_problems(tmp_path / "mine.mat")
     assert problem.rates([1, 2]) == pytest.approx([2, 1])
     assert "sic = assumed" in capsys.readouterr().err
+
+
+LINKS = np.random.default_rng(0).exponential(size=(5, 3, 3))
+CAPS = np.array([1.0, 2.0, 3.0])
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"beam": [1, 2, 3]},
+        {"power_cap": CAPS[:, None]},
+        {"gains": np.dstack(LINKS)},
+        {"gains": np.dstack(LINKS), "beam": [1, 2, 3], "power_cap": np.tile(CAPS, (5, 1)).T},
+        {"gains": np.dstack(LINKS), "beam": np.tile([1, 2, 3], (5, 1))},
+        {"gains": LINKS[0]},
+        {"gains": LINKS[0], "beam": [1, 2, 3]},
+    ],
+)
+def test_a_set_of_links_needs_only_gains_noise_and_caps(tmp_path, more):
+    arrays = {"gains": LINKS, "noise": 0.1, "power_cap": CAPS} | more
+    scipy.io.savemat(tmp_path / "mine.mat", arrays)
+    wanted = [Problem(gains, noise=0.1, budget=6, power_cap=CAPS) for gains in LINKS]
+    assert_same(read_problems(tmp_path / "mine.mat"), wanted[: arrays["gains"].size // 9])
+
+
+def test_as_many_problems_as_users_stay_first_where_beam_says_so(tmp_path):
+    gains, beam = np.dstack(LINKS[:2]), np.tile([0, 1, 1], (3, 1))
+    for stored in (beam, beam[0]):
+        np.savez(tmp_path / "mine.npz", gains=gains, beam=stored, noise=1, budget=1)
+        assert np.array_equal([p.gains for p in read_problems(tmp_path / "mine.npz")], gains)
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ({"gains": LINKS[:3]}, "first or its last axis"),
+        ({"gains": LINKS[:, :2]}, "without beam, it must be square"),
+        ({"power_cap": [1, 1, np.inf]}, "needs a budget"),
+        ({"gains": LINKS[:3], "beam": [range(3)] * 3, "noise": CAPS[:, None]}, "one row of 3"),
+    ],
+)
+def test_a_set_that_could_mean_two_things_is_refused(tmp_path, more, message):
+    np.savez(tmp_path / "mine.npz", **{"gains": LINKS, "noise": 1, "power_cap": 1} | more)
+    with pytest.raises(InputError, match=message):
+        read_problems(tmp_path / "mine.npz")
+
+
+def test_transmitters_that_serve_nobody_are_doubted(tmp_path):
+    np.savez(tmp_path / "mine.npz", gains=LINKS, beam=0, noise=1, budget=1)
+    with pytest.warns(InputWarning, match="2 of the 3 transmitters.*leave beam out"):
+        read_problems(tmp_path / "mine.npz")
 
 
 def changed(array, index, value):

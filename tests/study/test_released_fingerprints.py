@@ -3,12 +3,14 @@
 import hashlib
 import sys
 
+import numpy as np
 import pytest
 from cases import BASELINES, OPTIMISERS
 
 from noma_opt import Problem, audit_power, get_allocator
+from noma_opt.files.channels import load_channels
 from noma_opt.radio import Link
-from noma_opt.study.plugins.fingerprint import fingerprint
+from noma_opt.study.plugins.fingerprint import fingerprint, inspect_instance
 
 # From the release, for each allocator: the instance, a list that holds it, and a subclass.
 RELEASED = {
@@ -51,6 +53,18 @@ def test_a_built_in_allocator_keeps_its_digest(name):
 @pytest.mark.skipif(sys.platform != "linux", reason="the digest holds the rates' last bits")
 def test_a_problem_and_its_records_keep_their_digest():
     assert held() == RELEASED["held"]
+
+
+@pytest.mark.parametrize(
+    ("shape", "ending"),
+    [((100, 4, 64), "9c12af49"), ((4, 8, 100), "8d5c32ef"), ((4, 64), "df51260a")],
+    ids=["other advice", "no doubt now", "no doubt then"],
+)
+def test_a_doubted_file_still_has_the_digest_of_release_1_1(tmp_path, shape, ending):
+    count = np.arange(np.prod(shape), dtype=np.int64).reshape(shape)
+    np.save(tmp_path / "h.npy", count**2 % 7 - 3 + 1j * (count**3 % 11 - 5))
+    known, _ = inspect_instance(load_channels(tmp_path / "h.npy"))
+    assert any(digest.endswith(ending) for digest in known)
 
 
 def test_a_new_option_counts_only_once_it_is_used(monkeypatch):

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 from cases import ROOT
@@ -108,6 +109,76 @@ def test_shares_of_the_budget_are_doubted(exported, capsys):
     said = capsys.readouterr().err
     assert "shares typically spends 0.0312 times the budget" in said
     assert "right typically" not in said
+
+
+def test_one_link_at_its_cap_is_no_doubt_but_a_thousandth_of_it_is(capsys):
+    best = np.eye(12)[:1]
+    score_powers(np.ones((12, 12)), {"best": best, "watts": best / 1000}, noise=1e-4, power_cap=1)
+    said = capsys.readouterr().err
+    assert "watts typically spends 0.001 times a cap" in said
+    assert "best typically" not in said
+
+
+UNEVEN = np.random.default_rng(0).uniform(1, 6, (12, 5))
+FRAME = pd.DataFrame(UNEVEN, columns=[f"user{n}" for n in range(1, 6)])
+SHUFFLED = FRAME.sample(frac=1, random_state=0)
+RATES = {f"rate{n}": 1.5 for n in range(5)}
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (SHUFFLED.to_csv(), "Reordered the rows"),
+        (SHUFFLED.to_csv(header=False), "Reordered the rows"),
+        (SHUFFLED.to_csv(index_label=False), "Reordered the rows"),
+        (SHUFFLED.rename("problem {}".format).to_csv(sep=";", decimal=","), "Reordered the rows"),
+        (SHUFFLED.assign(draw=SHUFFLED.index + 1).to_csv(index=False), "Reordered the rows"),
+        (SHUFFLED.reset_index().to_csv(), "Reordered the rows"),
+        (FRAME.iloc[:, ::-1].to_csv(index=False), "Reordered the columns"),
+        (pd.DataFrame(UNEVEN)[[2, 0, 1, 4, 3]].to_csv(), "Reordered the columns"),
+        (pd.DataFrame(UNEVEN)[[2, 0, 1, 4, 3]].to_csv(index=False), "Reordered the columns"),
+        ("# " + FRAME.iloc[:, ::-1].to_csv(index=False, sep=" "), "Reordered the columns"),
+        ((10 * np.log10(FRAME)).add_suffix("_dBm").to_csv(), "dBm, which was converted to mW"),
+        ((10 * np.log10(FRAME) - 30).add_suffix(" [dBW]").to_csv(), "dBW, which was converted"),
+        ((FRAME / 1000).add_suffix(" (W)").to_csv(), "W, which was converted"),
+        ("Powers in watts\n" + (FRAME / 1000).to_csv(), "W, which was converted"),
+        ("# power budget 15 dBm\n" + FRAME.to_csv(), "12 x 5"),
+        (FRAME.assign(sum_rate=9.5, method="mine").to_csv(), "columns sum_rate, method"),
+        (FRAME.assign(**RATES).iloc[:, ::-1].to_csv(index=False), "Left out the columns rate4"),
+        (FRAME.rename(lambda row: row + 800).to_csv(), "rows keep their order"),
+    ],
+    ids=lambda value: value[:25],
+)
+def test_the_labels_of_a_table_are_used(exported, tmp_path, capsys, text, said):
+    (tmp_path / "p.csv").write_text(text, newline="")
+    rows = of(score_powers(exported, "p.csv", arrays=True), "p")
+    assert np.stack(rows["power"]) == pytest.approx(UNEVEN)
+    assert said in capsys.readouterr().err
+
+
+def test_a_dataframe_and_a_variable_have_labels_too(exported):
+    scipy.io.savemat("all.mat", {"p_dBm": 10 * np.log10(UNEVEN), "p_W": UNEVEN / 1000})
+    given = [SHUFFLED.iloc[:, ::-1], "all.mat:p_dBm", "all.mat:p_W"]
+    rows = score_powers(exported, given, arrays=True)
+    for label in ("powers 1", "p_dBm", "p_W"):
+        assert np.stack(of(rows, label)["power"]) == pytest.approx(UNEVEN)
+
+
+@pytest.mark.parametrize(
+    ("frame", "message"),
+    [
+        (FRAME.rename({3: 4}), "each once"),
+        (SHUFFLED.rename(lambda row: 10 * row), "do not count 12 rows"),
+        (FRAME.rename(columns={"user5": "sum_rate"}), "not clear which 5"),
+        (FRAME.join(FRAME.rename(columns=lambda name: f"q{name[-1]}")), "not clear which 5"),
+        (FRAME.rename(columns={"user5": "user5_dBm"}), "different units"),
+        (FRAME.add_suffix("_dB"), "dBm or dBW"),
+    ],
+)
+def test_labels_that_cannot_be_used_are_refused(exported, frame, message):
+    frame.to_csv("p.csv")
+    with pytest.raises(InputError, match=message):
+        score_powers(exported, "p.csv")
 
 
 def test_a_set_that_was_edited_on_purpose_is_solved_again(arrays, capsys):

@@ -52,7 +52,8 @@ def test_solve_never_overwrites_its_input(cli, tmp_path):
 
 def test_a_file_of_several_draws_needs_one_picked(cli, tmp_path):
     np.save(tmp_path / "h.npy", np.array([[[1, 3j]]]))
-    assert "--draw" in cli("solve", tmp_path / "h.npy").err
+    said = cli("solve", tmp_path / "h.npy").err
+    assert said.index("Warning: ") < said.index("Pick one with --draw")
     assert cli("solve", tmp_path / "h.npy", "--draw", 2).code == 2
     assert f"{np.log2(181):.4f}" in cli("solve", tmp_path / "h.npy", "--draw", 1).out
 

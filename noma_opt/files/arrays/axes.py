@@ -1,5 +1,6 @@
 """Which axis of a stored array is which."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -9,28 +10,35 @@ from numpy.typing import NDArray
 
 from noma_opt.files.arrays.stored import Stored, check_decoded_size, join_parts
 from noma_opt.support.arrays import ComplexArray
-from noma_opt.support.errors import InputError, check_count
-from noma_opt.support.limits import MAX_ANTENNAS
+from noma_opt.support.errors import InputError
 
 AXES = ("antennas", "users", "draws")
 Axes = tuple[str | int, ...]  # for each stored axis, its meaning or the index to take
 # Sionna's axes: receiver, its antenna, transmitter, its antenna, time, frequency.
 _SIONNA: Axes = ("users", 0, 0, "antennas", 0, "draws")
+LARGE_ARRAY = 1024  # antennas; in one draw, as many users are unlikely too
+CROWDED = 4  # users to an antenna
 
 
-def parse_axes(axes: str | Sequence[str | int]) -> Axes:
+def axes_text(axes: str | Sequence[str | int]) -> str:
+    """Spell given axes in one way: in lower case, and parted by commas alone."""
+    text = axes if isinstance(axes, str) else ",".join(map(str, axes))
+    return re.sub(r"[\s,]+", ",", text.lower().strip())
+
+
+def parse_axes(axes: str | Sequence[str | int], meanings: tuple[str, ...] = AXES) -> Axes:
     """Read ``"users,antennas"``, ``["users", 0, "antennas"]`` or ``"ua"``."""
-    text = (axes if isinstance(axes, str) else ",".join(map(str, axes))).lower().strip()
-    words = list(text) if re.fullmatch("[aud]{2,3}", text) else re.split(r"[\s,]+", text)
+    text, initials = axes_text(axes), "".join(name[0] for name in meanings)
+    words = list(text) if re.fullmatch(f"[{initials}]{{2,3}}", text) else text.split(",")
     parsed: list[str | int] = []
     for word in words:
-        known = [name for name in (*AXES, "parts") if word and name.startswith(word)]
+        known = [name for name in (*meanings, "parts") if word and name.startswith(word)]
         parsed += [int(word)] if word.isdecimal() else known
-    names = [axis for axis in parsed if isinstance(axis, str)]
-    if len(parsed) < len(words) or len(set(names)) < len(names) or not {*AXES[:2]} <= {*names}:
+    names, (rows, columns) = [axis for axis in parsed if isinstance(axis, str)], meanings[:2]
+    if len(parsed) < len(words) or len(set(names)) < len(names) or not {rows, columns} <= {*names}:
         raise InputError(
-            "--axes must name antennas and users, and may name draws and parts, each once; a "
-            f"number from 0 takes that index of its axis, as in users,0,antennas. Not {text!r}."
+            f"--axes must name {rows} and {columns}, and may name draws and parts, each once; a "
+            f"number from 0 takes that index of its axis, as in {columns},0,{rows}. Not {text!r}."
         )
     return tuple(parsed)
 
@@ -38,6 +46,41 @@ def parse_axes(axes: str | Sequence[str | int]) -> Axes:
 def spell(axes: Axes) -> str:
     """Write axes as the flag takes them."""
     return "--axes " + ",".join(map(str, axes))
+
+
+def explain(axes: Axes, shape: tuple[int, ...]) -> str:
+    """Write axes with the numbers that they give, so that the reader can judge the advice."""
+    antennas, users = (shape[axes.index(name)] for name in AXES[:2])
+    return f"{spell(axes)} ({antennas:,} antennas, {users:,} user{'s' * (users > 1)})"
+
+
+def is_usual(antennas: int) -> bool:
+    """Return whether arrays often have this many antennas."""
+    return antennas.bit_count() == 1
+
+
+def likely_axes(shape: tuple[int, ...], arrays: Sequence[int] | None = None) -> Axes | None:
+    """Return the most ordinary order that has the antennas on one of the axes in ``arrays``.
+
+    None if each would give one antenna or thousands, or thousands of users in a draw.
+    """
+    long = [place for place, length in enumerate(shape) if length > 1]
+    places = long if len(long) != 1 else [*long, shape.index(1)]
+    ranked = []
+    for order in itertools.permutations(places, 3 if len(places) > 2 else 2):
+        antennas, users = shape[order[0]], shape[order[1]]
+        possible = 1 < antennas <= LARGE_ARRAY and (users < LARGE_ARRAY or len(order) < 3)
+        if possible and (arrays is None or order[0] in arrays):
+            apart = abs(places.index(order[0]) - places.index(order[1]))
+            oddities = (
+                users >= CROWDED * antennas,
+                not is_usual(antennas),
+                apart,
+                users > antennas,
+            )
+            ranked.append((oddities, order[2:], order))  # of equals, take the draws first
+    names = dict(zip(min(ranked)[2], AXES, strict=False)) if ranked else None
+    return tuple(names.get(place, 0) for place in range(len(shape))) if names else None
 
 
 def guess_axes(stored: Stored) -> tuple[Axes, list[str]]:
@@ -49,8 +92,9 @@ def guess_axes(stored: Stored) -> tuple[Axes, list[str]]:
         return AXES[: max(2, len(shape))], []
     sionna = (0,) * (len(shape) - len(_SIONNA)) + _SIONNA
     if len(shape) not in (6, 7) or stored.kind != "complex":
-        example: Axes = AXES[:2] + (0,) * (len(shape) - 3) + AXES[2:]
-        hint = f"{spell(example)}; parts names an axis of real and imaginary parts"
+        likely = likely_axes(shape)
+        hint = explain(likely, shape) if likely else "--axes users,0,antennas,0"
+        hint += "; parts names an axis of real and imaginary parts"
     elif 1 not in (shape[-6], shape[-3]) and stored.size == shape[-6] * shape[-3]:
         return sionna, [
             f"The shape of {stored} is that of a downlink from Sionna, so it was read with "
@@ -108,19 +152,22 @@ def fit_axes(stored: Stored, axes: Axes) -> tuple[int, ...]:
             )
         if axis == "parts" and (length != 2 or stored.kind != "real"):
             raise InputError(f"parts must be an axis of 2 in a real array, unlike {stored}'s.")
-    check_count("the number of antennas", shape[axes.index("antennas")], high=MAX_ANTENNAS)
     return shape
+
+
+def turn(array: NDArray[Any], axes: Axes, order: Sequence[str]) -> NDArray[Any]:
+    """Take each index, join any parts, and put the axes that are left in this order."""
+    array = array[tuple(axis if isinstance(axis, int) else slice(None) for axis in axes)]
+    names = [axis for axis in axes if isinstance(axis, str)]
+    array = array.transpose([names.index(name) for name in (*order, "parts") if name in names])
+    return join_parts(array[..., 0], array[..., 1]) if "parts" in names else array
 
 
 def arrange(array: NDArray[Any], axes: Axes) -> ComplexArray:
     """Return a new array of antennas by users, and by draws if there are any."""
-    array = array[tuple(axis if isinstance(axis, int) else slice(None) for axis in axes)]
-    names = [axis for axis in axes if isinstance(axis, str)]
-    array = array.transpose([names.index(name) for name in (*AXES, "parts") if name in names])
     with np.errstate(all="ignore"):
-        if "parts" in names:
-            array = join_parts(array[..., 0], array[..., 1])
-        if len(names) < len(axes) and array.shape[2:] == (1,):
+        array = turn(array, axes, AXES)
+        if array.shape[2:] == (1,) and any(isinstance(axis, int) for axis in axes):
             array = array[..., 0]  # one subcarrier is no series of draws
         # Column order keeps each user's channel in one piece.
         return np.array(array, dtype=np.complex128, order="F")

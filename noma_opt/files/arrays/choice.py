@@ -92,19 +92,22 @@ def only_array(variables: list[Stored]) -> Stored:
         if {"gains", "beam", "budget"} <= {v.name for v in variables}:
             raise InputError("it is a problem set, not channels. Give it to compare --problems.")
         named = [v for v in complex_ones if _CHANNEL_NAME.fullmatch(v.name)]
-        example = (named or complex_ones or plausible)[0].name
-        shapes = [v.shape for v in plausible if family(v.name) == family(example)]
-        stacking = f", or --variable '{family(example)}' to stack all the elements"
-        raise InputError(
-            f"several arrays could be the channels: {listing(plausible)}. Give --variable, as in "
-            f"--variable '{example}'{stacking * (len(shapes) > 1 == len(set(shapes)))}."
-        )
+        advice = how_to_pick(plausible, (named or complex_ones or plausible)[0])
+        raise InputError(f"several arrays could be the channels: {listing(plausible)}. {advice}")
     if not seems_channels(plausible[0]) and _POSITION_NAME.search(plausible[0].name):
         raise InputError(
             f"there is no channel array in it: {plausible[0]} seems to hold positions. The file "
             f"holds {listing(variables)}. --variable reads an array whatever its name."
         )
     return plausible[0]
+
+
+def how_to_pick(arrays: list[Stored], example: Stored) -> str:
+    """Say how to name one of several arrays, or to stack the elements of a cell array."""
+    shapes = [v.shape for v in arrays if family(v.name) == family(example.name)]
+    stacking = f", or --variable '{family(example.name)}' to stack all the elements"
+    stackable = len(shapes) > 1 == len(set(shapes))
+    return f"Give --variable, as in --variable '{example.name}'{stacking * stackable}."
 
 
 def seems_channels(array: Stored) -> bool:

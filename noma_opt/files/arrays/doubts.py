@@ -4,12 +4,21 @@ import math
 
 import numpy as np
 
-from noma_opt.files.arrays.axes import AXES
+from noma_opt.files.arrays.axes import (
+    AXES,
+    CROWDED,
+    LARGE_ARRAY,
+    Axes,
+    explain,
+    is_usual,
+    likely_axes,
+    spell,
+)
 from noma_opt.support.arrays import ComplexArray
 
 _SAMPLE = 256  # entries of a line, and lines: enough to judge by
 _ARRAY_LIKE = 0.5  # a share of the power; the paper's three paths give about 0.75
-_SMALL_ARRAY, _LARGE_ARRAY = 16, 1024
+_SMALL_ARRAY = 16
 _BATCH = 128  # from here up, a power of two is as likely a batch of draws as an array
 
 
@@ -29,40 +38,58 @@ def doubt_values(channels: ComplexArray, name: str) -> list[str]:
     return [
         f"{name} is all real, but channel coefficients are complex: it may hold {guess}. It was "
         "read as coefficients; if it is anything else, the results mean nothing."
+        + " Gain matrices go to --gains."
+        * (len(set(channels.shape)) < channels.ndim)
     ]
 
 
 def doubt_order(channels: ComplexArray, name: str) -> list[str]:
     """Return the doubt, if any, that the first axis is the antennas, where nobody said so."""
-    antennas, users = channels.shape[:2]
-    first, *later = (_looks_like_array(channels, axis) for axis in range(channels.ndim))
-    rival = any(length >= _SMALL_ARRAY and _is_usual(length) for length in channels.shape[1:])
+    shape, antennas, users = channels.shape, *channels.shape[:2]
+    steady = [axis for axis in range(channels.ndim) if _looks_like_array(channels, axis)]
+    rival = any(length >= _SMALL_ARRAY and is_usual(length) for length in shape[1:])
+    other = likely_axes(shape, [axis for axis in steady if axis] or range(1, channels.ndim))
     if antennas == 1:
         reason = "one antenna cannot form beams"
-    elif first and not later[0]:
+    elif 0 in steady and 1 not in steady:
         return []
-    elif any(later) and not first:
-        place = "second" if later[0] else "third"
+    elif steady and 0 not in steady:
+        place = "second" if (other.index("antennas") if other else steady[0]) == 1 else "third"
         reason = f"its phases turn steadily along the {place} axis, as they do along an array"
-    elif channels.ndim == 3 and (
-        antennas < users or not _is_usual(antennas) or (rival and antennas >= _BATCH)
+    elif (other and channels.ndim == 3 and other[0] == "draws") and (
+        (antennas < users and is_usual(shape[other.index("antennas")]))
+        or not is_usual(antennas)
+        or (rival and antennas >= _BATCH)
     ):
         reason = "data sets often put the draws first"
-    elif antennas > _LARGE_ARRAY or (rival and not _is_usual(antennas)):
+    elif antennas > LARGE_ARRAY or (rival and not is_usual(antennas)):
         reason = f"{antennas:,} is an unusual number of antennas"
     else:
         return []
     names = AXES[: channels.ndim]
-    layout = " by ".join(f"{n:,} {axis}" for n, axis in zip(channels.shape, names, strict=True))
-    other = "users,antennas" if channels.ndim == 2 else "draws,antennas,users"
+    layout = " by ".join(f"{n:,} {axis}" for n, axis in zip(shape, names, strict=True))
+    advice = f", such as {explain(other, shape)}" if other else ""
     return [
-        f"{name} was read as {layout}, but {reason}. Give --axes {','.join(names)} to confirm "
-        f"that, or its true order, such as --axes {other}."
+        f"{name} was read as {layout}, but {reason}. Give {spell(names)} to confirm that, or its "
+        f"true order{advice}."
     ]
 
 
-def _is_usual(antennas: int) -> bool:
-    return antennas.bit_count() == 1
+def doubt_crowding(channels: ComplexArray, name: str, axes: Axes) -> list[str]:
+    """Return the doubt, if any, that antennas and users have changed places in these axes."""
+    antennas, users = channels.shape[:2]
+    if not max(_SMALL_ARRAY, CROWDED * antennas) <= users <= LARGE_ARRAY:
+        return []
+    if _looks_like_array(channels, 0) and not _looks_like_array(channels, 1):
+        return []
+    if not (is_usual(users) or _looks_like_array(channels, 1)):
+        return []
+    swap: dict[str | int, str] = {"antennas": "users", "users": "antennas"}
+    return [
+        f"{name} has far more users ({users:,}) than antennas ({antennas}), and the reverse would "
+        f"be ordinary. Give {spell(tuple(swap.get(axis, axis) for axis in axes))} for that, or "
+        f"--antennas {antennas} to confirm this."
+    ]
 
 
 def _looks_like_array(channels: ComplexArray, axis: int) -> bool:

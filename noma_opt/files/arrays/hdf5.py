@@ -69,8 +69,8 @@ class _Walk:
 
     def visit(self, node: Any, name: str, route: _Route, depth: int) -> Iterator[Stored]:
         """Describe a dataset, or each one inside a group, a struct or a cell array."""
-        label, marks = _matlab_class(node), set(node.attrs)
-        if "MATLAB_sparse" in marks:
+        label = _matlab_class(node)
+        if "MATLAB_sparse" in node.attrs:
             yield Stored(name, (), SPARSE, None, depth > 0)
         elif label not in ("", "struct", "cell", "canonical empty") and (
             not label.startswith(_MATLAB_ARRAYS)
@@ -87,7 +87,8 @@ class _Walk:
         elif label == "cell" and _holds_references(node):
             yield from self._elements(node, name, "", depth)
         elif isinstance(node, h5py.Dataset):
-            yield self._describe(node, name, route, label, marks)._replace(nested=depth > 0)
+            for array in self._describe(node, name, route, label):
+                yield array._replace(nested=array.nested or depth > 0)
 
     def _elements(self, node: Any, name: str, field: str, depth: int) -> Iterator[Stored]:
         """Visit a cell array, or one field of a struct array: both are tables of references."""
@@ -96,24 +97,24 @@ class _Walk:
         for element, reference in zip(names, _read(node).flat, strict=True):
             yield from self.visit(self._file[reference], element + field, (reference,), depth + 1)
 
-    def _describe(self, node: Any, name: str, route: _Route, label: str, marks: set[str]) -> Stored:
-        if "MATLAB_empty" in marks or node.shape is None:
+    def _describe(self, node: Any, name: str, route: _Route, label: str) -> list[Stored]:
+        if "MATLAB_empty" in node.attrs or node.shape is None:
             if label == "char":
-                return Stored(name, (0, 0), "text", lambda: np.array([""]))
-            return Stored(name, (0, 0), "real", lambda: np.empty((0, 0)))
+                return [Stored(name, (0, 0), "text", lambda: np.array([""]))]
+            return [Stored(name, (0, 0), "real", lambda: np.empty((0, 0)))]
         if node.external or node.is_virtual:
-            return Stored(name, (), "kept in another file, which is not followed")
+            return [Stored(name, (), "kept in another file, which is not followed")]
         # MATLAB and Octave write column by column, which HDF5 sees as reversed axes.
         flip = self._from_matlab or bool(label)
         flip = flip or (route[-1] == "value" and "OCTAVE_NEW_FORMAT" in node.parent.attrs)
         shape = node.shape[::-1] if flip else node.shape
         load = functools.partial(self._load, route, flip)
         if label == "char":
-            return Stored(name, shape, "text", lambda: as_text(load()))
+            return [Stored(name, shape, "text", lambda: as_text(load()))]
         if label == "logical":
-            return Stored(name, shape, "logical", lambda: load() != 0)
+            return [Stored(name, shape, "logical", lambda: load() != 0)]
         if not shape and h5py.check_string_dtype(node.dtype):
-            return Stored(name, (), "text", lambda: np.array(load().item().decode()))
+            return [Stored(name, (), "text", lambda: np.array(load().item().decode()))]
         return describe(name, shape, node.dtype, load)
 
     def _load(self, route: _Route, flip: bool) -> NDArray[Any]:

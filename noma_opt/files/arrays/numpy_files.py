@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
@@ -15,7 +16,7 @@ from noma_opt.support.errors import InputError
 
 def list_npy(path: Path) -> list[Stored]:
     """Describe the one array of a ``.npy`` file."""
-    return [_describe("array", lambda: path.open("rb"))]
+    return _describe("array", lambda: path.open("rb"))
 
 
 def list_npz(archive: zipfile.ZipFile) -> list[Stored]:
@@ -28,12 +29,13 @@ def list_npz(archive: zipfile.ZipFile) -> list[Stored]:
         )
     Nesting().enter(len(members), 0)
     return [
-        _describe(member.removesuffix(".npy"), functools.partial(archive.open, member))
+        array
         for member in members
+        for array in _describe(member.removesuffix(".npy"), functools.partial(archive.open, member))
     ]
 
 
-def _describe(name: str, opener: Callable[[], IO[bytes]]) -> Stored:
+def _describe(name: str, opener: Callable[[], IO[bytes]]) -> list[Stored]:
     with opener() as stream:
         old = npy.read_magic(stream) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
@@ -42,4 +44,4 @@ def _describe(name: str, opener: Callable[[], IO[bytes]]) -> Stored:
         with opener() as stream:
             return npy.read_array(stream, allow_pickle=False)
 
-    return describe(name, shape, dtype, load)
+    return describe(name, shape, np.dtype(object) if dtype.hasobject else dtype, load)

@@ -114,21 +114,27 @@ def _parts(dtype: np.dtype[Any]) -> tuple[str, str] | None:
 
 def describe(
     name: str, shape: tuple[int, ...], dtype: np.dtype[Any], load: Callable[[], NDArray[Any]]
-) -> Stored:
-    """Describe an array of ``dtype``; a compound of real and imaginary parts loads as complex."""
+) -> list[Stored]:
+    """Describe an array of ``dtype``, or each field of its records.
+
+    A record of real and imaginary parts loads as a complex number.
+    """
+    shape, dtype = shape + dtype.shape, dtype.base  # an entry may itself be an array
+    size = dtype.itemsize * math.prod(shape)
     if dtype.kind in "iufcb":
-        return Stored(name, shape, {"c": "complex", "b": "logical"}.get(dtype.kind, "real"), load)
-    if dtype.kind in "US" and dtype.itemsize * math.prod(shape) <= MAX_DECODED_BYTES // 16:
-        return Stored(name, shape, "text", lambda: np.asarray(load()).astype(str))
-    if (parts := _parts(dtype)) is None:
-        kinds = {"O": "Python objects or text, never unpickled", "V": "records"}
-        return Stored(name, shape, kinds.get(dtype.kind, "not numbers"))
+        return [Stored(name, shape, {"c": "complex", "b": "logical"}.get(dtype.kind, "real"), load)]
+    if dtype.kind in "US" and size <= MAX_DECODED_BYTES // 16:
+        return [Stored(name, shape, "text", lambda: np.asarray(load()).astype(str))]
+    if parts := _parts(dtype):
+        return [Stored(name, shape, "complex", lambda: join_parts(*map(load().__getitem__, parts)))]
+    if not dtype.names or size > MAX_DECODED_BYTES:
+        kinds = {"O": "Python objects or text, never unpickled", "V": "records, or too large"}
+        return [Stored(name, shape, kinds.get(dtype.kind, "not numbers"))]
 
-    def join() -> NDArray[Any]:
-        records = load()
-        return join_parts(records[parts[0]], records[parts[1]])
+    def field(key: str) -> list[Stored]:
+        return describe(f"{name}/{key}", shape, dtype[key], lambda: load()[key])
 
-    return Stored(name, shape, "complex", join)
+    return [array._replace(nested=True) for key in dtype.names for array in field(key)]
 
 
 def join_parts(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[Any]:

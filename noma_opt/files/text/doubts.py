@@ -3,6 +3,7 @@
 import itertools
 import re
 
+from noma_opt.files.text.labels import numbers_in, sort_order, unit_in
 from noma_opt.files.text.numbers import is_complex, parse_number
 from noma_opt.files.text.table import Row, Table, block
 from noma_opt.support.errors import InputError
@@ -11,6 +12,8 @@ _PART_NAME = re.compile(r"(?<![a-z])(im|imag|imaginary|phase|angle)(?![a-z])", r
 _PART_LETTERS = ([("r", "i")], [("i", "q")])  # as in hr and hi, or I1 and Q1
 _ANTENNA_NAME = re.compile(r"(ant|antenna|element)[ _]?\d+", re.IGNORECASE)
 _USER_NAME = re.compile(r"(user|ue)[ _]?\d+", re.IGNORECASE)
+_RECEIVER = re.compile(r"(rx|receiver|user|ue)[ _]?\d", re.IGNORECASE)
+_TRANSMITTER = re.compile(r"(tx|transmitter|bs)[ _]?\d", re.IGNORECASE)
 _SUMMARY_NAME = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
 
 
@@ -42,6 +45,25 @@ def refuse_transposed(header: Row | None, rows: list[Row], first: int) -> None:
         raise InputError(
             "its labels say that the rows are users. Give --axes users,antennas, or --axes "
             "antennas,users if they are not."
+        )
+
+
+def refuse_gain_labels(header: Row | None, rows: list[Row], first: int, ordered: bool) -> None:
+    """Refuse labels that show gains to be in decibels, transposed, or out of step."""
+    over = header.filled()[first - rows[0].extent :] if header else []
+    beside = [row.cell(first - 1) for row in rows] if first else []
+    if any(unit_in(label).startswith("dB") for label in over):
+        raise InputError("its header says dB, but gains must be linear. Save 10^(x/10).")
+    if not ordered and (any(map(_RECEIVER.match, over)) or any(map(_TRANSMITTER.match, beside))):
+        raise InputError(
+            "its labels say that the rows are transmitters. Give --axes transmitters,receivers, "
+            "or --axes receivers,transmitters if they are not."
+        )
+    across, down = (numbers_in(labels) or list(range(len(rows))) for labels in (over, beside))
+    if len(across) == len(down) and sort_order(across) != sort_order(down):
+        raise InputError(
+            "its rows and columns are labelled in different orders, so the links' own gains are "
+            "not on the diagonal. Sort both."
         )
 
 

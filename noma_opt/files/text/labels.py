@@ -12,6 +12,11 @@ from noma_opt.files.text.table import Row, block, is_text
 from noma_opt.support.errors import InputError
 
 _INDEX_NAME = re.compile(r"unnamed|index|antenna|element|row|user$|id$")
+_UNIT = re.compile(
+    r"(?i:dB[mW]|(?<![a-z])(?:dB|[munµμk]W|(?:milli)?watts?))(?![a-zA-Z\d])"
+    r"|(?:(?<=[\d_ (\[/])W|(?<=\d_)w|(?<=[(\[])w)(?![a-zA-Z\d])"
+)
+_SPELT = {"dbm": "dBm", "dbw": "dBW", "db": "dB", "watt": "W", "milliwatt": "mW", "w": "W"}
 _CONVINCING = 3  # entries; 0, 1 or 1, 2 count up by chance too often
 _LAST_ROWS = 20  # these show how wide the data is
 
@@ -47,6 +52,27 @@ def counts_up(cells: list[str]) -> bool:
         return False
     values = [parse_number(cell) for cell in cells]
     return any(values == list(range(first, first + len(cells))) for first in (0, 1))
+
+
+def numbers_in(labels: list[str]) -> list[int] | None:
+    """Return the number in each of labels such as ``3``, ``3.0`` or ``user3``, if all have one."""
+    found = [re.findall(r"\d{1,18}", re.sub(r"[.,]0+$", "", label)) for label in labels]
+    # Of several numbers in a label, as in "run2_p1", it is the one that varies.
+    varying = [
+        column for column in zip(*found, strict=False) if len({*column}) > 1 or not found[1:]
+    ]
+    return list(map(int, varying[0])) if len(varying) == 1 else None
+
+
+def sort_order(numbers: list[int]) -> list[int]:
+    """Return the places of the numbers, from the lowest."""
+    return sorted(range(len(numbers)), key=numbers.__getitem__)
+
+
+def unit_in(label: str) -> str:
+    """Return the unit of power that a label names, such as ``dBm`` or ``W``; else nothing."""
+    word = found[0].lower().removesuffix("s") if (found := _UNIT.search(label)) else ""
+    return _SPELT.get(word, word.replace("w", "W").replace("µ", "u").replace("μ", "u"))
 
 
 def _could_be_labels(cells: list[str]) -> bool:
@@ -121,6 +147,6 @@ def _stands_out(cells: list[str], rest: Callable[[], Iterable[str]], place: str)
     if looks_numbered or (plainer and len(cells) > 1):
         raise InputError(
             f"{place} ({', '.join(cells[:3])}) could be labels or data. Delete it if it is labels; "
-            f"if it is data, write {cells[0]} as {cells[0]}+0i."
+            f"if it is data, write {cells[0]} as {cells[0]}{'+0i' if among_complex else '.0'}."
         )
     return False

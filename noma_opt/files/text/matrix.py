@@ -76,12 +76,17 @@ def _drop_index(layout: Layout) -> None:
 def find_matrix(table: Table, axes: str) -> tuple[Stored, list[str]]:
     """Return the matrix, and a remark on everything that was left out of it."""
     layout = find_layout(table)
+    if not axes:
+        doubts.refuse_transposed(layout.header, layout.rows, layout.first)
+    return matrix_in(table, layout, axes)
+
+
+def matrix_in(table: Table, layout: Layout, axes: str) -> tuple[Stored, list[str]]:
+    """Do what `find_matrix` does, for a layout that is known."""
     rows, first, width, remarks = layout.rows, layout.first, layout.width, layout.remarks
     if "parts" not in axes:
         for named in [layout.header, *table.comments[-1:]]:
             doubts.refuse_parts(named, rows[0].cell(first))
-    if not axes:
-        doubts.refuse_transposed(layout.header, rows, first)
     doubts.refuse_doubtful_rows(table, rows, first, width)
     if all(len(row.cells) > width for row in rows):
         remarks.append(f"Skipped column {width + 1}, which is empty.")

@@ -17,6 +17,7 @@ _START = re.compile(r"^[#%] name: *(.*?)[ \t]*\n\s*[#%] type: *(?:global )?(.*?)
 _KEYWORD = re.compile(r"\s*[#%] (\w+): *(\d+)[ \t]*(?:\n|$)")
 _COMMENT = re.compile(r"^[#%].*", re.M)
 _NUMERIC = re.compile(r"(float )?(complex )?(u?int\d+ |bool |null_)?(scalar|matrix)|bool")
+_SLACK = 3 * math.ulp(1.0)
 _NO_PUNCTUATION = str.maketrans("(,)", "   ")
 
 
@@ -85,6 +86,9 @@ class _Parser:
         kind = start[2]
         if kind == "cell":
             yield from self._elements(name, "", depth)
+        elif kind == "lazy_index":  # what find and sort return; it wraps an ordinary matrix
+            self.nesting.enter(1, depth)
+            yield self._leaf(self._member(name)[2], name, depth)._replace(nested=depth > 0)
         elif kind in ("struct", "scalar struct"):
             self._shape(name)
             self.nesting.enter(fields := self._keyword("length") or 0, depth)
@@ -114,10 +118,7 @@ class _Parser:
             load = functools.partial(_numbers, self._body(), name, number, shape, by_rows)
             return Stored(name, shape, number, load)
         if kind.endswith("range"):
-            base, limit, step = _numbers(self._body(), name, "real", (3,), True)
-            # The slack keeps a last entry that rounding puts just past the limit.
-            count = max(0, math.floor((limit - base) / step * (1 + 1e-15)) + 1) if step else 0
-            return Stored(name, (1, count), "real", lambda: base + step * np.arange(count)[None])
+            return _range(name, *_numbers(self._body(), name, "real", (3,), True).tolist())
         # A function handle or an object is followed by the variables that it holds.
         held = re.search(r"^[#%] length: *(\d+)\s*\Z", self._body(), re.M)
         if held and "string" not in kind:
@@ -131,6 +132,20 @@ class _Parser:
         string = self._text[self._at : self._at + length].encode()[:length].decode(errors="ignore")
         self._at += len(string)
         return string
+
+
+def _range(name: str, base: float, limit: float, step: float) -> Stored:
+    if not step:  # a constant row, whose length stands in the limit's place
+        return Stored(name, (1, int(limit)), "real", lambda: np.full((1, int(limit)), base))
+    # As in Octave, an entry that rounding puts just past the limit is kept, and moved onto it.
+    steps = (limit - base) / step
+    end = base + round(steps) * step
+    reached = math.isclose(end, limit, rel_tol=_SLACK)
+    count = max(0, (round(steps) if reached else math.floor(steps + _SLACK * (steps + 1))) + 1)
+    low, high = sorted([base, limit])
+    return Stored(
+        name, (1, count), "real", lambda: (base + step * np.arange(count)[None]).clip(low, high)
+    )
 
 
 def _numbers(

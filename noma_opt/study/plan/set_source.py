@@ -13,7 +13,7 @@ from noma_opt.study.plan.grid import sweep
 from noma_opt.study.plan.listed import ProblemList
 from noma_opt.study.plan.objective import objective_of
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import Posed, WorkItem
+from noma_opt.study.plan.source import WARNING, Posed, WorkItem
 from noma_opt.support.errors import InputError
 
 _RULES = ("sic", "sic_residual")
@@ -29,7 +29,8 @@ class SetSource(ProblemList):
         honoured = ["problems", "labels", "objective", "weights", *_RULES]
         settings.allow_only(honoured, "does not apply: each problem of a set has its own.")
         path = Path(settings.problems)
-        stored, self.optima, self._chains, notes = read_set(path)
+        stored, self.optima, self._chains, notes, doubts, self.draws_last = read_set(path)
+        self.in_milliwatts = all(self._chains)  # as problems that were made from channels are
         problems = _posed_as_asked(stored, self._chains, settings)
         super().__init__(Settings(problems=problems, draws=settings.draws, labels=settings.labels))
         first = problems[0]
@@ -39,6 +40,11 @@ class SetSource(ProblemList):
             notes.append(f"It was made for {_rules(stored)}; the flags change that.")
         reading = f"Read {path.name}: {len(problems):,} problems of {first.users} users"
         self.notes = (" ".join([f"{reading}, for {_rules(problems)}.", *notes]),)
+        self.notes += tuple(WARNING + doubt for doubt in doubts)
+
+    def problem(self, setting: int, draw: int) -> Problem:
+        """Return one problem."""
+        return self._problems[draw]
 
     def fetch(self, setting: int, draw: int) -> Any:
         known = {"rf_chains_used": self._chains[draw] or None}

@@ -22,6 +22,7 @@ RUNNING = "saving and running"
 OBJECTIVE = "what to maximise"
 MODEL = "the channel model"
 OWN_CHANNELS = "your own channels, in place of the model"
+GAINS = "your own gain matrices, in place of channels"
 NOISE = "the noise, with --power-dbm"
 
 _DECIBELS = (-MAX_DECIBELS, MAX_DECIBELS)
@@ -151,6 +152,26 @@ class Settings:
     )
     sent_dbm: float | None = _setting(
         OWN_CHANNELS, "for rays in dBm: what the ray tracer sent", kind=float, limits=_DECIBELS
+    )
+
+    # A path or an array.
+    gains: Any = _setting(
+        GAINS,
+        "K by K power gains, a row for each receiver, or a stack of them; takes --variable, and "
+        "--axes with receivers, transmitters and draws",
+        kind=object,
+        is_path=True,
+        metavar="FILE",
+    )
+    amplitudes: bool | None = _setting(GAINS, "real entries are magnitudes: square them", kind=bool)
+    noise: float | None = _setting(
+        GAINS, "the noise power: linear, in the unit of the powers", kind=float, above=True
+    )
+    budget: float | None = _setting(
+        GAINS,
+        "the most power for all links; give this, --power-cap or both",
+        kind=float,
+        above=True,
     )
 
     noise_dbm: float | None = _setting(

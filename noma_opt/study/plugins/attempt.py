@@ -94,7 +94,7 @@ def _plain(result: Any, problem: Problem, runtime: float) -> Attempt:
     status, power = Status(result.status), None
     if status not in (Status.INFEASIBLE, Status.FAILED):
         if result.power is not None:
-            power = power_vector(problem, result.power)
+            power = power_vector(problem, result.power, strict=True)
             if not max(map(abs, power.tolist())) < 1e100 * problem.budget:
                 raise ValueError("a power is over 1e100 times the budget.")
         elif status is not Status.TIME_LIMIT:

@@ -13,7 +13,10 @@ from typing import Any
 from noma_opt.files.channels import ChannelFile
 from noma_opt.problem import Problem
 
-RELEASES = ("1.1.0", "1.0.0")  # whose digests of a `ChannelFile` held its words too
+# Their digests of a `ChannelFile` held its words too. Release 1.1.0 doubted more arrays of three
+# axes than we do, unless their order was given, which a `ChannelFile` does not record.
+_DOUBTING = "1.1.0, with its doubt that the draws come first"
+RELEASES = ("1.1.0", _DOUBTING, "1.0.0")
 
 _ALLOCATE, _WEIGHTS = ("__init__", "allocate"), ("__init__", "weights")
 # Each built-in allocator's base class, its constants and its methods.
@@ -95,13 +98,35 @@ def released_recipe(value: object, recipe: tuple[Any, ...], release: str | None)
 def _channel_file_state(file: ChannelFile, release: str | None) -> dict[str, Any]:
     if release is None:
         return {"channels": file.channels, "absolute": file.absolute}
-    if release == "1.1.0":
+    if release != "1.0.0":
         names = ("channels", "reading", "absolute", "doubts", "level_doubts", "rays")
-        return {name: getattr(file, name) for name in names}
+        doubts = [_doubt_1_1(doubt, file.channels.ndim) for doubt in file.doubts]
+        if release == _DOUBTING:
+            doubts = [*(d for d in doubts if "its true order" not in d), _draws_first_1_1(file)]
+        return {name: getattr(file, name) for name in names} | {"doubts": (*filter(None, doubts),)}
     text = file.reading
     for today, then in _READING_1_0:
         text = re.sub(today, then, text)
     return {"channels": file.channels, "reading": text, "absolute": file.absolute}
+
+
+def _doubt_1_1(doubt: str, axes: int) -> str:
+    """Word a doubt as release 1.1.0 did; empty if it had none such."""
+    order = "users,antennas" if axes == 2 else "draws,antennas,users"
+    doubt = re.sub(r"(or its true order).*", rf"\1, such as --axes {order}.", doubt)
+    return "" if "far more users" in doubt else doubt.removesuffix(" Gain matrices go to --gains.")
+
+
+def _draws_first_1_1(file: ChannelFile) -> str:
+    if file.channels.ndim < 3 or not (read := re.match(r"Read (.*?): (.*?\)) as ", file.reading)):
+        return ""
+    name = f"The {read[2]} in {read[1]}" if read[2].startswith("array (") else read[2]
+    layout = "{:,} antennas by {:,} users by {:,} draws".format(*file.channels.shape)
+    return (
+        f"{name} was read as {layout}, but data sets often put the draws first. Give --axes "
+        "antennas,users,draws to confirm that, or its true order, such as --axes "
+        "draws,antennas,users."
+    )
 
 
 def _is_ours(owner: type) -> bool:

@@ -23,6 +23,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "ecos", "scs", "clarabel", "pa
 _CHANGED = {
     "channels_sha256": "the channel data has changed, or this version reads it in another way "
     "than the one that saved the run",
+    "gains_sha256": "the gains have changed",
     "labels": "the labels have changed",
     "labels_sha256": "the labels have changed",
     "problems_sha256": "the problems have changed",

@@ -1,4 +1,4 @@
-"""Solve one channel matrix: a study of one draw and one allocator, and its one row in full."""
+"""Solve one matrix: a study of one draw and one allocator, and its one row in full."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -8,8 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from noma_opt.audit import audit_power
+from noma_opt.problem import Problem
 from noma_opt.radio.lens import to_antennas
 from noma_opt.radio.link import Link
+from noma_opt.study.plan.gain_source import GAIN_SETTINGS, GainSource
 from noma_opt.study.plan.radio import RadioGrid
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import WorkItem
@@ -21,33 +23,41 @@ from noma_opt.support.limits import MAX_DRAWS
 from noma_opt.support.terminal import Terminal
 
 
-class _OneDraw(RadioGrid):
-    """One draw of one setting, whose link is kept."""
+class _KeptLink(RadioGrid):
+    """A grid that keeps the link of its one problem."""
 
-    timed = False
     link: Link
-
-    def __init__(self, settings: Settings, draw: int | None) -> None:
-        super().__init__(replace(settings, draws=1), default_users=None)
-        if draw is None and (self.held_draws or 1) > 1:
-            raise InputError(
-                f"The file holds {self.held_draws} draws. Pick one with --draw, from 0."
-            )
-        self.first_draw = check_count("draw", draw or 0, 0, (self.held_draws or MAX_DRAWS) - 1)
-        self.draws = self.first_draw + 1
-        self.extra_columns = {
-            "budget_multiplier": pa.float64(),
-            "rate_multipliers": pa.list_(pa.float64()),
-        }
 
     def _links(self, items: Sequence[WorkItem]) -> Iterator[tuple[Link, float]]:
         ((self.link, seconds),) = super()._links(items)
         yield self.link, seconds
 
 
+def _one_draw(settings: Settings, draw: int | None, terminal: Terminal) -> GainSource | _KeptLink:
+    source: GainSource | _KeptLink
+    if settings.gains is not None:
+        source = GainSource(settings)
+        held: int | None = source.draws
+    else:
+        settings.refuse(GAIN_SETTINGS, "needs --gains.")
+        source = _KeptLink(replace(settings, draws=1), default_users=None)
+        held = source.held_draws
+    if draw is None and (held or 1) > 1:
+        for note in source.notes:  # what was taken for draws may be something else
+            terminal.say(note)
+        raise InputError(f"The file holds {held} draws. Pick one with --draw, from 0.")
+    source.first_draw = check_count("draw", draw or 0, 0, (held or MAX_DRAWS) - 1)
+    source.draws, source.timed = source.first_draw + 1, False
+    source.extra_columns = {
+        "budget_multiplier": pa.float64(),
+        "rate_multipliers": pa.list_(pa.float64()),
+    }
+    return source
+
+
 def solve_one(settings: Settings, draw: int | None, terminal: Terminal) -> dict[str, Any]:
     """Return a solution's fields; only ``status`` and ``message`` if there is no answer."""
-    source = _OneDraw(settings, draw)
+    source = _one_draw(settings, draw, terminal)
     columns = [*SCHEMA.names, *source.extra_columns]
     store = Store(columns)
     fill_store(settings, source, store, terminal)
@@ -58,30 +68,30 @@ def solve_one(settings: Settings, draw: int | None, terminal: Terminal) -> dict[
         "status": row["status"],
         "message": " ".join(filter(None, [row["message"], moved, row["channel_note"]])),
     }
-    return fields if row["power"] is None else fields | _solution(source, row)
+    if row["power"] is None:
+        return fields
+    if isinstance(source, GainSource):
+        problem = source.problem(0, row["draw"])
+        return fields | _solution(problem, row) | {"gains": problem.gains}
+    problem = source.recipes[0].demands.problem(source.link)
+    return fields | _solution(problem, row) | _radio(source, row)
 
 
-def _solution(source: _OneDraw, row: Row) -> dict[str, Any]:
-    (point,), (recipe,), link, draw = source.points, source.recipes, source.link, row["draw"]
-    problem, channels = recipe.demands.problem(link), source.matrix(0, draw)
-    audit, pool = audit_power(problem, row["power"]), source.pools.get(len(channels))
+def _solution(problem: Problem, row: Row) -> dict[str, Any]:
+    audit = audit_power(problem, row["power"])
     return {
-        "user": pool.columns(problem.users, draw) if pool else np.arange(problem.users),
-        "beam": link.beam,
-        "lens_beam": link.lens_beams[link.beam],
+        "user": np.arange(problem.users),
+        "beam": problem.beam,
         "sic_position": audit.sic_position,
         "power": np.array(row["power"]),
         "rate": audit.rates,
         "multiplier": np.array(row["rate_multipliers"] or [np.nan] * problem.users),
         **{name: row[name] for name in ("budget_multiplier", "sum_rate", "upper_bound")},
         **{name: row[name] for name in ("violations", "sic_valid")},
-        "precoder": to_antennas(link.precoder, link.lens_beams, len(channels)),
-        "beamspace_precoder": link.precoder,
-        "lens_beams": link.lens_beams,
-        "channels": channels,
-        **{name: point[name] for name in ("noise", "budget", "min_rate", "sic", "sic_residual")},
-        "power_cap": point["power_cap"] or np.inf,
-        "grouping": point["grouping"],
+        "noise": float(problem.noise[0]),
+        "budget": problem.budget,
+        **{name: row[name] for name in ("min_rate", "sic", "sic_residual")},
+        "power_cap": row["power_cap"] or np.inf,
         "objective": problem.objective.name,
         "objective_label": problem.objective.label,
         "objective_unit": problem.objective.unit,
@@ -89,6 +99,20 @@ def _solution(source: _OneDraw, row: Row) -> dict[str, Any]:
         "value": row["objective_value"],
         "decoded_rate": audit.decoded_rates,
         "decodes_floors": row["decodes_floors"],
+    }
+
+
+def _radio(source: _KeptLink, row: Row) -> dict[str, Any]:
+    link, channels = source.link, source.matrix(0, row["draw"])
+    users, pool = len(link.beam), source.pools.get(len(channels))
+    return {
+        "user": pool.columns(users, row["draw"]) if pool else np.arange(users),
+        "lens_beam": link.lens_beams[link.beam],
+        "precoder": to_antennas(link.precoder, link.lens_beams, len(channels)),
+        "beamspace_precoder": link.precoder,
+        "lens_beams": link.lens_beams,
+        "channels": channels,
+        "grouping": row["grouping"],
         "rf_chains": row["rf_chains_used"],
         "energy_efficiency": row["energy_efficiency"],
     }

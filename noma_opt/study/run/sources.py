@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from noma_opt.study.plan.gain_source import GAIN_SETTINGS, GainSource
 from noma_opt.study.plan.listed import ProblemList
 from noma_opt.study.plan.radio import RadioGrid
 from noma_opt.study.plan.set_source import SetSource
@@ -14,6 +15,9 @@ from noma_opt.study.results.store import RunFolder
 
 def make_source(settings: Settings) -> Source:
     """Return the source. Each one checks the settings that it uses, and refuses the others."""
+    if settings.gains is not None:
+        return GainSource(settings)
+    settings.refuse(GAIN_SETTINGS, "needs --gains.")
     if settings.suite is not None:
         return Suite(settings)
     if isinstance(settings.problems, str | os.PathLike):

@@ -2,47 +2,53 @@
 
 import hashlib
 import os
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from noma_opt.allocator import Allocation, Status
+from noma_opt.files.gains import names_gains
 from noma_opt.files.problem_set_layout import Answer
 from noma_opt.objectives import EnergyEfficiency
 from noma_opt.problem import Problem
+from noma_opt.study.plan.gain_source import GAIN_SETTINGS, GainSource
 from noma_opt.study.plan.set_source import SetSource
-from noma_opt.study.plan.settings import PathLike, Settings, make_settings
+from noma_opt.study.plan.settings import Settings, make_settings
+from noma_opt.study.plan.source import WARNING, Source
 from noma_opt.study.plugins.attempt import Attempt, claim, failure
 from noma_opt.study.plugins.entrants import Entrant, check_labels, make_entrants
 from noma_opt.study.results.load import Results
 from noma_opt.study.run.study import results_of
-from noma_opt.study.sets.powers import Powers, gather_powers
+from noma_opt.study.sets.powers import Powers, Wanted, gather_powers
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal
 
 _OPTIMUM = "global"
-# Powers whose total is usually outside these shares of the budget are likely in another unit.
+# Powers that usually take less or more than this of their tightest limit may be in another unit.
 _USUAL_SHARES = (0.1, 5.0)
+_SAMPLE = 200  # problems: enough to judge that by
 
 
 def score_powers(
-    problems: PathLike,
+    problems: Any,
     powers: Any,
     *,
     arrays: bool = False,
     verbose: bool | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Audit outside powers on a set, and return rows as `run_study` does.
+    """Audit outside powers on a set or on gain matrices, and return rows as `run_study` does.
 
     Parameters
     ----------
-    problems : path
-        A set, as `export_problems` writes it. Its optima appear in the rows as ``global``.
-    powers : array of shape (problems, users), or a path
+    problems : path or array
+        A set, as `export_problems` writes it; or gain matrices, with ``noise`` and ``power_cap``
+        or ``budget``. The optima appear in the rows as ``global``.
+    powers : array of shape (problems, users), DataFrame or path
         In the budget's unit. Several go in a list, or in a dict that labels them.
     arrays, verbose : bool
         As in `run_study`.
@@ -55,31 +61,39 @@ def score_powers(
 
 def score(settings: Settings, powers: Any, terminal: Terminal, arrays: bool = False) -> Results:
     """Run a study in which the optima and the given powers stand in for allocators."""
-    if not isinstance(settings.problems, str | os.PathLike):
-        raise InputError("Give the path of a set; export_problems(path, problems=...) writes one.")
     entrants = [] if settings.allocators is None else make_entrants(settings.allocators)
-    source = _Scored(settings, powers, solve=any(entrant.certifies for entrant in entrants))
+    source, variable = _source(settings)
+    if any(entrant.certifies for entrant in entrants):
+        source.optima = None  # global runs, in place of any stored answers
+    source.take(powers, variable)
     if source.optima is not None:
         stored = np.array([(*answer.power, answer.upper_bound) for answer in source.optima])
         entrants.insert(0, Entrant(_OPTIMUM, _OPTIMUM, _fingerprint(stored)))
     elif not any(entrant.certifies for entrant in entrants):
-        source.notes += ("The set has no optima for these problems, so global computes them.",)
+        source.notes += ("No optima are stored for these problems, so global computes them.",)
         entrants[:0] = make_entrants(_OPTIMUM)
     entrants += [Entrant(label, "", _fingerprint(table)) for label, table, _ in source.powers]
     check_labels(entrants)
     return results_of(replace(settings, allocators=entrants), terminal, arrays, source)
 
 
-class _Scored(SetSource):
-    """A set that holds answers. With ``solve``, ``global`` runs in place of the stored ones."""
+class _Scored(Source):
+    """Adds to a set, or to gains, the answers that were computed elsewhere."""
 
-    def __init__(self, settings: Settings, powers: Any, solve: bool) -> None:
-        super().__init__(replace(settings, variable=None))
-        self.optima = None if solve else self.optima
-        self.powers = gather_powers(powers, self.shape, settings.variable)
+    optima: list[Answer] | None = None
+    # These come from the source that it is mixed with.
+    shape: tuple[int, int]
+    draws_last: bool
+    in_milliwatts: bool
+    problem: Callable[[int, int], Problem]
+
+    def take(self, powers: Any, variable: str | None) -> None:
+        """Read the powers, and from now on hand them over with each problem."""
+        wanted = Wanted(self.shape, self.draws_last, self.in_milliwatts)
+        self.powers = gather_powers(powers, wanted, variable)
         self.answered = tuple(given.label for given in self.powers)
         self.answered += (_OPTIMUM,) * (self.optima is not None)
-        self.notes += tuple(given.note for given in self.powers if given.note)
+        self.notes += tuple(note for given in self.powers for note in given.notes)
         self.notes += tuple(filter(None, map(self._doubt_on_unit, self.powers)))
 
     def fetch(self, setting: int, draw: int) -> Any:
@@ -90,21 +104,48 @@ class _Scored(SetSource):
         return posed._replace(answers=answers)
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"powers": []}
+        return cast(dict[str, Any], super().__getstate__()) | {"powers": []}
 
     def _doubt_on_unit(self, given: Powers) -> str:
-        with np.errstate(all="ignore"):
-            shares = given.table.sum(axis=1) / [problem.budget for problem in self._problems]
-        shares = shares[np.isfinite(shares)]
+        """Compare the powers with their tightest limit, which an optimum reaches."""
+        answered = np.flatnonzero(np.isfinite(given.table).all(axis=1))
+        shares = []
+        for draw in answered[:: 1 + len(answered) // _SAMPLE]:
+            problem, power = self.problem(0, draw), given.table[draw]
+            with np.errstate(over="ignore"):
+                used = [(power.sum() / problem.budget, "the budget")]
+                if problem.power_cap is not None:
+                    used.append(((power / problem.power_cap).max(), "a cap"))
+            shares.append(max(used))
         low, high = _USUAL_SHARES
         if EnergyEfficiency.name in self.objectives:  # whose optimum may spend very little
             low = 0.0
-        if not shares.size or low <= (share := np.median(shares)) <= high:
+        share, limit = sorted(shares)[len(shares) // 2] if shares else (1.0, "")
+        if low <= share <= high:
             return ""
         return (
-            f"Warning: {given.label} typically spends {share:.3g} times the budget. Powers must be "
-            "in the unit of the set's budget: not in decibels, and not as shares of it."
+            f"{WARNING}{given.label} typically spends {share:.3g} times {limit}. Powers must be "
+            "in the unit of the budget and the caps: not in decibels, and not as shares of them."
         )
+
+
+class _ScoredSet(_Scored, SetSource): ...
+
+
+class _ScoredGains(_Scored, GainSource): ...
+
+
+def _source(settings: Settings) -> tuple[_Scored, str | None]:
+    """Return the problems, and --variable unless it names the gains."""
+    given, variable = settings.problems, settings.variable
+    if isinstance(given, str | os.PathLike):
+        if not settings.given(*GAIN_SETTINGS, "power_cap", "axes"):
+            return _ScoredSet(replace(settings, variable=None)), variable
+    elif isinstance(given[0] if isinstance(given, list | tuple) and given else given, Problem):
+        raise InputError("Give the path of a set; export_problems(path, problems=...) writes one.")
+    own = variable if variable and names_gains(given, variable) else None
+    gains = _ScoredGains(replace(settings, problems=None, gains=given, variable=own))
+    return gains, None if own else variable
 
 
 def _outside(power: FloatArray, problem: Problem) -> Attempt:

@@ -1,0 +1,133 @@
+"""A stack of gain matrices as a source. Draws number them, and limits can be swept."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from noma_opt.files.gains import load_gains
+from noma_opt.problem import Problem
+from noma_opt.study.plan.grid import sweep
+from noma_opt.study.plan.identity import Identity
+from noma_opt.study.plan.objective import objective_identity, objective_of
+from noma_opt.study.plan.settings import Settings
+from noma_opt.study.plan.source import WARNING, Posed, Source, WorkItem
+from noma_opt.support.errors import InputError, check_count
+from noma_opt.support.limits import MAX_SETTINGS
+
+GAIN_SETTINGS = ("noise", "budget", "amplitudes")  # those that no other source takes
+_HONOURED = ("gains", "variable", "axes", "min_rate", "power_cap", "objective", "weights")
+_IN_DECIBELS = ("snr_db", "power_dbm", "noise_dbm", "bandwidth_hz", "noise_figure_db")
+_HOPELESS_SNR = 1e-4
+
+
+class GainSource(Source):
+    """Interference channels: link k has receiver k and transmitter k, and cancels nobody."""
+
+    in_milliwatts = False  # the unit of power is the user's
+
+    def __init__(self, settings: Settings) -> None:
+        _refuse_others(settings)
+        objective = objective_of(settings)
+        if isinstance(objective, str):
+            raise InputError(
+                "Energy efficiency needs the power that the circuits draw, which gains do not "
+                "tell. From Python, give objective=EnergyEfficiency(fixed_power)."
+            )
+        swept = {"min_rate": 0.0, "power_cap": None} | settings.swept
+        self._grid = {name: sweep(name, values) for name, values in swept.items()}
+        check_count(
+            "The number of settings", math.prod(map(len, self._grid.values())), 1, MAX_SETTINGS
+        )
+        if settings.noise is None or (settings.budget is None and None in self._grid["power_cap"]):
+            raise InputError(
+                "Gains need --noise, and --power-cap (for each link), --budget (for all together) "
+                "or both. All are linear, in the unit of the powers."
+            )
+        self._noise, self._budget, self._objective = settings.noise, settings.budget, objective
+        stack = load_gains(
+            settings.gains, settings.variable, settings.axes, bool(settings.amplitudes)
+        )
+        self._gains, self.draws_last = stack.gains, stack.draws_last
+        count, links = self.shape = stack.gains.shape[:2]
+        self.draws = settings.count_draws(count, count)
+        fixed = {"users": links, "sic": "assumed", "sic_residual": 0.0, "objective": objective.name}
+        self.points = [
+            dict(zip(self._grid, values, strict=True)) | fixed
+            for values in itertools.product(*self._grid.values())
+        ]
+        digest = hashlib.sha256(repr(self.shape).encode())
+        digest.update(stack.gains.astype("<f8", copy=False).data)
+        self._digest = digest.hexdigest()
+        # The last setting has the most power, so any fault shows now and not in mid-study.
+        strongest = int(stack.gains.max(axis=(1, 2)).argmax())
+        problems = [self.problem(setting, strongest) for setting in (0, -1)]
+        doubts = [*stack.doubts, *_doubt_on_units(max(problems, key=lambda p: p.budget))]
+        self.notes = (stack.reading, *(WARNING + doubt for doubt in doubts))
+
+    def identity(self) -> Identity:
+        return {
+            **{name: values for name, values in self._grid.items() if values != [None]},
+            **objective_identity(self._objective),
+            "noise": self._noise,
+            "budget": self._budget,
+            "gains_sha256": self._digest,
+        }
+
+    def widen(self, saved: Identity) -> Identity:
+        wider: Identity = {}
+        for name, values in self._grid.items():
+            fewer, more = sorted([saved.get(name, [None]), values], key=len)
+            if len(fewer) < len(more) and set(fewer) <= set(more):
+                wider[name] = more
+        return wider
+
+    def problem(self, setting: int, draw: int) -> Problem:
+        """Return one matrix's problem. Without a budget, the caps alone limit the powers."""
+        point = self.points[setting]
+        return Problem(
+            self._gains[draw],
+            noise=self._noise,
+            budget=self._budget or point["power_cap"] * point["users"],
+            min_rate=point["min_rate"],
+            power_cap=point["power_cap"],
+            objective=self._objective,
+        )
+
+    def fetch(self, setting: int, draw: int) -> Any:
+        return Posed(self.problem(setting, draw), {}, {})
+
+    def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
+        return (item.cargo for item in items)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_gains": None}
+
+
+def _refuse_others(settings: Settings) -> None:
+    settings.refuse(("channels", "problems", "suite"), "and --gains cannot both be given.")
+    settings.refuse(
+        _IN_DECIBELS,
+        "does not apply to --gains. Give --noise with --power-cap or --budget, all linear.",
+    )
+    settings.refuse(
+        ("sic", "sic_residual"),
+        "does not apply to --gains: no two users share a transmitter, so nothing is cancelled.",
+    )
+    settings.refuse(["users"], "does not apply to --gains: each row of a matrix is a user.")
+    settings.refuse(["labels"], "needs problems of your own, or a set.")
+    settings.allow_only(
+        (*_HONOURED, *GAIN_SETTINGS),
+        "needs channels: --gains has no antennas, and any grouping and precoding is already done.",
+    )
+
+
+def _doubt_on_units(problem: Problem) -> Iterator[str]:
+    caps = math.inf if problem.power_cap is None else problem.power_cap[0]
+    snr = problem.gains.max() * min(problem.budget, caps) / problem.noise[0]
+    if snr < _HOPELESS_SNR:
+        yield (
+            f"At full power, the strongest gain gives an SNR of only {snr:.2g}, so every rate is "
+            "near 0. Check that --noise and the limits on power are linear, and in one unit."
+        )

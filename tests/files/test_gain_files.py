@@ -1,0 +1,144 @@
+"""Stacks of gain matrices: every order and format, and what is refused or doubted."""
+
+import re
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+from file_writers import MATLAB_SAVERS
+
+from noma_opt import InputError, Problem, audit_power
+from noma_opt.files.gains import load_gains
+
+G = np.random.default_rng(0).exponential(size=(5, 3, 3))
+LAST = np.dstack(G)
+
+
+def load(given, variable=None, axes=None, amplitudes=False):
+    return load_gains(given, variable, axes, amplitudes)
+
+
+def save_h5(path, **arrays):
+    with h5py.File(path, "w") as file:
+        file.update(arrays)
+
+
+SAVERS = {f"{name}.mat": saver for name, saver in MATLAB_SAVERS.items()}
+SAVERS |= {"g.h5": save_h5, "g.npz": np.savez, "g.npy": lambda path, G, **_: np.save(path, G)}
+
+
+@pytest.mark.parametrize("name", SAVERS)
+@pytest.mark.parametrize("stored", [G, LAST, G.transpose(1, 0, 2), G[:, None]])
+def test_the_odd_axis_counts_the_matrices_in_every_format(tmp_path, name, stored):
+    SAVERS[name](tmp_path / name, G=stored, powers=np.ones((5, 3)), noise=0.1)
+    stack = load(tmp_path / name)
+    assert np.array_equal(stack.gains, G)
+    assert "5 matrices of 3 links, whose rows are receivers" in stack.reading
+    assert stack.doubts == []
+
+
+@pytest.mark.parametrize(
+    ("stored", "options", "gains"),
+    [
+        (G[0], {}, G[:1]),
+        (G[0], {"axes": "receivers,transmitters,draws"}, G[:1]),
+        (G[:1], {}, G[:1]),
+        ([[2]], {}, [[[2]]]),
+        (LAST[:1, :1], {}, G[:, :1, :1]),
+        (G[:, 0, :1], {"axes": "draws,receivers,transmitters"}, G[:, :1, :1]),
+        (LAST[..., :3], {"axes": ["receivers", "transmitters", "draws"]}, G[:3]),
+        (G.T, {"axes": "transmitters,receivers,draws"}, G),
+        (np.stack([G, 2 * G]), {"axes": "1,draws,receivers,transmitters"}, 2 * G),
+        (np.sqrt(G), {"amplitudes": True}, G),
+        (np.sqrt(G) * np.exp(1j * G), {}, G),
+        (np.full((2, 2), 200, np.uint8), {"amplitudes": True}, np.full((1, 2, 2), 40_000)),
+    ],
+)
+def test_what_an_array_means(stored, options, gains):
+    assert load(stored, **options).gains == pytest.approx(np.array(gains))
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        (np.vstack(G), "one under another"),
+        (np.hstack(G), "side by side"),
+        (G.reshape(5, 9), "one a row, as NumPy"),
+        (LAST.reshape(9, 5, order="F").T, "one a row, as MATLAB"),
+        (G.reshape(5, 9).T, "one a column, as NumPy"),
+        (LAST.reshape(9, 5, order="F"), "one a column, as MATLAB"),
+    ],
+)
+def test_a_stack_in_a_table_is_read_by_obeying_the_message(tmp_path, table, words):
+    np.savetxt(tmp_path / "g.csv", table, delimiter=",")
+    with pytest.raises(InputError) as refusal:
+        load(tmp_path / "g.csv")
+    axes = re.search(rf"--axes (\S+) \(5 of 3 links, {words}", str(refusal.value))[1]
+    assert np.array_equal(load(tmp_path / "g.csv", axes=axes).gains, G)
+
+
+def test_a_cell_array_and_split_parts_are_gains_too(tmp_path):
+    MATLAB_SAVERS["v7"](tmp_path / "c.mat", G=list(G))
+    with pytest.raises(InputError, match=r"--variable 'G\{:\}'"):
+        load(tmp_path / "c.mat")
+    assert np.array_equal(load(tmp_path / "c.mat", "G{:}").gains, G)
+    np.savez(tmp_path / "h.npz", H_re=G, H_im=-G)
+    assert load(tmp_path / "h.npz").gains == pytest.approx(2 * G**2)
+
+
+@pytest.mark.parametrize(
+    ("stored", "options", "message"),
+    [
+        (G[:3], {}, "--axes receivers,transmitters,draws for MATLAB.*draws,receivers,trans"),
+        (G[:, :2], {}, "is not K by K"),
+        (G, {"axes": "receivers,transmitters,draws"}, "give --axes draws,receivers,transmitters"),
+        (G, {"axes": "users,antennas,draws"}, "must name receivers and transmitters"),
+        (G * [1, np.nan, 1], {}, "matrix 1, receiver 1, transmitter 2 .* NaN"),
+        (G * [1, np.inf, 1], {}, "is inf"),
+        (10 * np.log10(G), {}, "in dB"),
+        (10 * np.log10(G), {"amplitudes": True}, "in dB"),
+        (G * (1 - np.eye(3)), {}, "diagonal, is zero"),
+        (G[:0], {}, "empty"),
+    ],
+)
+def test_gains_that_cannot_be_meant_are_refused(stored, options, message):
+    with pytest.raises(InputError, match=message):
+        load(stored, **options)
+
+
+def test_losses_and_complex_powers_are_doubted():
+    assert "path losses" in load(90 - 30 * np.eye(3) + G).doubts[0]
+    coefficients = G * np.exp(1j * G)
+    assert "save their real part" in load(coefficients * coefficients.conj()).doubts[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda frame: frame.iloc[::-1], "different orders"),
+        (lambda frame: frame.T, "rows are transmitters"),
+        (lambda frame: frame.add_suffix(" (dB)"), "says dB"),
+    ],
+)
+def test_the_labels_of_a_matrix_are_not_dropped(tmp_path, change, message):
+    frame = pd.DataFrame(G[0], ["rx1", "rx2", "rx3"], ["tx1", "tx2", "tx3"])
+    frame.to_csv(tmp_path / "g.csv")
+    assert np.array_equal(load(tmp_path / "g.csv").gains, G[:1])
+    change(frame).to_csv(tmp_path / "g.csv")
+    with pytest.raises(InputError, match=message):
+        load(tmp_path / "g.csv")
+
+
+@pytest.mark.parametrize("vectors", ["row", "column"])
+def test_a_problem_takes_what_loadmat_returns(tmp_path, vectors):
+    given = {"gains": [[3.0], [1.0]], "beam": [0, 0], "noise": 1.0, "budget": 4.0}
+    given |= {"min_rate": [2, 1], "power_cap": [1, 3], "sic_residual": 0.0}
+    scipy.io.savemat(tmp_path / "p.mat", given | {"power": [1, 2]}, oned_as=vectors)
+    saved = scipy.io.loadmat(tmp_path / "p.mat")
+    problem = Problem(**{name: saved[name] for name in given})
+    audit = audit_power(problem, saved["power"])
+    assert (audit.feasible, audit.rates.tolist()) == (True, pytest.approx([2, 1]))
+    with pytest.raises(InputError, match=r"shape \(2, 2\)"):
+        audit_power(Problem(np.eye(4), noise=1, budget=1), np.ones((2, 2)))
