@@ -9,6 +9,8 @@ from noma_opt.allocator import PowerAllocator
 from noma_opt.objectives import Objective
 from noma_opt.support.errors import InputError, check_choice
 
+_LINK_BASELINES = ("wmmse", "greedy", "full-power")  # of the interference channel
+
 
 @functools.cache
 def _entry_points() -> dict[str, EntryPoint]:
@@ -37,6 +39,18 @@ def origin_of(name: str) -> str:
 def list_allocators() -> list[str]:
     """Return the name of every registered allocator, without importing any."""
     return sorted(_entry_points())
+
+
+def default_allocators(separate_links: bool = False) -> list[str]:
+    """Return those that run when none is named: NOMA's, or the interference channel's.
+
+    Allocators from other packages are in both lists.
+    """
+    names = list_allocators()
+    if separate_links:
+        ours = ("global", "fast", *_LINK_BASELINES)
+        return [name for name in names if name in ours or not is_built_in(name)]
+    return [name for name in names if name not in _LINK_BASELINES]
 
 
 def get_allocator(name: str, **options: Any) -> PowerAllocator:

@@ -13,14 +13,18 @@ NO_START: FloatArray = np.empty(0)
 _WORTH_HALVING = 1.01
 
 
-def starting_point(scaled: ScaledProblem, earlier: FloatArray) -> FloatArray:
+def starting_point(scaled: ScaledProblem, earlier: FloatArray, full: bool = False) -> FloatArray:
     """Return equal power, cut back to the caps, which may break C3; or ``earlier``, if better.
 
+    With ``full``, every user starts at its cap, or all at the share of it that fits the budget.
     Where power has a cost, equal power is made feasible, and halved for as long as that pays.
     ``earlier`` is in the caller's unit, and is `NO_START` for the first SIC order.
     """
     users, costly = len(scaled.gain), scaled.goal.power_factor > 0.0
     power = np.minimum(share := 1.0 / users, scaled.cap)
+    if full:
+        power = np.minimum(scaled.cap, 1.0)
+        power /= max(1.0, power.sum())
     if not (costly or len(earlier)):
         return power
     best = restore_feasibility(scaled, power if costly else power.copy())[0]

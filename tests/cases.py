@@ -23,6 +23,7 @@ CVXPY = ["cvxpy-clarabel", "cvxpy-scs"] + (["cvxpy-ecos"] if find_spec("ecos") e
 ALGORITHM_1 = KKT + CVXPY
 OPTIMISERS = [*ALGORITHM_1, "cvxpy-sca", "slsqp", "fast", "global"]
 BASELINES = ["equal", "fixed", "fractional", "scaled-floor"]
+LINK_RULES = ["full-power", "greedy"]
 
 
 def crowded(draw=0, users=8, antennas=16, **options):

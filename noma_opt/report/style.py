@@ -26,12 +26,14 @@ BARS_NOTE = "Bars are 95% intervals."
 _LOOKS = (
     *(("#000000", "o"), ("#0173b2", "s"), ("#d55e00", "^"), ("#029e73", "v"), ("#cc78bc", "D")),
     *(("#ca9161", "<"), ("#56b4e9", ">"), ("#591e71", "p"), ("#12711c", "h"), ("#999933", "d")),
-    *(("#de8f05", "P"), ("#8c0800", "X"), ("#592f0d", "1"), ("#777777", "2"), ("#e6194b", "*")),
+    *(("#de8f05", "P"), ("#8c0800", "X"), ("#592f0d", "1"), ("#777777", "2")),
+    *(("#f0509b", (4, 1, 0)), ("#3fbf3f", (6, 1, 0)), ("#4b5d73", (3, 1, 0)), ("#e6194b", "*")),
     *(("#7b4fe0", "x"), ("#00868b", "+"), ("#001c7f", "H"), ("#a23582", "3"), ("#6b8e00", "4")),
 )
 _OWNERS = (
     *("global", "fast", "kkt-newton", "equal", "fixed", "fractional", "scaled-floor", "slsqp"),
     *("cvxpy-gp", "cvxpy-sca", "kkt-bisection", "cvxpy-ecos", "cvxpy-clarabel", "cvxpy-scs"),
+    *("wmmse", "greedy", "full-power"),
 )
 _LONGEST_LABEL = 44  # characters along the height of one plot
 _LONGEST_NOTE = 70  # characters across it

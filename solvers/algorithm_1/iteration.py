@@ -13,6 +13,7 @@ from noma_opt.support.arrays import (
 from noma_opt.support.errors import InputError, check_count, check_number
 
 from ..optimiser import INFEASIBLE, FixedOrderOptimiser
+from ..start import starting_point
 from .progress import CONVERGED, INACCURATE, ITERATIONS, RUNNING, STATE, Progress, begin
 
 _STEPS_A_CALL = 50  # between calls, Python can see Ctrl-C
@@ -41,6 +42,7 @@ class IterativeAllocator(FixedOrderOptimiser):
 
     handled_objectives: ClassVar[tuple[str, ...]] = ("sum-rate", "energy-efficiency")
     fallback = ""  # what a step falls back on, for the message
+    starts_at_full_power = False
 
     def __init__(
         self, max_iterations: int = 20, tolerance: float = 1e-6, trace: bool = False
@@ -60,7 +62,8 @@ class IterativeAllocator(FixedOrderOptimiser):
         if not scaled.feasible:
             return INFEASIBLE
         advance = self.stepper(scaled)
-        progress = begin(scaled, earlier, self.max_iterations, self.tolerance)
+        start = starting_point(scaled, earlier, self.starts_at_full_power)
+        progress = begin(scaled, start, self.max_iterations, self.tolerance)
         counts, trace, error = progress.counts, [], ""
         try:
             while counts[STATE] == RUNNING and (left := self.max_iterations - counts[ITERATIONS]):

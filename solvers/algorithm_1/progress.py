@@ -20,8 +20,6 @@ from noma_opt.support.arrays import (
 )
 from noma_opt.support.compiled import inline_kernel
 
-from ..start import starting_point
-
 # An exact step never lowers the objective. A fall, in bit/s/Hz, past the first bound is reported,
 # and one past the second means that the solver's answer was wrong, whatever its status.
 _NOTED_FALL = 1e-9
@@ -48,12 +46,10 @@ class Progress(NamedTuple):
     tolerance: float
 
 
-def begin(
-    scaled: ScaledProblem, earlier: FloatArray, iterations: int, tolerance: float
-) -> Progress:
-    """Return the state of a feasible problem before the first step."""
+def begin(scaled: ScaledProblem, power: FloatArray, iterations: int, tolerance: float) -> Progress:
+    """Return the state of a feasible problem before the first step from ``power``."""
     users, goal = len(scaled.gain), scaled.goal
-    power, figures = starting_point(scaled, earlier), np.zeros(3)
+    figures = np.zeros(3)
     if goal.power_factor > 0.0:
         value = restore_feasibility(scaled, power.copy())[0]
         figures[PRICE] = value * math.log(2.0) * goal.power_factor

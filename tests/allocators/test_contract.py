@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import BASELINES, CVXPY, random_problem
+from cases import BASELINES, CVXPY, LINK_RULES, random_problem
 
 from noma_opt import InputError, Problem, Status, audit_power, get_allocator, list_allocators
 from noma_opt.objectives import EnergyEfficiency, MaxMin, ProportionalFair, SumRate
 from noma_opt.registry import handles
 
 NAMES = [name for name in list_allocators() if name != "cvxpy-ecos" or name in CVXPY]
+RULES = [*BASELINES, *LINK_RULES]
 OBJECTIVES = {
     "sum rate": lambda users: SumRate(),
     "weighted": lambda users: SumRate(np.resize([2.5, 0.4, 0.0, 1.0], users)),
@@ -67,13 +68,13 @@ def test_every_answer_passes_the_audit(name, sic, objective):
         result = allocator.allocate(problem)
         assert result.power is not None, result.message
         audit = audit_power(problem, result.power)
-        if name in BASELINES and name != "scaled-floor":
+        if name in RULES and name != "scaled-floor":
             assert set(audit.violations) <= {"C3"}
             continue
         assert audit.feasible
         assert audit.decodes_floors or sic == "assumed"
         assert audit.value <= bound + 1e-9
-        if name not in BASELINES:
+        if name not in RULES:
             assert result.history[-1] == pytest.approx(audit.value, abs=1e-8)
             assert name == "slsqp" or (np.diff(result.history) >= -1e-8).all()
 
@@ -83,7 +84,7 @@ def optimising(objectives):
         (name, objective)
         for name in NAMES
         for objective in objectives
-        if name not in BASELINES and handles(get_allocator(name), OBJECTIVES[objective](4))
+        if name not in RULES and handles(get_allocator(name), OBJECTIVES[objective](4))
     ]
 
 

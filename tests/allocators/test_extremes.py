@@ -33,7 +33,7 @@ def bounded(kind):
     return [(problem, proof.allocate(problem).upper_bound) for problem in problems]
 
 
-@pytest.mark.parametrize("name", dict.fromkeys([*OPTIMISERS, "cvxpy-gp"]))
+@pytest.mark.parametrize("name", dict.fromkeys([*OPTIMISERS, "cvxpy-gp", "wmmse"]))
 @pytest.mark.parametrize("kind", CHANNELS)
 def test_the_answer_is_audited_or_the_status_honest(name, kind):
     failures = []

@@ -151,7 +151,7 @@ def test_value_and_gap_follow_the_objective(objective, value):
 
 def test_an_allocator_that_does_not_handle_the_objective_is_left_out_or_refused(cli, monkeypatch):
     names = ["equal", "fast", "kkt-newton"]
-    monkeypatch.setattr("noma_opt.study.run.coordinator.list_allocators", lambda: names)
+    monkeypatch.setattr("noma_opt.study.run.coordinator.default_allocators", lambda links: names)
     run = cli(*FLAGS, "--objective=max-min")
     assert {line["allocator"] for line in json.loads(run.out)} == {"equal", "fast"}
     assert "do not handle max-min: kkt-newton" in run.err

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 import rogues
-from cases import BASELINES, OPTIMISERS, ROOT
+from cases import BASELINES, LINK_RULES, OPTIMISERS, ROOT
 
 from noma_opt import InputError, check_allocator, run_study, summarise
 
@@ -109,7 +109,7 @@ def test_an_edited_allocator_never_reuses_its_old_rows(tmp_path):
         run_study(**options, allocators=f"{file}:Mine")
 
 
-@pytest.mark.parametrize("name", [*OPTIMISERS, *BASELINES])
+@pytest.mark.parametrize("name", [*OPTIMISERS, "wmmse", *BASELINES, *LINK_RULES])
 def test_every_built_in_allocator_keeps_the_contract(cli, name):
     run = cli("check", name)
     assert (run.code, run.out.count("ok ") + run.out.count("warn ")) == (0, 11), run.out

@@ -48,6 +48,7 @@ class Source(ABC):
     timed = True  # whether run times matter, so that everything is compiled first
     notes: tuple[str, ...] = ()  # for the terminal and the report
     time_limit: float | None = None  # for one call, unless the study sets its own
+    separate_links = False  # whether its default rivals are the interference channel's, not NOMA's
     answered: tuple[str, ...] = ()  # the labels of entrants whose answers it holds itself
     extra_columns: Mapping[str, Any] = _NOTHING  # the Arrow types of columns that rows do not have
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from noma_opt.objectives import make_objective
-from noma_opt.registry import handles, list_allocators, require_objective
+from noma_opt.registry import default_allocators, handles, require_objective
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Source
 from noma_opt.study.plan.variables import VARIABLES
@@ -33,7 +33,7 @@ def fill_store(settings: Settings, source: Source, store: Store, terminal: Termi
     if settings.scheduler is not None and settings.jobs > 1:
         raise InputError("Give --jobs or --scheduler, not both.")
     _check_label_names(settings)
-    plan, candidates = _plan(settings, source), _candidates(settings, store.saved())
+    plan, candidates = _plan(settings, source), _candidates(settings, source, store.saved())
     size = source.size * len(candidates)
     check_count("The number of rows (draws x settings x allocators)", size, high=MAX_ROWS)
     for note in source.notes:
@@ -131,8 +131,10 @@ def _plan(settings: Settings, source: Source) -> Plan:
     return Plan(source, settings.seed, limit, settings.repair)
 
 
-def _candidates(settings: Settings, saved: Manifest | None) -> list[Entrant]:
-    named: Any = list_allocators() if settings.allocators is None else settings.allocators
+def _candidates(settings: Settings, source: Source, saved: Manifest | None) -> list[Entrant]:
+    named: Any = settings.allocators
+    if named is None:
+        named = default_allocators(source.separate_links)
     ready = isinstance(named, list) and named and isinstance(named[0], Entrant)
     entrants = named if ready else make_entrants(named)
     if saved is not None:
