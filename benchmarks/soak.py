@@ -1,4 +1,4 @@
-"""Hunt for wrong answers over the suite's families, both SIC rules and all objectives.
+"""Hunt for wrong answers over both suites' families, both SIC rules and all objectives.
 
 The objectives of one draw share its constraints, so every feasible answer to any of them, from any
 allocator, is held against every bound. One draw in four has a residual.
@@ -20,10 +20,12 @@ from noma_opt.model.goal import value_of
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.objectives import EnergyEfficiency, MaxMin, ProportionalFair, SumRate
 from noma_opt.registry import handles
-from noma_opt.study.plan.suite_families import STANDARD, Family
+from noma_opt.study.plan.suite_families import LEARNING, STANDARD, Family, device_pairs
 from noma_opt.support.choices import SIC_RULES
 from noma_opt.support.compiled import require_compiled
 
+# Few device pairs are among them because only a tight bound can be caught under an answer.
+FAMILIES = (*STANDARD, *LEARNING, device_pairs(8, seed=206))
 BATCH = 25  # draws of each family in one task
 OBJECTIVES = 5
 SLOW_PEER_EVERY = 401  # draws; it takes longer than all the others together
@@ -43,7 +45,8 @@ def examine(family: Family, number: int, sic: str, seconds: float) -> Counter[st
     base = family.problem(number, sic=sic, sic_residual=0.01 * (number % 4 == 3))
     problems, feasible = variants(base, number), base.is_feasible()
     allocators = {"global": allocator_named("global", time_limit=seconds)}
-    peers = ["fast", "kkt-newton", "scaled-floor"] + ["slsqp"] * (number % SLOW_PEER_EVERY == 0)
+    peers = ["fast", "kkt-newton", "wmmse", "scaled-floor"]
+    peers += ["greedy"] * (not base.min_rate.any()) + ["slsqp"] * (number % SLOW_PEER_EVERY == 0)
     allocators |= {name: allocator_named(name) for name in peers}
     count, points, bounds = Counter(problems=len(problems)), [], []
 
@@ -79,7 +82,7 @@ def examine(family: Family, number: int, sic: str, seconds: float) -> Counter[st
 
 def batch(numbers: range, seconds: float) -> Counter[str]:
     require_compiled()
-    cases = ((f, n, sic) for f in STANDARD for n in numbers for sic in SIC_RULES)
+    cases = ((f, n, sic) for f in FAMILIES for n in numbers for sic in SIC_RULES)
     return sum((examine(*case, seconds) for case in cases), Counter())
 
 
@@ -91,7 +94,7 @@ def main() -> bool:
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
     print_machine()
-    draws = -(-arguments.problems // (len(STANDARD) * len(SIC_RULES) * OBJECTIVES))
+    draws = -(-arguments.problems // (len(FAMILIES) * len(SIC_RULES) * OBJECTIVES))
     numbers, start = range(arguments.first, arguments.first + draws), time.perf_counter()
     tasks = (
         delayed(batch)(numbers[n : n + BATCH], arguments.seconds) for n in range(0, draws, BATCH)

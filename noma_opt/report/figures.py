@@ -36,7 +36,7 @@ def plot_study(rows: pd.DataFrame | PathLike) -> dict[str, Figure]:
         if isinstance(rows, str | os.PathLike):
             store = RunFolder(Path(rows))
             results = collect(store, store.manifest())
-            sections = folder_sections(Overview(results.rows, results.manifest.certifiers), store)
+            sections = folder_sections(Overview(results.rows), store)
         else:
             sections = list(Sections(Overview(rows), _own_arrays(rows)))
     return {name: plot.figure for section in sections for name, plot in section.plots.items()}

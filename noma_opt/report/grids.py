@@ -28,8 +28,8 @@ def sweep_blocks(study: Overview) -> list[Block]:
     quantities = sweep_quantities(study)
     objective = next(iter(quantities.values()))
     blocks = [_grid(study, objective, _means(study, objective, infeasible=True))]
-    if "gap" in quantities and (study.certified or study.allocators[1:]):
-        blocks.append(_grid(study, quantities["gap"], _means(study, quantities["gap"])))
+    if "gap" in quantities and (study.has_gaps or study.allocators[1:]):
+        blocks.append(_grid(study, quantities["gap"], _gaps(study, quantities["gap"])))
     if (efficiency := quantities.get("energy_efficiency", objective)) is not objective:
         blocks.append(_grid(study, efficiency, _means(study, efficiency)))
     if failing := [name for name in study.allocators if "*" in study.marks[name]]:
@@ -62,6 +62,15 @@ def _means(study: Overview, quantity: Quantity, infeasible: bool = False) -> _Ce
         return found
 
     return cells
+
+
+def _gaps(study: Overview, quantity: Quantity) -> _Cells:
+    means = _means(study, quantity)
+
+    def cells(setting: int) -> dict[str, str]:
+        return means(setting) | {"optimum proved": study.proved_share(setting)}
+
+    return cells if study.has_gaps and study.uncertified() else means
 
 
 def _grid(study: Overview, quantity: Quantity, cells: _Cells) -> Block:

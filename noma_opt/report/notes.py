@@ -112,7 +112,7 @@ def legend(study: Overview, *, sweep: bool = False) -> list[str]:
     if sweep:
         parts = [f"Means are ± a 95% interval; gaps are over the feasible {noun}s. {outage}"]
     else:
-        gap = f" The gap is the certified upper bound less the {label}." * study.certified
+        gap = f" The gap is to {study.gap_target()}." * study.has_gaps
         parts = [
             f"{units}: means over the feasible {noun}s, ± a 95% interval, with invalid answers as "
             f"they are and missing ones as 0.{gap} {outage} Iterations and time are medians."
@@ -133,8 +133,8 @@ def paper_notes(study: Overview) -> list[str]:
     notes = [f"Mean{interval} over {over}."]
     if study.feasible.empty:
         return [f"No {noun} is feasible."]
-    if study.certified and not study.is_sweep:
-        notes.append("The gap is to a proved upper bound.")
+    if study.has_gaps and not study.is_sweep:
+        notes.append(f"The gap is to {study.gap_target([study.focus])}.")
         notes += study.bound_note([study.focus])
     if decoding_warning(study, study.summary):
         notes.append("With the assumed SIC order, not every rate can be decoded.")

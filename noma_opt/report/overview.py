@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from noma_opt.objectives import EnergyEfficiency, SumRate, make_objective
-from noma_opt.report.digits import count
+from noma_opt.report.digits import count, percent
+from noma_opt.study.plan.suite_families import suite_of
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.study.results.axes import label_columns, setting_axes
-from noma_opt.study.results.lineup import MIXED, line_up
+from noma_opt.study.results.lineup import MIXED, PROBLEM, line_up
 from noma_opt.study.results.summary import summarise_scored
 from noma_opt.support.choices import PAPER_BUDGET_MW
 
@@ -43,16 +44,16 @@ class Measure(NamedTuple):
 class Overview:
     """A study's scored rows, their summary, and its settings with the columns that vary."""
 
-    def __init__(self, rows: pd.DataFrame, certifiers: list[str] | None = None) -> None:
-        self._certifiers = certifiers  # without a run's record: the allocators that give bounds
+    def __init__(self, rows: pd.DataFrame) -> None:
         self.scored = line_up(rows)
         self.feasible = self.scored[self.scored["problem_feasible"]]
         self.summary = summarise_scored(self.scored)
-        self.certified = "gap" in self.summary and bool(self.summary["gap"].notna().any())
+        self.has_gaps = "gap" in self.summary and bool(self.summary["gap"].notna().any())
         # One line a setting: that of its first allocator.
         self.points = self.summary.drop_duplicates("setting").set_index("setting")
         self.swept = setting_axes(self.summary)
         self.is_suite = bool(self.points["family"].notna().all())
+        self.suite = suite_of(self.points["family"])
         # Values of different objectives cannot share a table.
         self.is_sweep = bool(self.swept) and self.points["objective"].nunique() == 1
         self.noun = "problem" if self.is_suite or self.points["precoder"].hasnans else "draw"
@@ -94,24 +95,33 @@ class Overview:
         fullest = solvable.index[solvable == solvable.max()]
         return int(fullest[len(fullest) // 2])
 
-    @cached_property
-    def unproven(self) -> pd.Series:
-        """Count, for each setting that has any, the problems whose bound was not closed."""
-        rows, names = self.feasible, self._certifiers
-        if names is None:
-            names = rows.loc[rows["upper_bound"].notna(), "allocator"].unique()
-        rows = rows[rows["allocator"].isin(names)]
-        proven = (rows["status"] == "optimal").groupby([rows["setting"], rows["draw"]]).any()
-        counts = (~proven).groupby("setting").sum()
-        return counts[counts > 0]
+    def uncertified(self, settings: Iterable[int] | None = None) -> int:
+        """Count the feasible problems, of these settings or all, whose optimum is not proved."""
+        counts = self.points["uncertified_draws"]
+        return int((counts if settings is None else counts.filter(list(settings))).sum())
+
+    def proved_share(self, setting: int | None = None) -> str:
+        """Write the share of a setting's feasible problems, or of all, with a proved optimum."""
+        rows = self.feasible if setting is None else self.feasible_in(setting)
+        return percent(rows["certified"].mean(), rows.groupby(PROBLEM).ngroups)
 
     def bound_note(self, settings: Iterable[int]) -> list[str]:
-        """Warn if the bound is not closed in some problems of these settings."""
-        if not (times := self.unproven.filter(list(settings)).sum()):
+        """Warn if ``global`` ran, but did not close its bound in some of these settings."""
+        if "gap" not in self.scored or not (times := self.uncertified(settings)):
             return []
         return [
-            f"The bound is not closed in {count(times, self.noun)}, so every gap may be overstated."
+            f"The bound is not closed in {count(times, self.noun)}, so gaps there are to the best "
+            "answer found, which may be under the optimum."
         ]
+
+    def gap_target(self, settings: Iterable[int] | None = None) -> str:
+        """Say what the gaps of these settings, or of all, are measured to."""
+        points = self.points if settings is None else self.points.loc[list(settings)]
+        if not (times := self.uncertified(points.index)):
+            return "the proved upper bound"
+        if times == points["feasible_draws"].sum():
+            return "the best answer found"
+        return "the proved upper bound or, where that is not closed, the best answer found"
 
     @cached_property
     def _feasible_places(self) -> dict[int, Any]:
@@ -139,8 +149,9 @@ class Overview:
         return Measure(objective.label, objective.unit)
 
     def gap_label(self, *, counts_failures: bool = True) -> str:
-        """Name the distance from the bound or, if there is none, from the best answer."""
-        target = "bound" if self.certified else "best answer"
+        """Name the distance from the bound or, where none is closed, from the best answer."""
+        proved = self.feasible["certified"]
+        target = " or ".join(["bound"] * bool(proved.any()) + ["best answer"] * (not proved.all()))
         failures = counts_failures and not self.feasible["feasible"].all()
         label = f"Gap to the {target} ({self.measure(self.focus).unit})"
         return label + ",\ninvalid answers valued at 0" * failures

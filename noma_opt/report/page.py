@@ -19,7 +19,7 @@ from noma_opt.support.terminal import Terminal
 
 def write_page(results: Results, store: RunFolder) -> None:
     """Write ``report.html``, ``table.tex`` and ``plots/``."""
-    study = Overview(results.rows, results.manifest.certifiers)
+    study = Overview(results.rows)
     write_text(store.path / "table.tex", paper_table(results, study))
     make_folder(store.path / "plots")
     with themed():

@@ -49,12 +49,11 @@ class Sections:
         self._label, self._unit = self._painter.measure
         self._noun, self._where = study.noun, study.describe(study.focus, study.swept)
         self._at = f", at {self._where}" * bool(self._where)
+        advice = " That is not proved optimal; add the allocator global." * (not study.has_gaps)
         self._gap_text = (
-            "The gap is the distance from the certified upper bound."
-            if study.certified
-            else "The gap is measured to the best answer, which is not proven optimal; add the "
-            "allocator global for a certified one."
-        ) + " An answer that breaks a constraint counts as 0, so its gap is the whole value."
+            f"The gap is to {study.gap_target()}.{advice} An answer that breaks a constraint "
+            "counts as 0, so its gap is the whole value."
+        )
 
     def __iter__(self) -> Iterator[Section]:
         study = self._study

@@ -1,13 +1,14 @@
-"""The standard suite's one table: each allocator by family and overall."""
+"""A suite's one table: each allocator by family and overall."""
 
 from collections.abc import Callable
 
 import pandas as pd
 
-from noma_opt.report.digits import count, number, percent, two_digits
+from noma_opt.report.digits import count, estimates, finest_decimals, number, percent, two_digits
 from noma_opt.report.formats import Block
 from noma_opt.report.notes import CURE, undecoded
 from noma_opt.report.overview import Overview, axis_label
+from noma_opt.study.results.analysis import means_by_setting
 from noma_opt.study.results.load import Results
 from noma_opt.study.results.summary import SOLVED_WITHIN, TIME_SHIFT_S, standings
 
@@ -45,12 +46,35 @@ def suite_block(results: Results, study: Overview) -> Block:
     table = with_overall(study)
     families, labels = list(table["family"].unique()), list(table["allocator"].unique())
     lines, table = [], table.set_index(["allocator", "family"])
+    if study.suite == "learning":  # whose means are what papers publish
+        lines += _value_lines(study, labels)
     for heading, write in _FIGURES.items():
         cells = table.apply(write, axis=1)
         lines.append([heading])
-        lines += [[study.marked(name), *cells[name][families]] for name in labels]
+        lines += [
+            [study.marked(name), *cells[name].reindex(families).fillna("-")] for name in labels
+        ]
+        if write is _gap and study.has_gaps and study.uncertified():
+            lines.append(["optimum proved", *map(study.proved_share, [None, *study.points.index])])
     header = ["allocator", *(family.rsplit("-v", 1)[0] for family in families)]
-    return Block(f"Standard suite, {_title(study)}", header, lines, _notes(results, study))
+    title = f"{axis_label(_name(study))}, {_title(study)}"
+    return Block(title, header, lines, _notes(results, study))
+
+
+def _value_lines(study: Overview, labels: list[str]) -> list[list[str]]:
+    means = means_by_setting(study.feasible, study.feasible["served"])
+    finest = finest_decimals(means["mean"])
+    columns = [
+        estimates(means.reindex([(setting, name) for name in labels]), finest)
+        for setting in study.points.index
+    ]
+    heading = "{} ({})".format(*study.measure(study.focus))
+    lines = zip(labels, *columns, strict=True)
+    return [[heading], *([study.marked(name), "", *cells] for name, *cells in lines)]
+
+
+def _name(study: Overview) -> str:
+    return f"{study.suite} suite" if study.suite else "suites"
 
 
 def _title(study: Overview) -> str:
@@ -72,7 +96,7 @@ def overall_block(study: Overview) -> Block:
     notes = [f"{axis_label(_title(study))}.", f"Families: {', '.join(study.points['family'])}."]
     header = [axis_label(name) for name in ("allocator", *_FIGURES)]
     return Block(
-        "Results on the standard suite",
+        f"Results on the {_name(study)}",
         header,
         lines,
         notes + study.bound_note(study.points.index) + _meanings(study),
@@ -102,15 +126,14 @@ def _notes(results: Results, study: Overview) -> list[str]:
 def suite_legend(study: Overview) -> list[str]:
     """Explain the suite's table."""
     advice = "Nothing here is certified: add the allocator global before you quote these figures."
-    return _meanings(study) + [advice] * (not study.certified)
+    return _meanings(study) + [advice] * (not study.has_gaps)
 
 
 def _meanings(study: Overview) -> list[str]:
-    target = "the certified upper bound" if study.certified else "that best answer"
     return [
         "All figures are over the feasible problems. Solved: the powers meet every constraint and "
         f"come within {SOLVED_WITHIN:.1%} of the best answer of any allocator here. Gap: the mean "
-        f"shortfall from {target}; an answer that breaks a constraint, or none, counts as 100%. "
-        f"Time: the geometric mean, shifted by {TIME_SHIFT_S * 1e3:g} ms, solved or not.",
+        f"shortfall from {study.gap_target()}; an answer that breaks a constraint, or none, counts "
+        f"as 100%. Time: the geometric mean, shifted by {TIME_SHIFT_S * 1e3:g} ms, solved or not.",
         *study.mark_notes(study.allocators),
     ]

@@ -27,7 +27,7 @@ _MOST_COLUMNS = 8  # that fit 100 characters
 
 def render(results: Results, form: str) -> str:
     """Return the summary as ``table``, ``csv``, ``json``, ``markdown`` or ``latex``."""
-    study = Overview(results.rows, results.manifest.certifiers)
+    study = Overview(results.rows)
     if form in ("csv", "json"):
         table = (with_overall(study) if study.is_suite else study.summary).drop(columns="setting")
         if form == "csv":
@@ -128,7 +128,7 @@ def _shares(lines: pd.DataFrame, column: str, of: str = "draws") -> list[str]:
 def _ranking(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
     label = study.measure(lines["setting"].iloc[0]).label
     columns = {"allocator": _names(lines), label: _means(study, lines, "objective_value", True)}
-    if study.certified:
+    if study.has_gaps:
         columns["gap"] = _means(study, lines, "gap", True)
     columns["outage"] = _shares(lines, "outage")
     if label != "sum rate":

@@ -142,7 +142,7 @@ def test_a_column_of_the_users_own_is_an_axis_under_its_own_name(values):
 
 def test_a_plot_of_gaps_says_if_the_bound_is_not_closed(rows, figures):
     stopped = (rows["snr_db"] == 20) & (rows["draw"] < 2)
-    found = plot_study(rows.assign(status=rows["status"].mask(stopped, "time_limit")))
+    found = plot_study(rows.assign(certified=rows["certified"] & ~stopped))
     for name in ("gap_vs_snr_db", "gap_vs_runtime"):
         assert "not closed in 2 draws" in texts(found[name])
         assert "not closed" not in texts(figures[name])

@@ -73,6 +73,9 @@ class Settings:
         "families of hard problems, or the benchmarks of learned power control",
         choices=("standard", "learning"),
     )
+    family: Any = _setting(
+        READY_MADE, "only these of the suite's families", kind=object, metavar="NAME", count="+"
+    )
 
     out: PathLike | None = _setting(
         RUNNING,

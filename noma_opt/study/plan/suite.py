@@ -8,23 +8,24 @@ from noma_opt.study.plan.grid import sweep
 from noma_opt.study.plan.identity import Identity
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Posed, Source, WorkItem
-from noma_opt.study.plan.suite_families import SUITES
+from noma_opt.study.plan.suite_families import SUITES, Family
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.support.choices import OBJECTIVES
 from noma_opt.support.errors import InputError, check_choice
 
-_DRAWS = 20  # of each family, so that every allocator together takes about three minutes
+_DRAWS = 20  # of each family, so that a default run takes under three minutes
 
 
 class Suite(Source):
-    """Every family, under one SIC rule and one objective."""
+    """A suite's families, under one SIC rule and one objective."""
 
     time_limit = 2.0  # or one solver that crawls on one family would take most of the run
 
     def __init__(self, settings: Settings) -> None:
         self._name = settings.suite
-        self._families = SUITES[str(settings.suite)]
-        taken = ["suite", "sic", "sic_residual", "objective"]
+        self._families = _chosen(SUITES[str(settings.suite)], settings.family)
+        self.separate_links = settings.suite == "learning"
+        taken = ["suite", "family", "sic", "sic_residual", "objective"]
         settings.allow_only(taken, "does not apply to --suite, whose families are fixed.")
         objective = check_choice("objective", settings.objective or SumRate.name, OBJECTIVES)
         self._rules: dict[str, Any] = {"objective": objective}
@@ -47,3 +48,15 @@ class Suite(Source):
     def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
         for item in items:
             yield Posed(self._families[item.setting].problem(item.draw, **self._rules))
+
+
+def _chosen(families: Sequence[Family], asked: Any) -> Sequence[Family]:
+    """Return the families that are asked for, with or without their version."""
+    if asked is None:
+        return families
+    names = {family.label: family.name for family in families}
+    given = [str(each) for each in (asked if isinstance(asked, list | tuple) else [asked])]
+    wanted = {check_choice("family", names.get(each, each), list(names.values())) for each in given}
+    if not wanted:
+        raise InputError("The list of families is empty.")
+    return [family for family in families if family.name in wanted]

@@ -3,7 +3,7 @@
 A change to what a family holds needs a new version, so that published results stay comparable.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -130,3 +130,9 @@ LEARNING = (
     device_pairs(50, seed=205),
 )
 SUITES = {"standard": STANDARD, "learning": LEARNING}
+
+
+def suite_of(labels: Iterable[str]) -> str | None:
+    """Return the name of the suite that holds all these families, if one does."""
+    given = set(labels)
+    return next((name for name, own in SUITES.items() if given <= {f.label for f in own}), None)

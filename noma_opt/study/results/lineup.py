@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from noma_opt.allocator import Status
 from noma_opt.study.results.axes import label_columns
 from noma_opt.study.results.rows import (
     COLUMNS,
@@ -21,6 +22,26 @@ _ZERO_WITHOUT_ANSWER = ["sum_rate", "objective_value"]
 _ZERO_WITHOUT_ANSWER += [name for name, item in COLUMNS.items() if item.mean and item.kind is float]
 
 
+def add_gaps(rows: pd.DataFrame, certifiers: list[str]) -> None:
+    """Give a study's rows ``gap``, and ``certified``: whether their problem's optimum is proved.
+
+    The gap is to the proved bound. A bound that was not closed may lie far above any answer, and
+    says nothing about an allocator, so the gap is then to the best answer that passes the audit.
+    """
+    trusted = rows["allocator"].isin(certifiers)
+    marks = {
+        "tried": trusted,
+        "certified": trusted & (rows["status"] == Status.OPTIMAL),
+        "best": rows["objective_value"].where(rows["feasible"]),
+    }
+    problems = rows.groupby(PROBLEM).ngroup()
+    found = pd.DataFrame(marks).groupby(problems).transform("max")
+    bound = rows["upper_bound"].where(trusted).groupby(problems).transform("min")
+    target = bound.where(found["certified"], found["best"].where(found["tried"]))
+    rows.insert(rows.columns.get_loc("upper_bound") + 1, "gap", target - rows["objective_value"])
+    rows["certified"] = found["certified"]
+
+
 def line_up(rows: pd.DataFrame) -> pd.DataFrame:
     """Keep the draws that all of a setting's allocators have a row for, and score them.
 
@@ -29,7 +50,8 @@ def line_up(rows: pd.DataFrame) -> pd.DataFrame:
     - ``answered``;
     - ``served``, the value if the answer passes the audit, and else 0;
     - ``best``, the highest ``served`` of the problem;
-    - ``target``, the certified bound, or without one ``best``;
+    - ``certified``, whether any run proved the problem's optimum;
+    - ``target``, the proved bound if so, and else the best answer found;
     - ``loss``, the target less ``served``.
     """
     rows = _one_study(_completed(rows))
@@ -48,10 +70,31 @@ def line_up(rows: pd.DataFrame) -> pd.DataFrame:
     problems = scored.groupby(PROBLEM).ngroup()
     scored["best"] = target = scored["served"].groupby(problems).transform("max")
     if "gap" in scored:
-        bound = (scored["gap"] + scored["objective_value"]).groupby(problems).transform("min")
-        scored["gap"] = scored["gap"].fillna(bound - scored["objective_value"])
-        target = bound.fillna(target)
+        target = _join_gaps(scored, problems)
+    else:
+        scored["certified"] = False
     return scored.assign(target=target, loss=(target - scored["served"]).clip(lower=0.0))
+
+
+def _join_gaps(scored: pd.DataFrame, problems: pd.Series) -> pd.Series:
+    """Measure all of a problem's rows, from whichever runs, against one target, and return it."""
+
+    def over_problem(values: pd.Series, how: str) -> pd.Series:
+        return values.groupby(problems).transform(how)
+
+    value, gap = scored["objective_value"], scored["gap"].astype(float)
+    own_target, stated = gap + value, scored.reindex(columns=["certified"])["certified"]
+    # Rows from an older CSV file have their gap to the bound, whether or not that was closed.
+    gave_it = np.isclose(scored["upper_bound"].astype(float), own_target, rtol=1e-9, atol=0)
+    left_open = stated.isna() & over_problem(gave_it & (scored["status"] != Status.OPTIMAL), "any")
+    proved = stated.eq(True) | (stated.isna() & gap.notna() & ~left_open)
+    bound = over_problem(own_target.where(proved), "min")
+    best = np.fmax(over_problem(own_target.mask(left_open), "max"), scored["best"])
+    target = bound.fillna(best)
+    joined = (target - value).where(over_problem(gap.notna(), "any"))
+    scored["gap"] = gap.where(proved).fillna(joined)
+    scored["certified"] = over_problem(proved, "any")
+    return target
 
 
 def _completed(rows: pd.DataFrame) -> pd.DataFrame:
@@ -60,7 +103,7 @@ def _completed(rows: pd.DataFrame) -> pd.DataFrame:
         raise InputError("There are no rows. Give the DataFrame of run_study or load_study.")
     if missing := [name for name in NEEDED_COLUMNS if name not in rows]:
         raise InputError(f"These are not a study's rows: they lack {', '.join(missing)}.")
-    theirs = [name for name in rows if name not in OWN_NAMES or name == "gap"]
+    theirs = [name for name in rows if name not in OWN_NAMES or name in ("gap", "certified")]
     absent = [name for name in SCALAR_COLUMNS if name not in rows]
     rows = rows.reindex(columns=[*SCALAR_COLUMNS, "run", *theirs]).reset_index(drop=True)
     for name in absent:

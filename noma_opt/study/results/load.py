@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from noma_opt.study.plan.settings import PathLike
 from noma_opt.study.plan.variables import VARIABLES
+from noma_opt.study.results.lineup import add_gaps
 from noma_opt.study.results.manifest import Manifest
 from noma_opt.study.results.rows import ARRAY_COLUMNS, SCALAR_COLUMNS, SCHEMA
 from noma_opt.study.results.store import RunFolder, Store
@@ -36,9 +37,7 @@ def collect(store: Store, manifest: Manifest, arrays: bool = False) -> Results:
     )
     rows = _in_order(table, manifest).to_pandas()
     if manifest.certifiers:
-        proven = rows["upper_bound"].where(rows["allocator"].isin(manifest.certifiers))
-        bound = proven.groupby([rows["setting"], rows["draw"]]).transform("min")
-        rows.insert(rows.columns.get_loc("upper_bound") + 1, "gap", bound - rows["objective_value"])
+        add_gaps(rows, manifest.certifiers)
     points = manifest.ordered_points
     for name in manifest.settings.get("labels", ()):
         if name not in VARIABLES:  # which have their columns already

@@ -91,11 +91,11 @@ SUMMARY_COLUMNS = (
     *("objective_value_ci_high", "gap_ci_low", "gap_ci_high", "outage", "served_value"),
     *("energy_efficiency", "decoded_sum_rate", "decoded_worst_user_rate", "decoded_outage"),
     *("solved", "relative_gap", "shifted_time_s", "rounded_draws", "repaired_draws"),
-    *("rf_chains_used", "grouping_s"),
+    *("rf_chains_used", "grouping_s", "uncertified_draws"),
 )
 # Any other column that has one value in each setting is a label of the user's.
 OWN_NAMES = {*COLUMNS, *SUMMARY_COLUMNS, *(column.mean for column in _DECLARED if column.mean)}
-OWN_NAMES |= {"run", "answered", "served", "best", "target", "loss"}
+OWN_NAMES |= {"run", "certified", "answered", "served", "best", "target", "loss"}
 
 Row = dict[str, Any]
 

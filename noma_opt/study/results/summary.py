@@ -25,7 +25,8 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     Allocators that pass the audit on every feasible draw come first, then those that sometimes
     have no answer, then those that break a constraint; each group is in order of ``served_value``,
     the objective with outage counted as 0. That, ``outage`` and ``decoded_outage`` count every
-    draw, feasible or not.
+    draw, feasible or not. ``gap`` is to the bound that ``global`` proved, but in the
+    ``uncertified_draws`` to the best answer found.
 
     Rows of several runs may be joined with `pandas.concat`. Runs of the same problems share their
     settings, and any others get their own. A column of your own that has one value in each
@@ -35,7 +36,8 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     # A printed DataFrame shows only its outer columns.
     own_value = not summary["objective_value"].equals(summary["sum_rate"])
     first = ["allocator", *["objective_value"] * own_value, "sum_rate", *setting_axes(summary)]
-    first += ["ci_low", "ci_high", "gap", "outage", "runtime_s"]
+    left_open = "gap" in summary and bool(summary["uncertified_draws"].any())
+    first += ["ci_low", "ci_high", "gap", *["uncertified_draws"] * left_open, "outage", "runtime_s"]
     return summary[[name for name in dict.fromkeys([*first, *summary]) if name in summary]]
 
 
@@ -68,6 +70,7 @@ def summarise_scored(scored: pd.DataFrame) -> pd.DataFrame:
         "repaired_draws": counts["repaired"],
         "rf_chains_used": _whole_mean(scored, scored["rf_chains_used"]),
         "grouping_s": scored["grouping_s"].astype(float).groupby(_keys(scored)).median(),
+        "uncertified_draws": counts["uncertified"],
     }
     summary = pd.DataFrame(columns, index=draws.index)
     summary = summary.loc[_ranking(summary, counts)].reset_index()
@@ -142,6 +145,7 @@ def _count_faults(scored: pd.DataFrame) -> pd.DataFrame:
         "breaks_cap": violations.str.contains("cap") & solvable,
         "breaks_c1_c2": violations.str.contains("C1|C2") & solvable,
         "false_claims": scored["answered"] & ~scored["feasible"] & status.isin(SUCCESS),
+        "uncertified": ~scored["certified"] & solvable,
         "rounded": scored["moved_for"] == "rounding",
         "repaired": scored["moved_for"] == "repair",
     }
@@ -150,7 +154,7 @@ def _count_faults(scored: pd.DataFrame) -> pd.DataFrame:
 
 def _note(counts: Any) -> str:
     phrases = {
-        "breaks C3": counts.breaks_c3,
+        "misses a minimum rate (C3)": counts.breaks_c3,
         "breaks C1 or C2": counts.breaks_c1_c2,
         "breaks a power cap": counts.breaks_cap,
         "claims success but fails the audit": counts.false_claims,

@@ -20,6 +20,7 @@ def make_source(settings: Settings) -> Source:
     settings.refuse(GAIN_SETTINGS, "needs --gains.")
     if settings.suite is not None:
         return Suite(settings)
+    settings.refuse(["family"], "needs --suite.")
     if isinstance(settings.problems, str | os.PathLike):
         return SetSource(settings)
     if settings.problems is not None:
