@@ -15,7 +15,6 @@ _RELEASED = {
     "solve": f"{_SYSTEM} allocator draw",
     "reproduce": "channel-model draws jobs out power-policy seed",
     "check": "time-limit",
-    "export": "format",  # of release 1.1.0
 }
 
 
