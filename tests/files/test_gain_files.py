@@ -120,6 +120,7 @@ def test_losses_and_complex_powers_are_doubted():
         (lambda frame: frame.iloc[::-1], "different orders"),
         (lambda frame: frame.T, "rows are transmitters"),
         (lambda frame: frame.add_suffix(" (dB)"), "says dB"),
+        (lambda frame: frame.replace(G[0, 0, 0], np.nan), "row 2, column 2 is empty"),
     ],
 )
 def test_the_labels_of_a_matrix_are_not_dropped(tmp_path, change, message):

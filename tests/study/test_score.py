@@ -142,6 +142,8 @@ RATES = {f"rate{n}": 1.5 for n in range(5)}
         ((10 * np.log10(FRAME) - 30).add_suffix(" [dBW]").to_csv(), "dBW, which was converted"),
         ((FRAME / 1000).add_suffix(" (W)").to_csv(), "W, which was converted"),
         ("Powers in watts\n" + (FRAME / 1000).to_csv(), "W, which was converted"),
+        (FRAME.iloc[:, ::-1].to_csv().replace("\n", "\n,mW,mW,mW,mW,mW\n", 1), "say mW"),
+        ("# noise power in dBm\n" + FRAME.to_csv(), "12 x 5"),
         ("# power budget 15 dBm\n" + FRAME.to_csv(), "12 x 5"),
         (FRAME.assign(sum_rate=9.5, method="mine").to_csv(), "columns sum_rate, method"),
         (FRAME.assign(**RATES).iloc[:, ::-1].to_csv(index=False), "Left out the columns rate4"),
@@ -154,6 +156,12 @@ def test_the_labels_of_a_table_are_used(exported, tmp_path, capsys, text, said):
     rows = of(score_powers(exported, "p.csv", arrays=True), "p")
     assert np.stack(rows["power"]) == pytest.approx(UNEVEN)
     assert said in capsys.readouterr().err
+
+
+def test_one_problem_may_have_a_row_for_each_user(tmp_path):
+    (tmp_path / "p.csv").write_text("user,power\n2,0.5\n3,0\n1,1\n")
+    rows = score_powers(np.eye(3), "p.csv", noise=1, power_cap=1, arrays=True)
+    assert rows["power"][1].tolist() == [1, 0.5, 0]
 
 
 def test_a_dataframe_and_a_variable_have_labels_too(exported):
@@ -172,6 +180,7 @@ def test_a_dataframe_and_a_variable_have_labels_too(exported):
         (FRAME.rename(columns={"user5": "sum_rate"}), "not clear which 5"),
         (FRAME.join(FRAME.rename(columns=lambda name: f"q{name[-1]}")), "not clear which 5"),
         (FRAME.rename(columns={"user5": "user5_dBm"}), "different units"),
+        (FRAME.assign(n=SHUFFLED.index), "'n' could number the rows"),
         (FRAME.add_suffix("_dB"), "dBm or dBW"),
     ],
 )

@@ -13,7 +13,7 @@ from noma_opt.support.errors import InputError
 
 _INDEX_NAME = re.compile(r"unnamed|index|antenna|element|row|user$|id$")
 _UNIT = re.compile(
-    r"(?i:dB[mW]|(?<![a-z])(?:dB|[munµμk]W|(?:milli)?watts?))(?![a-zA-Z\d])"
+    r"(?i:d ?B ?[mW]|(?<![a-z])(?:dB|[munµμk]W|(?:milli)?watts?))(?![a-zA-Z\d])"
     r"|(?:(?<=[\d_ (\[/])W|(?<=\d_)w|(?<=[(\[])w)(?![a-zA-Z\d])"
 )
 _SPELT = {"dbm": "dBm", "dbw": "dBW", "db": "dB", "watt": "W", "milliwatt": "mW", "w": "W"}
@@ -25,7 +25,12 @@ def split_titles(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     """Part the leading rows of words from the rest. A damaged row of numbers is not one of them."""
     widest = max((len(row.filled()) for row in rows[-_LAST_ROWS:]), default=0)
     for index, row in enumerate(rows):
-        if not _is_title(row.filled(), widest, usual=len(rows[-1].filled())):
+        # As wide as the data, and with a fraction in it: a row of data that has lost a cell.
+        fraction = any(not is_whole(c) and parse_number(c) is not None for c in row.cells[1:])
+        damaged = (
+            fraction and len(row.cells) == len(rows[-1].cells) and row.extent == rows[-1].extent
+        )
+        if (damaged and index > 0) or not _is_title(row.filled(), widest, len(rows[-1].filled())):
             return rows[:index], rows[index:]
     raise InputError("it holds no numbers.")
 
@@ -71,7 +76,11 @@ def sort_order(numbers: list[int]) -> list[int]:
 
 def unit_in(label: str) -> str:
     """Return the unit of power that a label names, such as ``dBm`` or ``W``; else nothing."""
-    word = found[0].lower().removesuffix("s") if (found := _UNIT.search(label)) else ""
+    word = (
+        found[0].lower().replace(" ", "").removesuffix("s")
+        if (found := _UNIT.search(label))
+        else ""
+    )
     return _SPELT.get(word, word.replace("w", "W").replace("µ", "u").replace("μ", "u"))
 
 

@@ -21,7 +21,9 @@ _INDEX = re.compile(
 )
 _UNNAMED = re.compile(r"|unnamed.*", re.IGNORECASE)  # pandas' own index
 _POWER = re.compile(r"(?<![a-z])(p|pwr|power)(?![a-z])", re.IGNORECASE)
-_RESULT = re.compile(r"rate|sum|total|time|value|objective|sinr|snr|budget", re.IGNORECASE)
+_RESULT = re.compile(r"rate|sum|total|time|objective|sinr|snr|budget", re.IGNORECASE)
+_ABOUT_POWERS = re.compile(r"power|unit", re.IGNORECASE)
+_ABOUT_OTHERS = re.compile(r"noise|budget|cap|max|total|snr|sinr", re.IGNORECASE)
 _USER = re.compile(r"(user|ue|link)[ _]?\d", re.IGNORECASE)
 
 
@@ -58,7 +60,7 @@ def _in_shape(table: Table, shape: tuple[int, int]) -> RealTable | None:
     if len(rows) != shape[0]:
         return None
     above = sorted(titles + [row for row in table.comments if row.number < rows[0].number])
-    header, names = _header(above, rows, shape[1])
+    header, names = _header(table, above, rows, shape[1])
     cells = [[row.cell(column) for row in rows] for column in range(len(names))]
     used = [c for c, name in enumerate(names) if name or any(cells[c]) or len(names) == shape[1]]
     indices = [c for c in used if _INDEX.fullmatch(names[c])]
@@ -71,11 +73,19 @@ def _in_shape(table: Table, shape: tuple[int, int]) -> RealTable | None:
     columns = _choose([c for c in rest if c not in worded], names, shape[1])
     if columns is None:
         return None
-    remarks = [
-        f"Skipped {n} row(s) of titles." for n in [sum(r is not header for r in titles)] if n
-    ]
-    if left := [names[c] or str(c + 1) for c in [*rest, *indices[1:]] if c not in columns]:
-        remarks.append(f"Left out the column{'s' * (len(left) > 1)} {', '.join(left[:20])}.")
+    remarks = [f"Took row {header.number} as the header."] if header else []
+    remarks += [f"Took column {c + 1} as the index." for c in indices[:1]]
+    remarks += [f"Skipped row {row.number}, a title." for row in titles[:5] if row is not header]
+    left = [c for c in [*rest, *indices[1:]] if c not in columns]
+    if left:
+        shown = ", ".join(names[c] or str(c + 1) for c in left[:20])
+        remarks.append(f"Left out the column{'s' * (len(left) > 1)} {shown}.")
+    for c in left:
+        if _numbered(cells[c], True) and not labels.counts_up(cells[c]) and c not in indices:
+            raise InputError(
+                f"its column {names[c]!r} could number the rows, in another order. Call it index "
+                "if it does, or else delete it."
+            )
     if indices:
         index = cells[indices[0]]
         if shape[0] == shape[1] > 1 and _USER.match(index[0]):
@@ -84,7 +94,7 @@ def _in_shape(table: Table, shape: tuple[int, int]) -> RealTable | None:
     if header is not None:
         order = _label_order([names[c] for c in columns], "columns", remarks)
         columns = [columns[place] for place in order]
-    unit = _unit([names[c] for c in columns], [row for row in above if row is not header])
+    unit = _unit([names[c] for c in columns], [r for r in above if r is not header or table.spaced])
     return RealTable(_values(table, rows, columns), unit, remarks)
 
 
@@ -93,17 +103,31 @@ def _numbered(cells: list[str], spare: bool) -> bool:
     if not all(map(is_whole, cells)):
         return spare and labels.counts_up(cells)
     plainly = len(cells) > 2 and cells[0] == "0" and labels.counts_up(cells)
-    return plainly or (spare and labels.counts_up(sorted(cells, key=int)))
+    return plainly or (spare and labels.counts_up(sorted(cells, key=int) if cells[2:] else cells))
 
 
-def _header(above: list[Row], rows: list[Row], count: int) -> tuple[Row | None, list[str]]:
+def _header(
+    table: Table, above: list[Row], rows: list[Row], count: int
+) -> tuple[Row | None, list[str]]:
     """Return the line that names the columns, if any, and a name for each column."""
-    width = max(count, *(row.extent for row in rows if any(row.cells)), 0)
+    width = max([count, *(row.extent for row in rows if any(row.cells))])
     for row in reversed(above):
-        if len(row.filled()) >= count and width - 1 <= row.extent <= max(width, len(rows[0].cells)):
-            no_corner = [""] * (row.extent < width and len(row.cells) < width)  # as R writes it
-            return row, (no_corner + row.cells)[: max(width, row.extent)]
+        cells = [
+            cell for cell in row.filled() if any(map(str.isalnum, cell)) and not _is_unit(cell)
+        ]
+        numbered = sum(any(map(str.isdigit, cell)) for cell in cells) >= count
+        # A comment, words parted by spaces or "SNR, 20" may be as wide as the table by chance.
+        doubtful = table.spaced or row in table.comments or not all(map(is_text, cells))
+        if len(cells) >= count and (numbered or not doubtful):
+            names = [cell for cell in row.cells if not (table.spaced and _is_unit(cell))]
+            names = [""] * (len(names) == width - 1) + names  # R writes no corner
+            if len(names) >= width and not any(names[max(width, len(rows[0].cells)) :]):
+                return row, names
     return None, [""] * width
+
+
+def _is_unit(cell: str) -> bool:
+    return labels.unit_in(f" {cell}").lower() == cell.strip("()[]").lower() != ""
 
 
 def _choose(columns: list[int], names: list[str], count: int) -> list[int] | None:
@@ -117,7 +141,7 @@ def _choose(columns: list[int], names: list[str], count: int) -> list[int] | Non
     if len(whole) == 1:
         return data[whole[0]]
     others = [column for members in data.values() for column in members]
-    if len(others) == count:
+    if len(others) == count and len({"#" in name for name in data}) == 1:
         return sorted(others)
     if len(columns) >= count and any(names):
         raise InputError(
@@ -146,14 +170,18 @@ def _label_order(names: list[str], what: str, remarks: list[str]) -> list[int]:
     return order
 
 
-def _unit(names: list[str], titles: list[Row]) -> str:
-    """Return the unit in the columns' names, or else in a title such as "Powers in dBm"."""
+def _unit(names: list[str], above: list[Row]) -> str:
+    """Return the unit in the columns' names, or else in a line such as "Powers in dBm"."""
     units = {labels.unit_in(name) for name in names}
     if units == {""}:
-        # A unit after a number, as in "budget 30 dBm", is that number's.
-        lines = (re.sub(r"\d ?[a-zA-Z]+", "", " ".join(row.filled())) for row in titles)
-        about = re.compile(r"power|unit|^\W*(dB[mW]|m?W)\b", re.IGNORECASE)
-        units = {labels.unit_in(f" {line}") for line in lines if about.search(line)} - {""}
+        units = set()
+        for row in above:
+            # A unit after a number, as in "15 dBm", is that number's.
+            line = re.sub(r"\b\d[\d.]* ?[a-zA-Z]+", "", " ".join(row.filled()))
+            named = list(filter(None, (labels.unit_in(f" {word}") for word in line.split())))
+            each = len(named) >= min(len(names), len(row.filled()))
+            if each or (_ABOUT_POWERS.search(line) and not _ABOUT_OTHERS.search(line)):
+                units.update(named)
     if len(units) > 1:
         found = " and ".join(sorted(unit or "none" for unit in units))
         raise InputError(f"its labels name different units: {found}. Use one.")

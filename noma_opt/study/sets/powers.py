@@ -29,7 +29,7 @@ class Wanted(NamedTuple):
     @property
     def shapes(self) -> list[tuple[int, int]]:
         """The shapes that a table may be stored in."""
-        return [self.shape, self.shape[::-1]][: 1 + self.draws_last]
+        return [self.shape, self.shape[::-1]][: 1 + (self.draws_last or 1 in self.shape)]
 
 
 class Powers(NamedTuple):
