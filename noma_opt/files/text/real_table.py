@@ -179,7 +179,7 @@ def _unit(names: list[str], above: list[Row]) -> str:
             # A unit after a number, as in "15 dBm", is that number's.
             line = re.sub(r"\b\d[\d.]* ?[a-zA-Z]+", "", " ".join(row.filled()))
             named = list(filter(None, (labels.unit_in(f" {word}") for word in line.split())))
-            each = len(named) >= min(len(names), len(row.filled()))
+            each = len(named) >= min(len(names), len(line.split()))
             if each or (_ABOUT_POWERS.search(line) and not _ABOUT_OTHERS.search(line)):
                 units.update(named)
     if len(units) > 1:
