@@ -1,7 +1,7 @@
 """The memory and the time of exporting many problems of 32 users: `export.py [DRAWS]`.
 
 Each run is the real command. The study beside it runs ``global`` on the same draws, and keeps no
-folder. Start-up is taken off both. Needs Linux or macOS, and 1 GB of disk at the full size.
+folder. Start-up is taken off both. Needs Linux or macOS, and 2 GB of disk at the full size.
 """
 
 import sys

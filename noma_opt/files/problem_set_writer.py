@@ -34,6 +34,10 @@ _ARRAYS_A_PROBLEM = 10
 _INT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _DOUBLE_CLASS = 1, 5, 6, 9, 14, 6
 
 
+class UnfitError(InputError):
+    """The problems differ too much, or are too many, for one set."""
+
+
 class SetWriter:
     """Takes ``count`` problems in any order, and then writes them."""
 
@@ -48,7 +52,7 @@ class SetWriter:
     ) -> None:
         """Keep some problems. Each of ``more`` is another array, with an entry for each."""
         for place, problem in zip(places, problems, strict=True):
-            self._admit(problem)
+            self.admit(problem)
             self._gains[place] = problem.gains
         columns = dict(zip(Answer._fields, zip(*answers, strict=True), strict=True)) | more
         columns["terms"] = [problem.terms for problem in problems]
@@ -81,23 +85,24 @@ class SetWriter:
                             npy.write_array(member, np.asarray(array))
                     self._add_to_npz(archive, shape)
 
-    def _admit(self, problem: Packed) -> None:
+    def admit(self, problem: Packed) -> None:
+        """Raise `UnfitError` unless the set can hold this problem with the others."""
         users, beams = problem.gains.shape
         shared = {"users": users, "sic": problem.sic, "objective": problem.objective}
         self._shared = self._shared or shared
         for name, first in self._shared.items():
             if shared[name] != first:
-                raise InputError(
+                raise UnfitError(
                     f"The problems of a set must agree in {name}, but these have {first} and "
                     f"{shared[name]}. Export each to a file of its own."
                 )
         self._beams = max(self._beams, beams)
         most = _MAX_ENTRIES // (users * (self._beams + len(PER_USER)) + _ARRAYS_A_PROBLEM)
         if len(self._gains) > most:
-            raise InputError(
+            raise UnfitError(
                 f"{len(self._gains):,} problems are too many for one set: with {users} "
-                f"users and {self._beams} beams it holds {most:,}. Export several, each with a "
-                "--seed of its own."
+                f"users and {self._beams} beams it holds {most:,}. Export several sets: of "
+                "drawn channels, each with a --seed of its own."
             )
 
     def _add_to_npz(self, archive: zipfile.ZipFile, shape: tuple[int, int, int]) -> None:

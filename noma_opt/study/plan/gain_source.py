@@ -26,6 +26,7 @@ class GainSource(Source):
     """Interference channels: link k has receiver k and transmitter k, and cancels nobody."""
 
     in_milliwatts = False  # the unit of power is the user's
+    separate_links = True
 
     def __init__(self, settings: Settings) -> None:
         _refuse_others(settings)

@@ -35,7 +35,8 @@ def columns_to_read(columns: list[str], stored: list[str]) -> list[str]:
 
 def upgrade_rows(table: pa.Table, columns: list[str], manifest: Manifest) -> pa.Table:
     """Return a batch with ``columns``. One that it lacks gets the value that its rows implied."""
-    schema, arrays = pa.schema(map(SCHEMA.field, columns)), []
+    fields = ((SCHEMA if name in COLUMNS else table.schema).field(name) for name in columns)
+    schema, arrays = pa.schema(fields), []
     for field in schema:
         if (name := _origin(field.name, table.column_names)) in table.column_names:
             arrays.append(table[name].cast(field.type))

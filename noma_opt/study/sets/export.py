@@ -1,7 +1,15 @@
-"""Run ``global`` as any study does, and save the problems with its answers."""
+"""Run ``global`` as a study whose rows hold their problems, and write those rows as a set.
 
+The study's run folder lies beside the set until that is written, so an export resumes as any study
+does. A problem is stored, and not posed again, because posing can cost more than solving, and
+another machine's round-off could make it differ from the one that was solved.
+"""
+
+import glob
+import hashlib
+import json
 import math
-import pickle
+import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,24 +17,34 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from noma_opt.allocator import Status
 from noma_opt.files.atomic import check_output_file
-from noma_opt.files.problem_set_layout import Answer, pack
-from noma_opt.files.problem_set_writer import SetWriter
+from noma_opt.files.problem_set_layout import PROBLEM_TERMS, USER_TERMS, Answer, Packed, pack
+from noma_opt.files.problem_set_writer import SetWriter, UnfitError
 from noma_opt.study.plan.config import gather_settings
 from noma_opt.study.plan.identity import Identity, Key
 from noma_opt.study.plan.settings import PathLike, Settings
 from noma_opt.study.plan.source import Posed, Source, WorkItem
-from noma_opt.study.plugins.entrants import make_entrants
-from noma_opt.study.results.load import Results, collect, columns_for
-from noma_opt.study.results.store import Store
+from noma_opt.study.plugins.entrants import Entrant, make_entrants
+from noma_opt.study.results.load import Results, collect
+from noma_opt.study.results.store import RunFolder
 from noma_opt.study.run.coordinator import fill_store
 from noma_opt.study.run.sources import make_source
+from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal
 
-_COLUMNS = ["setting", "draw", "problem", "problem_feasible", "rf_chains_used"]
-_COLUMNS += ["status", "feasible", "power", "objective_value", "upper_bound"]
+# A `Packed` problem in a row. Its arrays are little-endian doubles.
+_PROBLEM_COLUMNS = {
+    "problem_gains": pa.large_binary(),
+    "problem_terms": pa.large_binary(),
+    "problem_sic": pa.string(),
+    "problem_objective": pa.string(),
+}
+_ANSWER_COLUMNS = ["setting", "draw", "problem_feasible", "rf_chains_used", "status", "feasible"]
+_ANSWER_COLUMNS += ["power", "objective_value", "upper_bound"]
+_UNFINISHED = ".unfinished-"
 
 
 def export_problems(
@@ -35,7 +53,8 @@ def export_problems(
     """Write problems with their certified optima to a ``.npz`` or ``.mat`` file; return its path.
 
     ``config``, ``verbose`` and the settings are those of `run_study`. The problems of a sweep
-    follow each other setting by setting. ``allocators="global:gap=0.01"`` passes options on.
+    follow each other setting by setting. ``allocators="global:gap=0.01"`` passes options on. After
+    an interruption, the same call resumes.
     """
     export(gather_settings(config, settings), Path(out), Terminal(bar=verbose))
     return Path(out)
@@ -43,38 +62,118 @@ def export_problems(
 
 def export(settings: Settings, path: Path, terminal: Terminal) -> Results:
     """Write the set, and return the rows of ``global`` on it."""
-    check_output_file(path, (".npz", ".mat"), settings.given("channels", "problems", "weights"))
-    named = make_entrants("global" if settings.allocators is None else settings.allocators)
-    solver = [entrant for entrant in named if entrant.certifies][:1] or make_entrants("global")
-    if others := [entrant.label for entrant in named if entrant is not solver[0]]:
-        terminal.say(f"A set holds the answers of global alone. Left out: {', '.join(others)}.")
+    inputs = settings.given("channels", "gains", "problems", "weights")
+    check_output_file(path, (".npz", ".mat"), inputs)
+    settings.refuse(["schemes"], "does not apply: a set holds problems of power allocation.")
+    solver = _solver(settings, terminal)
     if settings.labels is not None:
         terminal.say("A set does not hold labels. Give them again where you race or score on it.")
-    settings = replace(settings, allocators=solver, out=None)
-    source = _WithProblems(make_source(settings))
-    store = _SetStore(source)
-    manifest = fill_store(settings, source, store, terminal)
-    store.writer.write(path)
-    count = source.size
-    terminal.say(
-        f"Wrote {path}: {count:,} problems, {count - store.feasible:,} of them infeasible."
+    source = _WithProblems(make_source(replace(settings, out=None)))
+    if settings.suite and len({point["users"] for point in source.points}) > 1:
+        names = ", ".join(point["family"] for point in source.points)
+        raise InputError(
+            f"The problems of a set must agree in users. Pick one of {names} with --family."
+        )
+    writer = SetWriter(source.size)
+    folder = _CheckedFolder(_folder_for(path, source, settings, solver), writer)
+    study = replace(settings, allocators=[solver], out=folder.path, retry_failed=True)
+    try:
+        manifest = fill_store(study, source, folder, terminal)
+    except UnfitError:
+        shutil.rmtree(folder.path, ignore_errors=True)  # these rows could never make a set
+        raise
+    with folder.lock(), terminal.progress("Writing", source.size) as advance:
+        for table in folder.tables([*_ANSWER_COLUMNS, *_PROBLEM_COLUMNS], manifest):
+            asked = table.filter(pc.field("draw") < source.draws)
+            _put(asked, source, writer)
+            advance(len(asked))
+        writer.write(path)
+        results = collect(folder, manifest)
+    shutil.rmtree(folder.path, ignore_errors=True)
+    _say_what_was_written(path, results, terminal)
+    return results
+
+
+def _solver(settings: Settings, terminal: Terminal) -> Entrant:
+    named = make_entrants("global" if settings.allocators is None else settings.allocators)
+    solver = next((entrant for entrant in named if entrant.certifies), make_entrants("global")[0])
+    if others := [entrant.label for entrant in named if entrant is not solver]:
+        terminal.say(f"A set holds the answers of global alone. Left out: {', '.join(others)}.")
+    return solver
+
+
+def _folder_for(path: Path, source: Source, settings: Settings, solver: Entrant) -> Path:
+    """Name the run folder after what decides its rows, so that another export starts afresh."""
+    rules = [settings.seed, settings.time_limit, settings.repair, solver.label, solver.fingerprint]
+    digest = hashlib.sha256(json.dumps([source.identity(), rules], sort_keys=True).encode())
+    return path.with_name(f"{path.name}{_UNFINISHED}{digest.hexdigest()[:8]}")
+
+
+def _put(table: pa.Table, source: Source, writer: SetWriter) -> None:
+    if not len(table):
+        return
+    column, problems = {name: table[name].to_numpy() for name in _ANSWER_COLUMNS}, _problems(table)
+    solved = column["feasible"]
+    certified = solved & (column["status"] == Status.OPTIMAL.value)
+    answers = [
+        Answer(
+            column["power"][row] if solved[row] else np.full(len(problem.gains), math.nan),
+            column["upper_bound"][row],
+            certified[row],
+        )
+        for row, problem in enumerate(problems)
+    ]
+    # A grid goes setting by setting, and a list keeps its order.
+    stride = source.draws if source.setting_of is None else 0
+    writer.put(
+        column["setting"].astype(np.int64) * stride + column["draw"],
+        problems,
+        answers,
+        value=np.where(solved, column["objective_value"], math.nan),
+        feasible=column["problem_feasible"],
+        rf_chains=np.nan_to_num(column["rf_chains_used"].astype(float)),
     )
-    if unproved := store.feasible - store.certified:
+
+
+def _say_what_was_written(path: Path, results: Results, terminal: Terminal) -> None:
+    rows = results.rows
+    count, feasible = len(rows), rows["problem_feasible"].sum()
+    terminal.say(f"Wrote {path}: {count:,} problems, {count - feasible:,} of them infeasible.")
+    if unproved := feasible - (rows["certified"] & rows["feasible"]).sum():
         terminal.say(
             f"Warning: the optima of {unproved:,} feasible problems are not certified. The array "
             "`certified` marks the others, and `upper_bound` says how far off each may be."
         )
-    return collect(store, manifest)
+    for other in path.parent.glob(f"{glob.escape(path.name)}{_UNFINISHED}*"):
+        terminal.say(f"{other} is left from another export. Delete it, unless you will resume it.")
+
+
+def _columns(problem: Packed) -> dict[str, Any]:
+    arrays = (array.astype("<f8", copy=False).tobytes() for array in problem[:2])
+    return dict(zip(_PROBLEM_COLUMNS, (*arrays, problem.sic, problem.objective), strict=True))
+
+
+def _problems(table: pa.Table) -> list[Packed]:
+    problems, columns = [], (table[name].to_numpy() for name in _PROBLEM_COLUMNS)
+    for gains, stored, sic, objective in zip(*columns, strict=True):
+        terms = np.frombuffer(stored, "<f8")
+        users = (len(terms) - len(PROBLEM_TERMS)) // len(USER_TERMS)
+        problems.append(
+            Packed(np.frombuffer(gains, "<f8").reshape(users, -1), terms, sic, objective)
+        )
+    return problems
 
 
 class _WithProblems(Source):
-    """Another source, whose problems come back in their rows from whichever process posed them."""
+    """Another source, whose problems come back in their rows from whichever process posed them.
+
+    It has no time limit of its own, so ``global`` keeps its usual one.
+    """
 
     def __init__(self, inner: Source) -> None:
         self._inner = inner
         self.points, self.draws, self.notes = inner.points, inner.draws, inner.notes
-        self.setting_of = inner.setting_of
-        self.extra_columns = {"problem": pa.large_binary()}
+        self.setting_of, self.extra_columns = inner.setting_of, _PROBLEM_COLUMNS
 
     @property
     def objectives(self) -> set[str]:
@@ -93,41 +192,18 @@ class _WithProblems(Source):
         self._inner.warm_up()
 
     def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
-        for problem, known, _ in self._inner.pose(items):
-            yield Posed(problem, {**known, "problem": pickle.dumps(pack(problem))})
+        for posed in self._inner.pose(items):
+            yield posed._replace(known={**posed.known, **_columns(pack(posed.problem))})
 
 
-class _SetStore(Store):
-    """Keeps the rows, and hands each problem and its answer to a writer."""
+class _CheckedFolder(RunFolder):
+    """Refuses problems that cannot share a set as they arrive, and not hours later."""
 
-    def __init__(self, source: Source) -> None:
-        super().__init__(columns_for(arrays=False))
-        # A grid goes setting by setting, and a list keeps its order.
-        self._stride = source.draws if source.setting_of is None else 0
-        self.writer = SetWriter(source.size)
-        self.feasible = self.certified = 0
+    def __init__(self, path: Path, writer: SetWriter) -> None:
+        super().__init__(path)
+        self._writer = writer
 
     def append(self, table: pa.Table) -> None:
+        for problem in _problems(table):
+            self._writer.admit(problem)
         super().append(table)
-        column = {name: table[name].to_numpy() for name in _COLUMNS}
-        problems = [pickle.loads(packed) for packed in column["problem"]]
-        solved = column["feasible"]
-        certified = solved & (column["status"] == Status.OPTIMAL.value)
-        answers = [
-            Answer(
-                column["power"][row] if solved[row] else np.full(len(problem.gains), math.nan),
-                column["upper_bound"][row],
-                certified[row],
-            )
-            for row, problem in enumerate(problems)
-        ]
-        self.writer.put(
-            column["setting"].astype(np.int64) * self._stride + column["draw"],
-            problems,
-            answers,
-            value=np.where(solved, column["objective_value"], math.nan),
-            feasible=column["problem_feasible"],
-            rf_chains=np.nan_to_num(column["rf_chains_used"].astype(float)),
-        )
-        self.feasible += column["problem_feasible"].sum()
-        self.certified += certified.sum()
