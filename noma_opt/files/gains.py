@@ -141,9 +141,10 @@ def _stack(
     gains, meaning, doubts = _power_gains(entries.reshape(-1, links, links), amplitudes)
     count = f"{len(gains):,} {'matrix' if len(gains) == 1 else 'matrices'}"
     rows, columns = (axis for axis in axes if axis in _WORDS[:2])
+    spelt = f"--axes {order}" if "+" in order else spell(axes)
     text = (
         f"Read {origin}: {stored} as {count} of {links} link{'s' * (links > 1)}, whose rows are "
-        f"{rows} and columns {columns} (--axes {order or ','.join(map(str, axes))}). {meaning}"
+        f"{rows} and columns {columns} ({spelt}). {meaning}"
     )
     last = "draws" in axes and axes.index("draws") > axes.index("receivers")
     return GainStack(gains, last, " ".join([text, *remarks]), [*doubts, *_doubt_losses(gains)])

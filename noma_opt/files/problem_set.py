@@ -31,7 +31,10 @@ _DEFAULTS = {"power_cap": math.inf, "weights": 1.0, "sic": "assumed", "sic_resid
 _DEFAULTS |= {"objective": "sum-rate", "min_rate": 0.0}
 _KNOWN = {*_TERMS, *_DEFAULTS, *ENERGY, *Answer._fields, "rf_chains", "feasible", "value"}
 _KNOWN |= {"checksum", "format_version", "index_base"}
-_NOT_A_SET = " If it holds gain matrices, give --noise, with --power-cap or --budget."
+_NOT_A_SET = (
+    " If it holds gain matrices, give --noise, with --power-cap or --budget; outside score, the "
+    "file then goes to --gains."
+)
 
 
 class ProblemSet(NamedTuple):
