@@ -1,4 +1,4 @@
-"""Check that an allocator keeps the contract."""
+"""Check that an allocator or a scheme keeps the contract."""
 
 import argparse
 

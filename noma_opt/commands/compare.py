@@ -1,4 +1,4 @@
-"""Race power allocators on the same channels, and audit their answers."""
+"""Race power allocators or whole schemes on the same channels, and audit their answers."""
 
 import argparse
 import textwrap
@@ -14,8 +14,8 @@ _EXAMPLES = """examples:
   noma-opt compare --snr-db 10 15 20 --allocators global fixed --out runs/snr
   noma-opt compare --channels H.mat --allocators global mine.py:Mine"""
 _COMMON = (
-    *("allocators", "draws", "antennas", "users", "snr_db", "min_rate", "sic", "objective"),
-    *("channels", "out", "jobs"),
+    *("allocators", "schemes", "draws", "antennas", "users", "snr_db", "min_rate", "sic"),
+    *("objective", "channels", "out", "jobs"),
 )
 
 

@@ -17,7 +17,7 @@ def add_settings(parser: argparse._ActionsContainer, *names: str, sweep: bool = 
             continue
         parser.add_argument(
             option.flag,
-            action="extend" if sweep or option.name == "allocators" else "store",
+            action="extend" if sweep or option.metavar == "SPEC" else "store",
             nargs="+" if sweep else option.count,
             type=option.kind if option.kind in _METAVARS else str,
             choices=option.choices or None,

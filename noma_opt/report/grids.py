@@ -32,6 +32,8 @@ def sweep_blocks(study: Overview) -> list[Block]:
         blocks.append(_grid(study, quantities["gap"], _gaps(study, quantities["gap"])))
     if (efficiency := quantities.get("energy_efficiency", objective)) is not objective:
         blocks.append(_grid(study, efficiency, _means(study, efficiency)))
+    if capacity := quantities.get("sum_capacity"):
+        blocks.append(_grid(study, capacity, _means(study, capacity)))
     if failing := [name for name in study.allocators if "*" in study.marks[name]]:
         outage = quantities["outage"]
 
@@ -42,6 +44,7 @@ def sweep_blocks(study: Overview) -> list[Block]:
             }
 
         note = f"The others are in outage only in the infeasible {study.noun}s."
+        note = "The others are never in outage." if study.has_schemes else note
         notes = [note] * (len(failing) < len(study.allocators))
         blocks.append(_grid(study, outage, shares)._replace(notes=notes))
     return blocks

@@ -79,7 +79,7 @@ def decoding_warning(study: Overview, lines: pd.DataFrame) -> list[str]:
     ranked = [(name, lines[lines["allocator"] == name]) for name in study.allocators]
     for name, own in ranked:
         if missed := undecoded(own).sum():
-            feasible = count(own["feasible_draws"].sum(), f"feasible {study.noun}")
+            feasible = count(own["feasible_draws"].sum(), study.counted)
             return [
                 f"Once decoding is counted, the powers of {name} miss a minimum rate in "
                 f"{missed:,.0f} of the {feasible}: the assumed SIC order asks some users to cancel "
@@ -108,15 +108,22 @@ def legend(study: Overview, *, sweep: bool = False) -> list[str]:
     units = "Rates and gaps are in bit/s/Hz"
     if unit != "bit/s/Hz":
         units = f"Rates are in bit/s/Hz, and {label} and its gap in {unit}"
-    outage = f"Outage is the share of all {noun}s without powers that meet every constraint."
+    outage = f"Outage is the share of all {noun}s without an answer that meets every constraint."
     if sweep:
-        parts = [f"Means are ± a 95% interval; gaps are over the feasible {noun}s. {outage}"]
+        parts = [f"Means are ± a 95% interval; gaps are over the {study.counted}s. {outage}"]
     else:
         gap = f" The gap is to {study.gap_target()}." * study.has_gaps
         parts = [
-            f"{units}: means over the feasible {noun}s, ± a 95% interval, with invalid answers as "
+            f"{units}: means over the {study.counted}s, ± a 95% interval, with invalid answers as "
             f"they are and missing ones as 0.{gap} {outage} Iterations and time are medians."
         ]
+    if study.has_schemes:
+        parts.append(
+            "Every draw counts, even one that no scheme serves. No method carries more than the "
+            "sum capacity on the lens beams that a scheme used. That, and the RF chains, are "
+            "means over the draws that the scheme answered."
+        )
+        return [*parts, *study.mark_notes(study.allocators)]
     certificate = "A certificate covers the powers for the chosen grouping, not the grouping."
     return [*parts, *study.mark_notes(study.allocators), *[certificate] * study.regrouped]
 
@@ -128,7 +135,7 @@ def paper_notes(study: Overview) -> list[str]:
         over = f"{study.draws_text}; one in outage counts as 0"
     else:
         feasible = study.points.at[study.focus, "feasible_draws"]
-        over = f"the {count(feasible, 'feasible ' + noun)} of {draws[study.focus]:,}"
+        over = f"the {count(feasible, study.counted)} of {draws[study.focus]:,}"
     interval = " ± 95% interval" * bool(draws.max() > 1)
     notes = [f"Mean{interval} over {over}."]
     if study.feasible.empty:

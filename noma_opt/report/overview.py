@@ -56,9 +56,15 @@ class Overview:
         self.suite = suite_of(self.points["family"])
         # Values of different objectives cannot share a table.
         self.is_sweep = bool(self.swept) and self.points["objective"].nunique() == 1
-        self.noun = "problem" if self.is_suite or self.points["precoder"].hasnans else "draw"
+        self.has_schemes = bool(self.scored["is_scheme"].any())
+        self.entrant = "scheme" if self.has_schemes else "allocator"
+        linked = self.has_schemes or not self.points["precoder"].hasnans
+        self.noun = "draw" if linked and not self.is_suite else "problem"
+        # Those that the means are over. Nobody can say that no scheme serves a draw.
+        self.counted = f"{'feasible ' * (not self.has_schemes)}{self.noun}"
         self.regrouped = bool(self.points["grouping"].isin(["search", "correlation"]).any())
         self.varies_hardware = self.regrouped or bool(self.points["rf_chains"].notna().any())
+        self.varies_hardware |= self.has_schemes
         self.marks = {name: marks_of(own) for name, own in self.summary.groupby("allocator")}
         self._texts: dict[str, pd.Series] = {}
 
@@ -82,7 +88,7 @@ class Overview:
     def mark_notes(self, allocators: Iterable[str]) -> list[str]:
         """Explain the marks that these allocators have."""
         meanings = {
-            "*": f"Breaks a constraint, or has no answer, in some feasible {self.noun}s.",
+            "*": f"Breaks a constraint, or has no answer, in some {self.counted}s.",
             "+": "Scored after its powers were moved to the nearest feasible point.",
         }
         used = "".join(self.marks[name] for name in allocators)

@@ -33,9 +33,12 @@ def sweep_quantities(study: Overview) -> dict[str, Quantity]:
             means_by_setting(scored, scored[column].where(passes, 0.0)),
         )
 
+    def reference(name: str, level: pd.Series) -> tuple[str, pd.Series] | None:
+        return None if study.has_schemes else (name, level)
+
     def outage(label: str, caption: str, missed: pd.Series) -> Quantity:
         means = means_by_setting(scored, missed)
-        return Quantity(label, caption, means, "outage", ("infeasible", infeasible))
+        return Quantity(label, caption, means, "outage", reference("infeasible", infeasible))
 
     measure = study.measure(study.focus)
     found = {measure.label.replace(" ", "_"): mean(*measure, "objective_value")}
@@ -47,16 +50,23 @@ def sweep_quantities(study: Overview) -> dict[str, Quantity]:
         found["decoded_outage"] = outage("Outage with decoding counted", caption, missed)
     if not study.feasible.empty:
         losses = means_by_setting(study.feasible, study.feasible["loss"])
-        caption = f"Mean gap over the feasible {noun}s, which can differ from point to point."
+        caption = f"Mean gap over the {study.counted}s"
+        caption += ", which can differ from point to point" * (not study.has_schemes) + "."
         found["gap"] = Quantity(study.gap_label(), caption, losses, "gap")
     if "sum_rate" not in found:
         found["sum_rate"] = mean("sum rate", "bit/s/Hz", "sum_rate")
+    if (capacity := scored["sum_capacity"]).notna().any():
+        found["sum_capacity"] = Quantity(
+            "Sum capacity of the\nbeams used (bit/s/Hz)",
+            f"Mean sum capacity of each scheme's lens beams, over the {noun}s that it answered.",
+            means_by_setting(scored, capacity),
+        )
     if study.varies_hardware and scored["energy_efficiency"].notna().all():
         efficiency = mean("energy efficiency", "bit/s/Hz/W", "energy_efficiency")
         found.setdefault("energy_efficiency", efficiency)
     caption = f"Share of all {noun}s with powers that meet every constraint."
-    served, reference = means_by_setting(scored, passes), ("feasible", 1 - infeasible)
+    served, level = means_by_setting(scored, passes), reference("feasible", 1 - infeasible)
     found["feasible"] = Quantity(
-        f"{noun.title()}s served", caption, served, "share", reference, on_page=False
+        f"{noun.title()}s served", caption, served, "share", level, on_page=False
     )
     return found

@@ -50,6 +50,7 @@ class Sections:
         self._noun, self._where = study.noun, study.describe(study.focus, study.swept)
         self._at = f", at {self._where}" * bool(self._where)
         advice = " That is not proved optimal; add the allocator global." * (not study.has_gaps)
+        advice *= not study.has_schemes
         self._gap_text = (
             f"The gap is to {study.gap_target()}.{advice} An answer that breaks a constraint "
             "counts as 0, so its gap is the whole value."
@@ -121,7 +122,7 @@ class Sections:
             figure = painter.profile(analysis.performance_profile(feasible, loss), words)
             plots[name] = Plot(figure, f"Performance profile: within {words} of the best answer.")
         text = (
-            f"Over the feasible {self._noun}s of every setting. {self._gap_text} Lower left is "
+            f"Over the {self._study.counted}s of every setting. {self._gap_text} Lower left is "
             "better. In a Dolan-Moré performance profile, an allocator solves a problem "
             "if it meets every constraint and comes that close to the best answer. The left edge "
             "shows how often it is the quickest, and the right edge how often it solves at all."
@@ -141,7 +142,7 @@ class Sections:
                 self._painter.rate_distribution(rates, jain, min_rate), caption
             )
         text = (
-            f"The first {count(sample['draw'].nunique(), 'feasible ' + self._noun)} of one "
+            f"The first {count(sample['draw'].nunique(), study.counted)} of one "
             "setting. Convergence is shown for allocators that report a history. "
             "Jain's index is 1 when all rates are equal."
         )
@@ -160,7 +161,7 @@ class Sections:
             others = self._ranked(table, setting).iloc[1:]
             lines = list(map(list, zip(others.index, estimates(others, finest), strict=True)))
             title = f"{study.describe(setting, study.swept)}: against {leader}".removeprefix(": ")
-            return Block(title, ["allocator", "shortfall"], lines, [])
+            return Block(title, [study.entrant, "shortfall"], lines, [])
 
         blocks = tuple(block(setting, leader) for setting, leader in leaders.items())
         text = (

@@ -70,9 +70,9 @@ def paper_table(results: Results, study: Overview) -> str:
         title, where = f"{axis_label(label, unit)} against {label_of(variable)}", study.shared
     else:
         columns = _ranking(study, study.summary[study.summary["setting"] == study.focus])
-        kept = ("allocator", label, "gap", "outage", "time (ms)")
+        kept = (study.entrant, label, "gap", "outage", "time (ms)")
         block = _block("", {axis_label(key): columns[key] for key in kept if key in columns}, [])
-        name, title = label, f"{axis_label(label, unit)} of each allocator"
+        name, title = label, f"{axis_label(label, unit)} of each {study.entrant}"
         where = study.describe(study.focus)
     notes = [f"Setting: {_with_noise(results, where)}."] * bool(where) + paper_notes(study)
     return latex_table(block._replace(title=title, notes=notes), name)
@@ -84,7 +84,8 @@ def setting_tables(results: Results, study: Overview) -> dict[int, list[Block]]:
     tables = {}
     for setting, lines in study.summary.groupby("setting"):
         point = study.points.loc[setting]
-        size = f"{count(point['draws'], study.noun)}, {point['infeasible_draws']:,} infeasible"
+        size = count(point["draws"], study.noun)
+        size += f", {point['infeasible_draws']:,} infeasible" * (not study.has_schemes)
         title = _titled(results, study.describe(setting), size)
         columns = _ranking(study, lines) if point["feasible_draws"] else {}
         tables[setting] = [_block(title, columns, notes[setting])]
@@ -127,7 +128,7 @@ def _shares(lines: pd.DataFrame, column: str, of: str = "draws") -> list[str]:
 
 def _ranking(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
     label = study.measure(lines["setting"].iloc[0]).label
-    columns = {"allocator": _names(lines), label: _means(study, lines, "objective_value", True)}
+    columns = {study.entrant: _names(lines), label: _means(study, lines, "objective_value", True)}
     if study.has_gaps:
         columns["gap"] = _means(study, lines, "gap", True)
     columns["outage"] = _shares(lines, "outage")
@@ -135,6 +136,9 @@ def _ranking(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
         columns["sum rate"] = _means(study, lines, "sum_rate")
     if label != "lowest rate":
         columns["worst user"] = _means(study, lines, "min_user_rate")
+    if study.has_schemes:
+        columns["sum capacity"] = [number(value, ".1f") for value in lines["sum_capacity"]]
+        columns["RF chains"] = [number(value, ".1f") for value in lines["rf_chains_used"]]
     if study.varies_hardware and label != "energy efficiency":
         columns["bit/s/Hz/W"] = _means(study, lines, "energy_efficiency")
     timed = lines["runtime_s"].notna()  # powers that were computed elsewhere are not

@@ -88,7 +88,7 @@ def audit_slots(downlink: Downlink, slots: Sequence[Slot] | None) -> SlotAudit:
     channels = downlink.scaled_channels.conj().T
     rates, used = np.zeros(downlink.users), np.zeros(downlink.antennas, bool)
     power = shares = split = 0.0
-    for slot in _checked_slots(downlink, slots):
+    for slot in checked_slots(downlink, slots):
         if slot.share > 0:
             received = np.abs(channels @ slot.vectors) ** 2
             rates += slot.share * _rates(received, slot, downlink.sic_residual)
@@ -153,7 +153,8 @@ def _lens_beams(vectors: ComplexArray) -> BoolArray:
     return used
 
 
-def _checked_slots(downlink: Downlink, slots: Any) -> list[_Checked]:
+def checked_slots(downlink: Downlink, slots: Any) -> list[_Checked]:
+    """Return the slots as plain arrays, or raise `InputError` if they are malformed."""
     if slots is None:
         raise InputError(
             "There are no slots to audit: the scheme could not meet the minimum rates."

@@ -60,8 +60,8 @@ def _settings(content: dict[str, Any], folder: Path) -> dict[str, Any]:
         values["weights"] = _locate(folder, values["weights"])
     if not values:
         raise InputError("it holds no settings.")
-    if "allocators" in values:
-        values["allocators"] = _allocators(values["allocators"], folder)
+    for name in values.keys() & {"allocators", "schemes"}:
+        values[name] = _specs(name, values[name], folder)
     return values
 
 
@@ -71,12 +71,12 @@ def _locate(folder: Path, path: str) -> str:
     return str(folder / Path(path.replace("\\", "/")).expanduser())
 
 
-def _allocators(given: Any, folder: Path) -> dict[str, str]:
+def _specs(name: str, given: Any, folder: Path) -> dict[str, str]:
     """Label each spec as it is written, so that the label does not depend on where we run from."""
     specs = list(given.values()) if isinstance(given, dict) else given
     specs = specs if isinstance(specs, list) else [specs]
     if not all(isinstance(spec, str) for spec in specs):
-        raise InputError('allocators must be text, as in ["fast", "kkt-newton:max_iterations=50"].')
+        raise InputError(f'{name} must be text, as in ["NAME", "mine.py:Mine:option=50"].')
     labels = list(given) if isinstance(given, dict) else [spec.strip() for spec in specs]
     located = {}
     for label, spec in zip(labels, specs, strict=True):

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from noma_opt.pairing.build import link_depends_on, timed_link
 from noma_opt.pairing.demands import Demands
@@ -19,6 +19,9 @@ from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.support.arrays import ComplexArray
 from noma_opt.support.choices import PAPER_USERS
 from noma_opt.support.errors import InputError
+
+if TYPE_CHECKING:
+    from noma_opt.schemes import Downlink
 
 _DEFAULT_DRAWS = 50
 _PATH_LOSS = {"path_loss_exponent": FREE_SPACE, "carrier_ghz": CARRIER_GHZ}
@@ -38,6 +41,8 @@ class RadioGrid(Source):
 
     ``saved`` is the identity of the run that this one continues, if any.
     """
+
+    has_channels = True
 
     def __init__(
         self,
@@ -117,6 +122,13 @@ class RadioGrid(Source):
                 "grouping_s": seconds,
             }
             yield Posed(self.recipes[setting].demands.problem(link), known)
+
+    def downlink(self, item: WorkItem) -> "Downlink":
+        from noma_opt.schemes import Downlink  # a study of allocators never loads them
+
+        asked = ("noise", "budget", "min_rate", "rf_chains", "sic_residual")
+        point, channels = self.points[item.setting], self.matrix(item.setting, item.draw)
+        return Downlink(channels, **{x: point[x] for x in asked}, objective=self._objective)
 
     def _links(self, items: Sequence[WorkItem]) -> Iterator[tuple[Link, float]]:
         """Yield each item's link. Neighbours share their channels, and their link, if they can."""

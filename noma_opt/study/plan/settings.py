@@ -45,6 +45,13 @@ class Settings:
         metavar="SPEC",
         count="+",
     )
+    schemes: Any = _setting(
+        RACE,
+        "whole schemes, which choose their own precoders and groups: names or FILE.py:CLASS",
+        kind=object,
+        metavar="SPEC",
+        count="+",
+    )
     draws: int | None = _setting(
         RACE,
         "random channels for each setting (default 50, or a whole set)",

@@ -7,10 +7,13 @@ draw, or the draws number a list of problems, each of which belongs to one setti
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from noma_opt.problem import Problem
 from noma_opt.study.plan.identity import Identity, Key, grid_keys
+
+if TYPE_CHECKING:
+    from noma_opt.schemes import Downlink
 
 Point = dict[str, Any]  # one setting's values in the rows; a column that it lacks is null
 WARNING = "Warning: "  # starts a note that casts doubt on the results
@@ -45,6 +48,7 @@ class Source(ABC):
     draws: int
     first_draw = 0  # those before it are not asked for
     setting_of: Sequence[int] | None = None  # each draw's one setting, if it has only one
+    has_channels = False  # whether it has a `downlink`, for schemes
     timed = True  # whether run times matter, so that everything is compiled first
     notes: tuple[str, ...] = ()  # for the terminal and the report
     time_limit: float | None = None  # for one call, unless the study sets its own
@@ -92,3 +96,7 @@ class Source(ABC):
     @abstractmethod
     def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
         """Yield the problem of each item. They come in order of draw, and then of setting."""
+
+    def downlink(self, item: WorkItem) -> "Downlink":
+        """Return what a scheme is given in place of the item's problem."""
+        raise NotImplementedError

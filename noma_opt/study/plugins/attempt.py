@@ -1,18 +1,22 @@
-"""One timed call of an allocator, reduced to plain data whatever it did."""
+"""One timed call of an allocator or a scheme, reduced to plain data whatever it did."""
 
 import itertools
 import math
 import traceback
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from noma_opt.allocator import Allocation, PowerAllocator, Status
+from noma_opt.allocator import Allocation, Status
 from noma_opt.problem import Problem, power_vector
+from noma_opt.study.plugins.kinds import ALLOCATOR, SCHEME
 from noma_opt.study.plugins.seeding import Seed, seeded
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.compiled import seconds_waited, solver_clock
+
+if TYPE_CHECKING:  # a study of allocators never loads the schemes
+    from noma_opt.schemes import Downlink, Slot
 
 # The statuses that promise feasible powers, where there are any.
 SUCCESS = (Status.OPTIMAL, Status.CONVERGED, Status.ITERATION_LIMIT, Status.TIME_LIMIT)
@@ -23,7 +27,7 @@ _BRIEF_S = 0.1  # a longer call loses little of its time to cold caches
 
 
 class Attempt(NamedTuple):
-    """An allocator's claim. ``power`` is None or holds one finite number a user."""
+    """An entrant's claim: one finite ``power`` a user, or well-formed ``slots``, or neither."""
 
     status: str
     message: str
@@ -36,19 +40,27 @@ class Attempt(NamedTuple):
     budget_multiplier: float = math.nan
     rate_multipliers: FloatArray | None = None
     traceback: str = ""  # of an exception that it raised; for the terminal, not for the rows
+    slots: "list[Slot] | None" = None
+    claimed_sum_rate: float = math.nan
+
+    @property
+    def answered(self) -> bool:
+        """Whether there is anything to audit."""
+        return self.power is not None or self.slots is not None
 
 
-def attempt(allocator: PowerAllocator, problem: Problem, seed: Seed | None = None) -> Attempt:
-    """Time ``allocate`` alone. An exception or a malformed answer becomes a ``failed`` attempt.
+def attempt(method: Any, problem: "Problem | Downlink", seed: Seed | None = None) -> Attempt:
+    """Time an allocator on a `Problem`, or a scheme on a `Downlink`.
 
-    With ``seed``, NumPy's and Python's global generators start from it for this call.
+    An exception or a malformed answer becomes a ``failed`` attempt. With ``seed``, NumPy's and
+    Python's global generators start from it for this call.
     """
     if seed is not None:
         with seeded(seed):
-            return attempt(allocator, problem)
+            return attempt(method, problem)
     start = solver_clock()
     try:
-        result = allocator.allocate(problem)
+        result = (method.allocate if isinstance(problem, Problem) else method.transmit)(problem)
     except (Exception, SystemExit) as error:
         if isinstance(error.__cause__, KeyboardInterrupt):  # as a user's own Numba code wraps it
             raise KeyboardInterrupt from None
@@ -57,17 +69,19 @@ def attempt(allocator: PowerAllocator, problem: Problem, seed: Seed | None = Non
     return claim(result, problem, solver_clock() - start)
 
 
-def warm_attempt(allocator: PowerAllocator, problem: Problem) -> Attempt:
-    """Run a built-in allocator; and again if it waited for a kernel, which slows what follows."""
-    waited, result = seconds_waited(), attempt(allocator, problem)
+def warm_attempt(method: Any, problem: "Problem | Downlink") -> Attempt:
+    """Run a built-in entrant; and again if it waited for a kernel, which slows what follows."""
+    waited, result = seconds_waited(), attempt(method, problem)
     disturbed = seconds_waited() > waited and result.runtime_s < _BRIEF_S
-    return attempt(allocator, problem) if disturbed else result
+    return attempt(method, problem) if disturbed else result
 
 
-def claim(result: object, problem: Problem, runtime_s: float = math.nan) -> Attempt:
-    """Return an `Allocation` as plain data. A malformed one becomes a ``failed`` attempt."""
+def claim(result: object, problem: "Problem | Downlink", runtime_s: float = math.nan) -> Attempt:
+    """Return an answer as plain data. A malformed one becomes a ``failed`` attempt."""
     try:
-        return _plain(result, problem, runtime_s)
+        if isinstance(problem, Problem):
+            return _plain(result, problem, runtime_s)
+        return _plain_slots(result, problem, runtime_s)
     except (TypeError, ValueError, OverflowError) as error:
         return failure(f"Returned a malformed answer: {error}", runtime_s)
 
@@ -78,7 +92,7 @@ def failure(message: str, runtime_s: float = math.nan) -> Attempt:
 
 
 def _traceback(error: BaseException) -> str:
-    """Return the traceback from ``allocate`` down, without the frame that called it."""
+    """Return the traceback from the entrant's method down, without the frame that called it."""
     frames = error.__traceback__ and error.__traceback__.tb_next
     lines = traceback.format_exception(type(error), error, frames, limit=-_MAX_FRAMES)
     return "".join(map(_storable, lines)).rstrip()
@@ -114,11 +128,33 @@ def _plain(result: Any, problem: Problem, runtime: float) -> Attempt:
     )
 
 
-def warm_up(allocators: Sequence[PowerAllocator], rules: Sequence[dict[str, Any]] = ({},)) -> None:
-    """Run built-in allocators down their usual paths, the likeliest first, to call their kernels.
+def _plain_slots(result: Any, downlink: "Downlink", runtime: float) -> Attempt:
+    from noma_opt.schemes.audit import checked_slots
+    from noma_opt.schemes.scheme import Slot
+
+    if result is None:
+        return Attempt(Status.INFEASIBLE.value, "It cannot meet the minimum rates.", runtime)
+    slots = []  # made anew, since the scheme's own may hold objects that only its process knows
+    for vectors, groups, split, share in checked_slots(downlink, result):
+        sent = vectors * math.sqrt(downlink.budget)
+        slots.append(
+            Slot(sent[:, :-1], groups=groups, common=sent[:, -1], common_split=split, share=share)
+        )
+    return Attempt(
+        Status.HEURISTIC.value,
+        _storable(getattr(result, "note", "")),
+        runtime,
+        slots=slots,
+        claimed_sum_rate=float(getattr(result, "claimed_sum_rate", math.nan)),
+    )
+
+
+def warm_up(methods: Sequence[Any], rules: Sequence[dict[str, Any]] = ({},)) -> None:
+    """Run built-in entrants down their usual paths, the likeliest first, to call their kernels.
 
     Each of ``rules`` holds a SIC rule and an objective, as `Problem` takes them.
     """
+    allocators = [method for method in methods if ALLOCATOR.fits(method)]
     shielded = [[2.0, 0.0], [1.0, 0.2], [0.0, 1.0]]
     exposed = [[2.0, 0.3], [1.0, 0.01], [0.2, 1.0]]
     cases = (
@@ -130,3 +166,15 @@ def warm_up(allocators: Sequence[PowerAllocator], rules: Sequence[dict[str, Any]
     for (gains, floor, cap), rule, allocator in itertools.product(cases, rules, allocators):
         limits: dict[str, Any] = {"noise": 0.1, "budget": 3.0, "min_rate": floor, "power_cap": cap}
         attempt(allocator, Problem(gains, [0, 0, 1], **limits, **rule))
+    if schemes := [method for method in methods if SCHEME.fits(method)]:
+        _warm_schemes(schemes, rules)
+
+
+def _warm_schemes(schemes: Sequence[Any], rules: Sequence[dict[str, Any]]) -> None:
+    from noma_opt.radio.channel import draw_channels
+    from noma_opt.schemes import Downlink
+
+    channels = draw_channels(4, 3)
+    for rule, scheme in itertools.product(rules, schemes):
+        asked = {name: value for name, value in rule.items() if name != "sic"}
+        attempt(scheme, Downlink(channels, noise=0.1, min_rate=0.2, rf_chains=2, **asked))

@@ -1,4 +1,4 @@
-"""Check that an allocator keeps the contract of `PowerAllocator`."""
+"""Check that an allocator keeps the contract of `PowerAllocator`, or a scheme that of `Scheme`."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -12,11 +12,13 @@ from noma_opt.allocator import Status
 from noma_opt.audit import audit_power
 from noma_opt.objectives import EnergyEfficiency, make_objective
 from noma_opt.problem import Problem
-from noma_opt.registry import get_allocator, require_objective
+from noma_opt.registry import get_allocator
 from noma_opt.study.plan.settings import checked
 from noma_opt.study.plugins.attempt import SUCCESS, Attempt
-from noma_opt.study.plugins.entrants import make_entrants
+from noma_opt.study.plugins.entrants import Entrant, make_entrants
+from noma_opt.study.plugins.kinds import ALLOCATOR, SCHEME, Kind
 from noma_opt.study.plugins.sandbox import Sandbox
+from noma_opt.support.errors import InputError
 
 _Solve = Callable[[Problem], Attempt]
 
@@ -26,7 +28,8 @@ class Finding(NamedTuple):
 
     check: str
     fault: str
-    warning: str = ""  # what the contract allows, but a study holds against the allocator
+    warning: str = ""  # what the contract allows, but a study holds against the entrant
+    kind: Kind = ALLOCATOR
 
 
 def check_allocator(
@@ -36,35 +39,34 @@ def check_allocator(
 
     ``allocator`` is an instance, a class or a spec. It runs in a process of its own, on
     problems with the named ``objective`` and ``sic`` rule. A heuristic may miss minimum rates,
-    which gives a warning.
+    which gives a warning. It may also be a scheme, whose rates are decodable under any ``sic``.
     """
     findings = list(run_checks(allocator, time_limit, objective, sic))
     if note := outage_note(findings):
         warnings.warn(note, stacklevel=2)
-    if faults := [f"{check}: {fault}" for check, fault, _ in findings if fault]:
+    if faults := [f"{check}: {fault}" for check, fault, *_ in findings if fault]:
         raise AssertionError("\n".join(faults))
 
 
 def outage_note(findings: list[Finding]) -> str:
     """Say what the warnings mean for a study; nothing if there are none."""
     count = sum(bool(finding.warning) for finding in findings)
+    kind = findings[0].kind
     return bool(count) * (
-        f"The allocator misses minimum rates that can be met, in {count} of the checks. A "
-        "heuristic may, but a study counts every such draw as an outage, unless given --repair."
+        f"The {kind.noun} misses minimum rates that can be met, in {count} of the checks. A "
+        "heuristic may, but a study counts every such draw as an outage"
+        f"{', unless given --repair' * (kind == ALLOCATOR)}."
     )
 
 
 def run_checks(allocator: Any, time_limit: float, objective: str, sic: str) -> Iterator[Finding]:
     """Run each check in turn."""
-    (entrant,) = make_entrants([allocator])
     gains = [[0.3, 0.01, 0.02], [2.0, 0, 0], [0, 1.1, 0], [0.01, 0.02, 0.7], [0.02, 0.4, 0.01]]
     rules: dict[str, Any] = {"sic": sic, "objective": make_objective(objective, fixed_power=2.0)}
     usual = Problem(gains, [0, 0, 1, 2, 1], noise=0.05, budget=5.0, min_rate=0.9, **rules)
-    if entrant.built_in:
-        require_objective(entrant.build(), objective)
     told: list[str] = []
 
-    def solve(problem: Problem) -> Attempt:
+    def solve(problem: Any) -> Attempt:
         result = sandbox.attempt(entrant, problem)
         if not result.traceback or told:
             return result
@@ -72,8 +74,28 @@ def run_checks(allocator: Any, time_limit: float, objective: str, sic: str) -> I
         return result._replace(message=f"{result.message}\n{result.traceback}")
 
     with closing(Sandbox(checked("time_limit", time_limit))) as sandbox:
-        sandbox.load(entrant)
-        yield from (Finding(*found) for found in _findings(solve, usual))
+        try:
+            entrant = _loaded(allocator, ALLOCATOR, sandbox, objective)
+        except InputError as error:
+            if SCHEME.misplaced not in str(error):  # a file's class is known only once it is run
+                raise
+            entrant = _loaded(allocator, SCHEME, sandbox, objective)
+        if entrant.kind == SCHEME:
+            from noma_opt.study.plugins.scheme_contract import scheme_findings
+
+            checks = scheme_findings(solve, objective, entrant.all_chains)
+        else:
+            checks = _findings(solve, usual)
+        for check, fault, *warning in checks:
+            yield Finding(check, fault, "".join(warning), entrant.kind)
+
+
+def _loaded(given: Any, kind: Kind, sandbox: Sandbox, objective: str) -> Entrant:
+    (entrant,) = make_entrants([given], kind)
+    if entrant.built_in:
+        entrant = entrant.admitted(entrant.build(), [objective])
+    sandbox.load(entrant)
+    return entrant
 
 
 def _findings(solve: _Solve, usual: Problem) -> Iterator[tuple[str, ...]]:

@@ -1,4 +1,4 @@
-"""The allocators in a race: recipes that any process can build, with a label and a fingerprint."""
+"""The entrants of a race: recipes that any process can build, with a label and a fingerprint."""
 
 import ast
 import hashlib
@@ -14,9 +14,9 @@ from typing import Any
 
 import cloudpickle
 
-from noma_opt.allocator import PowerAllocator
-from noma_opt.registry import construct, get_allocator, is_built_in, list_allocators, origin_of
+from noma_opt.registry import construct, handles, is_built_in, origin_of, require_objective
 from noma_opt.study.plugins.fingerprint import inspect_instance, is_installed
+from noma_opt.study.plugins.kinds import ALLOCATOR, SCHEME, Kind
 from noma_opt.study.plugins.modules import USER_MODULE, Imports, text_digest
 from noma_opt.support.errors import InputError, check_choice
 
@@ -29,7 +29,7 @@ _WORDS = {"true": True, "false": False, "none": None}
 
 @dataclass(frozen=True, eq=False)
 class Entrant:
-    """An allocator from the registry, from a file's source, or from a pickled instance."""
+    """An allocator or a scheme: from a registry, a file's source, or a pickled instance."""
 
     label: str
     name: str
@@ -40,11 +40,13 @@ class Entrant:
     rules: tuple[dict[str, Any], ...] = ({},)  # for `warm_up`
     earlier: tuple[str, ...] = ()  # fingerprints that earlier releases gave the same allocator
     imports: Imports = field(default_factory=Imports)
+    kind: Kind = ALLOCATOR
+    all_chains: bool = False  # a built-in scheme for reference, which `rf_chains` does not bind
 
     @property
     def built_in(self) -> bool:
         """Whether this package wrote it, so that it may run inside a study's own process."""
-        return self.payload is None and is_built_in(self.name)
+        return self.payload is None and (self.kind == SCHEME or is_built_in(self.name))
 
     @property
     def certifies(self) -> bool:
@@ -58,13 +60,25 @@ class Entrant:
         same = (label for label in labels if _portable(label) == _portable(self.label))
         return replace(self, label=next(same, self.label))
 
-    def build(self, scratch: Path | None = None) -> PowerAllocator:
-        """Make the allocator. For all but built-in ones, this runs the user's code.
+    def admitted(self, built: Any, objectives: Iterable[str]) -> "Entrant":
+        """Take on what a built-in one declares; raise `InputError` for an objective it lacks."""
+        for name in objectives:
+            if self.kind == ALLOCATOR:
+                require_objective(built, name)
+            elif not handles(built, name):
+                raise InputError(
+                    f"{self.label} does not handle the objective {name}. It handles: "
+                    f"{', '.join(built.handled_objectives)}."
+                )
+        return replace(self, all_chains="rf_chains" in getattr(built, "caveats", ()))
+
+    def build(self, scratch: Path | None = None) -> Any:
+        """Make the allocator or scheme. For all but built-in ones, this runs the user's code.
 
         One from a file needs a ``scratch`` folder, for as long as it is in use.
         """
         if self.payload is None:
-            return get_allocator(self.name, **self.options)
+            return self.kind.get(self.name, self.options)
         if self.file is None:
             return pickle.loads(self.payload)
         assert scratch is not None
@@ -73,39 +87,47 @@ class Entrant:
         sys.path[:0] = [str(Path(self.file).parent), str(scratch)]
         importlib.invalidate_caches()
         module = importlib.import_module(copy.stem)
-        classes = [name for name, value in vars(module).items() if _allocates(value)]
+        classes = [name for name, value in vars(module).items() if self.kind.fits(value)]
         if self.name not in classes:
-            others = ", ".join(name for name in classes if name != "PowerAllocator") or "none"
-            raise InputError(f"{self.file} has no allocator {self.name!r}. It has: {others}.")
+            if self.kind.other.fits(getattr(module, self.name, None)):
+                raise InputError(f"{self.name} {self.kind.other.misplaced}")
+            others = ", ".join(name for name in classes if name != self.kind.base) or "none"
+            raise InputError(
+                f"{self.file} has no {self.kind.noun} {self.name!r}. It has: {others}."
+            )
         found = getattr(module, self.name)
         is_class = isinstance(found, type)
         return construct(self.name, found if is_class else lambda: found, self.options)
 
 
-def make_entrants(allocators: Any) -> list[Entrant]:
+def make_entrants(given: Any, kind: Kind = ALLOCATOR) -> list[Entrant]:
     """Read specs, instances or classes: one, a list of them, or a mapping from labels to them."""
-    if isinstance(allocators, Mapping):
-        entrants = [_entrant(value, str(label)) for label, value in allocators.items()]
-    elif isinstance(allocators, Iterable) and not isinstance(allocators, str):
-        entrants = [_entrant(value, None) for value in allocators]
+    if isinstance(given, Mapping):
+        entrants = [_entrant(value, str(label), kind) for label, value in given.items()]
+    elif isinstance(given, Iterable) and not isinstance(given, str):
+        entrants = [_entrant(value, None, kind) for value in given]
     else:
-        entrants = [_entrant(allocators, None)]
+        entrants = [_entrant(given, None, kind)]
+    if not entrants:
+        raise InputError(f"The list of {kind.noun}s is empty.")
     check_labels(entrants)
-    return entrants
+    if kind == ALLOCATOR:
+        return entrants
+    # The mark keeps a folder from taking an allocator's rows for those of a scheme of its name.
+    return [
+        replace(each, kind=SCHEME, fingerprint=f"scheme {each.fingerprint}", earlier=())
+        for each in entrants
+    ]
 
 
 def check_labels(entrants: list[Entrant]) -> None:
-    """Refuse a race with nobody in it, or with two of one name."""
+    """Refuse a race with two entrants of one name."""
     labels = [entrant.label for entrant in entrants]
-    if not labels:
-        raise InputError("The list of allocators is empty.")
-    for label in labels:
-        if labels.count(label) > 1:
-            raise InputError(f"Two allocators are both called {label!r}; each needs its own name.")
-
-
-def _allocates(value: object) -> bool:
-    return callable(getattr(value, "allocate", None))
+    for entrant in entrants:
+        if labels.count(entrant.label) > 1:
+            raise InputError(
+                f"Two entrants are both called {entrant.label!r}; each needs its own name."
+            )
 
 
 def _portable(spec: str) -> str:
@@ -117,11 +139,14 @@ def _sha256(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def _entrant(value: Any, label: str | None) -> Entrant:
+def _entrant(value: Any, label: str | None, kind: Kind) -> Entrant:
     if isinstance(value, str):
-        return _from_spec(value.strip(), label)
-    if not _allocates(value):
-        raise InputError(f"{value!r} is neither an allocator's name nor a PowerAllocator.")
+        return _from_spec(value.strip(), label, kind)
+    if not kind.fits(value):
+        if kind.other.fits(value):
+            name = getattr(value, "__name__", type(value).__name__)
+            raise InputError(f"{name} {kind.other.misplaced}")
+        raise InputError(f"{value!r} is neither {kind.phrase}'s name nor a {kind.base}.")
     instance = construct(value.__name__, value, {}) if isinstance(value, type) else value
     name = type(instance).__name__
     try:
@@ -136,25 +161,29 @@ def _entrant(value: Any, label: str | None) -> Entrant:
     return Entrant(label or name, name, mark, payload=payload, earlier=(*earlier,), imports=imports)
 
 
-def _from_spec(spec: str, label: str | None) -> Entrant:
+def _from_spec(spec: str, label: str | None, kind: Kind) -> Entrant:
     if match := _FILE_SPEC.fullmatch(spec):
         file, name, options = Path(match["file"]), match["name"], _options(match["options"] or "")
         if name is None:
-            raise InputError(f"Name the class too, as in {spec}:MyAllocator.")
+            raise InputError(f"Name the class too, as in {spec}:My{kind.noun.title()}.")
         file = file if file.exists() else Path(match["file"].replace("\\", "/"))
         try:
             source = file.read_bytes()
         except OSError as error:
-            raise InputError(f"Cannot read the allocator file {file}: {error.strerror}.") from None
+            raise InputError(
+                f"Cannot read the {kind.noun} file {file}: {error.strerror}."
+            ) from None
         windows = source.replace(b"\r\n", b"\n").replace(b"\n", b"\r\n")
         digests = (text_digest(source), _sha256(source), _sha256(windows))
         mark, *earlier = (f"{name} {options} in file {digest}" for digest in digests)
         entrant = Entrant(label or spec, name, mark, options, str(file.resolve()), source)
         return replace(entrant, earlier=(*earlier,), imports=Imports(source))
     name, _, text = spec.partition(":")
-    check_choice("allocator", name, list_allocators())
+    if name not in kind.names() and name in kind.other.names():
+        raise InputError(f"{name} {kind.other.misplaced}")
+    check_choice(kind.noun, name, kind.names())
     options = _options(text)
-    origin = "built in" if is_built_in(name) else origin_of(name)
+    origin = "built in" if kind == SCHEME or is_built_in(name) else origin_of(name)
     return Entrant(label or spec, name, f"{name} {options} {origin}", options)
 
 

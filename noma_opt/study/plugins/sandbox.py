@@ -1,4 +1,4 @@
-"""Run allocators in a child process, so that a hang or a crash costs one row.
+"""Run entrants in a child process, so that a hang or a crash costs one row.
 
 This guards against accidents. It is no defence against hostile code.
 """
@@ -16,7 +16,6 @@ import time
 from typing import IO, Any
 
 from noma_opt.allocator import Status
-from noma_opt.problem import Problem
 from noma_opt.study.plugins.attempt import Attempt, failure
 from noma_opt.study.plugins.entrants import Entrant
 from noma_opt.study.plugins.orphan import end_descendants
@@ -65,14 +64,14 @@ class Sandbox:
         digests: dict[str, str] = self._ask((entrant.imports, None), _LOAD_LIMIT)
         return digests
 
-    def attempt(self, entrant: Entrant, problem: Problem, seed: Seed | None = None) -> Attempt:
-        """Run one allocator on one problem within the time limit, seeded as `attempt` is."""
+    def attempt(self, entrant: Entrant, problem: Any, seed: Seed | None = None) -> Attempt:
+        """Run one entrant on its problem or downlink within the time limit, as `attempt` does."""
         cold = entrant.label not in self._warm and not entrant.built_in
         try:
             self.load(entrant)
             request = ((entrant.label, problem), seed)
             result: Attempt = self._ask(request, self._limit)
-            if result.power is not None and entrant.label not in self._warm:
+            if result.answered and entrant.label not in self._warm:
                 # A first call may import or compile, so its time is taken from a second one.
                 self._warm.add(entrant.label)
                 with contextlib.suppress(TimeoutError, ChildProcessError):

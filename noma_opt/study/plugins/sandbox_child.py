@@ -1,4 +1,4 @@
-"""The far end of a `Sandbox`: build allocators and run them on request."""
+"""The far end of a `Sandbox`: build entrants and run them on request."""
 
 import copy
 import faulthandler
@@ -9,9 +9,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from noma_opt.allocator import PowerAllocator
-from noma_opt.problem import Problem
 from noma_opt.study.plugins.attempt import Attempt, attempt, failure, warm_up
 from noma_opt.study.plugins.entrants import Entrant
 from noma_opt.study.plugins.modules import Imports, module_digests
@@ -23,22 +22,22 @@ from noma_opt.support.errors import InputError
 from noma_opt.support.processes import own_pipes
 
 
-def _load(entrant: Entrant, allocators: dict[str, PowerAllocator], scratch: Path) -> str:
+def _load(entrant: Entrant, built: dict[str, Any], scratch: Path) -> str:
     try:
-        allocators[entrant.label] = entrant.build(scratch)
+        built[entrant.label] = entrant.build(scratch)
     except InputError as error:
         return str(error)
     except (Exception, SystemExit) as error:
         return f"{type(error).__name__}: {error}"
     if entrant.built_in:
         with rehearsal():
-            warm_up([allocators[entrant.label]], entrant.rules)
+            warm_up([built[entrant.label]], entrant.rules)
     return ""
 
 
-def _run(allocator: PowerAllocator, problem: Problem, seed: Seed | None) -> Attempt:
+def _run(method: Any, problem: Any, seed: Seed | None) -> Attempt:
     given = copy.copy(problem)
-    result = attempt(allocator, given, seed)
+    result = attempt(method, given, seed)
     if any(pickle.dumps(vars(given).get(k)) != pickle.dumps(v) for k, v in vars(problem).items()):
         return failure("Changed the problem that it was given.", result.runtime_s)
     return result
@@ -67,17 +66,17 @@ def _serve(scratch: Path) -> None:
 
     require_compiled()
     around_waits(paused)
-    allocators: dict[str, PowerAllocator] = {}
+    built: dict[str, Any] = {}
     while requests.peek(1):
         request, seed, limit = pickle.load(requests)
         watch()
         if isinstance(request, Entrant):
             with seeded(seed):
-                send(_load(request, allocators, scratch))
+                send(_load(request, built, scratch))
         elif isinstance(request, Imports):
             send(module_digests(request))
         else:
-            send(_run(allocators[request[0]], request[1], seed))
+            send(_run(built[request[0]], request[1], seed))
         faulthandler.cancel_dump_traceback_later()
 
 

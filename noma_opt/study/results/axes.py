@@ -28,7 +28,7 @@ def setting_axes(table: pd.DataFrame) -> list[str]:
     variables = list(dict.fromkeys([*_SAID_FIRST, *VARIABLES]))
     if points["family"].notna().all():
         names, spare = ["family", "sic", "sic_residual", *labels], labels
-    elif points["grouping"].isna().all() and points["precoder"].isna().all():
+    elif points[["antennas", "grouping", "precoder"]].isna().all(axis=None):
         # The user's own problems. What is read off them, such as `users`, may follow a label.
         names, spare = [*labels, *variables], variables
     else:

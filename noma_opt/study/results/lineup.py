@@ -28,18 +28,19 @@ def add_gaps(rows: pd.DataFrame, certifiers: list[str]) -> None:
     The gap is to the proved bound. A bound that was not closed may lie far above any answer, and
     says nothing about an allocator, so the gap is then to the best answer that passes the audit.
     """
+    schemes = rows["is_scheme"]  # the bound holds on the allocators' link, so they have no gap
     trusted = rows["allocator"].isin(certifiers)
     marks = {
         "tried": trusted,
         "certified": trusted & (rows["status"] == Status.OPTIMAL),
-        "best": rows["objective_value"].where(rows["feasible"]),
+        "best": rows["objective_value"].where(rows["feasible"] & ~schemes),
     }
     problems = rows.groupby(PROBLEM).ngroup()
     found = pd.DataFrame(marks).groupby(problems).transform("max")
     bound = rows["upper_bound"].where(trusted).groupby(problems).transform("min")
-    target = bound.where(found["certified"], found["best"].where(found["tried"]))
+    target = bound.where(found["certified"], found["best"].where(found["tried"])).mask(schemes)
     rows.insert(rows.columns.get_loc("upper_bound") + 1, "gap", target - rows["objective_value"])
-    rows["certified"] = found["certified"]
+    rows["certified"] = found["certified"] & ~schemes
 
 
 def line_up(rows: pd.DataFrame) -> pd.DataFrame:
@@ -62,6 +63,11 @@ def line_up(rows: pd.DataFrame) -> pd.DataFrame:
     if not common.groupby(rows["setting"]).any().all():
         raise InputError("In some setting, no draw has a row of every allocator to compare.")
     scored = rows[common].copy()
+    scored["is_scheme"] = schemes = scored["is_scheme"].eq(True)
+    if schemes.any():
+        # A scheme may serve a draw whose problem is infeasible, and pass the problem's bound.
+        scored["problem_feasible"] |= schemes.groupby(scored["setting"]).transform("any")
+        scored = scored.drop(columns="gap", errors="ignore")
     scored["answered"] = answered = scored["sum_rate"].notna()
     scored[_ZERO_WITHOUT_ANSWER] = (
         scored[_ZERO_WITHOUT_ANSWER].astype(float).where(answered, 0.0, axis=0)

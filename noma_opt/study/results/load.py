@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from noma_opt.study.plan.schemes import LINK_VARIABLES
 from noma_opt.study.plan.settings import PathLike
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.study.results.lineup import add_gaps
@@ -38,6 +39,8 @@ def collect(store: Store, manifest: Manifest, arrays: bool = False) -> Results:
     rows = _in_order(table, manifest).to_pandas()
     if manifest.certifiers:
         add_gaps(rows, manifest.certifiers)
+    if rows["is_scheme"].all():  # no link was given to anyone
+        rows.loc[:, list(LINK_VARIABLES)] = None
     points = manifest.ordered_points
     for name in manifest.settings.get("labels", ()):
         if name not in VARIABLES:  # which have their columns already

@@ -1,4 +1,4 @@
-"""The columns of a row: one allocator's audited attempt at one draw and setting."""
+"""The columns of a row: one entrant's audited attempt at one draw and setting."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -69,6 +69,10 @@ _DECLARED = (
     Column("decodes_floors", bool),
     Column("moved", float, implied=0.0),  # the share of the budget that the study moved
     Column("moved_for", str, implied=""),  # "", "rounding" or "repair"
+    Column("is_scheme", bool, implied=False),
+    Column("slots_used", int),
+    Column("sum_capacity", float),  # of the lens beams that a scheme used
+    Column("claimed_sum_rate", float),  # by a scheme's own model, which the audit does not share
     Column("power", list),
     Column("rates", list),
     Column("history", list),

@@ -1,6 +1,7 @@
 """Audit an attempt, and make its row."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,34 @@ from noma_opt.support.arrays import FloatArray
 # Rounding changes a power, a noise-to-gain ratio or a rate in bits by less than this.
 # Most misses are far larger, and are spared the search for a nearest point.
 _SLIGHT = 4 * ROUNDING
+NO_ANSWER: Row = {"feasible": False, "sic_valid": False, "decodes_floors": False, "violations": ""}
+
+
+def claimed(shared: Row, label: str, attempt: Attempt) -> Row:
+    """Return the columns that come before the audit."""
+    return {**shared, **attempt._asdict(), "allocator": label, "moved": 0.0, "moved_for": ""}
+
+
+def achieved(audit: Any, rf_chains: int | None) -> Row:
+    """Return the columns that the audits of powers and of slots both give."""
+    spread, violations = (
+        len(audit.rates) * float(np.dot(audit.rates, audit.rates)),
+        audit.violations,
+    )
+    found = {
+        "objective_value": audit.value,
+        "sum_rate": audit.sum_rate,
+        "min_user_rate": audit.min_user_rate,
+        "total_power": audit.total_power,
+        "feasible": not violations,
+        "jain_index": audit.sum_rate**2 / spread if spread else math.nan,
+        "violations": " ".join(violations),
+        "rates": audit.rates,
+    }
+    if rf_chains is not None:
+        drawn = fixed_power(max(rf_chains, 1)) + MILLIWATT * max(audit.total_power, 0.0)
+        found["energy_efficiency"] = audit.sum_rate / drawn
+    return found
 
 
 def make_row(shared: Row, label: str, problem: Problem, attempt: Attempt, repair: bool) -> Row:
@@ -26,13 +55,12 @@ def make_row(shared: Row, label: str, problem: Problem, attempt: Attempt, repair
     Powers that miss a constraint by rounding, or with ``repair`` by anything, are moved to the
     nearest feasible point, which is then scored.
     """
-    row = {**shared, **attempt._asdict(), "allocator": label, "moved": 0.0, "moved_for": ""}
+    row = claimed(shared, label, attempt)
     power, message = attempt.power, attempt.message
     if power is None:
         if attempt.status == Status.INFEASIBLE and shared["problem_feasible"]:
             row["message"] = f"Claimed infeasible, but the problem is feasible. {message}"
-        row.update(feasible=False, sic_valid=False, decodes_floors=False, violations="")
-        return row
+        return row | NO_ANSWER
     audit = audit_power(problem, power)
     violations = audit.violations
     if violations and shared["problem_feasible"] and (repair or _slight(problem, power, audit)):
@@ -48,23 +76,12 @@ def make_row(shared: Row, label: str, problem: Problem, attempt: Attempt, repair
     elif not violations and attempt.upper_bound < audit.value - RATE_TOLERANCE:
         claim = f"Its upper bound is under its own {problem.objective.label}."
         row["message"] = f"{claim} {message}".strip()
-    if chains := shared.get("rf_chains_used"):
-        drawn = fixed_power(chains) + MILLIWATT * max(audit.total_power, 0.0)
-        row["energy_efficiency"] = audit.sum_rate / drawn
-    spread = problem.users * float(np.dot(audit.rates, audit.rates))
     row.update(
-        objective_value=audit.value,
-        sum_rate=audit.sum_rate,
-        min_user_rate=audit.min_user_rate,
-        total_power=audit.total_power,
-        feasible=not violations,
+        achieved(audit, shared.get("rf_chains_used") or None),
         sic_valid=audit.sic_valid,
         decoded_sum_rate=audit.decoded_sum_rate,
         decoded_min_rate=audit.decoded_min_rate,
         decodes_floors=audit.decodes_floors,
-        jain_index=audit.sum_rate**2 / spread if spread else math.nan,
-        violations=" ".join(violations),
-        rates=audit.rates,
     )
     return row
 

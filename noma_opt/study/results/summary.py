@@ -28,6 +28,9 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     draw, feasible or not. ``gap`` is to the bound that ``global`` proved, but in the
     ``uncertified_draws`` to the best answer found.
 
+    Beside a scheme, every draw counts as feasible, and there is no ``gap``. Its ``sum_capacity``
+    and ``rf_chains_used`` are means over the draws that it answered.
+
     Rows of several runs may be joined with `pandas.concat`. Runs of the same problems share their
     settings, and any others get their own. A column of your own that has one value in each
     setting, as a label has, is kept.
@@ -48,6 +51,7 @@ def summarise_scored(scored: pd.DataFrame) -> pd.DataFrame:
     draws = every.size()
     solvable, counts = every["problem_feasible"].sum(), _count_faults(scored).loc[draws.index]
     decodes = scored["decodes_floors"].astype(float).where(scored["feasible"], 0.0)
+    built = scored[scored["answered"] | ~scored["is_scheme"]]  # the rows that have RF chains
     columns = {
         "draws": draws,
         "feasible_draws": solvable,
@@ -68,10 +72,12 @@ def summarise_scored(scored: pd.DataFrame) -> pd.DataFrame:
         **dict(standings(feasible, _LINE).items()),
         "rounded_draws": counts["rounded"],
         "repaired_draws": counts["repaired"],
-        "rf_chains_used": _whole_mean(scored, scored["rf_chains_used"]),
+        "rf_chains_used": _whole_mean(built, built["rf_chains_used"]),
         "grouping_s": scored["grouping_s"].astype(float).groupby(_keys(scored)).median(),
         "uncertified_draws": counts["uncertified"],
     }
+    if scored["is_scheme"].any():
+        columns["sum_capacity"] = every["sum_capacity"].mean()
     summary = pd.DataFrame(columns, index=draws.index)
     summary = summary.loc[_ranking(summary, counts)].reset_index()
     labels = label_columns(scored)
@@ -140,10 +146,12 @@ def _count_faults(scored: pd.DataFrame) -> pd.DataFrame:
         "no_answer": ~scored["answered"] & solvable,
         "failed": (status == Status.FAILED) & solvable,
         "timed_out": status == Status.TIME_LIMIT,
-        "breaks_c3": violations.str.contains("C3") & solvable,
-        "breaks_power": violations.str.contains("C1|C2|cap") & solvable,
+        "breaks_c3": violations.str.contains("C3|min_rate") & solvable,
+        "breaks_power": violations.str.contains("C1|C2|cap|budget|shares|split|chains") & solvable,
         "breaks_cap": violations.str.contains("cap") & solvable,
-        "breaks_c1_c2": violations.str.contains("C1|C2") & solvable,
+        "breaks_c1_c2": violations.str.contains("C1|C2|budget") & solvable,
+        "breaks_shares": violations.str.contains("shares|split") & solvable,
+        "breaks_chains": violations.str.contains("rf_chains") & solvable,
         "false_claims": scored["answered"] & ~scored["feasible"] & status.isin(SUCCESS),
         "uncertified": ~scored["certified"] & solvable,
         "rounded": scored["moved_for"] == "rounding",
@@ -157,6 +165,8 @@ def _note(counts: Any) -> str:
         "misses a minimum rate (C3)": counts.breaks_c3,
         "breaks C1 or C2": counts.breaks_c1_c2,
         "breaks a power cap": counts.breaks_cap,
+        "has shares that add up to over 1": counts.breaks_shares,
+        "uses too many RF chains": counts.breaks_chains,
         "claims success but fails the audit": counts.false_claims,
         "failed": counts.failed,
         "no answer": counts.no_answer - counts.failed,

@@ -1,7 +1,7 @@
 """The part of a study that stays in its own process: admit, find what is missing, store rows."""
 
 import pickle
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
 from typing import Any
@@ -10,11 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from noma_opt.objectives import make_objective
-from noma_opt.registry import default_allocators, handles, require_objective
+from noma_opt.registry import default_allocators, handles
+from noma_opt.study.plan.schemes import scheme_notes
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Source
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.study.plugins.entrants import Entrant, check_labels, make_entrants
+from noma_opt.study.plugins.kinds import SCHEME
 from noma_opt.study.results.manifest import FORMAT_VERSION, Manifest, describe_environment
 from noma_opt.study.results.rows import OWN_NAMES
 from noma_opt.study.results.store import IS_FAILED, IS_LATE, OUTCOME_COLUMNS, Say, Store
@@ -33,20 +35,21 @@ def fill_store(settings: Settings, source: Source, store: Store, terminal: Termi
     if settings.scheduler is not None and settings.jobs > 1:
         raise InputError("Give --jobs or --scheduler, not both.")
     _check_label_names(settings)
+    known = [*source.notes, *scheme_notes(settings, source)]
     plan, candidates = _plan(settings, source), _candidates(settings, source, store.saved())
     size = source.size * len(candidates)
     check_count("The number of rows (draws x settings x allocators)", size, high=MAX_ROWS)
-    for note in source.notes:
+    for note in known:
         terminal.say(note)
 
     with ExitStack() as stack:
         entrants: list[Entrant] = []
         maker = stack.enter_context(closing(RowMaker(plan, entrants)))
-        admitted, notes = _admit(maker, plan, candidates, lenient=settings.allocators is None)
+        admitted, notes = _admit(maker, plan, candidates, settings)
         entrants += admitted
         for note in notes:
             terminal.say(note)
-        manifest = _manifest(plan, maker, entrants, [*source.notes, *notes])
+        manifest = _manifest(plan, maker, entrants, [*known, *notes])
         retry = settings.retry_failed
         stack.enter_context(store.open(manifest, source, entrants, retry, terminal.say))
         keys = _saved_keys(store, manifest, terminal.say)
@@ -75,9 +78,10 @@ def fill_store(settings: Settings, source: Source, store: Store, terminal: Termi
 
 
 def _admit(
-    maker: RowMaker, plan: Plan, candidates: list[Entrant], lenient: bool
+    maker: RowMaker, plan: Plan, candidates: list[Entrant], settings: Settings
 ) -> tuple[list[Entrant], list[str]]:
-    """Return the entrants that can run, and notes on the others. Unless ``lenient``, all must."""
+    """Return the entrants that can run, and notes. If they were named, all must."""
+    lenient = settings.allocators is None and settings.schemes is None
     admitted, unfit, notes, objectives = [], [], [], sorted(plan.source.objectives)
     rules = _rules(plan.source)
     for candidate in candidates:
@@ -87,23 +91,30 @@ def _admit(
             options = {"time_limit": 0.9 * plan.time_limit} | entrant.options
             entrant = replace(entrant, options=options)
         try:
-            allocator = maker.admit(entrant)
+            built = maker.admit(entrant)
         except InputError as error:
             if not lenient:
                 raise
             notes.append(f"Skipping {entrant.label}. {error}")
             continue
-        if lenient and not all(handles(allocator, name) for name in objectives):
+        if lenient and not all(handles(built, name) for name in objectives):
             unfit.append(entrant.label)
             continue
-        for name in objectives:
-            require_objective(allocator, name)
-        admitted.append(entrant)
+        admitted.append(entrant.admitted(built, objectives))
+        # A built-in scheme names each setting that it does not honour, and says what it does.
+        caveats = getattr(built, "caveats", {})
+        notes += [f"{entrant.label} {caveats[name]}" for name in _given(settings, caveats)]
     if unfit:
         notes.append(
             f"Left out, since they do not handle {' and '.join(objectives)}: {', '.join(unfit)}."
         )
     return admitted, notes
+
+
+def _given(settings: Settings, names: Iterable[str]) -> list[str]:
+    weights = settings.weights, getattr(settings.objective, "weights", None)
+    weighted = any(given is not None for given in weights)
+    return [name for name in names if settings.given(name) or (name == "weights" and weighted)]
 
 
 def _rules(source: Source) -> tuple[dict[str, Any], ...]:
@@ -133,13 +144,15 @@ def _plan(settings: Settings, source: Source) -> Plan:
 
 def _candidates(settings: Settings, source: Source, saved: Manifest | None) -> list[Entrant]:
     named: Any = settings.allocators
-    if named is None:
+    if named is None and settings.schemes is None:
         named = default_allocators(source.separate_links)
     ready = isinstance(named, list) and named and isinstance(named[0], Entrant)
-    entrants = named if ready else make_entrants(named)
+    entrants = [] if named is None else named if ready else make_entrants(named)
+    if settings.schemes is not None:
+        entrants = entrants + make_entrants(settings.schemes, SCHEME)
     if saved is not None:
         entrants = [entrant.spelt_as(saved.allocators) for entrant in entrants]
-        check_labels(entrants)
+    check_labels(entrants)
     return entrants
 
 

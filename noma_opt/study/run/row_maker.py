@@ -1,18 +1,21 @@
 """Turn work items into rows, in one process: pose each problem, attempt it, audit the answer."""
 
+from collections.abc import Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from random import Random
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 from threadpoolctl import ThreadpoolController
 
-from noma_opt.allocator import PowerAllocator, Status
+from noma_opt.allocator import Status
 from noma_opt.audit import audit_power
 from noma_opt.problem import Problem
-from noma_opt.study.plan.source import Posed, Source, WorkItem
+from noma_opt.study.plan.source import Source, WorkItem
 from noma_opt.study.plugins.attempt import Attempt, warm_attempt, warm_up
 from noma_opt.study.plugins.entrants import Entrant
+from noma_opt.study.plugins.kinds import SCHEME
 from noma_opt.study.plugins.sandbox import Sandbox
 from noma_opt.study.results.rows import SCHEMA, Row, settings_table, to_table
 from noma_opt.study.results.scoring import make_row
@@ -24,7 +27,7 @@ _STAGE_ITEMS, _STAGE_GAINS = 64, 2**16
 
 
 class Plan(NamedTuple):
-    """Everything but the allocators that decides a study's rows."""
+    """Everything but the entrants that decides a study's rows."""
 
     source: Source
     seed: int = 0
@@ -32,20 +35,29 @@ class Plan(NamedTuple):
     repair: bool = False
 
 
+class _Case(NamedTuple):
+    """A `Problem` or a `Downlink`, whom it is put to, and what their rows share."""
+
+    item: WorkItem
+    problem: Any
+    columns: Row
+    answers: Mapping[str, Attempt]
+
+
 class RowMaker:
-    """Holds the allocators of a study. Built-in ones run in this process unless time is limited."""
+    """Holds the entrants of a study. Built-in ones run in this process unless time is limited."""
 
     def __init__(self, plan: Plan, entrants: list[Entrant]) -> None:
         self._plan, self._entrants = plan, entrants
         self._settings = settings_table(plan.source.points)
         self._most_users = max(point.get("users") or 1 for point in plan.source.points)
         self._schema = pa.schema([*SCHEMA, *plan.source.extra_columns.items()])
-        self._local: dict[str, PowerAllocator] = {}
+        self._local: dict[str, Any] = {}
         self._sandboxes: dict[str | None, Sandbox] = {}
         self._blas: ThreadpoolController | None = None
 
-    def admit(self, entrant: Entrant) -> PowerAllocator | None:
-        """Build an allocator now, so that a bad option or file raises before any work is done.
+    def admit(self, entrant: Entrant) -> Any:
+        """Build an entrant now, so that a bad option or file raises before any work is done.
 
         Return it, if it is a built-in one.
         """
@@ -70,57 +82,77 @@ class RowMaker:
                 self._plan.source.warm_up()
                 audit_power(Problem([[1.0]], noise=1.0, budget=1.0), [1.0])
                 ours = [entrant for entrant in self._entrants if entrant.built_in]
-                allocators = [found for found in map(self.admit, ours) if found is not None]
-                warm_up(allocators, ours[0].rules if ours else ())  # all have the same rules
+                methods = [found for found in map(self.admit, ours) if found is not None]
+                warm_up(methods, ours[0].rules if ours else ())  # all have the same rules
             self._blas = ThreadpoolController()  # it finds only the libraries loaded so far
         return self._blas
 
     def run(self, items: list[WorkItem]) -> tuple[pa.Table, float]:
         """Return the rows of ``items``, and the seconds that they took.
 
-        The table's metadata tell of each allocator's first failure.
+        The table's metadata tell of each entrant's first failure.
         """
         rows: list[Row] = []
         failures: dict[str, str] = {}
         with self.warm_up().limit(limits=1) if self._plan.source.timed else nullcontext():
             start, done, size = solver_clock(), 0, 1
+            schemes = {place for place, each in enumerate(self._entrants) if each.kind == SCHEME}
             while stage := items[done : done + size]:
-                posed = list(self._plan.source.pose(stage))
-                rows += self._rows(stage, posed, failures)
+                cases = self._of_both_kinds(stage[0], schemes) if schemes else self._posed(stage)
+                rows += self._rows(cases, failures)
                 done += size
-                users = max(self._most_users, *(each.problem.users for each in posed))
-                size = max(1, min(_STAGE_ITEMS, _STAGE_GAINS // users**2))
+                users = max(self._most_users, *(case.problem.users for case in cases))
+                # A downlink is large, and a scheme too slow to gain from the cache.
+                size = 1 if schemes else max(1, min(_STAGE_ITEMS, _STAGE_GAINS // users**2))
         table = to_table(rows, self._settings, self._schema).replace_schema_metadata(failures)
         return table, solver_clock() - start
 
-    def _rows(
-        self, items: list[WorkItem], posed: list[Posed], failures: dict[str, str]
-    ) -> list[Row]:
-        shared = [
-            {"setting": item.setting, "draw": item.draw, "channel_note": "", **known}
-            | {"problem_feasible": problem.is_feasible()}
-            for item, (problem, known, _) in zip(items, posed, strict=True)
+    def _posed(self, items: list[WorkItem]) -> list[_Case]:
+        posed = list(self._plan.source.pose(items))
+        return [
+            _Case(item, problem, {**_shared(item, problem.is_feasible(), False), **known}, answers)
+            for item, (problem, known, answers) in zip(items, posed, strict=True)
         ]
+
+    def _of_both_kinds(self, item: WorkItem, schemes: set[int]) -> list[_Case]:
+        """Pose an item's problem if an allocator needs it, and its downlink if a scheme does."""
+        allocators = tuple(place for place in item.entrants if place not in schemes)
+        cases = self._posed([item._replace(entrants=allocators)]) if allocators else []
+        if wanted := tuple(place for place in item.entrants if place in schemes):
+            # Nobody can say that no scheme serves a draw, so every one counts.
+            downlink, columns = self._plan.source.downlink(item), _shared(item, True, True)
+            cases.append(_Case(item._replace(entrants=wanted), downlink, columns, {}))
+        return cases
+
+    def _rows(self, cases: list[_Case], failures: dict[str, str]) -> list[Row]:
         attempts = []
-        for item, (problem, _, answers), columns in zip(items, posed, shared, strict=True):
+        for item, posed, columns, answers in cases:
             # A call is quicker after one that shares its code, so the turns are shuffled.
             wanted = item.entrants
             for index in Random(item.draw).sample(wanted, len(wanted)) if wanted[1:] else wanted:
                 entrant = self._entrants[index]
+                problem = replace(posed, rf_chains=None) if entrant.all_chains else posed
                 result = answers.get(entrant.label) or self.attempt(entrant, problem, item.draw)
                 if result.status == Status.FAILED:
                     account = f"draw {item.draw}: {result.traceback or result.message}"
                     failures.setdefault(entrant.label, account)
                 attempts.append((columns, entrant.label, problem, result))
-        return [make_row(*made, self._plan.repair) for made in attempts]
+        return [self._row(*made) for made in attempts]
+
+    def _row(self, columns: Row, label: str, problem: Any, result: Attempt) -> Row:
+        if not columns["is_scheme"]:
+            return make_row(columns, label, problem, result, self._plan.repair)
+        from noma_opt.study.results.slot_scoring import make_slot_row  # and so the schemes
+
+        return make_slot_row(columns, label, problem, result)
 
     def close(self) -> None:
         """End the child processes."""
         for sandbox in self._sandboxes.values():
             sandbox.close()
 
-    def attempt(self, entrant: Entrant, problem: Problem, draw: int) -> Attempt:
-        """Run one allocator, here or in its sandbox."""
+    def attempt(self, entrant: Entrant, problem: Any, draw: int) -> Attempt:
+        """Run one entrant, here or in its sandbox."""
         if entrant.label in self._local and self._plan.time_limit is None:
             # Ours draw no random numbers, and seeding would cost more than `fast` does.
             return warm_attempt(self._local[entrant.label], problem)
@@ -131,3 +163,13 @@ class RowMaker:
         if owner not in self._sandboxes:
             self._sandboxes[owner] = Sandbox(self._plan.time_limit, self._plan.seed)
         return self._sandboxes[owner]
+
+
+def _shared(item: WorkItem, feasible: bool, is_scheme: bool) -> Row:
+    return {
+        "setting": item.setting,
+        "draw": item.draw,
+        "channel_note": "",
+        "problem_feasible": feasible,
+        "is_scheme": is_scheme,
+    }

@@ -24,7 +24,7 @@ def run_study(
     verbose: bool | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Run a shoot-out, and return a row for each setting, draw and allocator.
+    """Run a shoot-out, and return a row for each setting, draw and allocator or scheme.
 
     Parameters
     ----------
@@ -38,7 +38,8 @@ def run_study(
     **settings
         The flags of ``noma-opt compare``, with underscores. Those that can be swept take one value
         or several. ``allocators`` holds specs and instances, in a list or in a dict that labels
-        them. ``channels`` may be an array, and ``objective`` one of `noma_opt.objectives`.
+        them, and ``schemes`` does the same for whole schemes; rows name both in ``allocator``.
+        ``channels`` may be an array, and ``objective`` one of `noma_opt.objectives`.
         ``problems`` may be any sequence of `Problem`s, which ``draw`` then numbers.
         ``labels``, such as ``{"distance_m": distances}``, gives each of them a value. A label is a
         column and a plot's axis, and each combination of values is a setting.

@@ -1,0 +1,50 @@
+"""Audit a scheme's attempt, and make its row."""
+
+import hashlib
+
+import numpy as np
+
+from noma_opt.radio.lens import to_beamspace
+from noma_opt.schemes import Downlink, audit_slots, sum_capacity
+from noma_opt.study.plugins.attempt import Attempt
+from noma_opt.study.results.rows import Row
+from noma_opt.study.results.scoring import NO_ANSWER, achieved, claimed
+from noma_opt.support.arrays import IntArray
+
+_KEPT = 256  # capacities: those of a draw or more, whose rows are made together
+_capacities: dict[bytes, float] = {}
+
+
+def make_slot_row(shared: Row, label: str, downlink: Downlink, attempt: Attempt) -> Row:
+    """Audit the slots. Every rate that the audit gives can be decoded, and nothing is moved."""
+    row = claimed(shared, label, attempt)
+    if attempt.slots is None:
+        return row | NO_ANSWER
+    audit = audit_slots(downlink, attempt.slots)
+    used = [slot for slot in attempt.slots if slot.share > 0]
+    powers = (slot.share * (np.abs(slot.precoder) ** 2).sum(axis=0) for slot in used)
+    return {
+        **row,
+        **achieved(audit, len(audit.lens_beams)),
+        "power": sum(powers, np.zeros(downlink.users)),
+        "sic_valid": True,
+        "decoded_sum_rate": audit.sum_rate,
+        "decoded_min_rate": audit.min_user_rate,
+        "decodes_floors": "min_rate" not in audit.violations,
+        "rf_chains_used": len(audit.lens_beams),
+        "slots_used": len(used),
+        "sum_capacity": _capacity(downlink, audit.lens_beams),
+    }
+
+
+def _capacity(downlink: Downlink, lens_beams: IntArray) -> float:
+    """Return the sum capacity of these beams, which other schemes and settings often share."""
+    if not lens_beams.size:
+        return 0.0
+    channels = to_beamspace(downlink.scaled_channels)[lens_beams]
+    key = hashlib.sha256(repr(channels.shape).encode() + channels.tobytes()).digest()
+    if key not in _capacities:
+        if len(_capacities) >= _KEPT:
+            del _capacities[next(iter(_capacities))]
+        _capacities[key] = sum_capacity(channels, noise=1.0, budget=1.0)
+    return _capacities[key]
