@@ -29,7 +29,7 @@ def run_command(arguments: argparse.Namespace) -> int:
         message, code = "error: Out of memory.", 1
     except KeyboardInterrupt:
         message, code = "Interrupted.", 130
-    if code != 2 and arguments.command in ("compare", "export") and arguments.out:
+    if code != 2 and arguments.command in ("compare", "export", "reproduce") and arguments.out:
         message += " Saved rows are kept; the same command resumes."
     Terminal().say(message)
     return code

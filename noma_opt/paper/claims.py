@@ -9,7 +9,8 @@ from noma_opt.audit import RATE_TOLERANCE
 from noma_opt.paper.estimates import Estimate, bootstrap, percentage
 from noma_opt.paper.fair import FLOOR
 from noma_opt.paper.figures import feasible_rates
-from noma_opt.paper.simulation import LONG_RUN, SNRS_DB, SWEEP_SNR_DB, Simulation
+from noma_opt.paper.simulation import Simulation
+from noma_opt.paper.studies import LONG_RUN, SNRS_DB, SWEEP_SNR_DB
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import PAPER_ANTENNAS, PAPER_USERS
 

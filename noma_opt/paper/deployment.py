@@ -1,26 +1,29 @@
 """Where the channels of a reproduction come from, and the sizes that they allow."""
 
-import functools
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
-from noma_opt.radio.channel import draw_channels
-from noma_opt.support.arrays import ComplexArray
-from noma_opt.support.choices import PAPER_ANTENNAS, PAPER_USERS
+from noma_opt.study.plan.radio import RadioGrid
+from noma_opt.study.plan.settings import make_settings
+from noma_opt.support.choices import PAPER_USERS
+from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_USERS
 
+DRAWS = 100
 # With the paper's 256 antennas few users share a beam, so the load is swept on a smaller array.
 DENSE_ANTENNAS = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Deployment:
-    """``matrix(antennas, users, draw)`` gives the channels of a draw. A file has one size."""
+    """``settings`` are those that all its studies share. A file has one size."""
 
-    matrix: Callable[[int, int, int], ComplexArray]
+    settings: Mapping[str, Any]
     name: str  # completes "The paper's claims under ..."
-    antennas: int = PAPER_ANTENNAS  # of the paper's figures
-    dense_antennas: int = DENSE_ANTENNAS  # of the sweeps over load and RF chains
+    antennas: int  # of the paper's figures
+    dense_antennas: int  # of the sweeps over load and RF chains
     most_users: int = MAX_USERS
     notes: tuple[str, ...] = ()  # how a file was read and scaled
 
@@ -35,11 +38,21 @@ class Deployment:
         return tuple(sorted({max(1, round(count * scale)) for count in wanted}))
 
 
-def model_deployment(model: str, seed: int, antennas: int | None = None) -> Deployment:
-    """Return the deployment of one of the channel models; ``antennas`` replaces both sizes."""
-    matrix, name = functools.partial(_drawn, model, seed), f"the `{model}` channel model"
-    return Deployment(matrix, name, antennas or PAPER_ANTENNAS, antennas or DENSE_ANTENNAS)
-
-
-def _drawn(model: str, seed: int, antennas: int, users: int, draw: int) -> ComplexArray:
-    return draw_channels(antennas, users, seed=seed, draw=draw, model=model)
+def make_deployment(given: Mapping[str, Any]) -> Deployment:
+    """Read a study's settings, of which None means the default. ``antennas`` sets both sizes."""
+    asked = make_settings({**given, "draws": 1})
+    source = RadioGrid(asked)
+    antennas, limit = source.points[0]["antennas"], source.held_draws
+    reason = f"the channels hold {limit} draws"
+    pool = source.pools.get(antennas)
+    if pool is not None and limit is None and pool.users <= PAPER_USERS:
+        limit, reason = 1, f"every draw of all {pool.users} users is the same matrix"
+    draws = min(DRAWS, limit or DRAWS) if given.get("draws") is None else given["draws"]
+    if check_count("draws", draws, high=100_000) > (limit or draws):
+        raise InputError(f"--draws is {draws}, but {reason}.")
+    settings = {**given, "draws": draws, "seed": asked.seed}
+    if pool is None:
+        name = f"the `{asked.channel_model or 'paper'}` channel model"
+        return Deployment(settings, name, antennas, given.get("antennas") or DENSE_ANTENNAS)
+    name = f"the channels of `{Path(asked.channels).name}`"
+    return Deployment(settings, name, antennas, antennas, pool.users, source.notes)

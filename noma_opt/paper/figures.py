@@ -8,7 +8,8 @@ import pandas as pd
 
 from noma_opt.paper.estimates import percentage
 from noma_opt.paper.fair import FLOOR, FLOOR_SNR_DB, SCHEMES, plan_sweeps
-from noma_opt.paper.simulation import COMPARED, SNRS_DB, Simulation
+from noma_opt.paper.simulation import Simulation
+from noma_opt.paper.studies import COMPARED, SNRS_DB
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.intervals import mean_interval
 

@@ -10,8 +10,6 @@ from numpy.typing import ArrayLike
 
 from noma_opt.allocator import Allocation, PowerAllocator
 from noma_opt.pairing.build import build_problem
-from noma_opt.paper.policies import stream_power
-from noma_opt.paper.selection import interference_aware_beams
 from noma_opt.problem import Problem
 from noma_opt.radio.channel import channel_matrix
 from noma_opt.radio.energy import energy_efficiency
@@ -19,6 +17,8 @@ from noma_opt.radio.lens import to_beamspace
 from noma_opt.radio.link import build_link, resolve_noise
 from noma_opt.radio.precoding import beam_gains, zero_forcing
 from noma_opt.registry import get_allocator
+from noma_opt.schemes.rivals.policies import stream_power
+from noma_opt.schemes.rivals.selection import interference_aware_beams
 from noma_opt.support.arrays import ComplexArray, FloatArray
 from noma_opt.support.choices import PAPER_BUDGET_MW
 from noma_opt.support.errors import InputError, check_number

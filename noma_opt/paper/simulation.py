@@ -1,43 +1,29 @@
-"""Simulate the draws behind the paper's figures and claims, and behind the fair comparison."""
+"""Arrange the studies' rows as the samples that the figures and the claims are made from."""
 
-import functools
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import joblib
 import numpy as np
-from threadpoolctl import ThreadpoolController
+import pandas as pd
 
-from noma_opt.pairing.build import build_problem
 from noma_opt.paper.deployment import Deployment
-from noma_opt.paper.fair import FLOOR, FLOOR_SNR_DB, Outcome, Setting, compare_fairly, plan_sweeps
-from noma_opt.paper.schemes import (
-    Transmission,
-    beamspace_mimo,
-    beamspace_noma,
-    fully_digital,
-    mimo_oma,
+from noma_opt.paper.fair import FLOOR, FLOOR_SNR_DB, SCHEMES, Setting, plan_sweeps
+from noma_opt.paper.studies import (
+    ALGORITHM_1,
+    COMPARED,
+    PATIENT,
+    SWEEP_SNR_DB,
+    USER_COUNTS,
+    Study,
+    references,
 )
-from noma_opt.radio.link import build_link
-from noma_opt.registry import get_allocator
-from noma_opt.support.arrays import ComplexArray, FloatArray
-from noma_opt.support.compiled import require_compiled
+from noma_opt.radio.energy import energy_efficiency
+from noma_opt.schemes.rivals.orthogonal import UNSETTLED
+from noma_opt.study.plan.source import WorkItem
+from noma_opt.support.arrays import FloatArray
 
-SNRS_DB = (0, 5, 10, 15, 20)
-SWEEP_SNR_DB = 10  # of figures 4, 6 and 7
-LONG_RUN = 200  # iterations, to judge convergence by
-COMPARED = (
-    "fully-digital",
-    "beamspace-mimo",
-    "mimo-oma",
-    "noma-p1",
-    "beamspace-mimo-water-filling",
-    "mimo-oma-water-filling",
-)
-_USER_COUNTS = (5, 10, 15, 20, 25, 30, 35, 40, 45, 50)
-
-Samples = dict[tuple[Any, ...], FloatArray]
+_Samples = Iterator[tuple[tuple[Any, ...], FloatArray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +36,7 @@ class Simulation:
     gives the rest.
     """
 
-    samples: Samples
+    samples: dict[tuple[Any, ...], FloatArray]
     draws: int
     seed: int
     deployment: Deployment
@@ -59,93 +45,92 @@ class Simulation:
     @property
     def user_counts(self) -> tuple[int, ...]:
         """The x values of figures 4 and 6."""
-        return self.deployment.user_counts(_USER_COUNTS)
+        return self.deployment.user_counts(USER_COUNTS)
 
     def fair(self, quantity: str, setting: Setting, scheme: str) -> FloatArray:
-        """Return a field of `Outcome` in each draw of the fair comparison."""
-        return self.samples[setting, scheme][:, Outcome._fields.index(quantity)]
+        """Return a quantity in each draw of the fair comparison.
+
+        ``sum_rate``, ``audited_sum_rate`` and ``energy_efficiency`` are NaN in outage. The first
+        two differ for OMA, whose ``sum_rate`` is that of hopping sub-bands. The others are
+        ``rf_chains`` and ``unsettled``.
+        """
+        return self.samples[quantity, setting, scheme]
 
 
-def simulate(
-    deployment: Deployment,
-    draws: int,
-    seed: int,
-    policy: str,
-    jobs: int,
-    advance: Callable[[int], None],
-) -> Simulation:
-    """Run every scheme on the same channels."""
-    task = functools.partial(_one_draw, deployment, policy)
-    done = [task(0)]  # here first, so that the kernels compile once
-    advance(1)
-    parallel = joblib.Parallel(jobs, return_as="generator")
-    for samples in parallel(joblib.delayed(task)(draw) for draw in range(1, draws)):
-        done.append(samples)
-        advance(1)
-    stacked = {key: np.array([samples[key] for samples in done]) for key in done[0]}
-    return Simulation(stacked, draws, seed, deployment, policy)
+def gather(studies: dict[str, Study], deployment: Deployment, policy: str) -> Simulation:
+    """Return the samples of what `run_studies` gave."""
+    fair = pd.concat(study.rows for name, study in studies.items() if name.startswith("fair"))
+    samples = dict(_paper_sweeps(studies, policy))
+    samples |= _algorithm_1(studies["algorithm-1"], deployment.users)
+    for setting in plan_sweeps(deployment).settings:
+        samples |= _fair(fair, setting)
+    draws, seed = (deployment.settings[name] for name in ("draws", "seed"))
+    return Simulation(samples, draws, seed, deployment, policy)
 
 
-@functools.cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
+def _rf_chains(scheme: str, own: pd.DataFrame, noma: pd.DataFrame) -> FloatArray:
+    """Return the chains that a scheme is built with, whether or not a draw puts them to use."""
+    if scheme.startswith("fully-digital"):
+        return own["antennas"].to_numpy()
+    if scheme.startswith("beamspace-mimo"):
+        return np.minimum(own["rf_chains"].fillna(own["users"]), own["antennas"]).to_numpy()
+    linked = noma["rf_chains_used"].to_numpy()
+    used = own["rf_chains_used"].to_numpy(float) if scheme.endswith("-search") else linked
+    return np.where(np.isnan(used), linked, used)
 
 
-def _one_draw(deployment: Deployment, policy: str, draw: int) -> Samples:
-    require_compiled()
-    with _blas().limit(limits=1):
-        samples = _paper_sweeps(deployment, policy, draw)
-        samples |= _algorithm_1(deployment.matrix(deployment.antennas, deployment.users, draw))
-        for setting in plan_sweeps(deployment).settings:
-            channels = deployment.matrix(setting.antennas, setting.users, draw)
-            for scheme, outcome in compare_fairly(channels, setting.rf_chains).items():
-                samples[setting, scheme] = np.array(outcome, float)
-    return samples
+def _energy(rates: FloatArray, chains: FloatArray) -> FloatArray:
+    """Return eq54, which charges for the whole budget."""
+    return rates * [energy_efficiency(1.0, int(count)) for count in chains]
 
 
-def _paper_sweeps(deployment: Deployment, policy: str, draw: int) -> Samples:
-    schemes: dict[str, Callable[..., Transmission]] = {
-        "noma-p1": beamspace_noma,
-        "noma-p2": functools.partial(beamspace_noma, precoder="svd"),
-    }
-    references = {
-        "fully-digital": fully_digital,
-        "beamspace-mimo": beamspace_mimo,
-        "mimo-oma": mimo_oma,
-    }
-    for name, scheme in references.items():
-        schemes[name] = functools.partial(scheme, policy=policy)
-        schemes[f"{name}-water-filling"] = functools.partial(scheme, policy="water-filling")
-
-    usual, *loads = (
-        deployment.matrix(deployment.antennas, users, draw)
-        for users in (deployment.users, *deployment.user_counts(_USER_COUNTS))
-    )
-    runs = {
-        ("snr_db", name): [scheme(usual, snr_db=snr) for snr in SNRS_DB]
-        for name, scheme in schemes.items()
-    } | {
-        ("users", name): [schemes[name](channels, snr_db=SWEEP_SNR_DB) for channels in loads]
-        for name in COMPARED
-    }
-    noma = runs["snr_db", "noma-p1"][SNRS_DB.index(SWEEP_SNR_DB)]
-    leaders = np.zeros(noma.rf_chains)
-    np.maximum.at(leaders, build_link(usual).beam, noma.rates)
-    samples: Samples = {
-        ("beams",): np.array(noma.rf_chains),
-        ("superposed",): np.array(max(noma.sum_rate - leaders.sum(), 0.0)),
-    }
-    for key, results in runs.items():
-        samples["spectrum", *key] = np.array([result.sum_rate for result in results])
-        samples["energy", *key] = np.array([result.energy_efficiency for result in results])
-    return samples
+def _paper_sweeps(studies: dict[str, Study], policy: str) -> _Samples:
+    specs = {"noma-p1": ALGORITHM_1, "noma-p2": ALGORITHM_1} | references(policy)
+    for x, name, schemes in (("snr_db", "snr", specs), ("users", "users", COMPARED)):
+        for scheme in schemes:
+            rows = studies["svd" if scheme == "noma-p2" else name].rows
+            own, noma = (rows[rows["allocator"] == spec] for spec in (specs[scheme], ALGORITHM_1))
+            rates, shape = own["sum_rate"].to_numpy(), (own[x].nunique(), -1)
+            energy = _energy(rates, _rf_chains(scheme, own, noma))
+            yield ("spectrum", x, scheme), rates.reshape(shape).T
+            yield ("energy", x, scheme), energy.reshape(shape).T
 
 
-def _algorithm_1(channels: ComplexArray) -> Samples:
-    patient = get_allocator("kkt-newton", max_iterations=LONG_RUN, tolerance=0)
-    long_run = beamspace_noma(channels, snr_db=SWEEP_SNR_DB, allocator=patient).allocation
-    assert long_run is not None
-    rates = np.full(channels.shape[1], np.nan)
-    if build_problem(channels, snr_db=FLOOR_SNR_DB, min_rate=FLOOR).is_feasible():
-        rates = np.sort(beamspace_noma(channels, snr_db=FLOOR_SNR_DB, min_rate=FLOOR).rates)
-    return {("history",): np.array(long_run.history), ("user rates",): rates}
+def _algorithm_1(study: Study, users: int) -> _Samples:
+    def rows(spec: str, snr_db: float, min_rate: float) -> pd.DataFrame:
+        wanted = study.rows[["allocator", "snr_db", "min_rate"]] == [spec, snr_db, min_rate]
+        return study.rows[wanted.all(axis=1)]
+
+    def superposed(row: Any) -> float:
+        (posed,) = study.source.pose([WorkItem(row.setting, row.draw)])
+        leaders = np.zeros(row.rf_chains_used)
+        np.maximum.at(leaders, posed.problem.beam, row.rates)
+        return max(row.sum_rate - leaders.sum(), 0.0)
+
+    usual, floored = rows(ALGORITHM_1, SWEEP_SNR_DB, 0), rows(ALGORITHM_1, FLOOR_SNR_DB, FLOOR)
+    rates = [np.full(users, np.nan) if each is None else each for each in floored["rates"]]
+    yield ("beams",), usual["rf_chains_used"].to_numpy()
+    yield ("superposed",), np.array([superposed(row) for row in usual.itertuples()])
+    yield ("history",), np.stack(rows(PATIENT, SWEEP_SNR_DB, 0)["history"].tolist())
+    yield ("user rates",), np.sort(rates, axis=1)
+
+
+def _fair(rows: pd.DataFrame, setting: Setting) -> _Samples:
+    cells = rows[list(Setting._fields)].fillna(0)
+    rows = rows[(cells == [value or 0 for value in setting]).all(axis=1)]
+    by_scheme = dict(list(rows.groupby("allocator")))
+    for scheme in SCHEMES:
+        own = by_scheme[scheme]
+        audited = own["sum_rate"].where(own["feasible"])
+        rates = own["claimed_sum_rate"].fillna(audited).to_numpy()
+        # The search is made for NOMA, whose count OMA shares.
+        linked = by_scheme["noma-search" if scheme == "oma-search" else scheme]
+        chains = _rf_chains(scheme, linked, by_scheme["noma"])
+        found = {
+            "sum_rate": rates,
+            "audited_sum_rate": audited.to_numpy(),
+            "energy_efficiency": _energy(rates, chains),
+            "rf_chains": chains,
+            "unsettled": own["message"].str.contains(UNSETTLED, regex=False).to_numpy(),
+        }
+        yield from (((name, setting, scheme), values) for name, values in found.items())

@@ -1,5 +1,6 @@
 """Judge the fair comparison. Each verdict follows the rule in `RULE`."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,23 @@ def unsettled_draws(run: Simulation) -> int:
     """Count the problems on which OMA's optimiser gave up."""
     settings = plan_sweeps(run.deployment).settings
     return int(sum(run.fair("unsettled", s, scheme).sum() for s in settings for scheme in SCHEMES))
+
+
+def oma_in_slots(run: Simulation) -> str:
+    """Say how OMA's audited slots stand to the hopping sub-bands that the tables count."""
+    cells = list(itertools.product(plan_sweeps(run.deployment).settings, ("oma", "oma-search")))
+    hopping, audited = (
+        np.concatenate([run.fair(quantity, *cell) for cell in cells])
+        for quantity in ("sum_rate", "audited_sum_rate")
+    )
+    if not (both := ~np.isnan(hopping + audited)).any():
+        return ""
+    lead = 100 * (audited[both].sum() / hopping[both].sum() - 1)
+    return (
+        f" As slots that pass the audit, which `--schemes oma` gives, its sum rate differs by "
+        f"{lead:+z.1f}%. They exist for {both.sum():,} of the {np.isfinite(hopping).sum():,} "
+        "problems that it serves."
+    )
 
 
 def judge_lead(lead: Estimate) -> str:

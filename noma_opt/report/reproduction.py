@@ -17,7 +17,7 @@ from noma_opt.paper.claims import (
 from noma_opt.paper.fair import FLOOR, FLOOR_SNR_DB, plan_sweeps
 from noma_opt.paper.figures import OUTAGE, PaperFigure, fair_figures, paper_figures
 from noma_opt.paper.simulation import Simulation
-from noma_opt.paper.verdicts import RULE, scheme_lines, unsettled_draws, verdicts
+from noma_opt.paper.verdicts import RULE, oma_in_slots, scheme_lines, unsettled_draws, verdicts
 from noma_opt.report.formats import markdown_table
 from noma_opt.report.style import (
     BARS_NOTE,
@@ -106,7 +106,8 @@ def _paper_sections(run: Simulation) -> list[str]:
         f"{run.draws} draws, seed {run.seed}, {cell.antennas} antennas and {cell.users} users "
         "unless stated. Brackets are 95% intervals: Wilson's for shares, else a paired bootstrap. "
         "A claimed gain *holds* inside the interval, is *exceeded* under it and *fails* above it. "
-        "The SNR gain is the mean at NOMA's rates for 5, 10 and 15 dB.",
+        "The SNR gain is the mean at NOMA's rates for 5, 10 and 15 dB. As in the paper, NOMA's "
+        "rates take decoding for granted (assumed SIC) until the comparison on equal terms.",
         f"## Against reference schemes with {run.policy} power",
         table(paper_claims(run)),
         "## Against reference schemes that water-fill",
@@ -126,6 +127,14 @@ def _fair_sections(run: Simulation) -> Iterator[str]:
         "shares of the band. NOMA's rates are decodable (adaptive SIC). `oma-search` uses the "
         "groups that the search found for NOMA. All zero-force, but for `beamspace-mimo-mmse`. "
         f"{RULE}"
+    )
+    yield (
+        "All rates here are audited, but for OMA's, whose users are taken to hear other beams at "
+        f"their mean power, as when sub-bands hop.{oma_in_slots(run)}"
+    )
+    yield (
+        "These rivals serve every user at once. A base station would schedule them, which "
+        "`noma-opt compare --schemes noma-search scheduled` compares."
     )
     for setting in plan_sweeps(run.deployment).judged:
         chains = f", {setting.rf_chains} RF chains" if setting.rf_chains else ""

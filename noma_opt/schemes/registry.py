@@ -11,6 +11,12 @@ from noma_opt.support.errors import InputError, check_choice
 _BUILT_IN = {
     "noma": "noma:Noma",
     "noma-search": "noma:NomaSearch",
+    "oma": "rivals.orthogonal:Oma",
+    "oma-search": "rivals.orthogonal:OmaSearch",
+    "mimo-oma": "rivals.orthogonal:MimoOma",
+    "beamspace-mimo": "rivals.linear:BeamspaceMimo",
+    "beamspace-mimo-mmse": "rivals.linear:BeamspaceMimoMmse",
+    "fully-digital": "rivals.linear:FullyDigital",
 }
 
 

@@ -9,8 +9,8 @@ from noma_opt import InputError
 from noma_opt.paper import beamspace_mimo, beamspace_noma, fully_digital, mimo_oma
 from noma_opt.paper.claims import snr_gain
 from noma_opt.paper.estimates import Estimate
-from noma_opt.paper.selection import interference_aware_beams
 from noma_opt.radio import draw_channels, to_beamspace
+from noma_opt.schemes.rivals.selection import interference_aware_beams
 
 REFERENCES = [fully_digital, beamspace_mimo, mimo_oma]
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.paper.oma_beam import NEWTON_STEPS, Beams, least_power, serve
 from noma_opt.problem import Problem
+from noma_opt.schemes.rivals.oma_beam import NEWTON_STEPS, Beams, least_power, serve
 from noma_opt.support.arrays import (
     FloatArray,
     Matrix,

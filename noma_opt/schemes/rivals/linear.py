@@ -1,0 +1,87 @@
+"""One slot, a vector for each user, and no cancellation.
+
+Powers come from ``fast``. With ``policy``, one of the paper's rules shares the budget instead,
+whatever the minimum rates and the objective.
+"""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from noma_opt.allocator import Status
+from noma_opt.problem import Problem
+from noma_opt.radio.lens import to_antennas, to_beamspace
+from noma_opt.radio.precoding import beam_gains, mmse, zero_forcing
+from noma_opt.registry import get_allocator
+from noma_opt.schemes.downlink import Downlink
+from noma_opt.schemes.rivals.policies import stream_power
+from noma_opt.schemes.rivals.selection import interference_aware_beams
+from noma_opt.schemes.scheme import Scheme, Slot, Slots
+from noma_opt.support.arrays import ComplexArray
+from noma_opt.support.choices import POWER_POLICIES
+from noma_opt.support.errors import check_choice
+
+
+class _Linear(Scheme):
+    def __init__(self, policy: str | None = None) -> None:
+        self.policy = None if policy is None else check_choice("policy", policy, POWER_POLICIES)
+
+    @abstractmethod
+    def vectors(self, downlink: Downlink) -> tuple[ComplexArray, int]:
+        """Return each user's unit-norm weights on the antennas, and the RF chains they need."""
+
+    def transmit(self, downlink: Downlink) -> Slots | None:
+        vectors, chains = self.vectors(downlink)
+        gains = beam_gains(downlink.channels, vectors)
+        if self.policy is not None:
+            ratio = gains.diagonal() / downlink.noise
+            return Slots(
+                [Slot(vectors * stream_power(self.policy, ratio, 1.0, downlink.budget) ** 0.5)]
+            )
+        problem = Problem(
+            gains,
+            noise=downlink.noise,
+            budget=downlink.budget,
+            min_rate=downlink.min_rate,
+            objective=downlink.demands.objective_for(chains),
+        )
+        answer = get_allocator("fast").allocate(problem) if problem.is_feasible() else None
+        if answer is None or answer.power is None:
+            return None
+        settled = answer.status in (Status.OPTIMAL, Status.CONVERGED)
+        note = "" if settled else f"The powers did not converge ({answer.status})."
+        return Slots([Slot(vectors * np.sqrt(np.maximum(answer.power, 0.0)))], note)
+
+
+class FullyDigital(_Linear):
+    """Zero-forcing with an RF chain for each antenna."""
+
+    caveats: ClassVar[Mapping[str, str]] = {
+        "rf_chains": "is there for reference: it has an RF chain an antenna, whatever --rf-chains."
+    }
+
+    def vectors(self, downlink: Downlink) -> tuple[ComplexArray, int]:
+        return zero_forcing(downlink.channels)[0], downlink.antennas
+
+
+class BeamspaceMimo(_Linear):
+    """Zero-forcing over one lens beam a user, or as many as there are RF chains."""
+
+    def vectors(self, downlink: Downlink) -> tuple[ComplexArray, int]:
+        beamspace = to_beamspace(downlink.channels)
+        beams = interference_aware_beams(beamspace, count=downlink.rf_chains)
+        vectors = self.precode(beamspace[beams], downlink)
+        return to_antennas(vectors, beams, downlink.antennas), len(beams)
+
+    def precode(self, selected: ComplexArray, downlink: Downlink) -> ComplexArray:
+        """Return the vectors over the selected lens beams."""
+        return zero_forcing(selected)[0]
+
+
+class BeamspaceMimoMmse(BeamspaceMimo):
+    """The same beams with an MMSE precoder, which loses far less on users who are close."""
+
+    def precode(self, selected: ComplexArray, downlink: Downlink) -> ComplexArray:
+        return mmse(selected, downlink.demands.mean_noise, downlink.budget)
