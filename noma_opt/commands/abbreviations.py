@@ -14,7 +14,6 @@ _RELEASED = {
     "score": "allocators no-report",
     "solve": f"{_SYSTEM} allocator draw",
     "reproduce": "channel-model draws jobs out power-policy seed",
-    "export": f"{_SYSTEM} scheduler",
     "check": "time-limit",
 }
 
