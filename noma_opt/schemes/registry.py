@@ -17,6 +17,11 @@ _BUILT_IN = {
     "beamspace-mimo": "rivals.linear:BeamspaceMimo",
     "beamspace-mimo-mmse": "rivals.linear:BeamspaceMimoMmse",
     "fully-digital": "rivals.linear:FullyDigital",
+    "scheduled": "scheduled:Scheduled",
+    "noma-scheduled": "scheduled:NomaScheduled",
+    "sdma": "sdma:Sdma",
+    "noma-joint": "joint:NomaJoint",
+    "rsma": "joint:Rsma",
 }
 
 

@@ -1,0 +1,149 @@
+"""A downlink as the optimised schemes see it: in beamspace, with a noise and a budget of 1.
+
+Rates are in nats here, and in the scheduler and the optimiser.
+"""
+
+import functools
+import math
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from noma_opt.objectives import MaxMin, SumRate
+from noma_opt.radio.beams import by_strongest_beam
+from noma_opt.radio.lens import lens_rows, to_antennas, to_beamspace
+from noma_opt.schemes.audit import audit_slots
+from noma_opt.schemes.downlink import Downlink
+from noma_opt.schemes.noma import NomaSearch
+from noma_opt.schemes.scheme import Scheme, Slot, Slots, require_handled
+from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
+from noma_opt.support.errors import check_count
+from noma_opt.support.limits import MAX_SEARCH_USERS
+
+RATE_SLACK = 1e-8  # a minimum rate that is missed by less is met
+NO_GROUPS = "No group was found that helps, so nobody cancels."
+UNSETTLED = "The optimiser stopped before it had converged."
+
+
+class Streams(NamedTuple):
+    """A `Slot` over the selected lens beams. The last of its vectors is the common stream's."""
+
+    vectors: ComplexArray  # lens beams by users + 1
+    groups: tuple[tuple[int, ...], ...] = ()
+    split: FloatArray | None = None
+    share: float = 1.0
+
+    @property
+    def powers(self) -> FloatArray:
+        """Each stream's power while the slot lasts."""
+        return (np.abs(self.vectors) ** 2).sum(axis=0)
+
+    def pruned(self) -> "Streams":
+        """Return these streams, with the users that have no power out of their groups."""
+        live = self.powers > 0
+        groups = (tuple(user for user in group if live[user]) for group in self.groups)
+        return self._replace(groups=tuple(group for group in groups if len(group) > 1))
+
+
+class Plan(NamedTuple):
+    """Slots on some lens beams, and what they achieve."""
+
+    beams: IntArray
+    slots: list[Streams]
+    rates: FloatArray
+    note: str = ""
+
+    def noted(self, note: str) -> "Plan":
+        """Return this plan with one more sentence in its note."""
+        return self._replace(note=f"{self.note} {note}".strip())
+
+
+class ScaledDownlink:
+    """``channels`` is lens beams by users, and ``weights`` is None under max-min."""
+
+    def __init__(self, downlink: Downlink) -> None:
+        self.downlink, self.users = downlink, downlink.users
+        check_count("The number of users to optimise over", self.users, high=MAX_SEARCH_USERS)
+        self.channels = to_beamspace(downlink.scaled_channels)
+        self.chains = downlink.rf_chains or len(
+            by_strongest_beam(lens_rows(downlink.channels)[0]).lens_beams
+        )
+        self.min_rate = downlink.min_rate * math.log(2.0)
+        self.residual = downlink.sic_residual
+        self.weights: FloatArray | None = None
+        if isinstance(downlink.objective, SumRate):
+            weights = downlink.objective.goal(self.users).weight
+            self.weights = weights / weights.mean()
+
+    def value(self, rates: FloatArray) -> float:
+        """Return the objective, or minus the largest share of a minimum rate that is missed."""
+        if (short := rates < self.min_rate - RATE_SLACK).any():
+            return float((rates[short] / self.min_rate[short]).min()) - 1.0
+        return float(rates.min() if self.weights is None else self.weights @ rates)
+
+    def best(self, *plans: Plan | None) -> Plan:
+        """Return the plan of highest value. A later one must lead by more than round-off."""
+        first, *others = (plan for plan in plans if plan is not None)
+        for plan in others:
+            if self.improves(plan, first, 1e-9):
+                first = plan
+        return first
+
+    def improves(self, plan: Plan, earlier: Plan, margin: float) -> bool:
+        """Return whether a plan leads by more than this share of the earlier one's value."""
+        before = self.value(earlier.rates)
+        return self.value(plan.rates) > before + margin * abs(before)
+
+    @functools.cached_property
+    def searched_noma(self) -> Plan | None:
+        """The answer of ``noma-search``, if it has one."""
+        slots = NomaSearch().transmit(self.downlink)
+        if slots is None:
+            return None
+        audit = audit_slots(self.downlink, slots)
+        if not len(audit.lens_beams):
+            return None
+        vectors = to_beamspace(slots[0].precoder)[audit.lens_beams] / self.downlink.budget**0.5
+        streams = Streams(np.pad(vectors, ((0, 0), (0, 1))), tuple(map(tuple, slots[0].groups)))
+        return Plan(audit.lens_beams, [streams.pruned()], audit.rates * math.log(2.0))
+
+    def answer(self, plan: Plan) -> Slots | None:
+        """Return a plan on the antennas and in the budget's unit; None if it is infeasible."""
+        if self.value(plan.rates) < 0:
+            return None
+        return Slots([self._slot(plan.beams, streams) for streams in plan.slots], plan.note)
+
+    def _slot(self, beams: IntArray, streams: Streams) -> Slot:
+        vectors = to_antennas(streams.vectors, beams, len(self.channels))
+        vectors *= self.downlink.budget**0.5
+        return Slot(
+            vectors[:, :-1],
+            groups=[list(group) for group in streams.groups],
+            common=None if streams.split is None else vectors[:, -1],
+            common_split=streams.split,
+            share=streams.share,
+        )
+
+
+class OptimisedScheme(Scheme):
+    """A scheme that optimises its lens beams and its vectors."""
+
+    handled_objectives = (SumRate.name, MaxMin.name)
+
+    def transmit(self, downlink: Downlink) -> Slots | None:
+        require_handled(self, downlink)
+        # On matrices this small, threads cost many times what they save.
+        with _thread_pools().limit(limits=1):
+            scaled = ScaledDownlink(downlink)
+            if not scaled.channels.any():
+                return None if downlink.min_rate.any() else Slots(note="Every channel is zero.")
+            return scaled.answer(self.plan(scaled))
+
+    @abstractmethod
+    def plan(self, scaled: ScaledDownlink) -> Plan:
+        """Return the best plan that is found, which may miss the minimum rates."""
+
+
+_thread_pools = functools.cache(ThreadpoolController)

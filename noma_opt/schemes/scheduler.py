@@ -1,0 +1,176 @@
+"""Scheduling by column generation.
+
+A linear program gives the shares of the slots found so far. Its duals are a weight for each user
+and a price of power, and slots with a high weighted sum rate at that price join the program.
+"""
+
+from collections.abc import Sequence
+
+import highspy
+import numpy as np
+
+from noma_opt.schemes.scaled import Plan, ScaledDownlink, Streams
+from noma_opt.schemes.uplink import ASCEND, KEEP, SWAP, best_slot, downlink_streams, silent_state
+from noma_opt.support.arrays import FloatArray, IntArray
+
+_PENALTY = 1e4  # for missing all the minimum rates, in units of the objective's scale
+_SMOOTHING = 0.5
+_MOST_STARTS = 6
+_GAP = 2e-4
+
+
+class Schedule:
+    """The best shares of a growing list of slots on fixed lens beams.
+
+    A slot is given as `Streams`, or as the powers of the dual uplink if it is linear.
+
+    Attributes
+    ----------
+    shares, rates : ndarray
+        One a slot, and one a user.
+    weights, price, threshold
+        The duals: a slot would raise the value if ``weights @ rates − price × power > threshold``.
+    mean_duals : ndarray
+        A running mean of the weights and then the price, over the largest weight.
+    settled : bool
+        Whether the last search for linear slots ended because it found none worth adding.
+    """
+
+    def __init__(self, scaled: ScaledDownlink, beams: IntArray) -> None:
+        self.scaled, self.beams, users = scaled, beams, scaled.users
+        self.channels = scaled.channels[beams]
+        self.slots: list[Streams | FloatArray] = []
+        self._columns = np.empty((0, users + 1))
+        self._silent = silent_state(self.channels)
+        self._gain = self._silent.diagonal().copy()
+        alone = np.log1p(self._gain)
+        # The program's rates are in this unit, so that its tolerances mean the same at any SNR.
+        self._unit = float(alone[alone > 0].min() if scaled.weights is None else alone.max())
+        self._unit = max(self._unit, 1e-6 * alone.max())
+        self._program = _program(scaled.min_rate / self._unit, scaled.weights is None)
+        self.settled = False
+        self.mean_duals = np.zeros(users + 1)
+        self._add(list(np.eye(users)), np.diag(alone), np.ones(users))
+
+    def add(self, slots: Sequence[Streams], rates: FloatArray) -> None:
+        """Offer slots, with the rates that each gives while it lasts."""
+        self._add(slots, rates, np.array([slot.powers.sum() for slot in slots]))
+
+    def _add(
+        self, slots: Sequence[Streams | FloatArray], rates: FloatArray, power: FloatArray
+    ) -> None:
+        count, weights, scaled = len(slots), self.scaled.weights, rates / self._unit
+        self.slots += slots
+        self._columns = np.vstack([self._columns, np.column_stack([rates, power])])
+        entries = np.column_stack(
+            [np.ones(count), power, *[scaled] * (2 if weights is None else 1)]
+        )
+        cost = np.zeros(count) if weights is None else -scaled @ weights
+        column, row = np.nonzero(entries)
+        first = np.searchsorted(column, np.arange(count))
+        bounds = np.zeros(count), np.full(count, np.inf)
+        self._program.addCols(count, cost, *bounds, len(row), first, row, entries[column, row])
+
+    def _add_linear(self, duals: FloatArray, starts: FloatArray, efforts: list[int]) -> FloatArray:
+        """Offer the best linear slot near each start, and return those slots' rates and powers."""
+        found = [
+            best_slot(self._silent, duals[:-1], duals[-1], start, effort)
+            for start, effort in zip(starts, efforts, strict=False)
+        ]
+        powers, rates = np.array(found).swapaxes(0, 1)
+        self._add(list(powers), rates, powers.sum(axis=1))
+        return self._columns[-len(found) :]
+
+    def moved_to(self, beams: IntArray) -> "Schedule":
+        """Return a schedule on other lens beams, which starts from this one's linear slots."""
+        moved, powers = Schedule(self.scaled, beams), self.linear()[0]
+        moved.mean_duals = self.mean_duals
+        for effort in (KEEP, ASCEND) if len(powers) else ():
+            moved._add_linear(self.mean_duals, powers, [effort] * len(powers))
+        return moved
+
+    def solve(self) -> None:
+        """Find the shares and the duals."""
+        self._program.run()
+        solution, users = self._program.getSolution(), self.scaled.users
+        duals, columns = np.array(solution.row_dual), self._columns
+        shares = np.array(solution.col_value[2:]).clip(0.0)
+        self.shares = shares / max(1.0, shares.sum(), shares @ columns[:, -1])
+        self.rates = self.shares @ columns[:, :-1]
+        self.weights = duals[2:].reshape(-1, users).sum(axis=0).clip(0.0)
+        if self.scaled.weights is not None:
+            self.weights += self.scaled.weights
+        self.threshold, self.price = -duals[:2] * self._unit
+        # Where the slots so far leave power over, its price is 0, and no slot would be the best.
+        single = float((self.weights * self._gain / (1.0 + self._gain)).max())
+        self.price = max(self.price, 0.01 * single, 1e-300)
+
+    def used(self) -> IntArray:
+        """Return the slots that have a share, the longest first."""
+        return np.argsort(-self.shares, kind="stable")[: np.count_nonzero(self.shares)]
+
+    def linear(self) -> tuple[FloatArray, FloatArray]:
+        """Return the uplink powers of the linear slots in use, and their shares."""
+        used = [t for t in self.used() if not isinstance(self.slots[t], Streams)]
+        powers = np.array([self.slots[t] for t in used]).reshape(-1, self.scaled.users)
+        return powers, self.shares[used]
+
+    def grow(self, rounds: int) -> None:
+        """Add linear slots until none would gain much, or for this many rounds."""
+        self.solve()
+        self.settled, smoothing = False, _SMOOTHING
+        for turn in range(rounds):
+            # The duals jump from corner to corner, so slots are sought at their running mean.
+            duals = np.append(self.weights, self.price) / (self.weights.max() or 1.0)
+            if self.mean_duals.any():
+                duals += smoothing * (self.mean_duals - duals)
+            self.mean_duals = duals
+            starts = np.roll(np.vstack([self.linear()[0], np.zeros(self.scaled.users)]), -turn, 0)
+            efforts = [SWAP] + [ASCEND if smoothing else SWAP] * (_MOST_STARTS - 1)
+            found = self._add_linear(duals, starts, efforts)
+            lead = (found @ np.append(self.weights, -self.price)).max() - self.threshold
+            self.solve()
+            small = lead <= _GAP * (self.weights @ self.rates)
+            if small and smoothing == 0.0:
+                self.settled = True
+                return
+            smoothing = 0.0 if small else _SMOOTHING
+
+    def value(self) -> float:
+        """Return the value of the rates, as `ScaledDownlink.value` gives it."""
+        return self.scaled.value(self.rates)
+
+    def streams(self, index: int) -> Streams:
+        """Return one of the slots, with its vectors and its share."""
+        slot = self.slots[index]
+        streams = slot if isinstance(slot, Streams) else downlink_streams(self.channels, slot)
+        return streams._replace(share=float(self.shares[index]))
+
+    def plan(self) -> Plan:
+        """Return the slots that have a share."""
+        note = (
+            "" if self.settled else "The scheduler was still finding better slots when it stopped."
+        )
+        return Plan(self.beams, [self.streams(t) for t in self.used()], self.rates, note)
+
+
+def _program(min_rate: FloatArray, max_min: bool) -> highspy.Highs:
+    """Return the program without slots.
+
+    Its rows are the shares, the budget, the minimum rates and, for max-min, the rates again. Its
+    first two columns are the share of the minimum rates that is missed, and the lowest rate.
+    """
+    program, users = highspy.Highs(), len(min_rate)
+    program.setOptionValue("output_flag", False)
+    program.setOptionValue("presolve", "off")
+    program.setOptionValue("simplex_strategy", 4)  # primal: a new column keeps the basis feasible
+    program.setOptionValue("primal_feasibility_tolerance", 1e-9)
+    lower = np.concatenate([[-np.inf, -np.inf], min_rate, np.zeros(users * max_min)])
+    upper = np.concatenate([[1.0, 1.0], np.full(len(lower) - 2, np.inf)])
+    nothing = np.empty(0, np.int32)
+    program.addRows(len(lower), lower, upper, 0, nothing, nothing, np.empty(0))
+    rows = np.arange(2, len(lower), dtype=np.int32)
+    program.addCol(_PENALTY * users, 0.0, np.inf, users, rows[:users], min_rate)
+    count = users * max_min
+    program.addCol(-float(count), 0.0, np.inf, count, rows[users:], -np.ones(count))
+    return program
