@@ -35,7 +35,7 @@ _OWNERS = (
     *("cvxpy-gp", "cvxpy-sca", "kkt-bisection", "cvxpy-ecos", "cvxpy-clarabel", "cvxpy-scs"),
     *("wmmse", "greedy", "full-power"),
 )
-_LONGEST_LABEL = 44  # characters along the height of one plot
+_LONGEST_LABEL = 40  # characters along the height of one plot
 _LONGEST_NOTE = 70  # characters across it
 _DECADES = 1.5  # that outage must span for a logarithmic axis
 
