@@ -15,9 +15,9 @@ from noma_opt import (
     audit_power,
     build_problem,
     get_allocator,
-    list_allocators,
     read_channels,
 )
+from noma_opt.registry import default_allocators
 
 RULES = ("equal", "fixed", "fractional")  # which promise nothing about the floors
 
@@ -43,7 +43,7 @@ def main() -> bool:
     parser.add_argument("channels", type=Path, help="such as the ray-traced factory's")
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--precoder", default="strongest")
-    others = [name for name in list_allocators() if name not in (*RULES, "global")]
+    others = [name for name in default_allocators() if name not in (*RULES, "global")]
     parser.add_argument("--allocators", nargs="*", default=others, help="to audit, beside global")
     arguments = parser.parse_args()
     print_machine()

@@ -23,8 +23,9 @@ from matplotlib.figure import Figure
 from peers import slsqp_on
 from threadpoolctl import threadpool_limits
 
-from noma_opt import Status, build_problem, get_allocator, list_allocators
+from noma_opt import Status, build_problem, get_allocator
 from noma_opt.radio import draw_channels
+from noma_opt.registry import default_allocators
 from noma_opt.report.style import line_style, themed
 from noma_opt.study.plugins.attempt import warm_up
 
@@ -94,7 +95,7 @@ def plot(table: pd.DataFrame, path: Path) -> None:
 def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--precoder", default="strongest")
-    parser.add_argument("--allocators", nargs="+", default=list_allocators())
+    parser.add_argument("--allocators", nargs="+", default=default_allocators())
     parser.add_argument("--plot", type=Path, help="a PNG file to draw the growth in")
     arguments = parser.parse_args()
     print_machine()

@@ -118,7 +118,9 @@ def _means(study: Overview, lines: pd.DataFrame, column: str, intervals: bool = 
     rows = study.feasible_in(lines["setting"].iloc[0])
     table = means_by_setting(rows, rows[column]).droplevel("setting").reindex(lines["allocator"])
     table[table.index.isin(rows["allocator"][rows[column].isna()])] = float("nan")
-    scale = lines["objective_value"] if column == "gap" else table["mean"]
+    # A gap, or the rate of a link that is nearly off, has no more decimals than its whole.
+    whole = {"gap": "objective_value", "min_user_rate": "sum_rate", "decoded_min_rate": "sum_rate"}
+    scale = lines[whole[column]] if column in whole else table["mean"]
     return estimates(table, finest_decimals(scale), intervals=intervals)
 
 

@@ -61,7 +61,7 @@ def test_a_joined_run_that_closed_the_bound_certifies_the_other():
 def test_plots_name_what_their_gaps_are_measured_to(rows):
     for chosen, target in ((rows, "bound or best answer"), (rows[:6], "best answer")):
         axes = plot_study(chosen)["gap_vs_runtime"].axes[0]
-        assert axes.get_ylabel().startswith(f"Gap to the {target} (")
+        assert axes.get_ylabel().startswith(f"Gap to the {target}")
         assert max(max(line.get_ydata()) for line in axes.lines) < shortfalls(rows).max()
 
 

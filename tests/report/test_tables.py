@@ -314,3 +314,9 @@ def test_solve_lists_the_users_of_a_beam_together_in_their_sic_order(cli):
     places = [(int(line[1]), int(line[3])) for line in lines]
     assert sorted(int(line[0]) for line in lines) == list(range(12))
     assert places == sorted(places)
+
+
+def test_a_link_that_has_faded_out_gets_no_long_row_of_zeros(cli, tmp_path):
+    np.save(tmp_path / "G.npy", [[4.0, 3.0], [3.0, 1.0]])
+    flags = ["--gains", tmp_path / "G.npy", "--noise=0.1", "--power-cap=1", "--allocators=wmmse"]
+    assert "0.00000" not in cli("compare", *flags).out
