@@ -32,8 +32,8 @@ def sweep_blocks(study: Overview) -> list[Block]:
         blocks.append(_grid(study, quantities["gap"], _gaps(study, quantities["gap"])))
     if (efficiency := quantities.get("energy_efficiency", objective)) is not objective:
         blocks.append(_grid(study, efficiency, _means(study, efficiency)))
-    if capacity := quantities.get("sum_capacity"):
-        blocks.append(_grid(study, capacity, _means(study, capacity)))
+    for hardware in filter(None, map(quantities.get, ("sum_capacity", "rf_chains_used"))):
+        blocks.append(_grid(study, hardware, _means(study, hardware)))
     if failing := [name for name in study.allocators if "*" in study.marks[name]]:
         outage = quantities["outage"]
 

@@ -136,6 +136,7 @@ def paper_notes(study: Overview) -> list[str]:
     else:
         feasible = study.points.at[study.focus, "feasible_draws"]
         over = f"the {count(feasible, study.counted)} of {draws[study.focus]:,}"
+        over = f"{study.draws_text}; no answer counts as 0" if study.has_schemes else over
     interval = " ± 95% interval" * bool(draws.max() > 1)
     notes = [f"Mean{interval} over {over}."]
     if study.feasible.empty:

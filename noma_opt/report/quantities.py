@@ -61,6 +61,11 @@ def sweep_quantities(study: Overview) -> dict[str, Quantity]:
             f"Mean sum capacity of each scheme's lens beams, over the {noun}s that it answered.",
             means_by_setting(scored, capacity),
         )
+        found["rf_chains_used"] = Quantity(
+            "RF chains used",
+            f"Mean number of lens beams, over the {noun}s that each scheme answered.",
+            means_by_setting(scored, scored["rf_chains_used"]),
+        )
     if study.varies_hardware and scored["energy_efficiency"].notna().all():
         efficiency = mean("energy efficiency", "bit/s/Hz/W", "energy_efficiency")
         found.setdefault("energy_efficiency", efficiency)

@@ -168,6 +168,18 @@ def test_what_a_built_in_scheme_sets_aside_is_noted(cli):
     assert "precoding" not in out
 
 
+def test_a_sweep_shows_the_rf_chains_and_counts_a_schemes_notes(cli, tmp_path):
+    np.save(file := tmp_path / "cell.npy", on_grid([2, 2, 5], [1, 0.5, 1]))
+    (mine := tmp_path / "mine.py").write_text(
+        "from noma_opt.schemes import *\nclass Mine:\n    def transmit(self, downlink):\n"
+        "        return Slots(get_scheme('noma').transmit(downlink), 'Fell back on NOMA.')"
+    )
+    flags = ["--channels", file, "--draws=1", "--snr-db", 10, 20, "--schemes", f"{mine}:Mine"]
+    out = " ".join(cli("compare", *flags).out.split())
+    assert re.search(r"RF chains used .*?:Mine 2(\.0+)? 2(\.0+)? ", out)
+    assert "has a note (the column message) in 2 draws" in out
+
+
 def test_export_refuses_schemes(cli, tmp_path):
     done = cli("export", *FLAGS, "--schemes", "noma", "--out", tmp_path / "set.npz")
     assert (done.code, "--schemes" in done.err) == (2, True)

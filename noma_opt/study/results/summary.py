@@ -154,6 +154,7 @@ def _count_faults(scored: pd.DataFrame) -> pd.DataFrame:
         "breaks_chains": violations.str.contains("rf_chains") & solvable,
         "false_claims": scored["answered"] & ~scored["feasible"] & status.isin(SUCCESS),
         "uncertified": ~scored["certified"] & solvable,
+        "remarks": scored["is_scheme"] & scored["answered"] & (scored["message"].fillna("") != ""),
         "rounded": scored["moved_for"] == "rounding",
         "repaired": scored["moved_for"] == "repair",
     }
@@ -171,6 +172,7 @@ def _note(counts: Any) -> str:
         "failed": counts.failed,
         "no answer": counts.no_answer - counts.failed,
         "out of time": counts.timed_out,
+        "has a note (the column message)": counts.remarks,
         "powers moved for rounding": counts.rounded,
         "powers moved by --repair": counts.repaired,
     }
