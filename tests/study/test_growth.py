@@ -133,7 +133,10 @@ EDITS = {
         '    Column("power", list),',
         'Column("true_rate", float, same_as="sum_rate", mean="true_rate"),\n',
     ),
-    "study/results/scoring.py": ("        rates=audit.rates,", "true_rate=audit.sum_rate,\n"),
+    "study/results/scoring.py": (
+        "        sic_valid=audit.sic_valid,",
+        "true_rate=audit.sum_rate,\n",
+    ),
 }
 LATER = """
 import json, sys
