@@ -1,6 +1,7 @@
 """Does NOMA help? Race it against scheduling and optimised vectors, on equal terms.
 
-Each study is a run folder under DIR, so the same command resumes, and more draws extend it.
+Each study is a run folder under DIR, so the same command resumes, and more draws extend it. The
+tables go to standard output, and rf-chains.png, one-slot.png and leads.png to DIR.
 """
 
 import argparse
@@ -45,7 +46,7 @@ def studies(factory: str | None) -> Iterator[tuple[str, list[str], dict[str, Any
     yield "one-slot", ONE_SLOT, dense | {"rf_chains": [12, 16, 24, 32], "min_rate": 0.5}
     yield "256-antennas", EVERY, {}
     yield "64-antennas", EVERY, dense | {"rf_chains": [16, 24]}
-    yield "0-db", EVERY, dense | {"rf_chains": 24, "snr_db": 0, "min_rate": 0.1}
+    yield "0-dB", EVERY, dense | {"rf_chains": 24, "snr_db": 0, "min_rate": 0.1}
     yield "near-and-far", EVERY, dense | NEAR_AND_FAR | {"rf_chains": 24, "min_rate": 0.25}
     if factory:
         yield "factory", EVERY, {"channels": factory}
@@ -135,9 +136,8 @@ def main() -> None:
         found = report(name, rows)
         if schemes == EVERY:
             cases |= found
-        else:
-            against = "snr_db" if name == "snr" else "rf_chains"
-            plot_study(rows)[f"sum_rate_vs_{against}"].savefig(asked.folder / f"{name}.png")
+        elif "rf_chains" in settings:
+            plot_study(rows)["sum_rate_vs_rf_chains"].savefig(asked.folder / f"{name}.png")
     if cases:
         draw_leads(cases, asked.folder / "leads.png")
 
