@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from noma_opt.allocator import Allocation, Status
 from noma_opt.model.goal import MINIMUM
 from noma_opt.model.problem_arrays import ProblemArrays, arrays_of
@@ -12,16 +14,20 @@ from noma_opt.support.arrays import (
 from noma_opt.support.errors import check_count, check_number
 
 from ..optimiser import INFEASIBLE, FixedOrderOptimiser
+from .links import links_of
 from .max_min import ROUND_OFF, solve_max_min
+from .on_off import best_switches
 from .optimum import (
     BY_NEWTON,
     CLOSED_FORM,
     CUT_SHORT,
+    FROM_POINT,
     FROM_POWERS,
     FROM_WATER_FILLING,
     NO_POINT,
     SETTLED,
     Climb,
+    LocalOptimum,
     local_optimum,
 )
 
@@ -56,10 +62,15 @@ class Fast(FixedOrderOptimiser):
 
     def solve_order(self, arrays: ProblemArrays, earlier: FloatArray) -> Allocation:
         origin = FROM_POWERS if len(earlier) else FROM_WATER_FILLING
-        task = Climb(origin, earlier, self.tolerance * math.log(2), True)
+        links = links_of(arrays)
+        task = Climb(origin, earlier, self.tolerance * math.log(2), links is None)
         found = local_optimum(arrays, task, self.max_iterations)
         if found.ending == NO_POINT:
             return INFEASIBLE
+        if links is not None and found.ending in (SETTLED, BY_NEWTON):
+            task = task._replace(origin=FROM_POINT, start=best_switches(links) * links.top)
+            steps = max(1, self.max_iterations - len(found.trail))
+            found = _better(found, local_optimum(arrays, task, steps))
         status, message = _ENDINGS[found.ending]
         history = (*found.trail[:-1].tolist(), found.value)
         proved = found.ending == CLOSED_FORM
@@ -74,6 +85,12 @@ class Fast(FixedOrderOptimiser):
             upper_bound=found.value + round_off(arrays, found.value) if proved else None,
             repair=found.repair,
         )
+
+
+def _better(first: LocalOptimum, second: LocalOptimum) -> LocalOptimum:
+    if not second.value > first.value * (1 + 1e-12):
+        return first
+    return second._replace(trail=np.append(first.trail, np.maximum(second.trail, first.value)))
 
 
 def round_off(arrays: ProblemArrays, value: float) -> float:

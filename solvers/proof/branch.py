@@ -12,6 +12,7 @@ from noma_opt.support.arrays import (
     FloatArray,
 )
 
+from ..local.links import Links, as_links
 from ..local.optimum import (
     AT_POINT,
     FROM_POINT,
@@ -22,11 +23,14 @@ from ..local.optimum import (
 )
 from ..local.reduced import Reduced
 from ..local.reduction import reduce_problem
-from .node import Polytope
+from .links.dual import empty_dual
+from .links.tree import add_link_roots, explore_links
+from .node import Polytope, Target
 from .partial_order import PartialOrder, Relaxed, relax_order
-from .tree import SOLVED, Tree, improves, new_tree
+from .tree import SOLVED, Tree, add_roots, empty_tree, explore, improves
 
 _TIE_SLACK = 2 * TIE  # keeps the ties inside both of a pair's branches
+_LINK_NODES = 32  # take as long as one node of the general tree
 _CLIMB_STEPS = 2000
 _CLIMB_TOLERANCE = 1e-11
 
@@ -39,6 +43,7 @@ class Branch(NamedTuple):
     reduced: Reduced
     tree: Tree
     idle: bool  # for `choose_variables`
+    links: Links | None  # where the quicker tree of `links` applies
 
 
 def open_branch(
@@ -54,7 +59,24 @@ def open_branch(
     polytope = Polytope(reduced.rows, np.ones(len(reduced.rows)))
     if len(partial.decided):
         polytope = _with_rows(scaled, reduced, *order_rows(arrays, partial.decided, scaled.unit))
-    return Branch(relaxed, scaled, reduced, new_tree(reduced, polytope, memory), idle)
+    settled = not len(partial.decided) and not (relaxed.chance >= 0).any()
+    size, links = len(reduced.gain), as_links(reduced) if settled else None
+    if links is None:
+        tree = empty_tree(polytope, size, max(size, len(polytope.rows), 1), memory)
+        add_roots(reduced, tree)
+    else:
+        tree = empty_tree(polytope, size, links.coupling.shape[1], memory)
+        add_link_roots(links, tree)
+    return Branch(relaxed, scaled, reduced, tree, idle, links)
+
+
+def explore_branch(branch: Branch, target: Target, budget: int) -> bool:
+    """Solve some nodes, in proportion to ``budget``; return whether to climb from their point."""
+    reduced, tree, links = branch.reduced, branch.tree, branch.links
+    if links is None:
+        return explore(reduced, tree, target, budget)
+    dual = empty_dual(links.coupling.shape[1])
+    return explore_links(links, tree, dual, target.cutoff, _LINK_NODES * budget)
 
 
 def _with_rows(

@@ -20,12 +20,12 @@ from noma_opt.support.compiled import solver_clock
 
 from ..local.fast import round_off
 from ..local.optimum import LocalOptimum
-from .branch import Branch, climb_from_tree, open_branch, tree_point
+from .branch import Branch, climb_from_tree, explore_branch, open_branch, tree_point
 from .fair_bound import fair_bound
 from .node import Target
 from .partial_order import PartialOrder, loosest_pair
 from .pool import OPEN, grown
-from .tree import BEST, SOLVED, explore, from_tree, highest_bound, to_tree
+from .tree import BEST, SOLVED, from_tree, highest_bound, to_tree
 
 MEMORY_BYTES = 128 * 2**20  # for the tree that grows, and again for those that wait
 _SLICE = 0.005  # seconds between looks at the clock
@@ -150,7 +150,7 @@ class Search:
             best, cutoff = (to_tree(goal, value) for value in (self.values[-1], self._cutoff()))
             figures[BEST] = max(figures[BEST], best + 1e-3 * (cutoff - best))
             gap = cutoff - best if goal.fair else (self._cutoff() - self.values[-1]) / goal.scale
-            promising = explore(branch.reduced, branch.tree, Target(cutoff, gap), orders.budget)
+            promising = explore_branch(branch, Target(cutoff, gap), orders.budget)
             quick = solver_clock() - now < _SLICE
             orders.budget = min(orders.budget * 2, 2**30) if quick else max(1, orders.budget // 2)
             pool = branch.tree.pool

@@ -35,19 +35,17 @@ class Tree(NamedTuple):
     x: Vector  # the last node's point
 
 
-def new_tree(reduced: Reduced, polytope: Polytope, memory: int) -> Tree:
-    """Return a tree whose root is the whole problem, and whose nodes may take ``memory`` bytes."""
-    size = len(reduced.gain)
-    width = max(size, len(polytope.rows), 1)
+def empty_tree(polytope: Polytope, size: int, width: int, memory: int) -> Tree:
+    """Return a tree over ``size`` variables, whose nodes may take ``memory`` bytes."""
     most = max(4, memory // (8 * (FIELDS * width + 3)))
     pool = empty_pool(min(_FIRST_SLOTS + size, most), width, most)
-    tree = Tree(polytope, pool, np.array([-math.inf, -math.inf, 0.0]), np.zeros(size))
-    _add_roots(reduced, tree, np.zeros((FIELDS, width)))
-    return tree
+    return Tree(polytope, pool, np.array([-math.inf, -math.inf, 0.0]), np.zeros(size))
 
 
 @kernel
-def _add_roots(reduced: Reduced, tree: Tree, store: Matrix) -> None:
+def add_roots(reduced: Reduced, tree: Tree) -> None:
+    """Open the whole problem."""
+    store = np.zeros((FIELDS, tree.pool.stores.shape[2]))
     size, root = len(reduced.gain), node_over(store)
     for j in range(size):
         root.low[j], root.high[j] = 1.0, math.inf if reduced.row[j] >= 0 else 1.0
@@ -56,7 +54,7 @@ def _add_roots(reduced: Reduced, tree: Tree, store: Matrix) -> None:
     if reduced.budgeted:
         root.prices[reduced.exposed] = min(size, bound)  # about the budget's price
     if not size or len(tree.polytope.rows) > reduced.exposed or reduced.goal.power_growth > 0.0:
-        _keep(tree, store, bound)
+        keep(tree, store, bound)
         return
     # With caps alone, raising all powers together gains, so some variable is at its top.
     for j in range(size):
@@ -64,19 +62,21 @@ def _add_roots(reduced: Reduced, tree: Tree, store: Matrix) -> None:
         node = node_over(child)
         node.least[j] = reduced.top[j]
         force_leader(reduced, node, j)
-        _keep(tree, child, bound)
+        keep(tree, child, bound)
         root.most[j] = reduced.top[j] * (1.0 - 1e-15)
 
 
 @leaf_kernel
-def _close(tree: Tree, bound: float) -> None:
+def close(tree: Tree, bound: float) -> None:
+    """Drop a node, whose bound then counts in the tree's."""
     tree.figures[CLOSED] = max(tree.figures[CLOSED], bound)
 
 
 @leaf_kernel
-def _keep(tree: Tree, store: Matrix, bound: float) -> None:
+def keep(tree: Tree, store: Matrix, bound: float) -> None:
+    """Open a copy of a node."""
     if not push(tree.pool, store, bound):
-        _close(tree, bound)  # given up, but still bounded
+        close(tree, bound)  # given up, but still bounded
 
 
 @leaf_kernel
@@ -113,11 +113,11 @@ def _split(
         node.allowed[j] = 0.0
     else:
         node.low[j] = middle
-    _keep(tree, store, bound)
+    keep(tree, store, bound)
     force_leader(reduced, node, j)
     if not by_leader:
         node.low[j], node.high[j] = low, middle
-    _keep(tree, store, bound)
+    keep(tree, store, bound)
 
 
 @long_kernel
@@ -134,10 +134,10 @@ def explore(reduced: Reduced, tree: Tree, target: Target, budget: int) -> bool:
             break
         bound = pop(pool, store)
         if bound <= cutoff:
-            _close(tree, bound)
+            close(tree, bound)
             continue
         if price > 0.0:
-            _close(tree, cutoff)  # the intervals take the optimum to lie above it
+            close(tree, cutoff)  # the intervals take the optimum to lie above it
         budget -= 1
         if not contract(reduced, tree.polytope, node, scratch, (cutoff, bound)):
             continue
@@ -147,22 +147,22 @@ def explore(reduced: Reduced, tree: Tree, target: Target, budget: int) -> bool:
             dual = relax(reduced, tree.polytope, node, target)
             current, bound = solve_node(dual, node, target, bound)
         if bound <= cutoff:
-            _close(tree, cutoff + (bound - cutoff) / drawn)
+            close(tree, cutoff + (bound - cutoff) / drawn)
             continue
 
         round_to_leaders(reduced, dual, x)
         promising = improves(reduced, tree, x)
         if current < math.inf:
-            _close(tree, cutoff)
+            close(tree, cutoff)
             if narrow(dual, node, current - cutoff, cutoff) < _SOLVE_AGAIN:
-                _keep(tree, store, bound)
+                keep(tree, store, bound)
                 continue
         choice = choose_split(reduced, dual, node, x)
         if choice[0] >= 0:
             _split(reduced, tree, store, node, choice, bound)
         else:
             promising = True  # the relaxation is exact here, so only rounding can have lost rate
-            _close(tree, bound)
+            close(tree, bound)
     return promising
 
 

@@ -1,0 +1,177 @@
+"""A node's Lagrangian bound (see `..relaxation`), by a few subgradient steps from its last prices.
+
+With a price y on each ξ, a link earns its rate and ``y (ξ - 1)``, and pays ``Eᵀy`` a unit of x. On
+a true point these payments cancel, so the most that all can earn is a bound, at any prices.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noma_opt.support.arrays import Matrices, Matrix, Vector
+from noma_opt.support.compiled import leaf_kernel
+
+from ...local.links import Links
+from ..node import Node
+
+LOW, HIGH = range(2)  # the ends of a range
+_STEPS = 3  # more would save few nodes: a child goes on from its parent's prices
+_OVERSHOOT = 1.2  # of Polyak's step, which aims at the cutoff
+
+
+class Dual(NamedTuple):
+    """One entry a link. Those with a first axis have it for each end of the link's ξ."""
+
+    corner: Matrices  # the rate at each end of x, too
+    best_x: Matrices  # this and the next two: at the present prices, then at the best ones
+    earned: Matrices
+    price: Matrix  # of each x
+    y: Vector
+    y_range: Matrix  # past which a price changes no link's choice of ξ
+    step: Vector
+    x: Vector  # the answer to the present prices
+    mean_x: Vector  # this and the next are means over the steps
+    mean_rate: Vector
+
+
+def empty_dual(width: int) -> Dual:
+    """Return the arrays that `dual_bound` works in."""
+    (corner, best_x, earned), (price, y_range) = np.zeros((3, 2, 2, width)), np.zeros((2, 2, width))
+    y, step, x, mean_x, mean_rate = np.zeros((5, width))
+    return Dual(corner, best_x, earned, price, y, y_range, step, x, mean_x, mean_rate)
+
+
+@leaf_kernel
+def rate(weight: float, sinr: float) -> float:
+    """Return ``weight log(1 + sinr)``. Where it is as accurate, log takes less time than log1p."""
+    return weight * (math.log(1.0 + sinr) if sinr > 0.01 else math.log1p(sinr)) if sinr else 0.0
+
+
+@leaf_kernel
+def fill_corners(links: Links, node: Node, dual: Dual) -> float:
+    """Find the rates at the box's corners, and return the sum of the best, which is a bound."""
+    corner, bound = dual.corner, 0.0
+    for k in range(len(links.gain)):
+        weight, width = links.weight[k], node.high[k] - node.low[k]
+        for end in range(2):
+            signal = links.gain[k] * (node.most[k] if end else node.least[k])
+            corner[LOW, end, k] = rate(weight, signal / node.low[k])
+            corner[HIGH, end, k] = rate(weight, signal / node.high[k])
+            fall = corner[LOW, end, k] - corner[HIGH, end, k]
+            dual.y_range[end, k] = fall / width if width > 0.0 else 0.0
+        dual.y[k] = min(max(node.prices[k], dual.y_range[LOW, k]), dual.y_range[HIGH, k])
+        bound += corner[LOW, HIGH, k]
+    return bound * (1.0 + 1e-13)
+
+
+@leaf_kernel
+def _answer(links: Links, node: Node, dual: Dual, share: float) -> float:
+    """Let each link answer the prices, move the means by this share, and return the bound."""
+    price, bound, size = dual.price[0], 0.0, 0.0
+    for j in range(len(price)):
+        price[j] = 0.0
+    for k in range(len(links.gain)):
+        row, y = links.coupling[k], dual.y[k]
+        if y > 0.0:
+            for j in range(len(price)):
+                price[j] += y * row[j]
+    for k in range(len(links.gain)):
+        best = best_x = best_rate = best_xi = 0.0
+        water = links.weight[k] / price[k]
+        for end in range(2 if node.most[k] > 0.0 else 0):
+            xi = node.high[k] if end else node.low[k]
+            x = water - xi / links.gain[k]
+            if x >= node.most[k]:
+                x, own = node.most[k], dual.corner[end, HIGH, k]
+            elif x > node.least[k]:
+                own = rate(links.weight[k], links.gain[k] * x / xi)
+            else:
+                x, own = node.least[k], dual.corner[end, LOW, k]
+            paid, rent = price[k] * x, dual.y[k] * (xi - 1.0)
+            dual.best_x[0, end, k], dual.earned[0, end, k] = x, own - paid + rent
+            size += own + paid + rent
+            if end == 0 or own - paid + rent > best:
+                best, best_x, best_rate, best_xi = own - paid + rent, x, own, xi
+        bound += best
+        dual.x[k], dual.step[k] = best_x, best_xi
+        dual.mean_x[k] = (1.0 - share) * dual.mean_x[k] + share * best_x
+        dual.mean_rate[k] = (1.0 - share) * dual.mean_rate[k] + share * best_rate
+    return bound + 1e-13 * size  # rounded up
+
+
+@leaf_kernel
+def _move_prices(links: Links, node: Node, dual: Dual, excess: float) -> bool:
+    """Take Polyak's step, scaled to each price's range; say False if none can move."""
+    y, lowest, highest, norm = dual.y, dual.y_range[LOW], dual.y_range[HIGH], 0.0
+    for k in range(len(links.gain)):
+        chosen, dual.step[k] = dual.step[k], 0.0
+        if highest[k] > lowest[k]:
+            row, slope = links.coupling[k], chosen - 1.0
+            for j in range(len(row)):
+                slope -= row[j] * dual.x[j]
+            if y[k] > lowest[k] if slope > 0.0 else y[k] < highest[k]:
+                dual.step[k] = slope * (highest[k] - lowest[k]) / (node.high[k] - node.low[k])
+                norm += slope * dual.step[k]
+    if not norm > 1e-200:
+        return False
+    length = _OVERSHOOT * excess / norm
+    for k in range(len(links.gain)):
+        y[k] = min(max(y[k] - length * dual.step[k], lowest[k]), highest[k])
+    return True
+
+
+@leaf_kernel
+def dual_bound(links: Links, node: Node, dual: Dual, cutoff: float) -> float:
+    """Return the lowest bound that is found, and leave its prices in the node."""
+    lowest = math.inf
+    for step in range(_STEPS):
+        bound = _answer(links, node, dual, 1.0 / (1 + step))
+        if bound <= cutoff:
+            return bound
+        if bound < lowest:
+            lowest = bound
+            for k in range(len(links.gain)):
+                node.prices[k], dual.price[1, k] = dual.y[k], dual.price[0, k]
+                for end in range(2):
+                    dual.best_x[1, end, k] = dual.best_x[0, end, k]
+                    dual.earned[1, end, k] = dual.earned[0, end, k]
+        if step == _STEPS - 1 or not _move_prices(links, node, dual, bound - cutoff):
+            break
+    return lowest
+
+
+@leaf_kernel
+def narrow(links: Links, node: Node, dual: Dual, excess: float) -> float:
+    """Cut away where a link earns over ``excess`` less than its most, which cannot beat the cutoff.
+
+    Returns how much that took, in all, from the relative ranges of x.
+    """
+    earned, progress = dual.earned[1], 0.0
+    for k in range(len(links.gain)):
+        least, most, low, high = node.least[k], node.most[k], node.low[k], node.high[k]
+        if most == 0.0:
+            continue
+        enough = max(earned[LOW, k], earned[HIGH, k]) - excess
+        weight, price, first, last = links.weight[k], dual.price[1, k], most, least
+        for end in range(2):
+            if earned[end, k] < enough:
+                continue
+            # Earnings are concave in x, so they lie under the tangents at its ends.
+            xi, peak = high if end else low, dual.best_x[1, end, k]
+            rent, inverse_gain = node.prices[k] * (xi - 1.0), xi / links.gain[k]
+            lack = enough - (dual.corner[end, LOW, k] - price * least + rent)
+            slope = weight / (inverse_gain + least) - price
+            first = min(first, peak, least + lack / slope if min(lack, slope) > 0.0 else least)
+            lack = enough - (dual.corner[end, HIGH, k] - price * most + rent)
+            slope = price - weight / (inverse_gain + most)
+            last = max(last, peak, most - lack / slope if min(lack, slope) > 0.0 else most)
+        node.least[k], node.most[k] = first, last
+        progress += (most - last + first - least) / most
+        # They are convex in ξ, so they lie under the chord.
+        rise = earned[HIGH, k] - earned[LOW, k]
+        if rise < -excess:
+            node.high[k] = min(high, (low + (high - low) * excess / -rise) * (1.0 + 1e-14))
+        elif rise > excess:
+            node.low[k] = max(low, high * (1.0 - 1e-14) - (high - low) * excess / rise)
+    return progress

@@ -1,0 +1,106 @@
+"""The tree over the links: shrink, bound, narrow, and split the range of one ξ."""
+
+import math
+
+import numpy as np
+
+from noma_opt.support.arrays import Matrix
+from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
+
+from ...local.links import Links
+from ..node import FIELDS, Node, node_over
+from ..pool import OPEN, pop
+from ..tree import BEST, SOLVED, Tree, close, keep
+from .dual import HIGH, LOW, Dual, dual_bound, fill_corners, narrow, rate
+from .shrink import SHRINK_ROWS, shrink
+
+_SOLVE_AGAIN = 0.7  # a node that narrowing changes this much is solved again before it is split
+_SPLIT_AT = 0.4  # of a range of log ξ: the quiet part, where rates are high, is the harder one
+# Above this median SNR, scaling all powers changes little, so the tree first fixes which is at its
+# cap. Below it, that would only search the same points once for each link that is.
+_HIGH_SNR = 30.0
+
+
+def add_link_roots(links: Links, tree: Tree) -> None:
+    """Open the whole box; at a high SNR, once for each link that may be the first at its cap."""
+    size, store = len(links.gain), np.zeros(tree.pool.stores.shape[1:])
+    root = node_over(store)
+    root.low[:size], root.high[:size], root.most[:size] = 1.0, math.inf, 1.0
+    bound = float(links.weight @ np.log1p(links.gain)) * (1 + 1e-13)
+    _add_roots(tree, store, bound, size * (sorted(links.gain.tolist())[size // 2] > _HIGH_SNR))
+
+
+@kernel
+def _add_roots(tree: Tree, store: Matrix, bound: float, count: int) -> None:
+    root = node_over(store)
+    if count == 0:
+        keep(tree, store, bound)
+    for j in range(count):
+        root.least[j] = 1.0
+        keep(tree, store, bound)
+        root.least[j], root.most[j] = 0.0, 1.0 - 1e-15
+
+
+@leaf_kernel
+def _choose_split(links: Links, node: Node, dual: Dual) -> tuple[int, float]:
+    """Return the link whose ξ matters most, or -1; and the true value of the mean answer.
+
+    A link counts for its bound's height over its true rate, and for all that its ξ could change.
+    """
+    choice, widest, value = -1, -math.inf, 0.0
+    for k in range(len(links.gain)):
+        if node.most[k] == 0.0:
+            continue
+        row, xi = links.coupling[k], 1.0
+        for j in range(len(row)):
+            xi += row[j] * dual.mean_x[j]
+        own = rate(links.weight[k], links.gain[k] * dual.mean_x[k] / xi)
+        value += own
+        spread = dual.corner[LOW, HIGH, k] - dual.corner[HIGH, HIGH, k]
+        gap = min(max(dual.mean_rate[k] - own, 0.0), spread)
+        if gap + spread > widest and node.high[k] > node.low[k] * (1.0 + 1e-9):
+            choice, widest = k, gap + spread
+    return choice, value
+
+
+@long_kernel
+def explore_links(links: Links, tree: Tree, dual: Dual, cutoff: float, budget: int) -> bool:
+    """Solve up to ``budget`` nodes, while the pool has room; leave their best point in the tree.
+
+    Returns whether to climb from that point: if it is the best so far, or the search goes on.
+    """
+    pool, figures, found = tree.pool, tree.figures, -math.inf
+    store = np.empty((FIELDS, links.coupling.shape[1]))
+    node, work = node_over(store), np.empty((SHRINK_ROWS, store.shape[1]))
+    while budget > 0 and pool.counts[OPEN] > 0 and found <= cutoff:
+        if pool.counts[OPEN] == len(pool.heap) < pool.most:
+            break
+        bound, budget = pop(pool, store), budget - 1
+        if bound > cutoff and not shrink(links, node, work):
+            continue
+        if bound > cutoff:
+            figures[SOLVED] += 1
+            bound = min(bound, fill_corners(links, node, dual))
+        if bound > cutoff:
+            priced = dual_bound(links, node, dual, cutoff)
+            bound = min(bound, priced)
+        if bound <= cutoff:
+            close(tree, bound)
+            continue
+
+        k, value = _choose_split(links, node, dual)
+        if value > found:
+            found = value
+            for j in range(len(tree.x)):
+                tree.x[j] = min(dual.mean_x[j], 1.0) * links.top[j]
+        if k < 0:
+            close(tree, bound)  # the bound is exact here, up to rounding
+            continue
+        close(tree, cutoff)
+        if narrow(links, node, dual, priced - cutoff) < _SOLVE_AGAIN:
+            high = node.high[k]
+            node.high[k] = node.low[k] * (high / node.low[k]) ** _SPLIT_AT
+            keep(tree, store, bound)
+            node.low[k], node.high[k] = node.high[k], high
+        keep(tree, store, bound)
+    return found > figures[BEST] or (found > -math.inf and pool.counts[OPEN] > 0)
