@@ -12,6 +12,7 @@ from noma_opt.model.feasibility import feasible_power
 from noma_opt.model.goal import value_of
 from noma_opt.model.orders import scale_in_least_order
 from noma_opt.model.problem_arrays import ProblemArrays
+from noma_opt.model.scaling import fits_in_order
 from noma_opt.model.sinr import reception, sort_by_gain
 from noma_opt.objectives import Objective, SumRate
 from noma_opt.support.arrays import FloatArray, IntArray, first_entry, real_copy
@@ -160,7 +161,8 @@ class Problem:
 
     def is_feasible(self) -> bool:
         """Return whether any powers meet every constraint. The test is exact."""
-        return feasible_power(self._arrays) is not None
+        arrays = self._arrays
+        return feasible_power(arrays) is not None if arrays.adaptive else fits_in_order(arrays)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickled arrays come back writable, so a copy goes through the constructor.

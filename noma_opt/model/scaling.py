@@ -83,9 +83,8 @@ def scale_problem(arrays: ProblemArrays) -> ScaledProblem:
 
     The result is never cached: each allocator in a race must pay for its own set-up.
     """
-    users, goal = len(arrays.beam), arrays.goal
-    values, indices = np.empty((4, users)), np.empty((2, users), np.int64)
-    coupling, factor = np.empty((users, users)), np.empty((users, users))  # few rows are touched
+    values, indices, coupling, factor = _empty_arrays(len(arrays.beam))
+    goal = arrays.goal
     count, unit, feasible = _scale(arrays, values, indices, coupling, factor)
     return ScaledProblem(
         gain=values[0],
@@ -103,6 +102,17 @@ def scale_problem(arrays: ProblemArrays) -> ScaledProblem:
         residual=arrays.residual,
         goal=Goal(goal.pooling, goal.weight, goal.fixed_power, goal.power_factor * unit),
     )
+
+
+def fits_in_order(arrays: ProblemArrays) -> bool:
+    """Return `ScaledProblem.feasible` alone, in half the time."""
+    return _scale(arrays, *_empty_arrays(len(arrays.beam)))[2]
+
+
+@kernel
+def _empty_arrays(users: int) -> tuple[Matrix, IntMatrix, Matrix, Matrix]:
+    square = (users, users)  # of which few rows are touched
+    return np.empty((4, users)), np.empty((2, users), np.int64), np.empty(square), np.empty(square)
 
 
 @long_kernel

@@ -12,6 +12,7 @@ from noma_opt.support.arrays import (
     ComplexMatrix,
     IntArray,
     IntVector,
+    Matrix,
 )
 from noma_opt.support.compiled import kernel
 
@@ -56,19 +57,23 @@ def _claim(rows: ComplexArray) -> tuple[IntArray, IntArray]:
     A user with a zero channel joins the first of them, so that it costs no RF chain.
     """
     selected, beam = np.zeros(len(rows), np.int64), np.empty(len(rows), np.int64)
-    return selected[: max(_fill_claims(rows, selected, beam), 1)], beam
+    return selected[: max(_fill_claims(rows.view(np.float64), selected, beam), 1)], beam
 
 
 @kernel
-def _fill_claims(rows: ComplexMatrix, selected: IntVector, beam: IntVector) -> int:
-    users, antennas = rows.shape
-    slot = np.zeros(antennas, np.int64)
+def _fill_claims(parts: Matrix, selected: IntVector, beam: IntVector) -> int:
+    """``parts`` has real and imaginary parts in turn, over which a loop vectorises."""
+    users, antennas = len(parts), parts.shape[1] // 2
+    slot, power = np.zeros(antennas, np.int64), np.empty(antennas)
+    ranks = power.view(np.int64)  # in the order of the powers; a maximum of integers vectorises
     for k in range(users):
-        peak, best = 0.0, -1
+        row, peak, best = parts[k], 0, -1
         for n in range(antennas):
-            power = rows[k, n].real ** 2 + rows[k, n].imag ** 2
-            if power > peak:
-                peak, best = power, n
+            power[n] = row[2 * n] ** 2 + row[2 * n + 1] ** 2
+        for n in range(antennas):
+            peak = max(peak, ranks[n])
+        while peak and (best < 0 or ranks[best] != peak):
+            best += 1
         beam[k] = best
         if best >= 0:
             slot[best] = 1

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from noma_opt.radio.channel import DrawnPaths, channel_matrix
 from noma_opt.support.arrays import (
     ComplexArray,
+    ComplexMatrix,
     ComplexVector,
     FloatArray,
     IntArray,
@@ -17,7 +18,7 @@ from noma_opt.support.arrays import (
     Matrix,
     Vector,
 )
-from noma_opt.support.compiled import kernel
+from noma_opt.support.compiled import kernel, leaf_kernel
 
 Channels = ArrayLike | DrawnPaths
 
@@ -92,9 +93,18 @@ def lens_rows(channels: Channels) -> tuple[ComplexArray, ComplexArray]:
 
 def select_beams(rows: ComplexArray, factors: ComplexArray, lens_beams: IntArray) -> ComplexArray:
     """Return the users' channels over these lens beams, given what `lens_rows` returns."""
-    reduced = rows.take(lens_beams, axis=1)
-    reduced *= factors[lens_beams]
+    reduced = np.empty((len(rows), len(lens_beams)), np.complex128)
+    _select(rows, factors, np.ascontiguousarray(lens_beams, np.int64), reduced)
     return reduced
+
+
+@leaf_kernel
+def _select(
+    rows: ComplexMatrix, factors: ComplexVector, lens_beams: IntVector, reduced: ComplexMatrix
+) -> None:
+    for k in range(len(rows)):
+        for i in range(len(lens_beams)):
+            reduced[k, i] = rows[k, lens_beams[i]] * factors[lens_beams[i]]
 
 
 def to_beamspace(channels: ArrayLike) -> ComplexArray:

@@ -90,6 +90,7 @@ def _invert(rows: ComplexMatrix, vectors: ComplexMatrix) -> float:
             x, y, real[i, k], imag[i, k] = real[i, k], imag[i, k], 0.0, 0.0
             for j in range(width):
                 real[i, j] -= x * lead_real[j] - y * lead_imag[j]
+            for j in range(width):
                 imag[i, j] -= x * lead_imag[j] + y * lead_real[j]
         for j in range(width):
             real[pivot, j], imag[pivot, j] = lead_real[j], lead_imag[j]

@@ -109,7 +109,7 @@ def _plain(result: Any, problem: Problem, runtime: float) -> Attempt:
     if status not in (Status.INFEASIBLE, Status.FAILED):
         if result.power is not None:
             power = power_vector(problem, result.power, strict=True)
-            if not max(map(abs, power.tolist())) < 1e100 * problem.budget:
+            if not math.hypot(*power.tolist()) < 1e100 * problem.budget:
                 raise ValueError("a power is over 1e100 times the budget.")
         elif status is not Status.TIME_LIMIT:
             raise ValueError(f"the status is {status}, but power is None.")
