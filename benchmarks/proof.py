@@ -13,7 +13,7 @@ from noma_opt import Problem, Status, build_problem, get_allocator
 from noma_opt.radio import draw_channels
 from noma_opt.support.arrays import FloatArray
 
-SPEED_OVER_MMP = {8: 1, 12: 3, 16: 3, 20: 5}
+SPEED_OVER_MMP = {8: 2, 12: 3, 16: 3, 20: 5}
 
 
 def mmp(folder: Path, gains: FloatArray, patience: float) -> tuple[float, float]:

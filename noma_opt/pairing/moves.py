@@ -17,12 +17,11 @@ from noma_opt.pairing.table import (
     Table,
 )
 from noma_opt.support.arrays import (
-    ComplexMatrix,
     FloatArray,
     IntArray,
     IntVector,
 )
-from noma_opt.support.compiled import kernel
+from noma_opt.support.compiled import long_kernel
 
 _PARTNERS = 3  # a user is tried in, and in place of, the beams that it hears best
 _MOST_LOSS = 4.0  # a swap of lens beams that divides the product of the gains by more is not tried
@@ -50,7 +49,7 @@ def list_moves(table: Table, snr: FloatArray, chains: range) -> IntArray:
     if len(lit) - 1 in chains:
         moves += [_moves({LENS_OUT: lit}), _moves({TARGET_OUT: targets, LENS_OUT: main})]
     if len(dark):
-        _find_lens_swaps(matrix, targets, lit, dark, swaps := np.full(len(lit), NONE))
+        _find_lens_swaps(table, targets, lit, dark, swaps := np.full(len(lit), NONE))
         moves.append(_moves({LENS_IN: swaps[swaps != NONE], LENS_OUT: lit[swaps != NONE]}))
         # A new target may bring the lens beam that holds most of what the targets do not span.
         wanted = dark[np.abs(matrix[others][:, dark]).argmax(axis=1)]
@@ -73,15 +72,15 @@ def _moves(columns: dict[int, IntArray]) -> IntArray:
     return moves.reshape(-1, MOVE_SIZE)
 
 
-@kernel
+@long_kernel
 def _find_lens_swaps(
-    matrix: ComplexMatrix, targets: IntVector, lit: IntVector, dark: IntVector, swaps: IntVector
+    table: Table, targets: IntVector, lit: IntVector, dark: IntVector, swaps: IntVector
 ) -> None:
     """For each lens beam that is on, write the one whose swap for it suits the targets best.
 
     Only the diagonal of the two pivots is worked out, and the product of the gains decides.
     """
-    least = np.full(len(lit), _MOST_LOSS)
+    matrix, least = table.matrix, np.full(len(lit), _MOST_LOSS)
     base, scale = np.empty(len(targets)), np.empty(len(targets))
     shift = np.empty(len(targets), np.complex128)
     for i, n in enumerate(targets):

@@ -21,7 +21,7 @@ from noma_opt.support.arrays import (
     IntArray,
     IntVector,
 )
-from noma_opt.support.compiled import kernel, leaf_kernel
+from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
 NONE = -1
 # The columns of a move. The first four are pivots, in an order that keeps the rank throughout.
@@ -58,7 +58,7 @@ def make_table(directions: ComplexArray, lens_beams: IntArray, targets: IntArray
     return table
 
 
-@kernel
+@long_kernel
 def _add_targets(table: Table, targets: IntVector) -> None:
     for k in targets:
         table.on[k] = _pivot(table.matrix, k, len(table.on))

@@ -16,7 +16,7 @@ from ..optimiser import INFEASIBLE, FixedOrderOptimiser
 from ..start import starting_point
 from .progress import CONVERGED, INACCURATE, ITERATIONS, RUNNING, STATE, Progress, begin
 
-_STEPS_A_CALL = 50  # between calls, Python can see Ctrl-C
+_STEPS_A_CALL = 20  # between calls, Python can see Ctrl-C
 
 
 class StepError(Exception):
