@@ -23,7 +23,7 @@ def starting_beams(scaled: ScaledDownlink) -> list[IntArray]:
     powers = [even] if weights is None or scaled.min_rate.any() else []
     if weights is not None and not scaled.min_rate.all():
         powers.append(weights)
-    choices = [_greedy_beams(scaled, power / power.sum()) for power in powers]
+    choices = [greedy_beams(scaled, power) for power in powers]
     if scaled.searched_noma is not None:
         choices.append(
             with_spare_beams(scaled.channels.T, scaled.searched_noma.beams, scaled.chains)
@@ -31,9 +31,9 @@ def starting_beams(scaled: ScaledDownlink) -> list[IntArray]:
     return list(np.unique(np.sort(choices), axis=0))
 
 
-def _greedy_beams(scaled: ScaledDownlink, power: FloatArray) -> IntArray:
-    """Add, one at a time, the lens beam that adds most to ``log det(I + H diag(q) Hᴴ)``."""
-    rows = scaled.channels * np.sqrt(power)
+def greedy_beams(scaled: ScaledDownlink, power: FloatArray) -> IntArray:
+    """Add, one at a time, the lens beam that adds most to ``log det(I + H diag(q) Hᴴ)``, at Σ q = 1."""
+    rows = scaled.channels * np.sqrt(power / (power.sum() or 1.0))
     mapped, chosen = rows.copy(), list[int]()
     for _ in range(scaled.chains):
         gain = np.einsum("nk,nk->n", mapped, rows.conj()).real.clip(0.0)

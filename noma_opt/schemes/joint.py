@@ -1,10 +1,12 @@
 """``noma-joint`` and ``rsma``: one slot, with cancellation and every vector optimised."""
 
+import dataclasses
 import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
+from noma_opt.objectives import MaxMin
 from noma_opt.schemes.groups import merged, separated
 from noma_opt.schemes.optimiser import optimise
 from noma_opt.schemes.scaled import NO_GROUPS, OptimisedScheme, Plan, ScaledDownlink, Streams
@@ -25,7 +27,8 @@ class NomaJoint(OptimisedScheme):
 
     def plan(self, scaled: ScaledDownlink) -> Plan:
         linear, searched = linear_plan(scaled), scaled.searched_noma
-        best = scaled.best(linear, searched, searched and optimise(scaled, searched, _TRIAL_ROUNDS))
+        start = searched or _fairest_noma(scaled)
+        best = scaled.best(linear, searched, start and optimise(scaled, start, 2 * _TRIAL_ROUNDS))
         tried = set()
         for _ in range(_GROUP_TRIALS):
             channels, (slot,) = scaled.channels[best.beams], best.slots
@@ -62,6 +65,12 @@ class Rsma(OptimisedScheme):
         if best.slots[0].split is None:
             return best.noted("No common stream was found that helps, so there is none.")
         return best
+
+
+def _fairest_noma(scaled: ScaledDownlink) -> Plan | None:
+    """Return groups to start from where ``noma-search`` cannot meet the minimum rates."""
+    eased = dataclasses.replace(scaled.downlink, min_rate=0 * scaled.min_rate, objective=MaxMin())
+    return ScaledDownlink(eased).searched_noma
 
 
 def _finished(scaled: ScaledDownlink, plan: Plan, linear: Plan) -> Plan:

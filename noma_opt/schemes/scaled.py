@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from noma_opt.audit import RATE_TOLERANCE
 from noma_opt.objectives import MaxMin, SumRate
 from noma_opt.radio.beams import by_strongest_beam
 from noma_opt.radio.lens import lens_rows, to_antennas, to_beamspace
@@ -22,7 +23,7 @@ from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
 from noma_opt.support.errors import check_count
 from noma_opt.support.limits import MAX_SEARCH_USERS
 
-RATE_SLACK = 1e-8  # a minimum rate that is missed by less is met
+_RATE_SLACK = 0.5 * RATE_TOLERANCE  # nats; a minimum rate that is missed by less is met
 NO_GROUPS = "No group was found that helps, so nobody cancels."
 UNSETTLED = "The optimiser stopped before it had converged."
 
@@ -79,7 +80,7 @@ class ScaledDownlink:
 
     def value(self, rates: FloatArray) -> float:
         """Return the objective, or minus the largest share of a minimum rate that is missed."""
-        if (short := rates < self.min_rate - RATE_SLACK).any():
+        if (short := rates < self.min_rate - _RATE_SLACK).any():
             return float((rates[short] / self.min_rate[short]).min()) - 1.0
         return float(rates.min() if self.weights is None else self.weights @ rates)
 
@@ -87,14 +88,10 @@ class ScaledDownlink:
         """Return the plan of highest value. A later one must lead by more than round-off."""
         first, *others = (plan for plan in plans if plan is not None)
         for plan in others:
-            if self.improves(plan, first, 1e-9):
+            before = self.value(first.rates)
+            if self.value(plan.rates) > before + 1e-9 * abs(before):
                 first = plan
         return first
-
-    def improves(self, plan: Plan, earlier: Plan, margin: float) -> bool:
-        """Return whether a plan leads by more than this share of the earlier one's value."""
-        before = self.value(earlier.rates)
-        return self.value(plan.rates) > before + margin * abs(before)
 
     @functools.cached_property
     def searched_noma(self) -> Plan | None:

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from noma_opt.schemes.beams import starting_beams, swap_beams
+from noma_opt.schemes.beams import greedy_beams, starting_beams, swap_beams
 from noma_opt.schemes.groups import merged, superposed
 from noma_opt.schemes.optimiser import optimise_priced
 from noma_opt.schemes.scaled import NO_GROUPS, OptimisedScheme, Plan, ScaledDownlink, Streams
@@ -14,7 +14,7 @@ from noma_opt.support.arrays import FloatArray
 
 _TRIAL_ROUNDS = 8  # on each choice of lens beams
 _FINAL_ROUNDS = 100
-_BEAM_TRIALS = 3
+_BEAM_TRIALS = 4
 _NOMA_ROUNDS = 36
 _BATCH = 3  # slots that a round starts from
 _SMALL_GAIN = 2e-5
@@ -56,15 +56,20 @@ def _linear_schedule(scaled: ScaledDownlink) -> Schedule:
     for schedule in schedules:
         schedule.grow(_TRIAL_ROUNDS)
     best = max(schedules, key=Schedule.value)
-    for _ in range(_BEAM_TRIALS):
-        beams = swap_beams(scaled, best.beams, *best.linear(), best.mean_duals[:-1] * best.rates)
-        if np.array_equal(beams, best.beams):
+    for turn in range(_BEAM_TRIALS if scaled.chains < len(scaled.channels) else 0):
+        powers, shares = best.linear()
+        if turn == 0:  # the mean powers show whom the beams so far serve badly
+            beams = greedy_beams(scaled, shares @ powers)
+        else:
+            beams = swap_beams(scaled, best.beams, powers, shares, best.mean_duals[:-1] * best.rates)
+        moved = best
+        if not np.array_equal(beams, best.beams):
+            moved = best.moved_to(beams)
+            moved.grow(_TRIAL_ROUNDS // 2 if turn else _TRIAL_ROUNDS)
+        if moved.value() > best.value():
+            best = moved
+        elif turn:
             break
-        moved = best.moved_to(beams)
-        moved.grow(_TRIAL_ROUNDS // 2)
-        if moved.value() <= best.value():
-            break
-        best = moved
     best.grow(_FINAL_ROUNDS)
     return best
 

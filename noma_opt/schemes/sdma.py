@@ -20,7 +20,10 @@ from noma_opt.schemes.uplink import (
 from noma_opt.support.arrays import FloatArray, IntArray
 
 _BEAM_TRIALS = 8
-_MOST_STEPS = 200
+_EXCHANGES = 10
+_RESTARTS = 6
+_MOST_STEPS = 30
+_TOLERANCE = 1e-7
 
 
 class Sdma(OptimisedScheme):
@@ -43,6 +46,7 @@ def linear_plan(scaled: ScaledDownlink) -> Plan:
     """Return the best linear slot, or else the one that comes nearest to the minimum rates."""
     found = [_Uplink(scaled, beams).improved() for beams in starting_beams(scaled)]
     uplink, point = max(found, key=lambda pair: pair[1].value)
+    point = uplink.exchanged(point)
     streams = downlink_streams(scaled.channels[uplink.beams], point.power)
     return Plan(uplink.beams, [streams], point.rates, "" if point.settled else UNSETTLED)
 
@@ -94,21 +98,44 @@ class _Uplink:
         return weights.clip(0.0) * point.rates
 
     def solve(self, starts: list[FloatArray]) -> _Point:
-        """Return the best point that is reached from these starts and its own."""
-        scaled, weights = self.scaled, self.scaled.weights
-        level = np.ones(scaled.users)
+        """Return the best point that is reached from these starts, or else from its own."""
+        weights, floors, users = self.scaled.weights, self.scaled.min_rate, self.scaled.users
         if weights is None:
-            found = [self._climb(self._balanced(level), level, scaled.min_rate)]
+            level = np.ones(users)
+            found = [self._climb(self._balanced(level), level, floors)]
         else:
-            starts = [*starts, *weighted_powers(self._silent, weights)]
-            found = [self._climb(self._lifted(start), None, scaled.min_rate) for start in starts]
-        if max(point.value for point in found) < 0:
+            starts = starts or weighted_powers(self._silent, weights)
+            found = [self._climb(self._lifted(starts[0]), None, floors)]
+        if found[0].value < 0:
             # This problem has no other local optimum, so it decides whether the rates can be met.
-            floors = scaled.min_rate
             found.append(nearest := self._climb(self._balanced(floors), floors, 0.0 * floors))
-            if nearest.value >= 0:
-                found.append(self._climb(nearest.power, level if weights is None else None, floors))
+            if nearest.value < 0:
+                return nearest
+            found.append(self._climb(nearest.power, level if weights is None else None, floors))
+        if weights is not None:
+            found += [self._climb(self._lifted(start), None, floors) for start in starts[1:]]
         return max(found, key=lambda point: point.value)
+
+    def exchanged(self, point: _Point) -> _Point:
+        """Hold a user at its minimum rate in place of one that it harms, while that helps.
+
+        Local optima differ in which of two close users gets no more than its minimum.
+        """
+        floors, tried = self.scaled.min_rate, np.eye(self.scaled.users, dtype=bool)
+        for _ in range(_EXCHANGES if self.scaled.weights is not None and point.value > 0 else 0):
+            held = (point.rates < 1.001 * floors) & (floors > 0)
+            harm = -rates_and_slopes(self._silent, point.power)[1] * point.power
+            harm = np.sqrt(np.abs(harm * harm.T)) * (held[:, None] & ~held & ~tried)
+            if not harm.max() > 1e-4:
+                break
+            low, high = np.unravel_index(harm.argmax(), harm.shape)
+            tried[low, high] = tried[high, low] = True
+            start = np.where(held, 0.0, point.power)
+            start[low], start[high] = start[high], 0.0
+            found = self._climb(self._lifted(start / start.sum()), None, floors)
+            if found.value > point.value * (1.0 + 10 * _TOLERANCE):
+                point = found
+        return point
 
     def _needed(self, power: FloatArray, rates: FloatArray) -> FloatArray:
         """Return the power that each user needs for these rates, if the others keep theirs."""
@@ -133,6 +160,18 @@ class _Uplink:
 
     def _climb(self, start: FloatArray, level: FloatArray | None, floors: FloatArray) -> _Point:
         """Maximise the weighted sum rate, or else t in ``rates ≥ t level``, above the floors."""
+        best = self._point(start, False)
+        # Powers can move by orders of magnitude, so SLSQP starts afresh in the scale it reached.
+        for _ in range(_RESTARTS):
+            ended = self._slsqp(start, level, floors)
+            if ended.value >= best.value - _TOLERANCE * abs(best.value):
+                best = ended
+            if ended.settled:
+                break
+            start = ended.power
+        return best
+
+    def _slsqp(self, start: FloatArray, level: FloatArray | None, floors: FloatArray) -> _Point:
         users, first = len(start), rates_and_slopes(self._silent, start)[0]
         # In these units the curvature is near the identity, which is where SLSQP starts from.
         scale = np.where(start > 0, start, 1.0 / users)
@@ -143,7 +182,7 @@ class _Uplink:
         else:
             level = level * ((first @ level) / (level @ level) + 1e-100)
         bound, levelled = np.flatnonzero(floors), np.flatnonzero(level)
-        rows, size = np.append(bound, levelled), np.append(floors[bound], level[levelled])
+        rows, size = np.append(bound, levelled), np.append(floors[bound] * (1.0 + _TOLERANCE), level[levelled])
         is_floor = (np.arange(len(rows)) < len(bound)).astype(float)
 
         @functools.lru_cache(1)
@@ -173,14 +212,12 @@ class _Uplink:
                 "fun": lambda x: model(x.tobytes())[2],
                 "jac": lambda x: model(x.tobytes())[3],
             },
-            options={"maxiter": _MOST_STEPS, "ftol": 1e-8},
+            options={"maxiter": _MOST_STEPS, "ftol": _TOLERANCE},
         )
         power = np.where(result.x[:-1] > 1e-10, result.x[:-1] * scale, 0.0)
-        ended = self._point(power / power.sum(), result.success) if power.any() else None
-        return max(
-            filter(None, [ended, self._point(start, False)]),
-            key=lambda p: p.value + 1e-9 * p.settled * abs(p.value),
-        )
+        if not power.any():
+            return self._point(start, False)
+        return self._point(power / power.sum(), result.success)
 
     def _point(self, power: FloatArray, settled: bool) -> _Point:
         rates = rates_and_slopes(self._silent, power)[0]

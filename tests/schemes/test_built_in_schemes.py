@@ -174,7 +174,7 @@ def test_the_published_max_min_rates_are_reached(name):
     if not folder.exists():
         pytest.skip("NOMA_OPT_TEST_DATA does not name the reference data")
     published = json.loads((folder / "mean_max_min.json").read_text())
-    (draws,) = (array for key, array in loadmat(folder / "channel.mat").items() if key[0] != "_")
+    draws = loadmat(folder / "channel.mat")["channel"]
     budget = 10 ** (published["snr_db"][1] / 10)  # benchmarks/schemes.py has all six
     found = [
         value(name, Downlink(channels, noise=1, budget=budget, rf_chains=2, objective="max-min"))
