@@ -32,7 +32,7 @@ def starting_beams(scaled: ScaledDownlink) -> list[IntArray]:
 
 
 def greedy_beams(scaled: ScaledDownlink, power: FloatArray) -> IntArray:
-    """Add, one at a time, the lens beam that adds most to ``log det(I + H diag(q) Hᴴ)``, at Σ q = 1."""
+    """Add in turn the beam that adds most to ``log det(I + H diag(q) Hᴴ)``, at Σ q = 1."""
     rows = scaled.channels * np.sqrt(power / (power.sum() or 1.0))
     mapped, chosen = rows.copy(), list[int]()
     for _ in range(scaled.chains):

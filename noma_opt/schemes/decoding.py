@@ -7,7 +7,7 @@ import numpy as np
 from noma_opt.schemes.scaled import Streams
 from noma_opt.support.arrays import ComplexArray, FloatArray
 
-_SOFTNESS = 0.1  # of the minimum over a stream's decoders: in nats, or as a share of a lower rate
+_SOFTNESS = 0.01  # of the minimum over a stream's decoders: in nats, or as a share of a lower rate
 _LEAST_MULTIPLIER = 1e-4
 
 
@@ -73,12 +73,12 @@ class Decoding:
         self._slope.reshape(-1)[self._pairs] += gain
         return self._channels @ (2.0 * self._slope * self._response), float(loss.sum())
 
-    def preconditioner(self, price: float) -> Callable[[ComplexArray], ComplexArray]:
+    def preconditioner(self, price: float) -> Callable[[FloatArray], FloatArray]:
         """Return about the inverse curvature, at the last `gradient` and this price of power.
 
         Stream j's is near ``price I + Σ |slope[k, j]| h_k h_kᴴ``. One matrix with each user's
         largest slope serves a whole slot, and is corrected by rank one for each user and for the
-        stream's own direction.
+        stream's own direction. It acts on real and imaginary parts in turn.
         """
         slope, vectors = np.abs(self._slope), self._vectors
         largest = slope.max(axis=2, keepdims=True)
@@ -91,11 +91,12 @@ class Decoding:
         own = price * (np.abs(vectors) ** 2).sum(axis=1) + (slope * self._received).sum(axis=1)
         radial = vectors.conj() / np.maximum(own, 1e-200)[:, None]
 
-        def apply(gradient: ComplexArray) -> ComplexArray:
+        def apply(parts: FloatArray) -> FloatArray:
+            gradient = parts.view(np.complex128).reshape(vectors.shape)
             step = inverse @ gradient
             step += mapped @ (relief * (self._rows @ step))
             step += vectors * np.einsum("tms,tms->ts", radial, gradient).real[:, None]
-            return 0.25 * step
+            return 0.25 * step.ravel().view(np.float64)
 
         return apply
 

@@ -62,7 +62,7 @@ def merged(channels: ComplexArray, slot: Streams) -> Iterator[Streams]:
     units = slot.vectors[:, served] / np.sqrt(powers[served])
     likeness = np.abs(units.conj().T @ units) - np.eye(len(served))
     strength = np.linalg.norm(channels[:, served], axis=0)
-    likeness *= np.where(strength[:, None] >= strength, 1.0, 0.5)  # the stronger one should cancel
+    likeness *= np.where(strength[:, None] >= strength, 1.0, 0.2)  # the stronger one should cancel
     for index in np.argsort(-likeness.round(9), axis=None, kind="stable"):
         host, guest = served[list(divmod(index, len(served)))].tolist()
         group = next((group for group in slot.groups if host in group), (host,))

@@ -44,7 +44,7 @@ class NomaJoint(OptimisedScheme):
                 break
             tried.add(move[1])
             best = scaled.best(
-                best, optimise(scaled, best._replace(slots=[move[0]]), _TRIAL_ROUNDS)
+                best, optimise(scaled, best._replace(slots=[move[0]]), _TRIAL_ROUNDS, best)
             )
         best = _finished(scaled, best, linear)
         return best if best.slots[0].groups else best.noted(NO_GROUPS)
@@ -58,7 +58,7 @@ class Rsma(OptimisedScheme):
     def plan(self, scaled: ScaledDownlink) -> Plan:
         linear = linear_plan(scaled)
         found = [
-            optimise(scaled, linear._replace(slots=[start]), 2 * _TRIAL_ROUNDS)
+            optimise(scaled, linear._replace(slots=[start]), 2 * _TRIAL_ROUNDS, linear)
             for start in _with_common(scaled, linear)
         ]
         best = scaled.best(linear, _finished(scaled, scaled.best(*found or [linear]), linear))

@@ -12,7 +12,10 @@ from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
 
 _MEMORY = 8
 _STEPS = 25  # between two updates of the multipliers and the preconditioner
-_PENALTY = 10.0  # on the logarithm of a rate, over that rate's scale
+_PRICED_STEPS = 8  # few, since the scheduler comes back to a slot with new weights
+_PENALTY = 40.0  # on the logarithm of a rate, over that rate's scale
+_GROWTH = 3.0  # of the penalty, in a round that misses the minimum rate
+_MOST_PENALTY = 1e4
 _SOFTNESS = 0.1  # of the minimum over the logarithms of the users' rates
 _SETTLED = 1e-4  # a round that moves the value by less than this share of it is the last
 _NEGLIGIBLE = 1e-3  # of the slot's highest weighted rate
@@ -41,8 +44,8 @@ def optimise_priced(
     decoding.update(moved=False)
     for _ in range(2):
         function(point)
-        apply = decoding.preconditioner(price)
-        point = _climb(function, lambda g, f=apply: _real(f(_complex(g, shape))), point, 8)  # type: ignore[misc]
+        precondition = decoding.preconditioner(price)
+        point = _climb(function, precondition, point, _PRICED_STEPS)
         decoding.update()
     # A user that is all but switched off would still have to decode those behind it.
     worth = weights * decoding.exact_rates()
@@ -55,13 +58,20 @@ def optimise_priced(
     return found, decoding.exact_rates()[:, :-1]
 
 
-def optimise(scaled: ScaledDownlink, start: Plan, rounds: int) -> Plan:
-    """Return the best point on the way from a plan of one slot, which need not be feasible."""
+def optimise(scaled: ScaledDownlink, start: Plan, rounds: int, rival: Plan | None = None) -> Plan:
+    """Return the best point on the way from a plan of one slot, which need not be feasible.
+
+    It gives up once it has all but stopped rising, under the value of a ``rival``.
+    """
     search = _Lagrangian(scaled, start)
+    goal = -np.inf if rival is None else scaled.value(rival.rates)
     for turn in range(rounds):
+        before = search.value
         # Aiming a little above the minimum rates makes the iterates cross them early.
         if search.climb(margin=max(1e-2 * 0.4**turn, 3e-5)):
             return search.best()
+        if turn and search.value + 5.0 * abs(search.value - before) < goal:
+            break
     return search.best()._replace(note=UNSETTLED)
 
 
@@ -86,7 +96,7 @@ class _Lagrangian:
         self._penalty = _PENALTY * np.maximum(scaled.min_rate, min(self._unit, 1.0))
         self._multiplier, self._target = np.zeros(scaled.users), scaled.min_rate
         self._fairness = np.full(scaled.users, 1.0 / scaled.users)
-        self._best, self._last = (-np.inf, self._point), np.inf
+        self._best, self.value = (-np.inf, self._point), np.inf
 
     def climb(self, margin: float) -> bool:
         """Take one round of steps and update the multipliers. Return whether it has settled."""
@@ -100,19 +110,21 @@ class _Lagrangian:
         curvature = curvature[self._sharers] + 1e-9 * self._unit
 
         def precondition(gradient: FloatArray) -> FloatArray:
-            step = apply(_complex(gradient[:size], self._shape))
-            return np.append(_real(step), gradient[size:] / curvature)
+            return np.append(apply(gradient[:size]), gradient[size:] / curvature)
 
         self._point = _climb(self._function, precondition, self._point, _STEPS)
         logits = self._point[size:]
         logits[:] = np.maximum(logits - logits.max(initial=-np.inf), -12.0)
         self._decoding.update()
         self._multiplier = self._pressure
+        missed = self._rates < self._scaled.min_rate
+        self._penalty = self._penalty * np.where(missed, _GROWTH, 1.0)
+        self._penalty = np.minimum(self._penalty, _MOST_PENALTY * self._unit)
         self._fairness = np.maximum(self._blame, 1e-4 / len(self._blame))
         weights = self._scaled.weights
         value = float(self._exact.min() if weights is None else weights @ self._exact)
-        steady = max(abs(value - self._last), abs(value - self._best[0])) <= _SETTLED * value
-        self._last = value
+        steady = max(abs(value - self.value), abs(value - self._best[0])) <= _SETTLED * value
+        self.value = value
         return steady
 
     def _split(self, point: FloatArray) -> FloatArray:

@@ -61,7 +61,9 @@ def _linear_schedule(scaled: ScaledDownlink) -> Schedule:
         if turn == 0:  # the mean powers show whom the beams so far serve badly
             beams = greedy_beams(scaled, shares @ powers)
         else:
-            beams = swap_beams(scaled, best.beams, powers, shares, best.mean_duals[:-1] * best.rates)
+            beams = swap_beams(
+                scaled, best.beams, powers, shares, best.mean_duals[:-1] * best.rates
+            )
         moved = best
         if not np.array_equal(beams, best.beams):
             moved = best.moved_to(beams)
@@ -98,5 +100,6 @@ def _regrouped(schedule: Schedule, slot: Streams, duals: FloatArray, turn: int) 
     channels, trust = schedule.channels, _TRUST[turn % len(_TRUST)]
     starts = [slot, superposed(channels, slot, duals[:-1], schedule.scaled.residual, trust)]
     if starts[1].groups == slot.groups:
-        starts[1:] = itertools.islice(merged(channels, slot), turn % 2, turn % 2 + 1)
+        starts.pop()
+    starts += itertools.islice(merged(channels, slot), turn % 2, turn % 2 + 1)
     return [start for start in starts if start.groups]

@@ -182,7 +182,10 @@ class _Uplink:
         else:
             level = level * ((first @ level) / (level @ level) + 1e-100)
         bound, levelled = np.flatnonzero(floors), np.flatnonzero(level)
-        rows, size = np.append(bound, levelled), np.append(floors[bound] * (1.0 + _TOLERANCE), level[levelled])
+        rows, size = (
+            np.append(bound, levelled),
+            np.append(floors[bound] * (1.0 + _TOLERANCE), level[levelled]),
+        )
         is_floor = (np.arange(len(rows)) < len(bound)).astype(float)
 
         @functools.lru_cache(1)
