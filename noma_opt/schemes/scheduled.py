@@ -12,10 +12,10 @@ from noma_opt.schemes.scaled import NO_GROUPS, OptimisedScheme, Plan, ScaledDown
 from noma_opt.schemes.scheduler import Schedule
 from noma_opt.support.arrays import FloatArray
 
-_TRIAL_ROUNDS = 8  # on each choice of lens beams
+_TRIAL_ROUNDS = 6  # on each choice of lens beams
 _FINAL_ROUNDS = 100
-_BEAM_TRIALS = 4
-_NOMA_ROUNDS = 36
+_BEAM_TRIALS = 3
+_NOMA_ROUNDS = 24
 _BATCH = 3  # slots that a round starts from
 _SMALL_GAIN = 2e-5
 _TRUST = (1.0, 0.3, 0.05)

@@ -14,9 +14,9 @@ from noma_opt.schemes.uplink import ASCEND, KEEP, SWAP, best_slot, downlink_stre
 from noma_opt.support.arrays import FloatArray, IntArray
 
 _PENALTY = 1e4  # for missing all the minimum rates, in units of the objective's scale
-_SMOOTHING = 0.5
-_MOST_STARTS = 6
-_GAP = 2e-4
+_SMOOTHING = 0.3  # the weight of the past in the running mean of the duals
+_MOST_STARTS = 4  # in a round
+_GAP = 6e-4  # the search ends when no slot that it finds could add this share of the value
 
 
 class Schedule:

@@ -21,9 +21,9 @@ from noma_opt.support.arrays import FloatArray, IntArray
 
 _BEAM_TRIALS = 8
 _EXCHANGES = 10
-_RESTARTS = 6
-_MOST_STEPS = 30
-_TOLERANCE = 1e-7
+_RESTARTS = 10
+_MOST_STEPS = 15
+_TOLERANCE = 1e-5
 
 
 class Sdma(OptimisedScheme):
