@@ -1,7 +1,7 @@
 """Does NOMA help? Race it against scheduling and optimised vectors, on equal terms.
 
 Each study is a run folder under DIR, so the same command resumes, and more draws extend it. The
-tables go to standard output, and rf-chains.png, one-slot.png and leads.png to DIR.
+tables go to standard output, and rf-chains.png, one-slot.png, leads.png and csi-error.png to DIR.
 """
 
 import argparse
@@ -23,6 +23,7 @@ CHEAP = ["noma", "noma-search", "scheduled", "beamspace-mimo-mmse"]
 # Every user gets its minimum rate in the one slot, as it must if it cannot wait for its turn.
 ONE_SLOT = ["noma-search", "noma-joint", "sdma", "rsma"]
 EVERY = [*CHEAP, "noma-scheduled", *ONE_SLOT[1:]]
+UNDER_ERROR = ["noma", "noma-search", "scheduled", "noma-joint", "sdma", "rsma"]
 # NOMA, and a rival with the same freedoms or more. The last three are drawn.
 PAIRS = [
     ("noma", "scheduled"),
@@ -48,6 +49,8 @@ def studies(factory: str | None) -> Iterator[tuple[str, list[str], dict[str, Any
     yield "64-antennas", EVERY, dense | {"rf_chains": [16, 24]}
     yield "0-dB", EVERY, dense | {"rf_chains": 24, "snr_db": 0, "min_rate": 0.1}
     yield "near-and-far", EVERY, dense | NEAR_AND_FAR | {"rf_chains": 24, "min_rate": 0.25}
+    errors = {"csi_error_db": [-30, -20, -10], "min_rate": 0.5}
+    yield "csi-error", UNDER_ERROR, dense | {"rf_chains": [16, 24]} | errors
     if factory:
         yield "factory", EVERY, {"channels": factory}
 
@@ -67,10 +70,14 @@ def report(name: str, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     study, found, means, leads = Overview(rows), {}, [], []
     for setting, own in study.scored.groupby("setting"):
         where = study.describe(setting, study.swept)
+        if true := own["csi_error_db"].notna().all():
+            own = own.assign(served=own["true_sum_rate"].where(own["feasible"], 0.0))
         served = own.pivot(index="draw", columns="allocator", values="served")
         found[", ".join(filter(None, [name.replace("-", " "), where]))] = served
         for line in study.summary[study.summary["setting"] == setting].itertuples():
             figures = (line.served_value, 100 * line.outage, line.sum_capacity, line.rf_chains_used)
+            if true:
+                figures += (served[line.allocator].mean(), 100 * line.user_outage)
             means.append([where, line.allocator, *(number(x, ".1f") for x in figures), line.note])
         for pair in (list(pair) for pair in PAIRS if set(pair) <= set(served)):
             every = served[pair]
@@ -79,7 +86,10 @@ def report(name: str, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
             leads.append([where, *pair, *texts, str(len(both))])
     print(f"## {name}: {study.shared}; {study.draws_text}\n")
     header = ["setting", "scheme", "sum rate, outage as 0", "outage (%)", "sum capacity"]
-    print(markdown_table([*header, "RF chains", "note"], means), end="\n\n")
+    header += ["RF chains", *["true sum rate, outage as 0", "user outage (%)"] * int(true)]
+    print(markdown_table([*header, "note"], means), end="\n\n")
+    if true:
+        print("The first sum rate is the planned one. The leads are in true sum rate.\n")
     header = ["setting", "scheme", "against", "lead, outage as 0", "lead where both serve"]
     print(markdown_table([*header, "such draws"], leads), end="\n\n", flush=True)
     return found
@@ -136,6 +146,8 @@ def main() -> None:
         found = report(name, rows)
         if schemes == EVERY:
             cases |= found
+        elif "csi_error_db" in settings:
+            plot_study(rows)["true_sum_rate_vs_csi_error_db"].savefig(asked.folder / f"{name}.png")
         elif "rf_chains" in settings:
             plot_study(rows)["sum_rate_vs_rf_chains"].savefig(asked.folder / f"{name}.png")
     if cases:

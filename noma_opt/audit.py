@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from noma_opt.model.goal import value_of
 from noma_opt.model.problem_arrays import ProblemArrays, arrays_of
-from noma_opt.model.sinr import fill_positions, reception, sinr_in_order
+from noma_opt.model.sinr import beam_totals, fill_positions, noise_to_gain, reception, sinr_in_order
 from noma_opt.problem import Problem, power_vector
 from noma_opt.support.arrays import (
     FloatArray,
@@ -106,6 +106,26 @@ def audit_power(problem: Problem, power: ArrayLike) -> Audit:
         sic_position=position,
         violation_sizes=sizes,
     )
+
+
+def true_rates(problem: Problem, true_gains: FloatArray, power: ArrayLike) -> FloatArray:
+    """Return the decoded rates on other gains, in the SIC order that the problem's own give."""
+    planned, rates = arrays_of(problem), np.empty(problem.users)
+    true = planned._replace(gains=np.ascontiguousarray(true_gains), order=planned.order.copy())
+    _fill_true_rates(planned, true, np.maximum(power_vector(problem, power), 0.0), rates)
+    return rates
+
+
+@kernel
+def _fill_true_rates(
+    planned: ProblemArrays, true: ProblemArrays, power: Vector, rates: Vector
+) -> None:
+    order = reception(planned, power)[1]
+    for k in range(len(order)):
+        true.order[k] = order[k]
+    decoded = _decoded(true, noise_to_gain(true, beam_totals(true, power)), power)
+    for k in range(len(rates)):
+        rates[k] = decoded[k]
 
 
 @kernel

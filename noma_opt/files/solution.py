@@ -12,7 +12,16 @@ import scipy.io
 from noma_opt.files.atomic import atomic_file
 
 SUFFIXES = (".mat", ".npz", ".csv")
-USER_FIELDS = ("user", "beam", "lens_beam", "sic_position", "power", "rate", "multiplier")
+USER_FIELDS = (
+    "user",
+    "beam",
+    "lens_beam",
+    "sic_position",
+    "power",
+    "rate",
+    "multiplier",
+    "true_rate",
+)
 _INDICES = ("user", "beam", "lens_beam", "sic_position", "lens_beams")
 
 
@@ -36,7 +45,7 @@ def _as_csv(fields: Mapping[str, Any]) -> str:
     names = [name for name in USER_FIELDS if name in fields]
     none = np.empty((0, len(fields["user"])))  # gain matrices have no precoder
     vectors = fields.get("precoder", none).T[fields["beam"]]
-    # Programs find the precoder from either end of a row, so no column can be added.
+    # Programs find the precoder from either end of a row, so a new column needs a new flag.
     writer.writerow([*names, *(f"precoder_{i}" for i in range(vectors.shape[1]))])
     for user, vector in enumerate(vectors):
         weights = [f"{weight.real:.17g}{weight.imag:+.17g}j" for weight in vector]

@@ -4,15 +4,20 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from noma_opt.audit import true_rates
 from noma_opt.objectives import Objective
-from noma_opt.pairing.demands import Demands
+from noma_opt.pairing.demands import Demands, check_outage_target
 from noma_opt.pairing.search import search_link
 from noma_opt.problem import Problem
 from noma_opt.radio.channel import channel_matrix
+from noma_opt.radio.estimation import EstimatedChannels
 from noma_opt.radio.lens import Channels
 from noma_opt.radio.link import Link, build_link, resolve_noise
+from noma_opt.radio.precoding import beam_gains
+from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import PAPER_BUDGET_MW
 from noma_opt.support.compiled import solver_clock
+from noma_opt.support.errors import InputError
 
 
 class Pairing(NamedTuple):
@@ -21,6 +26,13 @@ class Pairing(NamedTuple):
     link: Link
     problem: Problem
     grouping_s: float
+
+    def true_rates(self, power: ArrayLike, true_channels: ArrayLike) -> FloatArray:
+        """Return the decoded rates on the true channel, with the planned beams and SIC order."""
+        matrix, shape = channel_matrix(true_channels), (self.link.antennas, self.problem.users)
+        if matrix.shape != shape:
+            raise InputError(f"true_channels has shape {matrix.shape}, but the estimate {shape}.")
+        return true_rates(self.problem, beam_gains(matrix, self.link.antenna_weights), power)
 
 
 def timed_link(
@@ -58,6 +70,8 @@ def build_pairing(
     precoder: str | ArrayLike = "strongest",
     grouping: str | ArrayLike = "strongest-beam",
     rf_chains: int | None = None,
+    csi_error_db: float | None = None,
+    outage_target: float | None = None,
     **demands: Any,
 ) -> Pairing:
     """Do what `build_problem` does, with its arguments, and keep the link as well.
@@ -70,6 +84,11 @@ def build_pairing(
     """
     matrix = channel_matrix(channels)
     asked = Demands(resolve_noise(snr_db, noise, matrix.shape[1], budget), budget, **demands)
+    if outage_target is not None:
+        outage_target = check_outage_target(outage_target, csi_error_db, asked.sic)
+    if csi_error_db is not None:
+        variance = EstimatedChannels(matrix).error_variance(csi_error_db)
+        asked = asked.allowing_for(variance, outage_target)
     link, seconds = timed_link(matrix, asked, precoder, grouping, rf_chains)
     return Pairing(link, asked.problem(link), seconds)
 
@@ -88,6 +107,8 @@ def build_problem(
     objective: Objective | str | None = None,
     grouping: str | ArrayLike = "strongest-beam",
     rf_chains: int | None = None,
+    csi_error_db: float | None = None,
+    outage_target: float | None = None,
 ) -> Problem:
     """Return the problem of an antennas-by-users matrix, which is used as it is, unscaled.
 
@@ -107,6 +128,10 @@ def build_problem(
     rf_chains : int, optional
         How many lens beams to use. By default, as many as are some user's strongest, or one for
         each of your own groups.
+    csi_error_db, outage_target : float, optional
+        The power of the error in ``channels`` over their own, and the most probability with which
+        a user may miss its planned rate. The gains then have margins, which need the adaptive
+        rule. Without a target, the problem is that of the estimate.
 
     Examples
     --------
@@ -114,7 +139,19 @@ def build_problem(
     >>> build_problem(draw_channels(256, 32), snr_db=20, min_rate=1).users
     32
     """
-    matrix = channel_matrix(channels)
-    level = resolve_noise(snr_db, noise, matrix.shape[1], budget)
-    demands = Demands(level, budget, min_rate, power_cap, sic, sic_residual, objective)
-    return demands.problem(timed_link(matrix, demands, precoder, grouping, rf_chains)[0])
+    return build_pairing(
+        channels,
+        snr_db=snr_db,
+        noise=noise,
+        budget=budget,
+        min_rate=min_rate,
+        power_cap=power_cap,
+        precoder=precoder,
+        sic=sic,
+        sic_residual=sic_residual,
+        objective=objective,
+        grouping=grouping,
+        rf_chains=rf_chains,
+        csi_error_db=csi_error_db,
+        outage_target=outage_target,
+    ).problem

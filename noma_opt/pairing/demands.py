@@ -8,10 +8,35 @@ from numpy.typing import ArrayLike
 from noma_opt.objectives import Objective, make_objective
 from noma_opt.problem import Problem
 from noma_opt.radio.energy import MILLIWATT, fixed_power
+from noma_opt.radio.estimation import gains_with_margins
 from noma_opt.radio.link import Link
 from noma_opt.support.arrays import (
     FloatArray,
 )
+from noma_opt.support.errors import InputError, check_number
+from noma_opt.support.limits import OUTAGE_TARGET
+
+
+class Margins(NamedTuple):
+    """Each user's variance of the estimation error, and the outage to plan for under it."""
+
+    error_variance: FloatArray
+    outage_target: float
+
+
+def check_outage_target(outage_target: float, csi_error_db: float | None, sic: str) -> float:
+    """Return the target, or raise `InputError` if margins could not keep it."""
+    if csi_error_db is None:
+        raise InputError(
+            "An outage target needs the estimation error that it allows for: "
+            "give --csi-error-db (in Python, csi_error_db)."
+        )
+    if sic == "assumed":
+        raise InputError(
+            'An outage target needs --sic adaptive (in Python, sic="adaptive"). The assumed order '
+            "can ask a user to cancel a signal that it cannot decode, even with no error."
+        )
+    return check_number("outage_target", outage_target, *OUTAGE_TARGET)
 
 
 class Demands(NamedTuple):
@@ -28,6 +53,7 @@ class Demands(NamedTuple):
     sic: str = "assumed"
     sic_residual: float = 0.0
     objective: Objective | str | None = None
+    margins: Margins | None = None
 
     @property
     def mean_noise(self) -> float:
@@ -40,10 +66,16 @@ class Demands(NamedTuple):
             return make_objective(self.objective, None, fixed_power(rf_chains), MILLIWATT)
         return self.objective
 
+    def allowing_for(self, error_variance: FloatArray, outage_target: float | None) -> "Demands":
+        """Return these demands with the margins that keep this target, if there is one."""
+        if outage_target is None:
+            return self
+        return self._replace(margins=Margins(error_variance, outage_target))
+
     def problem(self, link: Link) -> Problem:
         """Return the problem that these demands pose on a link."""
         return Problem(
-            link.gains,
+            link.gains if self.margins is None else gains_with_margins(link, *self.margins),
             link.beam,
             noise=self.noise,
             budget=self.budget,

@@ -27,6 +27,7 @@ from noma_opt.support.limits import MAX_ANTENNAS, MAX_PATHS, MAX_USERS
 _SCATTERED_AMPLITUDE = math.sqrt(0.1)  # over the line of sight's
 _LIGHT_METRES_PER_NS = 0.299792458
 _DISTANCE_STREAM = 0  # of a draw's further streams; path 3 has stream 3, and so on
+ERROR_STREAM = 1
 _BLOCK = 16
 FREE_SPACE, CARRIER_GHZ = 2.0, 28.0
 

@@ -28,6 +28,10 @@ def sweep_blocks(study: Overview) -> list[Block]:
     quantities = sweep_quantities(study)
     objective = next(iter(quantities.values()))
     blocks = [_grid(study, objective, _means(study, objective, infeasible=True))]
+    if true := quantities.get("true_sum_rate"):
+        blocks.append(_grid(study, true, _means(study, true)))
+    if short := quantities.get("user_outage"):
+        blocks.append(_grid(study, short, _user_shares(study, short)))
     if "gap" in quantities and (study.has_gaps or study.allocators[1:]):
         blocks.append(_grid(study, quantities["gap"], _gaps(study, quantities["gap"])))
     if (efficiency := quantities.get("energy_efficiency", objective)) is not objective:
@@ -63,6 +67,15 @@ def _means(study: Overview, quantity: Quantity, infeasible: bool = False) -> _Ce
             share = point["infeasible_draws"] / point["draws"]
             found[f"infeasible {study.noun}s"] = percent(share, point["draws"])
         return found
+
+    return cells
+
+
+def _user_shares(study: Overview, quantity: Quantity) -> _Cells:
+    def cells(setting: int) -> dict[str, str]:
+        users = study.points.at[setting, "draws"] * study.points.at[setting, "users"]
+        own = quantity.means["mean"].get(setting, {})
+        return {study.marked(name): percent(share, users) for name, share in own.items()}
 
     return cells
 

@@ -11,6 +11,15 @@ from noma_opt.report.overview import Overview
 from noma_opt.study.results.load import Results
 
 CURE = '--sic adaptive (in Python, sic="adaptive") gives rates that can all be decoded.'
+_TRUE_RATES = (
+    "True rates are those that can be decoded on the true channel, with the planned beams, powers "
+    "and SIC order. User outage is the share of the users whose true rate is under their minimum, "
+    "in the draws with an answer. Every other figure, and the ranking, is planned on the estimate."
+)
+_MARGINS = (
+    "With an outage target, planned rates and bounds are those of gains with margins. Each user "
+    "misses its planned rate with at most that probability."
+)
 
 
 def setting_notes(
@@ -117,6 +126,9 @@ def legend(study: Overview, *, sweep: bool = False) -> list[str]:
             f"{units}: means over the {study.counted}s, ± a 95% interval, with invalid answers as "
             f"they are and missing ones as 0.{gap} {outage} Iterations and time are medians."
         ]
+    parts += [_TRUE_RATES] * study.has_errors
+    if study.points["outage_target"].notna().any():
+        parts.append(_MARGINS)
     if study.has_schemes:
         parts.append(
             "Every draw counts, even one that no scheme serves. No method carries more than the "
@@ -144,6 +156,8 @@ def paper_notes(study: Overview) -> list[str]:
     if study.has_gaps and not study.is_sweep:
         notes.append(f"The gap is to {study.gap_target([study.focus])}.")
         notes += study.bound_note([study.focus])
+    if study.has_errors:
+        notes.append("Planned rates are on the estimated channel, and true rates on the true one.")
     if decoding_warning(study, study.summary):
         notes.append("With the assumed SIC order, not every rate can be decoded.")
     return notes + study.mark_notes(study.allocators)

@@ -57,6 +57,7 @@ class Overview:
         # Values of different objectives cannot share a table.
         self.is_sweep = bool(self.swept) and self.points["objective"].nunique() == 1
         self.has_schemes = bool(self.scored["is_scheme"].any())
+        self.has_errors = bool(self.points["csi_error_db"].notna().any())
         self.entrant = "scheme" if self.has_schemes else "allocator"
         linked = self.has_schemes or not self.points["precoder"].hasnans
         self.noun = "draw" if linked and not self.is_suite else "problem"
@@ -84,6 +85,10 @@ class Overview:
     def marked(self, allocator: str) -> str:
         """Return an allocator's name with its marks."""
         return allocator + self.marks[allocator]
+
+    def planned(self, label: str) -> str:
+        """Return the name of a figure that is computed on the estimate, if there is an error."""
+        return "planned " * self.has_errors + label
 
     def mark_notes(self, allocators: Iterable[str]) -> list[str]:
         """Explain the marks that these allocators have."""
@@ -173,9 +178,10 @@ class Overview:
         """Write a column's value in each setting, with the digits that keep the values apart."""
         if name not in self._texts:
             values = self.points[name].astype(object)
-            texts = values.map(lambda value: _value_text(value, "g"))
+            unset = VARIABLES[name].unset if name in VARIABLES else "default"
+            texts = values.map(lambda value: _value_text(value, "g", unset))
             if texts.nunique() < values.nunique(dropna=False):
-                texts = values.map(lambda value: _value_text(value, ""))
+                texts = values.map(lambda value: _value_text(value, "", unset))
             self._texts[name] = texts
         return self._texts[name]
 
@@ -216,15 +222,17 @@ def marks_of(lines: pd.DataFrame) -> str:
     return (" " + "*" * bool(failing) + "+" * bool(repaired)).rstrip()
 
 
-def _value_text(value: Any, form: str) -> str:
+def _value_text(value: Any, form: str, unset: str) -> str:
     if pd.isna(value):
-        return "default"
+        return unset
     return format(value, form) if isinstance(value, float) else str(value)
 
 
 def _phrase(name: str, text: str) -> str:
     if text == "default":
         return f"default {label_of(name)}"
+    if text == "none" and name in VARIABLES:
+        return f"no {label_of(name)}"
     if name in _PHRASES:
         words = _PHRASES[name].format(_SPELT_OUT.get(text, text))
         return words.removesuffix("s") if text == "1" else words

@@ -18,6 +18,7 @@ class Quantity(NamedTuple):
     scale: str = "linear"  # or "gap", "outage" or "share"
     reference: tuple[str, pd.Series] | None = None  # a curve's name, and its value by setting
     on_page: bool = True  # not if it only mirrors another
+    planned: pd.DataFrame | None = None  # the means on the estimate, where these are true ones
 
 
 def sweep_quantities(study: Overview) -> dict[str, Quantity]:
@@ -26,6 +27,7 @@ def sweep_quantities(study: Overview) -> dict[str, Quantity]:
     infeasible = study.points["infeasible_draws"] / study.points["draws"]
 
     def mean(label: str, unit: str, column: str) -> Quantity:
+        label = study.planned(label) if not column.startswith("true") else label
         # Over the feasible draws alone, each point would average other channels than the next.
         return Quantity(
             f"{axis_label(label, unit)},\noutage counted as 0",
@@ -42,6 +44,17 @@ def sweep_quantities(study: Overview) -> dict[str, Quantity]:
 
     measure = study.measure(study.focus)
     found = {measure.label.replace(" ", "_"): mean(*measure, "objective_value")}
+    if study.has_errors:
+        planned = mean("sum rate", "bit/s/Hz", "sum_rate").means
+        true = mean("true sum rate", "bit/s/Hz", "true_sum_rate")
+        found["true_sum_rate"] = true._replace(planned=planned)
+        if (shares := study.feasible["user_outage"]).notna().any():
+            found["user_outage"] = Quantity(
+                "Users under their minimum\nrate on the true channel",
+                f"Mean share of the users, over the {study.counted}s with an answer.",
+                means_by_setting(study.feasible, shares).clip(0.0, 1.0),
+                "outage",
+            )
     caption = f"Share of all {noun}s without powers that meet every constraint."
     found["outage"] = outage("Outage probability", caption, ~passes)
     if (undecoded(study.summary) > 0).any() and study.summary["decoded_outage"].notna().all():

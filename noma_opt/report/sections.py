@@ -67,13 +67,16 @@ class Sections:
         if study.feasible.empty:
             return
         if not study.swept:
-            name, quantity = next(iter(quantities.items()))
-            plot = self._painter.intervals(quantity.label, self._ranked(quantity.means))
+            plots = {}
+            for name in [next(iter(quantities)), *["true_sum_rate"] * study.has_errors]:
+                quantity = quantities[name]
+                plot = self._painter.intervals(quantity.label, self._ranked(quantity.means))
+                plots[name] = Plot(plot, quantity.caption)
             text = (
                 f"Most of an interval's width comes from the {self._noun}s, which all allocators "
                 "share; the gap and the paired differences take that out."
             )
-            yield Section(axis_label(self._label), text, {name: Plot(plot, quantity.caption)})
+            yield Section(axis_label(self._label), text, plots)
         if (study.feasible["runtime_s"] > 0).any():
             yield self._speed()
         if self._with_arrays is not None:
@@ -137,7 +140,8 @@ class Sections:
         if rates := analysis.user_rates(sample):
             jain = study.summary.set_index(["setting", "allocator"])["jain_index"][study.focus]
             min_rate = study.points.at[study.focus, "min_rate"]
-            caption = f"User rates, with Jain's index in brackets{self._at}."
+            whose = axis_label(study.planned("user rates"))
+            caption = f"{whose}, with Jain's index in brackets{self._at}."
             plots["user_rates"] = Plot(
                 self._painter.rate_distribution(rates, jain, min_rate), caption
             )

@@ -23,6 +23,12 @@ _COLUMNS = {
 # Gain matrices have no beams to share, and their unit of power is the user's.
 _LINK_COLUMNS = {name: _COLUMNS[name] for name in ("user", "power", "rate", "multiplier")}
 _LINK_COLUMNS["power"] = ("power", ".6g")
+# With an estimation error, the true rate is the decoded one that matters.
+_TRUE_COLUMNS = {
+    **{name: column for name, column in _COLUMNS.items() if name != "decoded_rate"},
+    "rate": ("planned rate", ".4f"),
+    "true_rate": ("true rate", ".4f"),
+}
 _LINK_LEGEND = "Users count from 0, rates are in bit/s/Hz, and powers are in the unit of the noise."
 _LEGEND = (
     "Indices count from 0, and rates are in bit/s/Hz. A user cancels the signals of those behind "
@@ -37,6 +43,8 @@ def render_solution(fields: Mapping[str, Any]) -> str:
     if "power" not in fields:
         return outcome + "\n"
     columns = _LINK_COLUMNS if "gains" in fields else _COLUMNS
+    if "true_rate" in fields:
+        columns = _TRUE_COLUMNS
     header = [heading for heading, _ in columns.values()]
     lines = [
         [number(fields[name][user], form) for name, (_, form) in columns.items()]
@@ -53,6 +61,14 @@ def _totals(fields: Mapping[str, Any]) -> Iterator[str]:
     )
     if label != "sum rate":
         yield f"Sum rate {fields['sum_rate']:.4f} bit/s/Hz."
+    if "true_rate" in fields:
+        target = fields.get("outage_target")
+        margins = f", with margins for an outage target of {target:g}" if target else ""
+        yield (
+            f"That is planned on the estimate{margins}. With an error of "
+            f"{fields['csi_error_db']:g} dB, the true sum rate is {fields['true_sum_rate']:.4f}, "
+            f"and {fields['user_outage']:.1%} of the users are under their minimum rate."
+        )
     unit = "" if "gains" in fields else " mW"
     yield (
         f"Power {fields['power'].sum():.6g} of {fields['budget']:.6g}{unit}, "

@@ -25,6 +25,8 @@ from noma_opt.report.style import (
 
 _MOST_OVERLAID = 6  # curves that can be read on one pair of axes
 _FILLS = ("none", "full", "left")  # of overlaid slices that have no lines
+_PLANNED_LINE: dict[str, Any] = {"linewidth": 2.5, "alpha": 0.3, "zorder": 1}
+_PLANNED_MARK = _PLANNED_LINE | {"linewidth": 0, "marker": "_", "markeredgewidth": 2.5, "ms": 10}
 _MOST_TICKS = 8
 _TICK_SPACING = 0.07  # of the axis: the least at which labels stay apart
 
@@ -66,6 +68,10 @@ def draw_sweep(
             else:  # side by side, with nothing between them
                 offset = 0.7 * ((turn + 0.5) / turns - 0.5)
                 draw_means(axes, x + offset, series, name, style | {"linestyle": "none"})
+            if quantity.planned is not None:
+                planned = quantity.planned["mean"].reindex(series.index)
+                look = _PLANNED_LINE if numeric else _PLANNED_MARK
+                axes.plot(x if numeric else x + offset, planned, color=style["color"], **look)
     _x_scale(figure, panels, values, categories)
     shown = quantity.means["mean"][quantity.means.index.isin(values.index, level=0)]
     if quantity.scale == "gap":
@@ -78,6 +84,7 @@ def draw_sweep(
         panels[0].set_ylim(bottom=-0.06 * panels[0].get_ylim()[1])  # an interval's end, no value
     height = figure.get_figheight()
     notes = painter.study.bound_note(values.index) if quantity.scale == "gap" else []
+    notes += ["Pale, in the same colour: planned on the estimate."] * (quantity.planned is not None)
     painter.finish(figure, painter.labels, *notes, bars=quantity.means["ci_low"].notna().any())
     middle = 1 - 0.47 * height / figure.get_figheight()  # of the panels, above the legend
     _label(figure, panels, str(values.name), quantity.label, middle)

@@ -66,11 +66,18 @@ def paper_table(results: Results, study: Overview) -> str:
     label, unit = study.measure(study.focus)
     if study.is_sweep:
         variable = column_variable(study)
-        block, name = sweep_blocks(study)[0], f"{label} vs {variable}"
+        (block, *others), name = sweep_blocks(study), f"{label} vs {variable}"
+        if study.has_errors:
+            parts = {study.planned(label): block, "true sum rate (bit/s/Hz)": others[0]}
+            lines = [line for text, part in parts.items() for line in ([text], *part.lines)]
+            block = block._replace(lines=lines)
         title, where = f"{axis_label(label, unit)} against {label_of(variable)}", study.shared
     else:
         columns = _ranking(study, study.summary[study.summary["setting"] == study.focus])
-        kept = (study.entrant, label, "gap", "outage", "time (ms)")
+        if study.has_errors and study.points.at[study.focus, "feasible_draws"]:
+            columns |= _true(study, study.summary[study.summary["setting"] == study.focus])
+        kept = [study.entrant, study.planned(label), "true sum rate", "gap", "outage"]
+        kept += ["user outage", "time (ms)"]
         block = _block("", {axis_label(key): columns[key] for key in kept if key in columns}, [])
         name, title = label, f"{axis_label(label, unit)} of each {study.entrant}"
         where = study.describe(study.focus)
@@ -89,6 +96,8 @@ def setting_tables(results: Results, study: Overview) -> dict[int, list[Block]]:
         title = _titled(results, study.describe(setting), size)
         columns = _ranking(study, lines) if point["feasible_draws"] else {}
         tables[setting] = [_block(title, columns, notes[setting])]
+        if point["feasible_draws"] and pd.notna(point["csi_error_db"]):
+            tables[setting].append(_block("On the true channel", _true(study, lines), []))
         if (undecoded(lines) > 0).any():
             heading = "What the receivers can decode"
             tables[setting].append(_block(heading, _decoded(study, lines), []))
@@ -120,6 +129,7 @@ def _means(study: Overview, lines: pd.DataFrame, column: str, intervals: bool = 
     table[table.index.isin(rows["allocator"][rows[column].isna()])] = float("nan")
     # A gap, or the rate of a link that is nearly off, has no more decimals than its whole.
     whole = {"gap": "objective_value", "min_user_rate": "sum_rate", "decoded_min_rate": "sum_rate"}
+    whole["true_min_rate"] = "sum_rate"
     scale = lines[whole[column]] if column in whole else table["mean"]
     return estimates(table, finest_decimals(scale), intervals=intervals)
 
@@ -130,7 +140,8 @@ def _shares(lines: pd.DataFrame, column: str, of: str = "draws") -> list[str]:
 
 def _ranking(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
     label = study.measure(lines["setting"].iloc[0]).label
-    columns = {study.entrant: _names(lines), label: _means(study, lines, "objective_value", True)}
+    values = _means(study, lines, "objective_value", True)
+    columns = {study.entrant: _names(lines), study.planned(label): values}
     if study.has_gaps:
         columns["gap"] = _means(study, lines, "gap", True)
     columns["outage"] = _shares(lines, "outage")
@@ -149,6 +160,16 @@ def _ranking(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
             columns["iter."] = [number(value, "g") for value in lines["iterations"].where(timed)]
         columns["time (ms)"] = list(map(two_digits, 1e3 * lines["runtime_s"]))
     return columns
+
+
+def _true(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
+    return {
+        study.entrant: _names(lines),
+        "planned sum rate": _means(study, lines, "sum_rate", True),
+        "true sum rate": _means(study, lines, "true_sum_rate", True),
+        "true worst user": _means(study, lines, "true_min_rate"),
+        "user outage": list(map(percent, lines["user_outage"], lines["draws"] * lines["users"])),
+    }
 
 
 def _decoded(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:

@@ -16,3 +16,5 @@ MAX_TEXT_LINES = 2**20
 MAX_TEXT_CELLS = 2**24
 MAX_DECIBELS = 300.0
 MAX_RATE = 1000.0  # bit/s/Hz; 2**rate overflows soon after
+CSI_ERROR_DB = (-MAX_DECIBELS, 30.0)
+OUTAGE_TARGET = (1e-12, 0.2)  # a larger one would hardly shrink the margins

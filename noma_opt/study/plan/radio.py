@@ -7,16 +7,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from noma_opt.pairing.build import link_depends_on, timed_link
 from noma_opt.pairing.demands import Demands
 from noma_opt.radio.channel import CARRIER_GHZ, FREE_SPACE, check_ring, draw_channels, draw_paths
+from noma_opt.radio.estimation import EstimatedChannels
 from noma_opt.radio.lens import Channels
 from noma_opt.radio.link import Link
 from noma_opt.study.plan.channels import READER_SETTINGS, read_pools
+from noma_opt.study.plan.estimation import check_estimation, estimation_notes
 from noma_opt.study.plan.grid import budget_and_noise, make_grid, noise_dbm_of, points_of
 from noma_opt.study.plan.identity import Identity, implied
 from noma_opt.study.plan.objective import objective_identity, objective_of
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import WARNING, Point, Posed, Source, WorkItem
 from noma_opt.study.plan.variables import VARIABLES
-from noma_opt.support.arrays import ComplexArray
+from noma_opt.support.arrays import ComplexArray, FloatArray
 from noma_opt.support.choices import PAPER_USERS
 from noma_opt.support.errors import InputError
 
@@ -34,6 +36,17 @@ class Recipe(NamedTuple):
     link: dict[str, Any]
     demands: Demands
     link_key: Any  # settings of the same channel and key share a link
+    csi_error_db: float | None
+    outage_target: float | None
+
+
+class Linked(NamedTuple):
+    """One item's link, the seconds that it took, what is asked of it, and any true gains."""
+
+    link: Link
+    seconds: float
+    demands: Demands
+    true_gains: FloatArray | None
 
 
 class RadioGrid(Source):
@@ -72,6 +85,7 @@ class RadioGrid(Source):
         ]
         self.recipes = [self._recipe(point) for point in self.points]
         self._check()
+        check_estimation(settings, self._grid)
         self.notes = tuple(dict.fromkeys(self._notes()))
 
     def identity(self) -> Identity:
@@ -107,6 +121,10 @@ class RadioGrid(Source):
             return self.pools[shape["antennas"]].matrix(shape["users"], draw)
         return draw_channels(**shape, **self._model, seed=self._seed, draw=draw)
 
+    def estimate(self, channels: Channels, draw: int) -> EstimatedChannels:
+        """Return a draw's channels with the error that this study gives them."""
+        return EstimatedChannels(channels, self._seed, draw)
+
     def warm_up(self) -> None:
         channels = draw_channels(4, 6) if self.pools else draw_paths(4, 6, 0, 0, **self._model)
         for grouping in self._grid["grouping"]:
@@ -115,22 +133,27 @@ class RadioGrid(Source):
 
     def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
         # Stage by stage, since each one's code then stays in the processor's cache.
-        for (setting, *_), (link, seconds) in zip(items, list(self._links(items)), strict=True):
+        for link, seconds, demands, true_gains in list(self._links(items)):
             known = {
                 "channel_note": link.note,
                 "rf_chains_used": len(link.lens_beams),
                 "grouping_s": seconds,
             }
-            yield Posed(self.recipes[setting].demands.problem(link), known)
+            yield Posed(demands.problem(link), known, true_gains=true_gains)
 
-    def downlink(self, item: WorkItem) -> "Downlink":
+    def downlink(self, item: WorkItem) -> tuple["Downlink", ComplexArray | None]:
         from noma_opt.schemes import Downlink  # a study of allocators never loads them
 
         asked = ("noise", "budget", "min_rate", "rf_chains", "sic_residual")
         point, channels = self.points[item.setting], self.matrix(item.setting, item.draw)
-        return Downlink(channels, **{x: point[x] for x in asked}, objective=self._objective)
+        given, true_channels = {name: point[name] for name in asked}, None
+        if (error_db := point["csi_error_db"]) is not None:
+            estimate = self.estimate(channels, item.draw)
+            given["error_variance"] = estimate.error_variance(error_db)
+            true_channels = estimate.true_channels(error_db)
+        return Downlink(channels, **given, objective=self._objective), true_channels
 
-    def _links(self, items: Sequence[WorkItem]) -> Iterator[tuple[Link, float]]:
+    def _links(self, items: Sequence[WorkItem]) -> Iterator[Linked]:
         """Yield each item's link. Neighbours share their channels, and their link, if they can."""
         runs = itertools.groupby(
             items, lambda item: (item.draw, self.recipes[item.setting].channel)
@@ -139,12 +162,18 @@ class RadioGrid(Source):
         drawn = (self._channels(run[0].setting, run[0].draw) for run in alike)
         # A model's paths are small enough to make all at once, and a file's matrices are not.
         for run, channels in zip(alike, drawn if self.pools else list(drawn), strict=True):
-            last_key = None
+            last_key = estimate = None
             for item in run:
-                _, options, demands, key = self.recipes[item.setting]
+                _, options, demands, key, error_db, target = self.recipes[item.setting]
+                if error_db is not None:
+                    estimate = estimate or self.estimate(channels, item.draw)
+                    demands = demands.allowing_for(estimate.error_variance(error_db), target)
                 if key != last_key:
-                    last_key, timed = key, timed_link(channels, demands, **options)
-                yield timed
+                    last_key, (link, seconds) = key, timed_link(channels, demands, **options)
+                true_gains = None
+                if estimate and error_db is not None:
+                    true_gains = estimate.true_gains(link, error_db)
+                yield Linked(link, seconds, demands, true_gains)
 
     def _channels(self, setting: int, draw: int) -> Channels:
         if self.pools:
@@ -160,7 +189,10 @@ class RadioGrid(Source):
         )
         demands = Demands(point["noise"], point["budget"], **asked, objective=self._objective)
         tuning = link_depends_on(demands, point["precoder"], point["grouping"])
-        return Recipe(channel, link, demands, (*link.values(), tuning))
+        error = point["csi_error_db"], point["outage_target"]
+        # The search judges each link with its margins.
+        margins = error if point["outage_target"] and point["grouping"] == "search" else None
+        return Recipe(channel, link, demands, (*link.values(), tuning, margins), *error)
 
     def _check(self) -> None:
         """Refuse now what would otherwise stop the study at some later setting."""
@@ -186,6 +218,7 @@ class RadioGrid(Source):
                 ) from None
 
     def _notes(self) -> Iterator[str]:
+        yield from estimation_notes(self._grid)
         for index, pool in enumerate(self.pools.values()):
             yield from pool.notes[bool(index) :]  # the file was read once
             if pool.users in self._grid["users"] and not pool.draws and self.draws > 1:

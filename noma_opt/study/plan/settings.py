@@ -213,7 +213,11 @@ class Settings:
             raise InputError(f"{OPTIONS[name].flag if OPTIONS[name].help else name} {reason}")
 
     def allow_only(self, names: Sequence[str], reason: str) -> None:
-        """Refuse every setting that shapes a problem, but for these and the seed."""
+        """Refuse every setting that shapes a ready-made problem, but for these and the seed."""
+        self.refuse(
+            ["csi_error_db", "outage_target"],
+            "needs channels: a model's, or --channels. These problems hold only gains.",
+        )
         shaping = [name for name, item in OPTIONS.items() if item.group not in (RACE, RUNNING)]
         self.refuse([name for name in shaping if name not in (*names, "seed")], reason)
 

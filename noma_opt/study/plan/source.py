@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from noma_opt.problem import Problem
 from noma_opt.study.plan.identity import Identity, Key, grid_keys
+from noma_opt.support.arrays import ComplexArray, FloatArray
 
 if TYPE_CHECKING:
     from noma_opt.schemes import Downlink
@@ -35,6 +36,7 @@ class Posed(NamedTuple):
     problem: Problem
     known: Mapping[str, Any] = _NOTHING  # values for its rows, such as `channel_note`
     answers: Mapping[str, Any] = _NOTHING  # an `Attempt` for each label in `Source.answered`
+    true_gains: FloatArray | None = None  # where the problem's gains come from an estimate
 
 
 class Source(ABC):
@@ -97,6 +99,6 @@ class Source(ABC):
     def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
         """Yield the problem of each item. They come in order of draw, and then of setting."""
 
-    def downlink(self, item: WorkItem) -> "Downlink":
-        """Return what a scheme is given in place of the item's problem."""
+    def downlink(self, item: WorkItem) -> tuple["Downlink", ComplexArray | None]:
+        """Return what a scheme is given in place of the item's problem, and any true channel."""
         raise NotImplementedError

@@ -19,9 +19,11 @@ class Variable(Option):
     label: str  # for axes and titles
     unit: str = ""
     # Who takes it as a keyword: `draw_channels` ("channel"), `timed_link` ("link") or `Demands`
-    # ("demands"). A "power" variable sets the budget and the noise.
+    # ("demands"). A "power" variable sets the budget and the noise, and an "error" one
+    # concerns the true channel.
     stage: str
     default: Any = None  # for a new variable, what studies did before it existed
+    unset: str = "default"  # what tables call the value None
 
     @property
     def implied(self) -> Any:
@@ -140,6 +142,26 @@ _DECLARED = (
         help="the share of a cancelled signal that is still heard (default 0)",
         kind=float,
         limits=(0.0, 1.0),
+    ),
+    Variable(
+        name="csi_error_db",
+        label="CSI error",
+        unit="dB",
+        stage="error",
+        help="take the channels for estimates, with an error of this relative power, such as -20",
+        kind=float,
+        limits=limits.CSI_ERROR_DB,
+        unset="none",
+    ),
+    Variable(
+        name="outage_target",
+        label="outage target",
+        stage="error",
+        help="plan with margins, so that under that error a user misses its planned rate with at "
+        "most this probability; needs --sic adaptive",
+        kind=float,
+        limits=limits.OUTAGE_TARGET,
+        unset="none",
     ),
 )
 VARIABLES = {variable.name: variable for variable in _DECLARED}

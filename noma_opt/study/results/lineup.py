@@ -72,6 +72,10 @@ def line_up(rows: pd.DataFrame) -> pd.DataFrame:
     scored[_ZERO_WITHOUT_ANSWER] = (
         scored[_ZERO_WITHOUT_ANSWER].astype(float).where(answered, 0.0, axis=0)
     )
+    estimated = answered & scored["csi_error_db"].notna()
+    for name in ("sum_rate", "min_rate"):  # with no error, the true rates are the decoded ones
+        true = scored[f"true_{name}"].astype(float)
+        scored[f"true_{name}"] = true.where(estimated, scored[f"decoded_{name}"])
     scored["served"] = scored["objective_value"].where(scored["feasible"], 0.0)
     problems = scored.groupby(PROBLEM).ngroup()
     scored["best"] = target = scored["served"].groupby(problems).transform("max")

@@ -73,6 +73,10 @@ _DECLARED = (
     Column("slots_used", int),
     Column("sum_capacity", float),  # of the lens beams that a scheme used
     Column("claimed_sum_rate", float),  # by a scheme's own model, which the audit does not share
+    # On the true channel, where the others are planned on an estimate.
+    Column("true_sum_rate", float),
+    Column("true_min_rate", float),
+    Column("user_outage", float),  # the share of the users under their minimum rate
     Column("power", list),
     Column("rates", list),
     Column("history", list),

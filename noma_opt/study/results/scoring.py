@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from noma_opt.allocator import Status
-from noma_opt.audit import RATE_TOLERANCE, Audit, audit_power
+from noma_opt.audit import RATE_TOLERANCE, Audit, audit_power, true_rates
 from noma_opt.model.nearest import ROUNDING, is_rounding, nearest_feasible
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.model.sinr import reception
@@ -49,7 +49,23 @@ def achieved(audit: Any, rf_chains: int | None) -> Row:
     return found
 
 
-def make_row(shared: Row, label: str, problem: Problem, attempt: Attempt, repair: bool) -> Row:
+def delivered(rates: FloatArray, min_rate: FloatArray) -> Row:
+    """Return the columns of the users' rates on the true channel."""
+    return {
+        "true_sum_rate": float(np.add.reduce(rates)),
+        "true_min_rate": min(rates.tolist()),
+        "user_outage": np.count_nonzero(rates < min_rate - RATE_TOLERANCE) / len(rates),
+    }
+
+
+def make_row(
+    shared: Row,
+    label: str,
+    problem: Problem,
+    attempt: Attempt,
+    repair: bool,
+    true_gains: FloatArray | None,
+) -> Row:
     """Audit an attempt. The status stays the allocator's claim; ``feasible`` is the finding.
 
     Powers that miss a constraint by rounding, or with ``repair`` by anything, are moved to the
@@ -83,6 +99,8 @@ def make_row(shared: Row, label: str, problem: Problem, attempt: Attempt, repair
         decoded_min_rate=audit.decoded_min_rate,
         decodes_floors=audit.decodes_floors,
     )
+    if true_gains is not None:
+        row |= delivered(true_rates(problem, true_gains, row["power"]), problem.min_rate)
     return row
 
 

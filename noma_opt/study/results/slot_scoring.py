@@ -1,6 +1,7 @@
 """Audit a scheme's attempt, and make its row."""
 
 import hashlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,19 +9,31 @@ from noma_opt.radio.lens import to_beamspace
 from noma_opt.schemes import Downlink, audit_slots, sum_capacity
 from noma_opt.study.plugins.attempt import Attempt
 from noma_opt.study.results.rows import Row
-from noma_opt.study.results.scoring import NO_ANSWER, achieved, claimed
-from noma_opt.support.arrays import IntArray
+from noma_opt.study.results.scoring import NO_ANSWER, achieved, claimed, delivered
+from noma_opt.support.arrays import ComplexArray, IntArray
 
 _KEPT = 256  # capacities: those of a draw or more, whose rows are made together
 _capacities: dict[bytes, float] = {}
 
 
-def make_slot_row(shared: Row, label: str, downlink: Downlink, attempt: Attempt) -> Row:
-    """Audit the slots. Every rate that the audit gives can be decoded, and nothing is moved."""
+def make_slot_row(
+    shared: Row,
+    label: str,
+    downlink: Downlink,
+    attempt: Attempt,
+    true_channels: ComplexArray | None,
+) -> Row:
+    """Audit the slots. Every rate that the audit gives can be decoded, and nothing is moved.
+
+    On a true channel the vectors, groups, shares and splits stay, and only the rates follow it.
+    """
     row = claimed(shared, label, attempt)
     if attempt.slots is None:
         return row | NO_ANSWER
     audit = audit_slots(downlink, attempt.slots)
+    if true_channels is not None:
+        true = audit_slots(replace(downlink, channels=true_channels), attempt.slots)
+        row |= delivered(true.rates, downlink.min_rate)
     used = [slot for slot in attempt.slots if slot.share > 0]
     powers = (slot.share * (np.abs(slot.precoder) ** 2).sum(axis=0) for slot in used)
     return {

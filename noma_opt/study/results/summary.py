@@ -31,6 +31,9 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     Beside a scheme, every draw counts as feasible, and there is no ``gap``. Its ``sum_capacity``
     and ``rf_chains_used`` are means over the draws that it answered.
 
+    With an estimation error, the ranking and the gaps are of planned rates. ``true_sum_rate`` and
+    ``true_min_rate`` count no answer as 0, and ``user_outage`` is over the draws with an answer.
+
     Rows of several runs may be joined with `pandas.concat`. Runs of the same problems share their
     settings, and any others get their own. A column of your own that has one value in each
     setting, as a label has, is kept.
@@ -39,6 +42,7 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     # A printed DataFrame shows only its outer columns.
     own_value = not summary["objective_value"].equals(summary["sum_rate"])
     first = ["allocator", *["objective_value"] * own_value, "sum_rate", *setting_axes(summary)]
+    first += ["true_sum_rate", "user_outage"]
     left_open = "gap" in summary and bool(summary["uncertified_draws"].any())
     first += ["ci_low", "ci_high", "gap", *["uncertified_draws"] * left_open, "outage", "runtime_s"]
     return summary[[name for name in dict.fromkeys([*first, *summary]) if name in summary]]
@@ -78,6 +82,10 @@ def summarise_scored(scored: pd.DataFrame) -> pd.DataFrame:
     }
     if scored["is_scheme"].any():
         columns["sum_capacity"] = every["sum_capacity"].mean()
+    if scored["csi_error_db"].notna().any():
+        for name in ("true_sum_rate", "true_min_rate"):
+            columns[name] = _whole_mean(feasible, feasible[name])
+        columns["user_outage"] = groups["user_outage"].mean()
     summary = pd.DataFrame(columns, index=draws.index)
     summary = summary.loc[_ranking(summary, counts)].reset_index()
     labels = label_columns(scored)

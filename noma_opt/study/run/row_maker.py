@@ -42,6 +42,7 @@ class _Case(NamedTuple):
     problem: Any
     columns: Row
     answers: Mapping[str, Attempt]
+    truth: Any  # the true gains or channels behind an estimate, which no entrant sees
 
 
 class RowMaker:
@@ -110,8 +111,14 @@ class RowMaker:
     def _posed(self, items: list[WorkItem]) -> list[_Case]:
         posed = list(self._plan.source.pose(items))
         return [
-            _Case(item, problem, {**_shared(item, problem.is_feasible(), False), **known}, answers)
-            for item, (problem, known, answers) in zip(items, posed, strict=True)
+            _Case(
+                item,
+                problem,
+                {**_shared(item, problem.is_feasible(), False), **known},
+                answers,
+                truth,
+            )
+            for item, (problem, known, answers, truth) in zip(items, posed, strict=True)
         ]
 
     def _of_both_kinds(self, item: WorkItem, schemes: set[int]) -> list[_Case]:
@@ -120,13 +127,13 @@ class RowMaker:
         cases = self._posed([item._replace(entrants=allocators)]) if allocators else []
         if wanted := tuple(place for place in item.entrants if place in schemes):
             # Nobody can say that no scheme serves a draw, so every one counts.
-            downlink, columns = self._plan.source.downlink(item), _shared(item, True, True)
-            cases.append(_Case(item._replace(entrants=wanted), downlink, columns, {}))
+            (downlink, truth), columns = self._plan.source.downlink(item), _shared(item, True, True)
+            cases.append(_Case(item._replace(entrants=wanted), downlink, columns, {}, truth))
         return cases
 
     def _rows(self, cases: list[_Case], failures: dict[str, str]) -> list[Row]:
         attempts = []
-        for item, posed, columns, answers in cases:
+        for item, posed, columns, answers, truth in cases:
             # A call is quicker after one that shares its code, so the turns are shuffled.
             wanted = item.entrants
             for index in Random(item.draw).sample(wanted, len(wanted)) if wanted[1:] else wanted:
@@ -136,15 +143,15 @@ class RowMaker:
                 if result.status == Status.FAILED:
                     account = f"draw {item.draw}: {result.traceback or result.message}"
                     failures.setdefault(entrant.label, account)
-                attempts.append((columns, entrant.label, problem, result))
+                attempts.append((columns, entrant.label, problem, result, truth))
         return [self._row(*made) for made in attempts]
 
-    def _row(self, columns: Row, label: str, problem: Any, result: Attempt) -> Row:
+    def _row(self, columns: Row, label: str, problem: Any, result: Attempt, truth: Any) -> Row:
         if not columns["is_scheme"]:
-            return make_row(columns, label, problem, result, self._plan.repair)
+            return make_row(columns, label, problem, result, self._plan.repair, truth)
         from noma_opt.study.results.slot_scoring import make_slot_row  # and so the schemes
 
-        return make_slot_row(columns, label, problem, result)
+        return make_slot_row(columns, label, problem, result, truth)
 
     def close(self) -> None:
         """End the child processes."""

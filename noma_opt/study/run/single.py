@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from noma_opt.audit import audit_power
+from noma_opt.audit import audit_power, true_rates
 from noma_opt.problem import Problem
 from noma_opt.radio.lens import to_antennas
-from noma_opt.radio.link import Link
 from noma_opt.study.plan.gain_source import GAIN_SETTINGS, GainSource
-from noma_opt.study.plan.radio import RadioGrid
+from noma_opt.study.plan.radio import Linked, RadioGrid
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import WorkItem
 from noma_opt.study.results.rows import SCHEMA, Row
@@ -26,11 +25,11 @@ from noma_opt.support.terminal import Terminal
 class _KeptLink(RadioGrid):
     """A grid that keeps the link of its one problem."""
 
-    link: Link
+    linked: Linked
 
-    def _links(self, items: Sequence[WorkItem]) -> Iterator[tuple[Link, float]]:
-        ((self.link, seconds),) = super()._links(items)
-        yield self.link, seconds
+    def _links(self, items: Sequence[WorkItem]) -> Iterator[Linked]:
+        (self.linked,) = super()._links(items)
+        yield self.linked
 
 
 def _one_draw(settings: Settings, draw: int | None, terminal: Terminal) -> GainSource | _KeptLink:
@@ -73,8 +72,8 @@ def solve_one(settings: Settings, draw: int | None, terminal: Terminal) -> dict[
     if isinstance(source, GainSource):
         problem = source.problem(0, row["draw"])
         return fields | _solution(problem, row) | {"gains": problem.gains}
-    problem = source.recipes[0].demands.problem(source.link)
-    return fields | _solution(problem, row) | _radio(source, row)
+    problem = source.linked.demands.problem(source.linked.link)
+    return fields | _solution(problem, row) | _radio(source, row) | _truth(source, problem, row)
 
 
 def _solution(problem: Problem, row: Row) -> dict[str, Any]:
@@ -103,7 +102,7 @@ def _solution(problem: Problem, row: Row) -> dict[str, Any]:
 
 
 def _radio(source: _KeptLink, row: Row) -> dict[str, Any]:
-    link, channels = source.link, source.matrix(0, row["draw"])
+    link, channels = source.linked.link, source.matrix(0, row["draw"])
     users, pool = len(link.beam), source.pools.get(len(channels))
     return {
         "user": pool.columns(users, row["draw"]) if pool else np.arange(users),
@@ -115,4 +114,16 @@ def _radio(source: _KeptLink, row: Row) -> dict[str, Any]:
         "grouping": row["grouping"],
         "rf_chains": row["rf_chains_used"],
         "energy_efficiency": row["energy_efficiency"],
+    }
+
+
+def _truth(source: _KeptLink, problem: Problem, row: Row) -> dict[str, Any]:
+    if source.linked.true_gains is None:
+        return {}
+    estimate = source.estimate(source.matrix(0, row["draw"]), row["draw"])
+    names = ("csi_error_db", "outage_target", "true_sum_rate", "true_min_rate", "user_outage")
+    return {
+        **{name: row[name] for name in names if row[name] is not None},
+        "true_rate": true_rates(problem, source.linked.true_gains, row["power"]),
+        "true_channels": estimate.true_channels(row["csi_error_db"]),
     }

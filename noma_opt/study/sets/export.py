@@ -65,6 +65,12 @@ def export(settings: Settings, path: Path, terminal: Terminal) -> Results:
     inputs = settings.given("channels", "gains", "problems", "weights")
     check_output_file(path, (".npz", ".mat"), inputs)
     settings.refuse(["schemes"], "does not apply: a set holds problems of power allocation.")
+    if not settings.given("outage_target"):
+        settings.refuse(
+            ["csi_error_db"],
+            "alone does not change the problems, and a set holds no true channel. Leave it out, "
+            "or add --outage-target for gains with margins.",
+        )
     solver = _solver(settings, terminal)
     if settings.labels is not None:
         terminal.say("A set does not hold labels. Give them again where you race or score on it.")
