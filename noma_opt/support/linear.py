@@ -56,3 +56,11 @@ def add_scaled(total: Vector, weight: float, values: Vector) -> None:
     if weight != 0.0:
         for j in range(len(total)):
             total[j] += weight * values[j]
+
+
+@leaf_kernel
+def raise_to(peak: Vector, scale: float, values: Vector) -> None:
+    """Raise each entry of ``peak`` to at least that of ``scale values``."""
+    for j in range(len(peak)):
+        scaled = scale * values[j]
+        peak[j] = scaled if scaled > peak[j] else peak[j]

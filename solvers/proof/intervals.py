@@ -16,7 +16,7 @@ from noma_opt.support.arrays import (
     Vector,
 )
 from noma_opt.support.compiled import kernel, leaf_kernel
-from noma_opt.support.linear import add_scaled
+from noma_opt.support.linear import add_scaled, raise_to
 
 from ..local.reduced import Reduced, power_price, term
 from .node import Node, Polytope
@@ -110,13 +110,6 @@ def _row_range(
 
 
 @leaf_kernel
-def _raise_to(peak: Vector, scale: float, row: Vector) -> None:
-    for j in range(len(peak)):
-        scaled = scale * row[j]
-        peak[j] = scaled if scaled > peak[j] else peak[j]
-
-
-@leaf_kernel
 def _interference_from_powers(
     reduced: Reduced, node: Node, scratch: Scratch, contested: int
 ) -> None:
@@ -133,10 +126,10 @@ def _interference_from_powers(
         most = min(most, sure + max(room, 0.0) * reduced.steepest[i])
         low, high = (1.0 + least) * (1.0 - _OUTWARD), (1.0 + most) * (1.0 + _OUTWARD)
         if node.high[i] < high:
-            _raise_to(up, 1.0 / max(node.high[i] * (1.0 + _OUTWARD) - 1.0 - sure, 1e-100), row)
+            raise_to(up, 1.0 / max(node.high[i] * (1.0 + _OUTWARD) - 1.0 - sure, 1e-100), row)
         if node.low[i] > low and scratch.able[i] > 0.0:
             reach = _row_range(reduced, row, node, scratch, contested)[2]
-            _raise_to(down, 1.0 / max((1.0 + reach) * (1.0 + _OUTWARD) - node.low[i], 1e-100), row)
+            raise_to(down, 1.0 / max((1.0 + reach) * (1.0 + _OUTWARD) - node.low[i], 1e-100), row)
         node.low[i], node.high[i] = max(node.low[i], low), min(node.high[i], high)
     for j in range(size):
         if up[j] > 0.0:
@@ -178,8 +171,8 @@ def _bound_harm(reduced: Reduced, node: Node, scratch: Scratch) -> tuple[float, 
             highest = max(highest, high)
             row = reduced.row[i]
             if contested:
-                _raise_to(scratch.down, -low * (row >= 0), rows[max(row, 0)])
-                _raise_to(scratch.up, high * (row >= 0), rows[max(row, 0)])
+                raise_to(scratch.down, -low * (row >= 0), rows[max(row, 0)])
+                raise_to(scratch.up, high * (row >= 0), rows[max(row, 0)])
             elif row >= 0:
                 add_scaled(scratch.harm_low, low, rows[row])
                 add_scaled(scratch.harm_high, high, rows[row])

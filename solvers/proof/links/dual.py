@@ -31,15 +31,14 @@ class Dual(NamedTuple):
     y_range: Matrix  # past which a price changes no link's choice of ξ
     step: Vector
     x: Vector  # the answer to the present prices
-    mean_x: Vector  # this and the next are means over the steps
-    mean_rate: Vector
+    mean_x: Vector  # over the steps
 
 
 def empty_dual(width: int) -> Dual:
     """Return the arrays that `dual_bound` works in."""
     (corner, best_x, earned), (price, y_range) = np.zeros((3, 2, 2, width)), np.zeros((2, 2, width))
-    y, step, x, mean_x, mean_rate = np.zeros((5, width))
-    return Dual(corner, best_x, earned, price, y, y_range, step, x, mean_x, mean_rate)
+    y, step, x, mean_x = np.zeros((4, width))
+    return Dual(corner, best_x, earned, price, y, y_range, step, x, mean_x)
 
 
 @leaf_kernel
@@ -67,7 +66,7 @@ def fill_corners(links: Links, node: Node, dual: Dual) -> float:
 
 @leaf_kernel
 def _answer(links: Links, node: Node, dual: Dual, share: float) -> float:
-    """Let each link answer the prices, move the means by this share, and return the bound."""
+    """Let each link answer the prices, move the mean by this share, and return the bound."""
     price, bound, size = dual.price[0], 0.0, 0.0
     for j in range(len(price)):
         price[j] = 0.0
@@ -77,7 +76,7 @@ def _answer(links: Links, node: Node, dual: Dual, share: float) -> float:
             for j in range(len(price)):
                 price[j] += y * row[j]
     for k in range(len(links.gain)):
-        best = best_x = best_rate = best_xi = 0.0
+        best = best_x = best_xi = 0.0
         water = links.weight[k] / price[k]
         for end in range(2 if node.most[k] > 0.0 else 0):
             xi = node.high[k] if end else node.low[k]
@@ -92,11 +91,10 @@ def _answer(links: Links, node: Node, dual: Dual, share: float) -> float:
             dual.best_x[0, end, k], dual.earned[0, end, k] = x, own - paid + rent
             size += own + paid + rent
             if end == 0 or own - paid + rent > best:
-                best, best_x, best_rate, best_xi = own - paid + rent, x, own, xi
+                best, best_x, best_xi = own - paid + rent, x, xi
         bound += best
         dual.x[k], dual.step[k] = best_x, best_xi
         dual.mean_x[k] = (1.0 - share) * dual.mean_x[k] + share * best_x
-        dual.mean_rate[k] = (1.0 - share) * dual.mean_rate[k] + share * best_rate
     return bound + 1e-13 * size  # rounded up
 
 

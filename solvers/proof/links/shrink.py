@@ -2,6 +2,7 @@
 
 from noma_opt.support.arrays import Matrix
 from noma_opt.support.compiled import leaf_kernel
+from noma_opt.support.linear import add_scaled, raise_to
 
 from ...local.links import Links
 from ..node import Node
@@ -35,17 +36,15 @@ def _listen(links: Links, node: Node, work: Matrix) -> bool:
         if low > high:
             return False
         node.low[k], node.high[k] = low, high
-        rise = 1.0 / max(high - quiet, 1e-100) if high < loud else 0.0
-        fall = 1.0 / max(loud - low, 1e-100) if low > quiet else 0.0
-        weak, strong = links.gain[k] * least[k], links.gain[k] * most[k]
-        slight = links.weight[k] * weak / (high * (high + weak))
-        grave = links.weight[k] * strong / (low * (low + strong))
-        for j in range(width):
-            up[j] = rise * row[j] if rise * row[j] > up[j] else up[j]
-            down[j] = fall * row[j] if fall * row[j] > down[j] else down[j]
-        for j in range(width):
-            harm_low[j] += slight * row[j]
-            harm_high[j] += grave * row[j]
+        if high < loud:
+            raise_to(up, 1.0 / max(high - quiet, 1e-100), row)
+        if low > quiet:
+            raise_to(down, 1.0 / max(loud - low, 1e-100), row)
+        if least[k] > 0.0:
+            weak = links.gain[k] * least[k]
+            add_scaled(harm_low, links.weight[k] * weak / (high * (high + weak)), row)
+        strong = links.gain[k] * most[k]
+        add_scaled(harm_high, links.weight[k] * strong / (low * (low + strong)), row)
     return True
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from noma_opt.support.arrays import Matrix
+from noma_opt.support.arrays import Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
 from ...local.links import Links
@@ -15,6 +15,7 @@ from .dual import HIGH, LOW, Dual, dual_bound, fill_corners, narrow, rate
 from .shrink import SHRINK_ROWS, shrink
 
 _SOLVE_AGAIN = 0.7  # a node that narrowing changes this much is solved again before it is split
+_TRY_EVERY = 8  # nodes, of which one has its answer to the prices tried as a point
 _SPLIT_AT = 0.4  # of a range of log ξ: the quiet part, where rates are high, is the harder one
 # Above this median SNR, scaling all powers changes little, so the tree first fixes which is at its
 # cap. Below it, that would only search the same points once for each link that is.
@@ -42,25 +43,25 @@ def _add_roots(tree: Tree, store: Matrix, bound: float, count: int) -> None:
 
 
 @leaf_kernel
-def _choose_split(links: Links, node: Node, dual: Dual) -> tuple[int, float]:
-    """Return the link whose ξ matters most, or -1; and the true value of the mean answer.
+def _choose_split(node: Node, dual: Dual, size: int) -> int:
+    """Return the link whose rate the range of its ξ can change most; -1 if all are points."""
+    choice, widest = -1, 0.0
+    for k in range(size):
+        spread = dual.corner[LOW, HIGH, k] - dual.corner[HIGH, HIGH, k]
+        if spread > widest and node.high[k] > node.low[k] * (1.0 + 1e-9):
+            choice, widest = k, spread
+    return choice
 
-    A link counts for its bound's height over its true rate, and for all that its ξ could change.
-    """
-    choice, widest, value = -1, -math.inf, 0.0
+
+@leaf_kernel
+def _value(links: Links, x: Vector) -> float:
+    value = 0.0
     for k in range(len(links.gain)):
-        if node.most[k] == 0.0:
-            continue
         row, xi = links.coupling[k], 1.0
         for j in range(len(row)):
-            xi += row[j] * dual.mean_x[j]
-        own = rate(links.weight[k], links.gain[k] * dual.mean_x[k] / xi)
-        value += own
-        spread = dual.corner[LOW, HIGH, k] - dual.corner[HIGH, HIGH, k]
-        gap = min(max(dual.mean_rate[k] - own, 0.0), spread)
-        if gap + spread > widest and node.high[k] > node.low[k] * (1.0 + 1e-9):
-            choice, widest = k, gap + spread
-    return choice, value
+            xi += row[j] * x[j]
+        value += rate(links.weight[k], links.gain[k] * x[k] / xi)
+    return value
 
 
 @long_kernel
@@ -69,7 +70,7 @@ def explore_links(links: Links, tree: Tree, dual: Dual, cutoff: float, budget: i
 
     Returns whether to climb from that point: if it is the best so far, or the search goes on.
     """
-    pool, figures, found = tree.pool, tree.figures, -math.inf
+    pool, figures, found, bounded = tree.pool, tree.figures, -math.inf, 0
     store = np.empty((FIELDS, links.coupling.shape[1]))
     node, work = node_over(store), np.empty((SHRINK_ROWS, store.shape[1]))
     while budget > 0 and pool.counts[OPEN] > 0 and found <= cutoff:
@@ -88,7 +89,8 @@ def explore_links(links: Links, tree: Tree, dual: Dual, cutoff: float, budget: i
             close(tree, bound)
             continue
 
-        k, value = _choose_split(links, node, dual)
+        k, bounded = _choose_split(node, dual, len(tree.x)), bounded + 1
+        value = _value(links, dual.mean_x) if k < 0 or bounded % _TRY_EVERY == 1 else -math.inf
         if value > found:
             found = value
             for j in range(len(tree.x)):
