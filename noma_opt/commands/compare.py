@@ -7,7 +7,7 @@ from typing import Any
 
 from noma_opt.commands.options import add_group, add_system, given_settings
 from noma_opt.study.plan.settings import RACE, READY_MADE, RUNNING
-from noma_opt.support.choices import TABLE_FORMATS
+from noma_opt.support.choices import SCHEMES, TABLE_FORMATS
 
 _EXAMPLES = """examples:
   noma-opt compare --users 16 --allocators global fast equal
@@ -15,12 +15,12 @@ _EXAMPLES = """examples:
   noma-opt compare --channels H.mat --allocators global mine.py:Mine"""
 _COMMON = (
     *("allocators", "schemes", "draws", "antennas", "users", "snr_db", "min_rate", "sic"),
-    *("objective", "channels", "out", "jobs"),
+    *("objective", "channels", "gains", "out", "jobs"),
 )
 
 
 class _ShortHelp(argparse.Action):
-    """Prints the examples and the allocators, explains the common flags and names the others."""
+    """Prints examples, allocators and schemes, explains common flags and names the others."""
 
     def __call__(self, parser: argparse.ArgumentParser, *unused: Any, **more: Any) -> None:
         def wrapped(text: str, start: str = "  ") -> str:
@@ -34,6 +34,7 @@ class _ShortHelp(argparse.Action):
         lines = [
             *(parser.format_usage(), parser.description, "", _EXAMPLES, ""),
             *("allocators (global proves the optimum):", wrapped(", ".join(allocators)), ""),
+            *("schemes:", wrapped(", ".join(sorted(SCHEMES))), ""),
             "common flags (several values sweep one, from --antennas to --sic):",
             *(wrapped(str(flag.help), f"  {flag.option_strings[0]:<14}") for flag in common),
             "",

@@ -6,7 +6,7 @@ import pandas as pd
 
 from noma_opt.report.digits import estimates, finest_decimals, percent
 from noma_opt.report.formats import Block
-from noma_opt.report.overview import Overview, variable_label
+from noma_opt.report.overview import Overview
 from noma_opt.report.quantities import Quantity, sweep_quantities
 
 # Gives one setting's cells, by the name of their line.
@@ -104,4 +104,5 @@ def _grid(study: Overview, quantity: Quantity, cells: _Cells) -> Block:
             [name, *(columns.get(text, {}).get(name, "-") for text in header)]
             for name in sorted(names, key=lambda name: places.get(name, len(places)))
         ]
-    return Block(quantity.label.replace("\n", " "), [variable_label(variable), *header], lines, [])
+    header = [study.variable_label(variable), *header]
+    return Block(quantity.label.replace("\n", " "), header, lines, [])

@@ -148,7 +148,9 @@ def paper_notes(study: Overview) -> list[str]:
     else:
         feasible = study.points.at[study.focus, "feasible_draws"]
         over = f"the {count(feasible, study.counted)} of {draws[study.focus]:,}"
-        over = f"{study.draws_text}; no answer counts as 0" if study.has_schemes else over
+        over = study.draws_text if study.has_schemes else over
+        if "*" in "".join(study.marks.values()):
+            over += "; invalid answers count as they are, and missing ones as 0"
     interval = " ± 95% interval" * bool(draws.max() > 1)
     notes = [f"Mean{interval} over {over}."]
     if study.feasible.empty:

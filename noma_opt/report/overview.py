@@ -61,6 +61,8 @@ class Overview:
         self.entrant = "scheme" if self.has_schemes else "allocator"
         linked = self.has_schemes or not self.points["precoder"].hasnans
         self.noun = "draw" if linked and not self.is_suite else "problem"
+        # Only problems that were made from channels have RF chains, and a known unit of power.
+        self.in_milliwatts = linked or not self.points["rf_chains_used"].hasnans
         # Those that the means are over. Nobody can say that no scheme serves a draw.
         self.counted = f"{'feasible ' * (not self.has_schemes)}{self.noun}"
         self.regrouped = bool(self.points["grouping"].isin(["search", "correlation"]).any())
@@ -155,7 +157,7 @@ class Overview:
             return Measure("value", "each problem's own unit")
         weights = [1.0] if name == SumRate.name and self._weighted else None
         objective = make_objective(name, weights, fixed_power=1.0)
-        if name == EnergyEfficiency.name and self.noun == "problem" and not self.is_suite:
+        if name == EnergyEfficiency.name and not (self.in_milliwatts or self.is_suite):
             return Measure(objective.label, "bit/s/Hz per unit of power")
         return Measure(objective.label, objective.unit)
 
@@ -205,7 +207,27 @@ class Overview:
     def describe(self, setting: int, names: list[str] | None = None) -> str:
         """Put these columns of a setting in words; by default, all that are worth naming."""
         names = self._worth_naming(setting) if names is None else names
-        return ", ".join(_phrase(name, self.value_texts(name)[setting]) for name in names)
+        return ", ".join(self._phrase(name, self.value_texts(name)[setting]) for name in names)
+
+    def _phrase(self, name: str, text: str) -> str:
+        if text == "default":
+            return f"default {label_of(name)}"
+        if text == "none" and name in VARIABLES:
+            return f"no {label_of(name)}"
+        if name in _PHRASES:
+            words = _PHRASES[name].format(_SPELT_OUT.get(text, text))
+            return words.removesuffix("s") if text == "1" else words
+        return f"{label_of(name)} {text} {self.unit_of(name)}".rstrip()
+
+    def unit_of(self, name: str) -> str:
+        """Return a column's unit, if it is known to have one."""
+        unit = VARIABLES[name].unit if name in VARIABLES else ""
+        return "" if unit == "mW" and not self.in_milliwatts else unit
+
+    def variable_label(self, name: str) -> str:
+        """Return a column's name for an axis or a heading."""
+        known = name in {*VARIABLES, *_PHRASES}
+        return axis_label(label_of(name), self.unit_of(name)) if known else name
 
     def _worth_naming(self, setting: int) -> list[str]:
         def is_notable(name: str, value: Any) -> bool:
@@ -228,30 +250,9 @@ def _value_text(value: Any, form: str, unset: str) -> str:
     return format(value, form) if isinstance(value, float) else str(value)
 
 
-def _phrase(name: str, text: str) -> str:
-    if text == "default":
-        return f"default {label_of(name)}"
-    if text == "none" and name in VARIABLES:
-        return f"no {label_of(name)}"
-    if name in _PHRASES:
-        words = _PHRASES[name].format(_SPELT_OUT.get(text, text))
-        return words.removesuffix("s") if text == "1" else words
-    return f"{label_of(name)} {text} {unit_of(name)}".rstrip()
-
-
 def label_of(name: str) -> str:
     """Return a column's name in running text. A label of the user's is its own name."""
     return VARIABLES[name].label if name in VARIABLES else name
-
-
-def unit_of(name: str) -> str:
-    """Return a column's unit, if it is known to have one."""
-    return VARIABLES[name].unit if name in VARIABLES else ""
-
-
-def variable_label(name: str) -> str:
-    """Return a column's name for an axis or a heading."""
-    return axis_label(label_of(name), unit_of(name)) if name in {*VARIABLES, *_PHRASES} else name
 
 
 def axis_label(text: str, unit: str = "") -> str:

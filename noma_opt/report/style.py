@@ -22,18 +22,24 @@ TEXT_POINTS = 8
 DASHES = ("-", (0, (1, 1.2)), (0, (4, 1.5)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1.2, 1, 1.2, 1, 1.2)))
 BARS_NOTE = "Bars are 95% intervals."
 
-# A colour and a marker. The built-in allocators own the first ones, in every study.
+# A colour and a marker. The built-in allocators and schemes own the first ones, in every study.
 _LOOKS = (
     *(("#000000", "o"), ("#0173b2", "s"), ("#d55e00", "^"), ("#029e73", "v"), ("#cc78bc", "D")),
     *(("#ca9161", "<"), ("#56b4e9", ">"), ("#591e71", "p"), ("#12711c", "h"), ("#999933", "d")),
     *(("#de8f05", "P"), ("#8c0800", "X"), ("#592f0d", "1"), ("#777777", "2")),
-    *(("#f0509b", (4, 1, 0)), ("#3fbf3f", (6, 1, 0)), ("#4b5d73", (3, 1, 0)), ("#e6194b", "*")),
-    *(("#7b4fe0", "x"), ("#00868b", "+"), ("#001c7f", "H"), ("#a23582", "3"), ("#6b8e00", "4")),
+    *(("#f0509b", (4, 1, 0)), ("#3fbf3f", (6, 1, 0)), ("#4b5d73", (3, 1, 0))),
+    *(("#e69f00", "D"), ("#c44e00", "v"), ("#aa3377", "p"), ("#663300", "d"), ("#0055cc", "^")),
+    *(("#117733", "<"), ("#33bbee", ">"), ("#44aa99", "h"), ("#999900", "P"), ("#ff88aa", "X")),
+    *(("#9988dd", "s"), ("#332288", "o"), ("#555555", "s")),
+    *(("#e6194b", "*"), ("#7b4fe0", "x"), ("#00868b", "+"), ("#001c7f", "H"), ("#a23582", "3")),
+    ("#6b8e00", "4"),
 )
 _OWNERS = (
     *("global", "fast", "kkt-newton", "equal", "fixed", "fractional", "scaled-floor", "slsqp"),
     *("cvxpy-gp", "cvxpy-sca", "kkt-bisection", "cvxpy-ecos", "cvxpy-clarabel", "cvxpy-scs"),
     *("wmmse", "greedy", "full-power"),
+    *("noma", "noma-search", "noma-scheduled", "noma-joint", "scheduled", "sdma", "rsma", "oma"),
+    *("oma-search", "mimo-oma", "beamspace-mimo", "beamspace-mimo-mmse", "fully-digital"),
 )
 _LONGEST_LABEL = 40  # characters along the height of one plot
 _LONGEST_NOTE = 70  # characters across it

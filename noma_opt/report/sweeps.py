@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from noma_opt.report.escape import plot_label
-from noma_opt.report.overview import unit_of, variable_label
 from noma_opt.report.plots import Painter
 from noma_opt.report.quantities import Quantity
 from noma_opt.report.style import (
@@ -72,7 +71,7 @@ def draw_sweep(
                 planned = quantity.planned["mean"].reindex(series.index)
                 look = _PLANNED_LINE if numeric else _PLANNED_MARK
                 axes.plot(x if numeric else x + offset, planned, color=style["color"], **look)
-    _x_scale(figure, panels, values, categories)
+    _x_scale(figure, panels, values, categories, painter.study.unit_of(str(values.name)))
     shown = quantity.means["mean"][quantity.means.index.isin(values.index, level=0)]
     if quantity.scale == "gap":
         painter.gap_scale(panels[0], shown, most_ticks=5 if panels[1:] else 9)
@@ -87,7 +86,7 @@ def draw_sweep(
     notes += ["Pale, in the same colour: planned on the estimate."] * (quantity.planned is not None)
     painter.finish(figure, painter.labels, *notes, bars=quantity.means["ci_low"].notna().any())
     middle = 1 - 0.47 * height / figure.get_figheight()  # of the panels, above the legend
-    _label(figure, panels, str(values.name), quantity.label, middle)
+    _label(figure, panels, painter.study.variable_label(str(values.name)), quantity.label, middle)
     return figure
 
 
@@ -111,9 +110,9 @@ def _name_panel(axes: Axes, where: str, narrow: bool) -> None:
     axes.annotate(text, (0, 1), (0, 3), xycoords="axes fraction", textcoords="offset points")
 
 
-def _label(figure: Figure, panels: list[Axes], variable: str, y_label: str, middle: float) -> None:
+def _label(figure: Figure, panels: list[Axes], x_label: str, y_label: str, middle: float) -> None:
     for axes in panels[-2 if len(panels) > 3 else -1 :]:
-        axes.set_xlabel(plot_label(variable_label(variable)))
+        axes.set_xlabel(plot_label(x_label))
     if panels[1:]:
         figure.supylabel(
             y_label.replace("\n", " ") if panels[4:] else y_label, y=middle, ma="center"
@@ -123,7 +122,7 @@ def _label(figure: Figure, panels: list[Axes], variable: str, y_label: str, midd
 
 
 def _x_scale(
-    figure: Figure, panels: list[Axes], values: pd.Series, categories: list[str] | None
+    figure: Figure, panels: list[Axes], values: pd.Series, categories: list[str] | None, unit: str
 ) -> None:
     axes, room = panels[0], 2 if len(panels) > 3 else 1
     if categories is not None:
@@ -137,7 +136,7 @@ def _x_scale(
                 text.set(rotation=35, ha="right", rotation_mode="anchor")
         return
     x = np.unique(values.to_numpy(float))
-    decibels = unit_of(str(values.name)).startswith("dB") or x[0] < 0
+    decibels = unit.startswith("dB") or x[0] < 0
     if not decibels and _crowded(x, 1) and not _crowded(np.log(x[x > 0]), 1):
         axes.set_xscale("symlog", linthresh=x[x > 0][0], linscale=0.5)
         plain_ticks(axes.xaxis)

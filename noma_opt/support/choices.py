@@ -8,6 +8,22 @@ GROUPINGS = ("strongest-beam", "correlation", "search")
 POWER_POLICIES = ("common-scale", "equal", "water-filling")
 TABLE_FORMATS = ("table", "csv", "json", "markdown", "latex")
 ARRAY_AXES = ("x", "y", "z")
+# Each is a class in `noma_opt.schemes`, and is imported when it is first asked for.
+SCHEMES = {
+    "noma": "noma:Noma",
+    "noma-search": "noma:NomaSearch",
+    "oma": "rivals.orthogonal:Oma",
+    "oma-search": "rivals.orthogonal:OmaSearch",
+    "mimo-oma": "rivals.orthogonal:MimoOma",
+    "beamspace-mimo": "rivals.linear:BeamspaceMimo",
+    "beamspace-mimo-mmse": "rivals.linear:BeamspaceMimoMmse",
+    "fully-digital": "rivals.linear:FullyDigital",
+    "scheduled": "scheduled:Scheduled",
+    "noma-scheduled": "scheduled:NomaScheduled",
+    "sdma": "sdma:Sdma",
+    "noma-joint": "joint:NomaJoint",
+    "rsma": "joint:Rsma",
+}
 
 PAPER_ANTENNAS = 256
 PAPER_USERS = 32

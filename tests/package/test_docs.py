@@ -12,6 +12,7 @@ from cases import ROOT
 from nbclient import NotebookClient
 
 import noma_opt
+from noma_opt.schemes import list_schemes
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs/tutorial.md"
@@ -59,11 +60,11 @@ def test_the_tutorial_ends_with_an_extended_run_and_a_figure_of_valid_powers(
     assert (tmp_path / "my_figure.pdf").exists()
 
 
-def test_the_help_of_compare_is_short_and_names_every_allocator_and_flag(cli, monkeypatch):
+def test_the_help_of_compare_is_short_and_names_every_entrant_and_flag(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     short, full = cli("compare", "--help").out, cli("compare", "--help-all").out
     assert len(short.splitlines()) <= 50
-    assert set(noma_opt.list_allocators()) <= set(re.findall(r"[\w-]+", short))
+    assert {*noma_opt.list_allocators(), *list_schemes()} <= set(re.findall(r"[\w-]+", short))
     flags = set(re.findall(r"^  (--[\w-]+)", full, re.MULTILINE))
     assert {"--sent-dbm", "--no-report"} < flags <= set(re.findall(r"--[\w-]+", short))
     assert cli("compare", "--hel").out == short

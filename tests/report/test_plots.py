@@ -8,10 +8,11 @@ import pytest
 import scipy.stats
 from matplotlib.text import Text
 
-from noma_opt import InputError, plot_study, run_study, summarise
+from noma_opt import InputError, list_allocators, plot_study, run_study, summarise
 from noma_opt.paper.figures import PaperFigure
 from noma_opt.report import reproduction
 from noma_opt.report.style import styles_by_name
+from noma_opt.schemes import list_schemes
 from noma_opt.support.intervals import wilson_interval
 
 SMALL = {"antennas": 16, "users": 6, "min_rate": 1}
@@ -104,6 +105,13 @@ def test_an_allocator_has_one_colour_in_every_plot_and_every_study(figures):
                 colours[name].add(line.get_color())
     assert [len(found) for found in colours.values()] == [1, 1]
     assert colours["fast"] != colours["mine"]
+
+
+def test_every_built_in_keeps_a_colour_of_its_own_whoever_else_runs():
+    names = [*list_allocators(), *list_schemes()]
+    together = styles_by_name(names)
+    assert together == {name: styles_by_name([name])[name] for name in names}
+    assert len({style["color"] for style in together.values()}) == len(names)
 
 
 def test_many_allocators_still_differ_in_style():

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.stats
+from cases import ROOT
 
 from noma_opt import (
     InputError,
@@ -17,6 +18,7 @@ from noma_opt import (
     build_problem,
     export_problems,
     get_allocator,
+    plot_study,
     run_study,
     score_powers,
     summarise,
@@ -320,3 +322,38 @@ def test_a_link_that_has_faded_out_gets_no_long_row_of_zeros(cli, tmp_path):
     np.save(tmp_path / "G.npy", [[4.0, 3.0], [3.0, 1.0]])
     flags = ["--gains", tmp_path / "G.npy", "--noise=0.1", "--power-cap=1", "--allocators=wmmse"]
     assert "0.00000" not in cli("compare", *flags).out
+
+
+def test_a_cap_is_in_milliwatts_only_for_problems_that_come_from_channels(tmp_path):
+    caps, gains = {"power_cap": [10, 20], "allocators": "equal"}, np.eye(3) + 0.1
+    assert "Power cap (mW)" in render(study(**SMALL | caps), "table")
+    export_problems(tmp_path / "set.npz", **SMALL, power_cap=10)
+    assert "cap 10 mW" in render(study(problems=tmp_path / "set.npz", allocators="equal"), "latex")
+    swept = study(gains=gains, noise=1, **caps)
+    own = study(problems=[Problem(gains, noise=1, budget=9, power_cap=1)], allocators="equal")
+    for text in (render(results, form) for results in (swept, own) for form in ("table", "latex")):
+        assert "ower cap" in text
+        assert "mW" not in text
+    assert plot_study(swept.rows)["sum_rate_vs_power_cap"].axes[0].get_xlabel() == "Power cap"
+
+
+def test_the_papers_table_says_that_its_means_keep_invalid_answers():
+    for name, said in (("equal", True), ("fast", False)):
+        text = render(study(**CROWDED, allocators=name), "latex")
+        assert ("invalid answers count as they are" in text) == said
+
+
+def test_the_output_says_whether_there_is_array_gain():
+    physical = {"antennas": 16, "users": 2, "draws": 1, "power_dbm": 20, "noise_dbm": -90}
+    ring = study(**physical, ring=[10, 50], allocators="equal")
+    rays = study(**physical, channels=ROOT / "examples/rays.csv", sent_dbm=30, allocators="equal")
+    assert "add an array gain of N" in words(render(ring, "table"))
+    assert "add no array gain" in words(render(rays, "table"))
+
+
+def test_the_page_of_schemes_calls_no_draw_feasible(cli, tmp_path):
+    flags = ["--antennas=8", "--users=4", "--draws=2", "--min-rate=30", "--schemes=oma"]
+    assert cli("compare", *flags, "--out", tmp_path).code == 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Schemes: 1." in page
+    assert "Infeasible" not in page

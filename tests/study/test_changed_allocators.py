@@ -138,6 +138,6 @@ def test_a_retry_redoes_rows_that_ran_out_of_time_with_no_answer(capsys):
 def test_check_warns_of_a_heuristic_that_misses_minimum_rates(cli):
     run = cli("check", "equal")
     assert run.code == 0
-    assert "warn  answers with floors that need 99.99% of the budget: misses" in run.out
+    assert "warn  answers with rates that need 99.99% of the budget: misses" in run.out
     assert "outage" in run.out.splitlines()[-1]
     assert "warn" not in cli("check", "scaled-floor").out

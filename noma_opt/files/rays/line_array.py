@@ -37,7 +37,7 @@ def project(rays: Rays, axis: str, seed: int) -> tuple[Paths, list[str]]:
     cosine = np.sin(elevation) if axis == "z" else along[axis] * np.cos(elevation)
     remarks = [
         f"{len(rays.user):,} rays, for a half-wavelength line array along {axis} with unit-norm "
-        "steering vectors.",
+        "steering vectors, which add no array gain.",
         *rays.remarks,
     ]
     if rays.elevation is None:

@@ -228,6 +228,11 @@ class RadioGrid(Source):
                 "Steering vectors have unit norm, so more antennas separate the users better but "
                 "add no array gain."
             )
+        if "ring" in self._model:
+            yield (
+                "With --ring, the path loss is that at each antenna, so N antennas add an array "
+                "gain of N. Rays from a file get none."
+            )
         if self._noise_dbm is not None and not self.pools and "ring" not in self._model:
             snr_db = max(point["snr_db"] for point in self.points)
             yield (

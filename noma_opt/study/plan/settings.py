@@ -47,7 +47,7 @@ class Settings:
     )
     schemes: Any = _setting(
         RACE,
-        "whole schemes, which choose precoders too: noma, oma and others, or FILE.py:CLASS",
+        "whole schemes, which choose precoders too: names or FILE.py:CLASS",
         kind=object,
         metavar="SPEC",
         count="+",

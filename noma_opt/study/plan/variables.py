@@ -122,7 +122,7 @@ _DECLARED = (
         label="power cap",
         unit="mW",
         stage="demands",
-        help="the most mW for one user; under --snr-db all share 32 mW",
+        help="the most mW for one user (with --gains, in your unit); --snr-db shares out 32 mW",
         kind=float,
         limits=(1e-30, 1e30),
     ),

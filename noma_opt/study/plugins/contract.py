@@ -105,9 +105,9 @@ def _findings(solve: _Solve, usual: Problem) -> Iterator[tuple[str, ...]]:
     uneven = replace(usual, noise=np.linspace(0.02, 0.1, 5), min_rate=np.linspace(1, 0, 5))
     cases = {
         "shared beams": usual,
-        "no floor": replace(usual, min_rate=np.zeros(5)),
-        "floors that need 99.99% of the budget": replace(usual, budget=least.sum() / 0.9999),
-        "noise and floors a user": uneven,
+        "no minimum rate": replace(usual, min_rate=np.zeros(5)),
+        "rates that need 99.99% of the budget": replace(usual, budget=least.sum() / 0.9999),
+        "noise and minimum rates a user": uneven,
         "power caps": replace(usual, power_cap=2 * least),
         "one user": Problem([[1.0]], budget=1.0, min_rate=1.0, **rules),
         "a zero gain": Problem([[1.0, 0.0], [0.0, 0.0]], budget=1.0, **rules),
