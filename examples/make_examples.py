@@ -1,4 +1,4 @@
-"""Write the example channel files. They are made up: four users of a 16-element array."""
+"""Write the example files. They are made up; the channels are four users' at 16 antennas."""
 
 import csv
 from pathlib import Path
@@ -36,3 +36,6 @@ scipy.io.savemat(HERE / "channels.mat", {"H": channels, "carrier_hz": 60e9})
 np.save(HERE / "channels.npy", channels)
 rows = [",".join(f"{h.real:.10g}{h.imag:+.10g}i" for h in row) + "\n" for row in channels]
 (HERE / "channels.csv").write_text("".join(rows))
+
+# Ten interference channels of five links, receivers by transmitters by draws.
+scipy.io.savemat(HERE / "gains.mat", {"G": np.random.default_rng(0).exponential(size=(5, 5, 10))})
