@@ -1,5 +1,6 @@
 """Draw one kind of plot each. An allocator keeps its colour and marker in all of them."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -23,6 +24,7 @@ from noma_opt.study.results.analysis import Profile
 from noma_opt.support.arrays import FloatArray
 
 _LONGEST_NAME = 26
+_FOLDER = re.compile(r"^[^=]*[/\\](?=[^/\\]+\.py:)")  # of a user's FILE.py:CLASS
 
 
 class Painter:
@@ -38,7 +40,9 @@ class Painter:
 
     def name(self, label: str) -> str:
         """Return an allocator's name as a legend shows it."""
-        short = label if len(label) <= _LONGEST_NAME else "…" + label[1 - _LONGEST_NAME :]
+        bare = _FOLDER.sub("", label)
+        text = bare if [_FOLDER.sub("", x) for x in self.labels].count(bare) == 1 else label
+        short = text if len(text) <= _LONGEST_NAME else "…" + text[1 - _LONGEST_NAME :]
         return plot_label(short) + self.study.marks[label]
 
     def style(self, label: str, /, **changes: Any) -> dict[str, Any]:

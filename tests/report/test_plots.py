@@ -114,6 +114,13 @@ def test_every_built_in_keeps_a_colour_of_its_own_whoever_else_runs():
     assert len({style["color"] for style in together.values()}) == len(names)
 
 
+def test_a_legend_leaves_out_a_files_folder_unless_it_tells_two_apart(rows):
+    own = rows[rows["allocator"] == "fast"]
+    names = ["work/mine.py:A", "old/net.py:B", "new/net.py:B"]
+    figure = plot_study(pd.concat(own.assign(allocator=x) for x in names))["sum_rate_vs_snr_db"]
+    assert {"mine.py:A", *names[1:]} <= {text.get_text() for text in figure.legends[0].texts}
+
+
 def test_many_allocators_still_differ_in_style():
     styles = styles_by_name(f"method {index}" for index in range(45)).values()
     assert len({(style["color"], style["linestyle"]) for style in styles}) == 45
