@@ -16,6 +16,7 @@ from noma_opt.support.arrays import FloatArray, IntArray
 _PENALTY = 1e4  # for missing all the minimum rates, in units of the objective's scale
 _SMOOTHING = 0.3  # the weight of the past in the running mean of the duals
 _MOST_STARTS = 4  # in a round
+_PRICES = 20  # that are tried at first
 _GAP = 6e-4  # the search ends when no slot that it finds could add this share of the value
 
 
@@ -115,8 +116,22 @@ class Schedule:
         powers = np.array([self.slots[t] for t in used]).reshape(-1, self.scaled.users)
         return powers, self.shares[used]
 
+    def _bracket_price(self, weights: FloatArray) -> None:
+        """Add slots at rising prices, until one keeps to the budget.
+
+        One user alone fills both the time and the budget, so the program's own price says nothing.
+        """
+        price = float((weights * self._gain / (1.0 + self._gain)).max())
+        for _ in range(_PRICES if price > 0.0 else 0):
+            duals = np.append(weights, price) / weights.max()
+            if self._add_linear(duals, np.zeros((1, self.scaled.users)), [ASCEND])[0, -1] <= 1.0:
+                break
+            price *= 2.0
+
     def grow(self, rounds: int) -> None:
         """Add linear slots until none would gain much, or for this many rounds."""
+        if len(self.slots) == self.scaled.users and self.scaled.weights is not None:
+            self._bracket_price(self.scaled.weights)
         self.solve()
         self.settled, smoothing = False, _SMOOTHING
         for turn in range(rounds):

@@ -181,3 +181,9 @@ def test_the_published_max_min_rates_are_reached(name):
         for channels in draws.transpose(2, 0, 1)
     ]
     assert np.mean(found) >= 0.998 * published[name.removesuffix("-joint")][1]
+
+
+@pytest.mark.parametrize("draw", [0, 1, 6])
+def test_scheduling_does_not_stop_at_one_user_at_a_low_snr(draw):
+    downlink = Downlink(draw_channels(16, 6, draw=draw), noise=32 / 6, budget=32, rf_chains=4)
+    assert value("scheduled", downlink) >= value("noma-search", downlink)
