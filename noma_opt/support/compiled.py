@@ -57,11 +57,15 @@ class _Kernel(KernelSource):
     def _machine_code(self, code: bytes | None) -> Callable[..., Any]:
         if code is None:
             _compile_the_interpreted()
-        if internals.are_present():
-            with internals.or_else_plain():
-                return internals.load(self, code or workers.machine_code(self))
-        workers.announce()
-        return self.plain
+        if not internals.are_present():
+            workers.announce()
+            return self.plain
+        try:
+            return internals.load(self, code or workers.machine_code(self))
+        except Exception as error:
+            plain = self.plain  # raises if the fault is the kernel's own
+            internals.give_up(error)
+            return plain
 
 
 class _LongKernel(_Kernel):

@@ -8,6 +8,7 @@ import sys
 import time
 import warnings
 
+import numba
 import numpy as np
 import pytest
 
@@ -152,13 +153,20 @@ def test_a_compiler_process_fills_the_cache_for_others_and_a_comment_keeps_it(ti
     [
         "del numba.core.compiler.CompileResult._rebuild",
         "numba.core.compiler.CompileResult._rebuild = lambda: None",
+        "import sys, noma_opt.support.compiler.internals as i; sys.frozen = i._pipeline = 1",
     ],
-    ids=["renamed", "another meaning"],
+    ids=["renamed", "another meaning", "another compiler"],
 )
 def test_a_numba_with_another_inside_gives_a_warning_and_the_same_answer(tiny, change):
     answer, said = run(tiny, f"import numba.core.compiler; {change}")
     assert answer == "22.0", said
     assert said.count("does not work as noma_opt expects") == 1
+
+
+def test_a_fault_in_a_kernel_is_not_blamed_on_numba(tiny):
+    tiny.edit("low/inner.py", "+ 1.0", "+ x.missing")
+    with warnings.catch_warnings(action="error"), pytest.raises(numba.TypingError, match="missing"):
+        tiny.total()
 
 
 def test_a_kernel_that_others_call_works_from_python_too(tiny):

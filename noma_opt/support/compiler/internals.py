@@ -9,8 +9,7 @@ import functools
 import operator
 import pickle
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from importlib import import_module
 from types import SimpleNamespace
 from typing import Any
@@ -18,9 +17,8 @@ from typing import Any
 import cloudpickle
 import llvmlite.binding
 import numba
-from numba.extending import typeof_impl
 
-from noma_opt.support.compiler.source import SHARED_FLAGS, KernelSource
+from noma_opt.support.compiler.source import SHARED_FLAGS, KernelSource, callees_as
 
 _PRIVATE_NAMES = {
     "compiler": ["CompileResult._reduce", "CompileResult._rebuild", "Compiler"],
@@ -43,25 +41,23 @@ def are_present() -> bool:
 
 @functools.cache
 def _check_names() -> None:
-    with or_else_plain():
+    try:
         for module, names in _PRIVATE_NAMES.items():
             operator.attrgetter(*names)(import_module(f"numba.core.{module}"))
+    except (ImportError, AttributeError) as error:
+        give_up(error)
 
 
-@contextmanager
-def or_else_plain() -> Iterator[None]:
-    """Turn an error in the block into a warning, and do without the private names from then on."""
-    try:
-        yield
-    except Exception as error:
-        _troubles.append(f"{type(error).__name__}: {error}")
-        warnings.warn(
-            f"Numba {numba.__version__} does not work as noma_opt expects ({_troubles[-1]}). "
-            "Results are the same, but every run now compiles again, and solvers are slower. "
-            "Install the Numba that constraints.txt names.",
-            RuntimeWarning,
-            stacklevel=1,
-        )
+def give_up(error: Exception) -> None:
+    """Warn that the private names failed, and do without them from now on."""
+    _troubles.append(f"{type(error).__name__}: {error}")
+    warnings.warn(
+        f"Numba {numba.__version__} does not work as noma_opt expects ({_troubles[-1]}). "
+        "Results are the same, but every run now compiles again, and solvers are slower. "
+        "Install the Numba that constraints.txt names.",
+        RuntimeWarning,
+        stacklevel=1,
+    )
 
 
 def load(kernel: KernelSource, code: bytes) -> Callable[..., Any]:
@@ -76,14 +72,14 @@ def load(kernel: KernelSource, code: bytes) -> Callable[..., Any]:
 
 def compile_whole(kernel: KernelSource) -> bytes:
     """Return the machine code of a kernel and all that it calls."""
-    typeof_impl.register(KernelSource, lambda callee, _: numba.typeof(_unoptimised(callee)))
     names = ", ".join(f"a{i}" for i in range(len(kernel.signature)))
     scope: dict[str, Any] = {"__name__": kernel.py_func.__module__, "body": kernel}
     # Its name must be its own: all machine code in a process shares one table of symbols.
     name = f"{kernel.name}_{kernel.digest[:16]}"
     exec(f"def {name}({names}): return body({names})", scope)
     flags = _ENTRY_FLAGS | {"_nrt": kernel.flags["_nrt"]}
-    entry = numba.njit(kernel.signature, **flags)(scope[name])
+    with callees_as(_unoptimised):
+        entry = numba.njit(kernel.signature, **flags)(scope[name])
     return cloudpickle.dumps(entry.overloads[kernel.signature]._reduce())
 
 

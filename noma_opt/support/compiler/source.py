@@ -4,6 +4,7 @@ import functools
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import CodeType, ModuleType
 from typing import Annotated, Any, get_args, get_origin
 
@@ -45,7 +46,18 @@ class KernelSource:
         return hashlib.sha256(repr([*_describe(self, package, [], set())]).encode()).hexdigest()
 
 
-typeof_impl.register(KernelSource, lambda kernel, _: numba.typeof(kernel.plain))
+_callees: list[Callable[[KernelSource], Any]] = [lambda kernel: kernel.plain]
+typeof_impl.register(KernelSource, lambda kernel, _: numba.typeof(_callees[-1](kernel)))
+
+
+@contextmanager
+def callees_as(compiled: Callable[[KernelSource], Any]) -> Iterator[None]:
+    """In the block, a kernel that another one calls stands for ``compiled(kernel)``."""
+    _callees.append(compiled)
+    try:
+        yield
+    finally:
+        _callees.pop()
 
 
 def returns_numbers(function: Callable[..., Any]) -> bool:
