@@ -4,6 +4,7 @@ The true channel is ``h = ĥ + e``, with e independent of ĥ and ``CN(0, s²)`` 
 docs/estimation-error.md proves what the margins promise.
 """
 
+import cmath
 import functools
 import math
 
@@ -14,7 +15,16 @@ from noma_opt.radio.channel import ERROR_STREAM, channel_matrix, draw_generator
 from noma_opt.radio.lens import Channels, lens_rows, select_beams, to_antennas
 from noma_opt.radio.link import Link
 from noma_opt.radio.precoding import beam_gains
-from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
+from noma_opt.support.arrays import (
+    ComplexArray,
+    ComplexMatrix,
+    FloatArray,
+    IntArray,
+    IntVector,
+    Matrices,
+    Vector,
+)
+from noma_opt.support.compiled import kernel
 from noma_opt.support.errors import check_number
 from noma_opt.support.limits import CSI_ERROR_DB
 
@@ -28,9 +38,8 @@ class EstimatedChannels:
         self._rows, self._factors = lens_rows(channels)
         self._seed, self._draw = seed, draw
         parts, antennas = self._rows.view(np.float64), len(self._factors)
-        self._mean_gain = np.einsum("kn,kn->k", parts, parts) * (
-            abs(self._factors[0]) ** 2 / antennas
-        )
+        self._mean_gain = (parts[:, None] @ parts[:, :, None]).ravel()  # quicker than einsum
+        self._mean_gain *= abs(self._factors[0]) ** 2 / antennas
 
     def error_variance(self, csi_error_db: float) -> FloatArray:
         """Return each user's ``s² = 10^(csi_error_db / 10) ‖ĥ‖² / N``."""
@@ -53,13 +62,19 @@ class EstimatedChannels:
         return generator.random((*self._rows.shape, 2))
 
     def _true_rows(self, lens_beams: IntArray, csi_error_db: float) -> ComplexArray:
-        # The lens is unitary, so the error is white over its beams too. Only those in use are
-        # turned into Gaussians, by Box and Muller's method.
-        uniform = self._uniform.take(lens_beams, axis=1)
-        size = np.sqrt(np.log(1.0 - uniform[..., 0]) * -self.error_variance(csi_error_db)[:, None])
+        # The lens is unitary, so the error is white over its beams too.
         rows = select_beams(self._rows, self._factors, lens_beams)
-        rows += size * np.exp(2j * np.pi * uniform[..., 1])
+        _add_error(rows, lens_beams, self._uniform, self.error_variance(csi_error_db))
         return rows
+
+
+@kernel
+def _add_error(rows: ComplexMatrix, beams: IntVector, uniform: Matrices, variance: Vector) -> None:
+    """Make Gaussians by Box and Muller's method, which lets the unused beams be skipped."""
+    for k in range(len(rows)):
+        for i in range(len(beams)):
+            size = math.sqrt(-variance[k] * math.log(1.0 - uniform[k, beams[i], 0]))
+            rows[k, i] += cmath.rect(size, 2.0 * math.pi * uniform[k, beams[i], 1])
 
 
 def draw_true_channels(

@@ -32,7 +32,7 @@ _TRUE_COLUMNS = {
 _LINK_LEGEND = "Users count from 0, rates are in bit/s/Hz, and powers are in the unit of the noise."
 _LEGEND = (
     "Indices count from 0, and rates are in bit/s/Hz. A user cancels the signals of those behind "
-    "it in its beam, so SIC position 0 cancels all the others. The decoded rate is the rate at "
+    "it in its beam, so SIC position 0 cancels all the others. The {} rate is the rate at "
     "which every user that must cancel a signal can also decode it."
 )
 
@@ -50,7 +50,8 @@ def render_solution(fields: Mapping[str, Any]) -> str:
         [number(fields[name][user], form) for name, (_, form) in columns.items()]
         for user in np.lexsort((fields["sic_position"], fields["beam"]))
     ]
-    notes = [_LINK_LEGEND] if "gains" in fields else [*_caveats(fields), _LEGEND]
+    legend = _LEGEND.format("true" if "true_rate" in fields else "decoded")
+    notes = [_LINK_LEGEND] if "gains" in fields else [*_caveats(fields), legend]
     return plain([Block(outcome, header, lines, list(_totals(fields)))], notes)
 
 

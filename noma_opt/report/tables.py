@@ -68,7 +68,8 @@ def paper_table(results: Results, study: Overview) -> str:
         variable = column_variable(study)
         (block, *others), name = sweep_blocks(study), f"{label} vs {variable}"
         if study.has_errors:
-            parts = {study.planned(label): block, "true sum rate (bit/s/Hz)": others[0]}
+            true = "true sum rate" + " (bit/s/Hz)" * (unit != "bit/s/Hz")
+            parts = {study.planned(label): block, true: others[0]}
             lines = [line for text, part in parts.items() for line in ([text], *part.lines)]
             block = block._replace(lines=lines)
         title, where = f"{axis_label(label, unit)} against {label_of(variable)}", study.shared
