@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_opt.radio.channel import ERROR_STREAM, channel_matrix, draw_generator
-from noma_opt.radio.lens import Channels, lens_rows, select_beams, to_antennas
+from noma_opt.radio.lens import Channels, LensRows, lens_rows, select_beams, to_antennas
 from noma_opt.radio.link import Link
 from noma_opt.radio.precoding import beam_gains
 from noma_opt.support.arrays import (
@@ -35,7 +35,8 @@ class EstimatedChannels:
     """One draw's estimate, and its error at any level. Levels differ only in scale."""
 
     def __init__(self, channels: Channels, seed: int = 0, draw: int = 0) -> None:
-        self._rows, self._factors = lens_rows(channels)
+        self.lens_rows = LensRows(*lens_rows(channels))
+        self._rows, self._factors = self.lens_rows
         self._seed, self._draw = seed, draw
         parts, antennas = self._rows.view(np.float64), len(self._factors)
         self._mean_gain = (parts[:, None] @ parts[:, :, None]).ravel()  # quicker than einsum

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -20,7 +21,15 @@ from noma_opt.support.arrays import (
 )
 from noma_opt.support.compiled import kernel, leaf_kernel
 
-Channels = ArrayLike | DrawnPaths
+
+class LensRows(NamedTuple):
+    """Channels that have passed through the lens already: what `lens_rows` returns."""
+
+    rows: ComplexArray
+    factors: ComplexArray
+
+
+Channels = ArrayLike | DrawnPaths | LensRows
 
 _ON_THE_BEAM = 1e-30  # stands for a distance of 0, where the response is 0 / 0
 
@@ -78,6 +87,8 @@ def lens_rows(channels: Channels) -> tuple[ComplexArray, ComplexArray]:
 
     The factors have one magnitude, so beams can be selected first and only a few multiplied.
     """
+    if isinstance(channels, LensRows):
+        return channels
     if isinstance(channels, DrawnPaths):  # with a matrix and its FFT, a draw takes 30% longer
         sine, cosine, ones = _offsets(channels.antennas)
         rows = np.zeros((channels.users, channels.antennas), np.complex128)

@@ -115,6 +115,18 @@ def audit_slots(downlink: Downlink, slots: Sequence[Slot] | None) -> SlotAudit:
     )
 
 
+def true_slot_rates(
+    downlink: Downlink, true_channels: ComplexArray, slots: Sequence[Slot]
+) -> FloatArray:
+    """Return the rates on other channels, with the same vectors, groups, shares and splits."""
+    channels = (true_channels * np.sqrt(downlink.budget / downlink.noise)).conj().T
+    rates = np.zeros(downlink.users)
+    for slot in checked_slots(downlink, slots):
+        received = np.abs(channels @ slot.vectors) ** 2
+        rates += slot.share * _rates(received, slot, downlink.sic_residual)
+    return rates
+
+
 def _over_one(total: float) -> float:
     return total - 1.0 if total > 1.0 + POWER_TOLERANCE else 0.0
 

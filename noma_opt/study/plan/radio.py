@@ -169,7 +169,8 @@ class RadioGrid(Source):
                     estimate = estimate or self.estimate(channels, item.draw)
                     demands = demands.allowing_for(estimate.error_variance(error_db), target)
                 if key != last_key:
-                    last_key, (link, seconds) = key, timed_link(channels, demands, **options)
+                    given = estimate.lens_rows if estimate else channels
+                    last_key, (link, seconds) = key, timed_link(given, demands, **options)
                 true_gains = None
                 if estimate and error_db is not None:
                     true_gains = estimate.true_gains(link, error_db)

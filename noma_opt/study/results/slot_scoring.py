@@ -1,12 +1,12 @@
 """Audit a scheme's attempt, and make its row."""
 
 import hashlib
-from dataclasses import replace
 
 import numpy as np
 
 from noma_opt.radio.lens import to_beamspace
 from noma_opt.schemes import Downlink, audit_slots, sum_capacity
+from noma_opt.schemes.audit import true_slot_rates
 from noma_opt.study.plugins.attempt import Attempt
 from noma_opt.study.results.rows import Row
 from noma_opt.study.results.scoring import NO_ANSWER, achieved, claimed, delivered
@@ -23,17 +23,13 @@ def make_slot_row(
     attempt: Attempt,
     true_channels: ComplexArray | None,
 ) -> Row:
-    """Audit the slots. Every rate that the audit gives can be decoded, and nothing is moved.
-
-    On a true channel the vectors, groups, shares and splits stay, and only the rates follow it.
-    """
+    """Audit the slots. Every rate that the audit gives can be decoded, and nothing is moved."""
     row = claimed(shared, label, attempt)
     if attempt.slots is None:
         return row | NO_ANSWER
     audit = audit_slots(downlink, attempt.slots)
     if true_channels is not None:
-        true = audit_slots(replace(downlink, channels=true_channels), attempt.slots)
-        row |= delivered(true.rates, downlink.min_rate)
+        row |= delivered(true_slot_rates(downlink, true_channels, attempt.slots), downlink.min_rate)
     used = [slot for slot in attempt.slots if slot.share > 0]
     powers = (slot.share * (np.abs(slot.precoder) ** 2).sum(axis=0) for slot in used)
     return {
