@@ -18,12 +18,12 @@ from noma_opt.study.results import slot_scoring
 
 SMALL = {"antennas": 16, "users": 6, "draws": 3}
 FLAGS = ["--antennas=16", "--users=6", "--draws=3"]
-RECIPE = re.search(r"# halves.py\n.*?(?=```)", (ROOT / "docs/recipes.md").read_text("utf-8"), re.S)
+RECIPE = (ROOT / "examples/my_scheme.py").read_text("utf-8")
 
 
 @pytest.fixture
 def halves(tmp_path):
-    (file := tmp_path / "halves.py").write_text(RECIPE[0])
+    (file := tmp_path / "halves.py").write_text(RECIPE)
     return f"{file}:Halves"
 
 
@@ -211,7 +211,7 @@ def test_the_recipes_scheme_survives_being_killed_and_ends_in_a_figure(halves, t
     pd.testing.assert_frame_equal(untimed(load_study(out)), untimed(unbroken))
     assert set(saved["runtime_s"]) <= set(load_study(out)["runtime_s"])
     assert (out / "plots/sum_rate_vs_snr_db.pdf").exists()
-    (tmp_path / "halves.py").write_text(RECIPE[0].replace("0.5", "0.4"))
+    (tmp_path / "halves.py").write_text(RECIPE.replace("0.5", "0.4"))
     assert "have changed" in cli(*command).err
 
 
