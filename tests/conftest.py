@@ -20,6 +20,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def _wide_terminal(monkeypatch):
+    """Tables wrap at the terminal's width, which pytest's workers would set to 80."""
+    monkeypatch.setenv("COLUMNS", "200")
+
+
 @pytest.fixture
 def cli():
     """Run `noma-opt` in this process, and return its exit code and output."""

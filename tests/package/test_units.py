@@ -139,6 +139,9 @@ ANSWERS = {
     "run_study load_study summarise write_report": run_study,
     "export_problems read_problems score_powers": problem_sets,
     "to_beamspace": lambda cell: [radio.to_beamspace(cell.channels) / cell.amplitude],
+    "draw_true_channels": lambda cell: [
+        radio.draw_true_channels(cell.channels, -20) / cell.amplitude
+    ],
     "fully_digital": reference(paper.fully_digital),
     "beamspace_mimo": reference(paper.beamspace_mimo),
     "mimo_oma": reference(paper.mimo_oma),
