@@ -2,11 +2,10 @@
 
 import dataclasses
 import json
-import os
-from pathlib import Path
 
 import numpy as np
 import pytest
+from cases import DATA, needs_data
 from scipy.io import loadmat
 from scipy.optimize import brentq
 
@@ -168,11 +167,10 @@ def test_sdma_reaches_the_exact_max_min_rate(budget):
         assert exact * (1 - 1e-6) <= value("sdma", downlink) <= exact * (1 + 1e-9)
 
 
+@needs_data
 @pytest.mark.parametrize("name", ["sdma", "noma-joint", "rsma"])
 def test_the_published_max_min_rates_are_reached(name):
-    folder = Path(os.environ.get("NOMA_OPT_TEST_DATA", "absent")) / "data/rate_splitting"
-    if not folder.exists():
-        pytest.skip("NOMA_OPT_TEST_DATA does not name the reference data")
+    folder = DATA / "data/rate_splitting"
     published = json.loads((folder / "mean_max_min.json").read_text())
     draws = loadmat(folder / "channel.mat")["channel"]
     budget = 10 ** (published["snr_db"][1] / 10)  # benchmarks/schemes.py has all six
