@@ -59,18 +59,18 @@ def get_allocator(name: str, **options: Any) -> PowerAllocator:
     return construct(name, point.load(), options)
 
 
-def construct(name: str, factory: Any, options: dict[str, Any]) -> PowerAllocator:
-    """Call an allocator's class with ``options``, naming any option that it does not take."""
+def construct(name: str, factory: Any, options: dict[str, Any], kind: str = "Allocator") -> Any:
+    """Call a class of this kind with ``options``, naming any option that it does not take."""
     signature = inspect.signature(factory)
     try:
         signature.bind(**options)
     except TypeError as error:
         known = ", ".join(signature.parameters) or "none"
-        raise InputError(f"Allocator {name}: {error}. Its options: {known}.") from None
+        raise InputError(f"{kind} {name}: {error}. Its options: {known}.") from None
     try:
         return factory(**options)
     except InputError as error:
-        raise InputError(f"Allocator {name}: {error}") from None
+        raise InputError(f"{kind} {name}: {error}") from None
 
 
 def handles(allocator: Any, objective: Objective | str) -> bool:
