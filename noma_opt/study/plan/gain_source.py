@@ -1,20 +1,18 @@
 """A stack of gain matrices as a source. Draws number them, and limits can be swept."""
 
 import hashlib
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from noma_opt.files.gains import load_gains
 from noma_opt.problem import Problem
-from noma_opt.study.plan.grid import sweep
+from noma_opt.study.plan.grid import grid_identity, make_grid, points_of, wider_sweeps
 from noma_opt.study.plan.identity import Identity
 from noma_opt.study.plan.objective import objective_identity, objective_of
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import WARNING, Posed, Source, WorkItem
-from noma_opt.support.errors import InputError, check_count
-from noma_opt.support.limits import MAX_SETTINGS
+from noma_opt.study.plan.source import WARNING, Posed, Source
+from noma_opt.support.errors import InputError
 
 GAIN_SETTINGS = ("noise", "budget", "amplitudes")  # those that no other source takes
 _HONOURED = ("gains", "variable", "axes", "min_rate", "power_cap", "objective", "weights")
@@ -36,11 +34,7 @@ class GainSource(Source):
                 "Energy efficiency needs the power that the circuits draw, which gains do not "
                 "tell. From Python, give objective=EnergyEfficiency(fixed_power)."
             )
-        swept = {"min_rate": 0.0, "power_cap": None} | settings.swept
-        self._grid = {name: sweep(name, values) for name, values in swept.items()}
-        check_count(
-            "The number of settings", math.prod(map(len, self._grid.values())), 1, MAX_SETTINGS
-        )
+        self._grid = make_grid({"min_rate": 0.0, "power_cap": None} | settings.swept)
         if settings.noise is None or (settings.budget is None and None in self._grid["power_cap"]):
             raise InputError(
                 "Gains need --noise, and --power-cap (for each link), --budget (for all together) "
@@ -54,10 +48,7 @@ class GainSource(Source):
         count, links = self.shape = stack.gains.shape[:2]
         self.draws = settings.count_draws(count, count)
         fixed = {"users": links, "sic": "assumed", "sic_residual": 0.0, "objective": objective.name}
-        self.points = [
-            dict(zip(self._grid, values, strict=True)) | fixed
-            for values in itertools.product(*self._grid.values())
-        ]
+        self.points = [point | fixed for point in points_of(self._grid)]
         digest = hashlib.sha256(repr(self.shape).encode())
         digest.update(stack.gains.astype("<f8", copy=False).data)
         self._digest = digest.hexdigest()
@@ -69,7 +60,7 @@ class GainSource(Source):
 
     def identity(self) -> Identity:
         return {
-            **{name: values for name, values in self._grid.items() if values != [None]},
+            **grid_identity(self._grid),
             **objective_identity(self._objective),
             "noise": self._noise,
             "budget": self._budget,
@@ -77,12 +68,7 @@ class GainSource(Source):
         }
 
     def widen(self, saved: Identity) -> Identity:
-        wider: Identity = {}
-        for name, values in self._grid.items():
-            fewer, more = sorted([saved.get(name, [None]), values], key=len)
-            if len(fewer) < len(more) and set(fewer) <= set(more):
-                wider[name] = more
-        return wider
+        return wider_sweeps(self._grid, saved)
 
     def problem(self, setting: int, draw: int) -> Problem:
         """Return one matrix's problem. Without a budget, the caps alone limit the powers."""
@@ -97,10 +83,7 @@ class GainSource(Source):
         )
 
     def fetch(self, setting: int, draw: int) -> Any:
-        return Posed(self.problem(setting, draw), {}, {})
-
-    def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
-        return (item.cargo for item in items)
+        return Posed(self.problem(setting, draw))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_gains": None}

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from noma_opt.radio.link import noise_for_snr
+from noma_opt.study.plan.identity import Identity, implied
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Point
 from noma_opt.study.plan.variables import VARIABLES
@@ -32,8 +33,8 @@ def sweep(name: str, given: Any) -> list[Any]:
 
 
 def make_grid(values: Mapping[str, Any]) -> Grid:
-    """Return every variable's values: the given ones, or else its default."""
-    grid = {name: sweep(name, values.get(name, item.default)) for name, item in VARIABLES.items()}
+    """Return the checked values of each of these variables."""
+    grid = {name: sweep(name, values[name]) for name in VARIABLES if name in values}
     size = math.prod(map(len, grid.values()))
     check_count("The number of settings in the grid", size, high=MAX_SETTINGS)
     return grid
@@ -42,6 +43,21 @@ def make_grid(values: Mapping[str, Any]) -> Grid:
 def points_of(grid: Grid) -> list[Point]:
     """Return every combination of the grid's values."""
     return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
+def grid_identity(grid: Grid) -> Identity:
+    """Return the variables that a run folder must name."""
+    return {name: values for name, values in grid.items() if values != [implied(name)]}
+
+
+def wider_sweeps(grid: Grid, saved: Identity) -> Identity:
+    """Return the longer sweep of each variable of which one study has all the other's values."""
+    wider: Identity = {}
+    for name, values in grid.items():
+        fewer, more = sorted([saved.get(name, [implied(name)]), values], key=len)
+        if len(fewer) < len(more) and set(fewer) <= set(more):
+            wider[name] = more
+    return wider
 
 
 def noise_dbm_of(settings: Settings) -> float | None:

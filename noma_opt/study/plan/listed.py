@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from noma_opt.problem import Problem
 from noma_opt.study.plan.identity import Identity, Key, in_order, places_in
 from noma_opt.study.plan.labels import label_axes, read_labels
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import WARNING, Point, Posed, Source, WorkItem
+from noma_opt.study.plan.source import WARNING, Point, Posed, Source
 from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_SETTINGS
 
@@ -80,11 +80,8 @@ class ProblemList(Source):
             members.setdefault(setting, []).append(problem)
         return {setting: shared_point(problems) for setting, problems in members.items()}
 
-    def fetch(self, setting: int, draw: int) -> Problem:
-        return self._problems[draw]
-
-    def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
-        return (Posed(item.cargo) for item in items)
+    def fetch(self, setting: int, draw: int) -> Any:
+        return Posed(self._problems[draw])
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_problems": [], "_labels": {}, "setting_of": []}

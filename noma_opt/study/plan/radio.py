@@ -5,15 +5,21 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from noma_opt.pairing.build import link_depends_on, timed_link
-from noma_opt.pairing.demands import Demands
+from noma_opt.pairing.demands import Demands, check_outage_target
 from noma_opt.radio.channel import CARRIER_GHZ, FREE_SPACE, check_ring, draw_channels, draw_paths
 from noma_opt.radio.estimation import EstimatedChannels
 from noma_opt.radio.lens import Channels
 from noma_opt.radio.link import Link
 from noma_opt.study.plan.channels import READER_SETTINGS, read_pools
-from noma_opt.study.plan.estimation import check_estimation, estimation_notes
-from noma_opt.study.plan.grid import budget_and_noise, make_grid, noise_dbm_of, points_of
-from noma_opt.study.plan.identity import Identity, implied
+from noma_opt.study.plan.grid import (
+    budget_and_noise,
+    grid_identity,
+    make_grid,
+    noise_dbm_of,
+    points_of,
+    wider_sweeps,
+)
+from noma_opt.study.plan.identity import Identity
 from noma_opt.study.plan.objective import objective_identity, objective_of
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import WARNING, Point, Posed, Source, WorkItem
@@ -66,7 +72,9 @@ class RadioGrid(Source):
         settings.refuse(["labels"], "needs problems of your own, or a set.")
         self._seed = settings.seed
         self._noise_dbm, self._objective = noise_dbm_of(settings), objective_of(settings)
-        defaults: dict[str, Any] = {} if self._noise_dbm is None else {"snr_db": None}
+        defaults = {name: variable.default for name, variable in VARIABLES.items()}
+        if self._noise_dbm is not None:
+            defaults["snr_db"] = None
         self._model = _model(settings)
         digests = str((saved or {}).get("channels_sha256"))
         self.pools = {} if settings.channels is None else read_pools(settings, digests)
@@ -84,13 +92,12 @@ class RadioGrid(Source):
             for point in points_of(self._grid)
         ]
         self.recipes = [self._recipe(point) for point in self.points]
-        self._check()
-        check_estimation(settings, self._grid)
+        self._check(settings)
         self.notes = tuple(dict.fromkeys(self._notes()))
 
     def identity(self) -> Identity:
         return {
-            **{name: values for name, values in self._grid.items() if values != [implied(name)]},
+            **grid_identity(self._grid),
             **objective_identity(self._objective),
             "seed": self._seed,
             "channel_model": self._model.get("model"),
@@ -100,11 +107,7 @@ class RadioGrid(Source):
         }
 
     def widen(self, saved: Identity) -> Identity:
-        wider: Identity = {}
-        for name, values in self._grid.items():
-            fewer, more = sorted([saved.get(name, [implied(name)]), values], key=len)
-            if len(fewer) < len(more) and set(fewer) <= set(more):
-                wider[name] = more
+        wider = wider_sweeps(self._grid, saved)
         # Rays have a digest for each number of antennas.
         old = str(saved.get("channels_sha256")).split()
         digests = dict(zip(saved.get("antennas", ()), old, strict=False))
@@ -195,7 +198,7 @@ class RadioGrid(Source):
         margins = error if point["outage_target"] and point["grouping"] == "search" else None
         return Recipe(channel, link, demands, (*link.values(), tuning, margins), *error)
 
-    def _check(self) -> None:
+    def _check(self, settings: Settings) -> None:
         """Refuse now what would otherwise stop the study at some later setting."""
         most, antennas = max(self._grid["users"]), min(self._grid["antennas"])
         for pool in self.pools.values():
@@ -217,9 +220,21 @@ class RadioGrid(Source):
                     f"{error} Give one for each user of a draw: those are --users of the file's "
                     "users, in its order, and never one whose channel is always zero."
                 ) from None
+        if (target := self._grid["outage_target"][-1]) is not None:
+            if settings.schemes is not None:
+                raise InputError(
+                    "--outage-target is for allocators: a scheme chooses its own precoder, and has "
+                    "no margins. For NOMA with margins, give --allocators fast --sic adaptive."
+                )
+            for sic in self._grid["sic"]:
+                check_outage_target(target, self._grid["csi_error_db"][0], sic)
 
     def _notes(self) -> Iterator[str]:
-        yield from estimation_notes(self._grid)
+        if (level := self._grid["csi_error_db"][-1] or 0.0) > 0:  # probably a slip of the sign
+            yield (
+                f"{WARNING}At --csi-error-db {level:g} the error is stronger than the estimate. "
+                f"For an error {level:g} dB under it, give {-level:g}."
+            )
         for index, pool in enumerate(self.pools.values()):
             yield from pool.notes[bool(index) :]  # the file was read once
             if pool.users in self._grid["users"] and not pool.draws and self.draws > 1:

@@ -1,6 +1,5 @@
 """A set's file as a source of problems."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from noma_opt.study.plan.grid import sweep
 from noma_opt.study.plan.listed import ProblemList
 from noma_opt.study.plan.objective import objective_of
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import WARNING, Posed, WorkItem
+from noma_opt.study.plan.source import WARNING, Posed
 from noma_opt.support.errors import InputError
 
 _RULES = ("sic", "sic_residual")
@@ -47,11 +46,7 @@ class SetSource(ProblemList):
         return self._problems[draw]
 
     def fetch(self, setting: int, draw: int) -> Any:
-        known = {"rf_chains_used": self._chains[draw] or None}
-        return Posed(super().fetch(setting, draw), known, {})
-
-    def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
-        return (item.cargo for item in items)
+        return Posed(self._problems[draw], {"rf_chains_used": self._chains[draw] or None})
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"optima": None, "_chains": []}

@@ -6,7 +6,6 @@ draw, or the draws number a list of problems, each of which belongs to one setti
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from noma_opt.problem import Problem
@@ -18,7 +17,6 @@ if TYPE_CHECKING:
 
 Point = dict[str, Any]  # one setting's values in the rows; a column that it lacks is null
 WARNING = "Warning: "  # starts a note that casts doubt on the results
-_NOTHING: Mapping[str, Any] = MappingProxyType({})
 
 
 class WorkItem(NamedTuple):
@@ -34,8 +32,8 @@ class Posed(NamedTuple):
     """A problem, and what its source knows of it."""
 
     problem: Problem
-    known: Mapping[str, Any] = _NOTHING  # values for its rows, such as `channel_note`
-    answers: Mapping[str, Any] = _NOTHING  # an `Attempt` for each label in `Source.answered`
+    known: Mapping[str, Any] = {}  # values for its rows, such as `channel_note`
+    answers: Mapping[str, Any] = {}  # an `Attempt` for each label in `Source.answered`
     true_gains: FloatArray | None = None  # where the problem's gains come from an estimate
 
 
@@ -43,7 +41,7 @@ class Source(ABC):
     """Gives the problem of any setting and draw, whatever else has been asked of it.
 
     A source is pickled once for each worker process. One with much data leaves that out of its
-    pickle, and hands over each problem's share in `fetch`.
+    pickle, and hands over each problem in `fetch`. Any other makes its problems in `pose`.
     """
 
     points: Sequence[Point]
@@ -56,7 +54,7 @@ class Source(ABC):
     time_limit: float | None = None  # for one call, unless the study sets its own
     separate_links = False  # whether its default rivals are the interference channel's, not NOMA's
     answered: tuple[str, ...] = ()  # the labels of entrants whose answers it holds itself
-    extra_columns: Mapping[str, Any] = _NOTHING  # the Arrow types of columns that rows do not have
+    extra_columns: Mapping[str, Any] = {}  # the Arrow types of columns that rows do not have
 
     @property
     def objectives(self) -> set[str]:
@@ -89,15 +87,15 @@ class Source(ABC):
         return {}
 
     def fetch(self, setting: int, draw: int) -> Any:
-        """Return data that travels with a work item. The study's process calls this, in order."""
+        """Return a `Posed` to travel with a work item. The study's process calls this, in order."""
         return None
 
     def warm_up(self) -> None:  # noqa: B027
         """Load whatever `pose` would otherwise load while it is timed."""
 
-    @abstractmethod
     def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
         """Yield the problem of each item. They come in order of draw, and then of setting."""
+        return (item.cargo for item in items)
 
     def downlink(self, item: WorkItem) -> tuple["Downlink", ComplexArray | None]:
         """Return what a scheme is given in place of the item's problem, and any true channel."""

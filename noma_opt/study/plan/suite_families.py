@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from noma_opt.model.common_rate import common_rate
 from noma_opt.model.problem_arrays import arrays_of
@@ -63,7 +62,6 @@ class Family:
         sic: str = "assumed",
         sic_residual: float = 0.0,
         objective: str = "sum-rate",
-        weights: ArrayLike | None = None,
     ) -> Problem:
         """Return any one of the family's problems, counted from 0. It may be infeasible."""
         demands: dict[str, Any] = {
@@ -85,9 +83,9 @@ class Family:
         if self.edge is not None:
             highest = common_rate(arrays_of(problem), np.zeros(self.users), 1e-6).low
             changes["min_rate"] = self.edge * highest
-        if objective != problem.objective.name or weights is not None:
+        if objective != problem.objective.name:
             circuits = fixed_power(problem.gains.shape[1])
-            changes["objective"] = make_objective(objective, weights, circuits, MILLIWATT)
+            changes["objective"] = make_objective(objective, None, circuits, MILLIWATT)
         return replace(problem, **changes) if changes else problem
 
 
