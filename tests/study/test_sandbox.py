@@ -122,8 +122,9 @@ def test_without_a_console_an_allocator_may_print(tmp_path):
 def test_a_cluster_says_when_its_last_worker_leaves_and_whose_machines_worked(monkeypatch):
     distributed = pytest.importorskip("distributed")
     from noma_opt.study.run import backends
+    from noma_opt.study.run.row_maker import Batch
 
-    monkeypatch.setattr(backends, "_run_remotely", lambda token, recipe, cells: cells)
+    monkeypatch.setattr(backends, "_run_remotely", lambda token, recipe, items: Batch(items, 0, {}))
     local = {"n_workers": 1, "processes": False, "protocol": "tcp://", "host": "127.0.0.1"}
     unwatched = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     said = []
@@ -131,9 +132,10 @@ def test_a_cluster_says_when_its_last_worker_leaves_and_whose_machines_worked(mo
         distributed.LocalCluster(**local, **unwatched) as cluster,
         backends.dask_cluster(b"", cluster.scheduler_address, said.append) as backend,
     ):
-        assert (backend.capacity(), backend.machines(), said) == (2, [], [])
-        assert backend.submit(["cell"]).result(60) == ["cell"]
-        assert backend.machines()[0]["versions"]["numpy"] == np.__version__
+        assert (backend.capacity(), said) == (2, [])
+        batch = backend.submit(["item"]).result(60)
+        assert batch.rows == ["item"]
+        assert batch.machine["versions"]["numpy"] == np.__version__
         cluster.scale(0)
         deadline = time.monotonic() + 60
         while not said and time.monotonic() < deadline:

@@ -113,7 +113,7 @@ def settings_table(points: Sequence[Point]) -> pa.Table:
     return pa.Table.from_pylist(list(points), schema=pa.schema(map(SCHEMA.field, SETTING_COLUMNS)))
 
 
-def to_table(rows: list[Row], settings: pa.Table, schema: pa.Schema = SCHEMA) -> pa.Table:
+def to_table(rows: list[Row], settings: pa.Table, schema: pa.Schema) -> pa.Table:
     """Pack rows into columns, and add their settings'. A value that a row lacks is null."""
     own = pa.schema(field for field in schema if field.name not in SETTING_COLUMNS)
     table = pa.Table.from_pylist(rows, schema=own)

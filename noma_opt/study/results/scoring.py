@@ -29,10 +29,8 @@ def claimed(shared: Row, label: str, attempt: Attempt) -> Row:
 
 def achieved(audit: Any, rf_chains: int | None) -> Row:
     """Return the columns that the audits of powers and of slots both give."""
-    spread, violations = (
-        len(audit.rates) * float(np.dot(audit.rates, audit.rates)),
-        audit.violations,
-    )
+    spread = len(audit.rates) * float(np.dot(audit.rates, audit.rates))
+    violations = audit.violations
     found = {
         "objective_value": audit.value,
         "sum_rate": audit.sum_rate,

@@ -4,7 +4,7 @@ import dataclasses
 import json
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -52,8 +52,8 @@ class Store:
         """Take the rows of this study inside the block."""
         yield
 
-    def record(self, machines: list[dict[str, Any]]) -> None:
-        """Note the machines that have made rows."""
+    def record(self, machine: dict[str, Any]) -> None:
+        """Note a machine that has made rows."""
 
     def append(self, table: pa.Table) -> None:
         """Keep a batch of rows."""
@@ -73,18 +73,12 @@ class RunFolder(Store):
         self._manifest = path / "run.json"
         self._stored_as: list[int] = []  # the number in the files of each setting of the open study
 
-    @contextmanager
-    def lock(self) -> Iterator[None]:
+    def lock(self) -> AbstractContextManager[Any]:
         """Keep other writers out. The system frees the lock of a killed process."""
-        lock = filelock.FileLock(self.path / ".lock", blocking=False)
         try:
-            lock.acquire()
+            return filelock.FileLock(self.path / ".lock", blocking=False).acquire()
         except filelock.Timeout:
             raise InputError(f"Another run is using {self.path}. Wait for it to end.") from None
-        try:
-            yield
-        finally:
-            lock.release()
 
     @contextmanager
     def open(
@@ -137,8 +131,8 @@ class RunFolder(Store):
             raise InputError(f"{self.path} is not a run folder: it has no run.json.")
         return read_manifest(self._manifest)
 
-    def record(self, machines: list[dict[str, Any]]) -> None:
-        if machines and (new := (old := self.manifest()).run_on(machines)) != old:
+    def record(self, machine: dict[str, Any]) -> None:
+        if (new := (old := self.manifest()).run_on([machine])) != old:
             self._write(new)
 
     def append(self, table: pa.Table) -> None:

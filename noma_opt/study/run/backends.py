@@ -9,32 +9,23 @@ import tempfile
 import threading
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
-
-import pyarrow as pa
 
 from noma_opt.study.plan.source import WorkItem
 from noma_opt.study.plugins.orphan import exit_with_parent
 from noma_opt.study.results.manifest import describe_environment
-from noma_opt.study.run.row_maker import RowMaker
+from noma_opt.study.run.row_maker import Batch, RowMaker
 from noma_opt.support.errors import InputError
 from noma_opt.support.processes import ONE_THREAD
 
-Batch = tuple[pa.Table, float]
-Machine = dict[str, Any]  # as `describe_environment` gives it
-
 
 class Backend(NamedTuple):
-    """``submit`` starts a batch; ``capacity`` says how many to keep under way.
-
-    ``machines`` lists the cluster's machines that have returned a batch so far.
-    """
+    """``submit`` starts a batch; ``capacity`` says how many to keep under way."""
 
     submit: Callable[[list[WorkItem]], Future[Batch]]
     capacity: Callable[[], int]
-    machines: Callable[[], list[Machine]] = list
 
 
 # A worker process keeps its row maker from batch to batch.
@@ -52,12 +43,12 @@ def _run_remotely(token: str, recipe: bytes | None, items: list[WorkItem]) -> Ba
 
 
 @functools.cache
-def _this_machine() -> Machine:
+def _this_machine() -> dict[str, Any]:
     return describe_environment()
 
 
-def _run_on_cluster(token: str, recipe: bytes, items: list[WorkItem]) -> tuple[Batch, Machine]:
-    return _run_remotely(token, recipe, items), _this_machine()
+def _run_on_cluster(token: str, recipe: bytes, items: list[WorkItem]) -> Batch:
+    return _run_remotely(token, recipe, items)._replace(machine=_this_machine())
 
 
 def _forget(token: str) -> None:
@@ -103,45 +94,6 @@ def local_processes(recipe: bytes, jobs: int) -> Iterator[Backend]:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-class _Cluster:
-    """Sends batches to Dask, and keeps track of who is there to run them."""
-
-    def __init__(self, client: Any, token: str, recipe: bytes, say: Callable[[str], None]) -> None:
-        self._client, self._token, self._say = client, token, say
-        # A task, not scattered data: the scheduler can make it again when its holder dies.
-        self._recipe = client.submit(bytes, recipe, key=f"noma-opt-study-{token}")
-        self._executor = client.get_executor(pure=False)
-        self._workers: int | None = None
-        self.machines: list[Machine] = []
-
-    def submit(self, items: list[WorkItem]) -> Future[Batch]:
-        future: Future[Batch] = Future()
-
-        def unpack(reply: Future[tuple[Batch, Machine]]) -> None:
-            try:
-                batch, machine = reply.result()
-            except BaseException as error:
-                future.set_exception(error)
-                return
-            if machine not in self.machines:
-                self.machines.append(machine)
-            future.set_result(batch)
-
-        sent = self._executor.submit(_run_on_cluster, self._token, self._recipe, items)
-        sent.add_done_callback(unpack)
-        return future
-
-    def capacity(self) -> int:
-        before, self._workers = self._workers, len(self._client.nthreads())
-        if not self._workers and before != 0:
-            lost = "The last worker has left the cluster. " if before else ""
-            address = self._client.scheduler.address
-            self._say(f"{lost}Waiting for a worker to join {address}; Ctrl-C stops the study.")
-        elif self._workers and before == 0:
-            self._say("A worker has joined.")
-        return 2 * max(1, self._workers)
-
-
 @contextmanager
 def dask_cluster(recipe: bytes, address: str, say: Callable[[str], None]) -> Iterator[Backend]:
     """Run batches on a scheduler's workers. Dask runs those of a lost worker again."""
@@ -149,17 +101,31 @@ def dask_cluster(recipe: bytes, address: str, say: Callable[[str], None]) -> Ite
         from distributed import Client, KilledWorker
     except ImportError:
         raise InputError('--scheduler needs Dask: run `pip install ".[cluster]"`.') from None
-    from concurrent.futures import CancelledError
 
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
     token = uuid.uuid4().hex
+    workers: int | None = None
+
+    def capacity() -> int:
+        nonlocal workers
+        before, workers = workers, len(client.nthreads())
+        if not workers and before != 0:
+            lost = "The last worker has left the cluster. " if before else ""
+            place = client.scheduler.address
+            say(f"{lost}Waiting for a worker to join {place}; Ctrl-C stops the study.")
+        elif workers and before == 0:
+            say("A worker has joined.")
+        return 2 * max(1, workers)
+
     with client:
-        cluster = _Cluster(client, token, recipe, say)
+        # A task, not scattered data: the scheduler can make it again when its holder dies.
+        study = client.submit(bytes, recipe, key=f"noma-opt-study-{token}")
+        submit = client.get_executor(pure=False).submit
         try:
-            yield Backend(cluster.submit, cluster.capacity, cluster.machines.copy)
+            yield Backend(functools.partial(submit, _run_on_cluster, token, study), capacity)
         except (CancelledError, KilledWorker) as error:
             raise ChildProcessError(f"The cluster lost the study's work: {error!r}.") from None
         finally:

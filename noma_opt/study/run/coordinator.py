@@ -63,18 +63,20 @@ def fill_store(settings: Settings, source: Source, store: Store, terminal: Termi
             maker.warm_up()
         if settings.jobs > 1 or settings.scheduler or plan.time_limit:
             finish_compiling()  # or each of the other processes would compile them too
-        backend = _backend(maker, plan, entrants, settings.jobs, settings.scheduler, terminal.say)
-        failed: set[bytes] = set()
+        backend = _backend(maker, plan, entrants, settings, terminal.say)
+        failed: set[str] = set()
         with backend as workers, terminal.progress("Rows", missing.size, saved) as advance:
-            for table in run_batches(source, missing, workers):
-                for label, account in (table.schema.metadata or {}).items():
+            for rows, _, failures, machine in run_batches(source, missing, workers):
+                for label, account in failures.items():
                     if label not in failed:
                         failed.add(label)
-                        terminal.say(f"{label.decode()} failed, first in {account.decode()}")
-                store.record(workers.machines())
-                store.append(table.replace_schema_metadata())
-                advance(len(table))
-            return manifest.run_on(workers.machines())
+                        terminal.say(f"{label} failed, first in {account}")
+                if machine:
+                    store.record(machine)
+                    manifest = manifest.run_on([machine])
+                store.append(rows)
+                advance(len(rows))
+        return manifest
 
 
 def _admit(
@@ -185,12 +187,12 @@ def _saved_keys(store: Store, asked: Manifest, say: Say) -> Iterator[pa.Table]:
 
 
 def _backend(
-    maker: RowMaker, plan: Plan, entrants: list[Entrant], jobs: int, scheduler: str | None, say: Say
+    maker: RowMaker, plan: Plan, entrants: list[Entrant], settings: Settings, say: Say
 ) -> AbstractContextManager[backends.Backend]:
-    if scheduler is None and jobs == 1:
+    if settings.scheduler is None and settings.jobs == 1:
         return backends.in_process(maker)
     maker.close()
     recipe = pickle.dumps((plan, entrants))
-    if scheduler is None:
-        return backends.local_processes(recipe, jobs)
-    return backends.dask_cluster(recipe, scheduler, say)
+    if settings.scheduler is None:
+        return backends.local_processes(recipe, settings.jobs)
+    return backends.dask_cluster(recipe, settings.scheduler, say)

@@ -30,9 +30,18 @@ class Plan(NamedTuple):
     """Everything but the entrants that decides a study's rows."""
 
     source: Source
-    seed: int = 0
-    time_limit: float | None = None
-    repair: bool = False
+    seed: int
+    time_limit: float | None
+    repair: bool
+
+
+class Batch(NamedTuple):
+    """The rows of some work items."""
+
+    rows: pa.Table
+    seconds: float
+    failures: dict[str, str]  # by label, an account of each entrant's first
+    machine: dict[str, Any] | None = None  # a cluster's, as `describe_environment` gives it
 
 
 class _Case(NamedTuple):
@@ -88,11 +97,8 @@ class RowMaker:
             self._blas = ThreadpoolController()  # it finds only the libraries loaded so far
         return self._blas
 
-    def run(self, items: list[WorkItem]) -> tuple[pa.Table, float]:
-        """Return the rows of ``items``, and the seconds that they took.
-
-        The table's metadata tell of each entrant's first failure.
-        """
+    def run(self, items: list[WorkItem]) -> Batch:
+        """Return the rows of ``items``."""
         rows: list[Row] = []
         failures: dict[str, str] = {}
         with self.warm_up().limit(limits=1) if self._plan.source.timed else nullcontext():
@@ -105,8 +111,7 @@ class RowMaker:
                 users = max(self._most_users, *(case.problem.users for case in cases))
                 # A downlink is large, and a scheme too slow to gain from the cache.
                 size = 1 if schemes else max(1, min(_STAGE_ITEMS, _STAGE_GAINS // users**2))
-        table = to_table(rows, self._settings, self._schema).replace_schema_metadata(failures)
-        return table, solver_clock() - start
+        return Batch(to_table(rows, self._settings, self._schema), solver_clock() - start, failures)
 
     def _posed(self, items: list[WorkItem]) -> list[_Case]:
         posed = list(self._plan.source.pose(items))

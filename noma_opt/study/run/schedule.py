@@ -10,7 +10,8 @@ import pandas as pd
 import pyarrow as pa
 
 from noma_opt.study.plan.source import Source, WorkItem
-from noma_opt.study.run.backends import Backend, Batch
+from noma_opt.study.run.backends import Backend
+from noma_opt.study.run.row_maker import Batch
 from noma_opt.support.arrays import BoolArray
 
 _MAX_BATCH_ROWS = 4096
@@ -39,8 +40,8 @@ def _work_items(source: Source, missing: BoolArray) -> Iterator[WorkItem]:
                 yield WorkItem(setting, draw, entrants, source.fetch(setting, draw))
 
 
-def run_batches(source: Source, missing: BoolArray, backend: Backend) -> Iterator[pa.Table]:
-    """Yield tables of rows as they arrive.
+def run_batches(source: Source, missing: BoolArray, backend: Backend) -> Iterator[Batch]:
+    """Yield batches of rows as they arrive.
 
     A batch is what an interruption loses and a file holds. It takes about half a second, and up
     to 20 s in a long run, which would otherwise leave tens of thousands of files.
@@ -56,8 +57,7 @@ def run_batches(source: Source, missing: BoolArray, backend: Backend) -> Iterato
             left -= len(batch)
             running[backend.submit(batch)] = len(batch)
         for future in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:
-            table, seconds = future.result()
-            count = running.pop(future)
+            done, count = future.result(), running.pop(future)
             target = min(20.0, max(0.5, (time.monotonic() - start) / 100))
-            size = max(1, min(largest, 4 * size, int(count * target / max(seconds, 1e-6))))
-            yield table
+            size = max(1, min(largest, 4 * size, int(count * target / max(done.seconds, 1e-6))))
+            yield done
