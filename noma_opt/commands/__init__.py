@@ -3,6 +3,8 @@
 import argparse
 import atexit
 import gc
+import io
+import os
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -10,7 +12,8 @@ from collections.abc import Sequence
 from noma_opt import __version__
 from noma_opt.commands import check, compare, export, report, reproduce, score, solve
 from noma_opt.commands.abbreviations import spelt_out
-from noma_opt.commands.running import run_command
+from noma_opt.support.errors import InputError
+from noma_opt.support.terminal import Terminal
 
 
 class _WholeFlags(argparse.HelpFormatter):
@@ -41,4 +44,30 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.set_defaults(run=module.run)
         module.add_arguments(command)
     atexit.register(gc.freeze)  # the last collection would walk Numba's and pandas' objects in vain
-    return run_command(parser.parse_args(spelt_out(sys.argv[1:] if argv is None else argv)))
+    return _run(parser.parse_args(spelt_out(sys.argv[1:] if argv is None else argv)))
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    """Return 2 for bad input, 1 for trouble with the machine and 130 for Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a legacy console has no ± or λ
+    try:
+        code: int = arguments.run(arguments)
+        print(end="", flush=True)  # sys.stdout is None without a console
+        return code
+    except InputError as error:
+        message, code = f"error: {error}", 2
+    except BrokenPipeError:  # as in `noma-opt compare | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        message, code = f"error: {str(error.strerror or error).rstrip('.')}{place}.", 1
+    except MemoryError:
+        message, code = "error: Out of memory.", 1
+    except KeyboardInterrupt:
+        message, code = "Interrupted.", 130
+    if code != 2 and arguments.command in ("compare", "export", "reproduce") and arguments.out:
+        message += " Saved rows are kept; the same command resumes."
+    Terminal().say(message)
+    return code

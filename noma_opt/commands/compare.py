@@ -8,6 +8,7 @@ from typing import Any
 from noma_opt.commands.options import add_group, add_system, given_settings
 from noma_opt.study.plan.settings import RACE, READY_MADE, RUNNING
 from noma_opt.support.choices import SCHEMES, TABLE_FORMATS
+from noma_opt.support.terminal import Terminal
 
 _EXAMPLES = """examples:
   noma-opt compare --users 16 --allocators global fast equal
@@ -69,7 +70,6 @@ def run(arguments: argparse.Namespace) -> int:
     from noma_opt.report.tables import render
     from noma_opt.study.plan.config import gather_settings
     from noma_opt.study.run.study import results_of
-    from noma_opt.support.terminal import Terminal
 
     settings, terminal = gather_settings(arguments.config, given_settings(arguments)), Terminal()
     arguments.out = settings.out  # an interruption's message depends on it

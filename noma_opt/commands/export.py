@@ -1,9 +1,11 @@
 """Write problems with their certified optima to a file, for MATLAB or for training."""
 
 import argparse
+from pathlib import Path
 
 from noma_opt.commands import compare
 from noma_opt.commands.options import given_settings
+from noma_opt.support.terminal import Terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,12 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the set, and print the summary of its optima."""
-    from pathlib import Path
-
     from noma_opt.report.tables import render
     from noma_opt.study.plan.config import gather_settings
     from noma_opt.study.sets.export import export
-    from noma_opt.support.terminal import Terminal
 
     settings = gather_settings(arguments.config, given_settings(arguments))
     print(render(export(settings, Path(arguments.out), Terminal()), arguments.format), end="")

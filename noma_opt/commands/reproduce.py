@@ -5,7 +5,8 @@ from pathlib import Path
 
 from noma_opt.commands.options import add_group, add_settings, given_settings
 from noma_opt.study.plan.settings import OWN_CHANNELS
-from noma_opt.support.choices import CHANNEL_MODELS, POWER_POLICIES
+from noma_opt.support.choices import POWER_POLICIES
+from noma_opt.support.terminal import Terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,10 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="folder for figures and claims.md; the same command resumes",
     )
     add("--draws", type=int, metavar="D", help="channel draws to average (default: 100)")
-    add("--seed", type=int, metavar="S", default=0, help="seed of the draws (default: 0)")
-    add("--jobs", type=int, metavar="J", default=1, help="processes to run at once (default: 1)")
-    add_settings(parser, "scheduler")
-    add("--channel-model", choices=CHANNEL_MODELS, help="how channels are drawn (default: paper)")
+    add_settings(parser, "seed", "jobs", "scheduler", "channel_model")
     add(
         "--power-policy",
         choices=POWER_POLICIES,
@@ -41,7 +39,6 @@ def run(arguments: argparse.Namespace) -> int:
     from noma_opt.paper.simulation import gather
     from noma_opt.paper.studies import run_studies
     from noma_opt.report.reproduction import write_reproduction
-    from noma_opt.support.terminal import Terminal
 
     terminal, policy = Terminal(), arguments.power_policy
     deployment = make_deployment(given_settings(arguments))

@@ -4,6 +4,7 @@ import argparse
 
 from noma_opt.commands.options import add_settings, given_settings
 from noma_opt.support.choices import TABLE_FORMATS
+from noma_opt.support.terminal import Terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +48,6 @@ def run(arguments: argparse.Namespace) -> int:
     from noma_opt.report.tables import render
     from noma_opt.study.plan.settings import make_settings
     from noma_opt.study.sets.score import score
-    from noma_opt.support.terminal import Terminal
 
     terminal = Terminal()
     results = score(make_settings(given_settings(arguments)), arguments.powers, terminal)

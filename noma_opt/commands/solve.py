@@ -5,6 +5,7 @@ from pathlib import Path
 
 from noma_opt.commands.options import add_system, given_settings
 from noma_opt.support.errors import InputError
+from noma_opt.support.terminal import Terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +48,6 @@ def run(arguments: argparse.Namespace) -> int:
     from noma_opt.report.solution import render_solution
     from noma_opt.study.plan.settings import make_settings
     from noma_opt.study.run.single import solve_one
-    from noma_opt.support.terminal import Terminal
 
     if arguments.file and arguments.channels:
         raise InputError("Give the channel file once.")

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from noma_opt.study.plugins.fingerprint import fingerprint
+from noma_opt.study.plugins.fingerprint import inspect_instance
 
 TEMPLATE = """
 import collections, dataclasses, functools, pathlib
@@ -48,7 +48,7 @@ KNOBS = dict.fromkeys(
 def digest(**changes):
     scope = {"__name__": "__main__"}
     exec(TEMPLATE.format(**KNOBS | changes), scope)
-    return fingerprint(scope["mine"])
+    return inspect_instance(scope["mine"])[0][0]
 
 
 @pytest.mark.parametrize("knob", KNOBS)
@@ -58,7 +58,8 @@ def test_any_change_of_code_or_data_changes_the_fingerprint(knob):
 
 def test_another_process_gets_the_same_fingerprint():
     script = TEMPLATE.format(**KNOBS)
-    script += "from noma_opt.study.plugins.fingerprint import fingerprint; print(fingerprint(mine))"
+    script += "from noma_opt.study.plugins.fingerprint import inspect_instance;"
+    script += "print(inspect_instance(mine)[0][0])"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == digest()
 
 

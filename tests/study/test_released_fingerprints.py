@@ -10,7 +10,7 @@ from cases import BASELINES, OPTIMISERS
 from noma_opt import Problem, audit_power, get_allocator
 from noma_opt.files.channels import load_channels
 from noma_opt.radio import Link
-from noma_opt.study.plugins.fingerprint import fingerprint, inspect_instance
+from noma_opt.study.plugins.fingerprint import inspect_instance
 
 # From the release, for each allocator: the instance, a list that holds it, and a subclass.
 RELEASED = {
@@ -29,6 +29,10 @@ RELEASED = {
     "scaled-floor": "f2561cecfc31652b",
     "held": "f443edb9a14b6433",
 }
+
+
+def fingerprint(instance):
+    return inspect_instance(instance)[0][0]
 
 
 def digests(name):

@@ -113,9 +113,7 @@ def _findings(solve: _Solve, usual: Problem) -> Iterator[tuple[str, ...]]:
         "a zero gain": Problem([[1.0, 0.0], [0.0, 0.0]], budget=1.0, **rules),
     }
     for name, problem in cases.items():
-        result = solve(problem)
-        fault = _fault_in_answer(problem, result)
-        yield f"answers with {name}", fault, "" if fault else _missed_rates(problem, result)
+        yield f"answers with {name}", *_judged(problem, solve(problem))
 
     refusal = solve(replace(usual, budget=least.sum() / 2))
     honest = refusal.status in (Status.INFEASIBLE, Status.HEURISTIC)
@@ -135,28 +133,23 @@ def _findings(solve: _Solve, usual: Problem) -> Iterator[tuple[str, ...]]:
     yield "ignores the units", _difference(first, solve(physical), lambda power: power * 1e3, 1e-3)
 
 
-def _fault_in_answer(problem: Problem, result: Attempt) -> str:
+def _judged(problem: Problem, result: Attempt) -> tuple[str, str]:
+    """Return the fault and the warning of one answer."""
     if result.power is None:
-        return f"no answer ({result.status}). {result.message}"
+        return f"no answer ({result.status}). {result.message}", ""
     audit = audit_power(problem, result.power)
     # Only a heuristic may miss a floor.
     if broken := [name for name in audit.violations if name != "C3" or result.status in SUCCESS]:
-        return f"status {result.status}, but the powers break {', '.join(broken)}."
+        return f"status {result.status}, but the powers break {', '.join(broken)}.", ""
     if result.status == Status.OPTIMAL or not np.isnan(result.upper_bound):
         best = get_allocator("global", gap=1e-6).allocate(problem).history[-1]
         bound = audit.value + 1e-3 if np.isnan(result.upper_bound) else result.upper_bound
         if bound < best - 1e-6:
-            unit = problem.objective.unit
-            return f"claims that {bound:.6f} {unit} cannot be beaten, but {best:.6f} is feasible."
-    return ""
-
-
-def _missed_rates(problem: Problem, result: Attempt) -> str:
-    assert result.power is not None
-    audit = audit_power(problem, result.power)
-    if "C3" not in audit.violations:
-        return ""
-    return f"misses a minimum rate (C3) by {audit.violation_sizes['C3']:.2g} bit/s/Hz."
+            claim = f"claims that {bound:.6f} {problem.objective.unit} cannot be beaten"
+            return f"{claim}, but {best:.6f} is feasible.", ""
+    if "C3" in audit.violations:
+        return "", f"misses a minimum rate (C3) by {audit.violation_sizes['C3']:.2g} bit/s/Hz."
+    return "", ""
 
 
 def _difference(first: Attempt, second: Attempt, undo: Callable[[Any], Any], share: float) -> str:

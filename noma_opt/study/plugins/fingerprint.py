@@ -32,13 +32,11 @@ def is_installed(module_name: str | None) -> bool:
     return "-packages" in str(getattr(sys.modules.get(package), "__file__", ""))
 
 
-def fingerprint(instance: object) -> str:
-    """Return a digest that changes with the attributes, and the user's code that they reach."""
-    return _walk(instance, None)[0]
-
-
 def inspect_instance(instance: object) -> tuple[list[str], tuple[str, ...]]:
-    """Return its fingerprint and any others that releases gave it, and what its code imports."""
+    """Return its fingerprint and any others that releases gave it, and what its code imports.
+
+    A fingerprint changes with the attributes, and with the user's code that they reach.
+    """
     digest, reached = _walk(instance, None)
     changed = any(isinstance(value, ChannelFile) for value in reached)
     names = [
