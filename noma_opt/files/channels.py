@@ -15,7 +15,6 @@ from noma_opt.files.arrays.stored import describe
 from noma_opt.files.finding import Found, Request, find_channels
 from noma_opt.files.opening import reading
 from noma_opt.files.rays.line_array import Paths, project
-from noma_opt.files.rays.units import convert
 from noma_opt.support.arrays import BoolArray, ComplexArray, numeric_array
 from noma_opt.support.choices import PAPER_ANTENNAS
 from noma_opt.support.errors import InputError, InputWarning, check_count, check_number
@@ -101,50 +100,33 @@ def read_channels(
     sent_dbm : float, optional
         The power that the ray tracer sent, for rays whose power is in dBm.
     """
-    file = load_channels(
-        path,
-        variable=variable,
-        axes=axes,
-        antennas=antennas,
-        array_axis=array_axis,
-        seed=seed,
-        sent_dbm=sent_dbm,
-    )
+    file = load_channels(path, Request(variable, axes, antennas, array_axis, seed, sent_dbm))
     for doubt in file.doubts:
         warnings.warn(doubt, InputWarning, stacklevel=2)
     return file
 
 
-def load_channels(
-    path: str | os.PathLike[str],
-    *,
-    variable: str | None = None,
-    axes: _Axes = None,
-    antennas: int | None = None,
-    array_axis: str | None = None,
-    seed: int = 0,
-    sent_dbm: float | None = None,
-) -> ChannelFile:
+def load_channels(path: str | os.PathLike[str], request: Request) -> ChannelFile:
     """Do what `read_channels` does, but leave it to the caller to pass the doubts on."""
-    file = Path(path)
+    file, (_, axes, antennas, array_axis, seed, sent_dbm) = Path(path), request
     if sent_dbm is not None:
         sent_dbm = check_number("--sent-dbm", sent_dbm, -MAX_DECIBELS, MAX_DECIBELS)
     with reading(file) as stack:
-        found = find_channels(file, Request(variable, axes, array_axis is not None), stack)
+        found = find_channels(file, request, stack)
         if isinstance(found, Found):
             for flag, value in (("--array-axis", array_axis), ("--sent-dbm", sent_dbm)):
                 if value is not None:
                     raise InputError(f"it is an array, and {flag} is for ray lists.")
             return _from_array(found, axes, antennas, file.name)
-        rays = convert(found, sent_dbm)
-        paths, remarks = project(rays, array_axis or "y", seed)
+        paths = project(found, array_axis or "y", seed, sent_dbm)
         channels = paths.channels(PAPER_ANTENNAS if antennas is None else antennas)
         if not channels.any():
             raise InputError("every ray is too weak to count.")
         layout = f"{len(channels)} antennas by {channels.shape[1]} users"
-        text = " ".join([f"Read {file.name or file}: ray list as {layout}.", *remarks])
+        text = " ".join([f"Read {file.name or file}: ray list as {layout}.", *found.remarks])
+        absolute = found.has_unit or sent_dbm is not None
         return ChannelFile(
-            channels, text, rays.absolute, tuple(rays.doubts), tuple(rays.level_doubts), paths
+            channels, text, absolute, tuple(found.doubts), tuple(found.level_doubts), paths
         )
 
 

@@ -1,5 +1,6 @@
 """Find what a file or folder has to offer as channels: an array, or rays."""
 
+import functools
 import re
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 from noma_opt.files.arrays import choice
 from noma_opt.files.arrays.axes import axes_text
-from noma_opt.files.arrays.parts import find_split
+from noma_opt.files.arrays.choice import skipped
 from noma_opt.files.arrays.stored import Stored, family, listing
 from noma_opt.files.opening import open_file
 from noma_opt.files.rays import deepmimo, insite
@@ -16,17 +17,20 @@ from noma_opt.files.rays.lists import find_rays
 from noma_opt.files.rays.tables import RaySet, find_tables
 from noma_opt.files.rays.units import RayList
 from noma_opt.files.text.decoding import Decoded
-from noma_opt.files.text.matrix import find_matrix
+from noma_opt.files.text.matrix import channel_matrix
 from noma_opt.files.text.table import Table
 from noma_opt.support.errors import InputError
 
 
 class Request(NamedTuple):
-    """What the user has said about a file."""
+    """What the user has said about a file: the options of `read_channels`."""
 
-    variable: str | None
-    axes: str | Sequence[str | int] | None
-    rays_expected: bool
+    variable: str | None = None
+    axes: str | Sequence[str | int] | None = None
+    antennas: int | None = None
+    array_axis: str | None = None
+    seed: int = 0
+    sent_dbm: float | None = None
 
     @property
     def axes_text(self) -> str:
@@ -49,7 +53,7 @@ def find_channels(path: Path, request: Request, stack: ExitStack) -> Found | Ray
     """Recognise the kind of a file by its content, and pick the channels from it."""
     if deepmimo.is_v4(path):
         found: Found | RayList = deepmimo.read_v4(path, request.variable, stack)
-    elif isinstance(content := open_file(path, stack), Decoded):
+    elif isinstance(content := open_file(path, stack, request.variable), Decoded):
         found = _in_text(content, path, request)
     else:
         return _in_arrays(content, path, request)
@@ -59,14 +63,12 @@ def find_channels(path: Path, request: Request, stack: ExitStack) -> Found | Ray
 
 
 def _in_text(content: Decoded, path: Path, request: Request) -> Found | RayList:
-    if request.variable is not None:
-        raise InputError("it is text, which has no variables for --variable to pick.")
     if insite.is_insite(content.text, path.name):
         return insite.read_insite(content.text, path.name)
     table = Table(content.text)
-    found: Found | RayList | None = find_rays(table, request.rays_expected)
+    found: Found | RayList | None = find_rays(table, request.array_axis is not None)
     if found is None:
-        found = Found(*find_matrix(table, request.axes_text), [])
+        found = Found(*channel_matrix(table, request.axes_text), [])
     found.remarks.insert(0, f"It is text in {content.encoding}, parted by {table.delimiter_name}.")
     return found
 
@@ -78,22 +80,14 @@ def _in_arrays(variables: list[Stored], path: Path, request: Request) -> Found |
             raise InputError("it holds tables of rays, whose --axes are users,rays or rays,users.")
         found = rays.read(_RAY_AXES[request.axes_text])
         found.remarks.insert(0, f"The rays are in {rays.name or 'its variables'}.")
-        found.remarks += _skipped([v for v in variables if family(v.name) not in rays.members])
+        found.remarks += skipped([v for v in variables if family(v.name) not in rays.members])
         return found
-    stored, parts = _choose_array(variables, request.variable)
-    others = [
-        v for v in variables if v.name not in parts and not choice.covers(stored.name, v.name)
-    ]
-    remarks = [f"Joined the real and imaginary parts {' and '.join(parts)}."] * bool(parts)
-    remarks += _skipped(others)
+    only = functools.partial(choice.only_channels, variables)
+    stored, remarks, others = choice.pick_array(variables, request.variable, only)
     remarks += ["It also holds rays, which --array-axis y takes instead."] * bool(sets)
     rivals = [v for v in choice.candidates(others) if v.kind == "complex"]
     doubt = f"Took {stored.name}, but the channels could be {listing(rivals)}. Give --variable."
     return Found(stored, remarks, [doubt] * (bool(rivals) and request.variable is None))
-
-
-def _skipped(variables: list[Stored]) -> list[str]:
-    return [f"Skipped {listing(variables)}."] * bool(variables)
 
 
 def _choose_rays(sets: list[RaySet], variables: list[Stored], request: Request) -> RaySet | None:
@@ -104,7 +98,7 @@ def _choose_rays(sets: list[RaySet], variables: list[Stored], request: Request) 
         return named[0] if named else None
     members = {member for rays in sets for member in rays.members}
     rest = choice.candidates([v for v in variables if family(v.name) not in members])
-    if not sets or (any(map(choice.seems_channels, rest)) and not request.rays_expected):
+    if not sets or (any(map(choice.seems_channels, rest)) and request.array_axis is None):
         return None
     if len(sets) == 1:
         return sets[0]
@@ -118,24 +112,3 @@ def _choose_rays(sets: list[RaySet], variables: list[Stored], request: Request) 
 def _spellings(rays: RaySet) -> set[str]:
     name = choice.plain(rays.name) or "."
     return {name, re.sub(r"[{(]:[})]$", "", name), *(m for m in rays.members if ":" in m)}
-
-
-def _choose_array(variables: list[Stored], wanted: str | None) -> tuple[Stored, tuple[str, ...]]:
-    """Return the array, and the names of its two parts if it is stored as two."""
-    split = find_split(variables)
-    if wanted is not None:
-        for parts, whole in split.items():
-            if choice.plain(wanted) in map(choice.plain, parts):
-                return whole, parts
-    taken = {name for parts in split for name in parts}
-    stored = [v for v in variables if v.name not in taken]
-    if wanted is not None:
-        picked = choice.named_array([*stored, *split.values()], wanted)
-    else:
-        whole_ones = choice.candidates(stored)
-        # Two parts beside a complex array are a copy, and two vectors beside a matrix are a plot.
-        rank = 2 if any(len(v.long_axes) > 1 for v in whole_ones) else 0
-        joined = [v for v in split.values() if len(v.long_axes) >= rank]
-        beside_complex = any(v.kind == "complex" for v in whole_ones)
-        picked = choice.only_array(variables if beside_complex else [*stored, *joined])
-    return picked, next((parts for parts, whole in split.items() if whole is picked), ())

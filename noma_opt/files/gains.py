@@ -12,13 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_opt.files.arrays.axes import Axes, axes_text, fit_axes, parse_axes, spell, turn
-from noma_opt.files.arrays.choice import covers, how_to_pick, named_array
-from noma_opt.files.arrays.parts import find_split
+from noma_opt.files.arrays.choice import how_to_pick, pick_array
 from noma_opt.files.arrays.stored import Stored, describe, listing
 from noma_opt.files.opening import open_file, reading
 from noma_opt.files.text.decoding import Decoded
-from noma_opt.files.text.doubts import refuse_gain_labels
-from noma_opt.files.text.matrix import find_layout, matrix_in
+from noma_opt.files.text.matrix import gain_matrix
 from noma_opt.files.text.table import Table
 from noma_opt.support.arrays import FloatArray, numeric_array
 from noma_opt.support.errors import InputError, check_count
@@ -56,15 +54,11 @@ def load_gains(given: Any, variable: str | None, axes: Any, amplitudes: bool) ->
         (stored,) = describe("gains", array.shape, array.dtype, lambda: array)
         return _stack(stored, order, amplitudes, "the given array", [])
     with reading(Path(given)) as stack:
-        content = open_file(Path(given), stack)
-        if not isinstance(content, Decoded):
-            stored, remarks = _pick(content, variable)
-        elif variable is not None:
-            raise InputError("it is text, which has no variables for --variable to pick.")
+        content = open_file(Path(given), stack, variable)
+        if isinstance(content, Decoded):
+            stored, remarks = gain_matrix(Table(content.text), order)
         else:
-            layout = find_layout(table := Table(content.text))
-            refuse_gain_labels(layout.header, layout.rows, layout.first, bool(order))
-            stored, remarks = matrix_in(table, layout, order)
+            stored, remarks = _pick(content, variable)
         return _stack(stored, order, amplitudes, Path(given).name, remarks)
 
 
@@ -101,24 +95,16 @@ def _pick(variables: list[Stored], wanted: str | None) -> tuple[Stored, list[str
             "it is a problem set, which has its own noise and limits. Give it without them, to "
             "score or to --problems; or give --variable gains to take the gains alone."
         )
-    split = find_split(variables)
-    halves = {name for parts in split for name in parts}
-    whole = [*(v for v in variables if v.name not in halves), *split.values()]
-    if wanted is not None:
-        stored = next((split[parts] for parts in split if wanted in parts), None)
-        stored = stored or named_array(whole, wanted)
-    elif len(found := _candidates(whole)) == 1:
-        stored = found[0]
-    elif found:
-        raise InputError(
-            f"several arrays could be the gains: {listing(found)}. {how_to_pick(found, found[0])}"
-        )
-    else:
-        raise InputError(f"there is no array of gains in it. It holds {listing(variables)}.")
-    joined = [" and ".join(parts) for parts in split if split[parts] is stored]
-    remarks = [f"Joined the real and imaginary parts {names}." for names in joined]
-    others = [v for v in whole if not covers(stored.name, v.name)]
-    return stored, remarks + [f"Skipped {listing(others)}."] * bool(others)
+
+    def only(whole: list[Stored], joined: list[Stored]) -> Stored:
+        if not (found := _candidates([*whole, *joined])):
+            raise InputError(f"there is no array of gains in it. It holds {listing(variables)}.")
+        if len(found) > 1:
+            advice = how_to_pick(found, found[0])
+            raise InputError(f"several arrays could be the gains: {listing(found)}. {advice}")
+        return found[0]
+
+    return pick_array(variables, wanted, only)[:2]
 
 
 def _stack(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_opt.files.arrays.choice import covers, named_array
+from noma_opt.files.arrays.choice import covers, named_array, skipped
 from noma_opt.files.arrays.stored import Stored, check_total_size, listing
 from noma_opt.files.opening import open_file, reading
 from noma_opt.files.text.decoding import Decoded
@@ -41,16 +41,14 @@ def read_table(
     """
     file = Path(path)
     with reading(file) as stack:
-        content = open_file(file, stack)
+        content = open_file(file, stack, variable)
         if isinstance(content, Decoded):
-            if variable is not None:
-                raise InputError("it is text, which has no variables to pick from.")
             table, unit, remarks = find_real_table(Table(content.text), list(shapes))
             stored = Stored("table", table.shape, "real")
         else:
             stored = named_array(content, variable) if variable else _only_table(content, shapes)
             others = [other for other in content if not covers(stored.name, other.name)]
-            unit, remarks = unit_in(stored.name), [f"Skipped {listing(others)}."] * bool(others)
+            unit, remarks = unit_in(stored.name), skipped(others)
             if stored.kind == "complex":
                 raise InputError(f"{stored} must be real.")
             if not stored.size or len(stored.long_axes) > 2:

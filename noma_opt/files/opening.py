@@ -50,8 +50,11 @@ def reading(path: Path) -> Iterator[ExitStack]:
         raise InputError(f"Cannot read {path}: it is damaged or truncated ({reason}).") from error
 
 
-def open_file(path: Path, stack: ExitStack) -> list[Stored] | Decoded:
-    """Return a file's named arrays, or else its text. The first bytes decide: suffixes mislead."""
+def open_file(path: Path, stack: ExitStack, variable: str | None = None) -> list[Stored] | Decoded:
+    """Return a file's named arrays, or else its text, unless a ``variable`` is wanted of it.
+
+    The first bytes decide: suffixes mislead.
+    """
     if not path.is_file():
         raise InputError("it is not a file." if path.exists() else "there is no such file.")
     with path.open("rb") as stream:
@@ -72,7 +75,7 @@ def open_file(path: Path, stack: ExitStack) -> list[Stored] | Decoded:
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return list_npz(stack.enter_context(zipfile.ZipFile(path)))
     if head.startswith(b"\x93NUMPY"):
-        return list_npy(path)
+        return list_npy("array", lambda: path.open("rb"))
     for start, message in _NOT_READ.items():
         if head.startswith(start):
             raise InputError(message)
@@ -86,4 +89,8 @@ def open_file(path: Path, stack: ExitStack) -> list[Stored] | Decoded:
         raise InputError(f"it is JSON or a printed list, which is not read. {_WHAT_IS_READ}.")
     if re.match(r"\s*<(!doctype )?html", decoded.text, re.IGNORECASE):
         raise InputError("it is a web page, not the data. Download the raw file.")
-    return list_octave(decoded.text) if is_octave(decoded.text) else decoded
+    if is_octave(decoded.text):
+        return list_octave(decoded.text)
+    if variable is not None:
+        raise InputError("it is text, which has no variables for --variable to pick.")
+    return decoded

@@ -18,6 +18,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from noma_opt import InputError, read_channels
 from noma_opt.files.arrays import stored
 from noma_opt.files.channels import load_channels
+from noma_opt.files.finding import Request
 from noma_opt.files.named import read_arrays, read_table
 from noma_opt.radio import draw_channels
 from noma_opt.support.errors import InputWarning
@@ -174,7 +175,7 @@ def test_ordinary_channels_raise_no_doubt(npy, array):
 )
 def test_advice_on_axes_gives_an_ordinary_reading_or_is_not_given(tmp_path, shape, advice):
     np.save(tmp_path / "h.npy", gaussian(*shape))
-    doubts = load_channels(tmp_path / "h.npy").doubts
+    doubts = load_channels(tmp_path / "h.npy", Request()).doubts
     assert [doubt.rpartition("--axes ")[2][:-1] for doubt in doubts] == [advice] * bool(advice)
 
 

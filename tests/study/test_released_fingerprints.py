@@ -9,6 +9,7 @@ from cases import BASELINES, OPTIMISERS
 
 from noma_opt import Problem, audit_power, get_allocator
 from noma_opt.files.channels import load_channels
+from noma_opt.files.finding import Request
 from noma_opt.radio import Link
 from noma_opt.study.plugins.fingerprint import inspect_instance
 
@@ -67,7 +68,7 @@ def test_a_problem_and_its_records_keep_their_digest():
 def test_a_doubted_file_still_has_the_digest_of_release_1_1(tmp_path, shape, ending):
     count = np.arange(np.prod(shape), dtype=np.int64).reshape(shape)
     np.save(tmp_path / "h.npy", count**2 % 7 - 3 + 1j * (count**3 % 11 - 5))
-    known, _ = inspect_instance(load_channels(tmp_path / "h.npy"))
+    known, _ = inspect_instance(load_channels(tmp_path / "h.npy", Request()))
     assert any(digest.endswith(ending) for digest in known)
 
 

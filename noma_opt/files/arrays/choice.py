@@ -1,12 +1,14 @@
-"""Pick the channels from among a file's arrays."""
+"""Pick one of a file's arrays: by its name, or as the one that could be the channels."""
 
 import functools
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from noma_opt.files.arrays.parts import find_split
 from noma_opt.files.arrays.stored import Stored, family, listing
 from noma_opt.support.errors import InputError
 
@@ -14,6 +16,38 @@ _CHANNEL_NAME = re.compile(r"(.*[./])?(h(_\w*|\d*)|\w*(chan(nel)?s?|csi|cfr))", 
 _POSITION_NAME = re.compile(
     r"(\b|_|[rt]x|ue|user|bs)(pos(?!t)|loc(?!al)|coord|dist)", re.IGNORECASE
 )
+
+
+def pick_array(
+    variables: list[Stored],
+    wanted: str | None,
+    only: Callable[[list[Stored], list[Stored]], Stored],
+) -> tuple[Stored, list[str], list[Stored]]:
+    """Return an array, remarks on how it was taken, and the arrays that were skipped.
+
+    If none is ``wanted``, ``only`` chooses from those stored whole and those joined from two parts.
+    """
+    split = find_split(variables)
+    halves = {name for parts in split for name in parts}
+    whole = [v for v in variables if v.name not in halves]
+    if wanted is None:
+        picked = only(whole, [*split.values()])
+    else:
+        by_part = (split[parts] for parts in split if plain(wanted) in map(plain, parts))
+        picked = next(by_part, None) or named_array([*whole, *split.values()], wanted)
+    parts = next((parts for parts in split if split[parts] is picked), ())
+    stacked = (
+        pair for pair in split if ":" in picked.name and covers(picked.name, split[pair].name)
+    )
+    used = set(parts).union(*stacked)
+    others = [v for v in variables if v.name not in used and not covers(picked.name, v.name)]
+    remarks = [f"Joined the real and imaginary parts {' and '.join(parts)}."] * bool(parts)
+    return picked, remarks + skipped(others), others
+
+
+def skipped(variables: list[Stored]) -> list[str]:
+    """Return a remark on the arrays that were not used, if there are any."""
+    return [f"Skipped {listing(variables)}."] * bool(variables)
 
 
 def plain(name: str) -> str:
@@ -77,8 +111,12 @@ def candidates(variables: list[Stored]) -> list[Stored]:
     return [v for v in arrays if v.kind == "complex" or len(v.long_axes) > 1] or arrays
 
 
-def only_array(variables: list[Stored]) -> Stored:
+def only_channels(variables: list[Stored], whole: list[Stored], joined: list[Stored]) -> Stored:
     """Return the one array that could be the channels, or say how to choose."""
+    # Two parts beside a complex array are a copy, and two vectors beside a matrix are a plot.
+    if not any(v.kind == "complex" for v in candidates(whole)):
+        rank = 2 if any(len(v.long_axes) > 1 for v in candidates(whole)) else 0
+        variables = [*whole, *(v for v in joined if len(v.long_axes) >= rank)]
     plausible = candidates(variables)
     if not plausible:
         raise InputError(f"there is no channel array in it. The file holds {listing(variables)}.")

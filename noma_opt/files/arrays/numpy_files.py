@@ -3,7 +3,6 @@
 import functools
 import zipfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -12,11 +11,6 @@ from numpy.typing import NDArray
 
 from noma_opt.files.arrays.stored import Nesting, Stored, describe
 from noma_opt.support.errors import InputError
-
-
-def list_npy(path: Path) -> list[Stored]:
-    """Describe the one array of a ``.npy`` file."""
-    return _describe("array", lambda: path.open("rb"))
 
 
 def list_npz(archive: zipfile.ZipFile) -> list[Stored]:
@@ -31,11 +25,12 @@ def list_npz(archive: zipfile.ZipFile) -> list[Stored]:
     return [
         array
         for member in members
-        for array in _describe(member.removesuffix(".npy"), functools.partial(archive.open, member))
+        for array in list_npy(member.removesuffix(".npy"), functools.partial(archive.open, member))
     ]
 
 
-def _describe(name: str, opener: Callable[[], IO[bytes]]) -> list[Stored]:
+def list_npy(name: str, opener: Callable[[], IO[bytes]]) -> list[Stored]:
+    """Describe the one array of a ``.npy`` file."""
     with opener() as stream:
         old = npy.read_magic(stream) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)

@@ -88,13 +88,18 @@ def family(name: str) -> str:
     return f"{name[: last[0].start()]}:{name[last[0].end() :]}" if last else name
 
 
+def families(variables: Iterable[Stored]) -> dict[str, list[Stored]]:
+    """Group arrays by their `family`."""
+    groups: dict[str, list[Stored]] = {}
+    for variable in variables:
+        groups.setdefault(family(variable.name), []).append(variable)
+    return groups
+
+
 def listing(variables: list[Stored]) -> str:
     """List arrays for a message, with a long run of elements as one item."""
-    families: dict[str, list[Stored]] = {}
-    for variable in variables:
-        families.setdefault(family(variable.name), []).append(variable)
     items = []
-    for name, members in families.items():
+    for name, members in families(variables).items():
         if len(members) > 4:
             first = str(members[0]).removeprefix(members[0].name)[2:-1]
             items.append(f"{name} ({len(members):,} elements, the first {first})")

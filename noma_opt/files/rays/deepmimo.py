@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from noma_opt.files.arrays.stored import Stored, check_total_size, family
+from noma_opt.files.arrays.stored import Stored, check_total_size, families
 from noma_opt.files.opening import open_file, reading
 from noma_opt.files.rays.names import Column
 from noma_opt.files.rays.padding import extract
@@ -35,24 +35,16 @@ _V4_TABLES = {
 
 def find_v3(variables: list[Stored], file: Path) -> list[RaySet]:
     """Return each cell array such as ``channels``, whose elements hold a user's rays in ``p``."""
-    families: dict[str, list[Stored]] = {}
-    for variable in variables:
-        if variable.name.endswith(".p"):
-            families.setdefault(family(variable.name), []).append(variable)
-        elif re.fullmatch(r"(CIR|DoD|DoA)_array_full", variable.name):
-            raise InputError(
-                "it is part of a DeepMIMO v1 or v2 scenario, which is not read. Give the "
-                "scenario's v4 folder, one of its v3 files, or channels generated from it."
-            )
+    if any(re.fullmatch(r"(CIR|DoD|DoA)_array_full", variable.name) for variable in variables):
+        raise InputError(
+            "it is part of a DeepMIMO v1 or v2 scenario, which is not read. Give the "
+            "scenario's v4 folder, one of its v3 files, or channels generated from it."
+        )
     found = []
-    for name, users in families.items():
+    for name, users in families(v for v in variables if v.name.endswith(".p")).items():
         filled = [user for user in users if user.size]
         cell = _V3_USER.fullmatch(name)
-        if (
-            cell
-            and (filled or cell[1].startswith("channels"))
-            and all(_is_v3_user(user) for user in filled)
-        ):
+        if cell and (filled or cell[1].startswith("channels")) and all(map(_is_v3_user, filled)):
             found.append(RaySet(cell[1], {name}, functools.partial(_read_v3, users, file)))
     return found
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_opt.files.arrays.stored import check_decoded_size
-from noma_opt.files.rays.units import Rays
+from noma_opt.files.rays.units import RayList, convert
 from noma_opt.radio.channel import superpose
 from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
 from noma_opt.support.choices import ARRAY_AXES
@@ -28,23 +28,25 @@ class Paths(NamedTuple):
         return superpose(antennas, users, self.user, self.gain, self.direction).T
 
 
-def project(rays: Rays, axis: str, seed: int) -> tuple[Paths, list[str]]:
-    """Return the rays as seen along an axis, and all that was done to them."""
-    if check_choice("array axis", axis, ARRAY_AXES) == "z" and rays.elevation is None:
+def project(found: RayList, axis: str, seed: int, sent_dbm: float | None) -> Paths:
+    """Return the rays as seen along an axis, and add all that was done to their remarks."""
+    gain_db, angles = convert(found, sent_dbm)
+    heard, user = np.unique(found.owners, return_inverse=True)
+    if check_choice("array axis", axis, ARRAY_AXES) == "z" and "elevation" not in angles:
         raise InputError("an array along z needs an elevation or zenith column.")
-    elevation = np.zeros(len(rays.user)) if rays.elevation is None else rays.elevation
-    along = {"x": np.cos(rays.azimuth), "y": np.sin(rays.azimuth)}
+    elevation = angles.get("elevation", np.zeros(len(user)))
+    along = {"x": np.cos(angles["azimuth"]), "y": np.sin(angles["azimuth"])}
     cosine = np.sin(elevation) if axis == "z" else along[axis] * np.cos(elevation)
-    remarks = [
-        f"{len(rays.user):,} rays, for a half-wavelength line array along {axis} with unit-norm "
+    found.remarks = [
+        f"{len(user):,} rays, for a half-wavelength line array along {axis} with unit-norm "
         "steering vectors, which add no array gain.",
-        *rays.remarks,
+        *found.remarks,
+        f"Users with no rays, left out: {found.users - len(heard)}.",
     ]
-    if rays.elevation is None:
-        remarks.append("The file has no elevations, so every ray was taken as horizontal.")
-    phase = rays.phase
-    if phase is None:
+    if "elevation" not in angles:
+        found.remarks.append("The file has no elevations, so every ray was taken as horizontal.")
+    if (phase := angles.get("phase")) is None:
         rng = np.random.default_rng(check_count("seed", seed, low=0))
-        phase = rng.uniform(0, 2 * np.pi, len(rays.user))
-        remarks.append(f"The file has no phases, so they were drawn from seed {seed}.")
-    return Paths(rays.user, 10 ** (rays.gain_db / 20) * np.exp(1j * phase), 0.5 * cosine), remarks
+        phase = rng.uniform(0, 2 * np.pi, len(user))
+        found.remarks.append(f"The file has no phases, so they were drawn from seed {seed}.")
+    return Paths(user.astype(np.int64), 10 ** (gain_db / 20) * np.exp(1j * phase), 0.5 * cosine)

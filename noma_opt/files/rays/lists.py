@@ -126,7 +126,7 @@ def _user_count(keys: list[str | float]) -> int:
 
 
 def _check_width(row: Row, width: int, what: str) -> None:
-    if len(row.filled()) > width or len(row.cells) < width or any(row.cells[width:]):
+    if len(row.cells) < width or any(row.cells[width:]):
         raise InputError(f"row {row.number} has {len(row.filled())} cells, but {what} has {width}.")
 
 

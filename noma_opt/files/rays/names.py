@@ -53,11 +53,17 @@ def role_and_unit(name: str) -> tuple[str | None, str]:
     return next((role for role, rule in _ROLES.items() if re.fullmatch(rule, core)), None), unit
 
 
+def letters(name: str) -> str:
+    """Return a name in lower case, without digits, spaces and punctuation."""
+    return re.sub("[^a-z]", "", name.lower())
+
+
 def parts_links(name: str) -> bool:
     """Return whether a column tells transmitters or moments apart, whose rays must not add up."""
-    core = re.sub("[^a-z]", "", name.lower())
     kinds = "tx|bs|transmitter|basestation|cell|site|snapshot|draw|drop|frame|scene|reali[sz]ation"
-    return re.fullmatch(f"({kinds})(id|idx|index|no|nr|num|number|name)?", core) is not None
+    return (
+        re.fullmatch(f"({kinds})(id|idx|index|no|nr|num|number|name)?", letters(name)) is not None
+    )
 
 
 def is_ray_header(row: Row) -> bool:

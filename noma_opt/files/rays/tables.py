@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_opt.files.arrays.stored import Stored, check_total_size, family
-from noma_opt.files.rays.names import Column, by_role, parts_links, role_and_unit
+from noma_opt.files.arrays.stored import Stored, check_total_size, families, family
+from noma_opt.files.rays.names import Column, by_role, letters, parts_links, role_and_unit
 from noma_opt.files.rays.padding import extract
 from noma_opt.files.rays.units import RayList, could_be_radians
 from noma_opt.support.errors import InputError
@@ -53,23 +53,15 @@ def find_tables(variables: list[Stored]) -> list[RaySet]:
 
 def _role(field: str, table: Stored) -> tuple[str | None, str]:
     if table.kind == "complex":
-        return "coefficient" if _COEFFICIENT.fullmatch(_letters(field)) else None, ""
+        return "coefficient" if _COEFFICIENT.fullmatch(letters(field)) else None, ""
     role, unit = role_and_unit(field)
     return (role, unit) if role else role_and_unit(field.removesuffix("s"))
 
 
-def _letters(field: str) -> str:
-    return re.sub("[^a-z]", "", field.lower())
-
-
 def _tables(variables: list[Stored]) -> list[Stored]:
     """Return the numeric arrays, with the vectors of one element a user as one padded table."""
-    families: dict[str, list[Stored]] = {}
-    for variable in variables:
-        if variable.numeric:
-            families.setdefault(family(variable.name), []).append(variable)
     tables = []
-    for name, members in families.items():
+    for name, members in families(v for v in variables if v.numeric).items():
         vectors = all(len(member.long_axes) < 2 or not member.size for member in members)
         if len(members) > 1 and vectors:
             shape = (len(members), max(member.size for member in members))
@@ -81,7 +73,7 @@ def _tables(variables: list[Stored]) -> list[Stored]:
 
 
 def _counts(name: str) -> bool:
-    return bool(_COUNT.fullmatch(_letters(name.rpartition(".")[2])))
+    return bool(_COUNT.fullmatch(letters(name.rpartition(".")[2])))
 
 
 def _pad(members: list[Stored], shape: tuple[int, int], kind: str) -> NDArray[Any]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,27 +25,19 @@ class RayList:
     place: Callable[[int], str]  # says where in the file a ray stands
     remarks: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    level_doubts: list[str] = field(default_factory=list)  # these matter only in physical units
     sent_dbm: float = _WATT_DBM  # what the ray tracer sent, unless the user knows better
     sent_known: bool = False  # whether the file or its format says so
     convention_known: bool = False  # whether the format says how its angles are measured
 
-
-class Rays(NamedTuple):
-    """One entry a ray. Angles are in radians, and elevation is from the horizon."""
-
-    user: IntArray
-    gain_db: FloatArray
-    azimuth: FloatArray
-    elevation: FloatArray | None
-    phase: FloatArray | None
-    absolute: bool  # whether the power's unit is known
-    remarks: list[str]
-    doubts: list[str]
-    level_doubts: list[str]  # these matter only in physical units
+    @property
+    def has_unit(self) -> bool:
+        """Whether the file tells more than the rays' relative levels."""
+        return "loss" in self.columns or bool(self.columns["power"].unit)
 
 
-def convert(found: RayList, sent_dbm: float | None) -> Rays:
-    """Check the rays, and bring them to common units."""
+def convert(found: RayList, sent_dbm: float | None) -> tuple[FloatArray, dict[str, FloatArray]]:
+    """Check the rays, and return their gains and their angles by role. Notes go into ``found``."""
     if not len(found.owners):
         raise InputError("it holds no rays.")
     for role, values in found.values.items():
@@ -56,7 +47,8 @@ def convert(found: RayList, sent_dbm: float | None) -> Rays:
                 f"{found.columns[role].name!r} is {values[ray]} in {found.place(ray)}."
             )
     level = found.columns["loss" if "loss" in found.columns else "power"]
-    gain_db, remark, level_doubts = _gain_db(found, sent_dbm)
+    gain_db, remark = _gain_db(found, sent_dbm)
+    found.remarks.append(remark)
     if gain_db.max() > MAX_DECIBELS:
         place = found.place(int(gain_db.argmax()))
         raise InputError(f"{level.name!r} in {place} is over {MAX_DECIBELS:g} dB.")
@@ -65,47 +57,37 @@ def convert(found: RayList, sent_dbm: float | None) -> Rays:
         for role, values in found.values.items()
         if role not in ("loss", "power")
     }
-    elevation, doubts = _elevation(found, angles)
-    if (level.unit or "loss" in found.columns) and np.median(gain_db) > 0:
-        doubts.append(f"Most rays in {level.name!r} arrive stronger than they were sent.")
-    heard, user = np.unique(found.owners, return_inverse=True)
-    return Rays(
-        user.astype(np.int64),
-        gain_db,
-        angles["azimuth"],
-        elevation,
-        angles.get("phase"),
-        "loss" in found.columns or bool(level.unit) or sent_dbm is not None,
-        [*found.remarks, remark, f"Users with no rays, left out: {found.users - len(heard)}."],
-        found.doubts + doubts,
-        level_doubts,
-    )
+    if angles.keys() & {"elevation", "zenith"}:
+        angles["elevation"] = _elevation(found, angles)
+    if found.has_unit and np.median(gain_db) > 0:
+        found.doubts.append(f"Most rays in {level.name!r} arrive stronger than they were sent.")
+    return gain_db, angles
 
 
-def _gain_db(found: RayList, sent_dbm: float | None) -> tuple[FloatArray, str, list[str]]:
+def _gain_db(found: RayList, sent_dbm: float | None) -> tuple[FloatArray, str]:
     role = "loss" if "loss" in found.columns else "power"
     (_, name, unit), values = found.columns[role], found.values[role]
     if role == "power" and not unit and sent_dbm is not None:
         unit = "dbm"
     if role == "power" and (unit == "dbm" or (unit == "dbw" and sent_dbm is not None)):
         sent = found.sent_dbm if sent_dbm is None else sent_dbm
-        doubt = (
-            f"The file does not say what power its rays were traced with, so {sent:g} dBm was "
-            "assumed. If that is wrong, so is every gain: give --sent-dbm."
-        )
-        assumed = sent_dbm is None and not found.sent_known
+        if assumed := sent_dbm is None and not found.sent_known:
+            found.level_doubts.append(
+                f"The file does not say what power its rays were traced with, so {sent:g} dBm was "
+                "assumed. If that is wrong, so is every gain: give --sent-dbm."
+            )
         remark = f"Power is in dB{'m' if unit == 'dbm' else 'W'}, for {sent:g} dBm sent"
         remark += " (assumed; --sent-dbm changes it)." if assumed else "."
-        return values - (sent - _WATT_DBM * (unit == "dbw")), remark, [doubt] * assumed
+        return values - (sent - _WATT_DBM * (unit == "dbw")), remark
     if sent_dbm is not None and unit in ("", "db"):
         raise InputError(f"{name!r} is a ratio in dB, and --sent-dbm is for powers in dBm or dBW.")
     if role == "loss" and unit in ("", "db"):
         if values.max() < 0:
             raise InputError(f"{name!r} is negative. If it is a gain, call it power_db.")
-        return -values, "Path loss is in dB.", []
+        return -values, "Path loss is in dB."
     if role == "power" and (unit in ("db", "dbw") or (not unit and values.max() < 0)):
         remarks = {"db": "Power is a gain in dB.", "dbw": "Power is in dBW, for 1 W sent."}
-        return values, remarks.get(unit, "Power has no unit; took dB."), []
+        return values, remarks.get(unit, "Power has no unit; took dB.")
     raise InputError(
         f"the unit of {name!r} is not one that can be read. Give it in decibels, and call "
         "it power_db, power_dbm or path_loss_db."
@@ -128,12 +110,9 @@ def _radians(column: Column, values: FloatArray) -> FloatArray:
     return np.radians(values)
 
 
-def _elevation(
-    found: RayList, angles: dict[str, FloatArray]
-) -> tuple[FloatArray | None, list[str]]:
+def _elevation(found: RayList, angles: dict[str, FloatArray]) -> FloatArray:
+    """Return the angles from the horizon."""
     role = "zenith" if "zenith" in angles else "elevation"
-    if role not in angles:
-        return None, []
     name = found.columns[role].name
     elevation = np.pi / 2 - angles[role] if role == "zenith" else angles[role]
     other = "elevation from the horizon, call it eod"
@@ -145,9 +124,9 @@ def _elevation(
             f"from -90 to 90 degrees, and a zenith from 0 to 180. If it is the {other}."
         )
     typical = float(np.median(elevation))
-    if found.convention_known or typical <= _STEEP or elevation.min() < 0:
-        return elevation, []
-    return elevation, [
-        f"{name!r} was read as the {role}, so that most rays point steeply up, about "
-        f"{np.degrees(typical):.0f} degrees above the horizon. If it is the {other}."
-    ]
+    if not found.convention_known and typical > _STEEP and elevation.min() >= 0:
+        found.doubts.append(
+            f"{name!r} was read as the {role}, so that most rays point steeply up, about "
+            f"{np.degrees(typical):.0f} degrees above the horizon. If it is the {other}."
+        )
+    return elevation

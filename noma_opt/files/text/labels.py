@@ -69,11 +69,6 @@ def numbers_in(labels: list[str]) -> list[int] | None:
     return list(map(int, varying[0])) if len(varying) == 1 else None
 
 
-def sort_order(numbers: list[int]) -> list[int]:
-    """Return the places of the numbers, from the lowest."""
-    return sorted(range(len(numbers)), key=numbers.__getitem__)
-
-
 def unit_in(label: str) -> str:
     """Return the unit of power that a label names, such as ``dBm`` or ``W``; else nothing."""
     word = (

@@ -1,93 +1,72 @@
-"""Find the matrix in a table of text: below its titles and header, and beside its index."""
+"""Read a text matrix, or refuse one that would parse, but probably not as its author meant."""
 
-from dataclasses import dataclass, field
+import itertools
+import re
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from noma_opt.files.arrays.stored import Stored
-from noma_opt.files.text import doubts, labels
-from noma_opt.files.text.numbers import is_complex
+from noma_opt.files.text.labels import numbers_in, unit_in
+from noma_opt.files.text.layout import Layout, find_layout
+from noma_opt.files.text.numbers import is_complex, parse_number
 from noma_opt.files.text.table import Row, Table, block
+from noma_opt.support.errors import InputError
+
+_PART_NAME = re.compile(r"(?<![a-z])(im|imag|imaginary|phase|angle)(?![a-z])", re.IGNORECASE)
+_PART_LETTERS = ([("r", "i")], [("i", "q")])  # as in hr and hi, or I1 and Q1
+_ANTENNA_NAME = re.compile(r"(ant|antenna|element)[ _]?\d+", re.IGNORECASE)
+_USER_NAME = re.compile(r"(user|ue)[ _]?\d+", re.IGNORECASE)
+_RECEIVER = re.compile(r"(rx|receiver|user|ue)[ _]?\d", re.IGNORECASE)
+_TRANSMITTER = re.compile(r"(tx|transmitter|bs)[ _]?\d", re.IGNORECASE)
+_SUMMARY_NAME = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
 
 
-@dataclass
-class Layout:
-    """Where the data lies: in ``rows``, from column ``first`` up to ``width``."""
-
-    titles: list[Row]
-    rows: list[Row]
-    header: Row | None = None
-    first: int = 0
-    width: int = 0
-    remarks: list[str] = field(default_factory=list)  # on everything that was left out
-
-
-def find_layout(table: Table) -> Layout:
-    """Peel the labels off a table, from the outside in."""
-    layout = Layout(*labels.split_titles(table.rows))
-    _drop_remark_columns(layout)
-    _drop_header(layout, table)
-    doubts.refuse_split_sums(table, layout.rows, layout.first, layout.width)
-    _drop_index(layout)
-    return layout
-
-
-def _drop_remark_columns(layout: Layout) -> None:
-    while True:
-        layout.width = max(row.extent for row in layout.rows)
-        last = layout.width - 1
-        worded = all(labels.is_remark(row.cell(last)) for row in layout.rows)
-        if not (worded and last and len(layout.rows) > 1):
-            return
-        layout.remarks.append(f"Skipped column {layout.width}, which holds words.")
-        layout.titles = [Row(row.number, row.cells[:last]) for row in layout.titles]
-        cut = (Row(row.number, row.cells[:last]) for row in layout.rows)
-        layout.rows = [row for row in cut if any(row.cells)]
-
-
-def _drop_header(layout: Layout, table: Table) -> None:
-    titles, rows = layout.titles, layout.rows
-    margin = min(row.indent for row in rows)
-    if len(rows) > 1 and labels.is_numbered_header(rows, margin, layout.width):
-        layout.header = rows.pop(0)
-        titles.append(layout.header)
-    elif titles and len(titles[-1].filled()) >= layout.width - margin - 1:
-        layout.header = titles[-1]  # it names every column, but perhaps an index
-    layout.first = min(row.indent for row in rows)
-    if layout.header and len(layout.header.filled()) > 1 and not table.spaced:
-        layout.width = max(layout.width, layout.header.extent)  # a named column may not be empty
-    if titles:
-        numbers = ", ".join(str(row.number) for row in titles[:10])
-        layout.remarks.append(f"Skipped as title or header: row {numbers}.")
-
-
-def _drop_index(layout: Layout) -> None:
-    margin, width = layout.first, layout.width
-    while layout.first < width - 1 and labels.is_index(
-        layout.rows, layout.first, width, layout.header
-    ):
-        layout.first += 1
-    if layout.first > margin:
-        layout.remarks.append(f"Skipped as index: {layout.first - margin} leading column(s).")
-
-
-def find_matrix(table: Table, axes: str) -> tuple[Stored, list[str]]:
-    """Return the matrix, and a remark on everything that was left out of it."""
+def channel_matrix(table: Table, axes: str) -> tuple[Stored, list[str]]:
+    """Return channels, and remarks on what was left out. Refuse rows that are labelled as users."""
     layout = find_layout(table)
-    if not axes:
-        doubts.refuse_transposed(layout.header, layout.rows, layout.first)
-    return matrix_in(table, layout, axes)
+    over = layout.header.filled()[-1:] if layout.header else []
+    beside = layout.rows[-1].cells[: layout.first]
+    if not axes and (
+        any(map(_ANTENNA_NAME.fullmatch, over)) or any(map(_USER_NAME.fullmatch, beside))
+    ):
+        raise InputError(
+            "its labels say that the rows are users. Give --axes users,antennas, or --axes "
+            "antennas,users if they are not."
+        )
+    return _matrix(table, layout, axes)
 
 
-def matrix_in(table: Table, layout: Layout, axes: str) -> tuple[Stored, list[str]]:
-    """Do what `find_matrix` does, for a layout that is known."""
+def gain_matrix(table: Table, axes: str) -> tuple[Stored, list[str]]:
+    """Return gains and remarks. Refuse labels that show decibels, a transpose or mixed orders."""
+    layout = find_layout(table)
+    header, rows, first = layout.header, layout.rows, layout.first
+    over = header.filled()[first - rows[0].extent :] if header else []
+    beside = [row.cell(first - 1) for row in rows] if first else []
+    if any(unit_in(label).startswith("dB") for label in over):
+        raise InputError("its header says dB, but gains must be linear. Save 10^(x/10).")
+    if not axes and (any(map(_RECEIVER.match, over)) or any(map(_TRANSMITTER.match, beside))):
+        raise InputError(
+            "its labels say that the rows are transmitters. Give --axes transmitters,receivers, "
+            "or --axes receivers,transmitters if they are not."
+        )
+    across, down = (numbers_in(labels) or list(range(len(rows))) for labels in (over, beside))
+    orders = [np.argsort(numbers, kind="stable").tolist() for numbers in (across, down)]
+    if len(across) == len(down) and orders[0] != orders[1]:
+        raise InputError(
+            "its rows and columns are labelled in different orders, so the links' own gains are "
+            "not on the diagonal. Sort both."
+        )
+    return _matrix(table, layout, axes)
+
+
+def _matrix(table: Table, layout: Layout, axes: str) -> tuple[Stored, list[str]]:
     rows, first, width, remarks = layout.rows, layout.first, layout.width, layout.remarks
     if "parts" not in axes:
         for named in [layout.header, *table.comments[-1:]]:
-            doubts.refuse_parts(named, rows[0].cell(first))
-    doubts.refuse_doubtful_rows(table, rows, first, width)
+            _refuse_parts(named, rows[0].cell(first))
+    _refuse_doubtful_rows(table, rows, first, width)
     if all(len(row.cells) > width for row in rows):
         remarks.append(f"Skipped column {width + 1}, which is empty.")
     if gaps := rows[-1].number - rows[0].number + 1 - len(rows):
@@ -101,3 +80,45 @@ def matrix_in(table: Table, layout: Layout, axes: str) -> tuple[Stored, list[str
         return matrix if kind == "complex" else matrix.real
 
     return Stored("matrix", (len(rows), width - first), kind, load), remarks
+
+
+def _refuse_parts(header: Row | None, first_cell: str) -> None:
+    """Refuse a header that shows real and imaginary parts in columns of their own."""
+    if not header or len(header.filled()) < 2 or is_complex(first_cell):
+        return
+    names = header.filled()
+    paired = [
+        second
+        for first, second in itertools.pairwise(name.lower() for name in names)
+        if [pair for pair in zip(first, second, strict=False) if pair[0] != pair[1]]
+        in _PART_LETTERS
+    ]
+    for name in [*filter(_PART_NAME.search, names), *paired]:
+        raise InputError(
+            f"its header names a column {name!r}, so the entries seem split into parts. Give "
+            "--axes antennas,users,parts if real and imaginary columns alternate, or "
+            "antennas,parts,users if the real ones come first. Save magnitudes and phases as "
+            "complex numbers, such as 1+2i. (A ray table needs user, power_db and aod_deg.)"
+        )
+
+
+def _refuse_doubtful_rows(table: Table, rows: list[Row], first: int, width: int) -> None:
+    """Refuse a row of totals, a last cell that is cut off, or one column of decimal commas."""
+    last, final = rows[-1], rows[-1].cell(width - 1)
+    if first and _SUMMARY_NAME.fullmatch(last.cell(first - 1)):
+        raise InputError(f"row {last.number} is a {last.cell(first - 1)!r} row. Delete it.")
+    if not table.ends_cleanly and parse_number(final) is not None and not is_complex(final):
+        others = len(rows) * (width - first) - 1
+        if others and sum(map(is_complex, block(rows, first, width))) == others:
+            raise InputError(
+                f"row {last.number}, column {width} is {final!r}, the only real entry, and the "
+                "file ends there: it seems cut off. If it is whole, end the line."
+            )
+    pairs = [",".join(row.cells) for row in rows] if table.delimiter_name == "commas" else [""]
+    if all(re.fullmatch(r"-?\d,\d+(e[+-]?\d+)?", pair, re.IGNORECASE) for pair in pairs) and any(
+        re.match(r"-0,|.*,\d.", pair) for pair in pairs
+    ):
+        raise InputError(
+            f"row {rows[0].number}, {pairs[0]!r}, could be a decimal comma or two entries. "
+            "Add a first line sep=; for the first, or end each entry in .0."
+        )

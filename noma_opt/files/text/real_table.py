@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_opt.files.text import labels
-from noma_opt.files.text.matrix import find_layout
+from noma_opt.files.text.layout import find_layout
 from noma_opt.files.text.numbers import is_whole
 from noma_opt.files.text.table import Row, Table, is_text
 from noma_opt.support.arrays import FloatArray
@@ -154,7 +154,7 @@ def _choose(columns: list[int], names: list[str], count: int) -> list[int] | Non
 def _label_order(names: list[str], what: str, remarks: list[str]) -> list[int]:
     """Return the order that labels give, and say what was made of them."""
     numbers, stored = labels.numbers_in(names), list(range(len(names)))
-    order = labels.sort_order(numbers) if numbers else stored
+    order = np.argsort(numbers, kind="stable").tolist() if numbers else stored
     shown = ", ".join(names[:5]) + ", ..." * (len(names) > 5)
     if numbers and [numbers[i] - min(numbers) for i in order] == stored and min(numbers) <= 1:
         remarks += [f"Reordered the {what} by their labels ({shown})."] * (order != stored)

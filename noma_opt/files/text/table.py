@@ -65,21 +65,13 @@ class Table:
             elif line.strip():
                 lines.append((number, line))
         self._delimiter = declared or _find_delimiter([line for _, line in lines])
+        self.delimiter_name = _DELIMITERS[self._delimiter]
+        self.spaced = self._delimiter == " "  # so that an empty cell leaves no trace
         self._decimal_marks: dict[str, str] = {}
         rows = self._split(lines)
         self.rows = [row for row in rows if any(row.cells)]
         self.empty_rows = [row for row in rows if not any(row.cells)]  # delimiters alone
         self.comments = [row for row in self._split(comments) if any(row.cells)]
-
-    @property
-    def delimiter_name(self) -> str:
-        """Say what parts the cells."""
-        return _DELIMITERS[self._delimiter]
-
-    @property
-    def spaced(self) -> bool:
-        """Whether spaces part the cells, so that an empty one leaves no trace."""
-        return self._delimiter == " "
 
     def number(self, row: Row, column: int) -> complex:
         """Read one cell, or say where it is and what is wrong with it."""

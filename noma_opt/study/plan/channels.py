@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noma_opt.files.channels import ChannelFile, adopt_channels, load_channels
+from noma_opt.files.finding import Request
 from noma_opt.radio.channel import draw_generator
 from noma_opt.study.plan.grid import sweep
 from noma_opt.study.plan.settings import Settings
@@ -64,8 +65,8 @@ def read_pools(settings: Settings, saved_digests: str = "") -> dict[int, Pool]:
     """
     first, *others = sweep("antennas", settings.swept.get("antennas"))
     if isinstance(settings.channels, str | os.PathLike):
-        options = settings.given(*READER_SETTINGS)
-        file = load_channels(settings.channels, antennas=first, seed=settings.seed, **options)
+        request = Request(antennas=first, seed=settings.seed, **settings.given(*READER_SETTINGS))
+        file = load_channels(settings.channels, request)
     else:
         settings.refuse(("variable", "array_axis", "sent_dbm"), "is for a file, not an array.")
         file = adopt_channels(settings.channels, settings.axes, first)
