@@ -5,7 +5,7 @@ draw, or the draws number a list of problems, each of which belongs to one setti
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from noma_opt.problem import Problem
@@ -55,6 +55,7 @@ class Source(ABC):
     separate_links = False  # whether its default rivals are the interference channel's, not NOMA's
     answered: tuple[str, ...] = ()  # the labels of entrants whose answers it holds itself
     extra_columns: Mapping[str, Any] = {}  # the Arrow types of columns that rows do not have
+    columns_of: Callable[[Problem], Mapping[str, Any]] | None = None  # fills those from a problem
 
     @property
     def objectives(self) -> set[str]:

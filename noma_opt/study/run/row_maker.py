@@ -115,11 +115,12 @@ class RowMaker:
 
     def _posed(self, items: list[WorkItem]) -> list[_Case]:
         posed = list(self._plan.source.pose(items))
+        extra = self._plan.source.columns_of or (lambda _: {})
         return [
             _Case(
                 item,
                 problem,
-                {**_shared(item, problem.is_feasible(), False), **known},
+                {**_shared(item, problem.is_feasible(), False), **known, **extra(problem)},
                 answers,
                 truth,
             )

@@ -10,7 +10,6 @@ import hashlib
 import json
 import math
 import shutil
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,10 +22,10 @@ from noma_opt.allocator import Status
 from noma_opt.files.atomic import check_output_file
 from noma_opt.files.problem_set_layout import PROBLEM_TERMS, USER_TERMS, Answer, Packed, pack
 from noma_opt.files.problem_set_writer import SetWriter, UnfitError
+from noma_opt.problem import Problem
 from noma_opt.study.plan.config import gather_settings
-from noma_opt.study.plan.identity import Identity, Key
 from noma_opt.study.plan.settings import PathLike, Settings
-from noma_opt.study.plan.source import Posed, Source, WorkItem
+from noma_opt.study.plan.source import Source
 from noma_opt.study.plugins.entrants import Entrant, make_entrants
 from noma_opt.study.results.load import Results, collect
 from noma_opt.study.results.store import RunFolder
@@ -74,7 +73,9 @@ def export(settings: Settings, path: Path, terminal: Terminal) -> Results:
     solver = _solver(settings, terminal)
     if settings.labels is not None:
         terminal.say("A set does not hold labels. Give them again where you race or score on it.")
-    source = _WithProblems(make_source(replace(settings, out=None)))
+    source = make_source(replace(settings, out=None))
+    source.extra_columns, source.columns_of = _PROBLEM_COLUMNS, _columns
+    source.time_limit = None  # so global keeps its usual one, even on a suite
     if settings.suite and len({point["users"] for point in source.points}) > 1:
         names = ", ".join(point["family"] for point in source.points)
         raise InputError(
@@ -154,9 +155,10 @@ def _say_what_was_written(path: Path, results: Results, terminal: Terminal) -> N
         terminal.say(f"{other} is left from another export. Delete it, unless you will resume it.")
 
 
-def _columns(problem: Packed) -> dict[str, Any]:
-    arrays = (array.astype("<f8", copy=False).tobytes() for array in problem[:2])
-    return dict(zip(_PROBLEM_COLUMNS, (*arrays, problem.sic, problem.objective), strict=True))
+def _columns(problem: Problem) -> dict[str, Any]:
+    gains, terms, sic, objective = pack(problem)
+    arrays = (array.astype("<f8", copy=False).tobytes() for array in (gains, terms))
+    return dict(zip(_PROBLEM_COLUMNS, (*arrays, sic, objective), strict=True))
 
 
 def _problems(table: pa.Table) -> list[Packed]:
@@ -168,38 +170,6 @@ def _problems(table: pa.Table) -> list[Packed]:
             Packed(np.frombuffer(gains, "<f8").reshape(users, -1), terms, sic, objective)
         )
     return problems
-
-
-class _WithProblems(Source):
-    """Another source, whose problems come back in their rows from whichever process posed them.
-
-    It has no time limit of its own, so ``global`` keeps its usual one.
-    """
-
-    def __init__(self, inner: Source) -> None:
-        self._inner = inner
-        self.points, self.draws, self.notes = inner.points, inner.draws, inner.notes
-        self.setting_of, self.extra_columns = inner.setting_of, _PROBLEM_COLUMNS
-
-    @property
-    def objectives(self) -> set[str]:
-        return self._inner.objectives
-
-    def identity(self) -> Identity:
-        return self._inner.identity()
-
-    def keys(self) -> list[Key]:
-        return self._inner.keys()
-
-    def fetch(self, setting: int, draw: int) -> Any:
-        return self._inner.fetch(setting, draw)
-
-    def warm_up(self) -> None:
-        self._inner.warm_up()
-
-    def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
-        for posed in self._inner.pose(items):
-            yield posed._replace(known={**posed.known, **_columns(pack(posed.problem))})
 
 
 class _CheckedFolder(RunFolder):
