@@ -13,6 +13,10 @@ line_ends = st.sampled_from(["\n", "\r\n", "\r"])
 _NUMBERS = itertools.count()
 
 
+def gaussian(*shape):
+    return np.random.default_rng(0).normal(size=(*shape, 2)).view(complex)[..., 0]
+
+
 def _for_scipy(value):
     if isinstance(value, dict):
         return {key: _for_scipy(member) for key, member in value.items()}

@@ -167,3 +167,17 @@ def test_an_altered_mat_header_is_refused_or_harmless(tmp_path, name, place, val
         return
     assert channels.shape == H.shape
     assert np.array_equal(channels.real[:, 1:], H.real[:, 1:])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b'{"TX":0,"Gain":[[-80.5]]}\n', "JSON.*not read.*CSV"),
+        (b"version https://git-lfs.github.com/spec/v1\nsize 12\n", "git lfs pull"),
+        (b"Octave-1-L\0", "-v7"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named(tmp_path, content, message):
+    (tmp_path / "data").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        read_channels(tmp_path / "data")

@@ -62,14 +62,14 @@ def is_usual(antennas: int) -> bool:
 def likely_axes(shape: tuple[int, ...], arrays: Sequence[int] | None = None) -> Axes | None:
     """Return the most ordinary order that has the antennas on one of the axes in ``arrays``.
 
-    None if each would give one antenna or thousands, or thousands of users in a draw.
+    None if each would give one antenna or thousands, or thousands of users.
     """
     long = [place for place, length in enumerate(shape) if length > 1]
     places = long if len(long) != 1 else [*long, shape.index(1)]
     ranked = []
     for order in itertools.permutations(places, 3 if len(places) > 2 else 2):
         antennas, users = shape[order[0]], shape[order[1]]
-        possible = 1 < antennas <= LARGE_ARRAY and (users < LARGE_ARRAY or len(order) < 3)
+        possible = 1 < antennas <= LARGE_ARRAY and users < LARGE_ARRAY
         if possible and (arrays is None or order[0] in arrays):
             apart = abs(places.index(order[0]) - places.index(order[1]))
             oddities = (
@@ -93,7 +93,8 @@ def guess_axes(stored: Stored) -> tuple[Axes, list[str]]:
     sionna = (0,) * (len(shape) - len(_SIONNA)) + _SIONNA
     if len(shape) not in (6, 7) or stored.kind != "complex":
         likely = likely_axes(shape)
-        hint = explain(likely, shape) if likely else "--axes users,0,antennas,0"
+        names = ". The names are antennas, users and draws"
+        hint = f", as in {explain(likely, shape)}" if likely else names
         hint += "; parts names an axis of real and imaginary parts"
     elif 1 not in (shape[-6], shape[-3]) and stored.size == shape[-6] * shape[-3]:
         return sionna, [
@@ -101,10 +102,9 @@ def guess_axes(stored: Stored) -> tuple[Axes, list[str]]:
             f"{spell(sionna)}. Give --axes to confirm or change that."
         ]
     else:
-        hint = f"{spell(sionna)} for a frequency response from Sionna"
+        hint = f", as in {spell(sionna)} for a frequency response from Sionna"
     raise InputError(
-        f"{stored} has {len(shape)} axes. Give --axes a name or an index from 0 for each, as in "
-        f"{hint}."
+        f"{stored} has {len(shape)} axes. Give --axes a name or an index from 0 for each{hint}."
     )
 
 

@@ -38,7 +38,7 @@ class Bytes:
         """Inflate to the variable's end, where zlib compares its checksum."""
         if self._compressed:
             reached = self._offset + len(self._window)
-            while reached <= end and (piece := self._inflate(_WINDOW)):
+            while reached <= end and (piece := self._inflate()):
                 reached += len(piece)
             self._rewind()
             if reached > end:
@@ -50,18 +50,18 @@ class Bytes:
             return self._stream.read(max(count, _WINDOW))
         pieces = [self._window[offset - self._offset :]]
         reached = self._offset + len(self._window)
-        while reached < offset + count and (piece := self._inflate(_WINDOW)):
+        while reached < offset + count and (piece := self._inflate()):
             if reached + len(piece) > offset:
                 pieces.append(piece[max(0, offset - reached) :])
             reached += len(piece)
         return b"".join(pieces)
 
-    def _inflate(self, count: int) -> bytes:
+    def _inflate(self) -> bytes:
         while not self._inflater.eof:
             if not (packed := self._inflater.unconsumed_tail):
                 self._stream.seek(self._start + self._taken)
                 packed = self._stream.read(_WINDOW)
                 self._taken += len(packed)
-            if (piece := self._inflater.decompress(packed, count)) or not packed:
+            if (piece := self._inflater.decompress(packed, _WINDOW)) or not packed:
                 return piece
         return b""
