@@ -101,10 +101,9 @@ def _ranking(summary: pd.DataFrame, counts: pd.DataFrame) -> pd.Index:
     highest = summary["objective_value"].groupby("setting").transform("max")
     keys = {
         "tier": tier.where(counts["no_answer"] < summary["feasible_draws"], 3),
-        # Values that differ by round-off tie, and the quicker allocator goes first.
+        # Values that differ by round-off tie, and keep their order: times vary from run to run.
         "worth": -(summary["served_value"] / highest).round(8),
         "score": -(summary["objective_value"] / highest).round(8),
-        "time": summary["runtime_s"],
     }
     return pd.DataFrame(keys, index=summary.index).sort_values(["setting", *keys]).index
 
