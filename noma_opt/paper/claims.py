@@ -116,7 +116,7 @@ def _algorithm(run: Simulation) -> Iterator[Claim]:
     yield Claim("Algorithm 1 converges (rule: within 1%)", "in 10 iterations", ours, short.below(1))
 
     rates = feasible_rates(run)
-    ours, verdict = "no draw can meet the floor", "undecided"
+    ours, verdict = "no draw can meet the minimum rate", "undecided"
     if len(rates):
         held = rates[:, 0] >= FLOOR - RATE_TOLERANCE
         met, low = int(held.sum()), percentage(held).low
@@ -125,7 +125,7 @@ def _algorithm(run: Simulation) -> Iterator[Claim]:
             f"{rates.min():.6f}; {run.draws - len(rates)} of {run.draws} draws are infeasible"
         )
         verdict = "holds where feasible" if met == len(rates) else "fails"
-    yield Claim("Every user is above its floor", "1 bit/s/Hz at 20 dB", ours, verdict)
+    yield Claim("Every user is above its minimum rate", "1 bit/s/Hz at 20 dB", ours, verdict)
 
 
 def mean_rates(run: Simulation) -> dict[str, Estimate]:

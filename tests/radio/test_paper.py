@@ -126,4 +126,7 @@ def test_reproduce_writes_every_figure_and_claim(cli, tmp_path):
     means = pd.read_csv(tmp_path / "fig3.csv").set_index(["scheme", "snr_db"])["mean"]
     rates = [mimo_oma(draw_channels(draw=d, model="unit-los"), snr_db=5).sum_rate for d in range(3)]
     assert means["mimo-oma", 5] == pytest.approx(np.mean(rates))
-    assert "87% of draws" in (tmp_path / "claims.md").read_text()
+    claims = (tmp_path / "claims.md").read_text()
+    assert "87% of draws" in claims
+    assert "Every user is above its minimum rate" in claims
+    assert "floor" not in claims
