@@ -55,6 +55,12 @@ def estimates(table: pd.DataFrame, finest: int, *, intervals: bool = True) -> li
     return [mean + half[:width].ljust(width, PAD) for mean, half in pairs]
 
 
+def counts(table: pd.DataFrame, finest: int) -> list[str]:
+    """Write the `estimates` of a count. One that never varies is exact, and a whole number."""
+    varies, texts = table["ci_high"] > table["mean"], estimates(table, finest)
+    return table["mean"].apply(number, form=".0f").mask(varies, texts).tolist()
+
+
 def _estimate(mean: float, half: float, finest: int) -> tuple[str, str]:
     if not math.isfinite(mean):
         return "-", ""

@@ -4,7 +4,7 @@ import io
 import re
 import shutil
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from rich import box
@@ -28,6 +28,14 @@ class Block(NamedTuple):
     header: list[str]
     lines: list[list[str]]
     notes: list[str]
+
+    @classmethod
+    def of_columns(
+        cls, title: str, columns: Mapping[str, Iterable[str]], notes: Iterable[str] = ()
+    ) -> "Block":
+        """Make a table from the cells under each heading."""
+        lines = [list(line) for line in zip(*columns.values(), strict=True)]
+        return cls(title, list(columns), lines, list(notes))
 
 
 def in_bands(block: Block, fits: Callable[[Block], bool]) -> list[Block]:

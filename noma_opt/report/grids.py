@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from noma_opt.report.digits import estimates, finest_decimals, percent
+from noma_opt.report.digits import counts, estimates, finest_decimals, percent
 from noma_opt.report.formats import Block
 from noma_opt.report.overview import Overview
 from noma_opt.report.quantities import Quantity, sweep_quantities
@@ -56,13 +56,13 @@ def sweep_blocks(study: Overview) -> list[Block]:
 
 def _means(study: Overview, quantity: Quantity, infeasible: bool = False) -> _Cells:
     scale = study.summary["objective_value"] if quantity.scale == "gap" else quantity.means["mean"]
-    finest = finest_decimals(scale)
+    finest, write = finest_decimals(scale), counts if quantity.scale == "count" else estimates
 
     def cells(setting: int) -> dict[str, str]:
         found, point = {}, study.points.loc[setting]
         if setting in quantity.means.index:
             table = quantity.means.loc[setting]
-            found = dict(zip(map(study.marked, table.index), estimates(table, finest), strict=True))
+            found = dict(zip(map(study.marked, table.index), write(table, finest), strict=True))
         if infeasible and study.points["infeasible_draws"].any():
             share = point["infeasible_draws"] / point["draws"]
             found[f"infeasible {study.noun}s"] = percent(share, point["draws"])

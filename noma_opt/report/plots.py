@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from noma_opt.report.escape import plot_label
 from noma_opt.report.overview import Overview
 from noma_opt.report.style import (
     BARS_NOTE,
+    COLUMN_INCHES,
+    ColumnFigure,
     finish,
     new_axes,
     plain_ticks,
@@ -55,9 +57,11 @@ class Painter:
         """Add the legend, and explain any bars and the marks of the allocators that are shown."""
         return finish(figure, [*self.study.mark_notes(shown), *notes, *[BARS_NOTE] * bool(bars)])
 
-    def gap_scale(self, axes: Axes, gaps: Any, axis: str = "y", most_ticks: int = 9) -> None:
+    def gap_scale(
+        self, axes: Axes, gaps: Any, axis: str = "y", most_ticks: int = 9, tiny: float = 0.0
+    ) -> None:
         """Make an axis logarithmic, but linear near zero, which a gap can be."""
-        finite, tiny = np.asarray(gaps, float)[np.isfinite(gaps)], self._tiny
+        finite, tiny = np.asarray(gaps, float)[np.isfinite(gaps)], tiny or self._tiny
         low, high = min(-0.4 * tiny, 2 * finite.min(initial=0)), 2 * finite.max(initial=tiny)
         getattr(axes, f"set_{axis}scale")("symlog", linthresh=tiny, linscale=1)
         # Decades are counted outwards from 0, so that the ticks are evenly spaced.
@@ -81,6 +85,27 @@ class Painter:
             self.gap_scale(axes, table.to_numpy(), "x", most_ticks=7)
             axes.axvline(0, color="black", linewidth=0.6)
         return self.finish(figure, table.index, bars=table["ci_low"].notna().any())
+
+    def standings(self, table: pd.DataFrame) -> Figure:
+        """Draw a suite's gaps and times. An allocator's first line is that over all families."""
+        ranked = dict(list(table.groupby("allocator", sort=False)))
+        figure = ColumnFigure((COLUMN_INCHES, 0.6 + 0.16 * len(ranked)), layout="constrained")
+        gaps, times = figure.subplots(1, 2, sharey=True)
+        for axes, column, unit in ((gaps, "relative_gap", 100), (times, "shifted_time_s", 1e3)):
+            for place, (label, lines) in enumerate(ranked.items()):
+                overall, *families = unit * lines[column]
+                axes.scatter(families, [place] * len(families), s=20, c="0.6", marker="|", lw=0.6)
+                axes.scatter(overall, place, s=16, c=self.style(label)["color"], zorder=3)
+        gaps.set_yticks(range(len(ranked)), list(map(self.name, ranked)))
+        gaps.set(xlabel="Gap (%)", ylim=(len(ranked) - 0.4, -0.6))
+        self.gap_scale(gaps, 100 * table["relative_gap"], "x", tiny=0.01)
+        times.set(xlabel="Time (ms)", xscale="log")
+        low, high = times.get_xlim()
+        times.set_xlim(min(low, high / 10), high)  # at least a decade, so that it has a label
+        times.xaxis.set_major_locator(LogLocator(numticks=8))
+        plain_ticks(times.xaxis)
+        marks = "A dot is over all families, and a grey tick is one family."
+        return self.finish(figure, ranked, marks, f"The gap is to {self.study.gap_target()}.")
 
     def gap_against_time(self, gap: pd.Series, seconds: pd.Series) -> Figure:
         """Draw one point an allocator."""

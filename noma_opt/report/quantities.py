@@ -15,7 +15,7 @@ class Quantity(NamedTuple):
     label: str
     caption: str
     means: pd.DataFrame
-    scale: str = "linear"  # or "gap", "outage" or "share"
+    scale: str = "linear"  # or "gap", "outage", "share" or "count"
     reference: tuple[str, pd.Series] | None = None  # a curve's name, and its value by setting
     on_page: bool = True  # not if it only mirrors another
     planned: pd.DataFrame | None = None  # the means on the estimate, where these are true ones
@@ -78,6 +78,7 @@ def sweep_quantities(study: Overview) -> dict[str, Quantity]:
             "RF chains used",
             f"Mean number of lens beams, over the {noun}s that each scheme answered.",
             means_by_setting(scored, scored["rf_chains_used"]),
+            "count",
         )
     if study.varies_hardware and scored["energy_efficiency"].notna().all():
         efficiency = mean("energy efficiency", "bit/s/Hz/W", "energy_efficiency")

@@ -12,6 +12,7 @@ from noma_opt.report.formats import Block
 from noma_opt.report.overview import Overview, axis_label, label_of
 from noma_opt.report.plots import Painter
 from noma_opt.report.quantities import Quantity, sweep_quantities
+from noma_opt.report.suite_table import with_overall
 from noma_opt.report.sweeps import draw_sweep
 from noma_opt.study.results import analysis
 from noma_opt.support.errors import InputError
@@ -117,6 +118,9 @@ class Sections:
         groups = feasible.groupby("allocator")
         scatter = painter.gap_against_time(groups["loss"].mean(), groups["runtime_s"].median())
         plots = {"gap_vs_runtime": Plot(scatter, "Mean gap against median runtime.")}
+        if self._study.is_suite:
+            standings = painter.standings(with_overall(self._study))
+            plots = {"suite": Plot(standings, "The gaps and times of the suite's table.")} | plots
         close = ("0.001 bit/s/Hz", 1e-3)
         if self._unit != "bit/s/Hz":
             close = ("0.1%", 1e-3 * feasible["best"])

@@ -46,8 +46,10 @@ def suite_block(results: Results, study: Overview) -> Block:
     table = with_overall(study)
     families, labels = list(table["family"].unique()), list(table["allocator"].unique())
     lines, table = [], table.set_index(["allocator", "family"])
-    if study.suite == "learning":  # whose means are what papers publish
-        lines += _value_lines(study, labels)
+    if means := _published_means(study, labels):
+        lines.append(["{} ({})".format(*study.measure(study.focus))])
+        for name, *values in zip(labels, *means.values(), strict=True):
+            lines.append([study.marked(name), "", *values])
     for heading, write in _FIGURES.items():
         cells = table.apply(write, axis=1)
         lines.append([heading])
@@ -56,21 +58,25 @@ def suite_block(results: Results, study: Overview) -> Block:
         ]
         if write is _gap and study.has_gaps and study.uncertified():
             lines.append(["optimum proved", *map(study.proved_share, [None, *study.points.index])])
-    header = ["allocator", *(family.rsplit("-v", 1)[0] for family in families)]
+    header = ["allocator", *map(_unversioned, families)]
     title = f"{axis_label(_name(study))}, {_title(study)}"
     return Block(title, header, lines, _notes(results, study))
 
 
-def _value_lines(study: Overview, labels: list[str]) -> list[list[str]]:
+def _published_means(study: Overview, labels: list[str]) -> dict[str, list[str]]:
+    """Return each family's mean values in the learning suite, whose papers publish those."""
+    if study.suite != "learning":
+        return {}
     means = means_by_setting(study.feasible, study.feasible["served"])
     finest = finest_decimals(means["mean"])
-    columns = [
-        estimates(means.reindex([(setting, name) for name in labels]), finest)
-        for setting in study.points.index
-    ]
-    heading = "{} ({})".format(*study.measure(study.focus))
-    lines = zip(labels, *columns, strict=True)
-    return [[heading], *([study.marked(name), "", *cells] for name, *cells in lines)]
+    return {
+        _unversioned(family): estimates(means.reindex([(setting, x) for x in labels]), finest)
+        for setting, family in study.points["family"].items()
+    }
+
+
+def _unversioned(family: str) -> str:
+    return family.rsplit("-v", 1)[0]
 
 
 def _name(study: Overview) -> str:
@@ -79,28 +85,30 @@ def _name(study: Overview) -> str:
 
 def _title(study: Overview) -> str:
     points, first = study.points, study.points.index[0]
-    rules = ["sic", "sic_residual"] if points.at[first, "sic_residual"] else ["sic"]
-    return (
-        f"{study.measure(first).label}, {study.describe(first, rules)}: "
-        f"{count(points['draws'].sum(), 'problem')}, {points['infeasible_draws'].sum()} infeasible"
-    )
+    parts = [study.measure(first).label]
+    if points["antennas"].notna().any():  # plain links share no beam, so they cancel nothing
+        rules = ["sic", "sic_residual"] if points.at[first, "sic_residual"] else ["sic"]
+        parts.append(study.describe(first, rules))
+    size = f"{count(points['draws'].sum(), 'problem')}, {points['infeasible_draws'].sum()}"
+    return f"{', '.join(parts)}: {size} infeasible"
 
 
 def overall_block(study: Overview) -> Block:
-    """Lay out the three figures over all families, for a paper."""
+    """Lay out any published means, and the three figures over all families, for a paper."""
     table = with_overall(study).query("family == @_OVERALL")
-    lines = [
-        [study.marked(line["allocator"]), *(write(line) for write in _FIGURES.values())]
-        for _, line in table.iterrows()
-    ]
+    means = _published_means(study, list(table["allocator"]))
+    columns = {"Allocator": map(study.marked, table["allocator"]), **means}
+    for heading, write in _FIGURES.items():
+        columns[axis_label(heading)] = [write(line) for _, line in table.iterrows()]
     notes = [f"{axis_label(_title(study))}.", f"Families: {', '.join(study.points['family'])}."]
-    header = [axis_label(name) for name in ("allocator", *_FIGURES)]
-    return Block(
-        f"Results on the {_name(study)}",
-        header,
-        lines,
-        notes + study.bound_note(study.points.index) + _meanings(study),
-    )
+    if means:
+        label, unit = study.measure(study.focus)
+        notes.append(
+            f"Under each family is its mean {label} ({unit}) ± a 95% interval, with an invalid "
+            "answer as 0. The other figures are over all families."
+        )
+    notes += study.bound_note(study.points.index) + _meanings(study)
+    return Block.of_columns(f"Results on the {_name(study)}", columns, notes)
 
 
 def _notes(results: Results, study: Overview) -> list[str]:

@@ -79,7 +79,9 @@ def paper_table(results: Results, study: Overview) -> str:
             columns |= _true(study, study.summary[study.summary["setting"] == study.focus])
         kept = [study.entrant, study.planned(label), "true sum rate", "gap", "outage"]
         kept += ["user outage", "time (ms)"]
-        block = _block("", {axis_label(key): columns[key] for key in kept if key in columns}, [])
+        block = Block.of_columns(
+            "", {axis_label(key): columns[key] for key in kept if key in columns}
+        )
         name, title = label, f"{axis_label(label, unit)} of each {study.entrant}"
         where = study.describe(study.focus)
     notes = [f"Setting: {_with_noise(results, where)}."] * bool(where) + paper_notes(study)
@@ -96,12 +98,12 @@ def setting_tables(results: Results, study: Overview) -> dict[int, list[Block]]:
         size += f", {point['infeasible_draws']:,} infeasible" * (not study.has_schemes)
         title = _titled(results, study.describe(setting), size)
         columns = _ranking(study, lines) if point["feasible_draws"] else {}
-        tables[setting] = [_block(title, columns, notes[setting])]
+        tables[setting] = [Block.of_columns(title, columns, notes[setting])]
         if point["feasible_draws"] and pd.notna(point["csi_error_db"]):
-            tables[setting].append(_block("On the true channel", _true(study, lines), []))
+            tables[setting].append(Block.of_columns("On the true channel", _true(study, lines)))
         if (undecoded(lines) > 0).any():
             heading = "What the receivers can decode"
-            tables[setting].append(_block(heading, _decoded(study, lines), []))
+            tables[setting].append(Block.of_columns(heading, _decoded(study, lines)))
     return tables
 
 
@@ -112,11 +114,6 @@ def _titled(results: Results, where: str, size: str) -> str:
 def _with_noise(results: Results, where: str) -> str:
     noise = results.manifest.settings.get("noise_dbm")
     return where if noise is None else f"{where}, noise {noise:.4g} dBm"
-
-
-def _block(title: str, columns: dict[str, Any], notes: list[str]) -> Block:
-    lines = [list(line) for line in zip(*columns.values(), strict=True)]
-    return Block(title, list(columns), lines, notes)
 
 
 def _names(lines: pd.DataFrame) -> list[str]:

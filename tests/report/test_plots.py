@@ -222,3 +222,25 @@ def test_joined_runs_are_plotted_against_what_differs_in_the_objectives_unit():
 def test_the_interval_of_a_share_is_wilsons(hits):
     expected = scipy.stats.binomtest(hits, 40).proportion_ci(method="wilson")
     assert wilson_interval(hits / 40, 40) == pytest.approx(expected, abs=1e-12)
+
+
+def test_allocators_that_tie_keep_the_order_given_whatever_their_times(rows):
+    own = rows[(rows["allocator"] == "fast") & (rows["snr_db"] == 20)]
+    for times in ({"b": 1.0, "a": 2.0}, {"b": 2.0, "a": 1.0}):
+        tied = pd.concat(own.assign(allocator=name, runtime_s=x) for name, x in times.items())
+        assert summarise(tied)["allocator"].tolist() == ["b", "a"]
+        assert plot_study(tied)["paired_differences"].axes[0].get_xlabel().endswith("from b")
+
+
+def test_the_suites_plot_has_the_gaps_and_times_of_its_table():
+    families = {"family": ["paper", "overloaded"], "draws": 2}
+    rows = run_study(suite="standard", **families, allocators=["kkt-newton", "global"])
+    own, best = (rows[rows["allocator"] == name] for name in ("kkt-newton", "global"))
+    gaps = 100 * (1 - own["sum_rate"].to_numpy() / best["upper_bound"].to_numpy())
+    left, right = plot_study(rows)["suite"].axes
+    assert [text.get_text() for text in left.get_yticklabels()] == ["global", "kkt-newton"]
+    each, overall = (np.array(marks.get_offsets()) for marks in left.collections[2:])
+    assert each[:, 0] == pytest.approx(gaps.reshape(2, 2).mean(axis=1))
+    assert overall[0] == pytest.approx([gaps.mean(), 1])
+    time = scipy.stats.gmean(1e3 * own["runtime_s"] + 1) - 1
+    assert right.collections[-1].get_offsets()[0, 0] == pytest.approx(time)

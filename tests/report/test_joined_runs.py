@@ -1,0 +1,56 @@
+"""Summaries of rows that were joined, or read back from a file."""
+
+import io
+
+import pandas as pd
+import pytest
+from printed import SMALL
+
+from noma_opt import (
+    InputError,
+    run_study,
+    summarise,
+)
+
+
+def test_runs_of_different_settings_are_summarised_side_by_side():
+    runs = [
+        run_study(**SMALL | {"antennas": 16}, allocators=["global", "equal"]),
+        run_study(**SMALL | {"antennas": 32}, allocators="fast"),
+        run_study(**SMALL | {"seed": 1}, allocators="fast"),
+    ]
+    joined = summarise(pd.concat(runs))
+    apart = pd.concat(map(summarise, runs))
+    assert joined["setting"].tolist() == [0, 0, 1, 2]
+    for column in ("antennas", "draws", "sum_rate", "outage"):
+        assert joined[column].tolist() == apart[column].tolist()
+    assert joined["gap"].notna().tolist() == [True, True, False, False]
+
+
+def test_runs_of_the_same_problems_share_a_table_and_a_bound():
+    first = run_study(**SMALL, allocators=["global", "equal"])
+    second = run_study(**SMALL, allocators=["fixed", "equal"])
+    whole = summarise(run_study(**SMALL, allocators=["global", "equal", "fixed"]))
+    joined = summarise(pd.concat([second, first]))
+    assert joined["allocator"].tolist() == whole["allocator"].tolist()
+    assert joined["gap"].tolist() == pytest.approx(whole["gap"].tolist())
+    assert (joined["draws"] == 12).all()
+
+
+def test_rows_that_cannot_be_summarised_together_say_why():
+    rows = run_study(**SMALL, allocators={"mine": "equal"})
+    with pytest.raises(InputError, match="Two rows of allocator mine give different answers"):
+        summarise(pd.concat([rows, run_study(**SMALL, allocators={"mine": "fixed"})]))
+    with pytest.raises(InputError, match="no draw has a row of every allocator"):
+        summarise(pd.concat([rows[:6], rows[6:].assign(allocator="other")]))
+    with pytest.raises(InputError, match="no rows"):
+        summarise(rows[:0])
+    with pytest.raises(InputError, match="they lack feasible"):
+        summarise(rows.drop(columns="feasible"))
+
+
+def test_rows_from_a_csv_file_give_the_same_summary():
+    rows = run_study(**SMALL, snr_db=[2, 20], allocators=["global", "equal"])
+    read = summarise(pd.read_csv(io.StringIO(rows.to_csv(index=False))))
+    for column in ("sum_rate", "gap", "meets_c3", "outage", "decoded_outage"):
+        assert read[column].tolist() == pytest.approx(summarise(rows)[column].tolist())

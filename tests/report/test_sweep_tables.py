@@ -1,0 +1,73 @@
+"""A sweep's tables, with a column for each value."""
+
+import re
+
+import numpy as np
+import pytest
+from printed import SMALL, cells, study, two_way_sweep, words
+
+from noma_opt import (
+    Problem,
+    export_problems,
+    plot_study,
+)
+from noma_opt.report.tables import render
+
+
+def test_a_sweep_leads_with_one_table_of_allocators_by_the_swept_variable():
+    sweep = two_way_sweep()
+    text = render(sweep, "table")
+    assert cells(text, "SNR") == ["SNR", "(dB)", "5", "10", "15", "20"]
+    rows = sweep.rows.query("allocator == 'equal'")
+    served = rows["sum_rate"].where(rows["feasible"], 0).groupby([rows["users"], rows["snr_db"]])
+    for table, users in enumerate((8, 12)):
+        shown = cells(text, "equal", table)[2::3]
+        for cell, mean in zip(shown, served.mean()[users], strict=True):
+            assert cell == f"{mean:.{len(cell.partition('.')[2])}f}"
+    assert len(text.splitlines()) < 70
+
+
+def test_a_sweep_says_each_note_once_with_its_count_over_all_settings():
+    sweep = two_way_sweep()
+    text = words(render(sweep, "table"))
+    for note in ("--sic adaptive", "Mean RF chains", "equal: "):
+        assert text.count(note) == 1
+    broken = sweep.rows.query("allocator == 'equal' and problem_feasible and not feasible")
+    assert re.search(rf"equal: [^.]* in {len(broken)} draws", text)
+
+
+def test_a_label_gives_the_columns_and_a_number_is_preferred_to_a_word():
+    problems = [Problem(np.eye(2) + x, noise=0.1, budget=2) for x in (0.1, 0.2)]
+    labels = {"distance_m": [50, 7.5], "site": ["far", "near"]}
+    text = render(study(problems=problems, labels=labels, allocators="fast"), "table")
+    assert cells(text, "distance_m") == ["distance_m", "7.5", "50"]
+
+
+def test_a_long_sweep_is_folded_to_the_terminal_and_loses_no_value(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    text = render(study(**SMALL | {"draws": 3}, snr_db=range(10, 25), allocators="fast"), "table")
+    heads = [line.split()[2:] for line in text.splitlines() if line.startswith("SNR")]
+    assert [int(value) for head in heads for value in head] == list(range(10, 25))
+    assert max(map(len, text.splitlines())) < 80
+
+
+def test_a_cap_is_in_milliwatts_only_for_problems_that_come_from_channels(tmp_path):
+    caps, gains = {"power_cap": [10, 20], "allocators": "equal"}, np.eye(3) + 0.1
+    assert "Power cap (mW)" in render(study(**SMALL | caps), "table")
+    export_problems(tmp_path / "set.npz", **SMALL, power_cap=10)
+    assert "cap 10 mW" in render(study(problems=tmp_path / "set.npz", allocators="equal"), "latex")
+    swept = study(gains=gains, noise=1, **caps)
+    own = study(problems=[Problem(gains, noise=1, budget=9, power_cap=1)], allocators="equal")
+    for text in (render(results, form) for results in (swept, own) for form in ("table", "latex")):
+        assert "ower cap" in text
+        assert "mW" not in text
+    assert plot_study(swept.rows)["sum_rate_vs_power_cap"].axes[0].get_xlabel() == "Power cap"
+
+
+@pytest.mark.parametrize("draws", [1, 12])
+def test_a_count_of_rf_chains_that_never_varies_is_a_whole_number(draws):
+    grid = {"min_rate": 0, "snr_db": [10, 20], "draws": draws}
+    text = render(study(**SMALL | grid, schemes=["fully-digital", "noma"]), "table")
+    chains = text[text.index("RF chains used") :]
+    assert cells(chains, "fully-digital") == ["fully-digital", "16", "16"]
+    assert ("±" in cells(chains, "noma")) == (draws > 1)
