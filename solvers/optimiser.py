@@ -26,7 +26,9 @@ class FixedOrderOptimiser(PowerAllocator):
     handled_objectives: ClassVar[tuple[str, ...]] = tuple(OBJECTIVES)
 
     @abstractmethod
-    def solve_order(self, arrays: ProblemArrays, earlier: FloatArray) -> Allocation:
+    def solve_order(
+        self, problem: Problem, arrays: ProblemArrays, earlier: FloatArray
+    ) -> Allocation:
         """Solve in the order of ``arrays``, perhaps from ``earlier`` powers; or `INFEASIBLE`."""
 
     def allocate(self, problem: Problem) -> Allocation:
@@ -34,7 +36,7 @@ class FixedOrderOptimiser(PowerAllocator):
         arrays = arrays_of(problem)
         if arrays.adaptive:
             found = solve_in_orders(problem, self.solve_order)
-        elif (found := self.solve_order(arrays, NO_START)) is INFEASIBLE:
+        elif (found := self.solve_order(problem, arrays, NO_START)) is INFEASIBLE:
             return report_infeasible(problem)
         if found.power is not None and (note := note_on_zero_gain(problem)):
             # The value is 0 at any budget and floor, so nothing has a price.

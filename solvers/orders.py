@@ -21,7 +21,7 @@ from noma_opt.support.arrays import (
 from .start import NO_START
 
 # Solves a feasible problem in its own order, in the caller's units, perhaps from feasible powers.
-FixedOrder = Callable[[ProblemArrays, FloatArray], Allocation]
+FixedOrder = Callable[[Problem, ProblemArrays, FloatArray], Allocation]
 
 _ROUNDS = 50
 _ROUND_OFF = 1e-12
@@ -44,7 +44,7 @@ def solve_in_orders(problem: Problem, solve: FixedOrder) -> Allocation:
     history = list[float]()
     while True:
         fixed = arrays._replace(order=order)
-        found = solve(fixed, start)
+        found = solve(problem, fixed, start)
         if found.power is None:
             return found
         rounds.append(found)

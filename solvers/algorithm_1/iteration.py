@@ -7,6 +7,7 @@ from typing import ClassVar
 from noma_opt.allocator import Allocation, Status
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import ScaledProblem, scale_problem
+from noma_opt.problem import Problem
 from noma_opt.support.arrays import (
     FloatArray,
 )
@@ -57,7 +58,9 @@ class IterativeAllocator(FixedOrderOptimiser):
     def stepper(self, scaled: ScaledProblem) -> Advance:
         """Set up the power step for one problem. All state lives in what is returned."""
 
-    def solve_order(self, arrays: ProblemArrays, earlier: FloatArray) -> Allocation:
+    def solve_order(
+        self, problem: Problem, arrays: ProblemArrays, earlier: FloatArray
+    ) -> Allocation:
         scaled = scale_problem(arrays)
         if not scaled.feasible:
             return INFEASIBLE

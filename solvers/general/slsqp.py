@@ -8,6 +8,7 @@ from noma_opt.allocator import Allocation, Status
 from noma_opt.model.points import restore_feasibility
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import scale_problem
+from noma_opt.problem import Problem
 from noma_opt.support.arrays import (
     FloatArray,
 )
@@ -36,7 +37,9 @@ class Slsqp(FixedOrderOptimiser):
         self.max_iterations = check_count("max_iterations", max_iterations, high=10**7)
         self.tolerance = check_number("tolerance", tolerance, 0.0)
 
-    def solve_order(self, arrays: ProblemArrays, earlier: FloatArray) -> Allocation:
+    def solve_order(
+        self, problem: Problem, arrays: ProblemArrays, earlier: FloatArray
+    ) -> Allocation:
         scaled = scale_problem(arrays)
         if not scaled.feasible:
             return INFEASIBLE

@@ -60,7 +60,9 @@ class Fast(FixedOrderOptimiser):
             return solve_max_min(problem, _MAX_MIN_GAP, math.inf)
         return super().allocate(problem)
 
-    def solve_order(self, arrays: ProblemArrays, earlier: FloatArray) -> Allocation:
+    def solve_order(
+        self, problem: Problem, arrays: ProblemArrays, earlier: FloatArray
+    ) -> Allocation:
         origin = FROM_POWERS if len(earlier) else FROM_WATER_FILLING
         links = links_of(arrays)
         task = Climb(origin, earlier, self.tolerance * math.log(2), links is None)
@@ -82,7 +84,7 @@ class Fast(FixedOrderOptimiser):
             history=history,
             budget_multiplier=found.budget_multiplier,
             rate_multipliers=found.rate_multipliers,
-            upper_bound=found.value + round_off(arrays, found.value) if proved else None,
+            upper_bound=found.value + round_off(problem, found.value) if proved else None,
             repair=found.repair,
         )
 
@@ -93,9 +95,8 @@ def _better(first: LocalOptimum, second: LocalOptimum) -> LocalOptimum:
     return second._replace(trail=np.append(first.trail, np.maximum(second.trail, first.value)))
 
 
-def round_off(arrays: ProblemArrays, value: float) -> float:
+def round_off(problem: Problem, value: float) -> float:
     """Return what round-off can add to this value of the objective."""
-    goal = arrays.goal
-    if goal.power_factor > 0.0 or goal.fixed_power != 1.0:  # the value has the unit of a power
-        return ROUND_OFF * len(goal.weight) * value
-    return ROUND_OFF * sum(goal.weight.tolist())
+    if problem.objective.relative_gap:
+        return ROUND_OFF * problem.users * value
+    return ROUND_OFF * sum(arrays_of(problem).goal.weight.tolist())

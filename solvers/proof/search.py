@@ -77,7 +77,7 @@ class Search:
             known = len(self.values)
             bound = min(bound, self._pass())
         bound = max(bound, self.values[-1])
-        return bound + round_off(self._arrays, bound)
+        return bound + round_off(self._problem, bound)
 
     def _pass(self) -> float:
         root = _FIXED
@@ -103,7 +103,7 @@ class Search:
 
     def _cutoff(self) -> float:
         value = self.values[-1]
-        return value + 0.99 * max(self.gap - round_off(self._arrays, value), 0.1 * self.gap)
+        return value + 0.99 * max(self.gap - round_off(self._problem, value), 0.1 * self.gap)
 
     def _is_closed(self, orders: _Orders) -> bool:
         return orders.bound <= self._cutoff() + 0.005 * self.gap

@@ -98,6 +98,14 @@ def assert_certified(problem, result, best):
     assert max(best, audit.value) <= result.upper_bound <= audit.value + gap
 
 
+@pytest.mark.parametrize("leakage", [0, 1e9])  # a closed form, and a search
+@pytest.mark.parametrize("fixed_power", [1, 2])
+def test_the_gap_of_a_tiny_efficiency_is_relative_at_any_fixed_power(fixed_power, leakage):
+    gains = 1e-9 * np.array([[1, leakage], [leakage, 2]])
+    problem = Problem(gains, noise=1, budget=1, objective=EnergyEfficiency(fixed_power, 0))
+    assert_certified(problem, get_allocator("global").allocate(problem), 1e-9 / fixed_power)
+
+
 @every_objective
 @settings(max_examples=24)
 @given(seeds, st.sampled_from(["adaptive", "adaptive", "assumed"]))
