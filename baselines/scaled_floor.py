@@ -4,9 +4,8 @@ import numpy as np
 
 from noma_opt.allocator import Allocation, PowerAllocator, Status
 from noma_opt.infeasible import report_infeasible
-from noma_opt.model.capped_split import STOPPED_SHORT, last_that_fits
 from noma_opt.model.feasibility import feasible_power
-from noma_opt.model.orders import split_again
+from noma_opt.model.orders import STOPPED_SHORT, last_that_fits, split_again
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.model.sinr import reception
 from noma_opt.problem import Problem
@@ -26,7 +25,8 @@ class ScaledFloor(PowerAllocator):
             return report_infeasible(problem)
         shape, message = least, ""
         if not shape.any():
-            shape, message = np.ones(problem.users), "No floors to scale: fell back on equal power."
+            shape = np.ones(problem.users)
+            message = "No minimum rates to scale: fell back on equal power."
         power = shape / max(shape.sum() / arrays.budget, (shape / arrays.cap).max())
         if arrays.adaptive and least.any():
             fixed = arrays._replace(order=reception(arrays, least)[1])

@@ -4,9 +4,15 @@ from abc import abstractmethod
 from dataclasses import replace
 from typing import ClassVar
 
+import numpy as np
+
 from noma_opt.allocator import Allocation, PowerAllocator, Status
 from noma_opt.infeasible import note_on_zero_gain, report_infeasible
+from noma_opt.model.feasibility import feasible_power
+from noma_opt.model.orders import STOPPED_SHORT, last_that_fits, split_again
 from noma_opt.model.problem_arrays import ProblemArrays, arrays_of
+from noma_opt.model.scaling import scale_problem
+from noma_opt.model.sinr import reception
 from noma_opt.problem import Problem
 from noma_opt.registry import require_objective
 from noma_opt.support.arrays import (
@@ -14,28 +20,32 @@ from noma_opt.support.arrays import (
 )
 from noma_opt.support.choices import OBJECTIVES
 
-from .orders import solve_in_orders
 from .start import NO_START
 
 INFEASIBLE = Allocation(None, Status.INFEASIBLE)
+_ROUNDS = 50
+_ROUND_OFF = 1e-12
 
 
 class FixedOrderOptimiser(PowerAllocator):
-    """A method for one fixed SIC order, which `solve_in_orders` extends to the adaptive rule."""
+    """A method for one fixed SIC order, which this class extends to the adaptive rule."""
 
-    handled_objectives: ClassVar[tuple[str, ...]] = tuple(OBJECTIVES)
+    handled_objectives: ClassVar[tuple[str, ...]] = OBJECTIVES
 
     @abstractmethod
     def solve_order(
         self, problem: Problem, arrays: ProblemArrays, earlier: FloatArray
     ) -> Allocation:
-        """Solve in the order of ``arrays``, perhaps from ``earlier`` powers; or `INFEASIBLE`."""
+        """Solve in the order of ``arrays``, or return `INFEASIBLE`.
+
+        ``earlier`` is `NO_START`, or feasible powers to start from. Units are the caller's.
+        """
 
     def allocate(self, problem: Problem) -> Allocation:
         require_objective(self, problem.objective)
         arrays = arrays_of(problem)
         if arrays.adaptive:
-            found = solve_in_orders(problem, self.solve_order)
+            found = self._solve_in_orders(problem)
         elif (found := self.solve_order(problem, arrays, NO_START)) is INFEASIBLE:
             return report_infeasible(problem)
         if found.power is not None and (note := note_on_zero_gain(problem)):
@@ -43,3 +53,71 @@ class FixedOrderOptimiser(PowerAllocator):
             message = f"{found.message} {note}".strip()
             return replace(found, message=message, budget_multiplier=None, rate_multipliers=None)
         return found
+
+    def _solve_in_orders(self, problem: Problem) -> Allocation:
+        """Solve, sort and split again, until the order stays.
+
+        The first order is the paper's, if that is feasible. Without caps no round loses anything,
+        so the answer is at least the paper's.
+        """
+        arrays = arrays_of(problem)
+        best = feasible_power(arrays)
+        if best is None:
+            return report_infeasible(problem)
+
+        own = reception(arrays, best)[1]  # the order that receivers use at the best point so far
+        value, rounds, held = problem.value(best), list[Allocation](), False
+        order, start = arrays.order if scale_problem(arrays).feasible else own, NO_START
+        history = list[float]()
+        while True:
+            fixed = arrays._replace(order=order)
+            found = self.solve_order(problem, fixed, start)
+            if found.power is None:
+                return found
+            rounds.append(found)
+            power, sorted_order, fits = split_again(fixed, found.power)
+            stays, from_best = np.array_equal(sorted_order, order), np.array_equal(own, order)
+            if held := not fits and from_best:
+                power = last_that_fits(fixed, best, found.power)
+                sorted_order = reception(arrays, power)[1]
+            gained = (fits or held) and (reached := problem.value(power)) >= value * (
+                1 - _ROUND_OFF
+            )
+            if gained:
+                best, value, own = power, reached, sorted_order
+            # A round's own values are those of its order, and count only as far as they were kept.
+            floor = history[-1] if history else -np.inf
+            history += [max(floor, min(step, value)) for step in found.history]
+            if (stays and gained) or len(rounds) == _ROUNDS or np.array_equal(own, order):
+                break
+            order, start = own, best
+        return _joined(rounds, best, (*history[:-1], value), settled=stays and gained, held=held)
+
+
+def _joined(
+    rounds: list[Allocation],
+    power: FloatArray,
+    history: tuple[float, ...],
+    settled: bool,
+    held: bool,
+) -> Allocation:
+    last = rounds[-1]
+    notes = list(dict.fromkeys(found.message for found in rounds if found.message))
+    if len(rounds) > 1:
+        notes.append(f"Solved {len(rounds)} SIC orders in turn.")
+    if held:
+        notes.append(STOPPED_SHORT)
+    status = Status.CONVERGED if last.status is Status.OPTIMAL else last.status
+    return replace(
+        last,
+        power=power,
+        status=Status.ITERATION_LIMIT if len(rounds) == _ROUNDS else status,
+        message=" ".join(notes),
+        iterations=sum(found.iterations for found in rounds),
+        history=history,
+        budget_multiplier=last.budget_multiplier if settled else None,
+        rate_multipliers=last.rate_multipliers if settled else None,
+        upper_bound=None,  # one order's bound says nothing of the others
+        repair=max(found.repair for found in rounds),
+        trace=tuple(step for found in rounds for step in found.trace),
+    )

@@ -22,6 +22,8 @@ from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
 # Floors that need this many times their power without interference count as out of reach.
 _CEILING = 1e60
+STOPPED_SHORT = "Stopped short, where a cap forbids the next SIC order."
+_HALVINGS = 30
 
 
 @leaf_kernel
@@ -165,3 +167,19 @@ def _split_again(arrays: ProblemArrays, split: Vector, order: IntVector) -> bool
         fits &= kept
         start = end
     return fits
+
+
+def last_that_fits(fixed: ProblemArrays, inside: FloatArray, outside: FloatArray) -> FloatArray:
+    """Go from ``inside`` toward ``outside`` as far as the caps allow a split in the true order.
+
+    Both are feasible in ``fixed.order``, and at ``inside`` receivers use that order.
+    """
+    power = inside
+    for _ in range(_HALVINGS):
+        middle = (inside + outside) / 2
+        split, _, fits = split_again(fixed, middle)
+        if fits:
+            power, inside = split, middle
+        else:
+            outside = middle
+    return power
