@@ -9,10 +9,9 @@ from noma_opt.support.arrays import (
     FloatArray,
 )
 
-from .backend import Model
-from .conic import ConicAllocator, Constraints, PowerStep
+from .conic import ConicAllocator, Constraints, Model, PowerStep
 from .progress import Progress
-from .subproblem import coefficients
+from .subproblem import fill_coefficients
 
 # The solver's absolute error grows with the scale, and past this would change the iterates.
 _WIDEST = 1000.0
@@ -39,7 +38,8 @@ class _CvxpyStep(ConicAllocator):
         )
 
         def step(progress: Progress, stretch: float) -> tuple[FloatArray, FloatArray]:
-            power, (b, d) = progress.power, coefficients(scaled, progress)
+            power, b, d = progress.power, np.empty(users), np.empty(users)
+            fill_coefficients(scaled, progress, b, d)
             root = np.sqrt(power)
             price = np.sum(b * root / (1 + b * root)) or 1.0  # about the size of λ
             # Equal power can lie far outside C3, and the first step must then be that much wider.

@@ -6,12 +6,9 @@ That leaves the *duals* to search for: λ, then one μ for each exposed user.
 
 import math
 
-import numpy as np
-
 from noma_opt.model.points import interference_plus_noise
 from noma_opt.model.scaling import ScaledProblem
 from noma_opt.support.arrays import (
-    FloatArray,
     Vector,
 )
 from noma_opt.support.compiled import inline_kernel
@@ -21,13 +18,6 @@ from .progress import PRICE, Progress
 
 # A user of less weight than this, relative to the mean, is held near its last amplitude.
 _LEAST_WEIGHT = 0.01
-
-
-def coefficients(scaled: ScaledProblem, progress: Progress) -> tuple[FloatArray, FloatArray]:
-    """Return b and d of the next subproblem."""
-    b, d = np.empty(len(progress.power)), np.empty(len(progress.power))
-    fill_coefficients(scaled, progress, b, d)
-    return b, d
 
 
 @inline_kernel

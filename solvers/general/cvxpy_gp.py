@@ -12,8 +12,7 @@ from noma_opt.support.arrays import (
     FloatArray,
 )
 
-from ..algorithm_1.backend import Model
-from ..algorithm_1.conic import ConicAllocator, PowerStep
+from ..algorithm_1.conic import ConicAllocator, Model, PowerStep
 from ..algorithm_1.progress import CONVERGED, STATE, Progress
 
 # An exponent of 0 would leave a user's log power without a lower bound.

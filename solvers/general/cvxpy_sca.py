@@ -13,8 +13,7 @@ from noma_opt.support.arrays import (
 )
 from noma_opt.support.choices import OBJECTIVES
 
-from ..algorithm_1.backend import Model
-from ..algorithm_1.conic import ConicAllocator, Constraints, PowerStep
+from ..algorithm_1.conic import ConicAllocator, Constraints, Model, PowerStep
 from ..algorithm_1.progress import PRICE, Progress
 
 
@@ -27,7 +26,7 @@ class CvxpySca(ConicAllocator):
     """
 
     solver = "CLARABEL"
-    handled_objectives = tuple(OBJECTIVES)
+    handled_objectives = OBJECTIVES
 
     def __init__(
         self,
@@ -59,10 +58,8 @@ class CvxpySca(ConicAllocator):
 
         def step(progress: Progress, stretch: float) -> tuple[FloatArray, FloatArray]:
             power = progress.power.copy()
-            if pooling != SUM:
-                restore_feasibility(
-                    scaled, power
-                )  # the bounds must be positive at some feasible point
+            if pooling != SUM:  # the bounds must be positive at some feasible point
+                restore_feasibility(scaled, power)
             xi, total = 1 + coupling @ power * users, 1 + received @ power * users
             norm.value = stretch / total
             if pooling == SUM:
