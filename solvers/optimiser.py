@@ -80,10 +80,8 @@ class FixedOrderOptimiser(PowerAllocator):
             if held := not fits and from_best:
                 power = last_that_fits(fixed, best, found.power)
                 sorted_order = reception(arrays, power)[1]
-            gained = (fits or held) and (reached := problem.value(power)) >= value * (
-                1 - _ROUND_OFF
-            )
-            if gained:
+            reached = problem.value(power) if fits or held else -np.inf
+            if gained := reached >= value * (1 - _ROUND_OFF):
                 best, value, own = power, reached, sorted_order
             # A round's own values are those of its order, and count only as far as they were kept.
             floor = history[-1] if history else -np.inf

@@ -24,7 +24,7 @@ class PowerProgram:
         users, exposed, goal = len(start), scaled.exposed, scaled.goal
         # Where power has a cost, the optimum can lie far under the budget.
         self._size = size = users / (start.sum() if goal.power_factor and start.any() else 1.0)
-        self._network, self._gain = scaled, scaled.gain / size
+        self._scaled, self._gain = scaled, scaled.gain / size
         self._coupling = scaled.coupling / size
         self._scale = 1.0
         self.loss(self.encode(start))
@@ -51,7 +51,7 @@ class PowerProgram:
 
     def loss(self, x: FloatArray) -> tuple[float, FloatArray]:
         """Return what is minimised, and its gradient."""
-        goal, exposed, xi = self._network.goal, self._network.exposed, np.ones(len(x))
+        goal, exposed, xi = self._scaled.goal, self._scaled.exposed, np.ones(len(x))
         xi[exposed] += self._coupling @ x
         signal, factor = self._gain * x, goal.power_factor / self._size
         drawn = goal.fixed_power + (factor * x.sum() if factor else 0.0)
@@ -72,7 +72,7 @@ class LogProgram:
     """
 
     def __init__(self, scaled: ScaledProblem) -> None:
-        self._network = scaled
+        self._scaled = scaled
         self._heard = heard = np.flatnonzero(scaled.gain > 0)
         self._coupling = dense_coupling(scaled)[np.ix_(heard, heard)]
         self._log_gain, self._size = np.log(scaled.gain[heard]), heard.size
@@ -97,7 +97,7 @@ class LogProgram:
 
     def decode(self, x: FloatArray) -> FloatArray:
         """Return the scaled powers that the variables stand for."""
-        power = np.zeros(len(self._network.gain))
+        power = np.zeros(len(self._scaled.gain))
         power[self._heard] = np.exp(x[: self._size])
         return power
 
@@ -113,9 +113,9 @@ class LogProgram:
 
     def value(self) -> float:
         """Return the objective at the point that `loss` saw last."""
-        rates = np.zeros(len(self._network.gain))
+        rates = np.zeros(len(self._scaled.gain))
         rates[self._heard] = np.log1p(np.exp(self._log_sinr)) / math.log(2)
-        return value_of(self._network.goal, rates, 0.0)
+        return value_of(self._scaled.goal, rates, 0.0)
 
     def _reception(self, x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         power = np.exp(x[: self._size])

@@ -29,9 +29,7 @@ class PartialOrder(NamedTuple):
     """What a branch knows of the order."""
 
     ahead: BoolMatrix  # users by users; empty where the order is fixed
-    decided: (
-        IntMatrix  # the pairs that branching chose, one a row; the others are forced or implied
-    )
+    decided: IntMatrix  # the pairs that branching chose, one a row; others are forced or implied
     least: Vector  # beam totals that every feasible point has
 
 
