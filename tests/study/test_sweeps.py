@@ -186,3 +186,17 @@ def test_an_allocator_that_does_not_handle_the_objective_is_left_out_or_refused(
 def test_bad_settings_are_refused_before_any_work(settings, message):
     with pytest.raises(InputError, match=message):
         run_study(**settings)
+
+
+@pytest.mark.parametrize(
+    ("options", "count"),
+    [
+        ({"users": [2, 3], "snr_db": [10, 20]}, 1),
+        ({"users": [2, 3]}, 1),
+        ({"users": 3, "snr_db": [10, 20]}, 0),
+        ({"users": [2, 3], "power_dbm": 30, "noise_dbm": -90, "ring": [10, 100]}, 0),
+    ],
+)
+def test_a_sweep_of_users_at_one_snr_says_that_the_noise_changes(options, count, capsys):
+    run_study(antennas=8, draws=1, allocators="equal", **options)
+    assert capsys.readouterr().err.count("the noise falls as --users rises") == count

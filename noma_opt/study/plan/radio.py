@@ -239,6 +239,8 @@ class RadioGrid(Source):
             yield from pool.notes[bool(index) :]  # the file was read once
             if pool.users in self._grid["users"] and not pool.draws and self.draws > 1:
                 yield f"With all {pool.users} users, every draw is the same matrix."
+        if len(self._grid["users"]) > 1 and self._noise_dbm is None:
+            yield "The SNR is per user and the budget fixed, so the noise falls as --users rises."
         if len(self._grid["antennas"]) > 1 and "ring" not in self._model:
             yield (
                 "Steering vectors have unit norm, so more antennas separate the users better but "
