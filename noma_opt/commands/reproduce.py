@@ -39,13 +39,15 @@ def run(arguments: argparse.Namespace) -> int:
     from noma_opt.paper.simulation import gather
     from noma_opt.paper.studies import run_studies
     from noma_opt.report.reproduction import write_reproduction
+    from noma_opt.study.run.backends import shared_processes
 
     terminal, policy = Terminal(), arguments.power_policy
     deployment = make_deployment(given_settings(arguments))
     make_folder(arguments.out)
     for note in deployment.notes:
         terminal.say(note)
-    studies = run_studies(deployment, policy, arguments.out / "studies", terminal)
+    with shared_processes():
+        studies = run_studies(deployment, policy, arguments.out / "studies", terminal)
     print(
         write_reproduction(gather(studies, deployment, policy), arguments.out), end="", flush=True
     )

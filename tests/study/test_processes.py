@@ -90,3 +90,29 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(tmp_path, unbroken):
         assert run.wait(180) == 0
         assert len(client.nthreads()) == 1
     pd.testing.assert_frame_equal(untimed(load_study(folder)), unbroken)
+
+
+def test_the_studies_of_a_reproduction_share_their_processes(cli, tmp_path, monkeypatch):
+    from joblib.externals import loky
+
+    pools, start, rows = [], loky.ProcessPoolExecutor, []
+    studies = [
+        {"antennas": 8, "users": users, "draws": 6, "allocators": "equal"} for users in (2, 3)
+    ]
+
+    def counted(*arguments, **options):
+        pools.append(start(*arguments, **options))
+        return pools[-1]
+
+    def run_studies(deployment, *unused):
+        rows.extend(run_study(**study, jobs=deployment.settings["jobs"]) for study in studies)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", counted)
+    monkeypatch.setattr("noma_opt.paper.studies.run_studies", run_studies)
+    assert cli("reproduce", "--out", tmp_path, "--jobs", 2).code == 130
+    assert len(pools) == 1
+    for study, shared in zip(studies, rows, strict=True):
+        pd.testing.assert_frame_equal(untimed(shared), untimed(run_study(**study)))
+    with pytest.raises(RuntimeError, match="shutdown"):
+        pools[0].submit(int)

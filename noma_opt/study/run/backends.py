@@ -9,8 +9,10 @@ import tempfile
 import threading
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future
-from contextlib import contextmanager, suppress
+from concurrent.futures import CancelledError, Executor, Future
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from noma_opt.study.plan.source import WorkItem
@@ -32,14 +34,25 @@ class Backend(NamedTuple):
 _makers: dict[str, RowMaker] = {}
 # Threads would share the GIL, and so falsify each other's runtimes.
 _one_at_a_time = threading.Lock()
+# Inside `shared_processes`, this gives the pool of so many jobs.
+_shared: ContextVar[Callable[[int], tuple[Executor, Path]] | None] = ContextVar(
+    "pool", default=None
+)
 
 
-def _run_remotely(token: str, recipe: bytes | None, items: list[WorkItem]) -> Batch:
+def _run_remotely(token: str, recipe: bytes, items: list[WorkItem]) -> Batch:
     with _one_at_a_time:
         if token not in _makers:
-            assert recipe is not None
             _makers[token] = RowMaker(*pickle.loads(recipe))
         return _makers[token].run(items)
+
+
+def _run_locally(token: str, recipe: Path, items: list[WorkItem]) -> Batch:
+    if token not in _makers:
+        for finished in list(_makers):
+            _forget(finished)
+        _makers[token] = RowMaker(*pickle.loads(recipe.read_bytes()))
+    return _makers[token].run(items)
 
 
 @functools.cache
@@ -56,11 +69,10 @@ def _forget(token: str) -> None:
         _makers.pop(token).close()
 
 
-def _start_worker(parent: int, recipe: bytes, scratch: str) -> None:
+def _start_worker(parent: int, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the study ends its workers itself
     tempfile.tempdir = scratch  # a killed worker cannot remove its sandboxes' folders itself
     exit_with_parent(parent, lambda: shutil.rmtree(scratch, ignore_errors=True))
-    _makers[""] = RowMaker(*pickle.loads(recipe))
 
 
 @contextmanager
@@ -76,22 +88,41 @@ def in_process(maker: RowMaker) -> Iterator[Backend]:
 
 
 @contextmanager
-def local_processes(recipe: bytes, jobs: int) -> Iterator[Backend]:
-    """Run batches in ``jobs`` processes, each with one BLAS thread."""
+def _pool(jobs: int) -> Iterator[tuple[Executor, Path]]:
+    """Yield ``jobs`` processes, each with one BLAS thread, and their scratch folder."""
     # Unlike multiprocessing, joblib's executor needs no `if __name__ == "__main__"` of its user.
     from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
     scratch = tempfile.mkdtemp(prefix="noma_opt-")
     pool = ProcessPoolExecutor(
-        jobs, initializer=_start_worker, initargs=(os.getpid(), recipe, scratch), env=ONE_THREAD
+        jobs, initializer=_start_worker, initargs=(os.getpid(), scratch), env=ONE_THREAD
     )
     try:
-        yield Backend(lambda items: pool.submit(_run_remotely, "", None, items), lambda: 2 * jobs)
+        yield pool, Path(scratch)
     except BrokenProcessPool:
         raise ChildProcessError("A worker process died, perhaps out of memory.") from None
     finally:
         pool.shutdown(kill_workers=True)
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def shared_processes() -> Iterator[None]:
+    """Let the studies of this block, which run in turn, start their local processes only once."""
+    with ExitStack() as stack:
+        earlier = _shared.set(functools.cache(lambda jobs: stack.enter_context(_pool(jobs))))
+        stack.callback(_shared.reset, earlier)
+        yield
+
+
+@contextmanager
+def local_processes(recipe: bytes, jobs: int) -> Iterator[Backend]:
+    """Run batches in ``jobs`` processes. Each reads the study from a file, at its first batch."""
+    shared = _shared.get()
+    with nullcontext(shared(jobs)) if shared else _pool(jobs) as (pool, scratch):
+        (file := scratch / "study").write_bytes(recipe)
+        run = functools.partial(_run_locally, uuid.uuid4().hex, file)
+        yield Backend(lambda items: pool.submit(run, items), lambda: 2 * jobs)
 
 
 @contextmanager
