@@ -91,10 +91,10 @@ class Problem:
         matrix, peak = _gain_matrix(gains)
         users = len(matrix)
         beams = _beam_indices(beam, *matrix.shape)
-        noises = _per_user("noise", noise, users, positive=True)
-        floors = _per_user("min_rate", min_rate, users, most=MAX_RATE)
+        noises = per_user("noise", noise, users, positive=True)
+        floors = per_user("min_rate", min_rate, users, most=MAX_RATE)
         cap = math.inf if power_cap is None else power_cap
-        caps = _per_user("power_cap", cap, users, positive=True, most=math.inf)
+        caps = per_user("power_cap", cap, users, positive=True, most=math.inf)
         if isinstance(budget, np.ndarray) and budget.size == 1:
             budget = budget.item()
         budget = check_number("budget", budget, 0.0, above=True)
@@ -228,9 +228,10 @@ def _beam_indices(beam: ArrayLike | None, users: int, beams: int) -> IntArray:
     return given.astype(np.int64)
 
 
-def _per_user(
+def per_user(
     name: str, value: Any, users: int, *, positive: bool = False, most: float = 1e300
 ) -> FloatArray:
+    """Return a new array of one checked number a user, given one for all or one for each."""
     if isinstance(value, float) and (value > 0 if positive else value >= 0) and value <= most:
         filled = np.empty(users)  # the usual case: this saves a tenth of a study's draw
         filled.fill(value)

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from noma_opt.objectives import EnergyEfficiency, Objective, make_objective
 from noma_opt.pairing.demands import Demands
-from noma_opt.problem import Problem
+from noma_opt.problem import Problem, per_user
 from noma_opt.radio.channel import channel_matrix
-from noma_opt.support.arrays import ComplexArray, FloatArray, first_entry, real_copy
+from noma_opt.support.arrays import ComplexArray, FloatArray
 from noma_opt.support.choices import PAPER_BUDGET_MW
 from noma_opt.support.errors import InputError, check_count
 
@@ -74,6 +74,8 @@ class Downlink:
             sic_residual=sic_residual,
             objective=objective,
         )
+        variances = per_user("error_variance", error_variance, users)
+        variances.setflags(write=False)
         vars(self).update(
             channels=matrix,
             noise=checked.noise,
@@ -82,7 +84,7 @@ class Downlink:
             rf_chains=rf_chains,
             objective=EnergyEfficiency.name if by_chains else checked.objective,
             sic_residual=checked.sic_residual,
-            error_variance=_variances(error_variance, users),
+            error_variance=variances,
         )
 
     @property
@@ -121,17 +123,3 @@ class Downlink:
         chains = "" if self.rf_chains is None else f", {self.rf_chains} RF chains"
         goal = self.objective if isinstance(self.objective, str) else self.objective.label
         return f"Downlink({self.antennas} antennas, {self.users} users{chains}, {goal})"
-
-
-def _variances(value: ArrayLike, users: int) -> FloatArray:
-    given = real_copy("error_variance", value)
-    if given.shape not in ((), (users,)):
-        raise InputError(
-            f"error_variance has shape {given.shape}; give one value, or {users}: one a user."
-        )
-    if (bad := ~(np.isfinite(given) & (given >= 0))).any():
-        entry = first_entry("error_variance", given, bad)
-        raise InputError(f"{entry}; it must be finite and non-negative.")
-    variances = np.full(users, given)
-    variances.setflags(write=False)
-    return variances
