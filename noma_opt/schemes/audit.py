@@ -90,8 +90,7 @@ def audit_slots(downlink: Downlink, slots: Sequence[Slot] | None) -> SlotAudit:
     power = shares = split = 0.0
     for slot in checked_slots(downlink, slots):
         if slot.share > 0:
-            received = np.abs(channels @ slot.vectors) ** 2
-            rates += slot.share * _rates(received, slot, downlink.sic_residual)
+            rates += slot.share * _rates(channels, slot, downlink.sic_residual)
             used |= _lens_beams(slot.vectors)
             power += slot.share * float(np.vdot(slot.vectors, slot.vectors).real)
             shares += slot.share
@@ -122,8 +121,7 @@ def true_slot_rates(
     channels = (true_channels * np.sqrt(downlink.budget / downlink.noise)).conj().T
     rates = np.zeros(downlink.users)
     for slot in checked_slots(downlink, slots):
-        received = np.abs(channels @ slot.vectors) ** 2
-        rates += slot.share * _rates(received, slot, downlink.sic_residual)
+        rates += slot.share * _rates(channels, slot, downlink.sic_residual)
     return rates
 
 
@@ -131,8 +129,9 @@ def _over_one(total: float) -> float:
     return total - 1.0 if total > 1.0 + POWER_TOLERANCE else 0.0
 
 
-def _rates(received: FloatArray, slot: _Checked, residual: float) -> FloatArray:
-    """Return the rates while a slot lasts. ``received[k, j]`` is stream j at user k, over noise."""
+def _rates(rows: ComplexArray, slot: _Checked, residual: float) -> FloatArray:
+    """Return the rates while a slot lasts. ``rows`` is Hᴴ, for a noise and a budget of 1."""
+    received = np.abs(rows @ slot.vectors) ** 2  # users by streams
     private, common = received[:, :-1], received[:, -1]
     listens = slot.vectors[:, :-1].any(axis=0) | (slot.split > 0)
     label = np.arange(len(private))

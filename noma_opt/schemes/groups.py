@@ -74,7 +74,7 @@ def merged(channels: ComplexArray, slot: Streams) -> Iterator[Streams]:
         vectors[:, host] *= 0.6
         turn = np.exp(1j * np.angle(response[1] * response[0].conj()))
         vectors[:, guest] = 0.6 * vectors[:, guest] + 0.8 * turn * slot.vectors[:, host]
-        rest = _without(slot, guest).groups
+        rest = slot.ungrouped([guest]).groups
         yield Streams(vectors, (*(other for other in rest if other != group), (*group, guest)))
 
 
@@ -87,9 +87,4 @@ def separated(channels: ComplexArray, slot: Streams) -> Iterator[Streams]:
         for user in group[1:]
     }
     for user in sorted(likeness, key=likeness.__getitem__):
-        yield _without(slot, user)
-
-
-def _without(slot: Streams, user: int) -> Streams:
-    groups = (tuple(member for member in group if member != user) for group in slot.groups)
-    return slot._replace(groups=tuple(group for group in groups if len(group) > 1))
+        yield slot.ungrouped([user])

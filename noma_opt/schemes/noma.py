@@ -11,6 +11,7 @@ from noma_opt.radio.link import Link
 from noma_opt.registry import get_allocator
 from noma_opt.schemes.downlink import Downlink
 from noma_opt.schemes.scheme import Scheme, Slot, Slots
+from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import OBJECTIVES
 
 
@@ -23,6 +24,22 @@ def link_slot(link: Link, problem: Problem, power: ArrayLike) -> Slot:
     return Slot(link.antenna_weights[:, link.beam] * np.sqrt(sent), groups=groups)
 
 
+def pose(downlink: Downlink, grouping: str) -> tuple[Link, Problem]:
+    """Return NOMA's link under this grouping, and the problem on it."""
+    demands = downlink.demands
+    link, _ = timed_link(downlink.channels, demands, "strongest", grouping, downlink.rf_chains)
+    return link, demands.problem(link)
+
+
+def fast_power(problem: Problem) -> tuple[FloatArray | None, str]:
+    """Return the powers from ``fast``, if it has any, and a note if they did not converge."""
+    if not problem.is_feasible():
+        return None, ""
+    answer = get_allocator("fast").allocate(problem)
+    settled = answer.status in (Status.OPTIMAL, Status.CONVERGED)
+    return answer.power, "" if settled else f"The powers did not converge ({answer.status})."
+
+
 class Noma(Scheme):
     """The paper's lens beams, groups and precoder, in the SIC order that can be decoded."""
 
@@ -31,19 +48,11 @@ class Noma(Scheme):
     grouping = "strongest-beam"
 
     def transmit(self, downlink: Downlink) -> Slots | None:
-        demands = downlink.demands
-        link, _ = timed_link(
-            downlink.channels, demands, grouping=self.grouping, rf_chains=downlink.rf_chains
-        )
-        problem = demands.problem(link)
-        if not problem.is_feasible():
+        link, problem = pose(downlink, self.grouping)
+        power, note = fast_power(problem)
+        if power is None:
             return None
-        answer = get_allocator("fast").allocate(problem)
-        if answer.power is None:
-            return None
-        settled = answer.status in (Status.OPTIMAL, Status.CONVERGED)
-        note = "" if settled else f"The powers did not converge ({answer.status})."
-        return Slots([link_slot(link, problem, answer.power)], f"{link.note} {note}".strip())
+        return Slots([link_slot(link, problem, power)], f"{link.note} {note}".strip())
 
 
 class NomaSearch(Noma):

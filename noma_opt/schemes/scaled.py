@@ -43,8 +43,11 @@ class Streams(NamedTuple):
 
     def pruned(self) -> "Streams":
         """Return these streams, with the users that have no power out of their groups."""
-        live = self.powers > 0
-        groups = (tuple(user for user in group if live[user]) for group in self.groups)
+        return self.ungrouped(np.flatnonzero(self.powers == 0).tolist())
+
+    def ungrouped(self, users: list[int]) -> "Streams":
+        """Return these streams, with these users out of their groups."""
+        groups = (tuple(user for user in group if user not in users) for group in self.groups)
         return self._replace(groups=tuple(group for group in groups if len(group) > 1))
 
 
@@ -106,13 +109,8 @@ class ScaledDownlink:
         streams = Streams(np.pad(vectors, ((0, 0), (0, 1))), tuple(map(tuple, slots[0].groups)))
         return Plan(audit.lens_beams, [streams.pruned()], audit.rates * math.log(2.0))
 
-    def answer(self, plan: Plan) -> Slots | None:
-        """Return a plan on the antennas and in the budget's unit; None if it is infeasible."""
-        if self.value(plan.rates) < 0:
-            return None
-        return Slots([self._slot(plan.beams, streams) for streams in plan.slots], plan.note)
-
-    def _slot(self, beams: IntArray, streams: Streams) -> Slot:
+    def slot(self, beams: IntArray, streams: Streams) -> Slot:
+        """Return streams on the antennas, and in the budget's unit."""
         vectors = to_antennas(streams.vectors, beams, len(self.channels))
         vectors *= self.downlink.budget**0.5
         return Slot(
@@ -136,7 +134,10 @@ class OptimisedScheme(Scheme):
             scaled = ScaledDownlink(downlink)
             if not scaled.channels.any():
                 return None if downlink.min_rate.any() else Slots(note="Every channel is zero.")
-            return scaled.answer(self.plan(scaled))
+            plan = self.plan(scaled)
+            if scaled.value(plan.rates) < 0:
+                return None
+            return Slots([scaled.slot(plan.beams, streams) for streams in plan.slots], plan.note)
 
     @abstractmethod
     def plan(self, scaled: ScaledDownlink) -> Plan:

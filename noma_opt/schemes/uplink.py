@@ -21,7 +21,7 @@ _CROWDED = 0.1  # a user is worth a swap if its harm to others is this share of 
 _SMALL_GAIN = 1e-5  # of the value
 
 
-def downlink_streams(channels: ComplexArray, power: FloatArray, share: float = 1.0) -> Streams:
+def downlink_streams(channels: ComplexArray, power: FloatArray) -> Streams:
     """Return the precoder that has the rates and the total of these uplink powers."""
     vectors = np.zeros((len(channels), len(power) + 1), np.complex128)
     strength = power * (np.abs(channels) ** 2).sum(axis=0)
@@ -36,7 +36,7 @@ def downlink_streams(channels: ComplexArray, power: FloatArray, share: float = 1
         np.fill_diagonal(coupling, (1.0 - sent @ coupling) / sent)  # own gain over SINR
         found = np.maximum(np.linalg.solve(coupling, np.ones(len(sent))), 0.0)
         vectors[:, served] = receivers * np.sqrt(found * (sent.sum() / found.sum()))
-    return Streams(vectors, share=share)
+    return Streams(vectors)
 
 
 def silent_state(channels: ComplexArray) -> FloatArray:

@@ -10,12 +10,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from noma_opt.allocator import Status
 from noma_opt.problem import Problem
 from noma_opt.radio.lens import to_antennas, to_beamspace
 from noma_opt.radio.precoding import beam_gains, mmse, zero_forcing
-from noma_opt.registry import get_allocator
 from noma_opt.schemes.downlink import Downlink
+from noma_opt.schemes.noma import fast_power
 from noma_opt.schemes.rivals.policies import stream_power
 from noma_opt.schemes.rivals.selection import interference_aware_beams
 from noma_opt.schemes.scheme import Scheme, Slot, Slots
@@ -47,12 +46,10 @@ class _Linear(Scheme):
             min_rate=downlink.min_rate,
             objective=downlink.demands.objective_for(chains),
         )
-        answer = get_allocator("fast").allocate(problem) if problem.is_feasible() else None
-        if answer is None or answer.power is None:
+        power, note = fast_power(problem)
+        if power is None:
             return None
-        settled = answer.status in (Status.OPTIMAL, Status.CONVERGED)
-        note = "" if settled else f"The powers did not converge ({answer.status})."
-        return Slots([Slot(vectors * np.sqrt(np.maximum(answer.power, 0.0)))], note)
+        return Slots([Slot(vectors * np.sqrt(np.maximum(power, 0.0)))], note)
 
 
 class FullyDigital(_Linear):

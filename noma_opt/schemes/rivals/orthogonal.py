@@ -8,10 +8,10 @@ from scipy.optimize import linprog
 
 from noma_opt.audit import RATE_TOLERANCE
 from noma_opt.objectives import SumRate
-from noma_opt.pairing.build import timed_link
 from noma_opt.problem import Problem
 from noma_opt.radio.link import Link, build_link
 from noma_opt.schemes.downlink import Downlink
+from noma_opt.schemes.noma import pose
 from noma_opt.schemes.rivals.oma import Division, optimise_oma
 from noma_opt.schemes.rivals.policies import stream_power
 from noma_opt.schemes.scheme import Scheme, Slot, Slots, require_handled
@@ -60,11 +60,7 @@ class Oma(Scheme):
 
     def transmit(self, downlink: Downlink) -> Slots | None:
         require_handled(self, downlink)
-        demands = downlink.demands
-        link, _ = timed_link(
-            downlink.channels, demands, grouping=self.grouping, rf_chains=downlink.rf_chains
-        )
-        problem = demands.problem(link)
+        link, problem = pose(downlink, self.grouping)
         if (plan := optimise_oma(problem)) is None:
             return None
         notes = [link.note, UNSETTLED * (not plan.settled)]
