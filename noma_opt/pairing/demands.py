@@ -17,13 +17,6 @@ from noma_opt.support.errors import InputError, check_number
 from noma_opt.support.limits import OUTAGE_TARGET
 
 
-class Margins(NamedTuple):
-    """Each user's variance of the estimation error, and the outage to plan for under it."""
-
-    error_variance: FloatArray
-    outage_target: float
-
-
 def check_outage_target(outage_target: float, csi_error_db: float | None, sic: str) -> float:
     """Return the target, or raise `InputError` if margins could not keep it."""
     if csi_error_db is None:
@@ -53,7 +46,7 @@ class Demands(NamedTuple):
     sic: str = "assumed"
     sic_residual: float = 0.0
     objective: Objective | str | None = None
-    margins: Margins | None = None
+    margins: tuple[FloatArray, float] | None = None  # the error's variances, and the outage target
 
     @property
     def mean_noise(self) -> float:
@@ -70,7 +63,7 @@ class Demands(NamedTuple):
         """Return these demands with the margins that keep this target, if there is one."""
         if outage_target is None:
             return self
-        return self._replace(margins=Margins(error_variance, outage_target))
+        return self._replace(margins=(error_variance, outage_target))
 
     def problem(self, link: Link) -> Problem:
         """Return the problem that these demands pose on a link."""

@@ -51,9 +51,7 @@ def _judge() -> PowerAllocator:
 
 def search_link(channels: Channels, demands: Demands, precoder: str, rf_chains: int | None) -> Link:
     """Return the best link that is found, which is the paper's unless another beats it."""
-    search = _Search(channels, demands, precoder, rf_chains)
-    search.run()
-    return search.result()
+    return _Search(channels, demands, precoder, rf_chains).run()
 
 
 class _Search:
@@ -68,16 +66,26 @@ class _Search:
 
         directions = self._rows.copy()
         norms = normalise_rows(directions) * abs(self._factors[0])
-        self._pool = _candidate_beams(np.abs(directions), start.lens_beams)
+        count = min(_BEAMS_A_USER, directions.shape[1])
+        strongest = np.argpartition(-np.abs(directions), count - 1, axis=1)[:, :count]
+        self._pool = np.union1d(strongest, start.lens_beams)
         lit = np.searchsorted(self._pool, start.lens_beams)
         self._table = make_table(directions[:, self._pool], lit, start.targets)
         self._terms = _terms(demands, demands.problem(self._start.link), norms, len(lit))
         saves = rf_chains is None and self._terms.chain_power > 0
         self._chains = range(1 if saves else len(lit), len(lit) + 1)
 
-    def run(self) -> None:
+    def run(self) -> Link:
         if self._table.on[: len(self._rows)].any():
             self._polish(self._follow_guess(self._table))
+        link = self._best.link
+        if self._best is self._start:
+            return link
+        main = match_beams(np.abs(link.precoder.T))
+        order = np.concatenate([main, np.setdiff1d(np.arange(len(link.lens_beams)), main)])
+        return dataclasses.replace(
+            link, lens_beams=link.lens_beams[order], precoder=link.precoder[order]
+        )
 
     def _ranked(self, table: Table) -> tuple[IntArray, FloatArray]:
         moves = list_moves(table, self._terms.snr, self._chains)
@@ -139,21 +147,6 @@ class _Search:
         problem = demands.problem(link)
         power = _judge().allocate(problem).power if problem.is_feasible() else None
         return _Checked(link, -math.inf if power is None else problem.value(power))
-
-    def result(self) -> Link:
-        link = self._best.link
-        if self._best is self._start:
-            return link
-        main = match_beams(np.abs(link.precoder.T))
-        order = np.concatenate([main, np.setdiff1d(np.arange(len(link.lens_beams)), main)])
-        return dataclasses.replace(
-            link, lens_beams=link.lens_beams[order], precoder=link.precoder[order]
-        )
-
-
-def _candidate_beams(magnitude: FloatArray, selected: IntArray) -> IntArray:
-    count = min(_BEAMS_A_USER, magnitude.shape[1])
-    return np.union1d(np.argpartition(-magnitude, count - 1, axis=1)[:, :count], selected)
 
 
 def _terms(demands: Demands, problem: Problem, norms: FloatArray, chains: int) -> Terms:

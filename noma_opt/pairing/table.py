@@ -21,7 +21,7 @@ from noma_opt.support.arrays import (
     IntArray,
     IntVector,
 )
-from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
+from noma_opt.support.compiled import kernel, leaf_kernel
 
 NONE = -1
 # The columns of a move. The first four are pivots, in an order that keeps the rank throughout.
@@ -53,15 +53,9 @@ def make_table(directions: ComplexArray, lens_beams: IntArray, targets: IntArray
     matrix = np.diag(np.where(on, 1.0 + 0j, -1.0))
     matrix[:users, :users] = selected @ selected.conj().T
     matrix[:users, users:], matrix[users:, :users] = directions, directions.conj().T
-    table = Table(matrix, on, np.full(users, NONE))
-    _add_targets(table, targets)
-    return table
-
-
-@long_kernel
-def _add_targets(table: Table, targets: IntVector) -> None:
-    for k in targets:
-        table.on[k] = _pivot(table.matrix, k, len(table.on))
+    for k in targets.tolist():
+        on[k] = _pivot(matrix, k, len(on))
+    return Table(matrix, on, np.full(users, NONE))
 
 
 @leaf_kernel

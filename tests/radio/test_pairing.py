@@ -127,9 +127,9 @@ def test_the_search_joins_two_users_whom_zero_forcing_would_ruin():
 def test_the_guess_that_ranks_moves_is_near_the_true_value(draw):
     demands = Demands(0.005, 32.0, 0.25, sic="adaptive")
     search = _Search(draw_channels(64, 64, draw=draw), demands, "strongest", None)
-    search.run()
+    link = search.run()
     guess = estimate(search._table, search._terms)[0]
-    assert guess == pytest.approx(value(demands.problem(search.result())), rel=0.01)
+    assert guess == pytest.approx(value(demands.problem(link)), rel=0.01)
 
 
 @pytest.mark.parametrize("grouping", GROUPINGS)
