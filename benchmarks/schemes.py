@@ -135,41 +135,58 @@ def capacity(card: Scorecard, options: argparse.Namespace) -> None:
         card.at_most(f"sum_capacity off {known}", abs(found - known), 1e-3)
 
 
-def convex_loop(downlink: Downlink) -> list[Slot]:
-    """The usual successive convex approximation of the sum rate, from the MMSE precoder."""
-    channels, users = downlink.scaled_channels, downlink.users
-    vectors = channels @ np.linalg.inv(channels.conj().T @ channels + users * np.eye(users))
-    vectors, last = vectors / np.linalg.norm(vectors), 0.0
-    for _ in range(200):
-        response = channels.conj().T @ vectors
-        own = response.diagonal()
-        level = 1 + (np.abs(response) ** 2).sum(axis=1) - np.abs(own) ** 2
-        new = cp.Variable(vectors.shape, complex=True)
+class ConvexLoop:
+    """The usual successive convex approximation of the sum rate, from the MMSE precoder.
+
+    The channels are parameters too, so CVXPY compiles one problem for all steps and all draws.
+    """
+
+    def __init__(self, antennas: int, users: int) -> None:
+        self.vectors = cp.Variable((antennas, users), complex=True)
+        self.rows = cp.Parameter((users, antennas), complex=True)
+        self.tangent = cp.Parameter((users, antennas), complex=True)
+        self.cost, self.least_sinr = cp.Parameter(users), cp.Parameter(users)
         sinr, heard = cp.Variable(users), cp.Variable(users)
-        constraints = [cp.sum_squares(new) <= 1, sinr >= 2**downlink.min_rate - 1]
+        gain = cp.real(cp.sum(cp.multiply(self.tangent, self.vectors.T), axis=1))
+        constraints = [
+            cp.sum_squares(self.vectors) <= 1,
+            sinr >= self.least_sinr,
+            sinr <= gain - cp.multiply(self.cost, heard),
+        ]
         for k in range(users):
-            received = channels[:, k].conj() @ new
-            tangent = 2 * cp.real(own[k].conj() * received[k]) / level[k]
-            constraints += [
-                1 + cp.sum_squares(received[np.arange(users) != k]) <= heard[k],
-                sinr[k] <= tangent - abs(own[k] / level[k]) ** 2 * heard[k],
-            ]
-        rate = cp.Problem(cp.Maximize(cp.sum(cp.log1p(sinr))), constraints).solve(cp.CLARABEL)
-        vectors = new.value / np.linalg.norm(new.value)
-        if rate - last < 1e-4:
-            break
-        last = rate
-    return [Slot(vectors * downlink.budget**0.5)]
+            others = self.rows[k] @ self.vectors[:, np.arange(users) != k]
+            constraints.append(1 + cp.sum_squares(others) <= heard[k])
+        self.problem = cp.Problem(cp.Maximize(cp.sum(cp.log1p(sinr))), constraints)
+
+    def transmit(self, downlink: Downlink) -> list[Slot]:
+        channels, users = downlink.scaled_channels, downlink.users
+        self.rows.value = rows = channels.conj().T
+        self.least_sinr.value = 2**downlink.min_rate - 1
+        vectors = channels @ np.linalg.inv(rows @ channels + users * np.eye(users))
+        vectors, last = vectors / np.linalg.norm(vectors), 0.0
+        for _ in range(200):
+            response = rows @ vectors
+            own = response.diagonal()
+            level = 1 + (np.abs(response) ** 2).sum(axis=1) - np.abs(own) ** 2
+            self.tangent.value = 2 * (own.conj() / level)[:, None] * rows
+            self.cost.value = np.abs(own / level) ** 2
+            rate = self.problem.solve(cp.CLARABEL, enforce_dpp=True)
+            vectors = self.vectors.value / np.linalg.norm(self.vectors.value)
+            if rate - last < 1e-4:
+                break
+            last = rate
+        return [Slot(vectors * downlink.budget**0.5)]
 
 
 def convex(card: Scorecard, options: argparse.Namespace) -> None:
-    rng, sdma = np.random.default_rng(0), get_scheme("sdma")
+    rng, methods = np.random.default_rng(0), (get_scheme("sdma"), ConvexLoop(8, 8))
     draws = rng.normal(size=(options.draws, 8, 8, 2)) @ [1, 1j] / 2**0.5
     downlinks = [Downlink(channels, noise=1, budget=100, rf_chains=8) for channels in draws]
-    sdma.transmit(downlinks[0])
+    for method in methods:  # neither is charged for compiling
+        method.transmit(downlinks[0])
     rows = []
     for downlink in downlinks:
-        runs = [clocked(method, downlink) for method in (sdma.transmit, convex_loop)]
+        runs = [clocked(method.transmit, downlink) for method in methods]
         rows.append([(value(downlink, slots), taken) for slots, taken in runs])
     (rate, seconds), (loop_rate, loop_seconds) = np.mean(rows, axis=0)
     print(f"  sdma {rate:.3f} in {seconds:.4f} s; the loop {loop_rate:.3f} in {loop_seconds:.2f} s")
