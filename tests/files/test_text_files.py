@@ -312,3 +312,9 @@ def test_a_bad_study_file_names_its_cause(tmp_path, text, message):
     (tmp_path / "s.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=message):
         read_config(tmp_path / "s.toml")
+
+
+def test_an_index_after_the_data_is_not_read_as_a_user(tmp_path):
+    (tmp_path / "h.csv").write_text("user1,user2,antenna\n1+2i,3-1i,0\n2+1i,1+4i,1\n5-1i,2+2i,2\n")
+    with pytest.raises(InputError, match="column 3, 'antenna', numbers the rows"):
+        read_channels(tmp_path / "h.csv")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_opt.files.arrays.stored import Stored
-from noma_opt.files.text.labels import numbers_in, unit_in
+from noma_opt.files.text.labels import counts_up, numbers_in, unit_in
 from noma_opt.files.text.layout import Layout, find_layout
 from noma_opt.files.text.numbers import is_complex, parse_number
 from noma_opt.files.text.table import Row, Table, block
@@ -20,6 +20,7 @@ _ANTENNA_NAME = re.compile(r"(ant|antenna|element)[ _]?\d+", re.IGNORECASE)
 _USER_NAME = re.compile(r"(user|ue)[ _]?\d+", re.IGNORECASE)
 _RECEIVER = re.compile(r"(rx|receiver|user|ue)[ _]?\d", re.IGNORECASE)
 _TRANSMITTER = re.compile(r"(tx|transmitter|bs)[ _]?\d", re.IGNORECASE)
+_INDEX_NAME = re.compile(r"index|antenna|element|row|user|id", re.IGNORECASE)
 _SUMMARY_NAME = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
 
 
@@ -67,6 +68,11 @@ def _matrix(table: Table, layout: Layout, axes: str) -> tuple[Stored, list[str]]
         for named in [layout.header, *table.comments[-1:]]:
             _refuse_parts(named, rows[0].cell(first))
     _refuse_doubtful_rows(table, rows, first, width)
+    for column, name in enumerate(layout.header.cells[first:width] if layout.header else (), first):
+        if _INDEX_NAME.fullmatch(name) and counts_up([row.cell(column) for row in rows]):
+            raise InputError(
+                f"column {column + 1}, {name!r}, numbers the rows. Put it first, or delete it."
+            )
     if all(len(row.cells) > width for row in rows):
         remarks.append(f"Skipped column {width + 1}, which is empty.")
     if gaps := rows[-1].number - rows[0].number + 1 - len(rows):
