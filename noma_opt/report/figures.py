@@ -1,17 +1,15 @@
 """A study's plots as Matplotlib figures."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from noma_opt.report.overview import Overview
-from noma_opt.report.sections import Section, Sections
+from noma_opt.report.sections import Sections
 from noma_opt.report.style import themed
 from noma_opt.study.plan.settings import PathLike
-from noma_opt.study.results import analysis
 from noma_opt.study.results.load import collect
 from noma_opt.study.results.store import RunFolder
 
@@ -35,24 +33,7 @@ def plot_study(rows: pd.DataFrame | PathLike) -> dict[str, Figure]:
     with themed():
         if isinstance(rows, str | os.PathLike):
             store = RunFolder(Path(rows))
-            results = collect(store, store.manifest())
-            sections = folder_sections(Overview(results.rows), store)
+            sections = Sections(Overview(collect(store, store.manifest()).rows), store)
         else:
-            sections = list(Sections(Overview(rows), _own_arrays(rows)))
-    return {name: plot.figure for section in sections for name, plot in section.plots.items()}
-
-
-def folder_sections(study: Overview, store: RunFolder) -> list[Section]:
-    """Return the sections of a run folder, of whose arrays only a sample is read."""
-
-    def with_arrays(sample: pd.DataFrame) -> pd.DataFrame:
-        return analysis.stored_arrays(store.tables(analysis.SAMPLE_COLUMNS), sample)
-
-    return list(Sections(study, with_arrays))
-
-
-def _own_arrays(rows: pd.DataFrame) -> Callable[[pd.DataFrame], pd.DataFrame] | None:
-    if not {"rates", "history"} <= set(rows):
-        return None
-    # Scored rows are indexed by their place among the given ones.
-    return lambda sample: sample.join(rows[["rates", "history"]].reset_index(drop=True))
+            sections = Sections(Overview(rows), rows)
+        return {name: plot.figure for section in sections for name, plot in section.plots.items()}

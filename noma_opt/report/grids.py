@@ -1,6 +1,6 @@
 """A sweep's compact tables: one quantity, with a line an allocator and a column a value."""
 
-from collections.abc import Callable
+from collections import defaultdict
 
 import pandas as pd
 
@@ -9,8 +9,13 @@ from noma_opt.report.formats import Block
 from noma_opt.report.overview import Overview
 from noma_opt.report.quantities import Quantity, sweep_quantities
 
-# Gives one setting's cells, by the name of their line.
-_Cells = Callable[[int], dict[str, str]]
+# Each setting's cells, by the name of their line.
+_Cells = defaultdict[int, dict[str, str]]
+# The quantities that get a table, where a study has them, after the objective's.
+_TABULATED = (
+    *("true_sum_rate", "user_outage", "gap", "energy_efficiency"),
+    *("sum_capacity", "rf_chains_used", "outage"),
+)
 
 
 def column_variable(study: Overview) -> str:
@@ -25,71 +30,54 @@ def column_variable(study: Overview) -> str:
 
 def sweep_blocks(study: Overview) -> list[Block]:
     """Return the objective's table, and then those of whatever tells the allocators apart."""
-    quantities = sweep_quantities(study)
-    objective = next(iter(quantities.values()))
-    blocks = [_grid(study, objective, _means(study, objective, infeasible=True))]
-    if true := quantities.get("true_sum_rate"):
-        blocks.append(_grid(study, true, _means(study, true)))
-    if short := quantities.get("user_outage"):
-        blocks.append(_grid(study, short, _user_shares(study, short)))
-    if "gap" in quantities and (study.has_gaps or study.allocators[1:]):
-        blocks.append(_grid(study, quantities["gap"], _gaps(study, quantities["gap"])))
-    if (efficiency := quantities.get("energy_efficiency", objective)) is not objective:
-        blocks.append(_grid(study, efficiency, _means(study, efficiency)))
-    for hardware in filter(None, map(quantities.get, ("sum_capacity", "rf_chains_used"))):
-        blocks.append(_grid(study, hardware, _means(study, hardware)))
-    if failing := [name for name in study.allocators if "*" in study.marks[name]]:
-        outage = quantities["outage"]
-
-        def shares(setting: int) -> dict[str, str]:
-            own, draws = outage.means["mean"][setting], study.points.at[setting, "draws"]
-            return {
-                study.marked(name): percent(own[name], draws) for name in failing if name in own
-            }
-
-        note = f"The others are in outage only in the infeasible {study.noun}s."
-        note = "The others are never in outage." if study.has_schemes else note
-        notes = [note] * (len(failing) < len(study.allocators))
-        blocks.append(_grid(study, outage, shares)._replace(notes=notes))
+    quantities, points = sweep_quantities(study), study.points
+    objective = next(iter(quantities))
+    failing = [name for name in study.allocators if "*" in study.marks[name]]
+    wanted = {"gap": study.has_gaps or study.allocators[1:], "outage": failing}
+    blocks = []
+    for name in dict.fromkeys([objective, *_TABULATED]):
+        if name not in quantities or not wanted.get(name, True):
+            continue
+        quantity, notes = quantities[name], []
+        means = quantity.means["mean"]
+        if name == "outage":
+            cells = _shares(study, means[means.index.isin(failing, level=1)], points["draws"])
+            note = f"The others are in outage only in the infeasible {study.noun}s."
+            note = "The others are never in outage." if study.has_schemes else note
+            notes = [note] * (len(failing) < len(study.allocators))
+        elif name == "user_outage":
+            cells = _shares(study, means, points["draws"] * points["users"])
+        else:
+            cells = _means(study, quantity)
+        if name == objective and points["infeasible_draws"].any():
+            for setting, draws in points["draws"].items():
+                share = points.at[setting, "infeasible_draws"] / draws
+                cells[setting][f"infeasible {study.noun}s"] = percent(share, draws)
+        if name == "gap" and study.has_gaps and study.uncertified():
+            for setting in points.index:
+                cells[setting]["optimum proved"] = study.proved_share(setting)
+        blocks.append(_grid(study, quantity.label, cells, notes))
     return blocks
 
 
-def _means(study: Overview, quantity: Quantity, infeasible: bool = False) -> _Cells:
+def _means(study: Overview, quantity: Quantity) -> _Cells:
     scale = study.summary["objective_value"] if quantity.scale == "gap" else quantity.means["mean"]
     finest, write = finest_decimals(scale), counts if quantity.scale == "count" else estimates
-
-    def cells(setting: int) -> dict[str, str]:
-        found, point = {}, study.points.loc[setting]
-        if setting in quantity.means.index:
-            table = quantity.means.loc[setting]
-            found = dict(zip(map(study.marked, table.index), write(table, finest), strict=True))
-        if infeasible and study.points["infeasible_draws"].any():
-            share = point["infeasible_draws"] / point["draws"]
-            found[f"infeasible {study.noun}s"] = percent(share, point["draws"])
-        return found
-
+    cells: _Cells = defaultdict(dict)
+    for setting, table in quantity.means.groupby("setting"):
+        for (_, name), text in zip(table.index, write(table, finest), strict=True):
+            cells[setting][study.marked(name)] = text
     return cells
 
 
-def _user_shares(study: Overview, quantity: Quantity) -> _Cells:
-    def cells(setting: int) -> dict[str, str]:
-        users = study.points.at[setting, "draws"] * study.points.at[setting, "users"]
-        own = quantity.means["mean"].get(setting, {})
-        return {study.marked(name): percent(share, users) for name, share in own.items()}
-
+def _shares(study: Overview, shares: pd.Series, trials: pd.Series) -> _Cells:
+    cells: _Cells = defaultdict(dict)
+    for (setting, name), share in shares.items():
+        cells[setting][study.marked(name)] = percent(share, trials[setting])
     return cells
 
 
-def _gaps(study: Overview, quantity: Quantity) -> _Cells:
-    means = _means(study, quantity)
-
-    def cells(setting: int) -> dict[str, str]:
-        return means(setting) | {"optimum proved": study.proved_share(setting)}
-
-    return cells if study.has_gaps and study.uncertified() else means
-
-
-def _grid(study: Overview, quantity: Quantity, cells: _Cells) -> Block:
+def _grid(study: Overview, label: str, cells: _Cells, notes: list[str]) -> Block:
     variable = column_variable(study)
     texts, values = study.value_texts(variable), study.points[variable]
     if pd.api.types.is_numeric_dtype(values):
@@ -97,7 +85,7 @@ def _grid(study: Overview, quantity: Quantity, cells: _Cells) -> Block:
     header, lines = list(texts.unique()), []
     places = {study.marked(name): place for place, name in enumerate(study.allocators)}
     for where, settings in study.slices(variable).items():
-        columns = {texts[setting]: cells(setting) for setting in settings.index}
+        columns = {texts[setting]: cells[setting] for setting in settings.index}
         names = dict.fromkeys(name for column in columns.values() for name in column)
         lines += [[where]] * bool(where and names)
         lines += [
@@ -105,4 +93,4 @@ def _grid(study: Overview, quantity: Quantity, cells: _Cells) -> Block:
             for name in sorted(names, key=lambda name: places.get(name, len(places)))
         ]
     header = [study.variable_label(variable), *header]
-    return Block(quantity.label.replace("\n", " "), header, lines, [])
+    return Block(label.replace("\n", " "), header, lines, notes)

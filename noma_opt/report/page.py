@@ -7,9 +7,9 @@ import jinja2
 from matplotlib.figure import Figure
 
 from noma_opt.files.atomic import make_folder, write_bytes, write_text
-from noma_opt.report.figures import folder_sections
 from noma_opt.report.notes import decoding_warning, legend
 from noma_opt.report.overview import Overview
+from noma_opt.report.sections import Sections
 from noma_opt.report.style import figure_bytes, themed
 from noma_opt.report.tables import main_tables, paper_table, setting_tables
 from noma_opt.study.results.load import Results
@@ -23,7 +23,7 @@ def write_page(results: Results, store: RunFolder) -> None:
     write_text(store.path / "table.tex", paper_table(results, study))
     make_folder(store.path / "plots")
     with themed():
-        sections, images = folder_sections(study, store), {}
+        sections, images = list(Sections(study, store)), {}
         plots = {name: plot for section in sections for name, plot in section.plots.items()}
         with Terminal().progress("Plots", len(plots)) as advance:
             for name, plot in plots.items():

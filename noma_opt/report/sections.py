@@ -1,7 +1,7 @@
 """Choose the report's plots, and say in words what each one shows."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import pandas as pd
@@ -15,6 +15,7 @@ from noma_opt.report.quantities import Quantity, sweep_quantities
 from noma_opt.report.suite_table import with_overall
 from noma_opt.report.sweeps import draw_sweep
 from noma_opt.study.results import analysis
+from noma_opt.study.results.store import RunFolder
 from noma_opt.support.errors import InputError
 
 _PANELS = 10  # of one figure, which then fills a column's height
@@ -39,17 +40,15 @@ class Section(NamedTuple):
 
 
 class Sections:
-    """The sections of one study. ``with_arrays`` adds their rates and histories to scored rows."""
+    """The sections of one study. Its rates and histories come from its folder or its rows."""
 
-    def __init__(
-        self, study: Overview, with_arrays: Callable[[pd.DataFrame], pd.DataFrame] | None
-    ) -> None:
+    def __init__(self, study: Overview, source: RunFolder | pd.DataFrame) -> None:
         if study.points["objective"].nunique() > 1:
             raise InputError("These rows have different objectives; plot one at a time.")
-        self._study, self._with_arrays, self._painter = study, with_arrays, Painter(study)
+        self._study, self._source, self._painter = study, source, Painter(study)
         self._label, self._unit = self._painter.measure
-        self._noun, self._where = study.noun, study.describe(study.focus, study.swept)
-        self._at = f", at {self._where}" * bool(self._where)
+        where = study.describe(study.focus, study.swept)
+        self._at = f", at {where}" * bool(where)
         advice = " That is not proved optimal; add the allocator global." * (not study.has_gaps)
         advice *= not study.has_schemes
         self._gap_text = (
@@ -74,17 +73,20 @@ class Sections:
                 plot = self._painter.intervals(quantity.label, self._ranked(quantity.means))
                 plots[name] = Plot(plot, quantity.caption)
             text = (
-                f"Most of an interval's width comes from the {self._noun}s, which all allocators "
+                f"Most of an interval's width comes from the {study.noun}s, which all allocators "
                 "share; the gap and the paired differences take that out."
             )
             yield Section(axis_label(self._label), text, plots)
         if (study.feasible["runtime_s"] > 0).any():
             yield self._speed()
-        if self._with_arrays is not None:
-            yield self._inside(
-                self._with_arrays(analysis.sample_draws(study.feasible, study.focus))
-            )
-        if self._painter.labels[1:]:
+        sample, source = analysis.sample_draws(study.feasible, study.focus), self._source
+        if isinstance(source, RunFolder):
+            tables = source.tables(analysis.SAMPLE_COLUMNS)
+            yield self._inside(analysis.stored_arrays(tables, sample))
+        elif {"rates", "history"} <= set(source):
+            # Scored rows are indexed by their place among the given ones.
+            yield self._inside(sample.join(source[["rates", "history"]].reset_index(drop=True)))
+        if study.allocators[1:]:
             yield self._paired()
 
     def _ranked(self, table: pd.DataFrame, setting: int | None = None) -> pd.DataFrame:
@@ -167,14 +169,14 @@ class Sections:
 
         def block(setting: int, leader: str) -> Block:
             others = self._ranked(table, setting).iloc[1:]
-            lines = list(map(list, zip(others.index, estimates(others, finest), strict=True)))
+            columns = {study.entrant: others.index, "shortfall": estimates(others, finest)}
             title = f"{study.describe(setting, study.swept)}: against {leader}".removeprefix(": ")
-            return Block(title, [study.entrant, "shortfall"], lines, [])
+            return Block.of_columns(title, columns)
 
         blocks = tuple(block(setting, leader) for setting, leader in leaders.items())
         text = (
             f"The {self._label} of the first allocator in a table less that of each other, "
-            f"{self._noun} by {self._noun}, with a 95% interval. An answer that breaks a "
+            f"{study.noun} by {study.noun}, with a 95% interval. An answer that breaks a "
             "constraint counts as 0. An interval that leaves out zero shows a real difference."
         )
         plot = Plot(figure, f"Paired shortfall from {leaders[study.focus]}{self._at}.")

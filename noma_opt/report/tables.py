@@ -74,9 +74,10 @@ def paper_table(results: Results, study: Overview) -> str:
             block = block._replace(lines=lines)
         title, where = f"{axis_label(label, unit)} against {label_of(variable)}", study.shared
     else:
-        columns = _ranking(study, study.summary[study.summary["setting"] == study.focus])
+        focus = study.summary[study.summary["setting"] == study.focus]
+        columns = _ranking(study, focus)
         if study.has_errors and study.points.at[study.focus, "feasible_draws"]:
-            columns |= _true(study, study.summary[study.summary["setting"] == study.focus])
+            columns |= _true(study, focus)
         kept = [study.entrant, study.planned(label), "true sum rate", "gap", "outage"]
         kept += ["user outage", "time (ms)"]
         block = Block.of_columns(
@@ -132,17 +133,13 @@ def _means(study: Overview, lines: pd.DataFrame, column: str, intervals: bool = 
     return estimates(table, finest_decimals(scale), intervals=intervals)
 
 
-def _shares(lines: pd.DataFrame, column: str, of: str = "draws") -> list[str]:
-    return list(map(percent, lines[column], lines[of]))
-
-
 def _ranking(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
     label = study.measure(lines["setting"].iloc[0]).label
     values = _means(study, lines, "objective_value", True)
     columns = {study.entrant: _names(lines), study.planned(label): values}
     if study.has_gaps:
         columns["gap"] = _means(study, lines, "gap", True)
-    columns["outage"] = _shares(lines, "outage")
+    columns["outage"] = map(percent, lines["outage"], lines["draws"])
     if label != "sum rate":
         columns["sum rate"] = _means(study, lines, "sum_rate")
     if label != "lowest rate":
@@ -166,7 +163,7 @@ def _true(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
         "planned sum rate": _means(study, lines, "sum_rate", True),
         "true sum rate": _means(study, lines, "true_sum_rate", True),
         "true worst user": _means(study, lines, "true_min_rate"),
-        "user outage": list(map(percent, lines["user_outage"], lines["draws"] * lines["users"])),
+        "user outage": map(percent, lines["user_outage"], lines["draws"] * lines["users"]),
     }
 
 
@@ -175,6 +172,6 @@ def _decoded(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
         "allocator": _names(lines),
         "decoded sum rate": _means(study, lines, "decoded_sum_rate"),
         "decoded worst user": _means(study, lines, "decoded_min_rate"),
-        "decoded outage": _shares(lines, "decoded_outage"),
-        "SIC valid": _shares(lines, "sic_valid", of="feasible_draws"),
+        "decoded outage": map(percent, lines["decoded_outage"], lines["draws"]),
+        "SIC valid": map(percent, lines["sic_valid"], lines["feasible_draws"]),
     }
