@@ -7,15 +7,12 @@ import numpy as np
 
 from noma_opt.audit import RATE_TOLERANCE
 from noma_opt.paper.estimates import Estimate, bootstrap, percentage
-from noma_opt.paper.fair import FLOOR
-from noma_opt.paper.figures import feasible_rates
 from noma_opt.paper.simulation import Simulation
-from noma_opt.paper.studies import LONG_RUN, SNRS_DB, SWEEP_SNR_DB
+from noma_opt.paper.studies import FLOOR, LONG_RUN, SNRS_DB, SWEEP_SNR_DB
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import PAPER_ANTENNAS, PAPER_USERS
 
 _AT_10_DB = SNRS_DB.index(SWEEP_SNR_DB)
-_WATER_FILLING = "-water-filling"
 
 
 class Claim(NamedTuple):
@@ -40,12 +37,7 @@ def snr_gain(ours: FloatArray, theirs: FloatArray) -> float:
 
 def paper_claims(run: Simulation) -> list[Claim]:
     """Test each claim as the paper makes it."""
-    return [_conflicts(run), _precoders(run), *_comparisons(run, ""), *_algorithm(run)]
-
-
-def water_filling_claims(run: Simulation) -> list[Claim]:
-    """Test the comparisons again, with the reference schemes free to water-fill."""
-    return list(_comparisons(run, _WATER_FILLING))
+    return [_conflicts(run), _precoders(run), *comparisons(run), *_algorithm(run)]
 
 
 def _conflicts(run: Simulation) -> Claim:
@@ -69,7 +61,9 @@ def _precoders(run: Simulation) -> Claim:
     return Claim("P1 is close to P2 (rule: within 1%)", "very similar", ours, apart.below(1))
 
 
-def _comparisons(run: Simulation, policy: str) -> Iterator[Claim]:
+def comparisons(run: Simulation, policy: str = "") -> Iterator[Claim]:
+    """Test the claims against the reference schemes whose names end in ``policy``."""
+
     def curves(quantity: str, x: str, *references: str) -> list[FloatArray]:
         names = ("noma-p1", *(name + policy for name in references))
         return [run.samples[quantity, x, name] for name in names]
@@ -115,7 +109,7 @@ def _algorithm(run: Simulation) -> Iterator[Claim]:
     ours = f"{short.show('%', 2)} under the rate after {LONG_RUN}"
     yield Claim("Algorithm 1 converges (rule: within 1%)", "in 10 iterations", ours, short.below(1))
 
-    rates = feasible_rates(run)
+    rates = run.samples["user rates",]
     ours, verdict = "no draw can meet the minimum rate", "undecided"
     if len(rates):
         held = rates[:, 0] >= FLOOR - RATE_TOLERANCE

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from noma_opt.study.plan.radio import RadioGrid
 from noma_opt.study.plan.settings import make_settings
@@ -14,6 +15,16 @@ from noma_opt.support.limits import MAX_USERS
 DRAWS = 100
 # With the paper's 256 antennas few users share a beam, so the load is swept on a smaller array.
 DENSE_ANTENNAS = 64
+_LOADS = (8, 16, 24, 32, 40, 48)  # users
+_CHAINS_A_USER = (0.5, 0.625, 0.75, 0.875, 1.0, 1.25)
+
+
+class Setting(NamedTuple):
+    """One cell. Without ``rf_chains``, each scheme takes as many as it does in the paper."""
+
+    antennas: int
+    users: int
+    rf_chains: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +47,28 @@ class Deployment:
         """Return the ``wanted`` counts; or as many, spread over the users that there are."""
         scale = min(1.0, self.most_users / max(wanted))
         return tuple(sorted({max(1, round(count * scale)) for count in wanted}))
+
+    @property
+    def sweeps(self) -> dict[str, list[Setting]]:
+        """The settings of the fair comparison's plots, by the variable that is swept."""
+        dense, users = self.dense_antennas, self.users
+        chains = sorted({min(max(round(share * users), 1), dense) for share in _CHAINS_A_USER})
+        return {
+            "users": [Setting(dense, count) for count in self.user_counts(_LOADS)],
+            "rf_chains": [Setting(dense, users, count) for count in chains],
+        }
+
+    @property
+    def judged(self) -> list[Setting]:
+        """The settings that get verdicts: the paper's, a dense one, and one short of RF chains."""
+        free = [Setting(antennas, self.users) for antennas in (self.antennas, self.dense_antennas)]
+        limited = self.sweeps["rf_chains"]
+        return list(dict.fromkeys([*free, limited[len(limited) // 3]]))
+
+    @property
+    def cells(self) -> list[Setting]:
+        """Each setting of the fair comparison, once."""
+        return list(dict.fromkeys(chain(*self.sweeps.values(), self.judged)))
 
 
 def make_deployment(given: Mapping[str, Any]) -> Deployment:

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from noma_opt.paper.estimates import percentage
-from noma_opt.paper.fair import FLOOR, FLOOR_SNR_DB, SCHEMES, plan_sweeps
 from noma_opt.paper.simulation import Simulation
-from noma_opt.paper.studies import COMPARED, SNRS_DB
+from noma_opt.paper.studies import COMPARED, FLOOR, FLOOR_SNR_DB, SCHEMES, SNRS_DB
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.intervals import mean_interval
 
@@ -35,7 +34,7 @@ def paper_figures(run: Simulation) -> dict[str, PaperFigure]:
         return _table(x, SNRS_DB if x == "snr_db" else run.user_counts, series)
 
     history = _table("iteration", range(1, 21), {"noma-p1": run.samples["history",][:, :20]})
-    rates = feasible_rates(run)
+    rates = run.samples["user rates",]
     fairness = _table("user", range(1, rates.shape[1] + 1), {"noma-p1": rates})
     precoders = sweep("spectrum", "snr_db", ("noma-p1", "noma-p2"))
     users = f"K = {run.deployment.users}"
@@ -58,8 +57,8 @@ def fair_figures(run: Simulation) -> dict[str, PaperFigure]:
 
     A draw in outage counts as a rate of zero, so that every mean is over the same draws.
     """
-    sweeps, figures = plan_sweeps(run.deployment), {}
-    for x, settings in (("users", sweeps.users), ("rf_chains", sweeps.rf_chains)):
+    figures = {}
+    for x, settings in run.deployment.sweeps.items():
         values = [getattr(setting, x) for setting in settings]
         cell = f"N = {settings[0].antennas}" + (
             "" if x == "users" else f", K = {settings[0].users}"
@@ -90,12 +89,6 @@ def _zero_in_outage(samples: FloatArray) -> Any:
 
 def _outage(samples: FloatArray) -> Any:
     return zip(*(percentage(np.isnan(column)) for column in samples.T), strict=True)
-
-
-def feasible_rates(run: Simulation) -> FloatArray:
-    """Return figure 8's sorted user rates, for the draws whose floors can be met."""
-    rates = run.samples["user rates",]
-    return rates[~np.isnan(rates[:, 0])]
 
 
 def _table(

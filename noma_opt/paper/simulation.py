@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from noma_opt.paper.deployment import Deployment
-from noma_opt.paper.fair import FLOOR, FLOOR_SNR_DB, SCHEMES, Setting, plan_sweeps
+from noma_opt.paper.deployment import Deployment, Setting
 from noma_opt.paper.studies import (
     ALGORITHM_1,
     COMPARED,
+    FLOOR,
+    FLOOR_SNR_DB,
     PATIENT,
+    SCHEMES,
     SWEEP_SNR_DB,
     USER_COUNTS,
     Study,
@@ -32,8 +34,7 @@ class Simulation:
 
     The keys are ``(quantity, x variable, scheme)`` for ``spectrum`` and ``energy`` against
     ``snr_db`` and ``users``, then ``("beams",)``, ``("history",)``, ``("superposed",)`` and
-    ``("user rates",)``. The last is sorted, and NaN in a draw whose floors cannot be met. `fair`
-    gives the rest.
+    ``("user rates",)``. The last is sorted, and has only the feasible draws. `fair` gives the rest.
     """
 
     samples: dict[tuple[Any, ...], FloatArray]
@@ -62,7 +63,7 @@ def gather(studies: dict[str, Study], deployment: Deployment, policy: str) -> Si
     fair = pd.concat(study.rows for name, study in studies.items() if name.startswith("fair"))
     samples = dict(_paper_sweeps(studies, policy))
     samples |= _algorithm_1(studies["algorithm-1"], deployment.users)
-    for setting in plan_sweeps(deployment).settings:
+    for setting in deployment.cells:
         samples |= _fair(fair, setting)
     draws, seed = (deployment.settings[name] for name in ("draws", "seed"))
     return Simulation(samples, draws, seed, deployment, policy)
@@ -108,7 +109,7 @@ def _algorithm_1(study: Study, users: int) -> _Samples:
         return max(row.sum_rate - leaders.sum(), 0.0)
 
     usual, floored = rows(ALGORITHM_1, SWEEP_SNR_DB, 0), rows(ALGORITHM_1, FLOOR_SNR_DB, FLOOR)
-    rates = [np.full(users, np.nan) if each is None else each for each in floored["rates"]]
+    rates = np.reshape(floored["rates"].dropna().tolist(), (-1, users))
     yield ("beams",), usual["rf_chains_used"].to_numpy()
     yield ("superposed",), np.array([superposed(row) for row in usual.itertuples()])
     yield ("history",), np.stack(rows(PATIENT, SWEEP_SNR_DB, 0)["history"].tolist())

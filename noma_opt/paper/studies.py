@@ -10,7 +10,6 @@ import pandas as pd
 
 from noma_opt.allocator import Status
 from noma_opt.paper.deployment import Deployment
-from noma_opt.paper.fair import FLOOR, FLOOR_SNR_DB, SCHEMES, plan_sweeps
 from noma_opt.study.plan.schemes import scheme_notes
 from noma_opt.study.plan.settings import make_settings
 from noma_opt.study.plan.source import Source
@@ -32,6 +31,18 @@ COMPARED = (
     "noma-p1",
     "beamspace-mimo-water-filling",
     "mimo-oma-water-filling",
+)
+# In the fair comparison, NOMA and its rivals have the same minimum rate, and optimised powers.
+FLOOR = 1.0  # bit/s/Hz, as in the paper's figure 8
+FLOOR_SNR_DB = 20
+SCHEMES = (
+    "noma-search",
+    "noma",
+    "beamspace-mimo",
+    "beamspace-mimo-mmse",
+    "oma-search",
+    "oma",
+    "fully-digital",
 )
 
 
@@ -88,7 +99,7 @@ def _plans(deployment: Deployment, policy: str) -> Iterator[tuple[str, dict[str,
     # As an allocator, NOMA has its RF chains on record in the draws that it cannot serve too.
     fair = {"snr_db": FLOOR_SNR_DB, "min_rate": FLOOR, "sic": "adaptive"}
     fair |= {"allocators": {"noma": "fast"}, "schemes": [x for x in SCHEMES if x != "noma"]}
-    cells = pd.DataFrame(plan_sweeps(deployment).settings, dtype=object)
+    cells = pd.DataFrame(deployment.cells, dtype=object)
     for (antennas, free), own in cells.groupby(["antennas", cells["rf_chains"].isna()]):
         sweeps = {name: own[name].tolist() for name in own if own[name].notna().all()}
         yield f"fair-{antennas}" + "-rf-chains" * (not free), fair | sweeps

@@ -1,14 +1,13 @@
 """Judge the fair comparison. Each verdict follows the rule in `RULE`."""
 
-import itertools
-from typing import NamedTuple
-
 import numpy as np
 from scipy.stats import binomtest
 
+from noma_opt.paper.deployment import Setting
 from noma_opt.paper.estimates import Estimate, bootstrap, percentage
-from noma_opt.paper.fair import SCHEMES, Setting, plan_sweeps
 from noma_opt.paper.simulation import Simulation
+from noma_opt.paper.studies import SCHEMES
+from noma_opt.support.arrays import FloatArray
 
 _TIE_PERCENT = 1.0
 _LEVEL = 0.05
@@ -29,16 +28,6 @@ _PAIRS = (
 )
 
 
-class Verdict(NamedTuple):
-    """How one scheme stands against another, in words."""
-
-    scheme: str
-    rival: str
-    sum_rate: str
-    outage: str
-    energy_efficiency: str
-
-
 def scheme_lines(run: Simulation, setting: Setting) -> list[tuple[str, str, str, str]]:
     """Return each scheme's sum rate where it serves everyone, its outage, and its RF chains."""
     lines = []
@@ -51,10 +40,10 @@ def scheme_lines(run: Simulation, setting: Setting) -> list[tuple[str, str, str,
     return lines
 
 
-def verdicts(run: Simulation, setting: Setting) -> list[Verdict]:
-    """Compare NOMA with each rival in one setting."""
+def verdicts(run: Simulation, setting: Setting) -> list[tuple[str, ...]]:
+    """Return each pair of schemes, and how the first stands in sum rate, outage and efficiency."""
     return [
-        Verdict(
+        (
             *pair,
             _lead(run, "sum_rate", setting, pair),
             _outage(run, setting, pair),
@@ -66,17 +55,18 @@ def verdicts(run: Simulation, setting: Setting) -> list[Verdict]:
 
 def unsettled_draws(run: Simulation) -> int:
     """Count the problems on which OMA's optimiser gave up."""
-    settings = plan_sweeps(run.deployment).settings
-    return int(sum(run.fair("unsettled", s, scheme).sum() for s in settings for scheme in SCHEMES))
+    return int(_pooled(run, "unsettled", SCHEMES).sum())
+
+
+def _pooled(run: Simulation, quantity: str, schemes: tuple[str, ...]) -> FloatArray:
+    cells = run.deployment.cells
+    return np.concatenate([run.fair(quantity, cell, name) for cell in cells for name in schemes])
 
 
 def oma_in_slots(run: Simulation) -> str:
     """Say how OMA's audited slots stand to the hopping sub-bands that the tables count."""
-    cells = list(itertools.product(plan_sweeps(run.deployment).settings, ("oma", "oma-search")))
-    hopping, audited = (
-        np.concatenate([run.fair(quantity, *cell) for cell in cells])
-        for quantity in ("sum_rate", "audited_sum_rate")
-    )
+    hopping = _pooled(run, "sum_rate", ("oma", "oma-search"))
+    audited = _pooled(run, "audited_sum_rate", ("oma", "oma-search"))
     if not (both := ~np.isnan(hopping + audited)).any():
         return ""
     lead = 100 * (audited[both].sum() / hopping[both].sum() - 1)

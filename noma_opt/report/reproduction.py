@@ -7,16 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from noma_opt.files.atomic import write_bytes, write_text
-from noma_opt.paper.claims import (
-    Claim,
-    mean_rates,
-    paper_claims,
-    superposed_rate,
-    water_filling_claims,
-)
-from noma_opt.paper.fair import FLOOR, FLOOR_SNR_DB, plan_sweeps
+from noma_opt.paper.claims import comparisons, mean_rates, paper_claims, superposed_rate
 from noma_opt.paper.figures import OUTAGE, PaperFigure, fair_figures, paper_figures
 from noma_opt.paper.simulation import Simulation
+from noma_opt.paper.studies import FLOOR, FLOOR_SNR_DB
 from noma_opt.paper.verdicts import RULE, oma_in_slots, scheme_lines, unsettled_draws, verdicts
 from noma_opt.report.formats import markdown_table
 from noma_opt.report.style import (
@@ -95,9 +89,7 @@ def _draw(data: PaperFigure) -> Figure:
 
 
 def _paper_sections(run: Simulation) -> list[str]:
-    def table(claims: list[Claim]) -> str:
-        return markdown_table(["claim", "the paper", "ours", "verdict"], claims)
-
+    header = ["claim", "the paper", "ours", "verdict"]
     cell = run.deployment
     rates = [(scheme, rate.show("")) for scheme, rate in mean_rates(run).items()]
     return [
@@ -109,9 +101,9 @@ def _paper_sections(run: Simulation) -> list[str]:
         "The SNR gain is the mean at NOMA's rates for 5, 10 and 15 dB. As in the paper, NOMA's "
         "rates take decoding for granted (assumed SIC) until the comparison on equal terms.",
         f"## Against reference schemes with {run.policy} power",
-        table(paper_claims(run)),
+        markdown_table(header, paper_claims(run)),
         "## Against reference schemes that water-fill",
-        table(water_filling_claims(run)),
+        markdown_table(header, comparisons(run, "-water-filling")),
         "## Spectrum efficiency at 10 dB",
         markdown_table(["scheme", "bit/s/Hz"], rates),
         "Figures 2 to 7 have no minimum rate, so they are no test of superposition: of NOMA's sum "
@@ -136,7 +128,7 @@ def _fair_sections(run: Simulation) -> Iterator[str]:
         "These rivals serve every user at once. A base station would schedule them, which "
         "`noma-opt compare --schemes noma-search scheduled` compares."
     )
-    for setting in plan_sweeps(run.deployment).judged:
+    for setting in run.deployment.judged:
         chains = f", {setting.rf_chains} RF chains" if setting.rf_chains else ""
         yield f"### {setting.antennas} antennas, {setting.users} users{chains}"
         header = ["scheme", "sum rate where it serves (bit/s/Hz)", "outage", "RF chains"]

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from noma_opt import Problem, paper
 from noma_opt.paper import beamspace_noma
 from noma_opt.paper.estimates import Estimate
-from noma_opt.paper.fair import SCHEMES
+from noma_opt.paper.studies import SCHEMES
 from noma_opt.paper.verdicts import judge_lead
 from noma_opt.radio import draw_channels
 from noma_opt.report import reproduction
