@@ -136,7 +136,7 @@ def _means(study: Overview, lines: pd.DataFrame, column: str, intervals: bool = 
 def _ranking(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
     label = study.measure(lines["setting"].iloc[0]).label
     values = _means(study, lines, "objective_value", True)
-    columns = {study.entrant: _names(lines), study.planned(label): values}
+    columns: dict[str, Any] = {study.entrant: _names(lines), study.planned(label): values}
     if study.has_gaps:
         columns["gap"] = _means(study, lines, "gap", True)
     columns["outage"] = map(percent, lines["outage"], lines["draws"])
