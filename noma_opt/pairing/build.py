@@ -139,4 +139,19 @@ def build_problem(
     >>> build_problem(draw_channels(256, 32), snr_db=20, min_rate=1).users
     32
     """
-    return build_pairing(**locals()).problem
+    return build_pairing(
+        channels,
+        snr_db=snr_db,
+        noise=noise,
+        budget=budget,
+        min_rate=min_rate,
+        power_cap=power_cap,
+        precoder=precoder,
+        sic=sic,
+        sic_residual=sic_residual,
+        objective=objective,
+        grouping=grouping,
+        rf_chains=rf_chains,
+        csi_error_db=csi_error_db,
+        outage_target=outage_target,
+    ).problem
