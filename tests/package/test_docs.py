@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import pkgutil
 import re
 import shlex
 import shutil
@@ -98,6 +99,13 @@ def test_every_public_name_exists_and_is_in_the_manual(package):
     for name in module.__all__:
         assert getattr(module, name).__doc__
         assert f"`{name}" in manual
+
+
+def test_each_equation_is_given_a_function_that_exists():
+    manual = (ROOT / "docs/model.md").read_text("utf-8")
+    names = re.findall(r"`((?:radio|solvers)\.[\w.]+)`", manual)
+    assert len(names) > 5
+    assert all(pkgutil.resolve_name(f"noma_opt.{name}") for name in names)
 
 
 @pytest.mark.parametrize("name", ["Problem", "build_problem", "run_study"])
