@@ -10,12 +10,7 @@ from noma_opt.model.goal import value_of
 from noma_opt.model.problem_arrays import ProblemArrays, arrays_of
 from noma_opt.model.sinr import beam_totals, fill_positions, noise_to_gain, reception, sinr_in_order
 from noma_opt.problem import Problem, power_vector
-from noma_opt.support.arrays import (
-    FloatArray,
-    IntArray,
-    IntVector,
-    Vector,
-)
+from noma_opt.support.arrays import FloatArray, IntArray, IntVector, Vector
 from noma_opt.support.compiled import kernel
 from noma_opt.support.display import audit_text
 

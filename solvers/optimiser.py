@@ -15,9 +15,7 @@ from noma_opt.model.scaling import scale_problem
 from noma_opt.model.sinr import reception
 from noma_opt.problem import Problem
 from noma_opt.registry import require_objective
-from noma_opt.support.arrays import (
-    FloatArray,
-)
+from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import OBJECTIVES
 
 from .start import NO_START

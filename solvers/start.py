@@ -4,9 +4,7 @@ import numpy as np
 
 from noma_opt.model.points import restore_feasibility
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import (
-    FloatArray,
-)
+from noma_opt.support.arrays import FloatArray
 
 NO_START: FloatArray = np.empty(0)
 # Near the floors each halving still gains a little, and would leave other users with no power.

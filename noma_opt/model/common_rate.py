@@ -10,10 +10,7 @@ from noma_opt.model.feasibility import UndecidedError, feasible_power
 from noma_opt.model.orders import sort_for_least_power
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import ScaledProblem, scale_problem
-from noma_opt.support.arrays import (
-    FloatArray,
-    Vector,
-)
+from noma_opt.support.arrays import FloatArray, Vector
 from noma_opt.support.compiled import kernel, long_kernel, solver_clock
 
 _WIDTH = 1e-11  # of the final bracket, relative

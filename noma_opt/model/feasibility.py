@@ -9,11 +9,7 @@ from noma_opt.model.pairs import forced_pairs, order_rows, put_ahead
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import SLACK, ScaledProblem
 from noma_opt.model.sinr import beam_totals, fill_positions, reception
-from noma_opt.support.arrays import (
-    BoolArray,
-    FloatArray,
-    IntArray,
-)
+from noma_opt.support.arrays import BoolArray, FloatArray, IntArray
 
 _MARGIN = 1e-9  # relative; the search over orders cannot tell a smaller one from none
 # A program that ends in neither a point nor a proof is tried again by each next method.

@@ -3,9 +3,7 @@
 import math
 from typing import NamedTuple
 
-from noma_opt.support.arrays import (
-    Vector,
-)
+from noma_opt.support.arrays import Vector
 from noma_opt.support.compiled import kernel
 
 SUM, GEOMETRIC_MEAN, MINIMUM = range(3)

@@ -11,13 +11,7 @@ import numpy as np
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import SLACK, ScaledProblem, factorise, scale_problem, solve_floors
 from noma_opt.model.sinr import beam_totals, noise_to_gain, sinr_in_order, sort_by_ratio
-from noma_opt.support.arrays import (
-    FloatArray,
-    IntArray,
-    IntVector,
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import FloatArray, IntArray, IntVector, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
 # Floors that need this many times their power without interference count as out of reach.

@@ -6,12 +6,7 @@ import numpy as np
 
 from noma_opt.model.goal import value_of
 from noma_opt.model.scaling import ScaledProblem, solve_floors
-from noma_opt.support.arrays import (
-    FloatArray,
-    IntArray,
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import FloatArray, IntArray, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
 
 

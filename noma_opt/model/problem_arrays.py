@@ -3,11 +3,7 @@
 from typing import Any, NamedTuple
 
 from noma_opt.model.goal import Goal
-from noma_opt.support.arrays import (
-    IntVector,
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import IntVector, Matrix, Vector
 
 
 class ProblemArrays(NamedTuple):

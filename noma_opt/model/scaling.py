@@ -13,12 +13,7 @@ import numpy as np
 from noma_opt.model.goal import Goal
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.sinr import fill_positions
-from noma_opt.support.arrays import (
-    IntMatrix,
-    IntVector,
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import IntMatrix, IntVector, Matrix, Vector
 from noma_opt.support.compiled import kernel, long_kernel
 
 # Interference under this share of the noise, at full power, is round-off left by zero-forcing.

@@ -9,13 +9,7 @@ import math
 import numpy as np
 
 from noma_opt.model.problem_arrays import ProblemArrays
-from noma_opt.support.arrays import (
-    FloatArray,
-    IntArray,
-    IntVector,
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import FloatArray, IntArray, IntVector, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
 
 # Ratios this close are a tie, so that a change of unit cannot reorder two equal users.

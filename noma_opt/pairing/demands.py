@@ -10,9 +10,7 @@ from noma_opt.problem import Problem
 from noma_opt.radio.energy import MILLIWATT, fixed_power
 from noma_opt.radio.estimation import gains_with_margins
 from noma_opt.radio.link import Link
-from noma_opt.support.arrays import (
-    FloatArray,
-)
+from noma_opt.support.arrays import FloatArray
 from noma_opt.support.errors import InputError, check_number
 from noma_opt.support.limits import OUTAGE_TARGET
 

@@ -10,13 +10,7 @@ import numpy as np
 from noma_opt.model.goal import SUM
 from noma_opt.pairing.sharing import WORK_ROWS, GroupState, Terms, even_round, filling_round
 from noma_opt.pairing.table import NONE, Table, apply_move, try_move
-from noma_opt.support.arrays import (
-    FloatArray,
-    IntArray,
-    IntMatrix,
-    IntVector,
-    Vector,
-)
+from noma_opt.support.arrays import FloatArray, IntArray, IntMatrix, IntVector, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
 _ROUNDS = 8  # of powers and interference, each from the other

@@ -16,11 +16,7 @@ from noma_opt.pairing.table import (
     USER,
     Table,
 )
-from noma_opt.support.arrays import (
-    FloatArray,
-    IntArray,
-    IntVector,
-)
+from noma_opt.support.arrays import FloatArray, IntArray, IntVector
 from noma_opt.support.compiled import long_kernel
 
 _PARTNERS = 3  # a user is tried in, and in place of, the beams that it hears best

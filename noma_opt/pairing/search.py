@@ -24,10 +24,7 @@ from noma_opt.radio.lens import Channels, lens_rows
 from noma_opt.radio.link import Link, group_users, precode
 from noma_opt.radio.precoding import normalise_rows
 from noma_opt.registry import get_allocator
-from noma_opt.support.arrays import (
-    FloatArray,
-    IntArray,
-)
+from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.errors import check_count
 from noma_opt.support.limits import MAX_SEARCH_USERS
 

@@ -4,11 +4,7 @@ import math
 from typing import NamedTuple
 
 from noma_opt.model.goal import MINIMUM, Goal
-from noma_opt.support.arrays import (
-    IntVector,
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import IntVector, Matrix, Vector
 from noma_opt.support.compiled import leaf_kernel
 
 _LEAST_YIELD = 1e-9  # stands for a beam whose followers alone would take more than all its power

@@ -14,13 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.support.arrays import (
-    BoolVector,
-    ComplexArray,
-    ComplexMatrix,
-    IntArray,
-    IntVector,
-)
+from noma_opt.support.arrays import BoolVector, ComplexArray, ComplexMatrix, IntArray, IntVector
 from noma_opt.support.compiled import kernel, leaf_kernel
 
 NONE = -1

@@ -7,13 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.support.arrays import (
-    ComplexArray,
-    ComplexMatrix,
-    IntArray,
-    IntVector,
-    Matrix,
-)
+from noma_opt.support.arrays import ComplexArray, ComplexMatrix, IntArray, IntVector, Matrix
 from noma_opt.support.compiled import kernel
 
 

@@ -8,13 +8,7 @@ from numpy.typing import ArrayLike
 
 from noma_opt.radio.beams import Grouping, strongest_members, with_spare_beams
 from noma_opt.radio.precoding import normalise_rows
-from noma_opt.support.arrays import (
-    ComplexArray,
-    FloatArray,
-    IntArray,
-    first_entry,
-    real_copy,
-)
+from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray, first_entry, real_copy
 from noma_opt.support.errors import InputError
 
 _FIRST_THRESHOLD = 0.3  # of the correlation between two heads

@@ -2,10 +2,7 @@
 
 import math
 
-from noma_opt.support.arrays import (
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import Matrix, Vector
 from noma_opt.support.compiled import leaf_kernel
 
 

@@ -13,9 +13,7 @@ from scipy.sparse import csr_array
 
 from noma_opt.model.points import floor_rows
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import (
-    FloatArray,
-)
+from noma_opt.support.arrays import FloatArray
 from noma_opt.support.errors import InputError, check_count, check_number
 
 from .iteration import Advance, IterativeAllocator, StepError

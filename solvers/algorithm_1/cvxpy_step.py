@@ -5,9 +5,7 @@ import numpy as np
 
 from noma_opt.model.points import restore_feasibility
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import (
-    FloatArray,
-)
+from noma_opt.support.arrays import FloatArray
 
 from .conic import ConicAllocator, Constraints, Model, PowerStep
 from .progress import Progress

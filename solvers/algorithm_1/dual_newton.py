@@ -6,12 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import (
-    IntVector,
-    Matrices,
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import IntVector, Matrices, Matrix, Vector
 from noma_opt.support.compiled import inline_kernel, kernel
 from noma_opt.support.linear import cholesky, cholesky_solve
 

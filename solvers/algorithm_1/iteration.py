@@ -8,9 +8,7 @@ from noma_opt.allocator import Allocation, Status
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import ScaledProblem, scale_problem
 from noma_opt.problem import Problem
-from noma_opt.support.arrays import (
-    FloatArray,
-)
+from noma_opt.support.arrays import FloatArray
 from noma_opt.support.errors import InputError, check_count, check_number
 
 from ..optimiser import INFEASIBLE, FixedOrderOptimiser

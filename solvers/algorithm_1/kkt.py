@@ -3,9 +3,7 @@
 import numpy as np
 
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import (
-    Matrix,
-)
+from noma_opt.support.arrays import Matrix
 from noma_opt.support.compiled import long_kernel
 
 from .dual_bisection import solve_by_bisection

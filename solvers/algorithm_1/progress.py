@@ -12,12 +12,7 @@ import numpy as np
 
 from noma_opt.model.points import restore_feasibility, restore_in
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import (
-    FloatArray,
-    IntVector,
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import FloatArray, IntVector, Matrix, Vector
 from noma_opt.support.compiled import inline_kernel
 
 # An exact step never lowers the objective. A fall, in bit/s/Hz, past the first bound is reported,

@@ -8,9 +8,7 @@ import math
 
 from noma_opt.model.points import interference_plus_noise
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import (
-    Vector,
-)
+from noma_opt.support.arrays import Vector
 from noma_opt.support.compiled import inline_kernel
 from noma_opt.support.linear import add_scaled
 

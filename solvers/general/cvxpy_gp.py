@@ -8,9 +8,7 @@ from scipy.special import expit
 from noma_opt.model.goal import MINIMUM
 from noma_opt.model.points import dense_coupling
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import (
-    FloatArray,
-)
+from noma_opt.support.arrays import FloatArray
 
 from ..algorithm_1.conic import ConicAllocator, Model, PowerStep
 from ..algorithm_1.progress import CONVERGED, STATE, Progress

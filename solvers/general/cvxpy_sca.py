@@ -8,9 +8,7 @@ import numpy as np
 from noma_opt.model.goal import GEOMETRIC_MEAN, SUM
 from noma_opt.model.points import dense_coupling, restore_feasibility
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import (
-    FloatArray,
-)
+from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import OBJECTIVES
 
 from ..algorithm_1.conic import ConicAllocator, Constraints, Model, PowerStep

@@ -9,9 +9,7 @@ from scipy.optimize import Bounds
 from noma_opt.model.goal import MINIMUM, SUM, value_of
 from noma_opt.model.points import dense_coupling, floor_rows
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import (
-    FloatArray,
-)
+from noma_opt.support.arrays import FloatArray
 
 # A log power needs a lower bound. This many nats under the weakest user's best SINR, none binds.
 _LOG_RANGE = 50.0

@@ -9,9 +9,7 @@ from noma_opt.model.points import restore_feasibility
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import scale_problem
 from noma_opt.problem import Problem
-from noma_opt.support.arrays import (
-    FloatArray,
-)
+from noma_opt.support.arrays import FloatArray
 from noma_opt.support.errors import check_count, check_number
 
 from ..optimiser import INFEASIBLE, FixedOrderOptimiser

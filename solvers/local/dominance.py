@@ -3,10 +3,7 @@
 from noma_opt.model.goal import SUM
 from noma_opt.model.orders import beam_end
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import (
-    BoolVector,
-    IntVector,
-)
+from noma_opt.support.arrays import BoolVector, IntVector
 from noma_opt.support.compiled import leaf_kernel
 
 _SILENT = 1e-200  # a signal-to-noise ratio that gives no rate

@@ -8,9 +8,7 @@ from noma_opt.allocator import Allocation, Status
 from noma_opt.model.goal import MINIMUM
 from noma_opt.model.problem_arrays import ProblemArrays, arrays_of
 from noma_opt.problem import Problem
-from noma_opt.support.arrays import (
-    FloatArray,
-)
+from noma_opt.support.arrays import FloatArray
 from noma_opt.support.errors import check_count, check_number
 
 from ..optimiser import INFEASIBLE, FixedOrderOptimiser

@@ -8,11 +8,7 @@ import math
 import numpy as np
 
 from noma_opt.model.points import interference_plus_noise
-from noma_opt.support.arrays import (
-    FloatArray,
-    IntVector,
-    Vector,
-)
+from noma_opt.support.arrays import FloatArray, IntVector, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 from noma_opt.support.linear import add_outer, add_scaled, cholesky, cholesky_solve
 

@@ -5,10 +5,7 @@ import math
 import numpy as np
 
 from noma_opt.model.points import interference_plus_noise
-from noma_opt.support.arrays import (
-    IntVector,
-    Vector,
-)
+from noma_opt.support.arrays import IntVector, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
 
 from .pricing import ascend

@@ -7,13 +7,7 @@ import numpy as np
 
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import scale_problem
-from noma_opt.support.arrays import (
-    BoolArray,
-    BoolVector,
-    FloatArray,
-    IntVector,
-    Vector,
-)
+from noma_opt.support.arrays import BoolArray, BoolVector, FloatArray, IntVector, Vector
 from noma_opt.support.compiled import long_kernel
 
 from .expansion import expand, fill_multipliers, reduce_point

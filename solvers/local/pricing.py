@@ -3,10 +3,7 @@
 import numpy as np
 
 from noma_opt.model.points import interference_plus_noise
-from noma_opt.support.arrays import (
-    IntVector,
-    Vector,
-)
+from noma_opt.support.arrays import IntVector, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
 from noma_opt.support.linear import add_scaled
 

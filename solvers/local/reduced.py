@@ -11,11 +11,7 @@ import math
 from typing import NamedTuple
 
 from noma_opt.model.points import interference_plus_noise
-from noma_opt.support.arrays import (
-    IntVector,
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import IntVector, Matrix, Vector
 from noma_opt.support.compiled import leaf_kernel
 
 

@@ -7,13 +7,7 @@ import numpy as np
 from noma_opt.model.goal import GEOMETRIC_MEAN
 from noma_opt.model.points import interference_plus_noise
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import (
-    BoolVector,
-    IntMatrix,
-    IntVector,
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import BoolVector, IntMatrix, IntVector, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 from noma_opt.support.linear import add_scaled
 

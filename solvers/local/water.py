@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.support.arrays import (
-    Vector,
-)
+from noma_opt.support.arrays import Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
 from noma_opt.support.linear import add_scaled
 

@@ -3,9 +3,7 @@
 import math
 
 from noma_opt.model.points import interference_plus_noise
-from noma_opt.support.arrays import (
-    Vector,
-)
+from noma_opt.support.arrays import Vector
 from noma_opt.support.compiled import leaf_kernel
 
 from ..local.reduced import Reduced, shrink_to_fit, term

@@ -9,10 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.support.arrays import (
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
 from noma_opt.support.linear import add_outer, add_scaled, cholesky, cholesky_solve
 

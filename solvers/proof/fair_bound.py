@@ -11,11 +11,7 @@ import numpy as np
 
 from noma_opt.model.goal import value_of
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import (
-    FloatArray,
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import FloatArray, Matrix, Vector
 from noma_opt.support.compiled import kernel
 
 _NEAR = 1e-3  # a constraint that is this close, relatively, may get a price

@@ -2,10 +2,7 @@
 
 from typing import NamedTuple
 
-from noma_opt.support.arrays import (
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
 
 from ..local.reduced import Reduced

@@ -14,14 +14,7 @@ from noma_opt.model.goal import SUM
 from noma_opt.model.orders import beam_end
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.sinr import beam_totals, noise_to_gain, reception
-from noma_opt.support.arrays import (
-    BoolMatrix,
-    BoolVector,
-    FloatArray,
-    IntMatrix,
-    IntVector,
-    Vector,
-)
+from noma_opt.support.arrays import BoolMatrix, BoolVector, FloatArray, IntMatrix, IntVector, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
 

@@ -4,12 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from noma_opt.support.arrays import (
-    IntVector,
-    Matrices,
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import IntVector, Matrices, Matrix, Vector
 from noma_opt.support.compiled import leaf_kernel
 
 from .node import FIELDS

@@ -11,11 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.support.arrays import (
-    IntVector,
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import IntVector, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
 
 from ..local.reduced import Reduced, power_price, term

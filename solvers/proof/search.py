@@ -13,9 +13,7 @@ from noma_opt.model.pairs import forced_pairs, put_ahead
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.model.sinr import beam_totals, reception
 from noma_opt.problem import Problem
-from noma_opt.support.arrays import (
-    FloatArray,
-)
+from noma_opt.support.arrays import FloatArray
 from noma_opt.support.compiled import solver_clock
 
 from ..local.fast import round_off

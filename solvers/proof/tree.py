@@ -6,10 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_opt.model.points import interference_plus_noise
-from noma_opt.support.arrays import (
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
 from ..local.reduced import Reduced, ReducedGoal, objective, power_price

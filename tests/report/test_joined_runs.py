@@ -6,11 +6,7 @@ import pandas as pd
 import pytest
 from printed import SMALL
 
-from noma_opt import (
-    InputError,
-    run_study,
-    summarise,
-)
+from noma_opt import InputError, run_study, summarise
 
 
 def test_runs_of_different_settings_are_summarised_side_by_side():

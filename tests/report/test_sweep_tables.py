@@ -6,11 +6,7 @@ import numpy as np
 import pytest
 from printed import SMALL, cells, study, two_way_sweep, words
 
-from noma_opt import (
-    Problem,
-    export_problems,
-    plot_study,
-)
+from noma_opt import Problem, export_problems, plot_study
 from noma_opt.report.tables import render
 
 

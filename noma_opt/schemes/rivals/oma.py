@@ -15,11 +15,7 @@ import numpy as np
 
 from noma_opt.problem import Problem
 from noma_opt.schemes.rivals.oma_beam import NEWTON_STEPS, Beams, least_power, serve
-from noma_opt.support.arrays import (
-    FloatArray,
-    Matrix,
-    Vector,
-)
+from noma_opt.support.arrays import FloatArray, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
 _TOLERANCE = 1e-9

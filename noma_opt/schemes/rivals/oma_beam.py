@@ -7,10 +7,7 @@ The user of least ratio n leads, and the others sit at their floors.
 import math
 from typing import NamedTuple
 
-from noma_opt.support.arrays import (
-    IntVector,
-    Vector,
-)
+from noma_opt.support.arrays import IntVector, Vector
 from noma_opt.support.compiled import leaf_kernel
 
 NEWTON_STEPS = 60
