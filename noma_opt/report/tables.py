@@ -19,8 +19,10 @@ from noma_opt.report.notes import (
 )
 from noma_opt.report.overview import Overview, axis_label, label_of, marks_of
 from noma_opt.report.suite_table import overall_block, suite_block, suite_legend, with_overall
+from noma_opt.study.plan.source import WARNING
 from noma_opt.study.results.analysis import means_by_setting
 from noma_opt.study.results.load import Results
+from noma_opt.support.terminal import is_one_screen
 
 _MOST_COLUMNS = 8  # that fit 100 characters
 
@@ -40,7 +42,10 @@ def render(results: Results, form: str) -> str:
     if study.is_sweep and not study.is_suite and form == "table":
         footnotes = [*footnotes, "For every column of each setting, use --format csv or --out DIR."]
     write = formats.plain if form == "table" else formats.markdown
-    return write(blocks, [*warning, *results.manifest.notes, *footnotes])
+    notes = results.manifest.notes
+    if form == "table" and is_one_screen():  # the study said them as it started
+        notes = [note for note in notes if note.startswith(WARNING)]
+    return write(blocks, [*warning, *notes, *footnotes])
 
 
 def main_tables(results: Results, study: Overview) -> tuple[list[Block], list[str]]:

@@ -89,6 +89,11 @@ def is_watched() -> bool:
     return in_notebook or bool(getattr(sys.stderr, "isatty", bool)())
 
 
+def is_one_screen() -> bool:
+    """Return whether the notes appear where the results do, so that the reader has seen them."""
+    return all(getattr(stream, "isatty", bool)() for stream in (sys.stdout, sys.stderr))
+
+
 class Terminal:
     """Where a long computation reports to its user.
 

@@ -11,6 +11,7 @@ import pytest
 from nbclient import NotebookClient
 
 from noma_opt import Allocation, Problem, audit_power, get_allocator
+from noma_opt.commands import main
 from noma_opt.support import terminal
 from noma_opt.support.terminal import Terminal
 
@@ -118,3 +119,13 @@ def test_a_notebook_shows_a_bar_as_plain_text(tmp_path):
     shown = "".join(output["text"] for output in notebook.cells[0].outputs)
     assert shown.split("\r")[-1].startswith("Rows [####################] 2/2")
     assert "ipywidgets" not in shown
+
+
+@pytest.mark.parametrize(("stdout", "times"), [(Screen, 1), (io.StringIO, 2)])
+def test_a_note_is_repeated_only_under_a_table_that_leaves_the_screen(stdout, times, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", out := stdout())
+    monkeypatch.setattr(sys, "stderr", err := Screen())
+    flags = "--antennas 8 16 --users 4 --draws 2 --allocators equal --csi-error-db 3"
+    assert main(["compare", *flags.split()]) == 0
+    assert (out.getvalue() + err.getvalue()).count("Steering vectors have unit norm") == times
+    assert "Warning: At --csi-error-db 3" in out.getvalue()

@@ -108,7 +108,7 @@ def announce() -> None:
     """Say, once, why the user has to wait."""
     if not _pool.announced:
         _pool.announced, _pool.logged = True, time.monotonic()
-        Terminal().say("Compiling the solvers; later runs will not need to.")
+        Terminal().say("Compiling the solvers that this run needs; they are kept for later runs.")
 
 
 def compile_ahead(kernels: Iterable[KernelSource]) -> None:
