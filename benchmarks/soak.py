@@ -5,7 +5,6 @@ allocator, is held against every bound. One draw in four has a residual.
 """
 
 import argparse
-import functools
 import sys
 import time
 from collections import Counter
@@ -15,7 +14,7 @@ import numpy as np
 from harness import Scorecard, print_machine
 from joblib import Parallel, delayed
 
-from noma_opt import Problem, Status, audit_power, get_allocator
+from noma_opt import PowerAllocator, Problem, Status, audit_power, get_allocator
 from noma_opt.model.goal import value_of
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.objectives import EnergyEfficiency, MaxMin, ProportionalFair, SumRate
@@ -29,7 +28,7 @@ FAMILIES = (*STANDARD, *LEARNING, device_pairs(8, seed=206))
 BATCH = 25  # draws of each family in one task
 OBJECTIVES = 5
 SLOW_PEER_EVERY = 401  # draws; it takes longer than all the others together
-allocator_named = functools.cache(get_allocator)
+PEERS = ("fast", "kkt-newton", "wmmse", "scaled-floor", "greedy", "slsqp")
 
 
 def variants(base: Problem, number: int) -> list[Problem]:
@@ -41,13 +40,13 @@ def variants(base: Problem, number: int) -> list[Problem]:
     return [replace(base, objective=goal) for goal in goals]
 
 
-def examine(family: Family, number: int, sic: str, seconds: float) -> Counter[str]:
+def examine(
+    family: Family, number: int, sic: str, built: dict[str, PowerAllocator]
+) -> Counter[str]:
     base = family.problem(number, sic=sic, sic_residual=0.01 * (number % 4 == 3))
     problems, feasible = variants(base, number), base.is_feasible()
-    allocators = {"global": allocator_named("global", time_limit=seconds)}
-    peers = ["fast", "kkt-newton", "wmmse", "scaled-floor"]
-    peers += ["greedy"] * (not base.min_rate.any()) + ["slsqp"] * (number % SLOW_PEER_EVERY == 0)
-    allocators |= {name: allocator_named(name) for name in peers}
+    skipped = {"greedy": base.min_rate.any(), "slsqp": number % SLOW_PEER_EVERY}
+    allocators = {name: each for name, each in built.items() if not skipped.get(name)}
     count, points, bounds = Counter(problems=len(problems)), [], []
 
     def record(fault: str, name: str, problem: Problem) -> None:
@@ -82,8 +81,10 @@ def examine(family: Family, number: int, sic: str, seconds: float) -> Counter[st
 
 def batch(numbers: range, seconds: float) -> Counter[str]:
     require_compiled()
+    built = {"global": get_allocator("global", time_limit=seconds)}
+    built |= {name: get_allocator(name) for name in PEERS}
     cases = ((f, n, sic) for f in FAMILIES for n in numbers for sic in SIC_RULES)
-    return sum((examine(*case, seconds) for case in cases), Counter())
+    return sum((examine(*case, built) for case in cases), Counter())
 
 
 def main() -> bool:
