@@ -224,9 +224,9 @@ def test_the_interval_of_a_share_is_wilsons(hits):
     assert wilson_interval(hits / 40, 40) == pytest.approx(expected, abs=1e-12)
 
 
-def test_allocators_that_tie_keep_the_order_given_whatever_their_times(rows):
+def test_allocators_that_tie_keep_the_order_given_unless_one_is_far_quicker(rows):
     own = rows[(rows["allocator"] == "fast") & (rows["snr_db"] == 20)]
-    for times in ({"b": 1.0, "a": 2.0}, {"b": 2.0, "a": 1.0}):
+    for times in ({"b": 1.0, "a": 2.0}, {"b": 2.0, "a": 1.0}, {"a": 50.0, "b": 1.0}):
         tied = pd.concat(own.assign(allocator=name, runtime_s=x) for name, x in times.items())
         assert summarise(tied)["allocator"].tolist() == ["b", "a"]
         assert plot_study(tied)["paired_differences"].axes[0].get_xlabel().endswith("from b")

@@ -101,9 +101,10 @@ def _ranking(summary: pd.DataFrame, counts: pd.DataFrame) -> pd.Index:
     highest = summary["objective_value"].groupby("setting").transform("max")
     keys = {
         "tier": tier.where(counts["no_answer"] < summary["feasible_draws"], 3),
-        # Values that differ by round-off tie, and keep their order: times vary from run to run.
+        # Values that differ by round-off tie. Times vary, so only their power of ten breaks a tie.
         "worth": -(summary["served_value"] / highest).round(8),
         "score": -(summary["objective_value"] / highest).round(8),
+        "time": np.log10(summary["runtime_s"].astype(float).clip(lower=1e-9)).round(),
     }
     return pd.DataFrame(keys, index=summary.index).sort_values(["setting", *keys]).index
 
