@@ -1,4 +1,8 @@
-"""``fast`` against SLSQP, and ``global`` against the clock and SCIP: K = 32, 20 dB, floor 1."""
+"""``fast`` against SLSQP, and ``global`` against the clock and SCIP: K = 32, 20 dB, floor 1.
+
+``--published`` takes JSON with ``gains`` (ten 20 by 20 matrices) and ``optimum`` (ten values for
+each number of users).
+"""
 
 import argparse
 import json

@@ -1,4 +1,8 @@
-"""``global`` and ``fast`` on hard problems: interference channels, dense cells and caps."""
+"""``global`` and ``fast`` on hard problems: interference channels, dense cells and caps.
+
+``--mmp`` takes a folder of programs ``mmp8``, ``mmp12`` and so on. Each reads a gain matrix from
+standard input, and prints its optimum and its own time.
+"""
 
 import argparse
 import math

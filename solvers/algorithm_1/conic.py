@@ -66,6 +66,7 @@ class Constraints:
         """Return the powers and the multipliers of eq48, given the objective's divisor."""
         users = self._share.size
         multipliers = np.zeros(1 + users)
+        # CVXPY's duals of inequalities are non-negative, as those of eq48 are.
         multipliers[0] = self._budget.dual_value * users
         if self._floored.size:
             multipliers[1 + self._floored] = self._floors.dual_value * self._row_scale
