@@ -24,6 +24,7 @@ from noma_opt.support.errors import check_count
 from noma_opt.support.limits import MAX_SEARCH_USERS
 
 _RATE_SLACK = 0.5 * RATE_TOLERANCE  # nats; a minimum rate that is missed by less is met
+_BITS = 32  # that a scaled channel keeps
 NO_GROUPS = "No group was found that helps, so nobody cancels."
 UNSETTLED = "The optimiser stopped before it had converged."
 
@@ -70,7 +71,7 @@ class ScaledDownlink:
     def __init__(self, downlink: Downlink) -> None:
         self.downlink, self.users = downlink, downlink.users
         check_count("The number of users to optimise over", self.users, high=MAX_SEARCH_USERS)
-        self.channels = to_beamspace(downlink.scaled_channels)
+        self.channels = to_beamspace(_rounded(downlink.scaled_channels))
         self.chains = downlink.rf_chains or len(
             by_strongest_beam(lens_rows(downlink.channels)[0]).lens_beams
         )
@@ -142,6 +143,12 @@ class OptimisedScheme(Scheme):
     @abstractmethod
     def plan(self, scaled: ScaledDownlink) -> Plan:
         """Return the best plan that is found, which may miss the minimum rates."""
+
+
+def _rounded(channels: ComplexArray) -> ComplexArray:
+    """Drop the last digits, in which units differ: they can tip a search to another optimum."""
+    step = np.ldexp(1.0, np.maximum(np.frexp(np.abs(channels))[1] - _BITS, -1000))
+    return np.round(channels / step) * step
 
 
 _thread_pools = functools.cache(ThreadpoolController)

@@ -21,6 +21,7 @@ from noma_opt.support.arrays import FloatArray, IntArray
 
 _BEAM_TRIALS = 8
 _EXCHANGES = 10
+_LIFTS = 50
 _RESTARTS = 10
 _MOST_STEPS = 15
 _TOLERANCE = 1e-5
@@ -144,10 +145,12 @@ class _Uplink:
         return np.expm1(np.minimum(rates, 100.0)) / np.where(gain > 1e-100, gain, np.inf)
 
     def _lifted(self, start: FloatArray) -> FloatArray:
-        power = start
-        for _ in range(4 if self.scaled.min_rate.any() else 0):
-            needed = self._needed(power, self.scaled.min_rate)
-            power = np.maximum(needed, start * max(1.0 - needed[needed > start].sum(), 0.1))
+        """Raise the users that are short, since from an infeasible start SLSQP can end anywhere."""
+        power, floors = start, self.scaled.min_rate
+        for _ in range(_LIFTS):
+            if (rates_and_slopes(self._silent, power)[0] >= floors).all():
+                break
+            power = np.maximum(self._needed(power, 1.1 * floors), power)
             power /= power.sum()
         return power
 

@@ -101,14 +101,25 @@ def test_other_objectives_are_refused_by_name(name):
 
 
 @every_scheme
-def test_answers_repeat_and_do_not_depend_on_the_unit(name):
-    downlink = Downlink(draw_channels(16, 6), noise=0.1, min_rate=1, rf_chains=4)
+@pytest.mark.parametrize("seed", [0, 14, 20, 21, 104])
+def test_answers_repeat_and_do_not_depend_on_the_unit(name, seed):
+    downlink = Downlink(draw_channels(16, 6, seed=seed), noise=0.1, min_rate=1, rf_chains=4)
     first = value(name, downlink)
     assert first == value(name, downlink) > 0
     other = dataclasses.replace(
         downlink, channels=downlink.channels * 1e-6, noise=1e-16, budget=0.032
     )
     assert value(name, other) == pytest.approx(first, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", [14, 91, 104, 122, 129])
+def test_a_tiny_change_of_the_channels_does_not_lead_sdma_astray(seed):
+    channels = draw_channels(16, 6, seed=seed)
+    found = [
+        value("sdma", Downlink(channels * (1 + 1e-7 * step), noise=0.1, min_rate=1, rf_chains=4))
+        for step in range(4)
+    ]
+    assert min(found) == pytest.approx(max(found), rel=1e-3)
 
 
 @every_scheme
