@@ -180,6 +180,20 @@ def test_a_kernel_that_others_call_works_from_python_too(tiny):
         sinr.sort_by_ratio(arrays, "ratios", order)
 
 
+def test_a_kernel_that_is_loaded_after_its_caller_runs_its_own_code():
+    # The callee must be too long to inline, so that the caller keeps a copy of it.
+    script = """
+import numpy as np
+from noma_opt.pairing.table import _pivot, apply_move
+from noma_opt.support.compiler.internals import compile_whole, load
+caller, callee = (load(kernel, compile_whole(kernel)) for kernel in (apply_move, _pivot))
+matrix = 2 * np.eye(3, dtype=complex)
+print(callee(matrix, 0, 3), matrix[0, 0].real)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.split()) == (0, ["True", "-0.5"]), done.stderr
+
+
 def test_every_flag_that_a_callee_could_inherit_is_set_and_names_the_file(tiny):
     outer, again = tiny.load(), tiny.load()
     assert set(outer.total.flags) == set(outer.scaled.flags) == {"fastmath", "_nrt", "forceinline"}

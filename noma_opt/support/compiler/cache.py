@@ -25,7 +25,7 @@ from noma_opt.support.compiler.source import KernelSource
 
 MOST_BYTES = 32 * 2**20  # past this, the files that were used longest ago go
 MOST_DAYS = 60  # as do those that have not been used for this long
-_FORMAT = 2
+_FORMAT = 3
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _SETTINGS = ("BOUNDSCHECK", "CPU_FEATURES", "CPU_NAME", "OPT")  # that change the machine code
 _FIX = "Set NUMBA_CACHE_DIR to a folder that you can write to."

@@ -125,7 +125,9 @@ def _pipeline() -> type:
                 # Numba knows its reference counters by name, and removes most calls of them.
                 known = function.name in wanted or function.name.startswith("NRT_")
                 if not (known or function.is_declaration):
-                    function.linkage = "internal"  # or another kernel's copy could stand in for it
+                    # LLVM may change a copy's arguments, and its loader matches even internal
+                    # names. So no copy may stand in for another, or for the kernel itself.
+                    function.linkage, function.name = "internal", f"{function.name}.copy"
             return module
 
     class Pipeline(Compiler):
