@@ -69,6 +69,12 @@ def weighted_powers(silent: FloatArray, weights: FloatArray) -> list[FloatArray]
     return list(starts.values())
 
 
+def _needed(rates: FloatArray, reached: FloatArray, slopes: FloatArray) -> FloatArray:
+    """Return the power that each user needs for ``rates``, if the others keep theirs."""
+    gain = slopes.diagonal() * np.exp(reached)
+    return np.expm1(np.minimum(rates, 100.0)) / np.where(gain > 1e-100, gain, np.inf)
+
+
 class _Uplink:
     """The problem in the uplink powers, on fixed lens beams."""
 
@@ -138,26 +144,21 @@ class _Uplink:
                 point = found
         return point
 
-    def _needed(self, power: FloatArray, rates: FloatArray) -> FloatArray:
-        """Return the power that each user needs for these rates, if the others keep theirs."""
-        reached, slopes = rates_and_slopes(self._silent, power)
-        gain = slopes.diagonal() * np.exp(reached)
-        return np.expm1(np.minimum(rates, 100.0)) / np.where(gain > 1e-100, gain, np.inf)
-
     def _lifted(self, start: FloatArray) -> FloatArray:
         """Raise the users that are short, since from an infeasible start SLSQP can end anywhere."""
         power, floors = start, self.scaled.min_rate
         for _ in range(_LIFTS):
-            if (rates_and_slopes(self._silent, power)[0] >= floors).all():
+            reached, slopes = rates_and_slopes(self._silent, power)
+            if (reached >= floors).all():
                 break
-            power = np.maximum(self._needed(power, 1.1 * floors), power)
+            power = np.maximum(_needed(1.1 * floors, reached, slopes), power)
             power /= power.sum()
         return power
 
     def _balanced(self, rates: FloatArray) -> FloatArray:
         power = np.full(len(rates), 1.0 / len(rates))
         for _ in range(8):
-            needed = self._needed(power, rates)
+            needed = _needed(rates, *rates_and_slopes(self._silent, power))
             power = needed / needed.sum() if needed.any() else power
         return power
 
