@@ -35,9 +35,9 @@ def own_problems():
     return [noma_opt.Problem(gains, [0, 0, 1], budget=budget, **limits) for budget in (3, 6)]
 
 
-def signatures():
+def signatures(modules=(noma_opt, objectives, pairing, radio, paper)):
     found = {}
-    for module in (noma_opt, objectives, pairing, radio, paper):
+    for module in modules:
         for name in set(module.__all__) - {"InputError", "InputWarning", "Status"}:
             given = inspect.signature(getattr(module, name)).parameters.values()
             found[f"{module.__name__}.{name}"] = {

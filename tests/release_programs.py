@@ -28,7 +28,7 @@ RELEASE = Path(__file__).resolve().parent / "data/release"
 SMALL = ["--antennas=16", "--users=5", "--min-rate=0.3"]
 # These are there, but their values are free to change.
 UNPINNED = ["runtime_s", "message", "note", "iterations", "history", "repair", "power", "rates"]
-UNPINNED += ["grouping_s", "shifted_time_s"]
+UNPINNED += ["grouping_s", "shifted_time_s", "solver_s"]
 OPTIONS = {
     "equal": {},
     "fixed": {"ratio": 2},
