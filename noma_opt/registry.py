@@ -36,6 +36,12 @@ def origin_of(name: str) -> str:
     return f"{point.value} {point.dist.version if point.dist else ''}"
 
 
+def name_of(factory: Any) -> str | None:
+    """Return the name that a class is registered under, if it has one."""
+    target = f"{factory.__module__}:{factory.__qualname__}"
+    return next((name for name, point in _entry_points().items() if point.value == target), None)
+
+
 def list_allocators() -> list[str]:
     """Return the name of every registered allocator, without importing any."""
     return sorted(_entry_points())
@@ -89,7 +95,7 @@ def require_objective(allocator: Any, objective: Objective | str) -> None:
         return
     name = objective if isinstance(objective, str) else objective.name
     classes = {key: point.load() for key, point in _entry_points().items() if _ships_here(point)}
-    own = next((key for key, cls in classes.items() if cls is type(allocator)), None)
+    own = name_of(type(allocator))
     able = (key for key, cls in classes.items() if name in getattr(cls, "handled_objectives", ()))
     raise InputError(
         f"{own or type(allocator).__name__} does not handle the objective {name}. "

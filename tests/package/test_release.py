@@ -3,6 +3,7 @@
 Names, keywords and columns may be added. None may go, change its place or change its value.
 """
 
+import dataclasses
 import hashlib
 import json
 import shutil
@@ -12,12 +13,17 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 import release_1_1_programs as release_1_1
+import release_1_2_programs as release_1_2
 from release_programs import PROGRAMS, RELEASE, folder_settings, plain, scratch_copy
 
-from noma_opt import load_study, read_channels, run_study, summarise, write_report
+from noma_opt import InputError, load_study, read_channels, run_study, summarise, write_report
 
 VALUES = json.loads((RELEASE / "values.json").read_text())
-VALUES_1_1 = json.loads((release_1_1.RELEASE / "values.json").read_text())
+LATER = {"1.1.0": release_1_1, "1.2.0": release_1_2}
+LATER_VALUES = {
+    version: json.loads((release.RELEASE / "values.json").read_text())
+    for version, release in LATER.items()
+}
 EXACT = {"rel": 1e-7, "abs": 1e-12}
 # Iterative methods agree to their stopping rules, and `global` to its gap.
 SOLVED = {"rel": 1e-6, "abs": 1e-3}
@@ -57,10 +63,14 @@ def test_a_program_gives_the_values_of_the_release(program):
     assert_kept(VALUES[name], plain(program()), SOLVED if name in SOLVING else EXACT, name)
 
 
-@pytest.mark.parametrize("program", release_1_1.PROGRAMS, ids=lambda program: program.__name__)
-def test_a_program_gives_the_values_of_release_1_1(program):
-    with scratch_copy(release_1_1.RELEASE):
-        assert_kept(VALUES_1_1[program.__name__], plain(program()), SOLVED, program.__name__)
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [(version, each.__name__) for version, release in LATER.items() for each in release.PROGRAMS],
+)
+def test_a_program_gives_the_values_of_a_later_release(version, name):
+    with scratch_copy(LATER[version].RELEASE):
+        seen = plain(getattr(LATER[version], name)())
+    assert_kept(LATER_VALUES[version][name], seen, SOLVED, name)
 
 
 def extend(folder, settings, draws):
@@ -87,22 +97,50 @@ def as_if_made_here(manifest):
     manifest.write_text(json.dumps(content))
 
 
-@pytest.mark.parametrize("name", [key[7:] for key in VALUES if key.startswith("folder ")])
-def test_a_folder_of_the_release_opens_and_extends(name):
-    if name in ("instances", "held_file") and sys.version_info[:2] != (3, 11):
+def folders_in(values):
+    return [key.removeprefix("folder ") for key in values if key.startswith("folder ")]
+
+
+def need_the_bytecode_of_the_releases():
+    if sys.version_info[:2] != (3, 11):
         pytest.skip("an instance's fingerprint holds the bytecode of Python 3.11")
+
+
+@pytest.mark.parametrize("name", folders_in(VALUES))
+def test_a_folder_of_the_release_opens_and_extends(name):
+    if name in ("instances", "held_file"):
+        need_the_bytecode_of_the_releases()
     if name == "rays":
         as_if_made_here(Path("rays/run.json"))
     assert_kept(VALUES[f"folder {name}"], plain(extend(name, folder_settings()[name], 2)), SOLVED)
 
 
-@pytest.mark.parametrize("name", [key[7:] for key in VALUES_1_1 if key.startswith("folder ")])
-def test_a_folder_of_release_1_1_opens_and_extends(name):
-    if name in ("instances", "held_file") and sys.version_info[:2] != (3, 11):
-        pytest.skip("an instance's fingerprint holds the bytecode of Python 3.11")
-    with scratch_copy(release_1_1.RELEASE):
-        rows = extend(name, release_1_1.folder_settings()[name], 2)
-    assert_kept(VALUES_1_1[f"folder {name}"], plain(rows), SOLVED)
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [(version, name) for version, values in LATER_VALUES.items() for name in folders_in(values)],
+)
+def test_a_folder_of_a_later_release_opens_and_extends(version, name):
+    if name in ("instances", "scheme_instances", "held_file"):
+        need_the_bytecode_of_the_releases()
+    with scratch_copy(LATER[version].RELEASE):
+        rows = extend(name, LATER[version].folder_settings()[name], 2)
+    assert_kept(LATER_VALUES[version][f"folder {name}"], plain(rows), SOLVED)
+
+
+@pytest.mark.parametrize("version", LATER)
+def test_a_folder_resumes_after_the_account_of_a_held_file_is_reworded(version, capsys):
+    need_the_bytecode_of_the_releases()
+    with scratch_copy(LATER[version].RELEASE):
+        settings = LATER[version].folder_settings()["held_file"]
+        (looker,) = settings["allocators"]
+        words = {"reading": "Other words.", "doubts": ("Another doubt.",)}
+        looker.files = [dataclasses.replace(file, **words) for file in looker.files]
+        extend("held_file", settings, 2)
+        # The digests of release 1.1.0 held its words, so they cannot be checked. That is said.
+        assert ("cannot show whether Looker" in capsys.readouterr().err) == (version == "1.1.0")
+        looker.files.pop()
+        with pytest.raises(InputError, match="allocator Looker have changed"):
+            run_study(**settings, draws=3, out="held_file")
 
 
 def test_the_first_folder_of_format_1_takes_more_draws_and_allocators():

@@ -48,7 +48,7 @@ KNOBS = dict.fromkeys(
 def digest(**changes):
     scope = {"__name__": "__main__"}
     exec(TEMPLATE.format(**KNOBS | changes), scope)
-    return inspect_instance(scope["mine"])[0][0]
+    return inspect_instance(scope["mine"]).digest
 
 
 @pytest.mark.parametrize("knob", KNOBS)
@@ -59,7 +59,7 @@ def test_any_change_of_code_or_data_changes_the_fingerprint(knob):
 def test_another_process_gets_the_same_fingerprint():
     script = TEMPLATE.format(**KNOBS)
     script += "from noma_opt.study.plugins.fingerprint import inspect_instance;"
-    script += "print(inspect_instance(mine)[0][0])"
+    script += "print(inspect_instance(mine).digest)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == digest()
 
 

@@ -39,6 +39,7 @@ class Entrant:
     payload: bytes | None = None  # the file's source, or the pickled instance
     rules: tuple[dict[str, Any], ...] = ({},)  # for `warm_up`
     earlier: tuple[str, ...] = ()  # fingerprints that earlier releases gave the same allocator
+    holds_channel_file: bool = False  # whose description releases before 1.2.0 digested too
     imports: Imports = field(default_factory=Imports)
     kind: Kind = ALLOCATOR
     all_chains: bool = False  # a built-in scheme for reference, which `rf_chains` does not bind
@@ -155,10 +156,15 @@ def _entrant(value: Any, label: str | None, kind: Kind) -> Entrant:
         raise InputError(
             f"{name} runs in a process of its own, so it must be picklable: {error}."
         ) from error
-    digests, imported = inspect_instance(instance)
-    mark, *earlier = (f"instance {digest}" for digest in digests)
-    imports = Imports(names=imported)
-    return Entrant(label or name, name, mark, payload=payload, earlier=(*earlier,), imports=imports)
+    found = inspect_instance(instance)
+    return Entrant(
+        label or name,
+        name,
+        f"instance {found.digest}",
+        payload=payload,
+        imports=Imports(names=found.imported),
+        holds_channel_file=found.holds_channel_file,
+    )
 
 
 def _from_spec(spec: str, label: str | None, kind: Kind) -> Entrant:

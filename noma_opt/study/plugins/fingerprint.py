@@ -11,13 +11,13 @@ import sys
 import types
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from noma_opt.files.channels import ChannelFile
 from noma_opt.study.plugins.modules import imported_names
-from noma_opt.study.plugins.released import RELEASES, released_members, released_recipe
+from noma_opt.study.plugins.released import released_members, released_name, released_recipe
 
 _PLAIN = (str, bytes, bytearray, int, float, complex, type(None), type(...), np.generic, np.dtype)
 
@@ -32,24 +32,28 @@ def is_installed(module_name: str | None) -> bool:
     return "-packages" in str(getattr(sys.modules.get(package), "__file__", ""))
 
 
-def inspect_instance(instance: object) -> tuple[list[str], tuple[str, ...]]:
-    """Return its fingerprint and any others that releases gave it, and what its code imports.
+class Inspection(NamedTuple):
+    """What an instance's attributes, and the user's code that they reach, amount to."""
 
-    A fingerprint changes with the attributes, and with the user's code that they reach.
-    """
-    digest, reached = _walk(instance, None)
-    changed = any(isinstance(value, ChannelFile) for value in reached)
-    names = [
+    digest: str
+    imported: tuple[str, ...]  # the modules that the code imports
+    holds_channel_file: bool
+
+
+def inspect_instance(instance: object) -> Inspection:
+    """Digest an instance, and find what it depends on."""
+    digest, reached = _walk(instance)
+    imported = tuple(
         name
         for value in reached
         if isinstance(value, types.FunctionType) and not is_installed(value.__module__)
         for name in imported_names(value.__code__, value.__globals__.get("__package__"))
-    ]
-    return [digest, *(_walk(instance, release)[0] for release in RELEASES if changed)], (*names,)
+    )
+    return Inspection(digest, imported, any(isinstance(value, ChannelFile) for value in reached))
 
 
-def _walk(instance: object, release: str | None) -> tuple[str, list[Any]]:
-    """Return the digest, as it is today or as a release made it, and the objects that went in."""
+def _walk(instance: object) -> tuple[str, list[Any]]:
+    """Return the digest, and the objects that went into it."""
     digest = hashlib.sha256()
     seen: dict[int, Any] = {}  # holds each object, so that no id is used twice
     stack: list[Any] = [instance, released_members(type(instance)) or _members(type(instance))]
@@ -62,15 +66,16 @@ def _walk(instance: object, release: str | None) -> tuple[str, list[Any]]:
         # Whether equal tuples are one object depends on how the code was loaded.
         elif isinstance(value, tuple | frozenset) or id(value) not in seen:
             seen[id(value)] = value
-            parts = _parts(value, release)
-            digest.update(f"<{type(value).__name__} {len(parts)}>".encode())
+            parts = _parts(value)
+            kind = released_name(type(value)) or type(value).__name__
+            digest.update(f"<{kind} {len(parts)}>".encode())
             stack.extend(parts)
         else:
             digest.update(b"<again>")
     return digest.hexdigest(), list(seen.values())
 
 
-def _parts(value: Any, release: str | None) -> list[Any]:
+def _parts(value: Any) -> list[Any]:
     if type(value) in (list, tuple):
         return list(value)
     if isinstance(value, set | frozenset):
@@ -83,7 +88,7 @@ def _parts(value: Any, release: str | None) -> list[Any]:
         return [value.co_code, value.co_names, value.co_consts]
     if isinstance(value, type | types.FunctionType):
         if is_installed(value.__module__):
-            return [value.__qualname__]
+            return [released_name(value) or value.__qualname__]
         return _members(value) if isinstance(value, type) else _function_parts(value)
     if isinstance(value, property):
         return [value.fget]
@@ -95,7 +100,7 @@ def _parts(value: Any, release: str | None) -> list[Any]:
         recipe = tuple(value.__reduce_ex__(4))
     except Exception:  # an unpicklable global, such as a lock
         return []
-    recipe = released_recipe(value, recipe, release)
+    recipe = released_recipe(value, recipe)
     return [list(part) if isinstance(part, Iterator) else part for part in recipe]
 
 

@@ -1,135 +1,196 @@
-"""This package's own objects, as release 1.0.0 showed them to a fingerprint.
+"""This package's own objects, as the releases showed them to a fingerprint.
 
 A run folder keeps only the digest of an allocator instance. The instance may be, extend or hold one
-of our objects, so what those have gained since must stay out of the digest until it is put to use.
+of our objects. So the digest takes our classes from the frozen tables here, and never from today's
+code: a class may be renamed, reworded or given new members, and old folders still resume.
+
+Nothing in these tables may change. Add a line for each built-in class when it is released.
 """
 
 import functools
 import inspect
-import re
 from abc import ABCMeta
-from typing import Any
+from typing import Any, NamedTuple
 
+from noma_opt.allocator import Allocation
+from noma_opt.audit import Audit
 from noma_opt.files.channels import ChannelFile
 from noma_opt.problem import Problem
+from noma_opt.radio.link import Link
+from noma_opt.registry import name_of
+from noma_opt.support.choices import SCHEMES
 
-# Their digests of a `ChannelFile` held its words too. Release 1.1.0 doubted more arrays of three
-# axes than we do, unless their order was given, which a `ChannelFile` does not record.
-_DOUBTING = "1.1.0, with its doubt that the draws come first"
-RELEASES = ("1.1.0", _DOUBTING, "1.0.0")
+_METHOD = object()  # stands for the code of a method, of which only the name was digested
 
-_ALLOCATE, _WEIGHTS = ("__init__", "allocate"), ("__init__", "weights")
-# Each built-in allocator's base class, its constants and its methods.
-_CLASSES: dict[str, tuple[str, dict[str, Any], tuple[str, ...]]] = {
-    "CvxpyClarabel": ("_CvxpyStep", {"solver": "CLARABEL"}, ()),
-    "CvxpyEcos": ("_CvxpyStep", {"solver": "ECOS"}, ()),
-    "CvxpySca": ("ConicAllocator", {"solver": "CLARABEL"}, ("__init__", "power_step")),
-    "CvxpyScs": ("_CvxpyStep", {"solver": "SCS"}, ()),
-    "Equal": ("Rule", {}, ("weights",)),
-    "Fast": ("PowerAllocator", {}, _ALLOCATE),
-    "Fixed": ("Rule", {}, _WEIGHTS),
-    "Fractional": ("Rule", {}, _WEIGHTS),
-    "GlobalOptimum": ("PowerAllocator", {}, _ALLOCATE),
-    "KktBisection": ("_Kkt", {"newton_first": False, "fallback": "Newton's method"}, ()),
-    "KktNewton": ("_Kkt", {"newton_first": True, "fallback": "bisection"}, ()),
-    "ScaledFloor": ("PowerAllocator", {}, ("allocate",)),
-    "Slsqp": ("PowerAllocator", {}, _ALLOCATE),
-}
-# The options that they took.
-_OPTIONS = {"alpha", "gap", "max_iterations", "ratio", "time_limit", "tolerance", "trace"}
-_OPTIONS |= {"solver_iterations", "solver_tolerance"}
-# Fields that these records have gained follow from those that they had.
-_RECORDS = {
-    "Allocation": "power status message iterations history budget_multiplier rate_multipliers "
-    "upper_bound repair trace",
-    "Audit": "rates sum_rate min_user_rate total_power non_negative within_budget within_caps "
-    "meets_floors sic_valid",
-    "Link": "lens_beams beam strongest precoder gains note",
-}
-# From today's account of a file to that of release 1.0.0.
-_READING_1_0 = (
-    (r" Channels that are all zero: [\d,]+ of [\d,]+\.", ""),
-    (r" Skipped (?!as |column |\d).*?\.(?= [A-Z]|$)", ""),  # the file's other arrays
-    (
-        r"ray list as (\d+) antennas by (\d+) users",
-        r"ray list (\1 x \2 complex) as \1 antennas by \2 users",
+
+class _Class(NamedTuple):
+    """A built-in class at its release: its name, its base's name, and its members in order."""
+
+    name: str
+    base: str
+    members: dict[str, Any]
+
+
+def _methods(*names: str) -> dict[str, Any]:
+    return dict.fromkeys(names, _METHOD)
+
+
+def _handles(*objectives: str) -> dict[str, Any]:
+    return {"handled_objectives": objectives}
+
+
+_ALLOCATE = _methods("__init__", "allocate")
+_CLARABEL = {"solver": "CLARABEL"}
+_ALLOCATORS = {
+    "cvxpy-clarabel": _Class("CvxpyClarabel", "_CvxpyStep", _CLARABEL),
+    "cvxpy-ecos": _Class("CvxpyEcos", "_CvxpyStep", {"solver": "ECOS"}),
+    "cvxpy-scs": _Class("CvxpyScs", "_CvxpyStep", {"solver": "SCS"}),
+    "cvxpy-sca": _Class(
+        "CvxpySca", "ConicAllocator", _CLARABEL | _methods("__init__", "power_step")
     ),
-    (r"( [\d,]+ rays, for .*? vectors\.)( It is text in .*?\.)(?= [A-Z])", r"\2\1"),
-    (r"for 30 dBm sent( \(assumed; --sent-dbm changes it\))?", "for 1 W sent"),
-    (r" The file has no elevations, so every ray was taken as horizontal\.", ""),
-)
+    "cvxpy-gp": _Class(
+        "CvxpyGp",
+        "ConicAllocator",
+        _CLARABEL | _handles("sum-rate", "max-min") | _methods("power_step"),
+    ),
+    "equal": _Class("Equal", "Rule", _methods("weights")),
+    "fast": _Class("Fast", "PowerAllocator", _ALLOCATE),
+    "fixed": _Class("Fixed", "Rule", _methods("__init__", "weights")),
+    "fractional": _Class("Fractional", "Rule", _methods("__init__", "weights")),
+    "full-power": _Class("FullPower", "Rule", _methods("weights")),
+    "global": _Class("GlobalOptimum", "PowerAllocator", _ALLOCATE),
+    "greedy": _Class(
+        "Greedy", "PowerAllocator", _handles("sum-rate", "energy-efficiency") | _methods("allocate")
+    ),
+    "kkt-bisection": _Class(
+        "KktBisection", "_Kkt", {"newton_first": False, "fallback": "Newton's method"}
+    ),
+    "kkt-newton": _Class("KktNewton", "_Kkt", {"newton_first": True, "fallback": "bisection"}),
+    "scaled-floor": _Class("ScaledFloor", "PowerAllocator", _methods("allocate")),
+    "slsqp": _Class("Slsqp", "PowerAllocator", _ALLOCATE),
+    "wmmse": _Class(
+        "Wmmse",
+        "KktNewton",
+        _handles("sum-rate") | {"starts_at_full_power": True} | _methods("__init__"),
+    ),
+}
+
+_CHAINS_CAVEAT = "is there for reference: it has an RF chain an antenna, whatever --rf-chains."
+_WEIGHTS_CAVEAT = "maximises the plain sum rate, and is then scored with the weights."
+_PLAN = _methods("plan")
+_SCHEMES = {
+    "beamspace-mimo": _Class("BeamspaceMimo", "_Linear", _methods("vectors", "precode")),
+    "beamspace-mimo-mmse": _Class("BeamspaceMimoMmse", "BeamspaceMimo", _methods("precode")),
+    "fully-digital": _Class(
+        "FullyDigital", "_Linear", {"caveats": {"rf_chains": _CHAINS_CAVEAT}, "vectors": _METHOD}
+    ),
+    "mimo-oma": _Class("MimoOma", "Scheme", _methods("__init__", "transmit")),
+    "noma": _Class(
+        "Noma",
+        "Scheme",
+        {"name": "noma"}
+        | _handles("sum-rate", "max-min", "proportional-fair", "energy-efficiency")
+        | {"grouping": "strongest-beam", "transmit": _METHOD},
+    ),
+    "noma-joint": _Class("NomaJoint", "OptimisedScheme", {"name": "noma-joint"} | _PLAN),
+    "noma-scheduled": _Class(
+        "NomaScheduled", "OptimisedScheme", {"name": "noma-scheduled"} | _PLAN
+    ),
+    "noma-search": _Class("NomaSearch", "Noma", {"name": "noma-search", "grouping": "search"}),
+    "oma": _Class(
+        "Oma",
+        "Scheme",
+        {"name": "oma"}
+        | _handles("sum-rate")
+        | {"grouping": "strongest-beam", "caveats": {"weights": _WEIGHTS_CAVEAT}}
+        | _methods("transmit"),
+    ),
+    "oma-search": _Class("OmaSearch", "Oma", {"name": "oma-search", "grouping": "search"}),
+    "rsma": _Class("Rsma", "OptimisedScheme", {"name": "rsma"} | _PLAN),
+    "scheduled": _Class("Scheduled", "OptimisedScheme", {"name": "scheduled"} | _PLAN),
+    "sdma": _Class("Sdma", "OptimisedScheme", {"name": "sdma"} | _PLAN),
+}
+# The options that they kept as attributes. A later one counts only once it is put to use.
+_OPTIONS = {"alpha", "gap", "max_iterations", "policy", "ratio", "time_limit", "tolerance", "trace"}
+
+# The fields that count. Any other is a time, or words, or follows from these.
+_RECORDS: dict[type, str] = {
+    Allocation: "power status message iterations history budget_multiplier rate_multipliers "
+    "upper_bound repair trace",
+    Audit: "rates sum_rate min_user_rate total_power non_negative within_budget within_caps "
+    "meets_floors sic_valid",
+    ChannelFile: "channels absolute",
+    Link: "lens_beams beam strongest precoder gains note",
+}
+# Records that public functions return, but whose own names are not public.
+_RECORD_NAMES: dict[type, str] = {Audit: "Audit", ChannelFile: "ChannelFile"}
+_PROBLEM_LIMITS = ("noise", "budget", "min_rate", "power_cap")
+_PROBLEM_RULES = ("sic", "sic_residual", "objective")  # they count unless all are the paper's
+
+
+def released_name(owner: Any) -> str | None:
+    """Return the name that one of our classes was released under; None for anything else."""
+    if not _is_ours(owner):
+        return None
+    if released := _released_class(owner):
+        return released.name
+    if owner.__module__.startswith("noma_opt.schemes."):
+        from noma_opt.schemes.audit import SlotAudit  # a study of allocators never loads it
+
+        return "SlotAudit" if owner is SlotAudit else None
+    return _RECORD_NAMES.get(owner)
 
 
 def released_members(owner: type) -> list[Any] | None:
-    """Return stand-ins for the members that a built-in allocator had; None for any other class."""
-    if not _is_ours(owner) or owner.__name__ not in _CLASSES:
+    """Return stand-ins for the members that a built-in class had; None for any other class."""
+    released = _released_class(owner)
+    if released is None:
         return None
-    base, constants, methods = _CLASSES[owner.__name__]
-    functions = [(name, _function(f"{owner.__name__}.{name}")) for name in methods]
-    return [ABCMeta(base, (), {"__module__": __name__}), *constants.items(), *functions]
+    members: list[Any] = [ABCMeta(released.base, (), {"__module__": "abc"})]
+    for name, value in released.members.items():
+        members.append((name, _function(f"{released.name}.{name}") if value is _METHOD else value))
+    return members
 
 
-def released_recipe(value: object, recipe: tuple[Any, ...], release: str | None) -> tuple[Any, ...]:
+def released_recipe(value: object, recipe: tuple[Any, ...]) -> tuple[Any, ...]:
     """Return how ``value`` pickles, less what our classes have gained and it does not use."""
-    if type(value) is ChannelFile:
-        return (*recipe[:2], _channel_file_state(value, release), *recipe[3:])
     if type(value) is Problem:
-        limits = {key: getattr(value, key) for key in ("noise", "budget", "min_rate", "power_cap")}
-        plain = Problem(value.gains, value.beam, **limits)
-        for name in inspect.signature(Problem).parameters.keys() - {"gains", "beam", *limits}:
-            if getattr(value, name) != getattr(plain, name):
-                return recipe
-        return functools.partial(Problem, **limits), (value.gains, value.beam)
+        return _problem_recipe(value)
     ours = next((owner for owner in type(value).__mro__ if _is_ours(owner)), None)
-    if ours is None or len(recipe) < 3 or not isinstance(state := recipe[2], dict):
+    if ours is None or len(recipe) < 3 or not isinstance(recipe[2], dict):
         return recipe
-    if ours is type(value) and ours.__name__ in _RECORDS:
-        added = state.keys() - _RECORDS[ours.__name__].split()
-    elif ours.__name__ in _CLASSES:
+    state = recipe[2]
+    if type(value) in _RECORDS:
+        left_out = state.keys() - _RECORDS[ours].split()
+    elif _released_class(ours):
         options = inspect.signature(ours).parameters
         new = state.keys() & options.keys() - _OPTIONS
-        added = {name for name in new if repr(state[name]) == repr(options[name].default)}
+        left_out = {name for name in new if repr(state[name]) == repr(options[name].default)}
     else:
         return recipe
-    kept = {name: item for name, item in state.items() if name not in added}
-    return (*recipe[:2], kept or None, *recipe[3:]) if added else recipe
+    kept = {name: item for name, item in state.items() if name not in left_out}
+    return (*recipe[:2], kept or None, *recipe[3:]) if left_out else recipe
 
 
-def _channel_file_state(file: ChannelFile, release: str | None) -> dict[str, Any]:
-    if release is None:
-        return {"channels": file.channels, "absolute": file.absolute}
-    if release != "1.0.0":
-        names = ("channels", "reading", "absolute", "doubts", "level_doubts", "rays")
-        doubts = [_doubt_1_1(doubt, file.channels.ndim) for doubt in file.doubts]
-        if release == _DOUBTING:
-            doubts = [*(d for d in doubts if "its true order" not in d), _draws_first_1_1(file)]
-        return {name: getattr(file, name) for name in names} | {"doubts": (*filter(None, doubts),)}
-    text = file.reading
-    for today, then in _READING_1_0:
-        text = re.sub(today, then, text)
-    return {"channels": file.channels, "reading": text, "absolute": file.absolute}
+def _problem_recipe(problem: Problem) -> tuple[Any, ...]:
+    keywords = {name: getattr(problem, name) for name in _PROBLEM_LIMITS}
+    plain = Problem(problem.gains, problem.beam, **keywords)
+    if any(getattr(problem, name) != getattr(plain, name) for name in _PROBLEM_RULES):
+        keywords |= {name: getattr(problem, name) for name in _PROBLEM_RULES}
+    return functools.partial(Problem, **keywords), (problem.gains, problem.beam)
 
 
-def _doubt_1_1(doubt: str, axes: int) -> str:
-    """Word a doubt as release 1.1.0 did; empty if it had none such."""
-    order = "users,antennas" if axes == 2 else "draws,antennas,users"
-    doubt = re.sub(r"(or its true order).*", rf"\1, such as --axes {order}.", doubt)
-    return "" if "far more users" in doubt else doubt.removesuffix(" Gain matrices go to --gains.")
+def _released_class(owner: Any) -> _Class | None:
+    """Find a class by the name that it is registered under, which can never change."""
+    if not _is_ours(owner):
+        return None
+    for name, target in SCHEMES.items():
+        if f"noma_opt.schemes.{target}" == f"{owner.__module__}:{owner.__qualname__}":
+            return _SCHEMES.get(name)
+    return _ALLOCATORS.get(name_of(owner) or "")
 
 
-def _draws_first_1_1(file: ChannelFile) -> str:
-    if file.channels.ndim < 3 or not (read := re.match(r"Read (.*?): (.*?\)) as ", file.reading)):
-        return ""
-    name = f"The {read[2]} in {read[1]}" if read[2].startswith("array (") else read[2]
-    layout = "{:,} antennas by {:,} users by {:,} draws".format(*file.channels.shape)
-    return (
-        f"{name} was read as {layout}, but data sets often put the draws first. Give --axes "
-        "antennas,users,draws to confirm that, or its true order, such as --axes "
-        "draws,antennas,users."
-    )
-
-
-def _is_ours(owner: type) -> bool:
+def _is_ours(owner: Any) -> bool:
     return str(owner.__module__).startswith("noma_opt.")
 
 

@@ -150,6 +150,7 @@ def _whole_mean(rows: pd.DataFrame, values: pd.Series) -> pd.Series:
 def _count_faults(scored: pd.DataFrame) -> pd.DataFrame:
     solvable, status = scored["problem_feasible"], scored["status"]
     violations = scored["violations"].astype("category")  # so that each text is searched once
+    has_message = scored["message"].notna() & (scored["message"] != "")
     marks = {
         "no_answer": ~scored["answered"] & solvable,
         "failed": (status == Status.FAILED) & solvable,
@@ -162,7 +163,7 @@ def _count_faults(scored: pd.DataFrame) -> pd.DataFrame:
         "breaks_chains": violations.str.contains("rf_chains") & solvable,
         "false_claims": scored["answered"] & ~scored["feasible"] & status.isin(SUCCESS),
         "uncertified": ~scored["certified"] & solvable,
-        "remarks": scored["is_scheme"] & scored["answered"] & (scored["message"].fillna("") != ""),
+        "remarks": scored["is_scheme"] & scored["answered"] & has_message,
         "rounded": scored["moved_for"] == "rounding",
         "repaired": scored["moved_for"] == "repair",
     }
