@@ -1,4 +1,8 @@
-"""Check powers against a problem, trusting nothing that an allocator says about them."""
+"""Check powers against a problem, trusting nothing that an allocator says about them.
+
+This is what "feasible" means. It is plain NumPy on the matrix form, and runs none of the compiled
+code that the solvers use, so a fault there cannot hide itself.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,12 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_opt.model.goal import value_of
-from noma_opt.model.problem_arrays import ProblemArrays, arrays_of
-from noma_opt.model.sinr import beam_totals, fill_positions, noise_to_gain, reception, sinr_in_order
+from noma_opt.matrix_form import MatrixForm
+from noma_opt.objectives import EnergyEfficiency, MaxMin, Objective, ProportionalFair, SumRate
 from noma_opt.problem import Problem, power_vector
-from noma_opt.support.arrays import FloatArray, IntArray, IntVector, Vector
-from noma_opt.support.compiled import kernel
+from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.display import audit_text
 
 POWER_TOLERANCE = 1e-9  # relative
@@ -77,115 +79,104 @@ def audit_power(problem: Problem, power: ArrayLike) -> Audit:
 
     Raises `InputError` unless ``power`` holds one finite number a user.
     """
-    users = problem.users
-    rates, decoded, position = np.empty(users), np.empty(users), np.empty(users, np.int64)
-    value, total, negative, overspent, overcap, short, undecoded, sic_valid = _examine(
-        arrays_of(problem), power_vector(problem, power), rates, decoded, position
-    )
-    sizes = {"C1": negative, "C2": overspent, "cap": overcap, "C3": short}
+    given = power_vector(problem, power)
+    sent = np.maximum(given, 0.0)
+    form = MatrixForm(problem, sent)
+    rates = _rates(form.sinr(sent))
+    decoded, sic_valid = rates.copy(), True  # as the adaptive order ensures
+    if problem.sic == "assumed":
+        decoded, sic_valid = _decode(form, sent, rates)
+
+    total = float(given.sum())
+    slack = POWER_TOLERANCE * problem.budget
+    missed = {
+        "C1": _beyond(-min(given.tolist()), slack),
+        "C2": _beyond(total - problem.budget, slack),
+        "cap": _over_caps(problem, given),
+        "C3": _under_min_rates(problem, rates),
+    }
+    sum_rate = float(rates.sum())
     return Audit(
         rates=rates,
-        sum_rate=float(np.add.reduce(rates)),
+        sum_rate=sum_rate,
         min_user_rate=min(rates.tolist()),
         total_power=total,
-        non_negative=negative == 0,
-        within_budget=overspent == 0,
-        within_caps=overcap == 0,
-        meets_floors=short == 0,
+        non_negative=not missed["C1"],
+        within_budget=not missed["C2"],
+        within_caps=not missed["cap"],
+        meets_floors=not missed["C3"],
         sic_valid=sic_valid,
-        value=value,
+        value=_value(problem.objective, rates, sent),
         decoded_rates=decoded,
-        decoded_sum_rate=float(np.add.reduce(decoded)),
+        decoded_sum_rate=float(decoded.sum()),
         decoded_min_rate=min(decoded.tolist()),
-        decodes_floors=undecoded == 0,
-        sic_position=position,
-        violation_sizes=sizes,
+        decodes_floors=not _under_min_rates(problem, decoded),
+        sic_position=form.sic_position,
+        violation_sizes=missed,
     )
 
 
-def true_rates(problem: Problem, true_gains: FloatArray, power: ArrayLike) -> FloatArray:
-    """Return the decoded rates on other gains, in the SIC order that the problem's own give."""
-    planned, rates = arrays_of(problem), np.empty(problem.users)
-    true = planned._replace(gains=np.ascontiguousarray(true_gains), order=planned.order.copy())
-    _fill_true_rates(planned, true, np.maximum(power_vector(problem, power), 0.0), rates)
-    return rates
+def true_rates(
+    problem: Problem, true_gains: FloatArray, power: ArrayLike, sic_position: IntArray
+) -> FloatArray:
+    """Return the decoded rates on other gains, in the SIC order that the audit found."""
+    sent = np.maximum(power, 0.0)
+    true = MatrixForm(problem, rank=sic_position, gains=true_gains)
+    return _decode(true, sent, _rates(true.sinr(sent)))[0]
 
 
-@kernel
-def _fill_true_rates(
-    planned: ProblemArrays, true: ProblemArrays, power: Vector, rates: Vector
-) -> None:
-    order = reception(planned, power)[1]
-    for k in range(len(order)):
-        true.order[k] = order[k]
-    decoded = _decoded(true, noise_to_gain(true, beam_totals(true, power)), power)
-    for k in range(len(rates)):
-        rates[k] = decoded[k]
+def _rates(sinr: FloatArray) -> FloatArray:
+    """Return the rates in bit/s/Hz (eq13)."""
+    return np.log1p(sinr) / math.log(2)
 
 
-@kernel
-def _examine(
-    arrays: ProblemArrays,
-    given: Vector,
-    rates: Vector,
-    decoded: Vector,
-    position: IntVector,
-) -> tuple[float, float, float, float, float, float, float, bool]:
-    """Fill the last three arrays, and return the figures that `audit_power` names."""
-    power, slack = np.empty(len(given)), POWER_TOLERANCE * arrays.budget
-    total = sent = negative = overcap = 0.0
-    for k in range(len(given)):
-        power[k] = max(given[k], 0.0)
-        total += given[k]
-        sent += power[k]
-        if given[k] < -slack:
-            negative = max(negative, -given[k])
-        if given[k] > arrays.cap[k] * (1.0 + POWER_TOLERANCE):
-            overcap = max(overcap, given[k] - arrays.cap[k])
-    overspent = total - arrays.budget if total > arrays.budget + slack else 0.0
-    reached, order, ratio = reception(arrays, power)
-    limited = reached if arrays.adaptive else _decoded(arrays, ratio, power)
-    for k in range(len(power)):
-        rates[k], decoded[k] = reached[k], limited[k]
-    fill_positions(arrays.beam, order, position)
-    short, undecoded = _shortfall(arrays, rates), _shortfall(arrays, decoded)
-    value, valid = value_of(arrays.goal, rates, sent), _decodable(arrays, order, ratio, rates)
-    return value, total, negative, overspent, overcap, short, undecoded, valid
+def _beyond(excess: float, tolerance: float) -> float:
+    """Return an excess that is over the tolerance, or 0. NaN counts as an infinite excess."""
+    if excess <= tolerance:
+        return 0.0
+    return math.inf if math.isnan(excess) else excess
 
 
-@kernel
-def _shortfall(arrays: ProblemArrays, rates: Vector) -> float:
-    worst = 0.0
-    for k in range(len(rates)):
-        if not rates[k] >= arrays.min_rate[k] - RATE_TOLERANCE:
-            worst = max(worst, arrays.min_rate[k] - rates[k] if rates[k] >= 0.0 else math.inf)
-    return worst
+def _over_caps(problem: Problem, power: FloatArray) -> float:
+    cap = problem.power_cap
+    if cap is None:
+        return 0.0
+    return float((power - cap).max(where=power > cap * (1 + POWER_TOLERANCE), initial=0.0))
 
 
-@kernel
-def _decoded(arrays: ProblemArrays, ratio: Vector, power: Vector) -> FloatArray:
-    """Limit each rate by the highest ratio among its user and those ahead that have power."""
-    hardest, worst = np.empty(len(ratio)), np.zeros(arrays.gains.shape[1])
-    for k in arrays.order:
-        hardest[k] = max(ratio[k], worst[arrays.beam[k]])
-        if power[k] > 0.0:
-            worst[arrays.beam[k]] = hardest[k]
-    rates = sinr_in_order(arrays, arrays.order, hardest, power)
-    for k in range(len(rates)):
-        rates[k] = math.log1p(rates[k]) / math.log(2.0)
-    return rates
+def _under_min_rates(problem: Problem, rates: FloatArray) -> float:
+    return _beyond(float((problem.min_rate - rates).max()), RATE_TOLERANCE)
 
 
-@kernel
-def _decodable(arrays: ProblemArrays, order: IntVector, ratio: Vector, rates: Vector) -> bool:
-    """Check that no user has a higher noise-to-gain ratio than a later one that it must decode.
+def _decode(form: MatrixForm, power: FloatArray, rates: FloatArray) -> tuple[FloatArray, bool]:
+    """Return the rates that can be decoded, and whether every cancellation succeeds.
 
-    A user with no rate neither decodes nor has to be decoded.
+    Each user ahead of user k must decode k's message too. One with a higher noise-to-gain ratio
+    hears that message worse than k does, and so limits its rate.
     """
-    worst = np.zeros(arrays.gains.shape[1])
-    for k in order:
-        if rates[k] > RATE_TOLERANCE:
-            if worst[arrays.beam[k]] > ratio[k] * (1.0 + POWER_TOLERANCE):
-                return False
-            worst[arrays.beam[k]] = max(worst[arrays.beam[k]], ratio[k])
-    return True
+    ratio = form.noise_to_gain(power)
+    user, decoder = (form.ahead & (ratio > ratio[:, None])).nonzero()
+    if not user.size:
+        return rates.copy(), True
+
+    hardest = ratio.copy()
+    has_power = power[decoder] > 0  # a user with no power has nothing to receive
+    np.maximum.at(hardest, user[has_power], ratio[decoder[has_power]])
+    own_beam = form.ahead @ power + form.problem.sic_residual * (power @ form.ahead)
+    decoded = np.where(hardest > ratio, _rates(power / (own_beam + hardest)), rates)
+
+    served = rates > RATE_TOLERANCE
+    fails = served[user] & served[decoder] & (ratio[decoder] > ratio[user] * (1 + POWER_TOLERANCE))
+    return decoded, not fails.any()
+
+
+def _value(objective: Objective, rates: FloatArray, power: FloatArray) -> float:
+    if isinstance(objective, MaxMin):
+        return float(rates.min())
+    if isinstance(objective, ProportionalFair):
+        return math.exp(np.log(rates).mean()) if rates.all() else 0.0
+    if isinstance(objective, EnergyEfficiency):
+        return float(rates.sum() / (objective.fixed_power + objective.power_factor * power.sum()))
+    if isinstance(objective, SumRate) and objective.weights is not None:
+        return float(rates @ objective.weights)
+    return float(rates.sum())

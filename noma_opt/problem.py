@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noma_opt.matrix_form import MatrixForm
 from noma_opt.model.feasibility import feasible_power
 from noma_opt.model.goal import value_of
 from noma_opt.model.orders import scale_in_least_order
@@ -139,12 +140,32 @@ class Problem:
         """Each user's gain from its own beam."""
         return self.gains[np.arange(self.users), self.beam]
 
+    def coupling(self, power: ArrayLike | None = None) -> FloatArray:
+        """Return the matrix C with which interference plus noise is ``ξ = C p + σ²`` (eq12).
+
+        Parameters
+        ----------
+        power : array-like of shape (users,), optional
+            Under the adaptive rule, the powers that decide the SIC order. Without them, and under
+            the paper's rule, the order is by falling gain.
+
+        Returns
+        -------
+        ndarray of shape (users, users), in the unit of the gains
+            ``C[k, j]`` is the gain with which user k hears user j's power after cancellation,
+            with any residual. The diagonal is 0.
+
+        Examples
+        --------
+        >>> Problem([[3.0], [1.0]], beam=[0, 0], noise=1.0, budget=4.0).coupling()
+        array([[0., 0.],
+               [1., 0.]])
+        """
+        return MatrixForm(self, None if power is None else sent_power(self, power)).C
+
     def rates(self, power: ArrayLike) -> FloatArray:
         """Return each user's rate in bit/s/Hz (eq13) at one non-negative power a user."""
-        checked = power_vector(self, power)
-        if checked.min() < -1e-9 * self.budget:
-            raise InputError(f"{first_entry('power', checked, checked < 0)}; it must be 0 or more.")
-        return reception(self._arrays, np.maximum(checked, 0.0))[0]
+        return reception(self._arrays, sent_power(self, power))[0]
 
     def value(self, power: ArrayLike) -> float:
         """Return the objective at these powers, whether or not they meet the constraints."""
@@ -185,6 +206,14 @@ def power_vector(problem: Problem, power: ArrayLike, *, strict: bool = False) ->
     if not all(map(math.isfinite, checked.tolist())):
         raise InputError(f"{first_entry('power', checked, ~np.isfinite(checked))}.")
     return checked
+
+
+def sent_power(problem: Problem, power: ArrayLike) -> FloatArray:
+    """Return a checked copy of powers that are not negative, except by round-off."""
+    checked = power_vector(problem, power)
+    if checked.min() < -1e-9 * problem.budget:
+        raise InputError(f"{first_entry('power', checked, checked < 0)}; it must be 0 or more.")
+    return np.maximum(checked, 0.0)
 
 
 def _flat(array: FloatArray) -> FloatArray:

@@ -16,8 +16,9 @@ from noma_opt.model.pairs import order_rows
 from noma_opt.model.points import floor_rows
 from noma_opt.model.problem_arrays import ProblemArrays, arrays_of
 from noma_opt.model.scaling import SLACK, scale_problem
-from noma_opt.model.sinr import TIE, reception
+from noma_opt.model.sinr import reception
 from noma_opt.support.arrays import FloatArray, IntArray
+from noma_opt.support.limits import TIE
 
 # Five significant digits are off by up to 5e-5, and float32 by less. The rest is room for an
 # original that was itself feasible only within the audit's tolerance.

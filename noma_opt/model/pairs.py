@@ -4,9 +4,10 @@ import numpy as np
 
 from noma_opt.model.orders import beam_end
 from noma_opt.model.problem_arrays import ProblemArrays
-from noma_opt.model.sinr import TIE, noise_to_gain
+from noma_opt.model.sinr import noise_to_gain
 from noma_opt.support.arrays import BoolArray, BoolMatrix, FloatArray, IntArray, Vector
 from noma_opt.support.compiled import kernel, long_kernel
+from noma_opt.support.limits import TIE
 
 
 def put_ahead(ahead: BoolArray, first: int, second: int) -> BoolArray:

@@ -11,9 +11,7 @@ import numpy as np
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.support.arrays import FloatArray, IntArray, IntVector, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
-
-# Ratios this close are a tie, so that a change of unit cannot reorder two equal users.
-TIE = 1e-12
+from noma_opt.support.limits import TIE
 
 
 @kernel

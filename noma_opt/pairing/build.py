@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from noma_opt.audit import true_rates
+from noma_opt.audit import audit_power, true_rates
 from noma_opt.objectives import Objective
 from noma_opt.pairing.demands import Demands, check_outage_target
 from noma_opt.pairing.search import search_link
-from noma_opt.problem import Problem
+from noma_opt.problem import Problem, power_vector
 from noma_opt.radio.channel import channel_matrix
 from noma_opt.radio.estimation import EstimatedChannels
 from noma_opt.radio.lens import Channels
@@ -32,7 +32,11 @@ class Pairing(NamedTuple):
         matrix, shape = channel_matrix(true_channels), (self.link.antennas, self.problem.users)
         if matrix.shape != shape:
             raise InputError(f"true_channels has shape {matrix.shape}, but the estimate {shape}.")
-        return true_rates(self.problem, beam_gains(matrix, self.link.antenna_weights), power)
+        sent = power_vector(self.problem, power)
+        planned = audit_power(self.problem, sent).sic_position
+        return true_rates(
+            self.problem, beam_gains(matrix, self.link.antenna_weights), sent, planned
+        )
 
 
 def timed_link(

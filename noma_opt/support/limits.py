@@ -1,4 +1,4 @@
-"""Sizes past which input is refused before anything is allocated."""
+"""Sizes past which input is refused before anything is allocated, and the limit of a tie."""
 
 MAX_ANTENNAS = 16_384
 MAX_USERS = 2_048  # in one draw
@@ -18,3 +18,6 @@ MAX_DECIBELS = 300.0
 MAX_RATE = 1000.0  # bit/s/Hz; 2**rate overflows soon after
 CSI_ERROR_DB = (-MAX_DECIBELS, 30.0)
 OUTAGE_TARGET = (1e-12, 0.2)  # a larger one would hardly shrink the margins
+
+# Noise-to-gain ratios this close are a tie, so that a change of unit cannot reorder equal users.
+TIE = 1e-12

@@ -7,8 +7,8 @@ import numpy as np
 from noma_opt.model.pairs import order_rows
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import ScaledProblem, scale_problem
-from noma_opt.model.sinr import TIE
 from noma_opt.support.arrays import FloatArray
+from noma_opt.support.limits import TIE
 
 from ..local.links import Links, as_links
 from ..local.optimum import (

@@ -98,7 +98,8 @@ def make_row(
         decodes_floors=audit.decodes_floors,
     )
     if true_gains is not None:
-        row |= delivered(true_rates(problem, true_gains, row["power"]), problem.min_rate)
+        rates = true_rates(problem, true_gains, row["power"], audit.sic_position)
+        row |= delivered(rates, problem.min_rate)
     return row
 
 

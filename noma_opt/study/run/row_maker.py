@@ -10,7 +10,6 @@ import pyarrow as pa
 from threadpoolctl import ThreadpoolController
 
 from noma_opt.allocator import Status
-from noma_opt.audit import audit_power
 from noma_opt.problem import Problem
 from noma_opt.study.plan.source import Source, WorkItem
 from noma_opt.study.plugins.attempt import Attempt, warm_attempt, warm_up
@@ -90,7 +89,7 @@ class RowMaker:
         if self._blas is None:
             with rehearsal():
                 self._plan.source.warm_up()
-                audit_power(Problem([[1.0]], noise=1.0, budget=1.0), [1.0])
+                Problem([[1.0]], noise=1.0, budget=1.0).is_feasible()
                 ours = [entrant for entrant in self._entrants if entrant.built_in]
                 methods = [found for found in map(self.admit, ours) if found is not None]
                 warm_up(methods, ours[0].rules if ours else ())  # all have the same rules

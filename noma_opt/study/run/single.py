@@ -121,9 +121,10 @@ def _truth(source: _KeptLink, problem: Problem, row: Row) -> dict[str, Any]:
     if source.linked.true_gains is None:
         return {}
     estimate = source.estimate(source.matrix(0, row["draw"]), row["draw"])
+    planned = audit_power(problem, row["power"]).sic_position
     names = ("csi_error_db", "outage_target", "true_sum_rate", "true_min_rate", "user_outage")
     return {
         **{name: row[name] for name in names if row[name] is not None},
-        "true_rate": true_rates(problem, source.linked.true_gains, row["power"]),
+        "true_rate": true_rates(problem, source.linked.true_gains, row["power"], planned),
         "true_channels": estimate.true_channels(row["csi_error_db"]),
     }

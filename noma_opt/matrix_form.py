@@ -1,0 +1,119 @@
+"""A problem in one SIC order, as vectors and one matrix (eq11, eq12 and eq27).
+
+    SINR = g p / ξ,    where ξ = C p + σ²
+
+The constraints are p ≥ 0 (C1), Σ p ≤ P (C2), g p ≥ η ξ (C3), and any caps.
+
+This is the definition of the model. It is plain NumPy, and the audit and `noma_opt.convex` are
+written on it. The kernels in ``model/`` are quicker ways to the same numbers.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from noma_opt.support.arrays import FloatArray, IntArray
+from noma_opt.support.limits import TIE
+
+if TYPE_CHECKING:
+    from noma_opt.problem import Problem
+
+
+class MatrixForm:
+    """The terms of the SINR, in the problem's user order and units.
+
+    Parameters
+    ----------
+    problem : Problem
+    power : ndarray of shape (users,), optional
+        Under the adaptive rule, the powers that decide the SIC order. Without them, and under the
+        paper's rule, the order is by falling gain.
+    rank : ndarray of shape (users,), optional
+        An order to take instead. Within a beam, a user of lower rank is ahead.
+    gains : ndarray of shape (users, beams), optional
+        Gains to take in place of the problem's, such as the true ones behind an estimate.
+
+    Attributes
+    ----------
+    g : ndarray of shape (users,)
+        Each user's gain from its own beam.
+    C : ndarray of shape (users, users)
+        ``C[k, j]`` is the gain with which user k still hears user j's power, after SIC.
+    ahead : ndarray of shape (users, users)
+        ``ahead[k, j]`` says that user j is ahead of user k in their beam, and so cancels it.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        power: FloatArray | None = None,
+        rank: IntArray | None = None,
+        gains: FloatArray | None = None,
+    ) -> None:
+        self.problem = problem
+        self.noise = problem.noise
+        gains = problem.gains if gains is None else gains
+        heard = gains.take(problem.beam, axis=1)  # by user k, of user j's beam
+        same_beam = problem.beam[:, None] == problem.beam
+        self.g = heard.diagonal()
+        self._other_beams = np.where(same_beam, 0.0, heard)
+
+        if rank is None:
+            rank = (-self.g).argsort(kind="stable").argsort()
+            if problem.sic == "adaptive" and power is not None:
+                rank = _rank_by(self.noise_to_gain(power), rank, problem.beam)
+        self.ahead = same_beam & (rank < rank[:, None])
+
+        # A user hears the other beams and the users ahead of it in full (eq12).
+        self.C = np.where(self.ahead, heard, self._other_beams)
+        if problem.sic_residual:
+            self.C += problem.sic_residual * heard * self.ahead.T
+
+    @property
+    def sic_position(self) -> IntArray:
+        """Each user's place in its beam, which is the number of users ahead of it."""
+        return self.ahead.sum(axis=1, dtype=np.int64)
+
+    @property
+    def eta(self) -> FloatArray:
+        """η, the SINR that each user's minimum rate needs."""
+        return np.expm1(self.problem.min_rate * math.log(2))
+
+    @property
+    def cap(self) -> FloatArray:
+        """Each user's cap, or infinity."""
+        cap = self.problem.power_cap
+        return np.full(self.problem.users, math.inf) if cap is None else cap
+
+    @property
+    def budget(self) -> float:
+        """P, but at most twice the sum of the caps, since any higher budget acts the same."""
+        return min(self.problem.budget, 2 * float(self.cap.sum()))
+
+    def xi(self, power: FloatArray) -> FloatArray:
+        """Return ξ, each user's interference plus noise (eq12)."""
+        return self.C.dot(power) + self.noise
+
+    def sinr(self, power: FloatArray) -> FloatArray:
+        """Return each user's SINR (eq11)."""
+        return self.g * power / self.xi(power)
+
+    def noise_to_gain(self, power: FloatArray) -> FloatArray:
+        """Return the other beams' interference plus noise, over the gain; inf for a zero gain.
+
+        A user can decode the message of any user in its beam whose ratio is higher.
+        """
+        with np.errstate(divide="ignore", over="ignore"):
+            return (self._other_beams.dot(power) + self.noise) / self.g
+
+
+def _rank_by(ratio: FloatArray, gain_rank: IntArray, beam: IntArray) -> IntArray:
+    """Rank each beam's users by rising ratio. Those whose ratios tie keep their rank by gain."""
+    order = np.lexsort((ratio, beam))
+    rising = ratio[order]
+    level = np.zeros(len(order), np.int64)
+    level[order[1:]] = (rising[:-1] < rising[1:] * (1 - TIE)).cumsum()
+    return level * len(order) + gain_rank
