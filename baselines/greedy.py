@@ -10,7 +10,7 @@ from noma_opt.model.sinr import reception
 from noma_opt.problem import Problem
 from noma_opt.registry import require_objective
 from noma_opt.support.arrays import Vector
-from noma_opt.support.compiled import long_kernel
+from noma_opt.support.compiled import long_kernel, solver_clock
 
 _RISE = 1 + 1e-12  # anything less is a tie, which round-off must not decide
 
@@ -28,11 +28,21 @@ class Greedy(PowerAllocator):
         require_objective(self, problem.objective)
         if not problem.is_feasible():
             return report_infeasible(problem)
-        arrays, on, history = arrays_of(problem), np.zeros(problem.users), [0.0]
+        started = solver_clock()
+        arrays = arrays_of(problem)
+        on = np.zeros(problem.users)
+        history = [0.0]
+        times = []
         while (value := _switch_on_best(arrays, on, history[-1])) > history[-1]:
             history.append(value)
-        power = on * (problem.budget / max(problem.budget, on.sum()))
-        return Allocation(power, Status.HEURISTIC, "", len(history) - 1, tuple(history[1:]))
+            times.append(solver_clock() - started)
+        return Allocation(
+            on * (problem.budget / max(problem.budget, on.sum())),
+            Status.HEURISTIC,
+            iterations=len(times),
+            history=tuple(history[1:]),
+            history_s=tuple(times),
+        )
 
 
 @long_kernel

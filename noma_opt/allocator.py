@@ -50,6 +50,10 @@ class Allocation:
         The most power, as a share of the budget, that was moved to undo a solver's round-off.
     trace : sequence of Allocation
         The state after each iteration, from allocators made with ``trace=True``.
+    solver_s : float or None
+        The seconds spent inside the solver, without the time to build its model.
+    history_s : sequence of float
+        The seconds since the allocator started, at each entry of ``history``.
     """
 
     power: FloatArray | None
@@ -62,6 +66,8 @@ class Allocation:
     upper_bound: float | None = None
     repair: float = 0.0
     trace: Sequence[Allocation] = ()
+    solver_s: float | None = None
+    history_s: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.status, Status):

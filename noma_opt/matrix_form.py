@@ -78,6 +78,11 @@ class MatrixForm:
         return self.ahead.sum(axis=1, dtype=np.int64)
 
     @property
+    def order(self) -> IntArray:
+        """The users, beam by beam, in SIC order."""
+        return np.lexsort((self.sic_position, self.problem.beam)).astype(np.int64)
+
+    @property
     def eta(self) -> FloatArray:
         """η, the SINR that each user's minimum rate needs."""
         return np.expm1(self.problem.min_rate * math.log(2))
@@ -92,6 +97,11 @@ class MatrixForm:
     def budget(self) -> float:
         """P, but at most twice the sum of the caps, since any higher budget acts the same."""
         return min(self.problem.budget, 2 * float(self.cap.sum()))
+
+    @property
+    def equal_power(self) -> float:
+        """P/K, the power of each user when the budget is shared equally."""
+        return self.budget / self.problem.users
 
     def xi(self, power: FloatArray) -> FloatArray:
         """Return ξ, each user's interference plus noise (eq12)."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from noma_opt.allocator import PowerAllocator
 from noma_opt.objectives import Objective
+from noma_opt.support.choices import ALGORITHM_1
 from noma_opt.support.errors import InputError, check_choice
 
 _LINK_BASELINES = ("wmmse", "greedy", "full-power")  # of the interference channel
@@ -50,13 +51,14 @@ def list_allocators() -> list[str]:
 def default_allocators(separate_links: bool = False) -> list[str]:
     """Return those that run when none is named: NOMA's, or the interference channel's.
 
-    Allocators from other packages are in both lists.
+    Allocators from other packages are in both lists. ``cvxpy`` is in neither, since without
+    options it is ``cvxpy-clarabel``.
     """
     names = list_allocators()
     if separate_links:
         ours = ("global", "fast", *_LINK_BASELINES)
         return [name for name in names if name in ours or not is_built_in(name)]
-    return [name for name in names if name not in _LINK_BASELINES]
+    return [name for name in names if name not in (*_LINK_BASELINES, "cvxpy")]
 
 
 def get_allocator(name: str, **options: Any) -> PowerAllocator:
@@ -101,3 +103,13 @@ def require_objective(allocator: Any, objective: Objective | str) -> None:
         f"{own or type(allocator).__name__} does not handle the objective {name}. "
         f"These do: {', '.join(sorted(able))}."
     )
+
+
+def require_subproblems(allocator: Any) -> None:
+    """Raise `InputError`, naming the allocators that can, unless this one solves subproblems."""
+    if not callable(getattr(allocator, "solve_subproblem", None)):
+        raise InputError(
+            f"{name_of(type(allocator)) or type(allocator).__name__} does not solve Algorithm 1's "
+            f"subproblem. These do: {', '.join(ALGORITHM_1)}, and any class of your own that has "
+            "a method solve_subproblem."
+        )

@@ -17,6 +17,7 @@ from noma_opt.problem import Problem
 from noma_opt.registry import require_objective
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import OBJECTIVES
+from noma_opt.support.compiled import solver_clock
 
 from .start import NO_START
 
@@ -58,6 +59,7 @@ class FixedOrderOptimiser(PowerAllocator):
         The first order is the paper's, if that is feasible. Without caps no round loses anything,
         so the answer is at least the paper's.
         """
+        started = solver_clock()
         arrays = arrays_of(problem)
         best = feasible_power(arrays)
         if best is None:
@@ -66,9 +68,11 @@ class FixedOrderOptimiser(PowerAllocator):
         own = reception(arrays, best)[1]  # the order that receivers use at the best point so far
         value, rounds, held = problem.value(best), list[Allocation](), False
         order, start = arrays.order if scale_problem(arrays).feasible else own, NO_START
-        history = list[float]()
+        history: list[float] = []
+        times: list[float] = []
         while True:
             fixed = arrays._replace(order=order)
+            before = solver_clock() - started
             found = self.solve_order(problem, fixed, start)
             if found.power is None:
                 return found
@@ -84,19 +88,23 @@ class FixedOrderOptimiser(PowerAllocator):
             # A round's own values are those of its order, and count only as far as they were kept.
             floor = history[-1] if history else -np.inf
             history += [max(floor, min(step, value)) for step in found.history]
+            times += [before + seconds for seconds in found.history_s]
             if (stays and gained) or len(rounds) == _ROUNDS or np.array_equal(own, order):
                 break
             order, start = own, best
-        return _joined(rounds, best, (*history[:-1], value), settled=stays and gained, held=held)
+        joined = _joined(rounds, best, settled=stays and gained, held=held)
+        return replace(joined, history=(*history[:-1], value), history_s=tuple(times))
 
 
-def _joined(
-    rounds: list[Allocation],
-    power: FloatArray,
-    history: tuple[float, ...],
-    settled: bool,
-    held: bool,
-) -> Allocation:
+def spread_evenly(steps: int, start: float, end: float) -> list[float]:
+    """Return when each step of one compiled call ended, if all of them took equally long.
+
+    A kernel cannot read the clock, and returning to Python would cost as much as a step.
+    """
+    return [start + (end - start) * step / steps for step in range(1, steps + 1)]
+
+
+def _joined(rounds: list[Allocation], power: FloatArray, settled: bool, held: bool) -> Allocation:
     last = rounds[-1]
     notes = list(dict.fromkeys(found.message for found in rounds if found.message))
     if len(rounds) > 1:
@@ -110,10 +118,10 @@ def _joined(
         status=Status.ITERATION_LIMIT if len(rounds) == _ROUNDS else status,
         message=" ".join(notes),
         iterations=sum(found.iterations for found in rounds),
-        history=history,
         budget_multiplier=last.budget_multiplier if settled else None,
         rate_multipliers=last.rate_multipliers if settled else None,
         upper_bound=None,  # one order's bound says nothing of the others
         repair=max(found.repair for found in rounds),
         trace=tuple(step for found in rounds for step in found.trace),
+        solver_s=sum(found.solver_s or 0.0 for found in rounds),
     )

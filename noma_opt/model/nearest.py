@@ -107,7 +107,7 @@ def _project(
     scale = np.sqrt(np.maximum(point, scaled.least))
     if by_rounding:
         low, high, scale = point * (1 - ROUNDING), np.minimum(high, point * (1 + ROUNDING)), point
-    floors, needs, _ = floor_rows(scaled, np.flatnonzero(scaled.eta > 0))
+    floors, needs = floor_rows(scaled, np.flatnonzero(scaled.eta > 0))
     blocks = [
         (floors, needs / users * (1 - 10 * SLACK)),
         (-np.ones((1, users)), np.array([-1 - 10 * SLACK])),

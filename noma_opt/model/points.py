@@ -76,8 +76,8 @@ def dense_coupling(scaled: ScaledProblem) -> FloatArray:
     return coupling
 
 
-def floor_rows(scaled: ScaledProblem, users: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Return C3 of these users (eq27) as ``rows @ (K p) ≥ limits``, and what scaled each row.
+def floor_rows(scaled: ScaledProblem, users: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Return C3 of these users (eq27) as ``rows @ (K p) ≥ limits``.
 
     Each row's largest coefficient is 1.
     """
@@ -85,5 +85,4 @@ def floor_rows(scaled: ScaledProblem, users: IntArray) -> tuple[FloatArray, Floa
     rows = -eta[:, None] * dense_coupling(scaled)[users]
     rows[np.arange(len(users)), users] = scaled.gain[users]
     largest = np.abs(rows).max(axis=1)
-    scale = len(scaled.gain) / largest
-    return rows / largest[:, None], eta * scale, scale
+    return rows / largest[:, None], eta * (len(scaled.gain) / largest)

@@ -15,10 +15,8 @@ from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.sinr import fill_positions
 from noma_opt.support.arrays import IntMatrix, IntVector, Matrix, Vector
 from noma_opt.support.compiled import kernel, long_kernel
+from noma_opt.support.limits import NEGLIGIBLE
 
-# Interference under this share of the noise, at full power, is round-off left by zero-forcing.
-# Dropping it can only raise rates (by under 2e-12 bit/s/Hz), so upper bounds stay valid.
-_NEGLIGIBLE = 1e-12
 SLACK = 1e-12  # by which round-off may take the least powers past the budget or a cap
 
 
@@ -136,7 +134,7 @@ def _scale(
         least[k] = eta[k] / gain[k] if eta[k] > 0.0 else 0.0
         reachable &= least[k] < math.inf
         loud = 0
-        threshold = _NEGLIGIBLE / scale
+        threshold = NEGLIGIBLE / scale
         for n in range(beams):
             loud += gains[k, n] > threshold
         loud -= gains[k, beam[k]] > threshold

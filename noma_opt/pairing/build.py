@@ -33,10 +33,9 @@ class Pairing(NamedTuple):
         if matrix.shape != shape:
             raise InputError(f"true_channels has shape {matrix.shape}, but the estimate {shape}.")
         sent = power_vector(self.problem, power)
+        true_gains = beam_gains(matrix, self.link.antenna_weights)
         planned = audit_power(self.problem, sent).sic_position
-        return true_rates(
-            self.problem, beam_gains(matrix, self.link.antenna_weights), sent, planned
-        )
+        return true_rates(self.problem, true_gains, sent, planned)
 
 
 def timed_link(

@@ -15,6 +15,7 @@ def allocation_text(allocation: Any) -> str:
         for field in dataclasses.fields(allocation)
         if not _is_default(value := getattr(allocation, field.name), field.default)
     }
+    given.pop("history_s", None)  # it would only repeat the length of the history
     if "trace" in given:
         given["trace"] = (f"{len(allocation.trace)} allocations",)
     return _listing("Allocation", given, ["status", "message", "upper_bound"])

@@ -1,4 +1,4 @@
-"""Sizes past which input is refused before anything is allocated, and the limit of a tie."""
+"""Sizes past which input is refused before anything is allocated, and the model's thresholds."""
 
 MAX_ANTENNAS = 16_384
 MAX_USERS = 2_048  # in one draw
@@ -21,3 +21,8 @@ OUTAGE_TARGET = (1e-12, 0.2)  # a larger one would hardly shrink the margins
 
 # Noise-to-gain ratios this close are a tie, so that a change of unit cannot reorder equal users.
 TIE = 1e-12
+# Interference under this share of the noise, at full power, is round-off left by zero-forcing.
+# Dropping it can only raise rates (by under 2e-12 bit/s/Hz), so upper bounds stay valid.
+NEGLIGIBLE = 1e-12
+# In Algorithm 1, a user of less weight than this share of the mean is held near its last power.
+LEAST_WEIGHT = 0.01

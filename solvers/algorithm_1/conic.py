@@ -1,91 +1,88 @@
-"""What the iterative CVXPY allocators share: the constraints, a checked solve, and its retries."""
+"""What the iterative CVXPY allocators share: their options, and steps that try again."""
 
-import importlib
-import warnings
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, ClassVar
+from typing import Any
 
-import cvxpy as cp
-import numpy as np
-from scipy.sparse import csr_array
-
-from noma_opt.model.points import floor_rows
+from noma_opt.allocator import Allocation, Status
+from noma_opt.convex import PowerModel
+from noma_opt.matrix_form import MatrixForm
 from noma_opt.model.scaling import ScaledProblem
+from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
-from noma_opt.support.errors import InputError, check_count, check_number
 
-from .iteration import Advance, IterativeAllocator, StepError
-from .progress import FALLBACKS, Progress, accept
+from .conic_solver import ConicSolver, require_package, solver_options
+from .iteration import IterativeAllocator, Progress, StepError, Steps, accept
 
-# Returns the next scaled powers, and their multipliers: λ, then each user's μ. The second argument
-# stretches the model's variables, which changes its conditioning and not its solution.
-PowerStep = Callable[[Progress, float], tuple[FloatArray, FloatArray]]
 _STRETCHES = (0.3, 3.0, 0.03)
-# The models' objectives are of size 1 or less, so these gaps are absolute.
-_TOLERANCES = {
-    "ECOS": {"abstol": 1e-6, "reltol": 1e-8, "feastol": 1e-8},
-    "SCS": {"eps_abs": 1e-6, "eps_rel": 1e-6},
-    "CLARABEL": {"tol_gap_abs": 1e-6, "tol_gap_rel": 1e-8, "tol_feas": 1e-8},
-}
-_ITERATION_LIMIT = {"ECOS": "max_iters", "SCS": "max_iters", "CLARABEL": "max_iter"}
-_ECOS_INTERRUPTED, _SCS_INTERRUPTED = -4, -5
 
 
-class Model(cp.Problem):
-    """A CVXPY problem that lets Ctrl-C through.
+class ConicSteps(Steps):
+    """Power steps that each solve a CVXPY program, which is compiled only once."""
 
-    ECOS and SCS catch the signal themselves, and CVXPY then reports an ordinary solver error.
-    """
+    def __init__(self, problem: Problem, scaled: ScaledProblem, solver: ConicSolver) -> None:
+        super().__init__(problem, scaled)
+        self.solver = solver
+        self.form = MatrixForm(problem, rank=scaled.order.argsort())
+        self._last = Allocation(None, Status.FAILED)
 
-    def unpack_results(self, solution: Any, chain: Any, inverse_data: Any) -> None:
-        info = solution.get("info", {}) if isinstance(solution, dict) else {}
-        if info.get("exitFlag") == _ECOS_INTERRUPTED or info.get("status_val") == _SCS_INTERRUPTED:
-            raise KeyboardInterrupt
-        super().unpack_results(solution, chain, inverse_data)
+    @abstractmethod
+    def step_from(self, power: FloatArray) -> Allocation:
+        """Return the solver's next powers, λ and μ, in the problem's units.
+
+        The status ``optimal`` says that the program was the problem itself, so the run ends.
+        """
+
+    def take(self, progress: Progress, most: int) -> None:
+        try:
+            self._last = self.step_from(progress.power * self.scaled.unit)
+        finally:
+            self.solver_s = self.solver.seconds
+        assert self._last.power is not None
+        accept(self.scaled, progress, self._last.power / self.scaled.unit)
+        if self._last.status is Status.OPTIMAL:
+            progress.state["converged"] = True
+
+    def multipliers(self) -> tuple[float, FloatArray] | None:
+        lam = self._last.budget_multiplier
+        mu = self._last.rate_multipliers
+        return None if lam is None or mu is None else (lam, mu)
+
+    def first_accurate(self, solve: Callable[[float], Allocation]) -> Allocation:
+        """Call ``solve(1)``. If the solver falls short, try other stretches at the same tolerance.
+
+        A stretch rescales the model, which changes its conditioning and not its solution.
+        """
+        with suppress(StepError):
+            return solve(1.0)
+        self.fall_back("a rescaled model, after an inaccurate solve,")
+        for stretch in _STRETCHES[:-1]:
+            with suppress(StepError):
+                return solve(stretch)
+        return solve(_STRETCHES[-1])
 
 
-class Constraints:
-    """C2, C3 and the caps on ``share``, which is K p, so that equal power is 1."""
-
-    def __init__(self, scaled: ScaledProblem, share: cp.Expression) -> None:
-        users = len(scaled.gain)
-        self._share = share
-        self._budget = cp.sum(share) <= users
-        self.all: list[cp.Constraint] = [self._budget]
-        self._floored = floored = np.flatnonzero(scaled.eta > 0)
-        if floored.size:
-            rows, limits, self._row_scale = floor_rows(scaled, floored)
-            self._floors = csr_array(rows) @ share >= limits
-            self.all.append(self._floors)
-        if (capped := np.flatnonzero(scaled.cap < 1)).size:
-            self.all.append(share[capped] <= users * scaled.cap[capped])
-
-    def solution(self, objective_scale: float) -> tuple[FloatArray, FloatArray]:
-        """Return the powers and the multipliers of eq48, given the objective's divisor."""
-        users = self._share.size
-        multipliers = np.zeros(1 + users)
-        # CVXPY's duals of inequalities are non-negative, as those of eq48 are.
-        multipliers[0] = self._budget.dual_value * users
-        if self._floored.size:
-            multipliers[1 + self._floored] = self._floors.dual_value * self._row_scale
-        return np.array(self._share.value) / users, np.maximum(multipliers, 0.0) * objective_scale
+def raw_answer(model: PowerModel) -> Allocation:
+    """Return the powers, λ and μ that the solver left in a model, without any repair."""
+    lam, mu = model.multipliers()
+    return Allocation(
+        model.power.value, Status.CONVERGED, budget_multiplier=lam, rate_multipliers=mu
+    )
 
 
 class ConicAllocator(IterativeAllocator):
-    """An iterative allocator whose step is a CVXPY model. It has two more options than its base.
+    """An iterative allocator whose step is a CVXPY program. It has two more options than its base.
 
     Parameters
     ----------
     solver_tolerance : float, optional
-        Passed to each of the back end's tolerances.
+        Passed to each of the solver's tolerances.
     solver_iterations : int, optional
-        The back end's iteration limit for one solve.
+        The solver's iteration limit for one solve.
     """
 
-    solver: ClassVar[str]
-    fallback = "a rescaled model, after an inaccurate solve,"
+    solver: str
 
     def __init__(
         self,
@@ -96,72 +93,15 @@ class ConicAllocator(IterativeAllocator):
         solver_iterations: int | None = None,
     ) -> None:
         super().__init__(max_iterations, tolerance, trace)
-        _require(self.solver)
-        self._options: dict[str, Any] = dict(_TOLERANCES[self.solver])
-        if solver_tolerance is not None:
-            accuracy = check_number("solver_tolerance", solver_tolerance, 0.0, above=True)
-            self._options = dict.fromkeys(self._options, accuracy)
-        if solver_iterations is not None:
-            limit = _ITERATION_LIMIT[self.solver]
-            self._options[limit] = check_count("solver_iterations", solver_iterations, high=10**9)
+        self.require_solver()
+        self._options: dict[str, Any] = solver_options(
+            self.solver, solver_tolerance, solver_iterations
+        )
 
-    @abstractmethod
-    def power_step(self, scaled: ScaledProblem) -> PowerStep:
-        """Build the model of one problem."""
+    def require_solver(self) -> None:
+        """Raise `InputError` unless the solver can be used."""
+        require_package(self.solver)
 
-    def stepper(self, scaled: ScaledProblem) -> Advance:
-        step = self.power_step(scaled)
-
-        def advance(progress: Progress, steps: int) -> None:
-            for _ in range(steps):
-                power, progress.multipliers[:] = _first_accurate(step, progress)
-                if not accept(scaled, progress, power):
-                    break
-
-        return advance
-
-    def solve(self, model: Model) -> None:
-        """Solve ``model`` to the stated tolerance, or raise `StepError`."""
-        try:
-            with warnings.catch_warnings():
-                # The status says the same, and is checked below.
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                # Clarabel's warm start keeps the scaling of the first solve, which suits no other.
-                warm = self.solver == "SCS"
-                model.solve(self.solver, warm_start=warm, enforce_dpp=True, **self._options)
-        except cp.SolverError as error:
-            # A solver can be missing where an allocator that was built elsewhere is run.
-            _require(self.solver)
-            if "not installed" in str(error):
-                raise StepError(f"CVXPY could not import {self.solver}") from None
-            raise StepError(f"{self.solver} stopped with a numerical error") from None
-        # CVXPY also fills in values for optimal_inaccurate and user_limit.
-        if model.status != cp.OPTIMAL:
-            raise StepError(f"{self.solver} ended with status {model.status}")
-
-
-def _require(solver: str) -> None:
-    """Raise `InputError` unless the solver imports. CVXPY would call that a solver's error."""
-    package = solver.lower()
-    try:
-        importlib.import_module(package)
-    except Exception as error:  # a broken binary can raise anything
-        if isinstance(error, ModuleNotFoundError) and error.name == package:
-            raise InputError(
-                f"{solver} is not installed; `pip install {package}` adds it."
-            ) from None
-        raise InputError(
-            f"{solver} is installed but cannot be imported ({type(error).__name__}: {error}). "
-            f"Try `pip install --force-reinstall {package}`."
-        ) from None
-
-
-def _first_accurate(step: PowerStep, progress: Progress) -> tuple[FloatArray, FloatArray]:
-    """Take one step; if the solver falls short, try other scalings at the same tolerance."""
-    with suppress(StepError):
-        return step(progress, 1.0)
-    progress.counts[FALLBACKS] += 1
-    for stretch in _STRETCHES[:-1]:
-        with suppress(StepError):
-            return step(progress, stretch)
-    return step(progress, _STRETCHES[-1])
+    def new_solver(self) -> ConicSolver:
+        """Return the solver for one run."""
+        return ConicSolver(self.solver, self._options)

@@ -1,56 +1,151 @@
-"""The ``cvxpy-ecos``, ``cvxpy-scs`` and ``cvxpy-clarabel`` allocators: Algorithm 1 in CVXPY."""
+"""``cvxpy``, ``cvxpy-ecos``, ``cvxpy-scs`` and ``cvxpy-clarabel``: Algorithm 1 in CVXPY."""
 
-import cvxpy as cp
+import functools
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
-from noma_opt.model.points import restore_feasibility
+from noma_opt.allocator import Allocation
+from noma_opt.convex import PowerModel, Subproblem
 from noma_opt.model.scaling import ScaledProblem
+from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
+from noma_opt.support.errors import InputError, check_choice
 
-from .conic import ConicAllocator, Constraints, Model, PowerStep
-from .progress import Progress
-from .subproblem import fill_coefficients
+from .centred import CentredForm
+from .conic import ConicAllocator, ConicSteps, raw_answer
+from .conic_solver import ConicSolver, Program, require_options, require_suitable
+from .iteration import StepError
+from .single_step import Algorithm1, SubproblemSteps
 
-# The solver's absolute error grows with the scale, and past this would change the iterates.
-_WIDEST = 1000.0
+_FORMS = ("literal", "centred")
+# The literal objective is about as large as the sum of the SINRs. Past this size, a solver's
+# relative tolerance leaves the sum rate wrong by over 1e-3 bit/s/Hz.
+_LARGEST_LITERAL = 1e4
+_TOO_LARGE = "the centred form, because the SINRs are too high for the literal one,"
+_INACCURATE = "the centred form, after an inaccurate solve,"
 
 
-class _CvxpyStep(ConicAllocator):
-    """Solve the subproblem eq46, ``min Σ d p - 2 b √p``, as one DPP model compiled once.
+class _CvxpySteps(ConicSteps, SubproblemSteps):
+    """Solve each `Subproblem` in one form. A run that falls back on the centred form keeps it."""
 
-    The variable is the change of each amplitude, ``√p = √last + width · shift``. Written in p
-    itself, the objective is a constant the size of the SINR plus a part of size 1, and a solver's
-    relative tolerance then leaves the duals wrong by a quarter at 30 dB.
+    def __init__(
+        self, problem: Problem, scaled: ScaledProblem, solver: ConicSolver, form: str | None
+    ) -> None:
+        super().__init__(problem, scaled, solver)
+        self._asked_for = form
+        self._reason = ""  # for leaving the literal form
+        self._literal: tuple[Program, PowerModel] | None = None
+
+    def step_from(self, power: FloatArray) -> Allocation:
+        return self._in_either_form(Subproblem(self.form, power))
+
+    def solve(self, step: Subproblem) -> Allocation:
+        try:
+            return replace(self._in_either_form(step), iterations=self.solver.iterations)
+        finally:
+            self.solver_s = self.solver.seconds
+
+    def _in_either_form(self, step: Subproblem) -> Allocation:
+        if self._asked_for is None and not self._reason and self._size(step) > _LARGEST_LITERAL:
+            self._reason = _TOO_LARGE
+        if self._asked_for != "centred" and not self._reason:
+            try:
+                return self._solve_literal(step)
+            except StepError:
+                self._reason = _INACCURATE
+        if self._reason:
+            self.fall_back(self._reason)
+        return self.first_accurate(functools.partial(self._solve_centred, step))
+
+    def _solve_literal(self, step: Subproblem) -> Allocation:
+        if self._literal is None:
+            plain, model = step.to_cvxpy()
+            self._literal = Program(plain.objective, plain.constraints), model
+        program, model = self._literal
+        step.put_into(program, model)
+        self.solver.solve(program)
+        return raw_answer(model)
+
+    def _solve_centred(self, step: Subproblem, stretch: float) -> Allocation:
+        self._centred.centre_on(step, stretch)
+        self.solver.solve(self._centred.program)
+        return raw_answer(self._centred.model)
+
+    @functools.cached_property
+    def _centred(self) -> CentredForm:
+        return CentredForm(self.form, self.scaled)
+
+    def _size(self, step: Subproblem) -> float:
+        return float(step.b @ np.sqrt(step.power) / self.scaled.goal.weight.mean())
+
+
+class _CvxpyStep(ConicAllocator, Algorithm1):
+    """Algorithm 1, with each subproblem solved in CVXPY. It has one more option than its base.
+
+    Parameters
+    ----------
+    form : {"literal", "centred"}, optional
+        The literal form is `Subproblem.to_cvxpy`. The centred one is the same problem in the change
+        from the last iterate. By default the form is literal, except for SCS and at high SINRs.
     """
 
-    def power_step(self, scaled: ScaledProblem) -> PowerStep:
-        users = len(scaled.gain)
-        shift, square = cp.Variable(users), cp.Variable(users)
-        data = cp.Parameter((5, users))
-        last, by_shift, by_square, shift_cost, square_cost = (data[i] for i in range(5))
-        share = last + cp.multiply(by_shift, shift) + cp.multiply(by_square, square)
-        limits = Constraints(scaled, share)
-        model = Model(
-            cp.Minimize(shift_cost @ shift + square_cost @ square),
-            [cp.square(shift) <= square, *limits.all],  # the first implies C1
+    form: str | None = None
+
+    def __init__(
+        self,
+        max_iterations: int = 20,
+        tolerance: float = 1e-6,
+        trace: bool = False,
+        solver_tolerance: float | None = None,
+        solver_iterations: int | None = None,
+        form: str | None = None,
+    ) -> None:
+        super().__init__(max_iterations, tolerance, trace, solver_tolerance, solver_iterations)
+        if form is not None:
+            self.form = check_choice("form", form, _FORMS)
+
+    def steps(self, problem: Problem, scaled: ScaledProblem) -> _CvxpySteps:
+        # A first-order solver stops too early for the literal form, at any SINR.
+        form = self.form or ("centred" if self.solver == "SCS" else None)
+        return _CvxpySteps(problem, scaled, self.new_solver(), form)
+
+
+class Cvxpy(_CvxpyStep):
+    """Algorithm 1 on any installed solver that CVXPY can use for a second-order cone program.
+
+    Parameters
+    ----------
+    solver : str
+        CVXPY's name for it, such as ``MOSEK``.
+    **options
+        The solver's own options. They are passed to ``cvxpy.Problem.solve``.
+    """
+
+    def __init__(
+        self,
+        solver: str = "CLARABEL",
+        form: str | None = None,
+        max_iterations: int = 20,
+        tolerance: float = 1e-6,
+        trace: bool = False,
+        solver_tolerance: float | None = None,
+        solver_iterations: int | None = None,
+        **options: Any,
+    ) -> None:
+        if not isinstance(solver, str):
+            raise InputError(f"solver must be a name, such as ECOS, not {solver!r}.")
+        self.solver = solver.upper()
+        super().__init__(
+            max_iterations, tolerance, trace, solver_tolerance, solver_iterations, form
         )
+        if options:
+            require_options(self.solver, options)
+            self._options |= options
 
-        def step(progress: Progress, stretch: float) -> tuple[FloatArray, FloatArray]:
-            power, b, d = progress.power, np.empty(users), np.empty(users)
-            fill_coefficients(scaled, progress, b, d)
-            root = np.sqrt(power)
-            price = np.sum(b * root / (1 + b * root)) or 1.0  # about the size of λ
-            # Equal power can lie far outside C3, and the first step must then be that much wider.
-            restore_feasibility(scaled, inside := power.copy())
-            scale = min(price + d @ (np.sqrt(inside) - root) ** 2, _WIDEST * price) / users
-            width = stretch * np.sqrt(scale / (d + price))
-            powers = users * np.array([power, 2 * root * width, width**2])
-            costs = np.array([2 * (d * root - b) * width, d * width**2]) / scale
-            data.value = np.vstack([powers, costs])
-            self.solve(model)
-            return limits.solution(scale)
-
-        return step
+    def require_solver(self) -> None:
+        require_suitable(self.solver)
 
 
 class CvxpyEcos(_CvxpyStep):

@@ -1,4 +1,4 @@
-"""Solve the subproblem's KKT conditions by bisection on λ around a fixed point for μ."""
+"""Solve the subproblem's KKT conditions by bisection on λ, around a fixed point for μ."""
 
 import math
 
@@ -10,93 +10,123 @@ from noma_opt.support.arrays import Vector
 from noma_opt.support.compiled import kernel
 from noma_opt.support.linear import add_scaled
 
-from .subproblem import fill_prices, kkt_residual, stationary_power
+from .subproblem import C2_WEIGHT, fill_prices, kkt_residual, stationary_power
 
-_ROUNDS = 3000
-
-
-@kernel
-def _fixed_point(
-    scaled: ScaledProblem, b: Vector, d: Vector, duals: Vector, power: Vector
-) -> float:
-    """Find the powers and μ for this λ. Return the total power, or NaN if they do not settle.
-
-    Each user takes the larger of its power at μ = 0 and its floor; μ follows from stationarity.
-    """
-    gain, eta, exposed, coupling = scaled.gain, scaled.eta, scaled.exposed, scaled.coupling
-    price, drift = np.empty(len(b)), np.zeros(len(exposed))
-    floored = np.zeros(len(exposed), np.int64)
-    damping, last_size = 1.0, math.inf
-    for _ in range(_ROUNDS):
-        fill_prices(scaled, d, duals, price)
-        total = change = 0.0
-        for k in range(len(b)):
-            if scaled.row[k] < 0:
-                power[k] = stationary_power(b[k], price[k], scaled.least[k], scaled.cap[k])
-                total += power[k]
-        for i, k in enumerate(exposed):
-            free = stationary_power(b[k], price[k], 0.0, scaled.cap[k])
-            floor = (
-                eta[k] * interference_plus_noise(coupling, i, power) / gain[k]
-                if eta[k] > 0.0
-                else 0.0
-            )
-            floored[i] = floor > free
-            new = max(free, floor)
-            if new > 1e-30:
-                change = max(change, abs(new - power[k]) / new)
-            power[k] = new
-            total += new
-        # Weakest first, so that a price passes up a whole beam in one round.
-        size = swing = 0.0
-        for i in range(len(exposed) - 1, -1, -1):
-            k = exposed[i]
-            target = max(0.0, price[k] - b[k] / math.sqrt(power[k])) if floored[i] else 0.0
-            move = target / gain[k] - duals[1 + i]
-            if move != 0.0:
-                relative = move * gain[k] / price[k]
-                size, swing = max(size, abs(relative)), swing + relative * drift[i]
-                drift[i] = relative
-                move *= damping
-                duals[1 + i] += move
-                if not floored[i] and abs(relative) < 1e-13:
-                    duals[1 + i] = 0.0
-                add_scaled(price, eta[k] * move, coupling[i])
-        if max(change, size) < 1e-13:
-            return total
-        # A higher μ lowers the interferers' power and so the μ that is needed: it can oscillate.
-        if swing < 0.0 and size > 0.5 * last_size:
-            damping *= 0.5
-        elif swing > 0.0:
-            damping = min(1.0, 1.2 * damping)
-        last_size = size
-    return math.nan
+_MOST_HALVINGS = 300
+_MOST_ROUNDS = 3000  # of the fixed point
+_NO_POWER = 1e-30  # under this, a power's relative change is not watched
 
 
 @kernel
 def solve_by_bisection(
-    scaled: ScaledProblem, b: Vector, d: Vector, duals: Vector, power: Vector
-) -> float:
-    """Start from ``duals`` and ``power``; overwrite both, and return the KKT residual."""
-    guess = 0.0
-    for k in range(len(b)):
-        guess += b[k] ** 2
-    guess = duals[0] if duals[0] > 0.0 else max(math.sqrt(guess), 1e-300)
-    low, high = 0.0, math.inf
-    duals[0] = 0.0
-    total = _fixed_point(scaled, b, d, duals, power)
+    scaled: ScaledProblem, b: Vector, d: Vector, tolerance: float, duals: Vector, p: Vector
+) -> tuple[float, int]:
+    """Start from ``duals`` and ``p``, and overwrite both with the solution.
+
+    Return the KKT residual, and how many values of λ were tried. The total power falls as λ rises,
+    so λ is 0 if the budget allows that, and otherwise the value at which the total is 1 (eq50).
+    """
+    mu = duals[1:]
+    guess = duals[0] if duals[0] > 0.0 else _lam_without_interference(b)
+    miss = tolerance / C2_WEIGHT  # of the total power
+    lam = 0.0
+    low = 0.0
+    high = math.inf
+    total = _fixed_point(scaled, b, d, lam, 0.1 * miss, mu, p)
+    tries = 1
     if total > 1.0:
-        for _ in range(300):
-            duals[0] = 0.5 * (low + high) if high < math.inf else max(guess, 4.0 * low)
-            total = _fixed_point(scaled, b, d, duals, power)
-            if not abs(total - 1.0) > 1e-12 or not low < duals[0] < high:
+        for _ in range(_MOST_HALVINGS):
+            lam = 0.5 * (low + high) if high < math.inf else max(guess, 4.0 * low)
+            total = _fixed_point(scaled, b, d, lam, 0.1 * miss, mu, p)
+            tries += 1
+            if not abs(total - 1.0) > miss or not low < lam < high:
                 break
             if total > 1.0:
-                low = duals[0]
+                low = lam
             else:
-                high = duals[0]
-    residual = kkt_residual(scaled, power, duals, np.empty(len(duals)))
+                high = lam
+    duals[0] = lam
+    if math.isnan(total):
+        return math.inf, tries
+    residual = kkt_residual(scaled, p, duals, np.empty(len(duals)))
     for k in scaled.exposed:
         # The fixed point lets a floor win over a cap; it has no multiplier for both at once.
-        residual = max(residual, power[k] / scaled.cap[k] - 1.0)
-    return math.inf if math.isnan(total) else residual
+        residual = max(residual, p[k] / scaled.cap[k] - 1.0)
+    return residual, tries
+
+
+@kernel
+def _lam_without_interference(b: Vector) -> float:
+    """Return the λ at which eq52 would spend the budget, if τ were λ alone."""
+    squares = 0.0
+    for k in range(len(b)):
+        squares += b[k] ** 2
+    return max(math.sqrt(squares), 1e-300)
+
+
+@kernel
+def _fixed_point(
+    scaled: ScaledProblem, b: Vector, d: Vector, lam: float, tolerance: float, mu: Vector, p: Vector
+) -> float:
+    """Find the powers and μ for this λ. Return the total power, or NaN if they do not settle."""
+    g = scaled.gain
+    eta = scaled.eta
+    exposed = scaled.exposed
+    price = np.empty(len(p))
+    on_floor = np.zeros(len(exposed), np.int64)
+    last_move = np.zeros(len(exposed))
+    last_mu_change = math.inf
+    damping = 1.0
+    for _ in range(_MOST_ROUNDS):
+        fill_prices(scaled, d, lam, mu, price)
+
+        # Each user takes its power at μ = 0 (eq52), or the least that C3 allows if that is more.
+        total = 0.0
+        power_change = 0.0
+        for k in range(len(p)):
+            if scaled.row[k] < 0:
+                p[k] = stationary_power(b[k], price[k], scaled.least[k], scaled.cap[k])
+                total += p[k]
+        for i, k in enumerate(exposed):
+            free = stationary_power(b[k], price[k], 0.0, scaled.cap[k])
+            floor = 0.0
+            if eta[k] > 0.0:
+                floor = eta[k] * interference_plus_noise(scaled.coupling, i, p) / g[k]
+            on_floor[i] = floor > free
+            new = max(free, floor)
+            if new > _NO_POWER:
+                power_change = max(power_change, abs(new - p[k]) / new)
+            p[k] = new
+            total += new
+
+        # A user on its floor takes the μ at which that power is stationary (eq49).
+        # The weakest goes first, so that a price passes up a whole beam in one round.
+        mu_change = 0.0
+        agreement = 0.0  # of this round's moves with the last round's
+        for i in range(len(exposed) - 1, -1, -1):
+            k = exposed[i]
+            target = 0.0
+            if on_floor[i]:
+                target = max(0.0, price[k] - b[k] / math.sqrt(p[k])) / g[k]
+            move = target - mu[i]
+            if move == 0.0:
+                continue
+            relative_move = move * g[k] / price[k]
+            mu_change = max(mu_change, abs(relative_move))
+            agreement += relative_move * last_move[i]
+            last_move[i] = relative_move
+            move *= damping
+            mu[i] += move
+            if not on_floor[i] and abs(relative_move) < tolerance:
+                mu[i] = 0.0
+            add_scaled(price, eta[k] * move, scaled.coupling[i])
+        if max(power_change, mu_change) < tolerance:
+            return total
+
+        # A higher μ lowers the interferers' power and so the μ that is needed: it can oscillate.
+        if agreement < 0.0 and mu_change > 0.5 * last_mu_change:
+            damping *= 0.5
+        elif agreement > 0.0:
+            damping = min(1.0, 1.2 * damping)
+        last_mu_change = mu_change
+    return math.nan

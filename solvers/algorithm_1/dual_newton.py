@@ -1,4 +1,8 @@
-"""Solve the subproblem's KKT conditions by projected Newton steps on its dual."""
+"""Solve the subproblem's KKT conditions by projected Newton steps on its dual.
+
+The dual function is the Lagrangian (eq48) at the closed form's powers (eq52). It is concave in λ
+and μ, and its gradient is the violation of C2 and C3 at those powers.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,154 +10,81 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import IntVector, Matrices, Matrix, Vector
+from noma_opt.support.arrays import IntVector, Matrix, Vector
 from noma_opt.support.compiled import inline_kernel, kernel
 from noma_opt.support.linear import cholesky, cholesky_solve
 
 from .subproblem import fill_prices, kkt_residual, stationary_power
 
-_TOLERANCE = 1e-10
-REMEMBERED = 4  # steps, from whose duals the next are guessed
+REMEMBERED = 3  # steps before the last, from whose duals the next are guessed
+_MOST_LENGTHS = 80  # that one line search tries
 
 
 class NewtonSpace(NamedTuple):
     """Arrays that every step uses again: allocating them would take longer than the step."""
 
-    curvature: Vector  # one a user; it holds τ until a step needs more
-    violation: Vector  # this and the next five: one a dual
-    origin: Vector
-    direction: Vector
+    tau: Vector  # τ of eq53, for each user
+    curvature: Vector  # −dp/dτ, for each user
+    weighted: Vector  # a row of normals, times the curvature
+    violation: Vector  # the dual function's gradient
+    origin: Vector  # the duals where a line search starts
+    direction: Vector  # for each dual
+    free: IntVector  # the duals that may move; the arrays below have an entry for each of them
+    held: IntVector  # whether it stays at 0 after all
     step: Vector
-    free: IntVector
-    held: IntVector
-    normals: Matrix  # one row a dual, and one more
-    matrices: Matrices  # the Hessian, then its factor
+    normals: Matrix  # the gradient of its constraint in the powers
+    hessian: Matrix  # its lower triangle, negated
+    factor: Matrix  # the Hessian's Cholesky factor
 
 
 @kernel
 def newton_space(scaled: ScaledProblem) -> NewtonSpace:
     """Return the arrays that `solve_by_newton` works in."""
-    users, count = len(scaled.gain), 1 + len(scaled.exposed)
-    vectors, flags = np.empty((4, count)), np.empty((2, count), np.int64)
-    per_dual = (vectors[0], vectors[1], vectors[2], vectors[3], flags[0], flags[1])
-    normals, matrices = np.empty((count + 1, users)), np.empty((2, count, count))
-    return NewtonSpace(np.empty(users), *per_dual, normals, matrices)
+    users = len(scaled.gain)
+    duals = 1 + len(scaled.exposed)
+    return NewtonSpace(
+        tau=np.empty(users),
+        curvature=np.empty(users),
+        weighted=np.empty(users),
+        violation=np.empty(duals),
+        origin=np.empty(duals),
+        direction=np.empty(duals),
+        free=np.empty(duals, np.int64),
+        held=np.empty(duals, np.int64),
+        step=np.empty(duals),
+        normals=np.empty((duals, users)),
+        hessian=np.empty((duals, duals)),
+        factor=np.empty((duals, duals)),
+    )
 
 
 @inline_kernel
-def guess_duals(b: Vector, d: Vector, past: Matrix, done: int) -> None:
-    """Move the ``done`` steps' duals down a row of ``past``, and guess the next in its first.
+def first_lam(b: Vector, d: Vector) -> float:
+    """Return the λ at which equal powers are stationary on average."""
+    lam = 0.0
+    for k in range(len(b)):
+        lam += b[k] / math.sqrt(len(b)) - d[k] / len(b)
+    return max(lam, 0.0)
 
-    The duals drift smoothly, so a polynomial through the last few saves most Newton steps.
+
+@inline_kernel
+def extrapolate(duals: Vector, earlier: Matrix) -> None:
+    """Put the last duals at the top of ``earlier``, and overwrite them with a guess at the next.
+
+    The duals drift smoothly, so a cubic through the last four saves most Newton steps.
     """
-    for i in range(past.shape[1]):
-        last, second, third, fourth = past[0, i], past[1, i], past[2, i], past[3, i]
-        past[1, i], past[2, i], past[3, i] = last, second, third
+    for i in range(len(duals)):
+        last = duals[i]
+        second = earlier[0, i]
+        third = earlier[1, i]
+        fourth = earlier[2, i]
+        earlier[0, i] = last
+        earlier[1, i] = second
+        earlier[2, i] = third
         if min(last, second, third, fourth) > 0.0:
             guess = 4.0 * (last + third) - 6.0 * second - fourth
             if abs(guess - last) < 0.5 * last:
-                past[0, i] = guess
-    if done == 0:
-        # The λ at which equal powers are stationary on average.
-        for k in range(len(b)):
-            past[0, 0] += b[k] / math.sqrt(len(b)) - d[k] / len(b)
-        past[0, 0] = max(past[0, 0], 0.0)
-
-
-@inline_kernel
-def _respond(
-    scaled: ScaledProblem,
-    b: Vector,
-    d: Vector,
-    duals: Vector,
-    power: Vector,
-    tau: Vector,
-) -> None:
-    """Write τ (eq53), and the powers that minimise the Lagrangian."""
-    row, least, cap = scaled.row, scaled.least, scaled.cap
-    fill_prices(scaled, d, duals, tau)
-    for i, k in enumerate(scaled.exposed):
-        tau[k] -= scaled.gain[k] * duals[1 + i]
-    for k in range(len(b)):
-        power[k] = stationary_power(b[k], tau[k], least[k] * (row[k] < 0), cap[k])
-
-
-@inline_kernel
-def _turn_into_curvature(
-    scaled: ScaledProblem, b: Vector, power: Vector, residual: float, tau: Vector
-) -> None:
-    """Overwrite τ with ``-dp/dτ``.
-
-    A clipped power does not answer to its price. It gets a little of its nominal curvature, which
-    keeps the system regular, and fades with the residual.
-    """
-    row, least, cap, little = scaled.row, scaled.least, scaled.cap, 1e-7 * min(1.0, residual)
-    for k in range(len(b)):
-        share = 2.0 if least[k] * (row[k] < 0) < power[k] < cap[k] else little
-        root = math.sqrt(power[k])  # which is b / τ, unless it is clipped
-        tau[k] = share * power[k] * root / max(tau[k] * root, b[k]) if root > 0.0 else 0.0
-
-
-@inline_kernel
-def _fill_hessian(
-    scaled: ScaledProblem,
-    curvature: Vector,
-    free: IntVector,
-    normals: Matrix,
-    hessian: Matrix,
-) -> None:
-    """Write the lower triangle of the dual's curvature. ``normals`` is scratch, a row longer."""
-    users, weighted = len(curvature), normals[len(free)]
-    for a in range(len(free)):
-        if free[a] == 0:
-            for j in range(users):
-                normals[a, j] = 1.0
-        else:
-            row = free[a] - 1
-            k = scaled.exposed[row]
-            eta = scaled.eta[k]
-            for j in range(users):
-                normals[a, j] = eta * scaled.coupling[row, j]
-            normals[a, k] = -scaled.gain[k]
-        for j in range(users):
-            weighted[j] = normals[a, j] * curvature[j]
-        for c in range(a + 1):
-            total = 0.0
-            for j in range(users):
-                total += weighted[j] * normals[c, j]
-            hessian[a, c] = total
-
-
-@inline_kernel
-def _fill_direction(scaled: ScaledProblem, duals: Vector, space: NewtonSpace) -> None:
-    """Write the Newton direction over the duals that are positive or about to be."""
-    violation, step, free, held = space.violation, space.step, space.free, space.held
-    size = 0
-    for i in range(len(duals)):
-        space.direction[i] = 0.0
-        if duals[i] > 0.0 or violation[i] > 0.0:
-            free[size], held[size] = i, 0
-            size += 1
-    hessian, factor = space.matrices[0], space.matrices[1]
-    _fill_hessian(scaled, space.curvature, free[:size], space.normals, hessian)
-
-    ridge, changed = 1e-14, True
-    while changed and ridge < 1.0:
-        for a in range(size):
-            for c in range(a):
-                factor[a, c] = 0.0 if held[a] or held[c] else hessian[a, c]
-            factor[a, a] = hessian[a, a] * (1.0 + ridge)
-            step[a] = 0.0 if held[a] else violation[free[a]]
-        if not cholesky(factor, size):
-            ridge *= 100.0
-            continue
-        cholesky_solve(factor, size, step)
-        changed = False
-        for a in range(size):
-            if duals[free[a]] == 0.0 and step[a] < 0.0:
-                held[a], changed = 1, True
-    for a in range(size):
-        space.direction[free[a]] = step[a]
+                duals[i] = guess
 
 
 @inline_kernel
@@ -161,50 +92,165 @@ def solve_by_newton(
     scaled: ScaledProblem,
     b: Vector,
     d: Vector,
+    tolerance: float,
     duals: Vector,
-    power: Vector,
+    p: Vector,
     space: NewtonSpace,
-) -> float:
-    """Start from ``duals``; write the subproblem's duals and powers, and return the residual."""
-    count, tau, violation = len(duals), space.curvature, space.violation
-    origin, direction = space.origin, space.direction
-    _respond(scaled, b, d, duals, power, tau)
-    residual = kkt_residual(scaled, power, duals, violation)
-    for _ in range(1000 + 4 * count):
-        if residual <= _TOLERANCE:
-            break
-        _turn_into_curvature(scaled, b, power, residual, tau)
+) -> tuple[float, int]:
+    """Start from ``duals``, and write the solution's duals and powers.
+
+    Return the KKT residual, and the number of Newton steps.
+    """
+    origin = space.origin
+    direction = space.direction
+    residual = _respond(scaled, b, d, duals, p, space)
+    steps = 0
+    while not residual <= tolerance and steps < 1000 + 4 * len(duals):
+        steps += 1
+        _fill_curvature(scaled, b, p, residual, space)
         _fill_direction(scaled, duals, space)
-        rise, reach = 0.0, math.inf
-        for i in range(count):
+        first_slope = _slope(space)
+        if not 0.0 < first_slope < math.inf:
+            break
+        reach = math.inf  # the length at which the first dual falls to 0
+        for i in range(len(duals)):
             origin[i] = duals[i]
-            rise += direction[i] * violation[i]
             if direction[i] < 0.0:
                 reach = min(reach, -duals[i] / direction[i])
-        if not 0.0 < rise < math.inf:
-            break
+
         # The search watches the dual's slope, which keeps its digits when the value has lost them.
         # A step past the peak need not be an ascent, so it must halve the residual to count.
-        before = residual
-        short, long, length = 0.0, math.inf, min(1.0, reach)
-        for _ in range(80):
-            for i in range(count):
-                hits = direction[i] < 0.0 and length >= -origin[i] / direction[i]
-                duals[i] = 0.0 if hits else max(0.0, origin[i] + length * direction[i])
-            _respond(scaled, b, d, duals, power, tau)
-            residual = kkt_residual(scaled, power, duals, violation)
-            slope = 0.0
-            for i in range(count):
-                slope += direction[i] * violation[i]
-            if residual <= _TOLERANCE:
+        first_residual = residual
+        too_short = 0.0
+        too_long = math.inf
+        length = min(1.0, reach)
+        for _ in range(_MOST_LENGTHS):
+            for i in range(len(duals)):
+                hits_zero = direction[i] < 0.0 and length >= -origin[i] / direction[i]
+                duals[i] = 0.0 if hits_zero else max(0.0, origin[i] + length * direction[i])
+            residual = _respond(scaled, b, d, duals, p, space)
+            if residual <= tolerance:
                 break
-            if slope < 0.0 and (slope < -0.1 * rise or residual > 0.5 * before):
-                long = length
-            elif slope > 0.5 * rise and length < reach:
-                short = length
+            slope = _slope(space)
+            if slope < 0.0 and (slope < -0.1 * first_slope or residual > 0.5 * first_residual):
+                too_long = length
+            elif slope > 0.5 * first_slope and length < reach:
+                too_short = length
             else:
                 break
-            length = min(4.0 * length, reach) if long == math.inf else 0.5 * (short + long)
+            if too_long < math.inf:
+                length = 0.5 * (too_short + too_long)
+            else:
+                length = min(4.0 * length, reach)
         else:
             break  # round-off hides the slope
-    return residual
+    return residual, steps
+
+
+@inline_kernel
+def _respond(
+    scaled: ScaledProblem, b: Vector, d: Vector, duals: Vector, p: Vector, space: NewtonSpace
+) -> float:
+    """Write τ (eq53), the closed form's powers (eq52) and their violation; return the residual."""
+    tau = space.tau
+    mu = duals[1:]
+    fill_prices(scaled, d, duals[0], mu, tau)
+    for i, k in enumerate(scaled.exposed):
+        tau[k] -= scaled.gain[k] * mu[i]
+    for k in range(len(p)):
+        p[k] = stationary_power(b[k], tau[k], _constant_floor(scaled, k), scaled.cap[k])
+    return kkt_residual(scaled, p, duals, space.violation)
+
+
+@inline_kernel
+def _constant_floor(scaled: ScaledProblem, k: int) -> float:
+    """Return the floor that user k is clipped at. An exposed user has a μ instead."""
+    return scaled.least[k] * (scaled.row[k] < 0)
+
+
+@inline_kernel
+def _slope(space: NewtonSpace) -> float:
+    """Return the dual function's slope along the direction."""
+    slope = 0.0
+    for i in range(len(space.direction)):
+        slope += space.direction[i] * space.violation[i]
+    return slope
+
+
+@inline_kernel
+def _fill_curvature(
+    scaled: ScaledProblem, b: Vector, p: Vector, residual: float, space: NewtonSpace
+) -> None:
+    """Write ``−dp/dτ``, which is ``2 p / τ``.
+
+    A clipped power does not answer to its price. It gets a little of its nominal curvature, which
+    keeps the system regular, and fades with the residual.
+    """
+    little = 1e-7 * min(1.0, residual)
+    for k in range(len(p)):
+        is_free = _constant_floor(scaled, k) < p[k] < scaled.cap[k]
+        root = math.sqrt(p[k])  # which is b / τ, unless it is clipped
+        nominal = p[k] * root / max(space.tau[k] * root, b[k]) if root > 0.0 else 0.0
+        space.curvature[k] = nominal * (2.0 if is_free else little)
+
+
+@inline_kernel
+def _fill_hessian(scaled: ScaledProblem, size: int, space: NewtonSpace) -> None:
+    """Write ``N diag(curvature) Nᵀ``, where N has the normals of the free duals' constraints."""
+    users = len(scaled.gain)
+    normals = space.normals
+    for m in range(size):
+        if space.free[m] == 0:  # C2
+            for j in range(users):
+                normals[m, j] = 1.0
+        else:  # C3
+            row = space.free[m] - 1
+            k = scaled.exposed[row]
+            eta = scaled.eta[k]
+            for j in range(users):
+                normals[m, j] = eta * scaled.coupling[row, j]
+            normals[m, k] = -scaled.gain[k]
+        for j in range(users):
+            space.weighted[j] = normals[m, j] * space.curvature[j]
+        for n in range(m + 1):
+            total = 0.0
+            for j in range(users):
+                total += space.weighted[j] * normals[n, j]
+            space.hessian[m, n] = total
+
+
+@inline_kernel
+def _fill_direction(scaled: ScaledProblem, duals: Vector, space: NewtonSpace) -> None:
+    """Write the Newton direction over the duals that are positive or about to be."""
+    free = space.free
+    held = space.held
+    step = space.step
+    size = 0
+    for i in range(len(duals)):
+        space.direction[i] = 0.0
+        if duals[i] > 0.0 or space.violation[i] > 0.0:
+            free[size] = i
+            held[size] = 0
+            size += 1
+    _fill_hessian(scaled, size, space)
+
+    # A dual at 0 that the step would make negative is held there, and the step is found again.
+    ridge = 1e-14
+    settled = False
+    while not settled and ridge < 1.0:
+        for m in range(size):
+            for n in range(m):
+                space.factor[m, n] = 0.0 if held[m] or held[n] else space.hessian[m, n]
+            space.factor[m, m] = space.hessian[m, m] * (1.0 + ridge)
+            step[m] = 0.0 if held[m] else space.violation[free[m]]
+        if not cholesky(space.factor, size):
+            ridge *= 100.0
+            continue
+        cholesky_solve(space.factor, size, step)
+        settled = True
+        for m in range(size):
+            if duals[free[m]] == 0.0 and step[m] < 0.0:
+                held[m] = 1
+                settled = False
+    for m in range(size):
+        space.direction[free[m]] = step[m]

@@ -1,29 +1,86 @@
-"""The loop and the report of the allocators that repeat a power step."""
+"""Algorithm 1's loop: take a power step, accept it, and stop. A method supplies only the step.
 
-from abc import abstractmethod
-from collections.abc import Callable
-from typing import ClassVar
+Steps work in nats. For energy efficiency they maximise the sum rate less a price on power, and the
+price is the efficiency of the last iterate: that is Dinkelbach's method, with one step for each
+price. A step that raises this difference above zero raises the efficiency.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Annotated, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from noma_opt.allocator import Allocation, Status
+from noma_opt.model.points import restore_feasibility, restore_in
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import ScaledProblem, scale_problem
 from noma_opt.problem import Problem
-from noma_opt.support.arrays import FloatArray
+from noma_opt.support.arrays import FloatArray, Matrix, Vector
+from noma_opt.support.compiled import inline_kernel, solver_clock
 from noma_opt.support.errors import InputError, check_count, check_number
 
-from ..optimiser import INFEASIBLE, FixedOrderOptimiser
+from ..optimiser import INFEASIBLE, FixedOrderOptimiser, spread_evenly
 from ..start import starting_point
-from .progress import CONVERGED, INACCURATE, ITERATIONS, RUNNING, STATE, Progress, begin
 
-_STEPS_A_CALL = 20  # between calls, Python can see Ctrl-C
+# An exact step never lowers the objective. A fall, in bit/s/Hz, past the first bound is reported,
+# and one past the second means that the solver's answer was wrong, whatever its status.
+_NOTED_FALL = 1e-9
+_FATAL_FALL = 0.05
+_NOTED_REPAIR = 1e-9  # of the budget
+_STEPS_A_CALL = 20  # between calls, Python can see Ctrl-C and reads the clock
+
+_STATE = np.dtype(
+    [
+        ("iterations", np.int64),
+        ("refused", np.int64),  # steps that were slightly worse than the last iterate
+        ("repair", np.float64),  # the largest so far
+        ("power_price", np.float64),  # the efficiency of the last iterate; 0 for a sum rate
+        ("power_drawn", np.float64),  # what the objective divides the rates by; 1 for a sum rate
+        ("converged", np.bool_),
+        ("inaccurate", np.bool_),
+    ],
+    align=True,
+)
+
+
+class Progress(NamedTuple):
+    """The state of a run, in arrays, so that compiled steps can advance it without Python."""
+
+    power: Vector  # the last iterate
+    weight: Vector  # of each user's rate, over the mean
+    mean_weight: float
+    tolerance: float
+    history: Vector
+    state: Annotated[NDArray[np.void], _STATE, 1]  # one record
+    scratch: Matrix
 
 
 class StepError(Exception):
     """A subproblem was not solved accurately."""
 
 
-# Takes power steps and hands each to `accept`, until it refuses more or the count is reached.
-Advance = Callable[[Progress, int], None]
+class Steps(ABC):
+    """The power steps of one run. They hold all that a method remembers between iterations."""
+
+    def __init__(self, problem: Problem, scaled: ScaledProblem) -> None:
+        self.problem = problem
+        self.scaled = scaled
+        self.solver_s = 0.0
+        self.fallbacks: dict[str, int] = {}  # what steps fell back on, and how many did
+
+    @abstractmethod
+    def take(self, progress: Progress, most: int) -> None:
+        """Take from one to ``most`` steps, and hand each to `accept`; or raise `StepError`."""
+
+    @abstractmethod
+    def multipliers(self) -> tuple[float, FloatArray] | None:
+        """Return λ and μ of the last step, in the problem's units, if the solver gave them."""
+
+    def fall_back(self, method: str, steps: int = 1) -> None:
+        """Record that this many steps fell back on another method."""
+        self.fallbacks[method] = self.fallbacks.get(method, 0) + steps
 
 
 class IterativeAllocator(FixedOrderOptimiser):
@@ -40,7 +97,6 @@ class IterativeAllocator(FixedOrderOptimiser):
     """
 
     handled_objectives: ClassVar[tuple[str, ...]] = ("sum-rate", "energy-efficiency")
-    fallback = ""  # what a step falls back on, for the message
     starts_at_full_power = False
 
     def __init__(
@@ -53,53 +109,139 @@ class IterativeAllocator(FixedOrderOptimiser):
         self.trace = trace
 
     @abstractmethod
-    def stepper(self, scaled: ScaledProblem) -> Advance:
-        """Set up the power step for one problem. All state lives in what is returned."""
+    def steps(self, problem: Problem, scaled: ScaledProblem) -> Steps:
+        """Set up the power steps for one problem, in the SIC order of ``scaled``."""
 
     def solve_order(
         self, problem: Problem, arrays: ProblemArrays, earlier: FloatArray
     ) -> Allocation:
+        started = solver_clock()
         scaled = scale_problem(arrays)
         if not scaled.feasible:
             return INFEASIBLE
-        advance = self.stepper(scaled)
+        steps = self.steps(problem, scaled)
         start = starting_point(scaled, earlier, self.starts_at_full_power)
         progress = begin(scaled, start, self.max_iterations, self.tolerance)
-        counts, trace, error = progress.counts, [], ""
+        state = progress.state[0]
+        times: list[float] = []
+        trace: list[Allocation] = []
         try:
-            while counts[STATE] == RUNNING and (left := self.max_iterations - counts[ITERATIONS]):
-                advance(progress, 1 if self.trace else min(int(left), _STEPS_A_CALL))
+            while len(times) < self.max_iterations and not state["converged"]:
+                most = 1 if self.trace else min(self.max_iterations - len(times), _STEPS_A_CALL)
+                before = solver_clock() - started
+                try:
+                    steps.take(progress, most)
+                finally:
+                    taken = int(state["iterations"]) - len(times)
+                    times += spread_evenly(taken, before, solver_clock() - started)
+                if state["inaccurate"]:
+                    raise StepError("the step lowered the objective or was not finite")
                 if self.trace:
-                    trace.append(self._answer(scaled, progress, arrays.noise))
-        except StepError as failure:
-            error = str(failure)
-        return self._answer(scaled, progress, arrays.noise, error, tuple(trace))
+                    trace.append(_answer(steps, progress, times))
+        except StepError as error:
+            return _failure(steps, progress, times, error)
+        return _answer(steps, progress, times, tuple(trace))
 
-    def _answer(
-        self,
-        scaled: ScaledProblem,
-        progress: Progress,
-        noise: FloatArray,
-        error: str = "",
-        trace: tuple[Allocation, ...] = (),
-    ) -> Allocation:
-        """Put a run into words and the caller's units. ``error`` says why a step failed."""
-        done, state, refused, fallbacks = progress.counts.tolist()
-        repair, _, worth = progress.figures.tolist()
-        history = tuple(progress.history[:done].tolist())
-        if error or state == INACCURATE:
-            error = error or "the step lowered the objective or was not finite"
-            message = f"Iteration {done + 1} failed: {error}."
-            return Allocation(None, Status.FAILED, message, done, history)
-        notes = []
-        if fallbacks:
-            notes.append(f"Fell back on {self.fallback} in {fallbacks} of {done} iterations.")
-        if refused:
-            notes.append(f"Refused {refused} of {done} steps, which round-off made slightly worse.")
-        if repair > 1e-9:
-            notes.append(f"Restoring feasibility moved up to {repair:.1e} of the budget.")
-        status = Status.CONVERGED if state == CONVERGED else Status.ITERATION_LIMIT
-        power, message = progress.power * scaled.unit, " ".join(notes)
-        price = progress.multipliers.item(0) * worth / scaled.unit
-        mu = progress.multipliers[1:] * worth / noise
-        return Allocation(power, status, message, done, history, price, mu, None, repair, trace)
+
+def begin(scaled: ScaledProblem, power: FloatArray, iterations: int, tolerance: float) -> Progress:
+    """Return the state of a feasible problem before the first step from ``power``."""
+    users = len(power)
+    goal = scaled.goal
+    state = np.zeros(1, _STATE)
+    if goal.power_factor > 0.0:
+        efficiency, _ = restore_feasibility(scaled, power.copy())
+        state["power_price"] = efficiency * math.log(2.0) * goal.power_factor
+    mean_weight = sum(goal.weight.tolist()) / users
+    return Progress(
+        power=power,
+        weight=goal.weight / mean_weight,
+        mean_weight=mean_weight,
+        tolerance=tolerance,
+        history=np.empty(iterations),
+        state=state,
+        scratch=np.empty((2, users)),
+    )
+
+
+@inline_kernel
+def accept(scaled: ScaledProblem, progress: Progress, candidate: Vector) -> bool:
+    """Make a step's powers feasible and record them. Return whether to go on."""
+    state = progress.state[0]
+    goal = scaled.goal
+    done = state["iterations"]
+    best = progress.history[done - 1] if done else -math.inf
+    value, moved = restore_in(scaled, candidate, progress.scratch)
+
+    total = 0.0
+    for k in range(len(candidate)):
+        total += candidate[k]
+    state["power_drawn"] = goal.fixed_power + goal.power_factor * total
+    gain = (value - best) * state["power_drawn"] / progress.mean_weight  # in bit/s/Hz
+    if not math.isfinite(value + moved) or gain < -_FATAL_FALL:
+        state["inaccurate"] = True
+        return False
+
+    if gain < -_NOTED_FALL:
+        state["refused"] += 1
+        value = best
+    else:
+        state["repair"] = max(state["repair"], moved)
+        for k in range(len(candidate)):
+            progress.power[k] = candidate[k]
+    progress.history[done] = value
+    state["iterations"] += 1
+    state["power_price"] = value * math.log(2.0) * goal.power_factor
+    state["converged"] = progress.tolerance > 0.0 and gain < progress.tolerance
+    return not state["converged"]
+
+
+def _answer(
+    steps: Steps, progress: Progress, times: list[float], trace: tuple[Allocation, ...] = ()
+) -> Allocation:
+    """Put a run into words and the caller's units."""
+    state = progress.state[0]
+    done = len(times)
+    repair = float(state["repair"])
+    notes = [
+        f"Fell back on {method} in {count} of {done} iterations."
+        for method, count in steps.fallbacks.items()
+    ]
+    if state["refused"]:
+        notes.append(
+            f"Refused {state['refused']} of {done} steps, which round-off made slightly worse."
+        )
+    if repair > _NOTED_REPAIR:
+        notes.append(f"Restoring feasibility moved up to {repair:.1e} of the budget.")
+
+    lam = mu = None
+    multipliers = steps.multipliers()
+    if multipliers is not None:
+        drawn = float(state["power_drawn"])
+        lam = multipliers[0] / drawn
+        mu = multipliers[1] / drawn
+    return Allocation(
+        progress.power * steps.scaled.unit,
+        Status.CONVERGED if state["converged"] else Status.ITERATION_LIMIT,
+        " ".join(notes),
+        iterations=done,
+        history=tuple(progress.history[:done].tolist()),
+        budget_multiplier=lam,
+        rate_multipliers=mu,
+        repair=repair,
+        trace=trace,
+        solver_s=steps.solver_s,
+        history_s=tuple(times),
+    )
+
+
+def _failure(steps: Steps, progress: Progress, times: list[float], error: StepError) -> Allocation:
+    done = len(times)
+    return Allocation(
+        None,
+        Status.FAILED,
+        f"Iteration {done + 1} failed: {error}.",
+        iterations=done,
+        history=tuple(progress.history[:done].tolist()),
+        solver_s=steps.solver_s,
+        history_s=tuple(times),
+    )

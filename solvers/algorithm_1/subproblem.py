@@ -1,54 +1,81 @@
-"""Algorithm 1's subproblem (eq46): minimise ``Σ d p - 2 b √p`` under C1 to C3.
+"""The equations of the subproblem (eq42 to eq53) as kernels, where the noise and the budget are 1.
 
-A user who sees no interference has a constant floor, which the KKT solvers apply by clipping.
-That leaves the *duals* to search for: λ, then one μ for each exposed user.
+`noma_opt.convex.Subproblem` defines them in NumPy, and the tests hold these to it.
+
+A user who hears no interference has a constant floor under its power, which the KKT solvers apply
+by clipping. So they search only for the *duals*: λ, and then one μ for each exposed user.
 """
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from noma_opt.model.points import interference_plus_noise
 from noma_opt.model.scaling import ScaledProblem
 from noma_opt.support.arrays import Vector
-from noma_opt.support.compiled import inline_kernel
+from noma_opt.support.compiled import inline_kernel, kernel
+from noma_opt.support.limits import LEAST_WEIGHT
 from noma_opt.support.linear import add_scaled
 
-from .progress import PRICE, Progress
+# The floors may leave a ten-thousandth of the budget to share out, so C2 is held this much tighter.
+C2_WEIGHT = 100.0
 
-# A user of less weight than this, relative to the mean, is held near its last amplitude.
-_LEAST_WEIGHT = 0.01
+
+class Terms(NamedTuple):
+    """The subproblem at one iterate. Its objective is ``d·p − 2 b·√p``."""
+
+    xi: Vector  # ξ, each user's interference plus noise
+    c: Vector  # the equalisers' magnitudes
+    a: Vector  # the weights of the mean square errors
+    b: Vector
+    d: Vector
+
+
+@kernel
+def empty_terms(users: int) -> Terms:
+    """Return the arrays that `fill_terms` fills."""
+    return Terms(
+        xi=np.empty(users),
+        c=np.empty(users),
+        a=np.empty(users),
+        b=np.empty(users),
+        d=np.empty(users),
+    )
 
 
 @inline_kernel
-def fill_coefficients(scaled: ScaledProblem, progress: Progress, b: Vector, d: Vector) -> None:
-    """Put the equalisers (eq42) and error weights (eq45) at the last powers into eq47.
-
-    Each user's terms carry its weight in the objective, and d carries the price on power.
-    """
-    gain, coupling, power, weight = scaled.gain, scaled.coupling, progress.power, progress.weight
-    xi, price = b, progress.figures[PRICE]
-    for k in range(len(power)):
-        xi[k], d[k] = 1.0, price
+def fill_terms(
+    scaled: ScaledProblem, p: Vector, w: Vector, power_price: float, terms: Terms
+) -> None:
+    """Write the subproblem at the last powers p. The users' rates have weights w, of mean 1."""
+    g = scaled.gain
+    xi, c, a, b, d = terms
+    for k in range(len(p)):
+        xi[k] = interference_plus_noise(scaled.coupling, scaled.row[k], p)  # eq43
+    for k in range(len(p)):
+        root_g = math.sqrt(g[k])
+        root_p = math.sqrt(p[k])
+        received = g[k] * p[k] + xi[k]
+        c[k] = root_g * root_p / received  # eq42
+        a[k] = received / xi[k]  # eq45
+        b[k] = w[k] * a[k] * c[k] * root_g  # eq47
+        d[k] = w[k] * a[k] * c[k] ** 2 * g[k] + power_price
+        if w[k] < LEAST_WEIGHT:  # `Subproblem` says why
+            hold = (LEAST_WEIGHT - w[k]) * g[k] / received
+            b[k] += hold * root_p
+            d[k] += hold
     for i, k in enumerate(scaled.exposed):
-        xi[k], signal = interference_plus_noise(coupling, i, power), gain[k] * power[k]
-        add_scaled(d, weight[k] * signal / (xi[k] * (xi[k] + signal)), coupling[i])
-    for k in range(len(power)):
-        signal = gain[k] * power[k]
-        slope = gain[k] / (xi[k] * (xi[k] + signal))
-        # With no weight the step would be linear in this power, and eq52 could not find it. The
-        # term hold (√p - √last)² keeps it curved, and is zero once the iteration has converged.
-        hold = max(0.0, _LEAST_WEIGHT - weight[k]) * xi[k]
-        d[k] += slope * (weight[k] * signal + hold)
-        b[k] = slope * (weight[k] * (xi[k] + signal) + hold) * math.sqrt(power[k])
+        add_scaled(d, w[k] * a[k] * c[k] ** 2, scaled.coupling[i])  # Cᵀ(a |c|²)
 
 
 @inline_kernel
-def fill_prices(scaled: ScaledProblem, d: Vector, duals: Vector, price: Vector) -> None:
-    """Write ``d + λ + Cᵀ(η μ)``, which is τ (eq53) before the user's own μ is taken off."""
-    coupling = scaled.coupling
+def fill_prices(scaled: ScaledProblem, d: Vector, lam: float, mu: Vector, price: Vector) -> None:
+    """Write ``d + λ + Cᵀ(η μ)``, which is τ (eq53) before the user's own ``g μ`` is taken off."""
     for k in range(len(d)):
-        price[k] = d[k] + duals[0]
+        price[k] = d[k] + lam
     for i, k in enumerate(scaled.exposed):
-        add_scaled(price, scaled.eta[k] * duals[1 + i], coupling[i])
+        add_scaled(price, scaled.eta[k] * mu[i], scaled.coupling[i])
 
 
 @inline_kernel
@@ -61,43 +88,45 @@ def stationary_power(b: float, tau: float, low: float, high: float) -> float:
 
 
 @inline_kernel
-def kkt_residual(scaled: ScaledProblem, power: Vector, duals: Vector, violation: Vector) -> float:
-    """Write how far C2 and each exposed user's C3 are exceeded, and return the largest relative
-    breach of feasibility or complementary slackness (eq50, eq51)."""
+def kkt_residual(scaled: ScaledProblem, p: Vector, duals: Vector, violation: Vector) -> float:
+    """Return the largest relative breach of feasibility or complementary slackness (eq50, eq51).
+
+    ``violation`` gets, for each dual, how far its constraint is exceeded.
+    """
     total = 0.0
-    for k in range(len(power)):
-        total += power[k]
+    for k in range(len(p)):
+        total += p[k]
     violation[0] = total - 1.0
-    # The floors may leave a ten-thousandth of the budget to share out, so C2 is held tighter.
-    worst = 100.0 * (abs(violation[0]) if duals[0] > 0.0 else violation[0])
     if not math.isfinite(total):
         return math.inf
+    worst = C2_WEIGHT * _breach(violation[0], duals[0])
     for i, k in enumerate(scaled.exposed):
-        violation[1 + i] = 0.0
+        theta = 0.0
         if scaled.eta[k] > 0.0:
-            need = scaled.eta[k] * interference_plus_noise(scaled.coupling, i, power)
-            violation[1 + i] = need - scaled.gain[k] * power[k]
-            breach = violation[1 + i] / need
-            worst = max(worst, abs(breach) if duals[1 + i] > 0.0 else breach)
+            need = scaled.eta[k] * interference_plus_noise(scaled.coupling, i, p)
+            theta = need - scaled.gain[k] * p[k]  # C3 is θ ≤ 0
+            worst = max(worst, _breach(theta / need, duals[1 + i]))
+        violation[1 + i] = theta
     return worst
 
 
 @inline_kernel
-def fill_multipliers(
-    scaled: ScaledProblem,
-    b: Vector,
-    d: Vector,
-    power: Vector,
-    duals: Vector,
-    multipliers: Vector,
+def _breach(excess: float, multiplier: float) -> float:
+    """A constraint with a positive multiplier must hold with equality."""
+    return abs(excess) if multiplier > 0.0 else excess
+
+
+@kernel
+def fill_rate_multipliers(
+    scaled: ScaledProblem, b: Vector, d: Vector, p: Vector, duals: Vector, mu: Vector
 ) -> None:
-    """Write λ and every user's μ. A clipped user's μ follows from stationarity (eq49)."""
-    multipliers[0], price = duals[0], multipliers[1:]
-    fill_prices(scaled, d, duals, price)
-    for k in range(len(b)):
+    """Write every user's μ. That of a clipped user follows from stationarity (eq49)."""
+    price = np.empty(len(p))
+    fill_prices(scaled, d, duals[0], duals[1:], price)
+    for k in range(len(p)):
         if scaled.row[k] >= 0:
-            multipliers[1 + k] = duals[1 + scaled.row[k]]
-        elif scaled.eta[k] > 0.0 and power[k] <= scaled.least[k]:
-            multipliers[1 + k] = max(0.0, price[k] - b[k] / math.sqrt(power[k])) / scaled.gain[k]
+            mu[k] = duals[1 + scaled.row[k]]
+        elif scaled.eta[k] > 0.0 and p[k] <= scaled.least[k]:
+            mu[k] = max(0.0, price[k] - b[k] / math.sqrt(p[k])) / scaled.gain[k]
         else:
-            multipliers[1 + k] = 0.0
+            mu[k] = 0.0

@@ -1,17 +1,21 @@
 """The ``cvxpy-gp`` allocator."""
 
+import functools
+
 import cvxpy as cp
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import expit
 
+from noma_opt.allocator import Allocation, Status
 from noma_opt.model.goal import MINIMUM
 from noma_opt.model.points import dense_coupling
 from noma_opt.model.scaling import ScaledProblem
+from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
 
-from ..algorithm_1.conic import ConicAllocator, Model, PowerStep
-from ..algorithm_1.progress import CONVERGED, STATE, Progress
+from ..algorithm_1.conic import ConicAllocator, ConicSteps
+from ..algorithm_1.conic_solver import ConicSolver, Program
 
 # An exponent of 0 would leave a user's log power without a lower bound.
 _LEAST_EXPONENT = 1e-9
@@ -29,43 +33,74 @@ class CvxpyGp(ConicAllocator):
     solver = "CLARABEL"
     handled_objectives = ("sum-rate", "max-min")
 
-    def power_step(self, scaled: ScaledProblem) -> PowerStep:
-        users, lowest = len(scaled.gain), scaled.goal.pooling == MINIMUM
+    def steps(self, problem: Problem, scaled: ScaledProblem) -> ConicSteps:
+        return _GpSteps(problem, scaled, self.new_solver())
+
+
+class _GpSteps(ConicSteps):
+    """The variables are logarithms, so the constraints are not those of `PowerModel`."""
+
+    def __init__(self, problem: Problem, scaled: ScaledProblem, solver: ConicSolver) -> None:
+        super().__init__(problem, scaled, solver)
         served = np.flatnonzero((scaled.gain > 0) & (scaled.goal.weight + scaled.eta > 0))
+        self._served = served
         if not served.size:
-            return lambda progress, stretch: (np.zeros(users), np.zeros(1 + users))
-        gain, eta = scaled.gain[served], scaled.eta[served]
-        coupling = dense_coupling(scaled)[np.ix_(served, served)]
-        log_power, log_sinr = cp.Variable(served.size), cp.Variable(served.size)
-        budget, floored = cp.sum(cp.exp(log_power)) <= 1, np.flatnonzero(eta > 0)
-        constraints = [budget, _reached(log_sinr, log_power, gain, coupling)]
-        if (capped := np.flatnonzero(scaled.cap[served] < 1)).size:
-            constraints.append(log_power[capped] <= np.log(scaled.cap[served][capped]))
-        if floored.size:
-            constraints.append(log_sinr[floored] >= np.log(eta[floored]))
-        exponent = cp.Parameter(served.size)
+            return
+        self._gain = scaled.gain[served]
+        self._eta = scaled.eta[served]
+        self._coupling = dense_coupling(scaled)[np.ix_(served, served)]
+        self._log_power = log_power = cp.Variable(served.size)
+        self._log_sinr = log_sinr = cp.Variable(served.size)
+        self._floored = floored = np.flatnonzero(self._eta > 0)
+        capped = np.flatnonzero(scaled.cap[served] < 1)
 
-        def step(progress: Progress, stretch: float) -> tuple[FloatArray, FloatArray]:
-            if lowest:
-                self.solve(Model(cp.Maximize(stretch * cp.min(log_sinr)), constraints))
-                progress.counts[STATE] = CONVERGED  # the program is the problem itself
-                nats = expit(np.min(np.array(log_sinr.value))) / stretch
-            else:
-                last = progress.power[served]
-                slope = progress.weight[served] * gain * last / (1 + coupling @ last + gain * last)
-                nats = (slope.mean() or 1.0) / stretch
-                exponent.value = np.maximum(slope / nats, _LEAST_EXPONENT)
-                self.solve(product)
-            # The duals are slopes against the logarithms of the budget and the floors.
-            power, multipliers = np.zeros(users), np.zeros(1 + users)
-            power[served], multipliers[0] = np.exp(np.array(log_power.value)), budget.dual_value
-            if floored.size:
-                need = eta * (1 + coupling @ power[served])
-                multipliers[1 + served[floored]] = constraints[-1].dual_value / need[floored]
-            return power, np.maximum(multipliers, 0.0) * nats
+        self._c2 = cp.sum(cp.exp(log_power)) <= 1
+        self._c3 = [log_sinr[floored] >= np.log(self._eta[floored])] if floored.size else []
+        caps = [log_power[capped] <= np.log(scaled.cap[served][capped])] if capped.size else []
+        reached = _reached(log_sinr, log_power, self._gain, self._coupling)
+        self._constraints = [self._c2, reached, *caps, *self._c3]
+        self._exponent = cp.Parameter(served.size)
+        self._product = Program(cp.Maximize(self._exponent @ log_sinr), self._constraints)
 
-        product = Model(cp.Maximize(exponent @ log_sinr), constraints)
-        return step
+    def step_from(self, power: FloatArray) -> Allocation:
+        if not self._served.size:
+            nothing = np.zeros(len(power))
+            return Allocation(
+                nothing, Status.CONVERGED, budget_multiplier=0.0, rate_multipliers=nothing
+            )
+        if self.scaled.goal.pooling == MINIMUM:
+            return self.first_accurate(self._maximise_lowest)
+        last = power[self._served] / self.scaled.unit
+        return self.first_accurate(functools.partial(self._maximise_product, last))
+
+    def _maximise_lowest(self, stretch: float) -> Allocation:
+        lowest = cp.min(self._log_sinr)
+        self.solver.solve(Program(cp.Maximize(stretch * lowest), self._constraints))
+        return self._answer(Status.OPTIMAL, nats=expit(np.array(lowest.value)) / stretch)
+
+    def _maximise_product(self, last: FloatArray, stretch: float) -> Allocation:
+        weight = self.scaled.goal.weight
+        signal = self._gain * last
+        slope = weight[self._served] * signal / (1 + self._coupling @ last + signal)
+        nats = (slope.mean() or weight.mean()) / stretch
+        self._exponent.value = np.maximum(slope / nats, _LEAST_EXPONENT)
+        self.solver.solve(self._product)
+        return self._answer(Status.CONVERGED, nats)
+
+    def _answer(self, status: Status, nats: float) -> Allocation:
+        """Return the last solve in the problem's units. One of its objective is worth ``nats``."""
+        power = np.zeros(self.problem.users)
+        power[self._served] = np.exp(np.array(self._log_power.value))
+        # The duals are slopes against the logarithms of the budget and the floors.
+        lam = max(float(self._c2.dual_value), 0.0) * nats / self.scaled.unit
+        mu = np.zeros(self.problem.users)
+        if self._c3:
+            need = self._eta * (1 + self._coupling @ power[self._served])
+            mu[self._served[self._floored]] = self._c3[0].dual_value / need[self._floored]
+        mu = np.maximum(mu, 0.0) * nats / self.problem.noise
+        return Allocation(
+            power * self.scaled.unit, status, budget_multiplier=float(lam), rate_multipliers=mu
+        )
 
 
 def _reached(

@@ -1,18 +1,78 @@
 """The ``cvxpy-sca`` allocator."""
 
+import functools
 import math
 
 import cvxpy as cp
 import numpy as np
 
+from noma_opt.allocator import Allocation
+from noma_opt.convex import PowerModel
 from noma_opt.model.goal import GEOMETRIC_MEAN, SUM
-from noma_opt.model.points import dense_coupling, restore_feasibility
+from noma_opt.model.points import restore_feasibility
 from noma_opt.model.scaling import ScaledProblem
+from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import OBJECTIVES
 
-from ..algorithm_1.conic import ConicAllocator, Constraints, Model, PowerStep
-from ..algorithm_1.progress import PRICE, Progress
+from ..algorithm_1.conic import ConicAllocator, ConicSteps, raw_answer
+from ..algorithm_1.conic_solver import ConicSolver, Program
+
+
+class _ScaSteps(ConicSteps):
+    def __init__(self, problem: Problem, scaled: ScaledProblem, solver: ConicSolver) -> None:
+        super().__init__(problem, scaled, solver)
+        users = problem.users
+        self._heard = np.flatnonzero(scaled.gain > 0)
+        self._pooling = scaled.goal.pooling if self._heard.size else SUM
+        self._mean_weight = float(scaled.goal.weight.mean())
+        self._weight = scaled.goal.weight / self._mean_weight
+        self._model = model = PowerModel(self.form)
+        # Dividing inside each logarithm changes a constant, and keeps its argument near 1.
+        self._norm = cp.Parameter(users, nonneg=True)
+        self._slope = cp.Parameter(users)
+        self._offset = cp.Parameter(users)
+        first_terms = cp.log(cp.multiply(self._norm, model.signal + model.interference))
+        if self._pooling == SUM:  # the tangents add up to one price for each power
+            bound = self._weight @ first_terms - self._slope @ model.share
+        else:
+            tangents = cp.multiply(self._slope, model.interference) + self._offset
+            rates = (first_terms - tangents)[self._heard]
+            bound = cp.sum(cp.log(rates)) if self._pooling == GEOMETRIC_MEAN else cp.min(rates)
+        self._program = Program(cp.Maximize(bound), model.constraints)
+
+    def step_from(self, power: FloatArray) -> Allocation:
+        if self._pooling != SUM:  # the bounds must be positive at some feasible point
+            inside = power / self.scaled.unit
+            restore_feasibility(self.scaled, inside)
+            power = inside * self.scaled.unit
+        return self.first_accurate(functools.partial(self._solve, power))
+
+    def _solve(self, power: FloatArray, stretch: float) -> Allocation:
+        form = self.form
+        xi = form.xi(power) / form.noise
+        received = xi + form.g * power / form.noise
+        self._norm.value = stretch / received
+        if self._pooling == SUM:
+            harm = (self._weight / (xi * form.noise)) @ form.C
+            price = self._power_price(power, float(self._weight @ np.log(received / xi)))
+            self._slope.value = (harm + price) * form.equal_power
+        else:
+            self._slope.value = 1 / xi
+            self._offset.value = np.log(stretch * xi / received) - 1
+        self.solver.solve(self._program)
+
+        self._model.objective_scale = self._mean_weight
+        if self._pooling == GEOMETRIC_MEAN:  # from a sum of logarithms to a geometric mean
+            users = self._heard.size
+            self._model.objective_scale = math.exp(self._program.solution.opt_val / users) / users
+        return raw_answer(self._model)
+
+    def _power_price(self, power: FloatArray, nats: float) -> float:
+        """Return what energy efficiency charges for a unit of power; 0 for a sum rate."""
+        goal = self.scaled.goal
+        factor = goal.power_factor / self.scaled.unit
+        return factor * nats / (goal.fixed_power + factor * float(power.sum()))
 
 
 class CvxpySca(ConicAllocator):
@@ -36,38 +96,5 @@ class CvxpySca(ConicAllocator):
     ) -> None:
         super().__init__(max_iterations, tolerance, trace, solver_tolerance, solver_iterations)
 
-    def power_step(self, scaled: ScaledProblem) -> PowerStep:
-        users, heard = len(scaled.gain), np.flatnonzero(scaled.gain > 0)
-        pooling = scaled.goal.pooling if heard.size else SUM
-        weight = scaled.goal.weight / scaled.goal.weight.mean()
-        coupling = dense_coupling(scaled) / users
-        received = coupling + np.diag(scaled.gain) / users
-        share = cp.Variable(users, nonneg=True)
-        limits = Constraints(scaled, share)
-        # Dividing inside each logarithm changes a constant, and keeps its argument near 1.
-        norm, slope, offset = (cp.Parameter(users, nonneg=i == 0) for i in range(3))
-        first_terms = cp.log(cp.multiply(norm, 1 + received @ share))
-        if pooling == SUM:
-            bound = weight @ first_terms - slope @ share
-        else:
-            rates = (first_terms - cp.multiply(slope, coupling @ share) + offset)[heard]
-            bound = cp.sum(cp.log(rates)) if pooling == GEOMETRIC_MEAN else cp.min(rates)
-        model = Model(cp.Maximize(bound), limits.all)
-
-        def step(progress: Progress, stretch: float) -> tuple[FloatArray, FloatArray]:
-            power = progress.power.copy()
-            if pooling != SUM:  # the bounds must be positive at some feasible point
-                restore_feasibility(scaled, power)
-            xi, total = 1 + coupling @ power * users, 1 + received @ power * users
-            norm.value = stretch / total
-            if pooling == SUM:
-                slope.value = (weight / xi) @ coupling + progress.figures[PRICE] / users
-            else:
-                slope.value = 1 / xi
-                offset.value = np.log(total / (stretch * xi)) + 1 - 1 / xi
-            self.solve(model)
-            if pooling == GEOMETRIC_MEAN:  # from a sum of logarithms to a geometric mean
-                return limits.solution(math.exp(model.solution.opt_val / heard.size) / heard.size)
-            return limits.solution(1.0)
-
-        return step
+    def steps(self, problem: Problem, scaled: ScaledProblem) -> ConicSteps:
+        return _ScaSteps(problem, scaled, self.new_solver())

@@ -30,7 +30,7 @@ class PowerProgram:
         worth = goal.weight.mean() / (goal.fixed_power + goal.power_factor * start.sum())
         self._scale = min(worth, self.value() * math.log(2) / users) or worth
         # The floor of a user that sees no interference is a bound, which costs SLSQP less.
-        rows, limits, _ = floor_rows(scaled, exposed[scaled.eta[exposed] > 0])
+        rows, limits = floor_rows(scaled, exposed[scaled.eta[exposed] > 0])
         rows, limits = np.vstack([rows, -np.ones(users)]), np.append(limits, -users) * size / users
         self.constraints: dict[str, Any] = {
             "type": "ineq",

@@ -10,6 +10,7 @@ from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import scale_problem
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
+from noma_opt.support.compiled import solver_clock
 from noma_opt.support.errors import check_count, check_number
 
 from ..optimiser import INFEASIBLE, FixedOrderOptimiser
@@ -38,14 +39,25 @@ class Slsqp(FixedOrderOptimiser):
     def solve_order(
         self, problem: Problem, arrays: ProblemArrays, earlier: FloatArray
     ) -> Allocation:
+        started = solver_clock()
         scaled = scale_problem(arrays)
         if not scaled.feasible:
             return INFEASIBLE
         power = starting_point(scaled, earlier)
         restore_feasibility(scaled, power)
         program = make_program(scaled, power)
-        steps, message, history = 0, "", list[float]()
+        steps = 0
+        message = ""
+        solver_s = 0.0
+        history: list[float] = []
+        times: list[float] = []
+
+        def record(_: FloatArray) -> None:
+            history.append(program.value())
+            times.append(solver_clock() - started)
+
         for _ in range(_STARTS):
+            before = solver_clock()
             found = minimize(
                 program.loss,
                 program.encode(power),
@@ -54,16 +66,24 @@ class Slsqp(FixedOrderOptimiser):
                 bounds=program.bounds,
                 constraints=program.constraints,
                 options={"maxiter": self.max_iterations - steps, "ftol": self.tolerance},
-                callback=lambda _: history.append(program.value()),
+                callback=record,
             )
+            solver_s += solver_clock() - before
             power, steps = program.decode(found.x), steps + found.nit
             value, repair = restore_feasibility(scaled, power)
             if not math.isfinite(value):
                 break
             if found.status in _STATUS or steps >= self.max_iterations:
                 # SLSQP's iterates may stray outside the constraints; only the last is repaired.
-                status = _STATUS.get(found.status, Status.ITERATION_LIMIT)
-                trail = (*history[:-1], value)
-                return Allocation(power * scaled.unit, status, message, steps, trail, repair=repair)
+                return Allocation(
+                    power * scaled.unit,
+                    _STATUS.get(found.status, Status.ITERATION_LIMIT),
+                    message,
+                    iterations=steps,
+                    history=(*history[:-1], value),
+                    repair=repair,
+                    solver_s=solver_s,
+                    history_s=(*times[:-1], solver_clock() - started),
+                )
             message = f"Fell back on a restart after: {found.message}."
-        return Allocation(None, Status.FAILED, f"SLSQP: {found.message}.", steps)
+        return Allocation(None, Status.FAILED, f"SLSQP: {found.message}.", steps, solver_s=solver_s)

@@ -9,9 +9,10 @@ from noma_opt.model.goal import MINIMUM
 from noma_opt.model.problem_arrays import ProblemArrays, arrays_of
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
+from noma_opt.support.compiled import solver_clock
 from noma_opt.support.errors import check_count, check_number
 
-from ..optimiser import INFEASIBLE, FixedOrderOptimiser
+from ..optimiser import INFEASIBLE, FixedOrderOptimiser, spread_evenly
 from .links import links_of
 from .max_min import ROUND_OFF, solve_max_min
 from .on_off import best_switches
@@ -61,6 +62,7 @@ class Fast(FixedOrderOptimiser):
     def solve_order(
         self, problem: Problem, arrays: ProblemArrays, earlier: FloatArray
     ) -> Allocation:
+        started = solver_clock()
         origin = FROM_POWERS if len(earlier) else FROM_WATER_FILLING
         links = links_of(arrays)
         task = Climb(origin, earlier, self.tolerance * math.log(2), links is None)
@@ -71,6 +73,7 @@ class Fast(FixedOrderOptimiser):
             task = task._replace(origin=FROM_POINT, start=best_switches(links) * links.top)
             steps = max(1, self.max_iterations - len(found.trail))
             found = _better(found, local_optimum(arrays, task, steps))
+        seconds = solver_clock() - started
         status, message = _ENDINGS[found.ending]
         history = (*found.trail[:-1].tolist(), found.value)
         proved = found.ending == CLOSED_FORM
@@ -84,6 +87,8 @@ class Fast(FixedOrderOptimiser):
             rate_multipliers=found.rate_multipliers,
             upper_bound=found.value + round_off(problem, found.value) if proved else None,
             repair=found.repair,
+            solver_s=seconds,
+            history_s=tuple(spread_evenly(len(history), 0.0, seconds)),
         )
 
 

@@ -40,7 +40,7 @@ class GlobalOptimum(PowerAllocator):
         self.time_limit = check_number("time_limit", time_limit, 0.0)
 
     def allocate(self, problem: Problem) -> Allocation:
-        deadline = solver_clock() + self.time_limit
+        started = solver_clock()
         if arrays_of(problem).goal.pooling == MINIMUM:
             return solve_max_min(problem, self.gap, self.time_limit)
         start = _FAST.allocate(problem)
@@ -49,7 +49,7 @@ class GlobalOptimum(PowerAllocator):
         if note := note_on_zero_gain(problem):
             return replace(start, status=Status.OPTIMAL, message=note, upper_bound=0.0)
 
-        search = Search(problem, start, self.gap, deadline)
+        search = Search(problem, start, self.gap, started + self.time_limit)
         bound = search.run()
         work = f"{search.nodes} node{'s' * (search.nodes != 1)}"
         if search.branches > 1:
@@ -66,4 +66,6 @@ class GlobalOptimum(PowerAllocator):
             iterations=search.nodes,
             history=tuple(search.values),
             upper_bound=bound,
+            solver_s=solver_clock() - started,
+            history_s=tuple(time - started for time in search.found_at),
         )

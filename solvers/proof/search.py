@@ -57,7 +57,9 @@ class Search:
     def __init__(self, problem: Problem, start: Allocation, gap: float, deadline: float) -> None:
         self._problem, self._arrays = problem, arrays_of(problem)
         self._gap, self._deadline = gap, deadline
-        self.best, self.values = start, [start.history[-1]]
+        self.best = start
+        self.values = [start.history[-1]]  # of each better point
+        self.found_at = [solver_clock()]
         self.nodes = self.branches = 0
         self.late = False
 
@@ -194,6 +196,7 @@ class Search:
                 repair=answer.repair,
             )
             self.values.append(value)
+            self.found_at.append(solver_clock())
         return answer.power
 
     def _power(self) -> FloatArray:

@@ -18,7 +18,7 @@ QUICK = ("--allocators", "equal", "kkt-newton")
 
 def test_the_default_run_races_every_allocator(cli):
     run = cli(*SMALL, "--draws", 2, "--format", "json")
-    others = {"wmmse", "greedy", "full-power"}
+    others = {"wmmse", "greedy", "full-power", "cvxpy"}
     assert {line["allocator"] for line in json.loads(run.out)} == set(list_allocators()) - others
 
 

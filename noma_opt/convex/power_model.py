@@ -1,0 +1,120 @@
+"""The powers as a CVXPY variable, with the constraints C1 to C3 of eq28."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from noma_opt.allocator import Allocation, Status
+from noma_opt.convex.answer import checked_answer
+from noma_opt.matrix_form import MatrixForm
+from noma_opt.problem import Problem, sent_power
+from noma_opt.support.arrays import FloatArray
+from noma_opt.support.limits import NEGLIGIBLE
+
+
+class PowerModel:
+    """A problem's powers and constraints, ready for an objective of your own.
+
+    Real gains are near 1e-10, which is far under a solver's tolerance. So the variable is in units
+    of P/K, and received powers are in units of the noise. Any unit then gives the same model.
+
+    Parameters
+    ----------
+    problem : Problem
+    order_at : array-like of shape (users,), optional
+        Under the adaptive rule, the powers whose SIC order the model keeps. Without them, the
+        order is by falling gain.
+    share : cvxpy.Expression of shape (users,), optional
+        An affine expression of your own, in place of the model's variable.
+
+    Attributes
+    ----------
+    share : cvxpy.Variable of shape (users,)
+        The powers over P/K, so that equal power is 1.
+    power : cvxpy.Expression of shape (users,)
+        The powers p, in the budget's unit.
+    signal, interference : cvxpy.Expression of shape (users,)
+        ``g p`` and ``ξ = C p + σ²``, each over the noise. Their ratio is the SINR (eq11).
+    constraints : list of cvxpy.Constraint
+        C1, C2, C3 and any caps.
+    objective_scale : float
+        If you divide your objective by a number, put it here, and the multipliers allow for it.
+
+    Examples
+    --------
+    The least total power that gives both users of one beam 1 bit/s/Hz:
+
+    >>> model = PowerModel(Problem([[4.0], [1.0]], [0, 0], noise=1, budget=4, min_rate=1))
+    >>> _ = cp.Problem(cp.Minimize(cp.sum(model.share)), model.constraints).solve()
+    >>> model.allocation("converged").power.round(3)
+    array([0.25, 1.25])
+    """
+
+    def __init__(
+        self,
+        problem: Problem | MatrixForm,
+        order_at: ArrayLike | None = None,
+        *,
+        share: cp.Expression | None = None,
+    ) -> None:
+        self._form = form = form_of(problem, order_at)
+        unit, eta = form.equal_power, form.eta
+        g = form.g * unit / form.noise
+        C = form.C * unit / form.noise[:, None]
+        C[C * len(g) < NEGLIGIBLE] = 0.0  # the round-off that zero-forcing leaves
+
+        self.share = p = cp.Variable(len(g), name="p") if share is None else share
+        self.power = unit * p
+        self.signal = cp.multiply(g, p)
+        self.interference = csr_array(C) @ p + 1  # eq12
+        self.objective_scale = 1.0
+
+        # Each row of C3 is divided by its own gain, so that all rows are of one size.
+        self._floored = floored = np.flatnonzero(eta > 0)
+        self._row_size = np.where(g > 0, g, 1.0)
+        surplus = (self.signal - cp.multiply(eta, self.interference)) / self._row_size
+        capped = np.flatnonzero(form.cap < form.budget)
+
+        self._c1 = p >= 0
+        self._c2 = cp.sum(p) <= form.budget / unit
+        self._c3 = [surplus[floored] >= 0] if floored.size else []  # eq27
+        self._caps = [p[capped] <= form.cap[capped] / unit] if capped.size else []
+        self.constraints: list[cp.Constraint] = [self._c1, self._c2, *self._c3, *self._caps]
+
+    def multipliers(self) -> tuple[float, FloatArray] | tuple[None, None]:
+        """Return λ and μ of the last solve (eq48), per unit of the problem's power.
+
+        They are the paper's if the objective is in nats, as ``cp.log`` gives. Both are None if the
+        solver gave no duals.
+        """
+        if any(constraint.dual_value is None for constraint in (self._c2, *self._c3)):
+            return None, None
+        form = self._form
+        lam = float(self._c2.dual_value) / form.equal_power
+        mu = np.zeros(len(form.g))
+        if self._c3:
+            mu[self._floored] = self._c3[0].dual_value
+        mu /= self._row_size * form.noise
+        # A solver can return -1e-12 for a multiplier that is 0.
+        return max(lam, 0.0) * self.objective_scale, np.maximum(mu, 0.0) * self.objective_scale
+
+    def allocation(self, status: Status | str = Status.CONVERGED, **details: Any) -> Allocation:
+        """Return the last solve's powers, λ and μ, as an allocator must return them.
+
+        Powers that miss a constraint by a solver's tolerance are moved just inside, and
+        `Allocation.repair` says how far. If the solve found no powers, the status is
+        ``infeasible`` or ``failed`` instead. ``details`` are other fields, such as ``iterations``.
+        """
+        lam, mu = self.multipliers()
+        fields: dict[str, Any] = {"budget_multiplier": lam, "rate_multipliers": mu} | details
+        return checked_answer(self._form, Allocation(self.power.value, status, **fields))  # type: ignore[arg-type]
+
+
+def form_of(problem: Problem | MatrixForm, power: ArrayLike | None) -> MatrixForm:
+    """Return the matrix form in the SIC order at ``power``. A form keeps the order that it has."""
+    if isinstance(problem, MatrixForm):
+        return problem
+    return MatrixForm(problem, None if power is None else sent_power(problem, power))

@@ -1,0 +1,178 @@
+"""The convex subproblem of Algorithm 1: eq46, printed as (43).
+
+With the equalisers c and the weights a held fixed, it minimises ``Σ a e`` under C1 to C3, where e
+is each user's mean square error (eq47):
+
+    e = (1 − |c| √(g p))² + |c|² ξ
+
+CVXPY cannot see that this is convex, so the square is expanded. Less a constant, ``Σ a e`` is then
+
+    d·p − 2 b·√p,    where b = a |c| √g  and  d = a |c|² g + Cᵀ(a |c|²).
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_opt.allocator import Allocation, Status
+from noma_opt.convex.answer import no_answer
+from noma_opt.convex.power_model import PowerModel, form_of
+from noma_opt.matrix_form import MatrixForm
+from noma_opt.model.problem_arrays import arrays_of
+from noma_opt.problem import Problem, per_user, power_vector, sent_power
+from noma_opt.registry import get_allocator, require_subproblems
+from noma_opt.support.arrays import FloatArray
+from noma_opt.support.choices import ALGORITHM_1_OBJECTIVES
+from noma_opt.support.errors import InputError, check_number
+from noma_opt.support.limits import LEAST_WEIGHT
+
+
+class Residuals(NamedTuple):
+    """How far an answer is from solving a subproblem. All three are 0 at the solution."""
+
+    primal: float  # the largest relative breach of a constraint
+    dual: float  # the largest distance from eq52 at the answer's multipliers, over P/K
+    gap: float  # the objective less a proved bound, in nats; negative only outside the constraints
+
+
+class Subproblem:
+    """One power step of Algorithm 1, for a weighted sum rate or for energy efficiency.
+
+    Parameters
+    ----------
+    problem : Problem
+    power : array-like of shape (users,), optional
+        The last iterate. By default it is equal power, cut back to any caps. Under the adaptive
+        rule it also decides the SIC order.
+
+    Attributes
+    ----------
+    equalisers, weights : ndarray of shape (users,)
+        ``|c|`` (eq42) and a (eq45).
+    b, d : ndarray of shape (users,)
+        The objective is ``d·p − 2 b·√p``, with p in the budget's unit.
+
+    Examples
+    --------
+    >>> step = Subproblem(Problem([[4.0], [1.0]], [0, 0], noise=1, budget=4, min_rate=1))
+    >>> answer = step.solve("kkt-newton")
+    >>> step.closed_form(answer.budget_multiplier, answer.rate_multipliers).round(3)
+    array([1.5, 2.5])
+    """
+
+    def __init__(self, problem: Problem | MatrixForm, power: ArrayLike | None = None) -> None:
+        form = form_of(problem, None)
+        self.problem = form.problem
+        if self.problem.objective.name not in ALGORITHM_1_OBJECTIVES:
+            raise InputError(
+                f"Algorithm 1 has no subproblem for the objective {self.problem.objective.name}. "
+                f"It handles: {', '.join(ALGORITHM_1_OBJECTIVES)}."
+            )
+        equal = np.minimum(form.equal_power, form.cap)
+        self.power = p = equal if power is None else sent_power(self.problem, power)
+        self.form = form = form_of(problem, p)
+        goal = arrays_of(self.problem).goal
+        g, C, w = form.g, form.C, goal.weight  # w weights the users' rates; the paper's is 1
+
+        xi = form.xi(p)  # eq43
+        self.equalisers = c = np.sqrt(g * p) / (g * p + xi)  # eq42
+        self.weights = a = 1 + g * p / xi  # eq45, as 1 / e of eq44
+        self.b = w * a * c * np.sqrt(g)  # eq47
+        self.d = w * a * c**2 * g + C.T @ (w * a * c**2)
+
+        # Energy efficiency charges for power, at the efficiency of the last iterate (Dinkelbach).
+        efficiency = w @ np.log(a) / (goal.fixed_power + goal.power_factor * p.sum())
+        self.d += goal.power_factor * efficiency
+
+        # With no weight, the step would be linear in a user's power, and eq52 could not find it.
+        # The term hold (√p − √last)² keeps it curved, and is 0 once the iteration has converged.
+        hold = np.maximum(LEAST_WEIGHT * w.mean() - w, 0.0) * g / (g * p + xi)
+        self.b += hold * np.sqrt(p)
+        self.d += hold
+
+    def objective(self, power: ArrayLike) -> float:
+        """Return ``d·p − 2 b·√p``: the objective of eq46, less its constant."""
+        p = power_vector(self.problem, power)
+        return float(self.d @ p - 2 * self.b @ np.sqrt(np.maximum(p, 0.0)))
+
+    def to_cvxpy(self) -> tuple[cp.Problem, PowerModel]:
+        """Return eq46 as a CVXPY problem to print, change and solve, and the model behind it."""
+        model = PowerModel(self.form)
+        p = model.share
+        b = cp.Parameter(p.size, name="b", nonneg=True)
+        d = cp.Parameter(p.size, name="d")
+        program = cp.Problem(cp.Minimize(d @ p - 2 * b @ cp.sqrt(p)), model.constraints)
+        self.put_into(program, model)
+        return program, model
+
+    def put_into(self, program: cp.Problem, model: PowerModel) -> None:
+        """Give an earlier step's program this step's b and d, so that it is compiled only once."""
+        unit = self.form.equal_power
+        b = self.b * math.sqrt(unit)
+        d = self.d * unit
+        model.objective_scale = scale = float(b.mean()) or 1.0
+        program.param_dict["b"].value = b / scale
+        program.param_dict["d"].value = d / scale
+
+    def closed_form(self, lam: float, mu: ArrayLike) -> FloatArray:
+        """Return the powers that minimise the Lagrangian at λ and μ (eq52), within any caps.
+
+        ``mu`` is a number, or one number per user. Where τ is not positive, more power always
+        lowers the Lagrangian, so the result is the user's cap or infinity.
+        """
+        form = self.form
+        lam = check_number("lam", lam, 0.0)
+        mu = per_user("mu", mu, self.problem.users)
+        tau = self.d + lam - mu * form.g + form.C.T @ (form.eta * mu)  # eq53
+        with np.errstate(all="ignore"):
+            p = np.where(tau > 0, (self.b / tau) ** 2, math.inf)  # eq52
+        p[(tau == 0) & (self.b == 0)] = 0.0  # this power has no effect at all
+        return np.minimum(p, form.cap)
+
+    def solve(self, allocator: Any = "kkt-newton", **options: Any) -> Allocation:
+        """Solve this one step, and return the solver's powers, λ and μ. Nothing is repaired.
+
+        ``allocator`` is one that runs Algorithm 1: an instance, or a name with any ``options``.
+        The answer's ``iterations`` are the solver's own.
+        """
+        if isinstance(allocator, str):
+            allocator = get_allocator(allocator, **options)
+        elif options:
+            raise InputError("Options go with an allocator's name. An instance has its own.")
+        require_subproblems(allocator)
+        answer: Allocation = allocator.solve_subproblem(self)
+        return no_answer(self.form) if answer.status is Status.INFEASIBLE else answer
+
+    def residuals(self, answer: Allocation) -> Residuals:
+        """Recheck an answer. Without multipliers it proves nothing, so dual and gap are inf."""
+        if answer.power is None:
+            raise InputError(f"The answer has no powers: its status is {answer.status}.")
+        p = power_vector(self.problem, answer.power)
+        lam, mu = answer.budget_multiplier, answer.rate_multipliers
+        if lam is None or mu is None:
+            return Residuals(self._largest_breach(p), math.inf, math.inf)
+        best = self.closed_form(lam, mu)
+        # No feasible powers have an objective under the Lagrangian's minimum.
+        bound = self._lagrangian(best, lam, mu) if np.isfinite(best).all() else -math.inf
+        distance = float(np.abs(p - best).max()) / self.form.equal_power
+        return Residuals(self._largest_breach(p), distance, self.objective(p) - bound)
+
+    def _theta(self, p: FloatArray) -> FloatArray:
+        """Return θ, by which each user misses C3."""
+        return self.form.eta * self.form.xi(p) - self.form.g * p
+
+    def _lagrangian(self, p: FloatArray, lam: float, mu: FloatArray) -> float:
+        """Return L of eq48."""
+        return self.objective(p) + lam * (p.sum() - self.form.budget) + float(mu @ self._theta(p))
+
+    def _largest_breach(self, p: FloatArray) -> float:
+        form = self.form
+        floored = form.eta > 0
+        c1 = -p / form.budget
+        c2 = p.sum() / form.budget - 1
+        c3 = self._theta(p)[floored] / (form.eta * form.xi(np.maximum(p, 0.0)))[floored]
+        caps = p / form.cap - 1
+        return float(max(0.0, *c1, c2, *c3, *caps))
