@@ -6,7 +6,9 @@ _SYSTEM = (
     "antennas array-axis axes bandwidth-hz channel-model channels grouping min-rate noise-dbm "
     "noise-figure-db out power-dbm precoder seed snr-db users variable"
 )
-_COMPARE = f"{_SYSTEM} allocators config draws format help jobs no-report scheduler time-limit"
+_COMPARE = (
+    f"{_SYSTEM} allocators config draws format help jobs no-report scheduler suite time-limit"
+)
 # Released flags that a newer one starts like. No newer flag may be the start of one of them.
 _RELEASED = {
     "compare": _COMPARE,

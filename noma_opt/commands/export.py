@@ -20,8 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SPEC",
         help="the solver's options: global:gap=0.01",
     )
-    for flag in ("--no-report", "--repair", "--retry-failed"):  # nothing for these to do here
+    # There is nothing for these to do here.
+    for flag in ("--no-report", "--repair", "--retry-failed", "--subproblems"):
         add(flag, action="store_true", default=None, help=argparse.SUPPRESS)
+    for flag in ("--iteration", "--solver-tolerances"):
+        add(flag, nargs="+", type=float, help=argparse.SUPPRESS)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -120,12 +120,12 @@ class Subproblem:
     def closed_form(self, lam: float, mu: ArrayLike) -> FloatArray:
         """Return the powers that minimise the Lagrangian at λ and μ (eq52), within any caps.
 
-        ``mu`` is a number, or one number per user. Where τ is not positive, more power always
-        lowers the Lagrangian, so the result is the user's cap or infinity.
+        ``mu`` is a number, or one number per user. A negative multiplier counts as 0. Where τ is
+        not positive, more power always lowers the Lagrangian, so the result is a cap or infinity.
         """
         form = self.form
-        lam = check_number("lam", lam, 0.0)
-        mu = per_user("mu", mu, self.problem.users)
+        lam = check_number("lam", np.maximum(lam, 0.0))
+        mu = per_user("mu", np.maximum(mu, 0.0), self.problem.users)
         tau = self.d + lam - mu * form.g + form.C.T @ (form.eta * mu)  # eq53
         with np.errstate(all="ignore"):
             p = np.where(tau > 0, (self.b / tau) ** 2, math.inf)  # eq52
@@ -151,8 +151,9 @@ class Subproblem:
         if answer.power is None:
             raise InputError(f"The answer has no powers: its status is {answer.status}.")
         p = power_vector(self.problem, answer.power)
-        lam, mu = answer.budget_multiplier, answer.rate_multipliers
-        if lam is None or mu is None:
+        lam = answer.budget_multiplier
+        mu = answer.rate_multipliers
+        if lam is None or mu is None or not np.isfinite([lam, *mu]).all():
             return Residuals(self._largest_breach(p), math.inf, math.inf)
         best = self.closed_form(lam, mu)
         # No feasible powers have an objective under the Lagrangian's minimum.
@@ -166,7 +167,9 @@ class Subproblem:
 
     def _lagrangian(self, p: FloatArray, lam: float, mu: FloatArray) -> float:
         """Return L of eq48."""
-        return self.objective(p) + lam * (p.sum() - self.form.budget) + float(mu @ self._theta(p))
+        c2 = max(lam, 0.0) * (p.sum() - self.form.budget)
+        c3 = np.maximum(mu, 0.0) @ self._theta(p)
+        return float(self.objective(p) + c2 + c3)
 
     def _largest_breach(self, p: FloatArray) -> float:
         form = self.form

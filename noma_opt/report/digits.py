@@ -27,6 +27,16 @@ def two_digits(value: float) -> str:
     return format(value, f".{_decimals(value, 2)}f") if math.isfinite(value) else "-"
 
 
+def residual(value: float) -> str:
+    """Format a size that may be of any order, to one digit: ``3e-7``, ``0`` or ``inf``."""
+    if math.isnan(value):
+        return "-"
+    if value in (0, math.inf):
+        return f"{value:g}"
+    digit, _, exponent = f"{value:.0e}".partition("e")
+    return f"{digit}e{int(exponent)}"
+
+
 def percent(share: float, trials: float = math.inf) -> str:
     """Format a share so that 0% means never and 100% means always."""
     if not math.isfinite(share):

@@ -21,7 +21,7 @@ def plot_study(rows: pd.DataFrame | PathLike) -> dict[str, Figure]:
     ----------
     rows : DataFrame or path
         A run folder, or rows: all of a study's, a selection, or those of several runs joined.
-        Rows give the plots ``convergence`` and ``user_rates`` only if made with ``arrays=True``.
+        Rows give the plots of convergence and ``user_rates`` only if made with ``arrays=True``.
 
     Examples
     --------

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import pandas as pd
 
-from noma_opt.report.digits import counts, estimates, finest_decimals, percent
+from noma_opt.report.digits import counts, estimates, finest_decimals, percent, residual, two_digits
 from noma_opt.report.formats import Block
 from noma_opt.report.overview import Overview
 from noma_opt.report.quantities import Quantity, sweep_quantities
@@ -14,8 +14,9 @@ _Cells = defaultdict[int, dict[str, str]]
 # The quantities that get a table, where a study has them, after the objective's.
 _TABULATED = (
     *("true_sum_rate", "user_outage", "gap", "energy_efficiency"),
-    *("sum_capacity", "rf_chains_used", "outage"),
+    *("sum_capacity", "rf_chains_used", "outage", "solver_time"),
 )
+_MEDIAN_FORMATS = {"residual": residual, "time": two_digits}
 
 
 def column_variable(study: Overview) -> str:
@@ -47,6 +48,8 @@ def sweep_blocks(study: Overview) -> list[Block]:
             notes = [note] * (len(failing) < len(study.allocators))
         elif name == "user_outage":
             cells = _shares(study, means, points["draws"] * points["users"])
+        elif quantity.scale in _MEDIAN_FORMATS:
+            cells = _texts(study, means.map(_MEDIAN_FORMATS[quantity.scale]))
         else:
             cells = _means(study, quantity)
         if name == objective and points["infeasible_draws"].any():
@@ -70,11 +73,16 @@ def _means(study: Overview, quantity: Quantity) -> _Cells:
     return cells
 
 
-def _shares(study: Overview, shares: pd.Series, trials: pd.Series) -> _Cells:
+def _texts(study: Overview, texts: pd.Series) -> _Cells:
     cells: _Cells = defaultdict(dict)
-    for (setting, name), share in shares.items():
-        cells[setting][study.marked(name)] = percent(share, trials[setting])
+    for (setting, name), text in texts.items():
+        cells[setting][study.marked(name)] = text
     return cells
+
+
+def _shares(study: Overview, shares: pd.Series, trials: pd.Series) -> _Cells:
+    texts = [percent(share, trials[setting]) for (setting, _), share in shares.items()]
+    return _texts(study, pd.Series(texts, shares.index))
 
 
 def _grid(study: Overview, label: str, cells: _Cells, notes: list[str]) -> Block:

@@ -8,7 +8,9 @@ import pandas as pd
 
 from noma_opt.report.digits import count, two_digits
 from noma_opt.report.overview import Overview
+from noma_opt.report.subproblem_table import SOLVER_LEGEND, solver_notes
 from noma_opt.study.results.load import Results
+from noma_opt.support.choices import ALGORITHM_1
 
 CURE = '--sic adaptive (in Python, sic="adaptive") gives rates that can all be decoded.'
 _TRUE_RATES = (
@@ -44,7 +46,10 @@ def setting_notes(
             yield f"No {noun} is feasible{where}, so the outage is 100%.{reason}"
             if not some:
                 return
-        yield from _faults(study.summary[study.summary["setting"].isin(settings)], noun)
+        if study.has_subproblems:
+            yield from solver_notes(study.feasible[study.feasible["setting"].isin(settings)])
+        else:
+            yield from _faults(study.summary[study.summary["setting"].isin(settings)], noun)
         own = noted.loc[noted["setting"].isin(settings), "channel_note"]
         yield from (f"In {count(n, noun)}: {note}" for note, n in own.value_counts().items())
         yield from study.bound_note(settings)
@@ -53,8 +58,8 @@ def setting_notes(
         if points[["rf_chains_used", "grouping_s"]].notna().all(axis=None):
             ends = dict.fromkeys(f"{x:.3g}" for x in points["rf_chains_used"].agg(["min", "max"]))
             yield (
-                f"Mean RF chains: {' to '.join(ends)}. Grouping and precoding, timed apart: "
-                f"{two_digits(1e3 * points['grouping_s'].median())} ms a draw."
+                f"Mean RF chains: {' to '.join(ends)}. Grouping and precoding are not included in "
+                f"the times. They took {two_digits(1e3 * points['grouping_s'].median())} ms a draw."
             )
 
     return {key: list(notes(settings)) for key, settings in groups.items()}
@@ -77,6 +82,16 @@ def times_note(study: Overview) -> list[str]:
     return [f"Median time (ms): {listed}."] * bool(listed)
 
 
+def algorithm_1_note(results: Results, study: Overview) -> list[str]:
+    """Name the allocators that run Algorithm 1, whatever their labels."""
+    fingerprints = results.manifest.allocators
+    labels = [name for name in study.allocators if fingerprints[name].split()[0] in ALGORITHM_1]
+    if not labels:
+        return []
+    note = f"The paper's Algorithm 1: {', '.join(labels)}."
+    return [note + " They differ only in how they solve its subproblem." * (len(labels) > 1)]
+
+
 def undecoded(lines: pd.DataFrame) -> pd.Series:
     """Count each line's answers that pass the audit but miss a minimum rate once decoded."""
     return ((lines["decoded_outage"] - lines["outage"]) * lines["draws"]).round()
@@ -84,6 +99,8 @@ def undecoded(lines: pd.DataFrame) -> pd.Series:
 
 def decoding_warning(study: Overview, lines: pd.DataFrame) -> list[str]:
     """Say what the best allocator that loses anything to decoding loses, in these lines."""
+    if study.has_subproblems:  # no rates are reported
+        return []
     lines = lines[lines["sic"].astype(object).fillna("") != "adaptive"]
     ranked = [(name, lines[lines["allocator"] == name]) for name in study.allocators]
     for name, own in ranked:
@@ -113,6 +130,8 @@ def legend(study: Overview, *, sweep: bool = False) -> list[str]:
     """Explain the numbers and the marks of a sweep's tables, or of one setting's."""
     if study.feasible.empty:
         return []
+    if study.has_subproblems:
+        return SOLVER_LEGEND
     noun, (label, unit) = study.noun, study.measure(study.focus)
     units = "Rates and gaps are in bit/s/Hz"
     if unit != "bit/s/Hz":
@@ -123,8 +142,9 @@ def legend(study: Overview, *, sweep: bool = False) -> list[str]:
     else:
         gap = f" The gap is to {study.gap_target()}." * study.has_gaps
         parts = [
-            f"{units}: means over the {study.counted}s, ± a 95% interval, with invalid answers as "
-            f"they are and missing ones as 0.{gap} {outage} Iterations and time are medians."
+            f"{units}: means over the {study.counted}s, ± a 95% interval. An answer that breaks a "
+            "constraint counts with its own rate. A missing answer counts as 0."
+            f"{gap} {outage} Iterations and times are medians."
         ]
     parts += [_TRUE_RATES] * study.has_errors
     if study.points["outage_target"].notna().any():

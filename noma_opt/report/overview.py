@@ -10,12 +10,14 @@ import pandas as pd
 
 from noma_opt.objectives import EnergyEfficiency, SumRate, make_objective
 from noma_opt.report.digits import count, percent
+from noma_opt.report.solver_names import Solver
 from noma_opt.study.plan.suite_families import suite_of
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.study.results.axes import label_columns, setting_axes
 from noma_opt.study.results.lineup import MIXED, PROBLEM, line_up
 from noma_opt.study.results.summary import summarise_scored
 from noma_opt.support.choices import PAPER_BUDGET_MW
+from noma_opt.support.errors import InputError
 
 _PHRASES = {
     "antennas": "{} antennas",
@@ -57,6 +59,9 @@ class Overview:
         # Values of different objectives cannot share a table.
         self.is_sweep = bool(self.swept) and self.points["objective"].nunique() == 1
         self.has_schemes = bool(self.scored["is_scheme"].any())
+        self.has_subproblems = bool(self.scored["is_subproblem"].any())
+        if self.has_subproblems and not self.scored["is_subproblem"].all():
+            raise InputError("Only some of these rows are of subproblems; plot one kind at a time.")
         self.has_errors = bool(self.points["csi_error_db"].notna().any())
         self.entrant = "scheme" if self.has_schemes else "allocator"
         linked = self.has_schemes or not self.points["precoder"].hasnans
@@ -69,11 +74,15 @@ class Overview:
         self.varies_hardware = self.regrouped or bool(self.points["rf_chains"].notna().any())
         self.varies_hardware |= self.has_schemes
         self.marks = {name: marks_of(own) for name, own in self.summary.groupby("allocator")}
+        if self.has_subproblems:  # their residuals and failures say more than a mark would
+            self.marks = dict.fromkeys(self.marks, "")
         self._texts: dict[str, pd.Series] = {}
 
     @cached_property
     def allocators(self) -> list[str]:
         """The allocators by their mean rank over the settings, with those that fail last."""
+        if self.has_subproblems:  # accuracy and time give no single ranking
+            return list(self.scored["allocator"].unique())
         ranks = self.summary.groupby("setting").cumcount().where(self.summary["feasible_draws"] > 0)
         ranks = ranks.groupby(self.summary["allocator"], sort=False).mean()
         return sorted(ranks.sort_values(kind="stable").index, key=lambda x: "*" in self.marks[x])
@@ -86,6 +95,8 @@ class Overview:
 
     def marked(self, allocator: str) -> str:
         """Return an allocator's name with its marks."""
+        if self.has_subproblems:
+            return str(Solver.of(allocator))
         return allocator + self.marks[allocator]
 
     def planned(self, label: str) -> str:

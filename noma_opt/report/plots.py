@@ -21,8 +21,10 @@ from noma_opt.report.style import (
     plain_ticks,
     share_scale,
     styles_by_name,
+    time_scale,
 )
 from noma_opt.study.results.analysis import Profile
+from noma_opt.study.results.convergence import Curve
 from noma_opt.support.arrays import FloatArray
 
 _LONGEST_NAME = 26
@@ -113,10 +115,7 @@ class Painter:
         for label in filter(gap.__contains__, self.labels):
             style = self.style(label, linestyle="none")
             axes.plot(seconds[label] * 1e3, gap[label], label=self.name(label), **style)
-        shown = seconds[seconds > 0] * 1e3
-        decades = np.floor(np.log10(shown.min() / 1.2)), np.ceil(np.log10(shown.max() * 1.2))
-        axes.set(xscale="log", xlim=10.0 ** np.array(decades))
-        plain_ticks(axes.xaxis)
+        time_scale(axes, seconds * 1e3)
         self.gap_scale(axes, gap)
         return self.finish(figure, gap.index, *self.study.bound_note(self.study.points.index))
 
@@ -132,16 +131,28 @@ class Painter:
             figure, profile.share, f"Solved: feasible, and within {within} of the best answer."
         )
 
-    def convergence(self, curves: dict[str, FloatArray]) -> Figure:
+    def gap_by_iteration(self, curves: dict[str, Curve], notes: list[str]) -> Figure:
         """Draw the gap after each iteration."""
         figure, axes = new_axes("Iteration", self.study.gap_label(counts_failures=False))
-        stride = 1 + max(map(len, curves.values())) // 8
+        stride = 1 + max(len(curve.x) for curve in curves.values()) // 8
         for label in filter(curves.__contains__, self.labels):
-            style = self.style(label, label=self.name(label), markevery=stride)
-            axes.plot(np.arange(len(curves[label])) + 1, curves[label], **style)
-        self.gap_scale(axes, np.concatenate(list(curves.values())))
+            axes.plot(*curves[label], **self.style(label, label=self.name(label), markevery=stride))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        return self.finish(figure, curves, *self.study.bound_note([self.study.focus]))
+        return self._finish_convergence(figure, curves, notes)
+
+    def gap_by_time(self, curves: dict[str, Curve], notes: list[str]) -> Figure:
+        """Draw the gap against the time since the allocator was called."""
+        figure, axes = new_axes("Elapsed time (ms)", self.study.gap_label(counts_failures=False))
+        for label in filter(curves.__contains__, self.labels):
+            self._curve(axes, label, 1e3 * curves[label].x, curves[label].gap)
+        time_scale(axes, np.concatenate([1e3 * curve.x for curve in curves.values()]))
+        return self._finish_convergence(figure, curves, notes)
+
+    def _finish_convergence(
+        self, figure: Figure, curves: dict[str, Curve], notes: list[str]
+    ) -> Figure:
+        self.gap_scale(figure.axes[0], np.concatenate([curve.gap for curve in curves.values()]))
+        return self.finish(figure, curves, *notes, *self.study.bound_note([self.study.focus]))
 
     def rate_distribution(
         self, rates: dict[str, FloatArray], jain: pd.Series, min_rate: float

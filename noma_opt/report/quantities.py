@@ -1,5 +1,6 @@
 """What is plotted and tabulated against a swept variable."""
 
+import math
 from typing import NamedTuple
 
 import pandas as pd
@@ -15,7 +16,7 @@ class Quantity(NamedTuple):
     label: str
     caption: str
     means: pd.DataFrame
-    scale: str = "linear"  # or "gap", "outage", "share" or "count"
+    scale: str = "linear"  # or "gap", "outage", "share", "count", "residual" or "time"
     reference: tuple[str, pd.Series] | None = None  # a curve's name, and its value by setting
     on_page: bool = True  # not if it only mirrors another
     planned: pd.DataFrame | None = None  # the means on the estimate, where these are true ones
@@ -23,6 +24,8 @@ class Quantity(NamedTuple):
 
 def sweep_quantities(study: Overview) -> dict[str, Quantity]:
     """Return the quantities by the start of their file names, with the objective first."""
+    if study.has_subproblems:
+        return _of_subproblems(study)
     scored, noun, passes = study.scored, study.noun, study.scored["feasible"]
     infeasible = study.points["infeasible_draws"] / study.points["draws"]
 
@@ -89,3 +92,26 @@ def sweep_quantities(study: Overview) -> dict[str, Quantity]:
         f"{noun.title()}s served", caption, served, "share", level, on_page=False
     )
     return found
+
+
+def _of_subproblems(study: Overview) -> dict[str, Quantity]:
+    """Return the summary's medians, which have no intervals."""
+    summary = study.summary.set_index(["setting", "allocator"])
+
+    def medians(values: pd.Series) -> pd.DataFrame:
+        return pd.DataFrame({"mean": values, "ci_low": math.nan, "ci_high": math.nan})
+
+    return {
+        "duality_gap": Quantity(
+            "Median duality gap (nats)",
+            "Median size of the duality gap; a failure counts as infinite.",
+            medians(summary["duality_gap"]),
+            "residual",
+        ),
+        "solver_time": Quantity(
+            "Median time in the solver (ms)",
+            "Median time inside the solver, without the time to build its model.",
+            medians(1e3 * summary["solver_s"]),
+            "time",
+        ),
+    }

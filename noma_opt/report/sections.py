@@ -1,7 +1,7 @@
 """Choose the report's plots, and say in words what each one shows."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import pandas as pd
@@ -12,9 +12,11 @@ from noma_opt.report.formats import Block
 from noma_opt.report.overview import Overview, axis_label, label_of
 from noma_opt.report.plots import Painter
 from noma_opt.report.quantities import Quantity, sweep_quantities
+from noma_opt.report.subproblem_plots import SolverPainter
 from noma_opt.report.suite_table import with_overall
 from noma_opt.report.sweeps import draw_sweep
-from noma_opt.study.results import analysis
+from noma_opt.study.results import analysis, convergence
+from noma_opt.study.results.rows import KEY_COLUMNS
 from noma_opt.study.results.store import RunFolder
 from noma_opt.support.errors import InputError
 
@@ -45,7 +47,9 @@ class Sections:
     def __init__(self, study: Overview, source: RunFolder | pd.DataFrame) -> None:
         if study.points["objective"].nunique() > 1:
             raise InputError("These rows have different objectives; plot one at a time.")
-        self._study, self._source, self._painter = study, source, Painter(study)
+        self._study = study
+        self._source = source
+        self._painter = SolverPainter(study) if study.has_subproblems else Painter(study)
         self._label, self._unit = self._painter.measure
         where = study.describe(study.focus, study.swept)
         self._at = f", at {where}" * bool(where)
@@ -59,6 +63,11 @@ class Sections:
     def __iter__(self) -> Iterator[Section]:
         study = self._study
         quantities = sweep_quantities(study)
+        if isinstance(self._painter, SolverPainter):
+            if study.feasible["answered"].any():
+                yield self._accuracy(self._painter)
+                yield from (self._sweep(variable, quantities) for variable in study.swept)
+            return
         if not study.is_suite:
             yield from (self._sweep(variable, quantities) for variable in study.swept)
         elif "gap" in quantities:  # the families' values themselves do not compare
@@ -81,11 +90,12 @@ class Sections:
             yield self._speed()
         sample, source = analysis.sample_draws(study.feasible, study.focus), self._source
         if isinstance(source, RunFolder):
-            tables = source.tables(analysis.SAMPLE_COLUMNS)
+            tables = source.tables([*KEY_COLUMNS, *analysis.SAMPLE_ARRAYS])
             yield self._inside(analysis.stored_arrays(tables, sample))
         elif {"rates", "history"} <= set(source):
             # Scored rows are indexed by their place among the given ones.
-            yield self._inside(sample.join(source[["rates", "history"]].reset_index(drop=True)))
+            arrays = source.reindex(columns=analysis.SAMPLE_ARRAYS).reset_index(drop=True)
+            yield self._inside(sample.join(arrays))
         if study.allocators[1:]:
             yield self._paired()
 
@@ -138,11 +148,52 @@ class Sections:
         )
         return Section("Gap against runtime", text, plots)
 
+    def _accuracy(self, painter: SolverPainter) -> Section:
+        rows = self._study.feasible
+        times = {
+            "accuracy_vs_solver_time": ("solver_s", "time in the solver"),
+            "accuracy_vs_runtime": ("runtime_s", "whole time"),
+        }
+        plots = {}
+        for name, (column, words) in times.items():
+            figure = painter.accuracy_against_time(rows, column, f"Median {words} (ms)")
+            plots[name] = Plot(figure, f"Accuracy against the {words}.")
+        text = (
+            "Over the feasible subproblems of every setting. An answer's accuracy is the largest "
+            "of its primal residual, its dual residual and the size of its duality gap. A failure "
+            "counts as infinite. The whole time includes building the model. Lower left is better."
+        )
+        return Section("Accuracy against time", text, plots)
+
+    def _convergence(self, sample: pd.DataFrame) -> dict[str, Plot]:
+        plots = {}
+        if curves := convergence.against_iteration(sample):
+            figure = self._painter.gap_by_iteration(curves, self._unanswered(sample, curves))
+            caption = f"Median gap after each iteration{self._at}."
+            plots["convergence"] = Plot(figure, caption)
+        if curves := convergence.against_time(sample):
+            figure = self._painter.gap_by_time(curves, self._unanswered(sample, curves))
+            caption = (
+                f"Median gap against elapsed time{self._at}. Compiled code reads the clock once "
+                "for up to 20 iterations, and their times are spread evenly over that call."
+            )
+            plots["convergence_vs_time"] = Plot(figure, caption)
+        return plots
+
+    def _unanswered(self, sample: pd.DataFrame, shown: Collection[str]) -> list[str]:
+        """Say in how many of the sample's draws each of these allocators has no answer."""
+        missing = sample.loc[~sample["answered"] & sample["allocator"].isin(shown), "allocator"]
+        if missing.empty:
+            return []
+        listed = ", ".join(
+            f"{self._painter.name(str(label))} in {count(times, self._study.noun)}"
+            for label, times in missing.value_counts().items()
+        )
+        return [f"No answer, which counts as a value of 0: {listed}."]
+
     def _inside(self, sample: pd.DataFrame) -> Section:
-        study, plots = self._study, {}
-        if curves := analysis.convergence_curves(sample):
-            caption = f"Mean gap after each iteration, whether or not it is feasible{self._at}."
-            plots["convergence"] = Plot(self._painter.convergence(curves), caption)
+        study = self._study
+        plots = self._convergence(sample)
         if rates := analysis.user_rates(sample):
             jain = study.summary.set_index(["setting", "allocator"])["jain_index"][study.focus]
             min_rate = study.points.at[study.focus, "min_rate"]
@@ -153,7 +204,8 @@ class Sections:
             )
         text = (
             f"The first {count(sample['draw'].nunique(), study.counted)} of one "
-            "setting. Convergence is shown for allocators that report a history. "
+            "setting. Convergence is shown for allocators that report a history, feasible or not. "
+            "A run that has ended keeps its last value, and a curve ends when 90% of its runs have. "
             "Jain's index is 1 when all rates are equal."
         )
         return Section("Convergence and fairness", text, plots)

@@ -139,6 +139,31 @@ def plain_ticks(axis: Any) -> None:
     axis.set_minor_locator(NullLocator())
 
 
+def time_scale(axes: Axes, times: Any) -> None:
+    """Make the horizontal axis logarithmic, over the whole decades that hold these times."""
+    shown = np.asarray(times, float)
+    shown = shown[shown > 0] if (shown > 0).any() else np.ones(1)
+    decades = np.floor(np.log10(shown.min() / 1.2)), np.ceil(np.log10(shown.max() * 1.2))
+    axes.set(xscale="log", xlim=10.0 ** np.array(decades))
+    plain_ticks(axes.xaxis)
+
+
+def log_scale(axes: Axes, sizes: Any, most_ticks: int = 9) -> None:
+    """Make the vertical axis logarithmic. A size of 0 keeps a place on it."""
+    sizes = np.asarray(sizes, float)
+    seen = sizes[np.isfinite(sizes) & (sizes > 0)]
+    low, high = (seen.min(), seen.max()) if seen.size else (1.0, 1.0)
+    decades = np.arange(np.floor(np.log10(low / 2)), np.ceil(np.log10(high * 2)) + 1)
+    ticks = 10.0 ** decades[:: -(-len(decades) // most_ticks)]
+    if (sizes == 0).any():
+        axes.set_yscale("symlog", linthresh=ticks[0], linscale=max(1, len(decades) / most_ticks))
+        axes.set(yticks=[0, *ticks], ylim=(-0.3 * ticks[0], 10.0 ** decades[-1]))
+    else:
+        axes.set_yscale("log")
+        axes.set(yticks=ticks, ylim=10.0 ** decades[[0, -1]])
+    plain_ticks(axes.yaxis)
+
+
 def share_scale(axes: Axes, whole: float = 1.0) -> None:
     """Show shares from 0% to 100%, which is ``whole``."""
     axes.set_ylim(-0.06 * whole, 1.06 * whole)

@@ -17,6 +17,7 @@ from noma_opt.report.style import (
     ColumnFigure,
     draw_means,
     fitted,
+    log_scale,
     outage_scale,
     plain_ticks,
     share_scale,
@@ -79,6 +80,8 @@ def draw_sweep(
         outage_scale(panels[0], shown)
     elif quantity.scale == "share":
         share_scale(panels[0])
+    elif quantity.scale in ("residual", "time"):
+        log_scale(panels[0], shown, most_ticks=5 if panels[1:] else 9)
     elif panels[0].get_ylim()[0] < 0:
         panels[0].set_ylim(bottom=-0.06 * panels[0].get_ylim()[1])  # an interval's end, no value
     height = figure.get_figheight()

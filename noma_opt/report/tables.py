@@ -10,6 +10,7 @@ from noma_opt.report.formats import Block
 from noma_opt.report.grids import column_variable, sweep_blocks
 from noma_opt.report.latex import latex_table
 from noma_opt.report.notes import (
+    algorithm_1_note,
     decoding_warning,
     legend,
     paper_notes,
@@ -18,6 +19,7 @@ from noma_opt.report.notes import (
     undecoded,
 )
 from noma_opt.report.overview import Overview, axis_label, label_of, marks_of
+from noma_opt.report.subproblem_table import pooled_note, pooled_title, solver_columns
 from noma_opt.report.suite_table import overall_block, suite_block, suite_legend, with_overall
 from noma_opt.study.plan.source import WARNING
 from noma_opt.study.results.analysis import means_by_setting
@@ -31,7 +33,8 @@ def render(results: Results, form: str) -> str:
     """Return the summary as ``table``, ``csv``, ``json``, ``markdown`` or ``latex``."""
     study = Overview(results.rows)
     if form in ("csv", "json"):
-        table = (with_overall(study) if study.is_suite else study.summary).drop(columns="setting")
+        is_pooled = study.is_suite and not study.has_subproblems
+        table = (with_overall(study) if is_pooled else study.summary).drop(columns="setting")
         if form == "csv":
             return escape.spreadsheet_safe(table).to_csv(index=False, lineterminator="\n")
         return table.to_json(orient="records", indent=2, double_precision=15) + "\n"
@@ -50,6 +53,9 @@ def render(results: Results, form: str) -> str:
 
 def main_tables(results: Results, study: Overview) -> tuple[list[Block], list[str]]:
     """Return the tables that a study leads with, and the notes that explain them."""
+    if study.has_subproblems:
+        grids = sweep_blocks(study) if study.is_sweep and not study.feasible.empty else []
+        return [_solver_block(results, study), *grids], legend(study)
     if study.is_suite:
         return [suite_block(results, study)], suite_legend(study)
     if not study.is_sweep:
@@ -59,6 +65,7 @@ def main_tables(results: Results, study: Overview) -> tuple[list[Block], list[st
     size = f"{len(settings):,} settings of {study.draws_text}"
     title = Block(_titled(results, study.shared, size), [], [], [])
     notes = [*setting_notes(results, study, {0: settings})[0], *times_note(study)]
+    notes += algorithm_1_note(results, study)
     if study.feasible.empty:
         return [title._replace(notes=notes)], []
     return [title, *sweep_blocks(study), Block("", [], [], notes)], legend(study, sweep=True)
@@ -66,6 +73,12 @@ def main_tables(results: Results, study: Overview) -> tuple[list[Block], list[st
 
 def paper_table(results: Results, study: Overview) -> str:
     """Return the one table of ``table.tex``."""
+    if study.has_subproblems:
+        block = _solver_block(results, study)
+        notes = [f"Setting: {block.title}.", *block.notes, *legend(study)]
+        title = "Accuracy and time of each solver on the same subproblems"
+        header = list(map(axis_label, block.header))
+        return latex_table(Block(title, header, block.lines, notes), "subproblems")
     if study.is_suite:
         return latex_table(overall_block(study), "suite")
     label, unit = study.measure(study.focus)
@@ -94,6 +107,12 @@ def paper_table(results: Results, study: Overview) -> str:
     return latex_table(block._replace(title=title, notes=notes), name)
 
 
+def _solver_block(results: Results, study: Overview) -> Block:
+    """Lay out a race on subproblems, over all its settings."""
+    notes = pooled_note(study) + setting_notes(results, study, {0: list(study.points.index)})[0]
+    return Block.of_columns(pooled_title(study), solver_columns(study.feasible), notes)
+
+
 def setting_tables(results: Results, study: Overview) -> dict[int, list[Block]]:
     """Lay out each setting's ranking and, if minimum rates are missed there, its decoded rates."""
     notes = setting_notes(results, study, {setting: [setting] for setting in study.points.index})
@@ -103,7 +122,13 @@ def setting_tables(results: Results, study: Overview) -> dict[int, list[Block]]:
         size = count(point["draws"], study.noun)
         size += f", {point['infeasible_draws']:,} infeasible" * (not study.has_schemes)
         title = _titled(results, study.describe(setting), size)
+        if study.has_subproblems:
+            columns = solver_columns(study.feasible_in(setting))
+            tables[setting] = [Block.of_columns(title, columns, notes[setting])]
+            continue
         columns = _ranking(study, lines) if point["feasible_draws"] else {}
+        if columns:
+            notes[setting][:0] = algorithm_1_note(results, study)
         tables[setting] = [Block.of_columns(title, columns, notes[setting])]
         if point["feasible_draws"] and pd.notna(point["csi_error_db"]):
             tables[setting].append(Block.of_columns("On the true channel", _true(study, lines)))
@@ -159,6 +184,8 @@ def _ranking(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
         if len(columns) < _MOST_COLUMNS - 1:
             columns["iter."] = [number(value, "g") for value in lines["iterations"].where(timed)]
         columns["time (ms)"] = list(map(two_digits, 1e3 * lines["runtime_s"]))
+        if len(columns) < _MOST_COLUMNS and lines["solver_s"].notna().any():
+            columns["in solver (ms)"] = list(map(two_digits, 1e3 * lines["solver_s"]))
     return columns
 
 

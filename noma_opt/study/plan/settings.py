@@ -18,6 +18,7 @@ PathLike = str | os.PathLike[str]
 
 RACE = "the race"
 READY_MADE = "ready-made problems, in place of the system"
+SUBPROBLEMS = "a race of solvers on single steps of Algorithm 1"
 RUNNING = "saving and running"
 OBJECTIVE = "what to maximise"
 MODEL = "the channel model"
@@ -82,6 +83,27 @@ class Settings:
     )
     family: Any = _setting(
         READY_MADE, "only these of the suite's families", kind=object, metavar="NAME", count="+"
+    )
+
+    subproblems: bool | None = _setting(
+        SUBPROBLEMS,
+        "give every solver the same convex subproblems, and recheck each answer's residuals",
+        kind=bool,
+    )
+    iteration: Any = _setting(
+        SUBPROBLEMS,
+        "the iterations whose subproblems are taken (default 1 5 20)",
+        kind=int,
+        limits=(1, 1000),
+        count="+",
+    )
+    solver_tolerances: Any = _setting(
+        SUBPROBLEMS,
+        "run each solver at each of these (default 1e-3 1e-6 1e-9, if no allocator is named)",
+        kind=float,
+        limits=(0.0, 1.0),
+        above=True,
+        count="+",
     )
 
     out: PathLike | None = _setting(
@@ -251,10 +273,12 @@ def make_settings(values: Mapping[str, Any]) -> Settings:
 def checked(name: str, value: Any) -> Any:
     """Return the value of a setting that is not swept, in its plain type."""
     option = OPTIONS[name]
-    if not isinstance(option.count, int):
+    if option.count is None or option.kind is object:
         return option.check(value)
     values = list(value) if hasattr(value, "__len__") and not isinstance(value, str) else [value]
-    if len(values) != option.count:
+    if not values and option.count == "+":
+        raise InputError(f"{name} needs at least one value.")
+    if isinstance(option.count, int) and len(values) != option.count:
         words = " and ".join(option.metavar or ()).lower()
         raise InputError(f"{name} takes {option.count} numbers, {words}, not {value!r}.")
     return [option.check(each) for each in values]

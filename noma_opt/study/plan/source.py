@@ -13,6 +13,7 @@ from noma_opt.study.plan.identity import Identity, Key, grid_keys
 from noma_opt.support.arrays import ComplexArray, FloatArray
 
 if TYPE_CHECKING:
+    from noma_opt.convex import Subproblem
     from noma_opt.schemes import Downlink
 
 Point = dict[str, Any]  # one setting's values in the rows; a column that it lacks is null
@@ -35,6 +36,7 @@ class Posed(NamedTuple):
     known: Mapping[str, Any] = {}  # values for its rows, such as `channel_note`
     answers: Mapping[str, Any] = {}  # an `Attempt` for each label in `Source.answered`
     true_gains: FloatArray | None = None  # where the problem's gains come from an estimate
+    subproblem: "Subproblem | None" = None  # what the entrants solve, in place of the problem
 
 
 class Source(ABC):
@@ -71,6 +73,10 @@ class Source(ABC):
     def size(self) -> int:
         """How many problems are asked for."""
         return (self.draws - self.first_draw) * self.width
+
+    def first_setting(self, draw: int) -> int:
+        """Return the first of a draw's settings, which are `width` in a row."""
+        return 0 if self.setting_of is None else self.setting_of[draw]
 
     @abstractmethod
     def identity(self) -> Identity:

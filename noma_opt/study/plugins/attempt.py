@@ -4,7 +4,7 @@ import itertools
 import math
 import traceback
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeGuard, cast
 
 import numpy as np
 
@@ -15,8 +15,11 @@ from noma_opt.study.plugins.seeding import Seed, seeded
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.compiled import seconds_waited, solver_clock
 
-if TYPE_CHECKING:  # a study of allocators never loads the schemes
+if TYPE_CHECKING:  # a study loads CVXPY and the schemes only if it needs them
+    from noma_opt.convex import Subproblem
     from noma_opt.schemes import Downlink, Slot
+
+Task: TypeAlias = "Problem | Subproblem | Downlink"
 
 # The statuses that promise feasible powers, where there are any.
 SUCCESS = (Status.OPTIMAL, Status.CONVERGED, Status.ITERATION_LIMIT, Status.TIME_LIMIT)
@@ -39,6 +42,8 @@ class Attempt(NamedTuple):
     repair: float = 0.0
     budget_multiplier: float = math.nan
     rate_multipliers: FloatArray | None = None
+    solver_s: float = math.nan
+    history_s: FloatArray = _EMPTY
     traceback: str = ""  # of an exception that it raised; for the terminal, not for the rows
     slots: "list[Slot] | None" = None
     claimed_sum_rate: float = math.nan
@@ -48,9 +53,18 @@ class Attempt(NamedTuple):
         """Whether there is anything to audit."""
         return self.power is not None or self.slots is not None
 
+    def timed_as(self, again: "Attempt") -> "Attempt":
+        """Return this answer with the times of a second call."""
+        same_steps = len(again.history_s) == len(self.history)
+        return self._replace(
+            runtime_s=again.runtime_s,
+            solver_s=again.solver_s,
+            history_s=again.history_s if same_steps else _EMPTY,
+        )
 
-def attempt(method: Any, problem: "Problem | Downlink", seed: Seed | None = None) -> Attempt:
-    """Time an allocator on a `Problem`, or a scheme on a `Downlink`.
+
+def attempt(method: Any, problem: Task, seed: Seed | None = None) -> Attempt:
+    """Time an allocator on a `Problem` or a `Subproblem`, or a scheme on a `Downlink`.
 
     An exception or a malformed answer becomes a ``failed`` attempt. With ``seed``, NumPy's and
     Python's global generators start from it for this call.
@@ -60,7 +74,12 @@ def attempt(method: Any, problem: "Problem | Downlink", seed: Seed | None = None
             return attempt(method, problem)
     start = solver_clock()
     try:
-        result = (method.allocate if isinstance(problem, Problem) else method.transmit)(problem)
+        if isinstance(problem, Problem):
+            result = method.allocate(problem)
+        elif _is_subproblem(problem):
+            result = problem.solve(method)
+        else:
+            result = method.transmit(problem)
     except (Exception, SystemExit) as error:
         if isinstance(error.__cause__, KeyboardInterrupt):  # as a user's own Numba code wraps it
             raise KeyboardInterrupt from None
@@ -69,19 +88,21 @@ def attempt(method: Any, problem: "Problem | Downlink", seed: Seed | None = None
     return claim(result, problem, solver_clock() - start)
 
 
-def warm_attempt(method: Any, problem: "Problem | Downlink") -> Attempt:
+def warm_attempt(method: Any, problem: Task) -> Attempt:
     """Run a built-in entrant; and again if it waited for a kernel, which slows what follows."""
     waited, result = seconds_waited(), attempt(method, problem)
     disturbed = seconds_waited() > waited and result.runtime_s < _BRIEF_S
     return attempt(method, problem) if disturbed else result
 
 
-def claim(result: object, problem: "Problem | Downlink", runtime_s: float = math.nan) -> Attempt:
+def claim(result: object, problem: Task, runtime_s: float = math.nan) -> Attempt:
     """Return an answer as plain data. A malformed one becomes a ``failed`` attempt."""
     try:
         if isinstance(problem, Problem):
             return _plain(result, problem, runtime_s)
-        return _plain_slots(result, problem, runtime_s)
+        if _is_subproblem(problem):
+            return _plain(result, problem.problem, runtime_s)
+        return _plain_slots(result, cast("Downlink", problem), runtime_s)
     except (TypeError, ValueError, OverflowError) as error:
         return failure(f"Returned a malformed answer: {error}", runtime_s)
 
@@ -89,6 +110,10 @@ def claim(result: object, problem: "Problem | Downlink", runtime_s: float = math
 def failure(message: str, runtime_s: float = math.nan) -> Attempt:
     """Return a ``failed`` attempt."""
     return Attempt(Status.FAILED.value, _storable(message), runtime_s)
+
+
+def _is_subproblem(task: Task) -> TypeGuard["Subproblem"]:
+    return hasattr(task, "closed_form")  # its class is not imported here
 
 
 def _traceback(error: BaseException) -> str:
@@ -114,18 +139,32 @@ def _plain(result: Any, problem: Problem, runtime: float) -> Attempt:
         elif status is not Status.TIME_LIMIT:
             raise ValueError(f"the status is {status}, but power is None.")
     mu = result.rate_multipliers
+    history = _series(result.history)
+    history_s = _series(result.history_s)
+    if len(history_s) not in (0, len(history)):
+        history_s = _EMPTY  # as when a wrapper replaces only the history of another's answer
     return Attempt(
         status.value,
         _storable(result.message or ""),
         runtime,
         power,
-        int(np.int64(result.iterations or 0)),
-        _EMPTY if result.history is None else np.array(result.history, float).ravel(),
-        math.nan if result.upper_bound is None else float(result.upper_bound),
-        float(result.repair),
-        math.nan if result.budget_multiplier is None else float(result.budget_multiplier),
-        None if mu is None else np.array(mu, float).reshape(problem.users),
+        iterations=int(np.int64(result.iterations or 0)),
+        history=history,
+        upper_bound=_number(result.upper_bound),
+        repair=float(result.repair),
+        budget_multiplier=_number(result.budget_multiplier),
+        rate_multipliers=None if mu is None else np.array(mu, float).reshape(problem.users),
+        solver_s=_number(result.solver_s),
+        history_s=history_s,
     )
+
+
+def _number(value: Any) -> float:
+    return math.nan if value is None else float(value)
+
+
+def _series(values: Any) -> FloatArray:
+    return _EMPTY if values is None else np.array(values, float).ravel()
 
 
 def _plain_slots(result: Any, downlink: "Downlink", runtime: float) -> Attempt:

@@ -75,7 +75,7 @@ class Sandbox:
                 # A first call may import or compile, so its time is taken from a second one.
                 self._warm.add(entrant.label)
                 with contextlib.suppress(TimeoutError, ChildProcessError):
-                    result = result._replace(runtime_s=self._ask(request, self._limit).runtime_s)
+                    result = result.timed_as(self._ask(request, self._limit))
         except TimeoutError as error:
             hint = " If it was setting up, move that to its constructor." * cold
             return Attempt(Status.TIME_LIMIT.value, f"{error}{hint}", self._limit)

@@ -13,9 +13,8 @@ from noma_opt.study.results.rows import KEY_COLUMNS
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.intervals import half_width, wilson_interval
 
-SAMPLE_COLUMNS = [*KEY_COLUMNS, "rates", "history"]
+SAMPLE_ARRAYS = ["rates", "history", "history_s"]
 _SAMPLED_DRAWS = 1000
-_LONGEST_CURVE = 100
 
 
 class Profile(NamedTuple):
@@ -73,17 +72,6 @@ def stored_arrays(tables: Iterable[pa.Table], sample: pd.DataFrame) -> pd.DataFr
     wanted = (pc.field("setting") == setting) & (pc.field("draw") <= last)
     arrays = pa.concat_tables(table.filter(wanted) for table in tables).to_pandas()
     return sample.merge(arrays.drop_duplicates(KEY_COLUMNS, keep="last"), on=KEY_COLUMNS)
-
-
-def convergence_curves(sample: pd.DataFrame) -> dict[str, FloatArray]:
-    """Return the mean gap after each iteration; a finished run keeps its last value."""
-    curves = {}
-    iterated = sample[sample["history"].map(len, na_action="ignore") > 0]
-    for name, rows in iterated.groupby("allocator"):
-        steps = np.arange(min(_LONGEST_CURVE, rows["history"].map(len).max()))
-        values = np.array([past[np.minimum(steps, len(past) - 1)] for past in rows["history"]])
-        curves[str(name)] = (rows["target"].to_numpy()[:, None] - values).mean(axis=0)
-    return {name: curve for name, curve in curves.items() if len(curve) > 1}
 
 
 def user_rates(sample: pd.DataFrame) -> dict[str, FloatArray]:

@@ -64,6 +64,7 @@ def line_up(rows: pd.DataFrame) -> pd.DataFrame:
         raise InputError("In some setting, no draw has a row of every allocator to compare.")
     scored = rows[common].copy()
     scored["is_scheme"] = schemes = scored["is_scheme"].eq(True)
+    scored["is_subproblem"] = scored["is_subproblem"].eq(True)
     if schemes.any():
         # A scheme may serve a draw whose problem is infeasible, and pass the problem's bound.
         scored["problem_feasible"] |= schemes.groupby(scored["setting"]).transform("any")

@@ -77,9 +77,18 @@ _DECLARED = (
     Column("true_sum_rate", float),
     Column("true_min_rate", float),
     Column("user_outage", float),  # the share of the users under their minimum rate
+    Column("solver_s", float),
+    Column("budget_multiplier", float),
+    Column("is_subproblem", bool, implied=False),
+    Column("primal_residual", float),
+    Column("dual_residual", float),
+    Column("duality_gap", float),
+    Column("solver_iterations", int),
     Column("power", list),
     Column("rates", list),
     Column("history", list),
+    Column("history_s", list),
+    Column("rate_multipliers", list),
 )
 COLUMNS = {column.name: column for column in _DECLARED}
 SCHEMA = pa.schema({c.name: pa.int32() if c.name == "setting" else c.type for c in _DECLARED})

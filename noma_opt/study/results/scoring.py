@@ -1,7 +1,7 @@
 """Audit an attempt, and make its row."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,8 +13,12 @@ from noma_opt.model.sinr import reception
 from noma_opt.problem import Problem
 from noma_opt.radio.energy import MILLIWATT, fixed_power
 from noma_opt.study.plugins.attempt import SUCCESS, Attempt
+from noma_opt.study.results.residuals import residual_columns
 from noma_opt.study.results.rows import Row
 from noma_opt.support.arrays import FloatArray
+
+if TYPE_CHECKING:
+    from noma_opt.convex import Subproblem
 
 # Rounding changes a power, a noise-to-gain ratio or a rate in bits by less than this.
 # Most misses are far larger, and are spared the search for a nearest point.
@@ -90,8 +94,23 @@ def make_row(
     elif not violations and attempt.upper_bound < audit.value - RATE_TOLERANCE:
         claim = f"Its upper bound is under its own {problem.objective.label}."
         row["message"] = f"{claim} {message}".strip()
+    return _with_findings(row, problem, audit, true_gains)
+
+
+def make_subproblem_row(
+    shared: Row, label: str, step: "Subproblem", attempt: Attempt, true_gains: FloatArray | None
+) -> Row:
+    """Recheck the answer to one subproblem. Its powers are audited too, but never moved."""
+    row = claimed(shared, label, attempt) | residual_columns(step, attempt)
+    if attempt.power is None:
+        return row | NO_ANSWER
+    audit = audit_power(step.problem, attempt.power)
+    return _with_findings(row, step.problem, audit, true_gains)
+
+
+def _with_findings(row: Row, problem: Problem, audit: Audit, true_gains: FloatArray | None) -> Row:
     row.update(
-        achieved(audit, shared.get("rf_chains_used") or None),
+        achieved(audit, row.get("rf_chains_used") or None),
         sic_valid=audit.sic_valid,
         decoded_sum_rate=audit.decoded_sum_rate,
         decoded_min_rate=audit.decoded_min_rate,

@@ -9,6 +9,7 @@ from noma_opt.allocator import Status
 from noma_opt.study.plugins.attempt import SUCCESS
 from noma_opt.study.results.axes import label_columns, setting_axes
 from noma_opt.study.results.lineup import line_up
+from noma_opt.study.results.residuals import RESIDUALS, residual_sizes
 from noma_opt.study.results.rows import COLUMNS, SETTING_COLUMNS, SUMMARY_COLUMNS
 from noma_opt.support.intervals import half_width
 
@@ -34,6 +35,9 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     With an estimation error, the ranking and the gaps are of planned rates. ``true_sum_rate`` and
     ``true_min_rate`` count no answer as 0, and ``user_outage`` is over the draws with an answer.
 
+    In a race on subproblems, the residuals and the duality gap are medians of their sizes, in which
+    a failure counts as infinite.
+
     Rows of several runs may be joined with `pandas.concat`. Runs of the same problems share their
     settings, and any others get their own. A column of your own that has one value in each
     setting, as a label has, is kept.
@@ -42,6 +46,8 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     # A printed DataFrame shows only its outer columns.
     own_value = not summary["objective_value"].equals(summary["sum_rate"])
     first = ["allocator", *["objective_value"] * own_value, "sum_rate", *setting_axes(summary)]
+    if "duality_gap" in summary:
+        first = ["allocator", *setting_axes(summary), *RESIDUALS, "solver_s", "runtime_s"]
     first += ["true_sum_rate", "user_outage"]
     left_open = "gap" in summary and bool(summary["uncertified_draws"].any())
     first += ["ci_low", "ci_high", "gap", *["uncertified_draws"] * left_open, "outage", "runtime_s"]
@@ -77,9 +83,14 @@ def summarise_scored(scored: pd.DataFrame) -> pd.DataFrame:
         "rounded_draws": counts["rounded"],
         "repaired_draws": counts["repaired"],
         "rf_chains_used": _whole_mean(built, built["rf_chains_used"]),
-        "grouping_s": scored["grouping_s"].astype(float).groupby(_keys(scored)).median(),
+        "grouping_s": _median(scored, scored["grouping_s"]),
         "uncertified_draws": counts["uncertified"],
+        "solver_s": _median(feasible, feasible["solver_s"]),
     }
+    if scored["is_subproblem"].any():
+        steps = feasible[feasible["is_subproblem"]]
+        columns |= {name: _median(steps, sizes) for name, sizes in residual_sizes(steps).items()}
+        columns["solver_iterations"] = _median(steps, steps["solver_iterations"])
     if scored["is_scheme"].any():
         columns["sum_capacity"] = every["sum_capacity"].mean()
     if scored["csi_error_db"].notna().any():
@@ -139,6 +150,10 @@ def _shared_settings(scored: pd.DataFrame, names: list[str]) -> pd.DataFrame:
 def _with_interval(groups: Any, column: str, prefix: str) -> dict[str, pd.Series]:
     mean, half = groups[column].mean(), half_width(groups[column].std(), groups[column].count())
     return {column: mean, f"{prefix}ci_low": mean - half, f"{prefix}ci_high": mean + half}
+
+
+def _median(rows: pd.DataFrame, values: pd.Series) -> pd.Series:
+    return values.astype(float).groupby(_keys(rows)).median()
 
 
 def _whole_mean(rows: pd.DataFrame, values: pd.Series) -> pd.Series:

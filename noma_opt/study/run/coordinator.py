@@ -10,10 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from noma_opt.objectives import make_objective
-from noma_opt.registry import default_allocators, handles
+from noma_opt.registry import default_allocators, handles, require_subproblems
 from noma_opt.study.plan.schemes import scheme_notes
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Source
+from noma_opt.study.plan.subproblems import solvers_of
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.study.plugins.entrants import Entrant, check_labels, make_entrants
 from noma_opt.study.plugins.kinds import SCHEME
@@ -102,6 +103,8 @@ def _admit(
         if lenient and not all(handles(built, name) for name in objectives):
             unfit.append(entrant.label)
             continue
+        if settings.subproblems and built is not None:
+            require_subproblems(built)
         admitted.append(entrant.admitted(built, objectives))
         # A built-in scheme names each setting that it does not honour, and says what it does.
         caveats = getattr(built, "caveats", {})
@@ -145,7 +148,7 @@ def _plan(settings: Settings, source: Source) -> Plan:
 
 
 def _candidates(settings: Settings, source: Source, saved: Manifest | None) -> list[Entrant]:
-    named: Any = settings.allocators
+    named: Any = solvers_of(settings) if settings.subproblems else settings.allocators
     if named is None and settings.schemes is None:
         named = default_allocators(source.separate_links)
     ready = isinstance(named, list) and named and isinstance(named[0], Entrant)

@@ -17,7 +17,7 @@ from noma_opt.study.plugins.entrants import Entrant
 from noma_opt.study.plugins.kinds import SCHEME
 from noma_opt.study.plugins.sandbox import Sandbox
 from noma_opt.study.results.rows import SCHEMA, Row, settings_table, to_table
-from noma_opt.study.results.scoring import make_row
+from noma_opt.study.results.scoring import make_row, make_subproblem_row
 from noma_opt.support.compiled import rehearsal, solver_clock
 
 # Items go through each step together, which keeps the step's code in the processor's cache. These
@@ -51,6 +51,7 @@ class _Case(NamedTuple):
     columns: Row
     answers: Mapping[str, Attempt]
     truth: Any  # the true gains or channels behind an estimate, which no entrant sees
+    subproblem: Any = None  # of the problem: the entrants get this in its place
 
 
 class RowMaker:
@@ -113,18 +114,18 @@ class RowMaker:
         return Batch(to_table(rows, self._settings, self._schema), solver_clock() - start, failures)
 
     def _posed(self, items: list[WorkItem]) -> list[_Case]:
-        posed = list(self._plan.source.pose(items))
-        extra = self._plan.source.columns_of or (lambda _: {})
-        return [
-            _Case(
-                item,
-                problem,
-                {**_shared(item, problem.is_feasible(), False), **known, **extra(problem)},
-                answers,
-                truth,
+        source = self._plan.source
+        cases = []
+        for item, posed in zip(items, list(source.pose(items)), strict=True):
+            problem = posed.problem
+            columns = _shared(item, problem.is_feasible()) | dict(posed.known)
+            columns["is_subproblem"] = posed.subproblem is not None
+            if source.columns_of is not None:
+                columns |= source.columns_of(problem)
+            cases.append(
+                _Case(item, problem, columns, posed.answers, posed.true_gains, posed.subproblem)
             )
-            for item, (problem, known, answers, truth) in zip(items, posed, strict=True)
-        ]
+        return cases
 
     def _of_both_kinds(self, item: WorkItem, schemes: set[int]) -> list[_Case]:
         """Pose an item's problem if an allocator needs it, and its downlink if a scheme does."""
@@ -132,31 +133,37 @@ class RowMaker:
         cases = self._posed([item._replace(entrants=allocators)]) if allocators else []
         if wanted := tuple(place for place in item.entrants if place in schemes):
             # Nobody can say that no scheme serves a draw, so every one counts.
-            (downlink, truth), columns = self._plan.source.downlink(item), _shared(item, True, True)
+            columns = _shared(item, feasible=True) | {"is_scheme": True}
+            downlink, truth = self._plan.source.downlink(item)
             cases.append(_Case(item._replace(entrants=wanted), downlink, columns, {}, truth))
         return cases
 
     def _rows(self, cases: list[_Case], failures: dict[str, str]) -> list[Row]:
         attempts = []
-        for item, posed, columns, answers, truth in cases:
+        for case in cases:
             # A call is quicker after one that shares its code, so the turns are shuffled.
-            wanted = item.entrants
-            for index in Random(item.draw).sample(wanted, len(wanted)) if wanted[1:] else wanted:
+            draw = case.item.draw
+            wanted = case.item.entrants
+            for index in Random(draw).sample(wanted, len(wanted)) if wanted[1:] else wanted:
                 entrant = self._entrants[index]
-                problem = replace(posed, rf_chains=None) if entrant.all_chains else posed
-                result = answers.get(entrant.label) or self.attempt(entrant, problem, item.draw)
+                given = case.subproblem or case.problem
+                if entrant.all_chains:
+                    given = replace(given, rf_chains=None)
+                result = case.answers.get(entrant.label) or self.attempt(entrant, given, draw)
                 if result.status == Status.FAILED:
-                    account = f"draw {item.draw}: {result.traceback or result.message}"
+                    account = f"draw {draw}: {result.traceback or result.message}"
                     failures.setdefault(entrant.label, account)
-                attempts.append((columns, entrant.label, problem, result, truth))
+                attempts.append((case, entrant.label, given, result))
         return [self._row(*made) for made in attempts]
 
-    def _row(self, columns: Row, label: str, problem: Any, result: Attempt, truth: Any) -> Row:
-        if not columns["is_scheme"]:
-            return make_row(columns, label, problem, result, self._plan.repair, truth)
+    def _row(self, case: _Case, label: str, given: Any, result: Attempt) -> Row:
+        if case.subproblem is not None:
+            return make_subproblem_row(case.columns, label, given, result, case.truth)
+        if not case.columns["is_scheme"]:
+            return make_row(case.columns, label, given, result, self._plan.repair, case.truth)
         from noma_opt.study.results.slot_scoring import make_slot_row  # and so the schemes
 
-        return make_slot_row(columns, label, problem, result, truth)
+        return make_slot_row(case.columns, label, given, result, case.truth)
 
     def close(self) -> None:
         """End the child processes."""
@@ -177,11 +184,12 @@ class RowMaker:
         return self._sandboxes[owner]
 
 
-def _shared(item: WorkItem, feasible: bool, is_scheme: bool) -> Row:
+def _shared(item: WorkItem, feasible: bool) -> Row:
     return {
         "setting": item.setting,
         "draw": item.draw,
         "channel_note": "",
         "problem_feasible": feasible,
-        "is_scheme": is_scheme,
+        "is_scheme": False,
+        "is_subproblem": False,
     }

@@ -25,8 +25,7 @@ def missing_rows(saved: Iterable[pa.Table], source: Source, labels: list[str]) -
         draw, setting = table["draw"].to_numpy() - source.first_draw, table["setting"].to_numpy()
         entrant = names.get_indexer(table["allocator"].to_pandas())
         asked = (entrant >= 0) & (draw >= 0) & (draw < len(missing))
-        place = setting[asked] if source.setting_of is None else 0
-        missing[draw[asked], place, entrant[asked]] = False
+        missing[draw[asked], setting[asked] % source.width, entrant[asked]] = False
     return missing
 
 
@@ -35,7 +34,7 @@ def _work_items(source: Source, missing: BoolArray) -> Iterator[WorkItem]:
     for draw, problems in enumerate(missing, source.first_draw):
         for place, flags in enumerate(problems.tolist()):
             if any(flags):
-                setting = place if source.setting_of is None else source.setting_of[draw]
+                setting = source.first_setting(draw) + place
                 entrants = tuple(itertools.compress(itertools.count(), flags))
                 yield WorkItem(setting, draw, entrants, source.fetch(setting, draw))
 

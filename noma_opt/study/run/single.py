@@ -47,20 +47,15 @@ def _one_draw(settings: Settings, draw: int | None, terminal: Terminal) -> GainS
         raise InputError(f"The file holds {held} draws. Pick one with --draw, from 0.")
     source.first_draw = check_count("draw", draw or 0, 0, (held or MAX_DRAWS) - 1)
     source.draws, source.timed = source.first_draw + 1, False
-    source.extra_columns = {
-        "budget_multiplier": pa.float64(),
-        "rate_multipliers": pa.list_(pa.float64()),
-    }
     return source
 
 
 def solve_one(settings: Settings, draw: int | None, terminal: Terminal) -> dict[str, Any]:
     """Return a solution's fields; only ``status`` and ``message`` if there is no answer."""
     source = _one_draw(settings, draw, terminal)
-    columns = [*SCHEMA.names, *source.extra_columns]
-    store = Store(columns)
+    store = Store(SCHEMA.names)
     fill_store(settings, source, store, terminal)
-    (row,) = pa.concat_tables(store.tables(columns)).to_pylist()
+    (row,) = pa.concat_tables(store.tables(SCHEMA.names)).to_pylist()
     moved = "The powers missed a constraint by rounding, and were moved." * bool(row["moved_for"])
     fields = {
         "allocator": row["allocator"],

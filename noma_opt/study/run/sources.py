@@ -1,6 +1,7 @@
 """Pick the source of problems that a study's settings name."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from noma_opt.study.plan.gain_source import GAIN_SETTINGS, GainSource
@@ -9,12 +10,22 @@ from noma_opt.study.plan.radio import RadioGrid
 from noma_opt.study.plan.set_source import SetSource
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Source
+from noma_opt.study.plan.subproblems import SubproblemSource
 from noma_opt.study.plan.suite import Suite
 from noma_opt.study.results.store import RunFolder
 
 
 def make_source(settings: Settings) -> Source:
     """Return the source. Each one checks the settings that it uses, and refuses the others."""
+    if not settings.subproblems:
+        settings.refuse(["iteration", "solver_tolerances"], "needs --subproblems.")
+    problems = _problems(
+        replace(settings, subproblems=None, iteration=None, solver_tolerances=None)
+    )
+    return SubproblemSource(problems, settings) if settings.subproblems else problems
+
+
+def _problems(settings: Settings) -> Source:
     if settings.gains is not None:
         return GainSource(settings)
     settings.refuse(GAIN_SETTINGS, "needs --gains.")

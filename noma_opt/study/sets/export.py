@@ -63,7 +63,9 @@ def export(settings: Settings, path: Path, terminal: Terminal) -> Results:
     """Write the set, and return the rows of ``global`` on it."""
     inputs = settings.given("channels", "gains", "problems", "weights")
     check_output_file(path, (".npz", ".mat"), inputs)
-    settings.refuse(["schemes"], "does not apply: a set holds problems of power allocation.")
+    settings.refuse(
+        ["schemes", "subproblems"], "does not apply: a set holds problems of power allocation."
+    )
     if not settings.given("outage_target"):
         settings.refuse(
             ["csi_error_db"],
