@@ -205,7 +205,7 @@ class Sections:
         text = (
             f"The first {count(sample['draw'].nunique(), study.counted)} of one "
             "setting. Convergence is shown for allocators that report a history, feasible or not. "
-            "A run that has ended keeps its last value, and a curve ends when 90% of its runs have. "
+            "A run that has ended keeps its last value. A curve stops when 90% of the runs end. "
             "Jain's index is 1 when all rates are equal."
         )
         return Section("Convergence and fairness", text, plots)

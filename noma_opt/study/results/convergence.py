@@ -34,7 +34,7 @@ def against_iteration(sample: pd.DataFrame) -> dict[str, Curve]:
     """Return the curve of each allocator that iterates."""
     curves = {}
     for name, runs in _runs(sample).items():
-        last = _quantile([len(run.gaps) - 1 for run in runs if len(run.gaps) > 1], _ENDED)
+        last = _nearly_longest([len(run.gaps) - 1 for run in runs if len(run.gaps) > 1])
         steps = np.arange(1, min(int(last), _MOST_ITERATIONS) + 1)
         gaps = [run.gaps[np.minimum(steps, len(run.gaps) - 1)] for run in runs]
         curves[name] = Curve(steps.astype(float), np.median(gaps, axis=0))
@@ -44,16 +44,17 @@ def against_iteration(sample: pd.DataFrame) -> dict[str, Curve]:
 def against_time(sample: pd.DataFrame) -> dict[str, Curve]:
     """Return the curve of each allocator that iterates, and gives the time of each iteration.
 
-    It starts when over half of the answered draws have had their first iteration.
+    It starts when over half of the runs have had their first iteration.
     """
     curves = {}
     for name, runs in _runs(sample).items():
         clocks = [run.seconds for run in runs if run.seconds is not None]
         if len(clocks) < len(runs):
             continue
-        first = _quantile([clock[0] for clock in clocks if clock.size], 0.5)
-        last = _quantile([clock[-1] for clock in clocks if clock.size], _ENDED)
-        times = np.geomspace(max(first, 1e-9), max(last, 1e-9), _TIME_POINTS)
+        starts = sorted(clock[0] for clock in clocks if clock.size)
+        first = starts[min(len(runs) // 2, len(starts) - 1)]
+        last = _nearly_longest([clock[-1] for clock in clocks if clock.size])
+        times = np.geomspace(max(first, 1e-9), max(first, last, 1e-9), _TIME_POINTS)
         gaps = [
             run.gaps[np.searchsorted(clock, times, side="right")]
             for run, clock in zip(runs, clocks, strict=True)
@@ -62,8 +63,8 @@ def against_time(sample: pd.DataFrame) -> dict[str, Curve]:
     return curves
 
 
-def _quantile(values: list[float], share: float) -> float:
-    return float(np.quantile(values, share, method="higher"))
+def _nearly_longest(lengths: list[float]) -> float:
+    return float(np.quantile(lengths, _ENDED, method="higher"))
 
 
 def _runs(sample: pd.DataFrame) -> dict[str, list[_Run]]:
