@@ -62,4 +62,4 @@ def random_problem(seed, most_users=6):
 
 def untimed(rows):
     """Return a study's rows without the times, which differ between runs."""
-    return rows.drop(columns=["runtime_s", "grouping_s", "solver_s"])
+    return rows.drop(columns=[name for name in rows if name.endswith("_s")])

@@ -18,8 +18,12 @@ _LARGEST_REPAIR = 1e-3
 def checked_answer(form: MatrixForm, raw: Allocation) -> Allocation:
     """Return a solver's answer in the order that receivers use, and inside the constraints."""
     problem = form.problem
-    if raw.power is None or not np.isfinite(raw.power).all() or not problem.is_feasible():
-        return no_answer(form)
+    if not problem.is_feasible():
+        return report_infeasible(problem)
+    gave_up = raw.status in (Status.FAILED, Status.INFEASIBLE)
+    if gave_up or raw.power is None or not np.isfinite(raw.power).all():
+        failure = Allocation(None, Status.FAILED, raw.message, raw.iterations, raw.history)
+        return _noted(failure, no_answer(form).message)
     answer = _in_receivers_order(form, raw) if problem.sic == "adaptive" else raw
     assert answer.power is not None
     nearest = nearest_feasible(problem, answer.power)

@@ -105,8 +105,9 @@ class PowerModel:
         """Return the last solve's powers, λ and μ, as an allocator must return them.
 
         Powers that miss a constraint by a solver's tolerance are moved just inside, and
-        `Allocation.repair` says how far. If the solve found no powers, the status is
-        ``infeasible`` or ``failed`` instead. ``details`` are other fields, such as ``iterations``.
+        `Allocation.repair` says how far. If the solve found no powers, or you give the status
+        ``failed``, there are none in the answer, and it says whether the problem is infeasible.
+        ``details`` are other fields, such as ``iterations``.
         """
         lam, mu = self.multipliers()
         fields: dict[str, Any] = {"budget_multiplier": lam, "rate_multipliers": mu} | details

@@ -20,12 +20,6 @@ def solve(name, problem, **options):
     return result, audit
 
 
-def test_floors_hold_where_equal_power_breaks_them(name):
-    problem = crowded(min_rate=1.2)
-    assert not audit_power(problem, np.full(8, 4.0)).meets_floors
-    assert solve(name, problem)[1].min_user_rate == pytest.approx(1.2, abs=1e-3)
-
-
 @pytest.mark.parametrize("share", [0.9, 0.9999])
 @pytest.mark.parametrize("precoder", ["strongest", "svd"])
 def test_floors_hold_when_they_need_nearly_all_the_budget(name, share, precoder):

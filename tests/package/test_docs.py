@@ -92,7 +92,9 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
 
 
-@pytest.mark.parametrize("package", ["", ".objectives", ".radio", ".pairing", ".schemes", ".paper"])
+@pytest.mark.parametrize(
+    "package", ["", ".convex", ".objectives", ".radio", ".pairing", ".schemes", ".paper"]
+)
 def test_every_public_name_exists_and_is_in_the_manual(package):
     module = importlib.import_module(f"noma_opt{package}")
     manual = (ROOT / "docs/api.md").read_text("utf-8")
@@ -103,7 +105,7 @@ def test_every_public_name_exists_and_is_in_the_manual(package):
 
 def test_each_equation_is_given_a_function_that_exists():
     manual = (ROOT / "docs/model.md").read_text("utf-8")
-    names = re.findall(r"`((?:radio|solvers)\.[\w.]+)`", manual)
+    names = re.findall(r"`((?:convex|radio|solvers)\.[\w.]+)`", manual)
     assert len(names) > 5
     assert all(pkgutil.resolve_name(f"noma_opt.{name}") for name in names)
 

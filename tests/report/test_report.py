@@ -21,7 +21,8 @@ def test_the_report_is_whole_and_self_contained_and_names_stay_text(cli, tmp_pat
     plots = {path.stem for path in (tmp_path / "plots").glob("*.pdf")}
     assert plots - {"decoded_outage_vs_users"} == {
         *(f"{metric}_vs_users" for metric in ("sum_rate", "outage", "feasible", "gap")),
-        *("gap_vs_runtime", "profile", "profile_1_percent", "convergence", "user_rates"),
+        *("gap_vs_runtime", "profile", "profile_1_percent", "user_rates"),
+        *("convergence", "convergence_vs_time"),
         "paired_differences",
     }
     assert page.count('src="data:image/svg') == len(plots) - 1

@@ -136,10 +136,10 @@ def test_the_table_fits_an_80_column_terminal_and_cp1252(monkeypatch):
 def test_a_grouping_is_timed_apart_and_not_certified():
     results = study(**SMALL | {"draws": 3}, grouping="correlation", rf_chains=4, allocators="fast")
     text = words(render(results, "table"))
-    assert "Mean RF chains: 4. Grouping and precoding, timed apart" in text
+    assert "Mean RF chains: 4. Grouping and precoding are not included in the times" in text
     assert "not the grouping" in text
     rate = results.rows["sum_rate"].mean()
-    shown = cells(render(results, "table"), "fast")[-3]
+    shown = cells(render(results, "table"), "fast")[-4]
     assert shown == f"{rate / (4 * 0.305 + 0.2 + 0.032):.{len(shown.partition('.')[2])}f}"
 
 

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from cases import ROOT
+from cases import ROOT, untimed
 
 from noma_opt import InputError, audit_power, build_problem, read_channels, run_study
 from noma_opt.objectives import MaxMin, SumRate
@@ -45,8 +45,7 @@ def test_rows_do_not_depend_on_how_draws_are_batched(monkeypatch):
     options = SMALL | {"draws": 40, "snr_db": [5, 20], "allocators": ["fast", "equal"]}
     together = run_study(**options)
     monkeypatch.setattr("noma_opt.study.run.schedule._MAX_BATCH_ROWS", 1)
-    timed = ["runtime_s", "grouping_s"]
-    assert run_study(**options).drop(columns=timed).equals(together.drop(columns=timed))
+    assert untimed(run_study(**options)).equals(untimed(together))
 
 
 def test_a_sweep_may_hold_the_automatic_value_and_resume(tmp_path):
