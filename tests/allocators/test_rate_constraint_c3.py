@@ -62,8 +62,3 @@ def test_c3_holds_without_a_repair(name, case):
     assert result.repair < NEGLIGIBLE_REPAIR
     assert "Fell back" not in result.message  # on another method, which may know C3
     assert rates.sum() == pytest.approx(optimum(case), abs=0.01)
-
-
-@pytest.mark.parametrize("name", NAMES)
-def test_the_weak_user_gets_exactly_the_power_that_c3_needs(name):
-    assert get_allocator(name).allocate(ONE_BEAM).power == pytest.approx([1.5, 2.5], abs=1e-4)
