@@ -101,7 +101,8 @@ def spread_evenly(steps: int, start: float, end: float) -> list[float]:
 
     A kernel cannot read the clock, and returning to Python would cost as much as a step.
     """
-    return [start + (end - start) * step / steps for step in range(1, steps + 1)]
+    each = (end - start) / max(steps, 1)
+    return [start + each * step for step in range(1, steps + 1)]
 
 
 def _joined(rounds: list[Allocation], power: FloatArray, settled: bool, held: bool) -> Allocation:

@@ -61,7 +61,8 @@ class PowerModel:
         share: cp.Expression | None = None,
     ) -> None:
         self._form = form = form_of(problem, order_at)
-        unit, eta = form.equal_power, form.eta
+        unit = form.equal_power
+        eta = form.eta
         g = form.g * unit / form.noise
         C = form.C * unit / form.noise[:, None]
         C[C * len(g) < NEGLIGIBLE] = 0.0  # the round-off that zero-forcing leaves
@@ -72,15 +73,16 @@ class PowerModel:
         self.interference = csr_array(C) @ p + 1  # eq12
         self.objective_scale = 1.0
 
-        # Each row of C3 is divided by its own gain, so that all rows are of one size.
+        # C3 is g p ≥ η ξ (eq27). Each row is divided by its own gain, so that all are of one size.
         self._floored = floored = np.flatnonzero(eta > 0)
         self._row_size = np.where(g > 0, g, 1.0)
-        surplus = (self.signal - cp.multiply(eta, self.interference)) / self._row_size
+        rows = (np.diag(g) - eta[:, None] * C) / self._row_size[:, None]
+        least = eta / self._row_size
         capped = np.flatnonzero(form.cap < form.budget)
 
         self._c1 = p >= 0
         self._c2 = cp.sum(p) <= form.budget / unit
-        self._c3 = [surplus[floored] >= 0] if floored.size else []  # eq27
+        self._c3 = [csr_array(rows[floored]) @ p >= least[floored]] if floored.size else []
         self._caps = [p[capped] <= form.cap[capped] / unit] if capped.size else []
         self.constraints: list[cp.Constraint] = [self._c1, self._c2, *self._c3, *self._caps]
 

@@ -40,9 +40,10 @@ class CentredForm:
         square = cp.Variable(users)
         change = cp.multiply(self._by_shift, shift) + cp.multiply(self._by_square, square)
         self.model = PowerModel(form, share=self._last + change)
+        beyond_c1 = self.model.constraints[1:]  # the square implies C1
         self.program = Program(
             cp.Minimize(self._shift_cost @ shift + self._square_cost @ square),
-            [cp.square(shift) <= square, *self.model.constraints],
+            [cp.square(shift) <= square, *beyond_c1],
         )
 
     def centre_on(self, step: Subproblem, stretch: float) -> None:
@@ -62,9 +63,10 @@ class CentredForm:
         scale = min(price + d @ (np.sqrt(inside) - root) ** 2, _WIDEST * price) / users
         width = stretch * np.sqrt(scale / (d + price))
 
-        self._last.value = users * last
-        self._by_shift.value = users * 2 * root * width
-        self._by_square.value = users * width**2
-        self._shift_cost.value = 2 * (d * root - b) * width / scale
-        self._square_cost.value = d * width**2 / scale
+        # Assigning to `value` would check each array, which takes a tenth of the whole step.
+        self._last.save_value(users * last)
+        self._by_shift.save_value(users * 2 * root * width)
+        self._by_square.save_value(users * width**2)
+        self._shift_cost.save_value(2 * (d * root - b) * width / scale)
+        self._square_cost.save_value(d * width**2 / scale)
         self.model.objective_scale = scale

@@ -44,10 +44,12 @@ class ConicSteps(Steps):
         if self._last.status is Status.OPTIMAL:
             progress.state["converged"] = True
 
-    def multipliers(self) -> tuple[float, FloatArray] | None:
+    def multipliers(self, scale: float) -> tuple[float, FloatArray] | tuple[None, None]:
         lam = self._last.budget_multiplier
         mu = self._last.rate_multipliers
-        return None if lam is None or mu is None else (lam, mu)
+        if lam is None or mu is None:
+            return None, None
+        return scale * lam, scale * mu
 
     def first_accurate(self, solve: Callable[[float], Allocation]) -> Allocation:
         """Call ``solve(1)``. If the solver falls short, try other stretches at the same tolerance.

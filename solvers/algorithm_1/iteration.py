@@ -29,20 +29,23 @@ from ..start import starting_point
 _NOTED_FALL = 1e-9
 _FATAL_FALL = 0.05
 _NOTED_REPAIR = 1e-9  # of the budget
+_INACCURATE = "the step lowered the objective or was not finite"
 _STEPS_A_CALL = 20  # between calls, Python can see Ctrl-C and reads the clock
 
-_STATE = np.dtype(
-    [
-        ("iterations", np.int64),
-        ("refused", np.int64),  # steps that were slightly worse than the last iterate
-        ("repair", np.float64),  # the largest so far
-        ("power_price", np.float64),  # the efficiency of the last iterate; 0 for a sum rate
-        ("power_drawn", np.float64),  # what the objective divides the rates by; 1 for a sum rate
-        ("converged", np.bool_),
-        ("inaccurate", np.bool_),
-    ],
-    align=True,
-)
+
+class State(NamedTuple):
+    """The numbers that a run keeps. Kernels change them by name, in a record of these fields."""
+
+    iterations: int
+    refused: int  # steps that were slightly worse than the last iterate
+    repair: float  # the largest so far
+    power_price: float  # the efficiency of the last iterate; 0 for a sum rate
+    power_drawn: float  # what the objective divides the rates by; 1 for a sum rate
+    converged: bool
+    inaccurate: bool
+
+
+_STATE = np.dtype(list(State.__annotations__.items()), align=True)
 
 
 class Progress(NamedTuple):
@@ -75,8 +78,8 @@ class Steps(ABC):
         """Take from one to ``most`` steps, and hand each to `accept`; or raise `StepError`."""
 
     @abstractmethod
-    def multipliers(self) -> tuple[float, FloatArray] | None:
-        """Return λ and μ of the last step, in the problem's units, if the solver gave them."""
+    def multipliers(self, scale: float) -> tuple[float, FloatArray] | tuple[None, None]:
+        """Return λ and μ of the last step in the problem's units, times ``scale``, if known."""
 
     def fall_back(self, method: str, steps: int = 1) -> None:
         """Record that this many steps fell back on another method."""
@@ -122,25 +125,29 @@ class IterativeAllocator(FixedOrderOptimiser):
         steps = self.steps(problem, scaled)
         start = starting_point(scaled, earlier, self.starts_at_full_power)
         progress = begin(scaled, start, self.max_iterations, self.tolerance)
-        state = progress.state[0]
         times: list[float] = []
         trace: list[Allocation] = []
-        try:
-            while len(times) < self.max_iterations and not state["converged"]:
-                most = 1 if self.trace else min(self.max_iterations - len(times), _STEPS_A_CALL)
-                before = solver_clock() - started
-                try:
-                    steps.take(progress, most)
-                finally:
-                    taken = int(state["iterations"]) - len(times)
-                    times += spread_evenly(taken, before, solver_clock() - started)
-                if state["inaccurate"]:
-                    raise StepError("the step lowered the objective or was not finite")
-                if self.trace:
-                    trace.append(_answer(steps, progress, times))
-        except StepError as error:
-            return _failure(steps, progress, times, error)
-        return _answer(steps, progress, times, tuple(trace))
+        while True:
+            most = 1 if self.trace else min(self.max_iterations - len(times), _STEPS_A_CALL)
+            before = solver_clock() - started
+            fault = _take(steps, progress, most)
+            state = State._make(progress.state.item())
+            times += spread_evenly(state.iterations - len(times), before, solver_clock() - started)
+            if fault or state.inaccurate:
+                return _failure(steps, progress, times, fault or _INACCURATE)
+            if self.trace:
+                trace.append(_answer(steps, progress, state, times))
+            if state.converged or state.iterations == self.max_iterations:
+                return _answer(steps, progress, state, times, tuple(trace))
+
+
+def _take(steps: Steps, progress: Progress, most: int) -> str:
+    """Take up to ``most`` steps. Return why one failed, or an empty text."""
+    try:
+        steps.take(progress, most)
+    except StepError as error:
+        return str(error)
+    return ""
 
 
 def begin(scaled: ScaledProblem, power: FloatArray, iterations: int, tolerance: float) -> Progress:
@@ -196,50 +203,46 @@ def accept(scaled: ScaledProblem, progress: Progress, candidate: Vector) -> bool
 
 
 def _answer(
-    steps: Steps, progress: Progress, times: list[float], trace: tuple[Allocation, ...] = ()
+    steps: Steps,
+    progress: Progress,
+    state: State,
+    times: list[float],
+    trace: tuple[Allocation, ...] = (),
 ) -> Allocation:
     """Put a run into words and the caller's units."""
-    state = progress.state[0]
-    done = len(times)
-    repair = float(state["repair"])
-    notes = [
-        f"Fell back on {method} in {count} of {done} iterations."
-        for method, count in steps.fallbacks.items()
-    ]
-    if state["refused"]:
+    done = state.iterations
+    notes = []
+    for method, count in steps.fallbacks.items():
+        notes.append(f"Fell back on {method} in {count} of {done} iterations.")
+    if state.refused:
         notes.append(
-            f"Refused {state['refused']} of {done} steps, which round-off made slightly worse."
+            f"Refused {state.refused} of {done} steps, which round-off made slightly worse."
         )
-    if repair > _NOTED_REPAIR:
-        notes.append(f"Restoring feasibility moved up to {repair:.1e} of the budget.")
+    if state.repair > _NOTED_REPAIR:
+        notes.append(f"Restoring feasibility moved up to {state.repair:.1e} of the budget.")
 
-    lam = mu = None
-    multipliers = steps.multipliers()
-    if multipliers is not None:
-        drawn = float(state["power_drawn"])
-        lam = multipliers[0] / drawn
-        mu = multipliers[1] / drawn
+    lam, mu = steps.multipliers(1 / state.power_drawn)
     return Allocation(
         progress.power * steps.scaled.unit,
-        Status.CONVERGED if state["converged"] else Status.ITERATION_LIMIT,
+        Status.CONVERGED if state.converged else Status.ITERATION_LIMIT,
         " ".join(notes),
         iterations=done,
         history=tuple(progress.history[:done].tolist()),
         budget_multiplier=lam,
         rate_multipliers=mu,
-        repair=repair,
+        repair=state.repair,
         trace=trace,
         solver_s=steps.solver_s,
         history_s=tuple(times),
     )
 
 
-def _failure(steps: Steps, progress: Progress, times: list[float], error: StepError) -> Allocation:
+def _failure(steps: Steps, progress: Progress, times: list[float], fault: str) -> Allocation:
     done = len(times)
     return Allocation(
         None,
         Status.FAILED,
-        f"Iteration {done + 1} failed: {error}.",
+        f"Iteration {done + 1} failed: {fault}.",
         iterations=done,
         history=tuple(progress.history[:done].tolist()),
         solver_s=steps.solver_s,

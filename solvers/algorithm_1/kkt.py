@@ -162,7 +162,7 @@ class _KktSteps(SubproblemSteps):
         )
         self.solver_s += solver_clock() - start
         self._check(residual, fell_back)
-        lam, mu = self.multipliers()
+        lam, mu = self.multipliers(1.0)
         return Allocation(
             p * unit,
             Status.CONVERGED,
@@ -171,9 +171,10 @@ class _KktSteps(SubproblemSteps):
             rate_multipliers=mu,
         )
 
-    def multipliers(self) -> tuple[float, FloatArray]:
-        lam = self._duals.item(0) * self._mean_weight / self.scaled.unit
-        return lam, self._mu * self._mean_weight / self.problem.noise
+    def multipliers(self, scale: float) -> tuple[float, FloatArray]:
+        scale *= self._mean_weight
+        lam = scale * self._duals.item(0) / self.scaled.unit
+        return lam, scale * self._mu / self.problem.noise
 
     def _check(self, residual: float, fallbacks: int) -> None:
         other = "bisection" if self._newton else "Newton's method"

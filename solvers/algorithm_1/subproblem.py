@@ -55,15 +55,15 @@ def fill_terms(
         xi[k] = interference_plus_noise(scaled.coupling, scaled.row[k], p)  # eq43
     for k in range(len(p)):
         root_g = math.sqrt(g[k])
-        root_p = math.sqrt(p[k])
         received = g[k] * p[k] + xi[k]
-        c[k] = root_g * root_p / received  # eq42
+        c[k] = root_g * math.sqrt(p[k]) / received  # eq42
         a[k] = received / xi[k]  # eq45
         b[k] = w[k] * a[k] * c[k] * root_g  # eq47
         d[k] = w[k] * a[k] * c[k] ** 2 * g[k] + power_price
+    for k in range(len(p)):
         if w[k] < LEAST_WEIGHT:  # `Subproblem` says why
-            hold = (LEAST_WEIGHT - w[k]) * g[k] / received
-            b[k] += hold * root_p
+            hold = (LEAST_WEIGHT - w[k]) * g[k] / (g[k] * p[k] + xi[k])
+            b[k] += hold * math.sqrt(p[k])
             d[k] += hold
     for i, k in enumerate(scaled.exposed):
         add_scaled(d, w[k] * a[k] * c[k] ** 2, scaled.coupling[i])  # Cᵀ(a |c|²)

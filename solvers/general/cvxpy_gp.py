@@ -83,7 +83,7 @@ class _GpSteps(ConicSteps):
         signal = self._gain * last
         slope = weight[self._served] * signal / (1 + self._coupling @ last + signal)
         nats = (slope.mean() or weight.mean()) / stretch
-        self._exponent.value = np.maximum(slope / nats, _LEAST_EXPONENT)
+        self._exponent.save_value(np.maximum(slope / nats, _LEAST_EXPONENT))
         self.solver.solve(self._product)
         return self._answer(Status.CONVERGED, nats)
 

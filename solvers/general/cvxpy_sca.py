@@ -52,14 +52,14 @@ class _ScaSteps(ConicSteps):
         form = self.form
         xi = form.xi(power) / form.noise
         received = xi + form.g * power / form.noise
-        self._norm.value = stretch / received
+        self._norm.save_value(stretch / received)  # quicker than `value`, which checks the array
         if self._pooling == SUM:
             harm = (self._weight / (xi * form.noise)) @ form.C
             price = self._power_price(power, float(self._weight @ np.log(received / xi)))
-            self._slope.value = (harm + price) * form.equal_power
+            self._slope.save_value((harm + price) * form.equal_power)
         else:
-            self._slope.value = 1 / xi
-            self._offset.value = np.log(stretch * xi / received) - 1
+            self._slope.save_value(1 / xi)
+            self._offset.save_value(np.log(stretch * xi / received) - 1)
         self.solver.solve(self._program)
 
         self._model.objective_scale = self._mean_weight
