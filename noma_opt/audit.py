@@ -83,11 +83,12 @@ def audit_power(problem: Problem, power: ArrayLike) -> Audit:
     sent = np.maximum(given, 0.0)
     form = MatrixForm(problem, sent)
     rates = _rates(form.sinr(sent))
-    decoded, sic_valid = rates.copy(), True  # as the adaptive order ensures
     if problem.sic == "assumed":
         decoded, sic_valid = _decode(form, sent, rates)
+    else:  # the adaptive order is one in which every cancellation succeeds
+        decoded, sic_valid = rates.copy(), True
 
-    total = float(given.sum())
+    total = _total(given)
     slack = POWER_TOLERANCE * problem.budget
     missed = {
         "C1": _beyond(-min(given.tolist()), slack),
@@ -95,10 +96,9 @@ def audit_power(problem: Problem, power: ArrayLike) -> Audit:
         "cap": _over_caps(problem, given),
         "C3": _under_min_rates(problem, rates),
     }
-    sum_rate = float(rates.sum())
     return Audit(
         rates=rates,
-        sum_rate=sum_rate,
+        sum_rate=_total(rates),
         min_user_rate=min(rates.tolist()),
         total_power=total,
         non_negative=not missed["C1"],
@@ -108,7 +108,7 @@ def audit_power(problem: Problem, power: ArrayLike) -> Audit:
         sic_valid=sic_valid,
         value=_value(problem.objective, rates, sent),
         decoded_rates=decoded,
-        decoded_sum_rate=float(decoded.sum()),
+        decoded_sum_rate=_total(decoded),
         decoded_min_rate=min(decoded.tolist()),
         decodes_floors=not _under_min_rates(problem, decoded),
         sic_position=form.sic_position,
@@ -123,6 +123,11 @@ def true_rates(
     sent = np.maximum(power, 0.0)
     true = MatrixForm(problem, rank=sic_position, gains=true_gains)
     return _decode(true, sent, _rates(true.sinr(sent)))[0]
+
+
+def _total(values: FloatArray) -> float:
+    """Return the sum. On such short arrays, Python is quicker than NumPy."""
+    return float(sum(values.tolist()))
 
 
 def _rates(sinr: FloatArray) -> FloatArray:
@@ -155,10 +160,11 @@ def _decode(form: MatrixForm, power: FloatArray, rates: FloatArray) -> tuple[Flo
     hears that message worse than k does, and so limits its rate.
     """
     ratio = form.noise_to_gain(power)
-    user, decoder = (form.ahead & (ratio > ratio[:, None])).nonzero()
-    if not user.size:
+    hears_worse = form.ahead & (ratio > ratio[:, None])
+    if not np.count_nonzero(hears_worse):
         return rates.copy(), True
 
+    user, decoder = hears_worse.nonzero()
     hardest = ratio.copy()
     has_power = power[decoder] > 0  # a user with no power has nothing to receive
     np.maximum.at(hardest, user[has_power], ratio[decoder[has_power]])
@@ -179,4 +185,4 @@ def _value(objective: Objective, rates: FloatArray, power: FloatArray) -> float:
         return float(rates.sum() / (objective.fixed_power + objective.power_factor * power.sum()))
     if isinstance(objective, SumRate) and objective.weights is not None:
         return float(rates @ objective.weights)
-    return float(rates.sum())
+    return _total(rates)

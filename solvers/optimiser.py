@@ -1,5 +1,6 @@
 """What the optimisers share: each solves one SIC order at a time."""
 
+import itertools
 from abc import abstractmethod
 from dataclasses import replace
 from typing import ClassVar
@@ -102,7 +103,7 @@ def spread_evenly(steps: int, start: float, end: float) -> list[float]:
     A kernel cannot read the clock, and returning to Python would cost as much as a step.
     """
     each = (end - start) / max(steps, 1)
-    return [start + each * step for step in range(1, steps + 1)]
+    return list(itertools.islice(itertools.count(start + each, each), steps))
 
 
 def _joined(rounds: list[Allocation], power: FloatArray, settled: bool, held: bool) -> Allocation:
