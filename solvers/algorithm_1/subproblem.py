@@ -51,14 +51,18 @@ def fill_terms(
     """Write the subproblem at the last powers p. The users' rates have weights w, of mean 1."""
     g = scaled.gain
     xi, c, a, b, d = terms
+    # Each equation has a loop of its own, which the compiler can vectorise.
     for k in range(len(p)):
-        xi[k] = interference_plus_noise(scaled.coupling, scaled.row[k], p)  # eq43
+        xi[k] = 1.0
+    for i, k in enumerate(scaled.exposed):
+        xi[k] = interference_plus_noise(scaled.coupling, i, p)  # eq43
     for k in range(len(p)):
-        root_g = math.sqrt(g[k])
-        received = g[k] * p[k] + xi[k]
-        c[k] = root_g * math.sqrt(p[k]) / received  # eq42
-        a[k] = received / xi[k]  # eq45
-        b[k] = w[k] * a[k] * c[k] * root_g  # eq47
+        c[k] = math.sqrt(g[k] * p[k]) / (g[k] * p[k] + xi[k])  # eq42
+    for k in range(len(p)):
+        a[k] = 1.0 + g[k] * p[k] / xi[k]  # eq45
+    for k in range(len(p)):
+        b[k] = w[k] * a[k] * c[k] * math.sqrt(g[k])  # eq47
+    for k in range(len(p)):
         d[k] = w[k] * a[k] * c[k] ** 2 * g[k] + power_price
     for k in range(len(p)):
         if w[k] < LEAST_WEIGHT:  # `Subproblem` says why
