@@ -14,8 +14,8 @@ SOLVER_LEGEND = [
     "largest distance from the closed form at the answer's multipliers, over P/K. The gap is the "
     "size of the duality gap, in nats. The worst values are over the subproblems that were "
     "answered, and the median gap counts a failure as infinite.",
-    "Iterations and times are medians. The whole time includes building the model, which a full "
-    "run of Algorithm 1 does only once.",
+    "Iterations and times are medians. A solver that does not report its iterations shows 0. The "
+    "whole time includes building the model, which a full run of Algorithm 1 does only once.",
 ]
 
 
