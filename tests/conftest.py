@@ -1,12 +1,16 @@
 import contextlib
 import io
+import sys
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
+from tiny_kernels import Package
 
 from noma_opt.commands import main
+from noma_opt.support import compiled
 from noma_opt.support.compiled import require_compiled
+from noma_opt.support.compiler import cache, interpreter, workers
 
 require_compiled()  # or what a test runs would depend on the state of the cache
 settings.register_profile(
@@ -40,3 +44,20 @@ def cli():
         return SimpleNamespace(code=code, out=out.getvalue(), err=err.getvalue())
 
     return run
+
+
+@pytest.fixture
+def tiny(tmp_path, monkeypatch):
+    """A package of tiny kernels, with an empty cache of its own."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(interpreter._Allowance, "seconds", 0.0)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    # Starting a process for each of these kernels would take longer than compiling it.
+    monkeypatch.setattr(sys, "frozen", True, raising=False)
+    pool = workers._Pool()  # with no process from an earlier test in it
+    monkeypatch.setattr(workers, "pool", pool)
+    monkeypatch.setattr(compiled, "pool", pool)
+    cache._folders.cache_clear()
+    yield Package(tmp_path)
+    cache._folders.cache_clear()

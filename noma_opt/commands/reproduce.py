@@ -34,12 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Run the studies, write the folder and print the claims."""
-    from noma_opt.files.atomic import make_folder
     from noma_opt.paper.deployment import make_deployment
     from noma_opt.paper.simulation import gather
     from noma_opt.paper.studies import run_studies
     from noma_opt.report.reproduction import write_reproduction
     from noma_opt.study.run.backends import shared_processes
+    from noma_opt.support.atomic import make_folder
 
     terminal, policy = Terminal(), arguments.power_policy
     deployment = make_deployment(given_settings(arguments))

@@ -13,7 +13,6 @@ import numpy as np
 import scipy.io
 from numpy.lib import format as npy
 
-from noma_opt.files.atomic import atomic_file
 from noma_opt.files.problem_set_layout import (
     FORMAT_VERSION,
     PER_USER,
@@ -24,6 +23,7 @@ from noma_opt.files.problem_set_layout import (
     checksum,
 )
 from noma_opt.support.arrays import FloatArray, IntArray
+from noma_opt.support.atomic import atomic_file
 from noma_opt.support.errors import InputError
 from noma_opt.support.limits import MAX_DECODED_BYTES
 

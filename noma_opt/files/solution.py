@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from noma_opt.files.atomic import atomic_file
+from noma_opt.support.atomic import atomic_file
 
 SUFFIXES = (".mat", ".npz", ".csv")
 USER_FIELDS = (

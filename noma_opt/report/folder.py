@@ -6,11 +6,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from noma_opt.files.atomic import atomic_file
 from noma_opt.report.escape import spreadsheet_safe
 from noma_opt.study.plan.settings import PathLike
 from noma_opt.study.results.load import collect
 from noma_opt.study.results.store import RunFolder
+from noma_opt.support.atomic import atomic_file
 from noma_opt.support.errors import InputError
 
 

@@ -6,7 +6,6 @@ from importlib import resources
 import jinja2
 from matplotlib.figure import Figure
 
-from noma_opt.files.atomic import make_folder, write_bytes, write_text
 from noma_opt.report.notes import decoding_warning, legend
 from noma_opt.report.overview import Overview
 from noma_opt.report.sections import Sections
@@ -14,6 +13,7 @@ from noma_opt.report.style import figure_bytes, themed
 from noma_opt.report.tables import main_tables, paper_table, setting_tables
 from noma_opt.study.results.load import Results
 from noma_opt.study.results.store import RunFolder
+from noma_opt.support.atomic import make_folder, write_bytes, write_text
 from noma_opt.support.terminal import Terminal
 
 

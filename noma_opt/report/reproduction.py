@@ -6,7 +6,6 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from noma_opt.files.atomic import write_bytes, write_text
 from noma_opt.paper.claims import comparisons, mean_rates, paper_claims, superposed_rate
 from noma_opt.paper.figures import OUTAGE, PaperFigure, fair_figures, paper_figures
 from noma_opt.paper.simulation import Simulation
@@ -23,6 +22,7 @@ from noma_opt.report.style import (
     outage_scale,
     themed,
 )
+from noma_opt.support.atomic import write_bytes, write_text
 from noma_opt.support.terminal import Terminal
 
 _MOST_TICKS = 10

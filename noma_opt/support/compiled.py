@@ -9,16 +9,19 @@ other as machine code. When Python calls one:
   moment would crash the process.
 """
 
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
-from noma_opt.support.compiler import cache, internals, interpreter, workers
+import numba
+from numba.extending import typeof_impl
+
+from noma_opt.support.compiler import cache, interpreter, route
 from noma_opt.support.compiler.source import KernelSource, returns_numbers
+from noma_opt.support.compiler.workers import pool
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,12 +30,9 @@ _MANY_USERS = 256  # past this, one call of a kernel can take more than a second
 
 class _Thread(threading.local):
     waited = 0.0
-    rehearsing = False
 
 
 _thread = _Thread()
-_interpreted: dict[KernelSource, None] = {}  # ran as Python, and will be wanted as machine code
-_around_waits: list[Callable[[], AbstractContextManager[Any]]] = [nullcontext]
 
 
 class _Kernel(KernelSource):
@@ -43,29 +43,18 @@ class _Kernel(KernelSource):
     def __call__(self, *arguments: Any) -> Any:
         if self._run is not None:
             return self._run(*arguments)
-        with _clock_stopped():
-            code = cache.read(self) if internals.are_present() else None
+        with _first_call():
+            code = cache.read(self)
             if code is None and interpreter.has_allowance():
-                _interpreted[self] = None
-                if _thread.rehearsing:
-                    _compile_the_interpreted()
+                pool.expect(self)
                 with suppress(interpreter.GaveUpError):
                     return interpreter.interpret(self, arguments)
-            self._run = self._machine_code(code)
+            if self._run is None:  # another thread may have been first
+                self._run = route.load(self, code or pool.machine_code(self))
         return self(*arguments)
 
-    def _machine_code(self, code: bytes | None) -> Callable[..., Any]:
-        if code is None:
-            _compile_the_interpreted()
-        if not internals.are_present():
-            workers.announce()
-            return self.plain
-        try:
-            return internals.load(self, code or workers.machine_code(self))
-        except Exception as error:
-            plain = self.plain  # raises if the fault is the kernel's own
-            internals.give_up(error)
-            return plain
+
+typeof_impl.register(_Kernel, lambda kernel, _: numba.typeof(route.callee(kernel)))
 
 
 class _LongKernel(_Kernel):
@@ -92,24 +81,19 @@ def _in_a_thread(run: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     return result.result()
 
 
-def _compile_the_interpreted() -> None:
-    if internals.are_present():
-        workers.compile_ahead(list(_interpreted))
-    _interpreted.clear()
-
-
 @contextmanager
-def _clock_stopped() -> Iterator[None]:
+def _first_call() -> Iterator[None]:
+    """Stop the clocks, and keep other threads away from all that the compiler shares."""
     start = time.perf_counter()
     try:
-        with _around_waits[-1]():
+        with pool.turn, pool.around_waits():
             yield
     finally:
         _thread.waited += time.perf_counter() - start
 
 
 def _decorate(kind: type[_Kernel], function: Function, **options: Any) -> Function:
-    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     # A flag that is not set would be inherited from whichever caller was compiled first.
     flags = {"_nrt": True, "fastmath": False, "forceinline": False} | options
@@ -158,14 +142,10 @@ def solver_clock() -> float:
     return time.perf_counter() - _thread.waited
 
 
-def around_waits(manager: Callable[[], AbstractContextManager[Any]]) -> None:
-    """Enter ``manager()`` during each such wait from now on, so that another clock can stop too."""
-    _around_waits.append(manager)
-
-
 def require_compiled() -> None:
     """Run only machine code in this process from now on. Call this before timing anything."""
-    interpreter.set_allowance(0.0)
+    with pool.turn:
+        interpreter.set_allowance(0.0)
 
 
 @contextmanager
@@ -175,10 +155,9 @@ def rehearsal() -> Iterator[None]:
     They run as Python meanwhile. After the block only machine code runs, and a call waits for its
     own kernel alone, while the others go on compiling on the spare cores.
     """
-    _thread.rehearsing = True
+    pool.start()
     interpreter.set_allowance(interpreter.REHEARSAL_S)
     try:
         yield
     finally:
-        _thread.rehearsing = False
         require_compiled()

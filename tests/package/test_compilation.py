@@ -1,107 +1,27 @@
 """Compiling, the cache and running as Python, on tiny kernels in a temporary package."""
 
-import importlib
 import math
 import os
+import re
 import subprocess
 import sys
 import time
 import warnings
+from pathlib import Path
+from types import SimpleNamespace
 
 import numba
 import numpy as np
 import pytest
+from tiny_kernels import is_compiled, needs_compiler, run
 
 from noma_opt import Problem
 from noma_opt.model import sinr
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.support.compiled import require_compiled, solver_clock
-from noma_opt.support.compiler import cache, interpreter, workers
+from noma_opt.support.compiler import TESTED_NUMBA, cache, interpreter
 
-pytestmark = pytest.mark.skipif(bool(os.environ.get("NUMBA_DISABLE_JIT")), reason="no compiler")
-
-FILES = {
-    "constants.py": "SCALE = 2.0\nSHIFT = 0.0\n",
-    "low/pair.py": """
-from typing import NamedTuple
-class Pair(NamedTuple):
-    first: float
-    second: float
-""",
-    "low/inner.py": """
-from noma_opt.support.compiled import leaf_kernel
-from .. import constants
-from ..constants import SCALE
-@leaf_kernel
-def scaled(x: float, times: int) -> float:
-    return SCALE * x * times + constants.SHIFT + 1.0
-""",
-    "high/outer.py": """
-import math
-from noma_opt.support.compiled import kernel
-from noma_opt.support.arrays import Vector
-from ..low.inner import scaled
-from ..low.pair import Pair
-@kernel
-def total(a: float, b: float) -> float:
-    pair = Pair(a, b)
-    return scaled(pair.first, 1) + scaled(pair.second, 0)
-@kernel
-def bump_then_log(values: Vector, x: float) -> float:
-    values[0] += 1.0
-    return math.log(x)
-@kernel
-def count(values: Vector, size: int) -> tuple[float, bool]:
-    for _ in range(size):
-        for _ in range(size):
-            values[0] += 1.0
-    return values[0], values[0] > 0.0
-""",
-}
-
-
-def is_compiled(kernel):
-    return kernel in workers._pool.results
-
-
-class Package:
-    """Kernels that call across folders. Each `load` imports them anew, as a new process would."""
-
-    def __init__(self, folder):
-        self.folder, self.cache = folder / "tiny", folder / "cache" / "noma_opt"
-        for name, text in FILES.items():
-            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.folder / name).write_text(text)
-
-    def edit(self, name, old, new):
-        assert old in FILES[name]
-        (self.folder / name).write_text(FILES[name].replace(old, new))
-
-    def load(self):
-        for name in [name for name in sys.modules if name.partition(".")[0] == "tiny"]:
-            del sys.modules[name]
-        importlib.invalidate_caches()
-        return importlib.import_module("tiny.high.outer")
-
-    def total(self):
-        """Return the outer kernel's answer, and whether it came from the cache."""
-        outer = self.load()
-        answer = outer.total(10.0, 20.0)
-        return answer, not is_compiled(outer.total)
-
-
-@pytest.fixture
-def tiny(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setattr(interpreter._Allowance, "seconds", 0.0)
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    # Starting a process for each of these kernels would take longer than compiling it.
-    monkeypatch.setattr(sys, "frozen", True, raising=False)
-    monkeypatch.setattr(workers, "_ask", lambda *_: b"")
-    cache._folders.cache_clear()
-    yield Package(tmp_path)
-    cache._folders.cache_clear()
+pytestmark = needs_compiler
 
 
 @pytest.fixture
@@ -126,21 +46,8 @@ def test_a_change_in_another_folder_reaches_a_cached_kernel(tiny, name, old, new
     assert tiny.total() == (expected, False)
 
 
-def run(tiny, prelude=""):
-    """Return what a new process prints: the outer kernel's answer; and its standard error."""
-    script = (
-        f"{prelude}\nfrom noma_opt.support.compiled import require_compiled; require_compiled();"
-        "from tiny.high.outer import total;"
-        "print(total(10.0, 20.0))"
-    )
-    done = subprocess.run(
-        [sys.executable, "-c", script], cwd=tiny.folder.parent, capture_output=True, text=True
-    )
-    return done.stdout.strip(), done.stderr
-
-
 def test_a_compiler_process_fills_the_cache_for_others_and_a_comment_keeps_it(tiny):
-    no_compiler_here = "import noma_opt.support.compiler.internals as i; i.compile_whole = None"
+    no_compiler_here = "from noma_opt.support.compiler import route; route.compile_whole = None"
     answer, said = run(tiny, no_compiler_here)
     assert (answer, said.splitlines()[0][:9]) == ("22.0", "Compiling")
     assert "Warning" not in said
@@ -148,22 +55,51 @@ def test_a_compiler_process_fills_the_cache_for_others_and_a_comment_keeps_it(ti
     assert run(tiny) == ("22.0", "")
 
 
-@pytest.mark.parametrize(
-    "change",
-    [
-        "del numba.core.compiler.CompileResult._rebuild",
-        "numba.core.compiler.CompileResult._rebuild = lambda: None",
-        "import sys, noma_opt.support.compiler.internals as i; sys.frozen = i._pipeline = 1",
-    ],
-    ids=["renamed", "another meaning", "another compiler"],
-)
-def test_a_numba_with_another_inside_gives_a_warning_and_the_same_answer(tiny, change):
-    answer, said = run(tiny, f"import numba.core.compiler; {change}")
-    assert answer == "22.0", said
-    assert said.count("does not work as noma_opt expects") == 1
+UNSEEN = "import numba; numba.__version__ = '0.99.0'"
+# A stand-in for private names whose meaning has changed, and for the compiler.
+NO_PRIVATE = "import sys; sys.modules['noma_opt.support.compiler.internals'] = None"
+NO_COMPILER = "import numba.core.compiler; numba.core.compiler.compile_extra = None"
 
 
-def test_a_fault_in_a_kernel_is_not_blamed_on_numba(tiny):
+def test_an_untested_numba_uses_no_private_name_and_keeps_its_code(tiny):
+    answer, said = run(tiny, f"{UNSEEN}; {NO_PRIVATE}", NOMA_OPT_PUBLIC_NUMBA="")
+    assert (answer, len(said.splitlines()), said[:9]) == ("22.0", 1, "Compiling")
+    # Numba compiles a few helpers of its own when it starts.
+    started = "numba.njit(lambda: 0)()"
+    assert run(tiny, f"{UNSEEN}; {started}; {NO_COMPILER}") == ("22.0", "")
+    assert [path.name for path in tiny.cache.parent.iterdir()] == ["noma_opt"]
+    tiny.edit("constants.py", "SCALE = 2.0", "SCALE = 3.0")
+    assert run(tiny, UNSEEN)[0] == "32.0"
+
+
+def test_the_pinned_releases_of_numba_are_the_tested_ones():
+    pins = (Path(__file__).parents[2] / "constraints.txt").read_text()
+    assert set(re.findall(r"^numba==([\d.]+)", pins, re.M)) <= set(TESTED_NUMBA)
+
+
+@pytest.mark.parametrize("how", ["variable", "file", "assignment"])
+def test_a_setting_that_changes_the_machine_code_gets_code_of_its_own(tiny, how):
+    tiny.total()
+    prelude = "import numba; numba.config.ENABLE_AVX = False" if how == "assignment" else ""
+    variables = {"NUMBA_ENABLE_AVX": "0"} if how == "variable" else {}
+    if how == "file":
+        (tiny.folder.parent / ".numba_config.yaml").write_text("boundscheck: 1")
+    # Another process would not know of an assignment, so it must not be the one to compile.
+    prelude += """
+from noma_opt.support.compiler import route
+compile_whole = route.compile_whole
+route.compile_whole = lambda kernel: print("here") or compile_whole(kernel)"""
+    answer, _ = run(tiny, prelude, **variables)
+    assert answer.split() == ["here"] * (how == "assignment") + ["22.0"]
+    assert len(list(tiny.cache.glob("*.kernel"))) == 2
+
+
+def test_the_number_of_threads_does_not_change_the_machine_code(tiny):
+    tiny.total()
+    assert run(tiny, NUMBA_NUM_THREADS="1") == ("22.0", "")
+
+
+def test_a_fault_in_a_kernel_is_raised_as_it_is(tiny):
     tiny.edit("low/inner.py", "+ 1.0", "+ x.missing")
     with warnings.catch_warnings(action="error"), pytest.raises(numba.TypingError, match="missing"):
         tiny.total()
@@ -185,8 +121,8 @@ def test_a_kernel_that_is_loaded_after_its_caller_runs_its_own_code():
     script = """
 import numpy as np
 from noma_opt.pairing.table import _pivot, apply_move
-from noma_opt.support.compiler.internals import compile_whole, load
-caller, callee = (load(kernel, compile_whole(kernel)) for kernel in (apply_move, _pivot))
+from noma_opt.support.compiler import route
+caller, callee = (route.load(k, route.compile_whole(k)) for k in (apply_move, _pivot))
 matrix = 2 * np.eye(3, dtype=complex)
 print(callee(matrix, 0, 3), matrix[0, 0].real)
 """
@@ -201,12 +137,39 @@ def test_every_flag_that_a_callee_could_inherit_is_set_and_names_the_file(tiny):
     assert again.total.digest != outer.total.digest
 
 
-def test_a_filled_folder_is_read_although_it_cannot_be_written(tiny, monkeypatch):
-    def refuse(**_):
-        raise PermissionError
+def refuse(*_, **__):
+    raise PermissionError(13, "Access is denied")
 
+
+def test_a_read_only_folder_is_tried_once_even_where_it_claims_to_be_writable(tiny, monkeypatch):
+    # Windows makes that claim, and tempfile then tries some billions of names.
+    tried = []
+
+    def refuse_a_few_times(path, *_, **__):
+        tried.append(path)
+        assert len(tried) < 10
+        refuse()
+
+    with monkeypatch.context() as windows:
+        windows.setattr("tempfile._os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+        windows.setattr("tempfile._os.open", refuse_a_few_times)
+        windows.setattr("os.open", refuse_a_few_times)
+        assert cache._folders()[1] is None
+    assert len(tried) == 3
+
+
+def test_a_good_file_that_cannot_be_replaced_gives_no_warning(tiny, monkeypatch):
     tiny.total()
-    monkeypatch.setattr("tempfile.TemporaryFile", refuse)
+    kernel = tiny.load().total
+    monkeypatch.setattr(Path, "replace", refuse)  # as on Windows, while another process reads it
+    with warnings.catch_warnings(action="error"):
+        cache._write(kernel, cache.read(kernel))
+    assert not list(tiny.cache.glob("*.partial"))
+
+
+def test_a_filled_folder_is_read_although_it_cannot_be_written(tiny, monkeypatch):
+    tiny.total()
+    monkeypatch.setattr(Path, "touch", refuse)
     cache._folders.cache_clear()
     with warnings.catch_warnings(action="error"):
         assert tiny.total() == (22.0, True)
@@ -219,10 +182,10 @@ def test_files_that_were_used_longest_ago_are_pruned(tiny):
         (path := tiny.cache / f"{name}.kernel").write_bytes(bytes(size))
         os.utime(path, (time.time() - days * 86_400,) * 2)
     tiny.total()
-    assert sorted(path.name[:5] for path in tiny.cache.iterdir()) == ["recen", "total"]
+    assert sorted(path.name[:5] for path in tiny.cache.glob("*.kernel")) == ["recen", "total"]
     os.utime(tiny.cache / "recent.kernel", (time.time() - (cache.MOST_DAYS + 1) * 86_400,) * 2)
     tiny.load().count(np.zeros(1), 1)
-    assert sorted(path.name[:5] for path in tiny.cache.iterdir()) == ["count", "total"]
+    assert sorted(path.name[:5] for path in tiny.cache.glob("*.kernel")) == ["count", "total"]
 
 
 @pytest.mark.parametrize(
@@ -232,7 +195,7 @@ def test_files_that_were_used_longest_ago_are_pruned(tiny):
 )
 def test_a_damaged_file_is_named_and_replaced(tiny, damage):
     tiny.total()
-    (path,) = tiny.cache.glob("total-*")
+    (path,) = tiny.cache.glob("total-*.kernel")
     path.write_bytes(damage(path.read_bytes()))
     with pytest.warns(RuntimeWarning, match=f"{path.name} is damaged"):
         assert tiny.total() == (22.0, False)
@@ -241,14 +204,14 @@ def test_a_damaged_file_is_named_and_replaced(tiny, damage):
 
 def test_a_file_that_cannot_be_written_costs_only_time(tiny):
     tiny.total()
-    (path,) = tiny.cache.glob("total-*")
+    (path,) = tiny.cache.glob("total-*.kernel")
     path.unlink()
     path.mkdir()  # unlike a permission, this stops the superuser too
     with pytest.warns(RuntimeWarning) as said:
         assert tiny.total() == (22.0, False)
     assert str(tiny.cache) in str(said[-1].message)
     assert "NUMBA_CACHE_DIR" in str(said[-1].message)
-    assert not list(tiny.cache.glob("*.tmp"))
+    assert not list(tiny.cache.glob("*.partial"))
 
 
 def test_a_folder_that_cannot_be_made_is_named_and_another_used(tiny, tmp_path, monkeypatch):
@@ -260,10 +223,7 @@ def test_a_folder_that_cannot_be_made_is_named_and_another_used(tiny, tmp_path, 
 
 
 def test_with_no_folder_at_all_kernels_still_run(tiny, monkeypatch):
-    def refuse(**_):
-        raise PermissionError
-
-    monkeypatch.setattr("tempfile.TemporaryFile", refuse)
+    monkeypatch.setattr(Path, "touch", refuse)
     with pytest.warns(RuntimeWarning, match="every run has to compile again. Set NUMBA_CACHE_DIR"):
         assert tiny.total() == (22.0, False)
 
@@ -298,9 +258,9 @@ def test_a_cached_kernel_is_loaded_and_not_run_as_python(tiny):
 
 def test_the_solver_clock_leaves_out_compiling(tiny, monkeypatch):
     # A clock that moves only while a kernel is being saved.
-    now, write = [0.0], cache.write
+    now, write = [0.0], cache._write
     monkeypatch.setattr(time, "perf_counter", lambda: now[-1])
     monkeypatch.setattr("noma_opt.support.compiled._thread.waited", 0.0)
-    monkeypatch.setattr(cache, "write", lambda *a: now.append(now[-1] + 5) or write(*a))
+    monkeypatch.setattr(cache, "_write", lambda *a: now.append(now[-1] + 5) or write(*a))
     tiny.total()
     assert (time.perf_counter(), solver_clock()) == (5.0, 0.0)

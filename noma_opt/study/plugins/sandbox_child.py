@@ -17,7 +17,8 @@ from noma_opt.study.plugins.modules import Imports, module_digests
 from noma_opt.study.plugins.orphan import end_descendants, exit_with_parent
 from noma_opt.study.plugins.sandbox import PAUSE, RESUME
 from noma_opt.study.plugins.seeding import Seed, seeded
-from noma_opt.support.compiled import around_waits, rehearsal, require_compiled
+from noma_opt.support.compiled import rehearsal, require_compiled
+from noma_opt.support.compiler.workers import pool as compilers
 from noma_opt.support.errors import InputError
 from noma_opt.support.processes import own_pipes
 
@@ -65,7 +66,7 @@ def _serve(scratch: Path) -> None:
             watch()
 
     require_compiled()
-    around_waits(paused)
+    compilers.around_waits = paused
     built: dict[str, Any] = {}
     while requests.peek(1):
         request, seed, limit = pickle.load(requests)

@@ -6,9 +6,9 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from noma_opt.files.atomic import atomic_file
 from noma_opt.study.results.migration import columns_to_read
 from noma_opt.study.results.rows import NEEDED_COLUMNS, SCHEMA, SETTING_COLUMNS
+from noma_opt.support.atomic import atomic_file
 from noma_opt.support.errors import InputError
 
 # Only these repeat; a dictionary of measured floats would be built and thrown away.

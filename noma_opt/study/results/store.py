@@ -14,7 +14,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from noma_opt.allocator import Status
-from noma_opt.files.atomic import PARTIAL_SUFFIX, make_folder, write_text
 from noma_opt.study.plan.identity import places_in
 from noma_opt.study.plan.source import WARNING, Source
 from noma_opt.study.plugins.entrants import Entrant
@@ -22,6 +21,7 @@ from noma_opt.study.results.batch_file import read_batch, write_batch
 from noma_opt.study.results.manifest import Manifest
 from noma_opt.study.results.migration import upgrade_rows
 from noma_opt.study.results.run_json import read_manifest
+from noma_opt.support.atomic import PARTIAL_SUFFIX, make_folder, write_text
 from noma_opt.support.errors import InputError
 
 _OUR_NAMES = ("rows", "results.csv", "report.html", "table.tex", "plots")

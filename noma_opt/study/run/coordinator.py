@@ -25,7 +25,7 @@ from noma_opt.study.run import backends
 from noma_opt.study.run.row_maker import Plan, RowMaker
 from noma_opt.study.run.schedule import missing_rows, run_batches
 from noma_opt.support.choices import SIC_RULES
-from noma_opt.support.compiler.workers import finish_compiling
+from noma_opt.support.compiler.workers import pool as compilers
 from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_ROWS
 from noma_opt.support.terminal import Terminal
@@ -63,7 +63,7 @@ def fill_store(settings: Settings, source: Source, store: Store, terminal: Termi
         if source.timed:
             maker.warm_up()
         if settings.jobs > 1 or settings.scheduler or plan.time_limit:
-            finish_compiling()  # or each of the other processes would compile them too
+            compilers.finish()  # or it would go on while the other processes time allocators
         backend = _backend(maker, plan, entrants, settings, terminal.say)
         failed: set[str] = set()
         with backend as workers, terminal.progress("Rows", missing.size, saved) as advance:

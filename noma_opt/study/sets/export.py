@@ -19,7 +19,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from noma_opt.allocator import Status
-from noma_opt.files.atomic import check_output_file
 from noma_opt.files.problem_set_layout import PROBLEM_TERMS, USER_TERMS, Answer, Packed, pack
 from noma_opt.files.problem_set_writer import SetWriter, UnfitError
 from noma_opt.problem import Problem
@@ -31,6 +30,7 @@ from noma_opt.study.results.load import Results, collect
 from noma_opt.study.results.store import RunFolder
 from noma_opt.study.run.coordinator import fill_store
 from noma_opt.study.run.sources import make_source
+from noma_opt.support.atomic import check_output_file
 from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal
 

@@ -6,7 +6,6 @@ process shares one short allowance of time for it.
 
 import builtins
 import functools
-import threading
 import time
 from collections.abc import Callable, Iterator
 from types import FunctionType
@@ -30,7 +29,6 @@ class GaveUpError(Exception):
 class _Allowance:
     seconds = _ALLOWANCE_S
     deadline = 0.0
-    lock = threading.Lock()
 
 
 def has_allowance() -> bool:
@@ -40,8 +38,7 @@ def has_allowance() -> bool:
 
 def set_allowance(seconds: float) -> None:
     """Let kernels run as Python for this long in all, from now on."""
-    with _Allowance.lock:
-        _Allowance.seconds = seconds
+    _Allowance.seconds = seconds
 
 
 def interpret(kernel: KernelSource, arguments: tuple[Any, ...]) -> Any:
@@ -49,25 +46,26 @@ def interpret(kernel: KernelSource, arguments: tuple[Any, ...]) -> Any:
     arrays = list(_writable_arrays(arguments))
     if sum(array.nbytes for array in arrays) > _MOST_BYTES:
         raise GaveUpError
-    with _Allowance.lock:
-        _Allowance.deadline = time.perf_counter() + _Allowance.seconds
-        copies = [array.copy() for array in arrays]
-        try:
-            with np.errstate(all="ignore"):
-                return _as_numba_returns(_as_python(kernel)(*arguments))
-        except Exception as error:
-            # Out of time; or Python refuses, as with log(0), where compiled code gives inf or NaN.
-            for array, copy in zip(arrays, copies, strict=True):
-                array[...] = copy
-            raise GaveUpError from error
-        finally:
-            _Allowance.seconds = _Allowance.deadline - time.perf_counter()
+    _Allowance.deadline = time.perf_counter() + _Allowance.seconds
+    copies = [array.copy() for array in arrays]
+    try:
+        with np.errstate(all="ignore"):
+            return _as_numba_returns(_as_python(kernel)(*arguments))
+    except Exception as error:
+        # Out of time; or Python refuses, as with log(0), where compiled code gives inf or NaN.
+        for array, copy in zip(arrays, copies, strict=True):
+            array[...] = copy
+        raise GaveUpError from error
+    finally:
+        _Allowance.seconds = _Allowance.deadline - time.perf_counter()
 
 
 def _watched(function: Callable[..., Any]) -> Callable[..., Any]:
     def call(*arguments: Any) -> Any:
         if time.perf_counter() > _Allowance.deadline:
             raise TimeoutError
+        if isinstance(function, KernelSource):
+            return _as_python(function)(*arguments)
         return function(*arguments)
 
     return call
@@ -79,12 +77,8 @@ def _as_python(kernel: KernelSource) -> Callable[..., Any]:
     source = kernel.py_func
     scope = {name: _watched(getattr(builtins, name)) for name in ("range", "enumerate")}
     for name, value in source.__globals__.items():
-        scope[name] = _watched(_deferred(value)) if isinstance(value, KernelSource) else value
+        scope[name] = _watched(value) if isinstance(value, KernelSource) else value
     return FunctionType(source.__code__, scope, None, source.__defaults__, source.__closure__)
-
-
-def _deferred(kernel: KernelSource) -> Callable[..., Any]:
-    return lambda *arguments: _as_python(kernel)(*arguments)
 
 
 def _writable_arrays(value: Any) -> Iterator[np.ndarray]:

@@ -4,13 +4,11 @@ import functools
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from types import CodeType, ModuleType
 from typing import Annotated, Any, get_args, get_origin
 
 import numba
 import numpy as np
-from numba.extending import typeof_impl
 
 _NUMBERS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
 SHARED_FLAGS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
@@ -21,7 +19,8 @@ class KernelSource:
 
     def __init__(self, function: Callable[..., Any], **flags: Any) -> None:
         functools.update_wrapper(self, function)  # type: ignore[arg-type]
-        self.py_func, self.flags = function, flags
+        self.py_func = function
+        self.flags = flags
         self.name = function.__name__
 
     def __reduce__(self) -> str:
@@ -32,11 +31,14 @@ class KernelSource:
         """Numba's types of the arguments."""
         return tuple(map(_numba_type, _annotations(self.py_func)))
 
-    @functools.cached_property
-    def plain(self) -> Any:
-        """The kernel as ``numba.njit`` compiles it, here and now, with documented flags alone."""
-        flags = {"fastmath": self.flags["fastmath"], **SHARED_FLAGS}
-        return numba.njit(self.signature, **flags)(self.py_func)
+    def entry(self, file: str = "<kernel>") -> Any:
+        """Return a function that only calls the kernel, and seems to come from ``file``."""
+        # Its name must be its own: all machine code in a process shares one table of symbols.
+        name = f"{self.name}_{self.digest[:16]}"
+        arguments = ", ".join(f"a{i}" for i in range(len(self.signature)))
+        scope = {"__name__": self.py_func.__module__, "body": self}
+        exec(compile(f"def {name}({arguments}): return body({arguments})", file, "exec"), scope)
+        return scope[name]
 
     @functools.cached_property
     def digest(self) -> str:
@@ -44,20 +46,6 @@ class KernelSource:
         # Not before the first call: a kernel may use names that are defined after it.
         package = self.py_func.__module__.partition(".")[0]
         return hashlib.sha256(repr([*_describe(self, package, [], set())]).encode()).hexdigest()
-
-
-_callees: list[Callable[[KernelSource], Any]] = [lambda kernel: kernel.plain]
-typeof_impl.register(KernelSource, lambda kernel, _: numba.typeof(_callees[-1](kernel)))
-
-
-@contextmanager
-def callees_as(compiled: Callable[[KernelSource], Any]) -> Iterator[None]:
-    """In the block, a kernel that another one calls stands for ``compiled(kernel)``."""
-    _callees.append(compiled)
-    try:
-        yield
-    finally:
-        _callees.pop()
 
 
 def returns_numbers(function: Callable[..., Any]) -> bool:

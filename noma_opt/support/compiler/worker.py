@@ -9,16 +9,16 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-from noma_opt.support.compiler.internals import compile_whole
+from noma_opt.support.compiler import cache, route
 from noma_opt.support.processes import own_pipes
 
 
-def _compile(module: str, name: str, digest: str) -> bytes:
-    """Return nothing if the kernel cannot be found, has been edited since, or does not compile."""
+def _compile(module: str, name: str, file_name: str) -> bytes:
+    """Return nothing if the kernel is missing, would differ from the parent's, or has a fault."""
     with suppress(Exception):
         kernel = getattr(import_module(module), name)
-        if kernel.digest == digest:
-            return compile_whole(kernel)
+        if cache.file_name(kernel) == file_name:
+            return route.compile_whole(kernel)
     return b""
 
 
