@@ -13,6 +13,7 @@ from noma_opt.schemes.downlink import Downlink
 from noma_opt.schemes.scheme import Scheme, Slot, Slots
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import OBJECTIVES
+from noma_opt.support.limits import MAX_SEARCH_USERS
 
 
 def link_slot(link: Link, problem: Problem, power: ArrayLike) -> Slot:
@@ -60,3 +61,4 @@ class NomaSearch(Noma):
 
     name = "noma-search"
     grouping = "search"
+    most_users = MAX_SEARCH_USERS

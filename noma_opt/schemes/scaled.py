@@ -127,6 +127,7 @@ class OptimisedScheme(Scheme):
     """A scheme that optimises its lens beams and its vectors."""
 
     handled_objectives = (SumRate.name, MaxMin.name)
+    most_users = MAX_SEARCH_USERS
 
     def transmit(self, downlink: Downlink) -> Slots | None:
         require_handled(self, downlink)

@@ -5,6 +5,7 @@ and a price of power, and slots with a high weighted sum rate at that price join
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import highspy
 import numpy as np
@@ -14,10 +15,18 @@ from noma_opt.schemes.uplink import ASCEND, KEEP, SWAP, best_slot, downlink_stre
 from noma_opt.support.arrays import FloatArray, IntArray
 
 _PENALTY = 1e4  # for missing all the minimum rates, in units of the objective's scale
+_RANGE = 1e6  # the program's entries stay near or under this; HiGHS refuses those past 1e15
 _SMOOTHING = 0.3  # the weight of the past in the running mean of the duals
 _MOST_STARTS = 4  # in a round
 _PRICES = 20  # that are tried at first
 _GAP = 6e-4  # the search ends when no slot that it finds could add this share of the value
+_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "presolve": "off",
+    "primal_feasibility_tolerance": 1e-9,
+}
+# The primal simplex method, since a new column keeps the basis feasible. Then afresh, and the dual.
+_METHODS = (4, 4, 1)
 
 
 class Schedule:
@@ -45,10 +54,12 @@ class Schedule:
         self._silent = silent_state(self.channels)
         self._gain = self._silent.diagonal().copy()
         alone = np.log1p(self._gain)
-        # The program's rates are in this unit, so that its tolerances mean the same at any SNR.
+        # The program's value is in this unit, so that its tolerances mean the same at any SNR.
         self._unit = float(alone[alone > 0].min() if scaled.weights is None else alone.max())
-        self._unit = max(self._unit, 1e-6 * alone.max())
-        self._program = _program(scaled.min_rate / self._unit, scaled.weights is None)
+        # So are the rates, but for a user that is far above it. Max-min then gives that user more
+        # than the lowest rate, which takes about 1 / _RANGE of the time.
+        self._units = np.maximum(self._unit, np.maximum(alone, scaled.min_rate) / _RANGE)
+        self._program = _program(scaled.min_rate / self._units, scaled.weights is None)
         self.settled = False
         self.mean_duals = np.zeros(users + 1)
         self._add(list(np.eye(users)), np.diag(alone), np.ones(users))
@@ -60,17 +71,20 @@ class Schedule:
     def _add(
         self, slots: Sequence[Streams | FloatArray], rates: FloatArray, power: FloatArray
     ) -> None:
-        count, weights, scaled = len(slots), self.scaled.weights, rates / self._unit
+        count = len(slots)
+        weights = self.scaled.weights
         self.slots += slots
         self._columns = np.vstack([self._columns, np.column_stack([rates, power])])
-        entries = np.column_stack(
-            [np.ones(count), power, *[scaled] * (2 if weights is None else 1)]
-        )
-        cost = np.zeros(count) if weights is None else -scaled @ weights
+        rate_rows = [rates / self._units] * (2 if weights is None else 1)
+        entries = np.column_stack([np.ones(count), power, *rate_rows])
+        cost = np.zeros(count) if weights is None else -(rates / self._unit) @ weights
+        entries /= _column_scale(power)[:, None]
+        cost /= _column_scale(power)
         column, row = np.nonzero(entries)
         first = np.searchsorted(column, np.arange(count))
         bounds = np.zeros(count), np.full(count, np.inf)
-        self._program.addCols(count, cost, *bounds, len(row), first, row, entries[column, row])
+        values = entries[column, row]
+        _check(self._program.addCols(count, cost, *bounds, len(row), first, row, values), "a slot")
 
     def _add_linear(self, duals: FloatArray, starts: FloatArray, efforts: list[int]) -> FloatArray:
         """Offer the best linear slot near each start, and return those slots' rates and powers."""
@@ -92,13 +106,14 @@ class Schedule:
 
     def solve(self) -> None:
         """Find the shares and the duals."""
-        self._program.run()
+        _run(self._program)
         solution, users = self._program.getSolution(), self.scaled.users
         duals, columns = np.array(solution.row_dual), self._columns
-        shares = np.array(solution.col_value[2:]).clip(0.0)
+        shares = np.array(solution.col_value[2:]).clip(0.0) / _column_scale(columns[:, -1])
         self.shares = shares / max(1.0, shares.sum(), shares @ columns[:, -1])
         self.rates = self.shares @ columns[:, :-1]
         self.weights = duals[2:].reshape(-1, users).sum(axis=0).clip(0.0)
+        self.weights *= self._unit / self._units
         if self.scaled.weights is not None:
             self.weights += self.scaled.weights
         self.threshold, self.price = -duals[:2] * self._unit
@@ -169,23 +184,48 @@ class Schedule:
         return Plan(self.beams, [self.streams(t) for t in self.used()], self.rates, note)
 
 
+def _column_scale(power: FloatArray) -> FloatArray:
+    """Return each slot's variable over its share. A very weak user's slot has a huge power."""
+    return np.maximum(1.0, power / _RANGE)
+
+
 def _program(min_rate: FloatArray, max_min: bool) -> highspy.Highs:
     """Return the program without slots.
 
     Its rows are the shares, the budget, the minimum rates and, for max-min, the rates again. Its
     first two columns are the share of the minimum rates that is missed, and the lowest rate.
     """
-    program, users = highspy.Highs(), len(min_rate)
-    program.setOptionValue("output_flag", False)
-    program.setOptionValue("presolve", "off")
-    program.setOptionValue("simplex_strategy", 4)  # primal: a new column keeps the basis feasible
-    program.setOptionValue("primal_feasibility_tolerance", 1e-9)
+    program = highspy.Highs()
+    for name, value in _OPTIONS.items():
+        _check(program.setOptionValue(name, value), f"the option {name}")
+    users = len(min_rate)
     lower = np.concatenate([[-np.inf, -np.inf], min_rate, np.zeros(users * max_min)])
     upper = np.concatenate([[1.0, 1.0], np.full(len(lower) - 2, np.inf)])
     nothing = np.empty(0, np.int32)
-    program.addRows(len(lower), lower, upper, 0, nothing, nothing, np.empty(0))
+    _check(program.addRows(len(lower), lower, upper, 0, nothing, nothing, np.empty(0)), "the rows")
     rows = np.arange(2, len(lower), dtype=np.int32)
-    program.addCol(_PENALTY * users, 0.0, np.inf, users, rows[:users], min_rate)
+    status = program.addCol(_PENALTY * users, 0.0, np.inf, users, rows[:users], min_rate)
+    _check(status, "the minimum rates")
     count = users * max_min
-    program.addCol(-float(count), 0.0, np.inf, count, rows[users:], -np.ones(count))
+    status = program.addCol(-float(count), 0.0, np.inf, count, rows[users:], -np.ones(count))
+    _check(status, "the lowest rate")
     return program
+
+
+def _check(status: highspy.HighsStatus, what: str) -> None:
+    # A warning only says that entries under 1e-9 were dropped, and the rates are computed again.
+    if status == highspy.HighsStatus.kError:
+        raise ArithmeticError(f"HiGHS refused {what} in the scheduler's linear program.")
+
+
+def _run(program: highspy.Highs) -> None:
+    """Solve the program, which always has an optimum. Round-off can hide it from one method."""
+    for method in _METHODS:
+        _check(program.setOptionValue("simplex_strategy", method), "a method")
+        ran = program.run() != highspy.HighsStatus.kError
+        status = program.getModelStatus()
+        if ran and status == highspy.HighsModelStatus.kOptimal:
+            return
+        _check(program.clearSolver(), "to start again")
+    said = program.modelStatusToString(status)
+    raise ArithmeticError(f"HiGHS could not solve the scheduler's linear program: {said}.")

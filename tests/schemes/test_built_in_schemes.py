@@ -3,6 +3,7 @@
 import dataclasses
 import json
 
+import highspy
 import numpy as np
 import pytest
 from cases import DATA, needs_data
@@ -196,3 +197,22 @@ def test_the_published_max_min_rates_are_reached(name):
 def test_scheduling_does_not_stop_at_one_user_at_a_low_snr(draw):
     downlink = Downlink(draw_channels(16, 6, draw=draw), noise=32 / 6, budget=32, rf_chains=4)
     assert value("scheduled", downlink) >= value("noma-search", downlink)
+
+
+@pytest.mark.parametrize("name", ["scheduled", "noma-scheduled"])
+@pytest.mark.parametrize("amplitude", [1e-8, 1e-20])
+def test_a_very_weak_user_gets_nearly_all_the_power_under_max_min(name, amplitude):
+    channels = draw_channels(16, 8) * np.append(np.ones(7), amplitude)
+    downlink = Downlink(channels, noise=0.01, budget=1, rf_chains=4, objective="max-min")
+    best_beams = np.sort(abs(to_beamspace(channels)[:, -1]) ** 2)[-4:]
+    alone = best_beams.sum() / 0.01 / np.log(2)
+    audit = audit_slots(downlink, get_scheme(name).transmit(downlink))
+    assert audit.feasible
+    assert audit.value / alone == pytest.approx(1, rel=1e-4)
+
+
+@pytest.mark.parametrize("call", ["setOptionValue", "addRows", "addCol", "addCols", "run"])
+def test_a_failure_of_highs_is_named(monkeypatch, call):
+    monkeypatch.setattr(highspy.Highs, call, lambda *_: highspy.HighsStatus.kError)
+    with pytest.raises(ArithmeticError, match="HiGHS"):
+        get_scheme("scheduled").transmit(Downlink(draw_channels(8, 3), noise=0.01, budget=1))

@@ -18,6 +18,7 @@ from noma_opt.schemes.scheme import Scheme, Slot, Slots, require_handled
 from noma_opt.support.arrays import BoolArray, FloatArray, IntArray
 from noma_opt.support.choices import POWER_POLICIES
 from noma_opt.support.errors import check_choice
+from noma_opt.support.limits import MAX_SEARCH_USERS
 
 _SHIFTS = (8, 128)  # how many ways to line the beams' turns up are tried, at first and at most
 _SLIVER = 1e-12  # a slot this short is round-off
@@ -79,6 +80,7 @@ class OmaSearch(Oma):
 
     name = "oma-search"
     grouping = "search"
+    most_users = MAX_SEARCH_USERS
 
 
 UNSETTLED = "The optimiser did not settle, so every user gets its minimum rate alone."
