@@ -104,6 +104,30 @@ class EnergyEfficiency(Objective):
         return Goal(SUM, _ones(users), self.fixed_power, self.power_factor)
 
 
+_KNOWN = (SumRate, MaxMin, ProportionalFair, EnergyEfficiency)
+_DEFINING = ("value", "__call__", "goal", "name", "relative_gap", "_pooling")
+
+
+def check_objective(objective: Any) -> Objective:
+    """Return one of the four objectives. A subclass may only preset its arguments, or label it."""
+    if type(objective) in _KNOWN:
+        return objective
+    if not isinstance(objective, Objective):
+        raise InputError(
+            f"objective must be one of noma_opt.objectives, like MaxMin(), not {objective!r}."
+        )
+    own = [kind for kind in type(objective).__mro__ if kind not in (*_KNOWN, Objective)]
+    changed = [name for name in _DEFINING if any(name in vars(kind) for kind in own)]
+    if changed or sum(isinstance(objective, kind) for kind in _KNOWN) != 1:
+        fault = f"has its own {changed[0]}" if changed else "is a new objective"
+        raise InputError(
+            f"{type(objective).__name__} {fault}, which cannot be honoured: the solvers, the audit "
+            f"and the proved bounds are written for {', '.join(OBJECTIVES)} alone. "
+            "Use one of those, and compute your own measure from the rates."
+        )
+    return objective
+
+
 def make_objective(
     name: str, weights: ArrayLike | None = None, fixed_power: Any = None, power_factor: Any = 1.0
 ) -> Objective:

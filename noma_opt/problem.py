@@ -15,7 +15,7 @@ from noma_opt.model.orders import scale_in_least_order
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import fits_in_order
 from noma_opt.model.sinr import reception, sort_by_gain
-from noma_opt.objectives import Objective, SumRate
+from noma_opt.objectives import Objective, SumRate, check_objective
 from noma_opt.support.arrays import FloatArray, IntArray, first_entry, real_copy
 from noma_opt.support.choices import SIC_RULES
 from noma_opt.support.display import problem_text
@@ -105,11 +105,7 @@ class Problem:
         if isinstance(sic_residual, np.ndarray) and sic_residual.size == 1:
             sic_residual = sic_residual.item()
         residual = check_number("sic_residual", sic_residual, 0.0, 1.0)
-        objective = _SUM_RATE if objective is None else objective
-        if not isinstance(objective, Objective):
-            raise InputError(
-                f"objective must be one of noma_opt.objectives, like MaxMin(), not {objective!r}."
-            )
+        objective = _SUM_RATE if objective is None else check_objective(objective)
         order, position = np.empty(users, np.int64), np.empty(users, np.int64)
         sort_by_gain(matrix, beams, order, position)
         limits = (noises, floors, caps, budget)

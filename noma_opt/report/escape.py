@@ -38,13 +38,19 @@ def plot_label(text: str) -> str:
 
 
 def spreadsheet_safe(frame: pd.DataFrame) -> pd.DataFrame:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return frame.assign(
-        **{name: _defuse(frame[name]) for name in ("allocator", "message") if name in frame}
-    )
+    """Put an apostrophe before any text, in a cell or a header, that would run as a formula."""
+    safe = frame.copy(deep=False)
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = _as_text(frame[name])
+    return safe.rename(columns=_defused)
 
 
-def _defuse(column: pd.Series) -> pd.Series:
+def _as_text(column: pd.Series) -> pd.Series:
     # A long study repeats a few texts, so each is looked at once.
-    texts = column.dropna().unique()
-    return column.map({text: re.sub(r"^(\s*[=+\-@]|[\t\r])", r"'\1", text) for text in texts})
+    values = column.dropna().unique()
+    changes = {value: _defused(value) for value in values if _defused(value) != value}
+    return column.astype(object).replace(changes) if changes else column
+
+
+def _defused(value: object) -> object:
+    return re.sub(r"^(\s*[=+\-@]|[\t\r])", r"'\1", value) if isinstance(value, str) else value

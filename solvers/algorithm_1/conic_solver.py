@@ -147,8 +147,9 @@ def _trial(name: str, **options: Any) -> Exception | None:
     """Solve eq46 for one user, and return any error."""
     p = cp.Variable()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(), np.errstate(invalid="ignore"):
+            # No wider filter: with threads, it could outlast this block.
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
             Program(cp.Minimize(p - 2 * cp.sqrt(p)), [p <= 2]).solve(name, **options)
     except Exception as error:  # each solver has errors of its own
         return error

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from noma_opt import Allocation, InputError, Problem, Status, audit_power, get_allocator
+from noma_opt import Allocation, InputError, Problem, Status, audit_power, get_allocator, run_study
 from noma_opt.model.feasibility import feasible_power
 from noma_opt.model.problem_arrays import arrays_of
-from noma_opt.objectives import EnergyEfficiency, MaxMin, ProportionalFair, SumRate
+from noma_opt.objectives import EnergyEfficiency, MaxMin, Objective, ProportionalFair, SumRate
 
 seeds = st.integers(0, 10**6)
 every_objective = pytest.mark.parametrize("kind", oracle.OBJECTIVES)
@@ -164,3 +164,33 @@ def test_the_budgets_multiplier_is_its_price(kind):
     moved = [dataclasses.replace(problem, budget=0.1 + step) for step in (-1e-5, 1e-5)]
     slope = np.diff([fast.allocate(other).history[-1] for other in moved])[0] / 2e-5
     assert slope == pytest.approx(fast.allocate(problem).budget_multiplier / np.log(2), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("bases", "members", "reason"),
+    [
+        ((SumRate,), {"value": lambda self, rates: rates.max()}, "has its own value"),
+        ((MaxMin,), {"goal": SumRate().goal}, "has its own goal"),
+        ((MaxMin,), {"name": "sum-rate"}, "has its own name"),
+        ((Objective,), {}, "is a new objective"),
+        ((MaxMin, ProportionalFair), {}, "is a new objective"),
+    ],
+)
+def test_a_subclass_that_cannot_be_honoured_is_refused(bases, members, reason):
+    objective = type("Mine", bases, members)()
+    with pytest.raises(InputError, match=f"Mine {reason}"):
+        Problem(np.eye(2), noise=1, budget=1, objective=objective)
+    with pytest.raises(InputError, match=f"Mine {reason}"):
+        run_study(users=2, draws=1, objective=objective)
+
+
+def test_a_subclass_may_preset_its_weights():
+    class FirstOnly(SumRate):
+        label = "rate of the first user"
+
+        def __init__(self):
+            super().__init__([1, 0])
+
+    problem = Problem(np.eye(2), noise=1, budget=3, objective=FirstOnly())
+    power = get_allocator("global").allocate(problem).power
+    assert audit_power(problem, power).value == pytest.approx(2)

@@ -1,5 +1,6 @@
 """Labels give the caller's own problems their settings and their axes."""
 
+import io
 import re
 
 import numpy as np
@@ -19,7 +20,11 @@ from noma_opt import (
     summarise,
     write_report,
 )
+from noma_opt.report.escape import spreadsheet_safe
+from noma_opt.report.tables import render
 from noma_opt.study.results.axes import setting_axes
+from noma_opt.study.results.load import collect
+from noma_opt.study.results.store import RunFolder
 
 DISTANCES = [30, 10, 20, 10, 30, 10]
 
@@ -129,3 +134,18 @@ def test_a_column_added_to_joined_runs_is_their_axis_and_leads_a_printed_summary
     assert setting_axes(summarise(rows.drop(columns="seed"))) == ["run"]
     with pd.option_context("display.width", 80, "display.max_columns", 6):
         assert repr(summarise(rows)).split()[:2] == ["allocator", "sum_rate"]
+
+
+def test_no_text_of_the_user_reaches_a_csv_as_a_formula(tmp_path):
+    texts = ["=1+1", "+3 dB", "-3 dB", "@home", " =2", "plain"]
+    labels = {"self": texts, "offset": [-1, -2, -3, -4, -5, -6]}
+    run_study(problems=links(DISTANCES), labels=labels, allocators={"=A1": "equal"}, out=tmp_path)
+    write_report(tmp_path, page=False)
+    store = RunFolder(tmp_path)
+    printed = io.StringIO(render(collect(store, store.manifest()), "csv"))
+    for table in (pd.read_csv(tmp_path / "results.csv"), pd.read_csv(printed)):
+        assert set(table["self"]) == {"plain", *(f"'{text}" for text in texts[:-1])}
+        assert set(table["allocator"]) == {"'=A1"}
+        assert set(table["offset"]) == set(labels["offset"])
+    assert set(load_study(tmp_path)["self"]) == set(texts)
+    assert list(spreadsheet_safe(pd.DataFrame({"=1": [1]}))) == ["'=1"]

@@ -221,3 +221,17 @@ def test_a_study_of_allocators_loads_no_scheme():
         "sys.exit(any(name.startswith('noma_opt.schemes') for name in sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    "entrant",
+    [
+        *(f"--schemes={name}" for name in ("sdma", "scheduled", "noma-search", "oma-search")),
+        "--grouping=search",
+    ],
+)
+def test_too_many_users_are_refused_before_any_work(cli, tmp_path, entrant):
+    done = cli("compare", "--users", 4, 513, "--draws=1", entrant, "--out", tmp_path / "run")
+    assert (done.code, done.out) == (2, "")
+    assert "513, past the limit of 512" in done.err
+    assert not (tmp_path / "run").exists()

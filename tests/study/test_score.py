@@ -90,7 +90,7 @@ def test_a_bad_row_costs_that_row_alone(exported, arrays, fault):
 @pytest.mark.parametrize(
     ("powers", "message"),
     [
-        (EQUAL.T, "5 x 12 powers, but the set has 12 problems of 5 users.*Transpose"),
+        (EQUAL.T, "5 x 12 powers, but there are 12 problems of 5 users.*Transpose"),
         (EQUAL[:9], "9 x 5 powers.*a row of NaN"),
         (EQUAL[:, :4], "12 x 4 powers"),
         (EQUAL * 1j, "must be real"),
@@ -254,3 +254,21 @@ def test_a_misspelt_array_of_a_set_is_named(arrays, capsys):
     assert "Skipped" not in capsys.readouterr().err
     score_powers("misspelt.npz", EQUAL)
     assert "no part of a set: caps." in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("form", [list, tuple, iter, np.array])
+def test_a_list_of_problems_is_scored_even_where_their_sizes_differ(form):
+    problems = [Problem(np.eye(users), noise=1, budget=3 * users) for users in (2, 3, 2)]
+    powers = {"even": [[3, 3], np.full(3, 3), [3, 3]], "table": [[1, 0, 0], [1, 1, 1], [1, 1, 1]]}
+    rows = score_powers(form(problems), powers, labels={"site": ["a", "b", "a"]})
+    rows = rows.sort_values("draw")
+    assert of(rows, "global")["sum_rate"].tolist() == pytest.approx([4, 6, 4])
+    assert of(rows, "even")["sum_rate"].tolist() == pytest.approx([4, 6, 4])
+    assert of(rows, "table")["sum_rate"][:2].tolist() == pytest.approx([1, 3])
+    assert "more than the problem's 2 users" in of(rows, "table")["message"][2]
+    assert of(rows, "even")["site"].tolist() == ["a", "b", "a"]
+
+
+def test_one_problem_is_scored():
+    rows = score_powers(Problem(np.eye(2), noise=1, budget=6), [1, 3])
+    assert rows["sum_rate"].tolist() == pytest.approx([4, 3])

@@ -25,6 +25,7 @@ class ProblemList(Source):
         )
         self._problems = _checked(settings.problems)
         count = len(self._problems)
+        self.shape = (count, max(problem.users for problem in self._problems))
         self.draws = settings.count_draws(count, count)
         self._labels = labels = read_labels(settings.labels, count)
         own = [{name: values[draw] for name, values in labels.items()} for draw in range(count)]
@@ -79,6 +80,10 @@ class ProblemList(Source):
         for setting, problem in zip(self.setting_of, self._problems[:count], strict=False):
             members.setdefault(setting, []).append(problem)
         return {setting: shared_point(problems) for setting, problems in members.items()}
+
+    def problem(self, setting: int, draw: int) -> Problem:
+        """Return one problem."""
+        return self._problems[draw]
 
     def fetch(self, setting: int, draw: int) -> Any:
         return Posed(self._problems[draw])

@@ -4,7 +4,13 @@ import os
 from typing import Any
 
 from noma_opt.files.named import read_table
-from noma_opt.objectives import EnergyEfficiency, Objective, SumRate, make_objective
+from noma_opt.objectives import (
+    EnergyEfficiency,
+    Objective,
+    SumRate,
+    check_objective,
+    make_objective,
+)
 from noma_opt.study.plan.settings import Settings
 from noma_opt.support.errors import InputError
 
@@ -13,7 +19,7 @@ def objective_of(settings: Settings) -> Objective | str:
     """Return the objective. Energy efficiency stays a name, since each link has its own."""
     if isinstance(settings.objective, Objective):
         settings.refuse(["weights"], "goes with an objective's name; or give SumRate(weights).")
-        return settings.objective
+        return check_objective(settings.objective)
     name = SumRate.name if settings.objective is None else settings.objective
     if name == EnergyEfficiency.name and settings.weights is None:
         return EnergyEfficiency.name

@@ -26,7 +26,8 @@ from noma_opt.study.plan.source import WARNING, Point, Posed, Source, WorkItem
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.support.arrays import ComplexArray, FloatArray
 from noma_opt.support.choices import PAPER_USERS
-from noma_opt.support.errors import InputError
+from noma_opt.support.errors import InputError, check_count
+from noma_opt.support.limits import MAX_SEARCH_USERS
 
 if TYPE_CHECKING:
     from noma_opt.schemes import Downlink
@@ -207,6 +208,8 @@ class RadioGrid(Source):
                     f"--users is {most}, but the channels have only {pool.users} users. "
                     f"{' '.join(pool.notes[:-1])} If the axes are in another order, give --axes."
                 )
+        if "search" in self._grid["grouping"]:
+            check_count("The number of users for --grouping search", most, high=MAX_SEARCH_USERS)
         if (chains := self._grid["rf_chains"][-1] or 0) > antennas:
             raise InputError(f"--rf-chains is {chains}, but there are only {antennas} antennas.")
         if not isinstance(self._objective, str):

@@ -32,18 +32,12 @@ class SetSource(ProblemList):
         self.in_milliwatts = all(self._chains)  # as problems that were made from channels are
         problems = _posed_as_asked(stored, self._chains, settings)
         super().__init__(Settings(problems=problems, draws=settings.draws, labels=settings.labels))
-        first = problems[0]
-        self.shape = (len(problems), first.users)
         if any(new is not old for new, old in zip(problems, stored, strict=True)):
             self.optima = None
             notes.append(f"It was made for {_rules(stored)}; the flags change that.")
-        reading = f"Read {path.name}: {len(problems):,} problems of {first.users} users"
+        reading = f"Read {path.name}: {len(problems):,} problems of {self.shape[1]} users"
         self.notes = (" ".join([f"{reading}, for {_rules(problems)}.", *notes]),)
         self.notes += tuple(WARNING + doubt for doubt in doubts)
-
-    def problem(self, setting: int, draw: int) -> Problem:
-        """Return one problem."""
-        return self._problems[draw]
 
     def fetch(self, setting: int, draw: int) -> Any:
         return Posed(self._problems[draw], {"rf_chains_used": self._chains[draw] or None})

@@ -105,6 +105,9 @@ def _admit(
             continue
         if settings.subproblems and built is not None:
             require_subproblems(built)
+        if hasattr(built, "most_users"):
+            users = max(point["users"] for point in plan.source.points)
+            check_count(f"The number of users for {entrant.label}", users, high=built.most_users)
         admitted.append(entrant.admitted(built, objectives))
         # A built-in scheme names each setting that it does not honour, and says what it does.
         caveats = getattr(built, "caveats", {})

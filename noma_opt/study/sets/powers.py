@@ -88,12 +88,20 @@ def _read(label: str, item: Any, wanted: Wanted, variable: str | None) -> RealTa
         unnamed = file.suffix.lower() in (".npy", ".csv")
         return read_table(file, own or (None if unnamed else variable), *wanted.shapes)
     if not isinstance(item, pd.DataFrame):
-        return RealTable(real_copy(f"The array {label}", item), "", [])
+        return RealTable(real_copy(f"The array {label}", _padded(item)), "", [])
     try:  # its labels mean what they would in a file
         text = item.rename_axis(index=None, columns=None).to_csv(lineterminator="\n")
         return find_real_table(Table(text), wanted.shapes)
     except InputError as error:
         raise InputError(f"Cannot use the DataFrame {label}: {error}") from None
+
+
+def _padded(item: Any) -> Any:
+    """Fill vectors of different lengths with NaN, to the length of the longest."""
+    if not isinstance(item, list | tuple) or not all(hasattr(row, "__len__") for row in item):
+        return item
+    width = max(map(len, item), default=0)
+    return [[*row, *[np.nan] * (width - len(row))] for row in item]
 
 
 def _powers(label: str, item: Any, wanted: Wanted, variable: str | None) -> Powers:
@@ -115,7 +123,7 @@ def _powers(label: str, item: Any, wanted: Wanted, variable: str | None) -> Powe
             table.shape[1:] == shape[1:] and len(table) < shape[0]
         )
         raise InputError(
-            f"{name} holds {' x '.join(map(str, table.shape)) or 1} powers, but the set has "
+            f"{name} holds {' x '.join(map(str, table.shape)) or 1} powers, but there are "
             f"{shape[0]} problems of {shape[1]} users: one row a problem, one column a user.{hint}"
         )
     if unit:

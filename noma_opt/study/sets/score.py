@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, cast
 
@@ -15,6 +15,7 @@ from noma_opt.files.problem_set_layout import Answer
 from noma_opt.objectives import EnergyEfficiency
 from noma_opt.problem import Problem
 from noma_opt.study.plan.gain_source import GAIN_SETTINGS, GainSource
+from noma_opt.study.plan.listed import ProblemList
 from noma_opt.study.plan.set_source import SetSource
 from noma_opt.study.plan.settings import Settings, make_settings
 from noma_opt.study.plan.source import WARNING, Source
@@ -24,7 +25,6 @@ from noma_opt.study.results.load import Results
 from noma_opt.study.run.study import results_of
 from noma_opt.study.sets.powers import Powers, Wanted, gather_powers
 from noma_opt.support.arrays import FloatArray
-from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal
 
 _OPTIMUM = "global"
@@ -45,11 +45,12 @@ def score_powers(
 
     Parameters
     ----------
-    problems : path or array
-        A set, as `export_problems` writes it; or gain matrices, with ``noise`` and ``power_cap``
-        or ``budget``. The optima appear in the rows as ``global``.
+    problems : path, list of Problem, or array
+        A set, as `export_problems` writes it; a list of problems; or gain matrices, with ``noise``
+        and ``power_cap`` or ``budget``. The optima appear in the rows as ``global``.
     powers : array of shape (problems, users), DataFrame or path
-        In the budget's unit. Several go in a list, or in a dict that labels them.
+        In the budget's unit. Several go in a list, or in a dict that labels them. Where the
+        problems differ in size, give a list of vectors, or fill the shorter rows with NaN or 0.
     arrays, verbose : bool
         As in `run_study`.
     **settings
@@ -78,7 +79,7 @@ def score(settings: Settings, powers: Any, terminal: Terminal, arrays: bool = Fa
 
 
 class _Scored(Source):
-    """Adds to a set, or to gains, the answers that were computed elsewhere."""
+    """Adds to a source of problems the answers that were computed elsewhere."""
 
     optima: list[Answer] | None = None
     # These come from the source that it is mixed with.
@@ -108,10 +109,13 @@ class _Scored(Source):
 
     def _doubt_on_unit(self, given: Powers) -> str:
         """Compare the powers with their tightest limit, which an optimum reaches."""
-        answered = np.flatnonzero(np.isfinite(given.table).all(axis=1))
+        answered = np.flatnonzero(np.isfinite(given.table[:, 0]))
         shares = []
         for draw in answered[:: 1 + len(answered) // _SAMPLE]:
-            problem, power = self.problem(0, draw), given.table[draw]
+            problem = self.problem(0, draw)
+            power = given.table[draw, : problem.users]
+            if not np.isfinite(power).all():
+                continue
             with np.errstate(over="ignore"):
                 used = [(power.sum() / problem.budget, "the budget")]
                 if problem.power_cap is not None:
@@ -132,23 +136,40 @@ class _Scored(Source):
 class _ScoredSet(_Scored, SetSource): ...
 
 
+class _ScoredList(_Scored, ProblemList):
+    draws_last = False
+    in_milliwatts = False
+
+
 class _ScoredGains(_Scored, GainSource): ...
 
 
 def _source(settings: Settings) -> tuple[_Scored, str | None]:
     """Return the problems, and --variable unless it names the gains."""
     given, variable = settings.problems, settings.variable
+    if isinstance(given, Iterator):
+        given = list(given)
     if isinstance(given, str | os.PathLike):
         if not settings.given(*GAIN_SETTINGS, "power_cap", "axes"):
             return _ScoredSet(replace(settings, variable=None)), variable
-    elif isinstance(given[0] if isinstance(given, list | tuple) and given else given, Problem):
-        raise InputError("Give the path of a set; export_problems(path, problems=...) writes one.")
+    elif _holds_problems(given):
+        return _ScoredList(replace(settings, problems=given, variable=None)), variable
     own = variable if variable and names_gains(given, variable) else None
     gains = _ScoredGains(replace(settings, problems=None, gains=given, variable=own))
     return gains, None if own else variable
 
 
-def _outside(power: FloatArray, problem: Problem) -> Attempt:
+def _holds_problems(given: Any) -> bool:
+    if isinstance(given, np.ndarray):
+        return given.dtype == object and _holds_problems(given.tolist())
+    items = given if isinstance(given, Iterable) else [given]
+    return any(isinstance(item, Problem) for item in items)
+
+
+def _outside(row: FloatArray, problem: Problem) -> Attempt:
+    power = row[: problem.users]
+    if np.nan_to_num(row[problem.users :]).any():
+        return failure(f"Its row has powers for more than the problem's {problem.users} users.")
     if np.isfinite(power).all():
         return claim(Allocation(power, Status.HEURISTIC), problem)
     if np.isnan(power).all():

@@ -60,7 +60,7 @@ def interpret(kernel: KernelSource, arguments: tuple[Any, ...]) -> Any:
         _Allowance.seconds = _Allowance.deadline - time.perf_counter()
 
 
-def _watched(function: Callable[..., Any]) -> Callable[..., Any]:
+def _watched(function: KernelSource | Callable[..., Any]) -> Callable[..., Any]:
     def call(*arguments: Any) -> Any:
         if time.perf_counter() > _Allowance.deadline:
             raise TimeoutError
