@@ -32,10 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     hint = "K by K power gains, a row for each receiver, or a stack of them. Limits are linear."
     gains = parser.add_argument_group("gain matrices, in place of a set", hint)
-    add_settings(gains, "noise", "budget", "amplitudes")
+    add_settings(gains, "noise", "budget", "amplitudes", "decibels")
     gains.add_argument("--power-cap", type=float, metavar="X", help="the most power for one link")
     gains.add_argument("--min-rate", type=float, metavar="X", help="in bit/s/Hz (default 0)")
-    gains.add_argument("--axes", metavar="ORDER", help="such as receivers,transmitters,draws")
+    gains.add_argument(
+        "--axes", metavar="ORDER", help="such as receivers,transmitters,draws or draws,users"
+    )
 
     hint = "The set's own by default. With others, the optima are computed again."
     rules = parser.add_argument_group("the rules", hint)

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from noma_opt.report.digits import number
+from noma_opt.allocator import Status
+from noma_opt.report.digits import count, number
 from noma_opt.report.formats import Block, plain
+from noma_opt.support.choices import ALGORITHM_1, PAPER_ITERATIONS
 
 # Each field of a user, its heading and its format.
 _COLUMNS = {
@@ -20,39 +22,76 @@ _COLUMNS = {
     "decoded_rate": ("decoded rate", ".4f"),
     "multiplier": ("multiplier", ".4g"),
 }
-# Gain matrices have no beams to share, and their unit of power is the user's.
-_LINK_COLUMNS = {name: _COLUMNS[name] for name in ("user", "power", "rate", "multiplier")}
-_LINK_COLUMNS["power"] = ("power", ".6g")
-# With an estimation error, the true rate is the decoded one that matters.
-_TRUE_COLUMNS = {
-    **{name: column for name, column in _COLUMNS.items() if name != "decoded_rate"},
-    "rate": ("planned rate", ".4f"),
-    "true_rate": ("true rate", ".4f"),
-}
-_LINK_LEGEND = "Users count from 0, rates are in bit/s/Hz, and powers are in the unit of the noise."
-_LEGEND = (
-    "Indices count from 0, and rates are in bit/s/Hz. A user cancels the signals of those behind "
-    "it in its beam, so SIC position 0 cancels all the others. The {} rate is the rate at "
-    "which every user that must cancel a signal can also decode it."
+_NEGLIGIBLE = 1e-4  # for a multiplier times its constraint's size, in nats
+_SLACK = 1e-3  # past which a constraint clearly does not bind
+_SIC_LEGEND = (
+    "A user cancels the signals of those behind it in its beam, so SIC position 0 cancels all the "
+    "others. The {} rate is the rate at which every user that must cancel a signal can also "
+    "decode it."
+)
+_MULTIPLIER_LEGEND = (
+    "The multiplier is the Lagrange multiplier of the user's minimum rate: the larger it is, the "
+    "more that minimum rate costs. It is 0 for a user who is above its minimum rate."
 )
 
 
 def render_solution(fields: Mapping[str, Any]) -> str:
     """Return the users' lines, beam by beam in SIC order, then the totals and the audit."""
-    outcome = f"{fields['allocator']}: {fields['status']}. {fields['message']}".strip()
     if "power" not in fields:
-        return outcome + "\n"
-    columns = _LINK_COLUMNS if "gains" in fields else _COLUMNS
-    if "true_rate" in fields:
-        columns = _TRUE_COLUMNS
+        return _outcome(fields) + "\n"
+    shown = {**fields, **_without_round_off(fields)}
+    columns = _columns(shown)
     header = [heading for heading, _ in columns.values()]
     lines = [
-        [number(fields[name][user], form) for name, (_, form) in columns.items()]
+        [number(shown[name][user], form) for name, (_, form) in columns.items()]
         for user in np.lexsort((fields["sic_position"], fields["beam"]))
     ]
-    legend = _LEGEND.format("true" if "true_rate" in fields else "decoded")
-    notes = [_LINK_LEGEND] if "gains" in fields else [*_caveats(fields), legend]
-    return plain([Block(outcome, header, lines, list(_totals(fields)))], notes)
+    legend = ["Indices count from 0, and rates are in bit/s/Hz."]
+    if "gains" in fields:
+        legend.append("Powers are in the unit of the noise.")
+    if "sic_position" in columns:
+        legend.append(_SIC_LEGEND.format("true" if "true_rate" in fields else "decoded"))
+    if "multiplier" in columns:
+        legend.append(_MULTIPLIER_LEGEND)
+    notes = [*([] if "gains" in fields else _caveats(fields)), " ".join(legend)]
+    return plain([Block(_outcome(fields), header, lines, list(_totals(shown)))], notes)
+
+
+def _outcome(fields: Mapping[str, Any]) -> str:
+    status = f"{fields['status']}."
+    is_algorithm_1 = fields["allocator"].partition(":")[0] in ALGORITHM_1
+    if is_algorithm_1 and fields["status"] == Status.ITERATION_LIMIT:  # its normal end
+        whose = "the paper's " * (fields["iterations"] == PAPER_ITERATIONS)
+        status = f"Stopped after {whose}{count(fields['iterations'], 'iteration')}."
+    return f"{fields['allocator']}: {status} {fields['message']}".strip()
+
+
+def _columns(fields: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
+    columns = dict(_COLUMNS)
+    unwanted = ["multiplier"] if np.isnan(fields["multiplier"]).all() else []
+    if "gains" in fields:
+        columns["power"] = ("power", ".6g")  # its unit is the user's
+        unwanted += ["beam", "lens_beam"]
+        if not fields["sic_position"].any():
+            unwanted += ["sic_position", "decoded_rate"]
+    if "true_rate" in fields:  # which is the decoded rate that matters
+        columns["rate"] = ("planned rate", ".4f")
+        columns["true_rate"] = ("true rate", ".4f")
+        unwanted.append("decoded_rate")
+    return {name: column for name, column in columns.items() if name not in unwanted}
+
+
+def _without_round_off(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the multipliers, with 0 for the round-off that is left on a slack constraint."""
+    mu = fields["multiplier"]
+    is_slack = fields["rate"] > fields["min_rate"] + _SLACK
+    is_tiny = abs(mu) * fields["noise"] * 2 ** fields["rate"] < _NEGLIGIBLE
+    lam = fields["budget_multiplier"]
+    has_spare = fields["power"].sum() < (1 - _SLACK) * fields["budget"]
+    return {
+        "multiplier": np.where(is_slack & is_tiny, 0.0, mu),
+        "budget_multiplier": 0.0 if has_spare and lam * fields["budget"] < _NEGLIGIBLE else lam,
+    }
 
 
 def _totals(fields: Mapping[str, Any]) -> Iterator[str]:
@@ -71,10 +110,11 @@ def _totals(fields: Mapping[str, Any]) -> Iterator[str]:
             f"and {fields['user_outage']:.1%} of the users are under their minimum rate."
         )
     unit = "" if "gains" in fields else " mW"
+    lam = fields["budget_multiplier"]
     yield (
         f"Power {fields['power'].sum():.6g} of {fields['budget']:.6g}{unit}, "
-        f"noise {fields['noise']:.4g}{unit}, "
-        f"budget multiplier {number(fields['budget_multiplier'], '.4g')}."
+        f"noise {fields['noise']:.4g}{unit}"
+        + (f", budget multiplier {lam:.4g}." if math.isfinite(lam) else ".")
     )
     if "gains" in fields:
         yield f"Audit: {'breaks ' + broken if broken else 'every constraint holds'}."

@@ -6,6 +6,7 @@ SIC_RULES = ("assumed", "adaptive")
 OBJECTIVES = ("sum-rate", "max-min", "proportional-fair", "energy-efficiency")
 # The allocators that run Algorithm 1, and differ only in how they solve its subproblem.
 ALGORITHM_1 = ("kkt-newton", "kkt-bisection", "cvxpy-clarabel", "cvxpy-ecos", "cvxpy-scs", "cvxpy")
+PAPER_ITERATIONS = 20
 ALGORITHM_1_OBJECTIVES = ("sum-rate", "energy-efficiency")
 GROUPINGS = ("strongest-beam", "correlation", "search")
 POWER_POLICIES = ("common-scale", "equal", "water-filling")

@@ -18,6 +18,7 @@ from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import ScaledProblem, scale_problem
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray, Matrix, Vector
+from noma_opt.support.choices import PAPER_ITERATIONS
 from noma_opt.support.compiled import inline_kernel, solver_clock
 from noma_opt.support.errors import InputError, check_count, check_number
 
@@ -28,7 +29,7 @@ from ..start import starting_point
 # and one past the second means that the solver's answer was wrong, whatever its status.
 _NOTED_FALL = 1e-9
 _FATAL_FALL = 0.05
-_NOTED_REPAIR = 1e-9  # of the budget
+_NOTED_REPAIR = 1e-6  # of the budget; `Allocation.repair` records a smaller one too
 _INACCURATE = "the step lowered the objective or was not finite"
 _STEPS_A_CALL = 20  # between calls, Python can see Ctrl-C and reads the clock
 
@@ -103,7 +104,7 @@ class IterativeAllocator(FixedOrderOptimiser):
     starts_at_full_power = False
 
     def __init__(
-        self, max_iterations: int = 20, tolerance: float = 1e-6, trace: bool = False
+        self, max_iterations: int = PAPER_ITERATIONS, tolerance: float = 1e-6, trace: bool = False
     ) -> None:
         self.max_iterations = check_count("max_iterations", max_iterations, high=10**7)
         self.tolerance = check_number("tolerance", tolerance, 0.0)
@@ -219,7 +220,10 @@ def _answer(
             f"Refused {state.refused} of {done} steps, which round-off made slightly worse."
         )
     if state.repair > _NOTED_REPAIR:
-        notes.append(f"Restoring feasibility moved up to {state.repair:.1e} of the budget.")
+        notes.append(
+            "Restoring feasibility after the solver's round-off moved the powers by at most "
+            f"{state.repair:.1e} of the budget."
+        )
 
     lam, mu = steps.multipliers(1 / state.power_drawn)
     return Allocation(

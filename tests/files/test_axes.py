@@ -71,10 +71,10 @@ def test_sionnas_frequency_response_is_read(npy):
         (20 * np.log10(abs(H)) - 90, "in dB"),
         (np.arange(60.0).reshape(20, 3), "positions"),
         (H.real, "real parts alone"),
-        (gaussian(10, 16, 12), "--axes draws,antennas,users"),
-        (gaussian(128, 64, 8), "--axes draws,antennas,users"),
+        (gaussian(10, 16, 12), "draws first"),
+        (gaussian(128, 64, 8), "draws first"),
         (np.stack([draw_channels(24, 4, draw=d).T for d in range(8)]), "third axis"),
-        (gaussian(100, 64, 8), "--axes draws,antennas,users"),
+        (gaussian(100, 64, 8), "draws first"),
         (draw_channels(64, 32).T, "--axes users,antennas"),
         (gaussian(280, 256), "unusual number of antennas"),
     ],
@@ -92,19 +92,19 @@ def test_ordinary_channels_raise_no_doubt(npy, array):
 
 
 @pytest.mark.parametrize(
-    ("shape", "advice"),
+    ("shape", "is_doubted"),
     [
-        ((100, 4, 64), "draws,users,antennas (64 antennas, 4 users)"),
-        ((5000, 64, 4), "draws,antennas,users (64 antennas, 4 users)"),
-        ((2, 4, 2000), None),
-        ((4, 8, 100), None),
-        ((3, 4, 5000), None),
+        ((100, 4, 64), True),
+        ((5000, 64, 4), True),
+        ((2, 4, 2000), False),
+        ((4, 8, 100), False),
+        ((3, 4, 5000), False),
     ],
 )
-def test_advice_on_axes_gives_an_ordinary_reading_or_is_not_given(tmp_path, shape, advice):
+def test_sizes_alone_may_raise_a_doubt_but_propose_no_order(tmp_path, shape, is_doubted):
     np.save(tmp_path / "h.npy", gaussian(*shape))
     doubts = load_channels(tmp_path / "h.npy", Request()).doubts
-    assert [doubt.rpartition("--axes ")[2][:-1] for doubt in doubts] == [advice] * bool(advice)
+    assert [doubt.endswith("or its true order.") for doubt in doubts] == [True] * is_doubted
 
 
 def test_advice_puts_the_antennas_where_the_phases_turn_and_a_swap_stays_in_doubt(npy):
@@ -117,13 +117,12 @@ def test_advice_puts_the_antennas_where_the_phases_turn_and_a_swap_stays_in_doub
     assert npy(array, axes="draws,antennas,users", antennas=3).doubts == ()
 
 
-@pytest.mark.parametrize(
-    ("shape", "axes"),
-    [((1, 8, 3, 2), "0,antennas,users,draws"), ((2000, 1, 3, 16), "draws,0,users,antennas")],
-)
-def test_advice_on_many_axes_passes_over_those_of_length_one(npy, shape, axes):
-    with pytest.raises(InputError, match=f"--axes {axes} "):
+@pytest.mark.parametrize("shape", [(1, 8, 4, 2), (2000, 1, 3, 16), (4, 2, 3, 3)])
+def test_many_axes_get_their_sizes_and_no_order(npy, shape):
+    with pytest.raises(InputError, match=" x ".join(map(str, shape))) as refusal:
         npy(gaussian(*shape))
+    assert "antennas,users" not in str(refusal.value)
+    assert "several cells" in str(refusal.value)
 
 
 @pytest.mark.parametrize("shape", [(5000, 64), (1, 5000), (2000, 1)])

@@ -14,10 +14,11 @@ from noma_opt.files.gains import load_gains
 
 G = np.random.default_rng(0).exponential(size=(5, 3, 3))
 LAST = np.dstack(G)
+STRONG = G + 9 * np.eye(3)
 
 
-def load(given, variable=None, axes=None, amplitudes=False):
-    return load_gains(given, variable, axes, amplitudes)
+def load(given, variable=None, axes=None, amplitudes=False, decibels=None):
+    return load_gains(given, variable, axes, amplitudes, decibels)
 
 
 def save_h5(path, **arrays):
@@ -61,22 +62,41 @@ def test_what_an_array_means(stored, options, gains):
 
 
 @pytest.mark.parametrize(
-    ("table", "words"),
+    ("fold", "axes"),
     [
-        (np.vstack(G), "one under another"),
-        (np.hstack(G), "side by side"),
-        (G.reshape(5, 9), "one a row, as NumPy"),
-        (LAST.reshape(9, 5, order="F").T, "one a row, as MATLAB"),
-        (G.reshape(5, 9).T, "one a column, as NumPy"),
-        (LAST.reshape(9, 5, order="F"), "one a column, as MATLAB"),
+        (np.vstack, "draws+receivers,transmitters"),
+        (np.hstack, "receivers,draws+transmitters"),
+        (lambda G: G.reshape(5, 9), "draws,receivers+transmitters"),
+        (lambda G: np.dstack(G).reshape(9, 5, order="F").T, "draws,transmitters+receivers"),
+        (lambda G: G.reshape(5, 9).T, "receivers+transmitters,draws"),
+        (lambda G: np.dstack(G).reshape(9, 5, order="F"), "transmitters+receivers,draws"),
     ],
 )
-def test_a_stack_in_a_table_is_read_by_obeying_the_message(tmp_path, table, words):
-    np.savetxt(tmp_path / "g.csv", table, delimiter=",")
-    with pytest.raises(InputError) as refusal:
+def test_a_fold_is_proposed_only_where_the_diagonal_shows_it(tmp_path, fold, axes):
+    np.savetxt(tmp_path / "g.csv", fold(STRONG), delimiter=",")
+    with pytest.raises(InputError, match=f"3 by 3 matrices.*--axes {re.escape(axes)} "):
         load(tmp_path / "g.csv")
-    axes = re.search(rf"--axes (\S+) \(5 of 3 links, {words}", str(refusal.value))[1]
-    assert np.array_equal(load(tmp_path / "g.csv", axes=axes).gains, G)
+    assert np.array_equal(load(tmp_path / "g.csv", axes=axes).gains, STRONG)
+    with pytest.raises(InputError, match=f"--axes {re.escape(axes)} "):
+        load(fold(100 - STRONG), decibels="loss")
+    with pytest.raises(InputError, match=r"docs/gains\.md") as refusal:
+        load(fold(G))
+    assert "+" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("shape", [(6, 2), (1, 4), (8, 4), (4, 2, 3), (4, 2, 3, 3), (100, 2)])
+def test_a_table_of_another_kind_gets_its_sizes_and_no_proposal(shape):
+    for seed in range(10):
+        with pytest.raises(InputError, match="several cells") as refusal:
+            load(np.random.default_rng(seed).exponential(size=shape))
+        assert " x ".join(map(str, shape)) in str(refusal.value)
+        assert "receivers" not in str(refusal.value)
+
+
+def test_own_gains_that_are_kept_apart_are_named(tmp_path):
+    np.savez(tmp_path / "g.npz", cross=G[0] * (1 - np.eye(3)), own=G[0].diagonal(), noise=1)
+    with pytest.raises(InputError, match=r"Beside it, own \(3 real\) has a number for each link"):
+        load(tmp_path / "g.npz")
 
 
 def test_a_cell_array_and_split_parts_are_gains_too(tmp_path):
@@ -92,9 +112,9 @@ def test_a_cell_array_and_split_parts_are_gains_too(tmp_path):
     ("stored", "options", "message"),
     [
         (G[:3], {}, "--axes receivers,transmitters,draws for MATLAB.*draws,receivers,trans"),
-        (G[:, :2], {}, "is not K by K"),
-        (G, {"axes": "receivers,transmitters,draws"}, "give --axes draws,receivers,transmitters"),
-        (G, {"axes": "users,antennas,draws"}, "must name receivers and transmitters"),
+        (G[:, :2], {}, "3 real. does not hold square matrices. --gains takes"),
+        (G, {"axes": "receivers,transmitters,draws"}, "does not hold square"),
+        (G, {"axes": "users,antennas,draws"}, "must name users, and may"),
         (G * [1, np.nan, 1], {}, "matrix 1, receiver 1, transmitter 2 .* NaN"),
         (G * [1, np.inf, 1], {}, "is inf"),
         (10 * np.log10(G), {}, "in dB"),

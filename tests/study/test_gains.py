@@ -147,3 +147,37 @@ def test_gains_and_their_flags_point_to_each_other(cli):
 def test_a_noise_in_another_unit_is_doubted():
     with pytest.warns(InputWarning, match="SNR of only"):
         run_study(gains=G * 1e-10, **LIMITS, allocators="equal")
+
+
+def test_two_users_on_one_beam_get_the_closed_form(cli):
+    gains = np.array([[40.0, 3.0], [2.0, 9.0]])
+    strong, weak = gains.max(axis=1), gains.min(axis=1)
+    # The weak user gets its 1 bit/s/Hz exactly, and the strong one the rest of the power.
+    expected = 1 + np.log2(1 + strong * (1 - 1 / weak) / 2)
+    asked = {"axes": "draws,users", "noise": 1, "budget": 1, "min_rate": 1}
+    rows = run_study(gains=-10 * np.log10(gains), decibels="loss", **asked, sic_residual=[0, 0.1])
+    best = rows[rows["allocator"] == "global"].set_index("sic_residual")["sum_rate"]
+    assert best[0.0].tolist() == pytest.approx(expected)
+    assert (best[0.1].to_numpy() < expected).all()
+    assert "kkt-newton" in set(rows["allocator"])
+    assert score_powers(gains, np.full((2, 2), 0.5), **asked)["sum_rate"].max() > 4
+    np.save("two.npy", gains)
+    flags = ("--axes=draws,users", "--noise=1", "--budget=1", "--draw=0")
+    assert "SIC position" in cli("solve", "--gains=two.npy", *flags).out
+
+
+def test_parallel_channels_are_water_filled_and_are_not_one_beam():
+    asked = {"gains": [2, 1, 0.1], "noise": 1, "budget": 2.5, "allocators": "global", "out": "run"}
+    assert run_study(**asked, axes="draws,channels")["sum_rate"].item() == pytest.approx(3)
+    with pytest.raises(InputError, match="the gains have changed"):
+        run_study(**asked, axes="draws,users")
+    with pytest.raises(InputError, match="no two users share a transmitter"):
+        run_study(**asked, axes="draws,channels", sic="adaptive")
+
+
+@pytest.mark.parametrize("note", ["run one", "run 2", "the best of 10 starts"])
+def test_a_note_with_spaces_does_not_hide_the_tabs(tmp_path, note):
+    lines = ["draw\tp1\tp2\tnote", *(f"{draw}\t0.5\t1.0\t{note}" for draw in range(6))]
+    (tmp_path / "p.txt").write_text("\n".join(lines))
+    rows = score_powers(G, "p.txt", **LIMITS, arrays=True)
+    assert np.array_equal([*rows["power"][rows["allocator"] == "p"]], [[0.5, 1.0]] * 6)

@@ -107,3 +107,16 @@ def test_solve_gives_the_row_of_a_study_even_where_that_is_moved_for_rounding(cl
     saved = np.load(tmp_path / "s.npz")
     assert (saved["power"].tolist(), saved["violations"]) == (rows["power"][2].tolist(), "")
     assert "rounding" in run.out
+
+
+def test_a_normal_run_of_algorithm_1_reads_as_one(cli):
+    flags = ("--users=6", "--antennas=16", "--min-rate=1")
+    out = cli("solve", *flags, "--allocator=cvxpy-ecos").out
+    assert out.startswith("cvxpy-ecos: Stopped after the paper's 20 iterations.\n")
+    users = [line.split() for line in out.splitlines() if line[:1].isdigit()]
+    assert [user[-1] == "0" for user in users] == [user[-2] != "1.0000" for user in users]
+    assert "multiplier of the user's minimum rate" in " ".join(out.split())
+    assert (
+        "after 2 iterations." in cli("solve", *flags, "--allocator=kkt-newton:max_iterations=2").out
+    )
+    assert "multiplier" not in cli("solve", *flags, "--allocator=equal").out

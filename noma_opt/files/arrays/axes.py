@@ -34,11 +34,12 @@ def parse_axes(axes: str | Sequence[str | int], meanings: tuple[str, ...] = AXES
     for word in words:
         known = [name for name in (*meanings, "parts") if word and name.startswith(word)]
         parsed += [int(word)] if word.isdecimal() else known
-    names, (rows, columns) = [axis for axis in parsed if isinstance(axis, str)], meanings[:2]
-    if len(parsed) < len(words) or len(set(names)) < len(names) or not {rows, columns} <= {*names}:
+    names = [axis for axis in parsed if isinstance(axis, str)]
+    needed = [name for name in meanings if name != "draws"]
+    if len(parsed) < len(words) or len(set(names)) < len(names) or not {*needed} <= {*names}:
         raise InputError(
-            f"--axes must name {rows} and {columns}, and may name draws and parts, each once; a "
-            f"number from 0 takes that index of its axis, as in {columns},0,{rows}. Not {text!r}."
+            f"--axes must name {' and '.join(needed)}, and may name draws and parts, each once; a "
+            f"number from 0 takes that index of its axis, as in 0,{','.join(needed)}. Not {text!r}."
         )
     return tuple(parsed)
 
@@ -59,7 +60,7 @@ def is_usual(antennas: int) -> bool:
     return antennas.bit_count() == 1
 
 
-def likely_axes(shape: tuple[int, ...], arrays: Sequence[int] | None = None) -> Axes | None:
+def likely_axes(shape: tuple[int, ...], arrays: Sequence[int]) -> Axes | None:
     """Return the most ordinary order that has the antennas on one of the axes in ``arrays``.
 
     None if each would give one antenna or thousands, or thousands of users.
@@ -70,7 +71,7 @@ def likely_axes(shape: tuple[int, ...], arrays: Sequence[int] | None = None) -> 
     for order in itertools.permutations(places, 3 if len(places) > 2 else 2):
         antennas, users = shape[order[0]], shape[order[1]]
         possible = 1 < antennas <= LARGE_ARRAY and users < LARGE_ARRAY
-        if possible and (arrays is None or order[0] in arrays):
+        if possible and order[0] in arrays:
             apart = abs(places.index(order[0]) - places.index(order[1]))
             oddities = (
                 users >= CROWDED * antennas,
@@ -92,10 +93,10 @@ def guess_axes(stored: Stored) -> tuple[Axes, list[str]]:
         return AXES[: max(2, len(shape))], []
     sionna = (0,) * (len(shape) - len(_SIONNA)) + _SIONNA
     if len(shape) not in (6, 7) or stored.kind != "complex":
-        likely = likely_axes(shape)
-        names = ". The names are antennas, users and draws"
-        hint = f", as in {explain(likely, shape)}" if likely else names
-        hint += "; parts names an axis of real and imaginary parts"
+        hint = (
+            ". The names are antennas, users, draws and parts. The channels are those of one base "
+            "station: see docs/files.md, and docs/gains.md for several cells"
+        )
     elif 1 not in (shape[-6], shape[-3]) and stored.size == shape[-6] * shape[-3]:
         return sionna, [
             f"The shape of {stored} is that of a downlink from Sionna, so it was read with "

@@ -68,7 +68,8 @@ def doubt_order(channels: ComplexArray, name: str) -> list[str]:
         return []
     names = AXES[: channels.ndim]
     layout = " by ".join(f"{n:,} {axis}" for n, axis in zip(shape, names, strict=True))
-    advice = f", such as {explain(other, shape)}" if other else ""
+    is_shown = channels.ndim == 2 or any(steady)  # sizes alone do not show which order is right
+    advice = f", such as {explain(other, shape)}" if other and is_shown else ""
     return [
         f"{name} was read as {layout}, but {reason}. Give {spell(names)} to confirm that, or its "
         f"true order{advice}."

@@ -11,7 +11,7 @@ from noma_opt.files.text.numbers import is_complex, is_whole, parse_number
 from noma_opt.files.text.table import Row, block, is_text
 from noma_opt.support.errors import InputError
 
-_INDEX_NAME = re.compile(r"unnamed|index|antenna|element|row|user$|id$")
+_INDEX_NAME = re.compile(r"unnamed|index|antenna|element|row|(user|id|draw|sample|trial|run)$")
 _UNIT = re.compile(
     r"(?i:d ?B ?[mW]|(?<![a-z])(?:dB|[munµμk]W|(?:milli)?watts?))(?![a-zA-Z\d])"
     r"|(?:(?<=[\d_ (\[/])W|(?<=\d_)w|(?<=[(\[])w)(?![a-zA-Z\d])"
@@ -77,6 +77,11 @@ def unit_in(label: str) -> str:
         else ""
     )
     return _SPELT.get(word, word.replace("w", "W").replace("µ", "u").replace("μ", "u"))
+
+
+def is_unit(cell: str) -> bool:
+    """Return whether a cell is only a unit of power, such as ``(dBm)``."""
+    return unit_in(f" {cell}").lower() == cell.strip("()[]").lower() != ""
 
 
 def _could_be_labels(cells: list[str]) -> bool:

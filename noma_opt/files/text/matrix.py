@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from noma_opt.files.arrays.gain_axes import layout_of
+from noma_opt.files.arrays.gain_units import Labels
 from noma_opt.files.arrays.stored import Stored
-from noma_opt.files.text.labels import counts_up, numbers_in, unit_in
+from noma_opt.files.text.labels import counts_up, is_unit, numbers_in
 from noma_opt.files.text.layout import Layout, find_layout
 from noma_opt.files.text.numbers import is_complex, parse_number
 from noma_opt.files.text.table import Row, Table, block
@@ -39,30 +41,51 @@ def channel_matrix(table: Table, axes: str) -> tuple[Stored, list[str]]:
     return _matrix(table, layout, axes)
 
 
-def gain_matrix(table: Table, axes: str) -> tuple[Stored, list[str]]:
-    """Return gains and remarks. Refuse labels that show decibels, a transpose or mixed orders."""
+def gain_matrix(table: Table, axes: str) -> tuple[Stored, Labels, list[str]]:
+    """Return gains, their labels and remarks. Refuse labels that show a transpose or two orders."""
     layout = find_layout(table)
-    header, rows, first = layout.header, layout.rows, layout.first
-    over = header.filled()[first - rows[0].extent :] if header else []
-    beside = [row.cell(first - 1) for row in rows] if first else []
-    if any(unit_in(label).startswith("dB") for label in over):
-        raise InputError("its header says dB, but gains must be linear. Save 10^(x/10).")
+    labels = _gain_labels(table, layout)
+    if layout_of(axes) == "links":
+        _refuse_misplaced_links(labels, len(layout.rows), axes)
+    stored, remarks = _matrix(table, layout, axes, allow_infinite=True)  # no gain at all, in dB
+    return stored, labels, remarks
+
+
+def _gain_labels(table: Table, layout: Layout) -> Labels:
+    rows = layout.rows
+    count = layout.width - layout.first
+    above = [row for row in table.comments if row.number < rows[0].number]
+    header = layout.header or (above[-1] if above and not table.spaced else None)
+    cells = header.filled() if header else []
+    # Between spaces, a unit or a title's word may stand where a column's name would.
+    names = [cell for cell in cells if not (table.spaced and is_unit(cell))]
+    columns = names[-count:] if len(names) >= count else []
+    titles = [row for row in (*layout.titles, *table.comments) if row is not header or not columns]
+    corner = " ".join(cell for cell in cells if cell not in columns) if columns else ""
+    beside = [row.cell(layout.first - 1) for row in rows] if layout.first else []
+    return Labels([corner], columns, beside, [" ".join(row.filled()) for row in titles])
+
+
+def _refuse_misplaced_links(labels: Labels, size: int, axes: str) -> None:
+    over = list(labels.columns)
+    beside = list(labels.rows)
     if not axes and (any(map(_RECEIVER.match, over)) or any(map(_TRANSMITTER.match, beside))):
         raise InputError(
             "its labels say that the rows are transmitters. Give --axes transmitters,receivers, "
             "or --axes receivers,transmitters if they are not."
         )
-    across, down = (numbers_in(labels) or list(range(len(rows))) for labels in (over, beside))
+    across, down = (numbers_in(names) or list(range(size)) for names in (over, beside))
     orders = [np.argsort(numbers, kind="stable").tolist() for numbers in (across, down)]
     if len(across) == len(down) and orders[0] != orders[1]:
         raise InputError(
             "its rows and columns are labelled in different orders, so the links' own gains are "
             "not on the diagonal. Sort both."
         )
-    return _matrix(table, layout, axes)
 
 
-def _matrix(table: Table, layout: Layout, axes: str) -> tuple[Stored, list[str]]:
+def _matrix(
+    table: Table, layout: Layout, axes: str, allow_infinite: bool = False
+) -> tuple[Stored, list[str]]:
     rows, first, width, remarks = layout.rows, layout.first, layout.width, layout.remarks
     if "parts" not in axes:
         for named in [layout.header, *table.comments[-1:]]:
@@ -82,7 +105,9 @@ def _matrix(table: Table, layout: Layout, axes: str) -> tuple[Stored, list[str]]
     def load() -> NDArray[Any]:
         matrix = np.empty((len(rows), width - first), np.complex128)
         for i, row in enumerate(rows):
-            matrix[i] = [table.number(row, column) for column in range(first, width)]
+            matrix[i] = [
+                table.number(row, column, allow_infinite) for column in range(first, width)
+            ]
         return matrix if kind == "complex" else matrix.real
 
     return Stored("matrix", (len(rows), width - first), kind, load), remarks

@@ -14,7 +14,6 @@ from noma_opt.support.arrays import FloatArray
 from noma_opt.support.errors import InputError
 
 _MISSING = re.compile(r"|[+-]?nan|na|#?n/a|#nv|null|none", re.IGNORECASE)
-_INFINITE = re.compile(r"[+-]?inf", re.IGNORECASE)
 _INDEX = re.compile(
     r"(index|idx|id|row|problem|draw|sample|instance|user|link)([ _]?(id|idx|index|no|number))?",
     re.IGNORECASE,
@@ -113,21 +112,19 @@ def _header(
     width = max([count, *(row.extent for row in rows if any(row.cells))])
     for row in reversed(above):
         cells = [
-            cell for cell in row.filled() if any(map(str.isalnum, cell)) and not _is_unit(cell)
+            cell
+            for cell in row.filled()
+            if any(map(str.isalnum, cell)) and not labels.is_unit(cell)
         ]
         numbered = sum(any(map(str.isdigit, cell)) for cell in cells) >= count
         # A comment, words parted by spaces or "SNR, 20" may be as wide as the table by chance.
         doubtful = table.spaced or row in table.comments or not all(map(is_text, cells))
         if len(cells) >= count and (numbered or not doubtful):
-            names = [cell for cell in row.cells if not (table.spaced and _is_unit(cell))]
+            names = [cell for cell in row.cells if not (table.spaced and labels.is_unit(cell))]
             names = [""] * (len(names) == width - 1) + names  # R writes no corner
             if len(names) >= width and not any(names[max(width, len(rows[0].cells)) :]):
                 return row, names
     return None, [""] * width
-
-
-def _is_unit(cell: str) -> bool:
-    return labels.unit_in(f" {cell}").lower() == cell.strip("()[]").lower() != ""
 
 
 def _choose(columns: list[int], names: list[str], count: int) -> list[int] | None:
@@ -195,6 +192,4 @@ def _values(table: Table, rows: list[Row], columns: list[int]) -> FloatArray:
 def _real(table: Table, row: Row, column: int) -> float:
     if column < len(row.cells) and _MISSING.fullmatch(row.cell(column)):
         return math.nan
-    if _INFINITE.fullmatch(row.cell(column)):  # one bad answer should not cost the whole table
-        return float(row.cell(column))
-    return table.real(row, column)
+    return table.real(row, column, allow_infinite=True)  # one bad answer should not cost them all

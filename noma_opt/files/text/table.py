@@ -20,6 +20,7 @@ _COMMENT = re.compile(
     r'\s*"?(%|//|```|#(?!N/|NV|NUM|DIV|VALUE|WERT|REF|NAME|NULL|ZAHL|###+[,;\t]))'
 )
 _MISSING = re.compile(r"#.*|\(?[+-]?(nan|inf|na|n/a|null|none)\b.*", re.IGNORECASE)
+_INFINITE = re.compile(r"[+-]?inf", re.IGNORECASE)
 _NUMBER_LIKE = re.compile(r"(?!\d+[-/.]\d+[-/.]\d+$)[-+(]*[.,]?\d[-+\d.,;eEijIJ() \t]*")
 _SAMPLED_LINES = 40
 
@@ -73,9 +74,11 @@ class Table:
         self.empty_rows = [row for row in rows if not any(row.cells)]  # delimiters alone
         self.comments = [row for row in self._split(comments) if any(row.cells)]
 
-    def number(self, row: Row, column: int) -> complex:
+    def number(self, row: Row, column: int, allow_infinite: bool = False) -> complex:
         """Read one cell, or say where it is and what is wrong with it."""
         cell = row.cell(column)
+        if allow_infinite and _INFINITE.fullmatch(cell):
+            return float(cell)
         value = parse_number(cell)
         if value is None or not abs(value.real) + abs(value.imag) < 1e90:
             fault = f"is {cell[:40]!r}, not a finite number" if cell else "is empty"
@@ -91,9 +94,9 @@ class Table:
                     )
         return value
 
-    def real(self, row: Row, column: int) -> float:
+    def real(self, row: Row, column: int, allow_infinite: bool = False) -> float:
         """Read one cell that must be real."""
-        value = self.number(row, column)
+        value = self.number(row, column, allow_infinite)
         if value.imag:
             raise InputError(f"row {row.number}, column {column + 1} is complex, but must be real.")
         return value.real
@@ -144,5 +147,13 @@ def _find_delimiter(lines: list[str]) -> str:
 
 def _numeric_share(line: str, delimiter: str) -> float:
     cells = _cells(line, delimiter)
+    if delimiter != " ":  # a note such as "run 2" must not count for spaces, against its delimiter
+        cells = [part for cell in cells for part in _words_of_a_note(cell)]
     numeric = sum(len(cell) for cell in cells if parse_number(cell) is not None)
     return round(numeric / max(1, sum(map(len, cells))), 1)
+
+
+def _words_of_a_note(cell: str) -> list[str]:
+    """Split a cell that starts with a word and holds no fraction. Leave any other whole."""
+    is_note = cell[:1].isalpha() and not re.search(r"\d[.,eE][\d+-]|\d\s+[+-]?\d", cell)
+    return cell.split() if is_note else [cell]

@@ -1,4 +1,4 @@
-"""A stack of gain matrices as a source. Draws number them, and limits can be swept."""
+"""Tables of gains as a source. Draws number them, and limits can be swept."""
 
 import hashlib
 import math
@@ -14,17 +14,17 @@ from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import WARNING, Posed, Source
 from noma_opt.support.errors import InputError
 
-GAIN_SETTINGS = ("noise", "budget", "amplitudes")  # those that no other source takes
+GAIN_SETTINGS = ("noise", "budget", "amplitudes", "decibels")  # that no other source takes
 _HONOURED = ("gains", "variable", "axes", "min_rate", "power_cap", "objective", "weights")
+_SIC = ("sic", "sic_residual")
 _IN_DECIBELS = ("snr_db", "power_dbm", "noise_dbm", "bandwidth_hz", "noise_figure_db")
 _HOPELESS_SNR = 1e-4
 
 
 class GainSource(Source):
-    """Interference channels: link k has receiver k and transmitter k, and cancels nobody."""
+    """Links that interfere, the users of one beam, or parallel channels."""
 
     in_milliwatts = False  # the unit of power is the user's
-    separate_links = True
 
     def __init__(self, settings: Settings) -> None:
         _refuse_others(settings)
@@ -42,18 +42,31 @@ class GainSource(Source):
             )
         self._noise, self._budget, self._objective = settings.noise, settings.budget, objective
         stack = load_gains(
-            settings.gains, settings.variable, settings.axes, bool(settings.amplitudes)
+            settings.gains,
+            settings.variable,
+            settings.axes,
+            bool(settings.amplitudes),
+            settings.decibels,
         )
-        self._gains, self.draws_last = stack.gains, stack.draws_last
+        self._stack = stack
+        self.draws_last = stack.draws_last
+        self.separate_links = stack.layout != "users"
+        if self.separate_links:
+            settings.refuse(
+                _SIC,
+                "does not apply here: no two users share a transmitter, so nothing is cancelled.",
+            )
         count, links = self.shape = stack.gains.shape[:2]
         self.draws = settings.count_draws(count, count)
         fixed = {"users": links, "sic": "assumed", "sic_residual": 0.0, "objective": objective.name}
-        self.points = [point | fixed for point in points_of(self._grid)]
+        self.points = [fixed | point for point in points_of(self._grid)]
         digest = hashlib.sha256(repr(self.shape).encode())
+        if stack.layout != "links":  # which released run folders hold without its name
+            digest.update(stack.layout.encode())
         digest.update(stack.gains.astype("<f8", copy=False).data)
         self._digest = digest.hexdigest()
         # The last setting has the most power, so any fault shows now and not in mid-study.
-        strongest = int(stack.gains.max(axis=(1, 2)).argmax())
+        strongest = int(stack.gains.reshape(count, -1).max(axis=1).argmax())
         problems = [self.problem(setting, strongest) for setting in (0, -1)]
         doubts = [*stack.doubts, *_doubt_on_units(max(problems, key=lambda p: p.budget))]
         self.notes = (stack.reading, *(WARNING + doubt for doubt in doubts))
@@ -71,14 +84,16 @@ class GainSource(Source):
         return wider_sweeps(self._grid, saved)
 
     def problem(self, setting: int, draw: int) -> Problem:
-        """Return one matrix's problem. Without a budget, the caps alone limit the powers."""
+        """Return one draw's problem. Without a budget, the caps alone limit the powers."""
         point = self.points[setting]
         return Problem(
-            self._gains[draw],
+            *self._stack.draw(draw),
             noise=self._noise,
             budget=self._budget or point["power_cap"] * point["users"],
             min_rate=point["min_rate"],
             power_cap=point["power_cap"],
+            sic=point["sic"],
+            sic_residual=point["sic_residual"],
             objective=self._objective,
         )
 
@@ -86,7 +101,7 @@ class GainSource(Source):
         return Posed(self.problem(setting, draw))
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_gains": None}
+        return vars(self) | {"_stack": None}
 
 
 def _refuse_others(settings: Settings) -> None:
@@ -95,14 +110,10 @@ def _refuse_others(settings: Settings) -> None:
         _IN_DECIBELS,
         "does not apply to --gains. Give --noise with --power-cap or --budget, all linear.",
     )
-    settings.refuse(
-        ("sic", "sic_residual"),
-        "does not apply to --gains: no two users share a transmitter, so nothing is cancelled.",
-    )
-    settings.refuse(["users"], "does not apply to --gains: each row of a matrix is a user.")
+    settings.refuse(["users"], "does not apply to --gains: their size gives the number of users.")
     settings.refuse(["labels"], "needs problems of your own, or a set.")
     settings.allow_only(
-        (*_HONOURED, *GAIN_SETTINGS),
+        (*_HONOURED, *_SIC, *GAIN_SETTINGS),
         "needs channels: --gains has no antennas, and any grouping and precoding is already done.",
     )
 

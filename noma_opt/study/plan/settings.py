@@ -189,13 +189,16 @@ class Settings:
     # A path or an array.
     gains: Any = _setting(
         GAINS,
-        "K by K power gains, a row for each receiver, or a stack of them; takes --variable, and "
-        "--axes with receivers, transmitters and draws",
+        "K by K power gains, a row for each receiver, or a stack of them. Give --axes draws,users "
+        "for the users of one beam, or --axes draws,channels for parallel channels",
         kind=object,
         is_path=True,
         metavar="FILE",
     )
     amplitudes: bool | None = _setting(GAINS, "real entries are magnitudes: square them", kind=bool)
+    decibels: str | None = _setting(
+        GAINS, "the entries are gains in dB, or losses in dB", choices=("gain", "loss")
+    )
     noise: float | None = _setting(
         GAINS, "the noise power: linear, in the unit of the powers", kind=float, above=True
     )

@@ -81,7 +81,7 @@ def _solution(problem: Problem, row: Row) -> dict[str, Any]:
         "rate": audit.rates,
         "multiplier": np.array(row["rate_multipliers"] or [np.nan] * problem.users),
         **{name: row[name] for name in ("budget_multiplier", "sum_rate", "upper_bound")},
-        **{name: row[name] for name in ("violations", "sic_valid")},
+        **{name: row[name] for name in ("violations", "sic_valid", "iterations")},
         "noise": float(problem.noise[0]),
         "budget": problem.budget,
         **{name: row[name] for name in ("min_rate", "sic", "sic_residual")},

@@ -154,7 +154,7 @@ def _source(settings: Settings) -> tuple[_Scored, str | None]:
             return _ScoredSet(replace(settings, variable=None)), variable
     elif _holds_problems(given):
         return _ScoredList(replace(settings, problems=given, variable=None)), variable
-    own = variable if variable and names_gains(given, variable) else None
+    own = variable if variable and names_gains(given, variable, settings.axes) else None
     gains = _ScoredGains(replace(settings, problems=None, gains=given, variable=own))
     return gains, None if own else variable
 
