@@ -17,7 +17,7 @@ from noma_opt.paper.estimates import Estimate, bootstrap
 from noma_opt.report.digits import number
 from noma_opt.report.formats import markdown_table
 from noma_opt.report.overview import Overview
-from noma_opt.report.style import BARS_NOTE, finish, line_style, new_axes, themed
+from noma_opt.report.style import finish, line_style, new_axes, themed
 
 CHEAP = ["noma", "noma-search", "scheduled", "beamspace-mimo-mmse"]
 # Every user gets its minimum rate in the one slot, as it must if it cannot wait for its turn.
@@ -120,8 +120,7 @@ def draw_leads(cases: dict[str, pd.DataFrame], path: Path) -> None:
         axes.grid(visible=False, axis="y")
         axes.hlines(np.arange(len(cases) - 1) + 0.5, low, high, color="0.88", linewidth=0.4)
         axes.set_xlim(low, high)
-        notes = [f"On the draws that both serve. {BARS_NOTE}", "The axis is logarithmic past 5%."]
-        finish(figure, notes).savefig(path)
+        finish(figure).savefig(path)
 
 
 def main() -> None:

@@ -14,6 +14,7 @@ from noma_opt.files.arrays.gain_units import Labels, power_gains, refuse_other_q
 from noma_opt.files.arrays.stored import Stored, describe, listing
 from noma_opt.files.opening import open_file, reading
 from noma_opt.files.text.decoding import Decoded
+from noma_opt.files.text.labels import counts_up, numbers_in
 from noma_opt.files.text.matrix import gain_matrix
 from noma_opt.files.text.table import Table
 from noma_opt.support.arrays import FloatArray, IntArray, numeric_array
@@ -137,6 +138,9 @@ def _stack(
         raise InputError(f"{stored} is empty.")
     layout = layout_of(order)
     _check_labels(labels, layout, order)
+    if layout != "links":
+        stored, sorting = _sorted_by_labels(stored, labels)
+        remarks = [*remarks, *sorting]
     entries, axes = arrange_gains(stored, order, is_loss=decibels == "loss")
     check_count(f"The number of {layout}", entries.shape[1], high=MAX_USERS)
     gains, meaning, doubts = power_gains(entries, labels, amplitudes, decibels)
@@ -161,6 +165,18 @@ def _check_labels(labels: Labels, layout: Layout, order: str) -> None:
         other = f"draws,{layout}" if in_rows else f"{layout},draws"
         raise InputError(f"its label {of_draws[0]!r} does not name a draw. Give --axes {other}.")
     refuse_other_quantities(own, is_any_length=True)
+
+
+def _sorted_by_labels(stored: Stored, labels: Labels) -> tuple[Stored, list[str]]:
+    """Sort rows and columns that are numbered from 0 or 1, as a table of powers is sorted."""
+    remarks = []
+    for axis, (what, names) in enumerate({"rows": labels.rows, "columns": labels.columns}.items()):
+        numbers = numbers_in(list(names)) or []
+        if numbers != sorted(numbers) and counts_up(list(map(str, sorted(numbers)))):
+            table = stored.read().take(np.argsort(numbers), axis)
+            stored = stored._replace(load=table.copy)
+            remarks.append(f"Reordered the {what} by their labels.")
+    return stored, remarks
 
 
 def _refuse_zero_diagonal(gains: FloatArray, others: list[Stored]) -> None:

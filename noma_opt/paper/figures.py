@@ -1,5 +1,6 @@
 """The data of the paper's figures 2 to 8, and of the fair comparison's."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -76,7 +77,8 @@ def fair_figures(run: Simulation) -> dict[str, PaperFigure]:
             ("outage", OUTAGE, rates, _outage),
             ("energy", f"{_ENERGY},\noutage counted as 0", energy, _zero_in_outage),
         ):
-            caption = terms if name == "outage" else f"{terms}; a draw in outage counts as 0"
+            caption = f"{re.split(r' [(]|,', y_label)[0]}, {terms}"
+            caption += "; a draw in outage counts as 0" * (name != "outage")
             table = _table(x, values, series, interval)
             figures[f"fair-{name}-{x.replace('_', '-')}"] = PaperFigure(caption, y_label, table)
     return figures

@@ -17,6 +17,8 @@ from noma_opt.study.results.store import RunFolder
 def plot_study(rows: pd.DataFrame | PathLike) -> dict[str, Figure]:
     """Return the report's plots, by their file names, each one IEEE column wide.
 
+    Each figure has a ``caption``, which explains its marks and bars and gives any warning.
+
     Parameters
     ----------
     rows : DataFrame or path

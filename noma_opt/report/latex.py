@@ -1,7 +1,9 @@
-"""Write one table for a paper: a single column wide, with a label. It needs no package."""
+"""Write a table or a figure for a paper: a single column wide, with a caption and a label."""
 
 import re
+import textwrap
 from itertools import accumulate
+from pathlib import PurePosixPath
 
 from noma_opt.report import escape
 from noma_opt.report.digits import PAD
@@ -11,6 +13,7 @@ from noma_opt.report.formats import Block, in_bands
 _COLUMN_POINTS, _PAGE_LINES = 252, 58
 _DIGIT_POINTS, _MARGIN_POINTS = 4, 3
 _LONGEST_NAME = 22  # characters; a longer one is broken over lines
+_LINE_LETTERS = 20  # on each of those, since some letters are wider than digits
 _BREAK = r"\allowbreak{}"
 
 
@@ -19,7 +22,7 @@ def latex_table(block: Block, label: str) -> str:
     bands = in_bands(block, lambda band: _points(band) <= _COLUMN_POINTS)
     columns, notes = len(bands[0].header), block.notes
     rows = [row for band in bands for row in _rows(band, columns)]
-    heights = accumulate(1 + row.count(_BREAK) // _LONGEST_NAME for row in rows)
+    heights = accumulate(1 + row.count(_BREAK) for row in rows)
     if (room := sum(height <= _PAGE_LINES for height in heights)) < len(rows):
         starts = [i for i, row in enumerate(rows[: room + 1]) if row.startswith(r"\hline")]
         # Whole groups of lines are kept, and no header without its lines.
@@ -35,7 +38,7 @@ def latex_table(block: Block, label: str) -> str:
         [
             r"\begin{table}[t]",
             rf"\caption{{{escape.latex(block.title)}}}",
-            rf"\label{{tab:{re.sub(r'[^a-z0-9]+', '-', label.lower()).strip('-')}}}",
+            _label("tab", label),
             rf"\centering\footnotesize\setlength{{\tabcolsep}}{{{margin}pt}}",
             r"\renewcommand{\arraystretch}{1.1}",
             rf"\begin{{tabular}}{{{first}{'r' * (columns - 1)}}}",
@@ -49,6 +52,34 @@ def latex_table(block: Block, label: str) -> str:
             "",
         ]
     )
+
+
+def latex_figure(file: str, caption: str) -> str:
+    """Return a ``figure`` that includes a file one column wide. It needs the package graphicx."""
+    lines = [
+        r"\begin{figure}[t]",
+        r"\centering",
+        rf"\includegraphics[width=\columnwidth]{{{file}}}",
+        rf"\caption{{{escape.latex(caption)}}}",
+        _label("fig", PurePosixPath(file).stem),
+        r"\end{figure}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _label(kind: str, words: str) -> str:
+    return rf"\label{{{kind}:{re.sub(r'[^a-z0-9]+', '-', words.lower()).strip('-')}}}"
+
+
+def _lines(name: str) -> list[str]:
+    """Break a long name after its punctuation, and inside a word only if that fills a line."""
+    lines = [""]
+    for word in re.split(r"(?<=[\s/\\:,=_-])", name):
+        for part in textwrap.wrap(word, _LINE_LETTERS, drop_whitespace=False):
+            if len(lines[-1] + part) > _LINE_LETTERS:
+                lines.append("")
+            lines[-1] += part
+    return lines
 
 
 def _longest_name(block: Block) -> int:
@@ -76,7 +107,7 @@ def _rows(band: Block, columns: int) -> list[str]:
 def _row(line: list[str]) -> str:
     name = _text(line[0])
     if len(line[0]) > _LONGEST_NAME:
-        name = r"\raggedright " + _BREAK.join(map(_text, line[0]))
+        name = r"\raggedright " + _BREAK.join(map(_text, _lines(line[0])))
     return " & ".join([name, *map(_text, line[1:])]) + r" \\"
 
 

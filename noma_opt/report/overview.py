@@ -183,9 +183,25 @@ class Overview:
     def slices(self, variable: str) -> dict[str, pd.Series]:
         """Return a variable's value in each setting, for each combination of the others."""
         values = self.points[variable]
-        others = [] if values.is_unique else [name for name in self.swept if name != variable]
+        others = self.sliced_by(variable)
         places = values.index.map(lambda setting: self.describe(setting, others))
         return dict(list(values.groupby(places, sort=False)))
+
+    def sliced_by(self, variable: str) -> list[str]:
+        """Return the other variables, unless this one alone tells the settings apart."""
+        if self.points[variable].is_unique:
+            return []
+        return [name for name in self.swept if name != variable]
+
+    def slice_name(self, variable: str, setting: int) -> str:
+        """Name a setting's slice for a legend. A word of the user's own stands alone."""
+        parts = []
+        for name in self.sliced_by(variable):
+            value = self.points.at[setting, name]
+            is_word = isinstance(value, str) and any(map(str.isalpha, value))
+            is_own = name not in VARIABLES
+            parts.append(value if is_word and is_own else self.describe(setting, [name]))
+        return ", ".join(parts)
 
     def value_texts(self, name: str) -> pd.Series:
         """Write a column's value in each setting, with the digits that keep the values apart."""

@@ -1,4 +1,4 @@
-"""Write the HTML report, with its plots as PDF and its table as LaTeX."""
+"""Write the HTML report, with its plots as PDF, and their captions and its table as LaTeX."""
 
 import base64
 from importlib import resources
@@ -6,6 +6,7 @@ from importlib import resources
 import jinja2
 from matplotlib.figure import Figure
 
+from noma_opt.report.latex import latex_figure
 from noma_opt.report.notes import decoding_warning, legend
 from noma_opt.report.overview import Overview
 from noma_opt.report.sections import Sections
@@ -28,6 +29,8 @@ def write_page(results: Results, store: RunFolder) -> None:
         with Terminal().progress("Plots", len(plots)) as advance:
             for name, plot in plots.items():
                 write_bytes(store.path / "plots" / f"{name}.pdf", figure_bytes(plot.figure, "pdf"))
+                source = latex_figure(f"plots/{name}.pdf", plot.figure.caption)
+                write_text(store.path / "plots" / f"{name}.tex", source)
                 if plot.on_page:
                     images[name] = _image(plot.figure)
                 advance(1)

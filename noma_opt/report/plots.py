@@ -7,21 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from noma_opt.report.escape import plot_label
 from noma_opt.report.overview import Overview
+from noma_opt.report.scales import plain_ticks, share_scale, time_scale
 from noma_opt.report.style import (
     BARS_NOTE,
     COLUMN_INCHES,
     ColumnFigure,
     finish,
     new_axes,
-    plain_ticks,
-    share_scale,
     styles_by_name,
-    time_scale,
 )
 from noma_opt.study.results.analysis import Profile
 from noma_opt.study.results.convergence import Curve
@@ -53,11 +50,9 @@ class Painter:
         """Return an allocator's colour, marker and dashes."""
         return self._styles[label] | changes
 
-    def finish(
-        self, figure: Figure, shown: Iterable[str], *notes: str, bars: bool = False
-    ) -> Figure:
-        """Add the legend, and explain any bars and the marks of the allocators that are shown."""
-        return finish(figure, [*self.study.mark_notes(shown), *notes, *[BARS_NOTE] * bool(bars)])
+    def finish(self, figure: ColumnFigure, shown: Iterable[str], *notes: str) -> ColumnFigure:
+        """Add the legend, and explain the marks of the allocators that are shown."""
+        return finish(figure, [*notes, *self.study.mark_notes(shown)])
 
     def gap_scale(
         self, axes: Axes, gaps: Any, axis: str = "y", most_ticks: int = 9, tiny: float = 0.0
@@ -74,7 +69,7 @@ class Painter:
         axes.set(**{f"{axis}ticks": ticks, f"{axis}lim": (low, high)})
         plain_ticks(getattr(axes, f"{axis}axis"))
 
-    def intervals(self, x_label: str, table: pd.DataFrame, *, as_gap: bool = False) -> Figure:
+    def intervals(self, x_label: str, table: pd.DataFrame, *, as_gap: bool = False) -> ColumnFigure:
         """Draw one ``mean`` and interval an allocator, in the table's order."""
         figure, axes = new_axes(x_label, "", height=0.7 + 0.16 * len(table))
         for place, (label, line) in enumerate(table.iterrows()):
@@ -86,9 +81,9 @@ class Painter:
         if as_gap:
             self.gap_scale(axes, table.to_numpy(), "x", most_ticks=7)
             axes.axvline(0, color="black", linewidth=0.6)
-        return self.finish(figure, table.index, bars=table["ci_low"].notna().any())
+        return self.finish(figure, table.index, *[BARS_NOTE] * bool(table["ci_low"].notna().any()))
 
-    def standings(self, table: pd.DataFrame) -> Figure:
+    def standings(self, table: pd.DataFrame) -> ColumnFigure:
         """Draw a suite's gaps and times. An allocator's first line is that over all families."""
         ranked = dict(list(table.groupby("allocator", sort=False)))
         figure = ColumnFigure((COLUMN_INCHES, 0.6 + 0.16 * len(ranked)), layout="constrained")
@@ -109,7 +104,7 @@ class Painter:
         marks = "A dot is over all families, and a grey tick is one family."
         return self.finish(figure, ranked, marks, f"The gap is to {self.study.gap_target()}.")
 
-    def gap_against_time(self, gap: pd.Series, seconds: pd.Series) -> Figure:
+    def gap_against_time(self, gap: pd.Series, seconds: pd.Series) -> ColumnFigure:
         """Draw one point an allocator."""
         figure, axes = new_axes("Median runtime (ms)", self.study.gap_label())
         for label in filter(gap.__contains__, self.labels):
@@ -119,7 +114,7 @@ class Painter:
         self.gap_scale(axes, gap)
         return self.finish(figure, gap.index, *self.study.bound_note(self.study.points.index))
 
-    def profile(self, profile: Profile, within: str) -> Figure:
+    def profile(self, profile: Profile, within: str) -> ColumnFigure:
         """Draw a performance profile, in which an answer ``within`` so much of the best solves."""
         figure, axes = new_axes("Runtime, as a multiple of the quickest", "Problems solved")
         for label in filter(profile.share.__contains__, self.labels):
@@ -128,10 +123,10 @@ class Painter:
         plain_ticks(axes.xaxis)
         share_scale(axes)
         return self.finish(
-            figure, profile.share, f"Solved: feasible, and within {within} of the best answer."
+            figure, profile.share, f"Solved means feasible, and within {within} of the best answer."
         )
 
-    def gap_by_iteration(self, curves: dict[str, Curve], notes: list[str]) -> Figure:
+    def gap_by_iteration(self, curves: dict[str, Curve], notes: list[str]) -> ColumnFigure:
         """Draw the gap after each iteration."""
         figure, axes = new_axes("Iteration", self.study.gap_label(counts_failures=False))
         stride = 1 + max(len(curve.x) for curve in curves.values()) // 8
@@ -140,7 +135,7 @@ class Painter:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         return self._finish_convergence(figure, curves, notes)
 
-    def gap_by_time(self, curves: dict[str, Curve], notes: list[str]) -> Figure:
+    def gap_by_time(self, curves: dict[str, Curve], notes: list[str]) -> ColumnFigure:
         """Draw the gap against the time since the allocator was called."""
         figure, axes = new_axes("Elapsed time (ms)", self.study.gap_label(counts_failures=False))
         for label in filter(curves.__contains__, self.labels):
@@ -149,14 +144,14 @@ class Painter:
         return self._finish_convergence(figure, curves, notes)
 
     def _finish_convergence(
-        self, figure: Figure, curves: dict[str, Curve], notes: list[str]
-    ) -> Figure:
+        self, figure: ColumnFigure, curves: dict[str, Curve], notes: list[str]
+    ) -> ColumnFigure:
         self.gap_scale(figure.axes[0], np.concatenate([curve.gap for curve in curves.values()]))
         return self.finish(figure, curves, *notes, *self.study.bound_note([self.study.focus]))
 
     def rate_distribution(
         self, rates: dict[str, FloatArray], jain: pd.Series, min_rate: float
-    ) -> Figure:
+    ) -> ColumnFigure:
         """Draw the share of users at or under each rate, with Jain's index in the legend."""
         figure, axes = new_axes("User rate (bit/s/Hz)", "Users at or under this rate")
         levels = np.linspace(0, max(map(np.max, rates.values())), 300)
@@ -167,7 +162,7 @@ class Painter:
         if pd.notna(min_rate) and min_rate > 0:
             axes.axvline(min_rate, color="0.8", linewidth=3, zorder=1, label="minimum rate")
         share_scale(axes)
-        return self.finish(figure, rates, "Jain's fairness index is in brackets.")
+        return self.finish(figure, rates)
 
     def _curve(self, axes: Axes, label: str, x: Any, y: Any, /, **extra: Any) -> None:
         extra.setdefault("label", self.name(label))

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from noma_opt.paper.claims import comparisons, mean_rates, paper_claims, superposed_rate
@@ -12,14 +11,15 @@ from noma_opt.paper.simulation import Simulation
 from noma_opt.paper.studies import FLOOR, FLOOR_SNR_DB
 from noma_opt.paper.verdicts import RULE, oma_in_slots, scheme_lines, unsettled_draws, verdicts
 from noma_opt.report.formats import markdown_table
+from noma_opt.report.latex import latex_figure
+from noma_opt.report.scales import outage_scale
 from noma_opt.report.style import (
-    BARS_NOTE,
-    draw_means,
+    ColumnFigure,
+    draw_bars,
     figure_bytes,
     finish,
     line_style,
     new_axes,
-    outage_scale,
     themed,
 )
 from noma_opt.support.atomic import write_bytes, write_text
@@ -51,41 +51,46 @@ _SCHEMES = {
 
 
 def write_reproduction(run: Simulation, folder: Path) -> str:
-    """Write each figure as PNG, PDF and CSV, and ``claims.md``, whose text is returned."""
+    """Write each figure as PNG, PDF, CSV and LaTeX, and ``claims.md``, whose text is returned."""
     figures = paper_figures(run) | fair_figures(run)
     for name, data in figures.items():
         write_text(folder / f"{name}.csv", data.table.to_csv(index=False, lineterminator="\n"))
-    captions = [(name, data.caption) for name, data in figures.items()]
-    sections = [*_paper_sections(run), *_fair_sections(run)]
-    sections += ["## The figures", markdown_table(["file", "caption"], captions)]
-    claims = "\n\n".join(sections) + "\n"
-    write_text(folder / "claims.md", claims)
     with themed(), Terminal().progress("Figures", len(figures)) as advance:
+        captions = []
         for name, data in figures.items():
             figure = _draw(data)
             for form in ("png", "pdf"):
                 write_bytes(folder / f"{name}.{form}", figure_bytes(figure, form))
+            write_text(folder / f"{name}.tex", latex_figure(f"{name}.pdf", figure.caption))
+            captions.append((name, figure.caption))
             advance(1)
+    sections = [*_paper_sections(run), *_fair_sections(run)]
+    sections += ["## The figures", markdown_table(["file", "caption"], captions)]
+    claims = "\n\n".join(sections) + "\n"
+    write_text(folder / "claims.md", claims)
     return claims
 
 
-def _draw(data: PaperFigure) -> Figure:
+def _draw(data: PaperFigure) -> ColumnFigure:
     x = data.table.columns[1]
     figure, axes = new_axes(_X_LABELS[x], data.y_label)
+    figure.explain(f"{data.caption}.")
+    if data.y_label == OUTAGE:
+        outage_scale(axes, data.table, whole=100)
     for scheme, series in data.table.groupby("scheme", sort=False):
-        label, style = _SCHEMES[scheme]
-        draw_means(axes, series[x], series, label, line_style(style))
+        label, place = _SCHEMES[scheme]
+        style = line_style(place)
+        axes.plot(series[x].to_numpy(), series["mean"].to_numpy(), label=label, **style)
+        draw_bars(axes, series[x], series, style["color"])
     if data.floor is not None:
         axes.axhline(data.floor, color="0.8", linewidth=3, zorder=1, label="Minimum rate")
-    if data.y_label == OUTAGE:
-        outage_scale(axes, data.table["mean"], whole=100)
-    elif x != "iteration":
+    if data.y_label != OUTAGE and x != "iteration":
         axes.set_ylim(bottom=-0.05 * axes.get_ylim()[1])  # so that a curve at 0 shows
     if len(measured := data.table[x].unique()) <= _MOST_TICKS:
         axes.set_xticks(measured.astype(float))
     else:
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    return finish(figure, [BARS_NOTE] * bool(data.table["ci_low"].notna().any()))
+    return finish(figure)
 
 
 def _paper_sections(run: Simulation) -> list[str]:

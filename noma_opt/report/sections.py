@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from noma_opt.report.digits import count, estimates, finest_decimals
 from noma_opt.report.formats import Block
 from noma_opt.report.overview import Overview, axis_label, label_of
 from noma_opt.report.plots import Painter
 from noma_opt.report.quantities import Quantity, sweep_quantities
+from noma_opt.report.style import ColumnFigure
 from noma_opt.report.subproblem_plots import SolverPainter
 from noma_opt.report.suite_table import with_overall
 from noma_opt.report.sweeps import draw_sweep
@@ -25,10 +25,10 @@ _MOST_SLICES = 60  # of one variable
 
 
 class Plot(NamedTuple):
-    """A figure, and the caption that it needs in place of a title."""
+    """A figure, and what it shows, which its caption starts with."""
 
-    figure: Figure
-    caption: str
+    figure: ColumnFigure
+    subject: str
     on_page: bool = True
 
 
@@ -61,6 +61,15 @@ class Sections:
         )
 
     def __iter__(self) -> Iterator[Section]:
+        shared = self._study.shared
+        draws = self._study.draws_text + " in each setting" * bool(self._study.swept)
+        setting = f"The study has {draws}" + f": {shared}" * bool(shared) + "."
+        for section in self._sections():
+            for figure, subject, _ in section.plots.values():
+                figure.caption = " ".join(filter(None, [subject, setting, figure.caption]))
+            yield section
+
+    def _sections(self) -> Iterator[Section]:
         study = self._study
         quantities = sweep_quantities(study)
         if isinstance(self._painter, SolverPainter):
@@ -129,7 +138,8 @@ class Sections:
         feasible = feasible[feasible.groupby("allocator")["runtime_s"].transform("count") > 0]
         groups = feasible.groupby("allocator")
         scatter = painter.gap_against_time(groups["loss"].mean(), groups["runtime_s"].median())
-        plots = {"gap_vs_runtime": Plot(scatter, "Mean gap against median runtime.")}
+        subject = f"Mean gap against median runtime, over all the {self._study.counted}s."
+        plots = {"gap_vs_runtime": Plot(scatter, subject)}
         if self._study.is_suite:
             standings = painter.standings(with_overall(self._study))
             plots = {"suite": Plot(standings, "The gaps and times of the suite's table.")} | plots
@@ -139,7 +149,7 @@ class Sections:
         allowed = {"profile": close, "profile_1_percent": ("1%", 0.01 * feasible["best"])}
         for name, (words, loss) in allowed.items():
             figure = painter.profile(analysis.performance_profile(feasible, loss), words)
-            plots[name] = Plot(figure, f"Performance profile: within {words} of the best answer.")
+            plots[name] = Plot(figure, "Dolan-Moré performance profile.")
         text = (
             f"Over the {self._study.counted}s of every setting. {self._gap_text} Lower left is "
             "better. In a Dolan-Moré performance profile, an allocator solves a problem "
@@ -165,16 +175,16 @@ class Sections:
         )
         return Section("Accuracy against time", text, plots)
 
-    def _convergence(self, sample: pd.DataFrame) -> dict[str, Plot]:
+    def _convergence(self, sample: pd.DataFrame, over: str) -> dict[str, Plot]:
         plots = {}
         if curves := convergence.against_iteration(sample):
             figure = self._painter.gap_by_iteration(curves, self._unanswered(sample, curves))
-            caption = f"Median gap after each iteration{self._at}."
+            caption = f"Median gap after each iteration{over}."
             plots["convergence"] = Plot(figure, caption)
         if curves := convergence.against_time(sample):
             figure = self._painter.gap_by_time(curves, self._unanswered(sample, curves))
             caption = (
-                f"Median gap against elapsed time{self._at}. Compiled code reads the clock once "
+                f"Median gap against elapsed time{over}. Compiled code reads the clock once "
                 "for up to 20 iterations, and their times are spread evenly over that call."
             )
             plots["convergence_vs_time"] = Plot(figure, caption)
@@ -186,19 +196,20 @@ class Sections:
         if missing.empty:
             return []
         listed = ", ".join(
-            f"{self._painter.name(str(label))} in {count(times, self._study.noun)}"
+            f"{self._study.marked(str(label))} in {count(times, self._study.noun)}"
             for label, times in missing.value_counts().items()
         )
         return [f"No answer, which counts as a value of 0: {listed}."]
 
     def _inside(self, sample: pd.DataFrame) -> Section:
         study = self._study
-        plots = self._convergence(sample)
+        over = f" over the first {count(sample['draw'].nunique(), study.counted)}{self._at}"
+        plots = self._convergence(sample, over)
         if rates := analysis.user_rates(sample):
             jain = study.summary.set_index(["setting", "allocator"])["jain_index"][study.focus]
             min_rate = study.points.at[study.focus, "min_rate"]
             whose = axis_label(study.planned("user rates"))
-            caption = f"{whose}, with Jain's index in brackets{self._at}."
+            caption = f"{whose}{over}. Jain's fairness index is in brackets."
             plots["user_rates"] = Plot(
                 self._painter.rate_distribution(rates, jain, min_rate), caption
             )

@@ -1,7 +1,6 @@
 """One look for every plot: an IEEE column, with curves that can be told apart in grey print."""
 
 import io
-import textwrap
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,9 +12,9 @@ import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator, PercentFormatter
 
 from noma_opt.report.coinciding import part_curves
+from noma_opt.report.escape import from_plot_label
 
 COLUMN_INCHES = 3.5
 TEXT_POINTS = 8
@@ -42,8 +41,8 @@ _OWNERS = (
     *("oma-search", "mimo-oma", "beamspace-mimo", "beamspace-mimo-mmse", "fully-digital"),
 )
 _LONGEST_LABEL = 40  # characters along the height of one plot
-_LONGEST_NOTE = 70  # characters across it
-_DECADES = 1.5  # that outage must span for a logarithmic axis
+_ARROW_POINTS = 16
+_ARROW_NOTE = "A downward arrow stands for the lower half of an interval that reaches zero."
 
 _TEXTS = ("font.size", "axes.labelsize", "axes.titlesize", "figure.labelsize", "legend.fontsize")
 _THEME: Any = {
@@ -77,7 +76,18 @@ def themed() -> Iterator[None]:
 
 
 class ColumnFigure(Figure):
-    """Keeps the theme when it is saved later: Matplotlib chooses ticks and font types only then."""
+    """Keeps the theme when it is saved later: Matplotlib chooses ticks and font types only then.
+
+    ``caption`` says what a reader must know of the figure. It is not drawn.
+    """
+
+    caption = ""
+
+    def explain(self, *sentences: str) -> None:
+        """Add to the caption whatever it does not say yet."""
+        for sentence in sentences:
+            if sentence not in self.caption:
+                self.caption = f"{self.caption} {sentence}".strip()
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with themed():
@@ -87,7 +97,7 @@ class ColumnFigure(Figure):
         return figure_bytes(self, "png", dpi=170)  # a notebook that has not imported pyplot
 
 
-def new_axes(x_label: str, y_label: str, height: float = 2.3) -> tuple[Figure, Axes]:
+def new_axes(x_label: str, y_label: str, height: float = 2.3) -> tuple[ColumnFigure, Axes]:
     """Return a figure one column wide. Call it, and draw, under `themed`."""
     figure = ColumnFigure(figsize=(COLUMN_INCHES, height), layout="constrained")
     axes = figure.subplots()
@@ -125,79 +135,32 @@ def styles_by_name(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     return {name: line_style(place) for name, place in places.items()}
 
 
-def draw_means(axes: Axes, x: Any, series: Any, label: str, style: dict[str, Any]) -> None:
-    """Mark each ``mean``, with a bar from ``ci_low`` to ``ci_high``."""
+def draw_bars(axes: Axes, x: Any, series: Any, colour: str) -> None:
+    """Draw a bar through each ``mean``, from ``ci_low`` to ``ci_high``. Set a log scale first."""
+    x = np.asarray(x)
     mean, low, high = (np.asarray(series[name], float) for name in ("mean", "ci_low", "ci_high"))
-    axes.plot(np.asarray(x), mean, label=label, **style)
-    bars = {"ecolor": style["color"], "elinewidth": 0.5, "capsize": 1.5, "capthick": 0.5}
-    axes.errorbar(np.asarray(x), mean, np.abs([mean - low, high - mean]), fmt="none", **bars)
+    assert isinstance(axes.figure, ColumnFigure)
+    axes.figure.explain(*[BARS_NOTE] * bool(np.isfinite(low).any()))
+    if axes.get_yscale() != "linear":  # where zero is many decades away, or off the axis
+        is_open = (low <= 0) & (mean > getattr(axes.yaxis.get_transform(), "linthresh", 0.0))
+        low = np.where(is_open, mean, low)
+        for point in zip(x[is_open], mean[is_open], strict=True):
+            arrow = {"arrowstyle": "<-", "color": colour, "linewidth": 0.5, "shrinkB": 0}
+            end = (0, -_ARROW_POINTS)
+            axes.annotate("", point, end, textcoords="offset points", arrowprops=arrow)
+            axes.figure.explain(_ARROW_NOTE)
+    bars: Any = {"ecolor": colour, "elinewidth": 0.5, "capsize": 1.5, "capthick": 0.5}
+    axes.errorbar(x, mean, np.abs([mean - low, high - mean]), fmt="none", **bars)
 
 
-def plain_ticks(axis: Any) -> None:
-    """Write 0.01, not a power of ten, whose exponent would be too small to print."""
-    axis.set_major_formatter(lambda x, _: f"{x:g}".replace("e-0", "e-").replace("-", "−"))
-    axis.set_minor_locator(NullLocator())
-
-
-def time_scale(axes: Axes, times: Any) -> None:
-    """Make the horizontal axis logarithmic, over the whole decades that hold these times."""
-    shown = np.asarray(times, float)
-    shown = shown[shown > 0] if (shown > 0).any() else np.ones(1)
-    decades = np.floor(np.log10(shown.min() / 1.2)), np.ceil(np.log10(shown.max() * 1.2))
-    axes.set(xscale="log", xlim=10.0 ** np.array(decades))
-    plain_ticks(axes.xaxis)
-
-
-def log_scale(axes: Axes, sizes: Any, most_ticks: int = 9) -> None:
-    """Make the vertical axis logarithmic. A size of 0 keeps a place on it."""
-    sizes = np.asarray(sizes, float)
-    seen = sizes[np.isfinite(sizes) & (sizes > 0)]
-    low, high = (seen.min(), seen.max()) if seen.size else (1.0, 1.0)
-    decades = np.arange(np.floor(np.log10(low / 2)), np.ceil(np.log10(high * 2)) + 1)
-    ticks = 10.0 ** decades[:: -(-len(decades) // most_ticks)]
-    if (sizes == 0).any():
-        axes.set_yscale("symlog", linthresh=ticks[0], linscale=max(1, len(decades) / most_ticks))
-        axes.set(yticks=[0, *ticks], ylim=(-0.3 * ticks[0], 10.0 ** decades[-1]))
-    else:
-        axes.set_yscale("log")
-        axes.set(yticks=ticks, ylim=10.0 ** decades[[0, -1]])
-    plain_ticks(axes.yaxis)
-
-
-def share_scale(axes: Axes, whole: float = 1.0) -> None:
-    """Show shares from 0% to 100%, which is ``whole``."""
-    axes.set_ylim(-0.06 * whole, 1.06 * whole)
-    axes.yaxis.set_major_formatter(PercentFormatter(whole))
-
-
-def outage_scale(axes: Axes, outage: Any, whole: float = 1.0) -> None:
-    """Make the axis logarithmic if outage spans decades. An outage of 0 keeps a place on it."""
-    shares = np.asarray(outage, float) / whole
-    seen = shares[shares > 0]
-    if not seen.size or seen.max() < 10**_DECADES * seen.min():
-        share_scale(axes, whole)
-        return
-    ticks = whole * 10.0 ** np.arange(np.floor(np.log10(seen.min()) + 1e-9), 1)
-    if (shares == 0).any():
-        axes.set_yscale("symlog", linthresh=ticks[0], linscale=0.6)
-        axes.set(yticks=[0, *ticks], ylim=(-0.3 * ticks[0], 1.5 * whole))
-    else:
-        axes.set_yscale("log")
-        axes.set(yticks=ticks, ylim=(0.7 * ticks[0], 1.5 * whole))
-    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share / whole:g}%")
-    axes.yaxis.set_minor_locator(NullLocator())
-
-
-def finish(figure: Figure, notes: Sequence[str] = ()) -> Figure:
-    """Part the curves that coincide, and grow the figure by a legend and its notes.
+def finish(figure: ColumnFigure, notes: Sequence[str] = ()) -> ColumnFigure:
+    """Part the curves that coincide, grow the figure by a legend, and put the notes in its caption.
 
     Call it last, once scales and limits are set.
     """
-    notes = [
-        *notes,
-        *(f"Too close to tell apart: {', '.join(names)}." for names in part_curves(figure)),
-    ]
-    lines = (textwrap.fill(note, _LONGEST_NOTE, break_on_hyphens=False) for note in notes)
+    for labels in part_curves(figure):
+        figure.explain(f"Too close to tell apart: {', '.join(map(from_plot_label, labels))}.")
+    figure.explain(*notes)
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
@@ -207,21 +170,14 @@ def finish(figure: Figure, notes: Sequence[str] = ()) -> Figure:
     )
     spacing: Any = {"columnspacing": 1.0, "handletextpad": 0.5, "borderpad": 0, "handlelength": 2.6}
     spacing["labelspacing"] = 0.5 if largest > TEXT_POINTS else 0.25
-    note = "\n".join(lines)
     if not entries:
-        height = figure.supxlabel(note, ma="left").get_window_extent().height if note else 0
-        figure.set_figheight(figure.get_figheight() + height / figure.dpi)
         return figure
-    for columns in (4, 3, 2, 1):
+    for columns in (5, 4, 3, 2, 1):
         place: Any = {"loc": "outside lower center", "ncols": columns, "frameon": False}
         legend = figure.legend(entries.values(), entries, **place, **spacing)
         if legend.get_window_extent().width / figure.dpi < COLUMN_INCHES - 0.1 or columns == 1:
             break
         legend.remove()
-    # As the legend's title, the notes keep their room when a user resizes the figure.
-    legend.set_title(note)
-    legend.get_title().set(fontsize=TEXT_POINTS, linespacing=1.15)
-    legend.get_children()[0].get_children().reverse()  # the title goes under the entries
     figure.set_figheight(figure.get_figheight() + legend.get_window_extent().height / figure.dpi)
     return figure
 

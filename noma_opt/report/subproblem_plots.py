@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from noma_opt.report.escape import plot_label
 from noma_opt.report.overview import Overview
 from noma_opt.report.plots import Painter
+from noma_opt.report.scales import log_scale, time_scale
 from noma_opt.report.solver_names import Solver
-from noma_opt.report.style import DASHES, finish, log_scale, new_axes, styles_by_name, time_scale
+from noma_opt.report.style import DASHES, ColumnFigure, finish, new_axes, styles_by_name
 from noma_opt.study.results.residuals import residual_sizes
 
 
@@ -31,7 +31,7 @@ class SolverPainter(Painter):
         dashes = DASHES[self._tolerances.index(tolerance) % len(DASHES)]
         return self._styles[name] | {"linestyle": dashes} | changes
 
-    def accuracy_against_time(self, rows: pd.DataFrame, column: str, x_label: str) -> Figure:
+    def accuracy_against_time(self, rows: pd.DataFrame, column: str, x_label: str) -> ColumnFigure:
         """Draw a point for each solver and tolerance, and join those of one solver."""
         figure, axes = new_axes(x_label, "Largest residual (median)")
         errors = residual_sizes(rows).max(axis=1).groupby(rows["allocator"]).median()
@@ -47,6 +47,6 @@ class SolverPainter(Painter):
         tolerances = list(filter(None, self._tolerances))
         if len(tolerances) > 1:
             notes.append(f"A line joins a solver's tolerances: {', '.join(tolerances)}.")
-        if left_out := [self.name(label) for label in self.labels if label not in shown]:
+        if left_out := [self.study.marked(label) for label in self.labels if label not in shown]:
             notes.append(f"No finite median, so not shown: {', '.join(left_out)}.")
         return finish(figure, notes)

@@ -135,3 +135,10 @@ def test_a_column_of_something_else_is_named(text, head, odd, axes):
 def test_users_are_not_taken_for_draws(text):
     with pytest.raises(InputError, match=r"'user1' does not name a draw. Give --axes users,draws"):
         load(text("", USERS.T, index="user{}"), "draws,users")
+
+
+def test_numbered_draws_and_users_are_sorted_as_their_powers_would_be(tmp_path):
+    frame = pd.DataFrame(USERS, columns=["g1", "g2"]).rename_axis("draw").iloc[[2, 0, 3, 1], ::-1]
+    frame.to_csv(tmp_path / "g.csv")
+    for given in (frame, tmp_path / "g.csv"):
+        assert np.array_equal(load(given, "draws,users").gains, USERS)

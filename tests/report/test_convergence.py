@@ -50,8 +50,7 @@ def test_an_unanswered_draw_counts_and_is_said(rows):
     figures = plot_study(with_histories(rows, gaps, [1, 2]))
     for name in ("convergence", "convergence_vs_time"):
         assert curve(figures[name]).get_ydata()[-1] == pytest.approx(3)
-        note = " ".join(figures[name].legends[0].get_title().get_text().split())
-        assert "counts as a value of 0: kkt-newton * in 2 draws" in note
+        assert "counts as a value of 0: kkt-newton * in 2 draws" in figures[name].caption
 
 
 def test_rows_without_times_keep_the_plot_against_the_iteration(rows):

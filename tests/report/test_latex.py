@@ -7,6 +7,7 @@ import subprocess
 import pytest
 from printed import CROWDED, SMALL, study, two_way_sweep
 
+from noma_opt import run_study, write_report
 from noma_opt.report.tables import render
 
 
@@ -24,6 +25,14 @@ def has_ieeetran():
     return found and subprocess.run(["kpsewhich", "IEEEtran.cls"], capture_output=True).stdout
 
 
+def assert_typesets(folder, parts):
+    (folder / "paper.tex").write_text("".join(parts), encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "paper.tex"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+    assert not re.search("Overfull|too large", done.stdout)
+
+
 @pytest.mark.skipif(not has_ieeetran(), reason="needs pdflatex with IEEEtran")
 def test_every_shape_of_table_fits_an_ieee_column_and_page(tmp_path):
     sweep = two_way_sweep()
@@ -34,12 +43,8 @@ def test_every_shape_of_table_fits_an_ieee_column_and_page(tmp_path):
         render(results, "latex") for results in (sweep, *(study(**small | x) for x in shapes))
     ]
     assert ["left out" in table for table in tables] == [False, False, False, True]
-    source = "".join([r"\documentclass{IEEEtran}\begin{document}Text.", *tables, r"\end{document}"])
-    (tmp_path / "paper.tex").write_text(source, encoding="utf-8")
-    command = ["pdflatex", "-interaction=nonstopmode", "paper.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout
-    assert not re.search("Overfull|too large", done.stdout)
+    start = r"\documentclass{IEEEtran}\begin{document}Text."
+    assert_typesets(tmp_path, [start, *tables, r"\end{document}"])
 
 
 def test_the_papers_table_says_that_its_means_keep_invalid_answers():
@@ -60,3 +65,24 @@ def test_the_learning_suites_table_has_each_familys_mean_and_names_no_sic():
     assert "SIC" not in text + render(results, "table")
     beams = study(suite="standard", family="overloaded", draws=1, allocators="equal")
     assert "assumed SIC" in render(beams, "latex")
+
+
+def test_a_long_name_breaks_only_between_its_words():
+    name = "methods/my_allocator.py:Network:layers=3"
+    text = render(study(**SMALL | {"draws": 2}, allocators={name: "fast"}), "latex")
+    assert r"methods/my\_\allowbreak{}allocator.py:\allowbreak{}Network:layers=3 &" in text
+
+
+def test_each_plot_has_a_caption_that_latex_can_use(tmp_path):
+    entrants = {"global": "global", "50% of $P_1$ & more": "equal"}
+    run_study(**SMALL | {"draws": 3}, snr_db=[10, 20], allocators=entrants, out=tmp_path)
+    write_report(tmp_path)
+    figures = sorted(path.with_suffix(".tex") for path in tmp_path.glob("plots/*.pdf"))
+    text = (tmp_path / "plots/sum_rate_vs_snr_db.tex").read_text(encoding="utf-8")
+    assert r"\includegraphics[width=\columnwidth]{plots/sum_rate_vs_snr_db.pdf}" in text
+    assert re.search(r"\\caption{Mean sum rate .* 3 draws .* Bars are 95\\% intervals", text)
+    assert "Bars are 95% intervals" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    source = [path.read_text(encoding="utf-8") for path in figures]
+    if has_ieeetran():
+        start = r"\documentclass{IEEEtran}\usepackage{graphicx}\begin{document}Text."
+        assert_typesets(tmp_path, [start, *source, r"\end{document}"])

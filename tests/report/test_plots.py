@@ -8,7 +8,7 @@ import pytest
 import scipy.stats
 from matplotlib.text import Text
 
-from noma_opt import InputError, list_allocators, plot_study, run_study, summarise
+from noma_opt import InputError, Problem, list_allocators, plot_study, run_study, summarise
 from noma_opt.paper.figures import PaperFigure
 from noma_opt.report import reproduction
 from noma_opt.report.style import styles_by_name
@@ -91,7 +91,9 @@ def test_curves_that_coincide_differ_in_marker_size_and_dashes(figures):
 def test_a_crowd_of_coinciding_curves_is_named(rows):
     own = rows[rows["allocator"] == "fast"]
     crowd = pd.concat([own.assign(allocator=name) for name in "abcde"])
-    assert "Too close to tell apart: a, b, c, d, e." in texts(plot_study(crowd)["outage_vs_snr_db"])
+    figure = plot_study(crowd)["outage_vs_snr_db"]
+    assert "Too close to tell apart: a, b, c, d, e." in figure.caption
+    assert "Too close" not in texts(figure)
 
 
 def test_an_allocator_has_one_colour_in_every_plot_and_every_study(figures):
@@ -138,12 +140,11 @@ def test_outage_is_logarithmic_when_it_spans_decades_and_hides_no_point(misses, 
     assert low < min(misses) / 200 < 1 < high
 
 
-def test_a_star_is_explained_in_each_figure_that_has_one(figures):
+def test_a_star_is_explained_in_the_caption_of_each_figure_that_has_one(figures):
     for figure in figures.values():
         figure.draw_without_rendering()
-        assert ("equal *" in texts(figure)) == ("* Breaks a constraint" in texts(figure))
-    legend = figures["gap_vs_snr_db"].legends[0]
-    assert legend.get_title().get_window_extent().y1 < legend.texts[-1].get_window_extent().y0
+        assert ("equal *" in texts(figure)) == ("* Breaks a constraint" in figure.caption)
+        assert not re.search("Breaks|Bars|Solved|brackets", texts(figure))
 
 
 @pytest.mark.parametrize("values", [(50, 5.5), ("near", "far"), (True, False), (1e6, 1e6 + 1)])
@@ -159,15 +160,15 @@ def test_a_plot_of_gaps_says_if_the_bound_is_not_closed(rows, figures):
     stopped = (rows["snr_db"] == 20) & (rows["draw"] < 2)
     found = plot_study(rows.assign(certified=rows["certified"] & ~stopped))
     for name in ("gap_vs_snr_db", "gap_vs_runtime"):
-        assert "not closed in 2 draws" in texts(found[name])
-        assert "not closed" not in texts(figures[name])
+        assert "not closed in 2 draws" in found[name].caption
+        assert "not closed" not in figures[name].caption
 
 
 def test_joined_runs_go_by_their_whole_names():
     options = SMALL | {"draws": 2, "allocators": "fast", "snr_db": [10, 20]}
     runs = [run_study(**options, seed=seed) for seed in (0, 1)]
     legend = plot_study(pd.concat(runs))["sum_rate_vs_snr_db"].legends[0]
-    assert [text.get_text() for text in legend.texts] == [f"fast, {run['run'][0]}" for run in runs]
+    assert [text.get_text() for text in legend.texts] == [run["run"][0] for run in runs]
 
 
 def test_the_papers_figures_follow_the_same_rules():
@@ -244,3 +245,43 @@ def test_the_suites_plot_has_the_gaps_and_times_of_its_table():
     assert overall[0] == pytest.approx([gaps.mean(), 1])
     time = scipy.stats.gmean(1e3 * own["runtime_s"] + 1) - 1
     assert right.collections[-1].get_offsets()[0, 0] == pytest.approx(time)
+
+
+@pytest.mark.parametrize("count", [2, 5])
+def test_one_allocators_designs_each_get_a_colour_and_their_own_name(count):
+    names = ["full", "sub-connected", "lens", "digital", "hybrid"][:count]
+    cases = [(name, snr) for name in names for snr in (10, 20)]
+    problems = [
+        Problem([[1 + len(name)]], noise=10 ** (-snr / 10), budget=1) for name, snr in cases
+    ]
+    labels = pd.DataFrame(cases, columns=["structure", "snr_db"])
+    figure = plot_study(run_study(problems=problems, labels=labels, allocators="global"))[
+        "sum_rate_vs_snr_db"
+    ]
+    assert [text.get_text() for text in figure.legends[0].texts] == names
+    assert len({curve(figure, name).get_color() for name in names}) == count
+    assert len({curve(figure, name).get_marker() for name in names}) == count
+    assert "differ in structure, and all use global." in figure.caption
+
+
+@pytest.mark.parametrize("misses", [(6, 3, 1), (0, 0, 0), (8, 4, 0)])
+def test_a_small_outage_fills_its_axis(misses):
+    rows = run_study(**SMALL | {"min_rate": 0}, snr_db=[0, 5, 10], draws=200, allocators="equal")
+    rows["feasible"] = rows["draw"] >= rows["setting"].map(dict(enumerate(misses)))
+    figures = plot_study(rows)
+    assert max(misses) / 200 < figures["outage_vs_snr_db"].axes[0].get_ylim()[1] < 0.11
+    assert figures["feasible_vs_snr_db"].axes[0].get_ylim()[0] > 0.9
+
+
+def test_on_a_logarithmic_axis_an_interval_that_reaches_zero_ends_in_an_arrow():
+    options = SMALL | {"min_rate": 0, "snr_db": [10, 20], "draws": 8}
+    rows = run_study(**options, allocators={"global": "global", "mine": "global"})
+    rows.loc[(rows["allocator"] == "mine") & (rows["draw"] == 0), "feasible"] = False
+    figure = plot_study(rows)["gap_vs_snr_db"]
+    means = curve(figure, "mine *").get_ydata()
+    bars = [bar for found in figure.axes[0].collections for bar in found.get_segments()]
+    tall = [bar for bar in bars if bar[1, 1] > means.min()]
+    assert [bar[0, 1] for bar in tall] == pytest.approx(means)
+    assert max(bar[1, 1] for bar in tall) < figure.axes[0].get_ylim()[1]
+    assert [text.xy[1] for text in figure.axes[0].texts] == pytest.approx(means)
+    assert "arrow" in figure.caption
