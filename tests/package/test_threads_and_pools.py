@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from tiny_kernels import needs_compiler, python
+from tiny_kernels import needs_compiler, python, run
 
 pytestmark = needs_compiler
 
@@ -85,3 +85,16 @@ def test_a_pool_compiles_a_kernel_once_and_says_so_once(tiny, start):
     printed, said = python(tiny, "pool.py", start)
     assert printed.splitlines() == ["compiled", "[0, 0, 0]"], said
     assert said.count("Compiling") == 1
+
+
+def test_a_first_call_beside_the_users_own_first_use_of_numba_does_not_deadlock(tiny):
+    tiny.total()
+    prelude = """
+import faulthandler, threading, time, numba, numba.core.cpu, tiny.high.outer
+faulthandler.dump_traceback_later(60, exit=True)
+started = threading.Event()
+init = numba.core.cpu.CPUContext.__init__
+numba.core.cpu.CPUContext.__init__ = lambda *given: started.set() or time.sleep(1) or init(*given)
+threading.Thread(target=numba.njit, args=[lambda: 0]).start()
+started.wait()"""
+    assert run(tiny, prelude) == ("22.0", "")

@@ -28,8 +28,8 @@ _LLVM_OPTIONS = ("force-vector-interleave=1", "unroll-runtime=0", "enable-epilog
 
 def load(kernel: KernelSource, code: bytes) -> Callable[..., Any]:
     """Return the machine code that `compile_whole` made, ready to call."""
+    entry = numba.njit(**_ENTRY_FLAGS)(kernel.py_func)  # under the lock, this could deadlock
     with global_compiler_lock:  # a user's thread may be compiling a function of its own
-        entry = numba.njit(**_ENTRY_FLAGS)(kernel.py_func)
         entry.targetctx.refresh()
         entry.add_overload(CompileResult._rebuild(entry.targetctx, *pickle.loads(code)))
         entry.disable_compile()
@@ -39,8 +39,8 @@ def load(kernel: KernelSource, code: bytes) -> Callable[..., Any]:
 def compile_whole(kernel: KernelSource) -> bytes:
     """Return the machine code of a kernel and all that it calls."""
     flags = _ENTRY_FLAGS | {"_nrt": kernel.flags["_nrt"]}
+    entry = numba.njit(kernel.signature, **flags)(kernel.entry())
     with global_compiler_lock:
-        entry = numba.njit(kernel.signature, **flags)(kernel.entry())
         return cloudpickle.dumps(entry.overloads[kernel.signature]._reduce())
 
 
