@@ -3,6 +3,7 @@
 import numpy as np
 
 from noma_opt.model.problem_arrays import arrays_of
+from noma_opt.power_limits import most_power
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
 
@@ -10,7 +11,8 @@ from .rule import Rule
 
 
 class FullPower(Rule):
-    """Give every user its cap. If the budget is too small for that, scale all down to fit it."""
+    """Give every user the most that it could have alone, and scale all down until they fit."""
 
     def weights(self, problem: Problem) -> FloatArray:
-        return np.minimum(arrays_of(problem).cap, problem.budget)
+        alone = most_power(problem.power_limits, problem.beam, arrays_of(problem).cap)
+        return np.minimum(alone, problem.budget)

@@ -7,6 +7,7 @@ from noma_opt.infeasible import report_infeasible
 from noma_opt.model.goal import value_of
 from noma_opt.model.problem_arrays import ProblemArrays, arrays_of
 from noma_opt.model.sinr import reception
+from noma_opt.power_limits import fitted, most_power
 from noma_opt.problem import Problem
 from noma_opt.registry import require_objective
 from noma_opt.support.arrays import Vector
@@ -30,14 +31,16 @@ class Greedy(PowerAllocator):
             return report_infeasible(problem)
         started = solver_clock()
         arrays = arrays_of(problem)
+        full = np.minimum(most_power(problem.power_limits, problem.beam, arrays.cap), arrays.budget)
         on = np.zeros(problem.users)
         history = [0.0]
         times = []
-        while (value := _switch_on_best(arrays, on, history[-1])) > history[-1]:
+        while (value := _switch_on_best(arrays, full, on, history[-1])) > history[-1]:
             history.append(value)
             times.append(solver_clock() - started)
+        power = on * (problem.budget / max(problem.budget, on.sum()))
         return Allocation(
-            on * (problem.budget / max(problem.budget, on.sum())),
+            fitted(problem.power_limits, problem.beam, power),
             Status.HEURISTIC,
             iterations=len(times),
             history=tuple(history[1:]),
@@ -46,23 +49,28 @@ class Greedy(PowerAllocator):
 
 
 @long_kernel
-def _switch_on_best(arrays: ProblemArrays, on: Vector, value: float) -> float:
+def _switch_on_best(arrays: ProblemArrays, full: Vector, on: Vector, value: float) -> float:
     """Add a user to ``on``, the powers before they are fitted to the budget, if that beats
     ``value``. Return the value that then holds."""
     users, total, best = len(on), 0.0, -1
     power = np.empty(users)
+    used = np.zeros(len(arrays.limits))
     for k in range(users):
         total += on[k]
+        for i in range(len(used)):
+            used[i] += arrays.limits[i, arrays.beam[k]] * on[k]
     for new in range(users):
         if on[new] > 0.0:
             continue
-        full = min(arrays.cap[new], arrays.budget)
-        scale = min(1.0, arrays.budget / (total + full))
+        scale = min(1.0, arrays.budget / (total + full[new]))
+        for i in range(len(arrays.limits)):
+            load = used[i] + arrays.limits[i, arrays.beam[new]] * full[new]
+            scale = min(scale, 1.0 / max(load, 1.0))
         for k in range(users):
-            power[k] = scale * (full if k == new else on[k])
-        reached = value_of(arrays.goal, reception(arrays, power)[0], scale * (total + full))
+            power[k] = scale * (full[k] if k == new else on[k])
+        reached = value_of(arrays.goal, reception(arrays, power)[0], scale * (total + full[new]))
         if reached > value * _RISE:
             best, value = new, reached
     if best >= 0:
-        on[best] = min(arrays.cap[best], arrays.budget)
+        on[best] = full[best]
     return value

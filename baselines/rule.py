@@ -6,12 +6,13 @@ import numpy as np
 
 from noma_opt.allocator import Allocation, PowerAllocator, Status
 from noma_opt.infeasible import report_infeasible
+from noma_opt.power_limits import fitted
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
 
 
 class Rule(PowerAllocator):
-    """Split the budget in proportion to `weights`, and cut any power back to its cap."""
+    """Split the budget in proportion to `weights`; then fit the caps and the limits."""
 
     @abstractmethod
     def weights(self, problem: Problem) -> FloatArray:
@@ -24,4 +25,4 @@ class Rule(PowerAllocator):
         power = weights * (problem.budget / weights.sum())
         if problem.power_cap is not None:
             power = np.minimum(power, problem.power_cap)
-        return Allocation(power, Status.HEURISTIC)
+        return Allocation(fitted(problem.power_limits, problem.beam, power), Status.HEURISTIC)

@@ -8,11 +8,12 @@ from noma_opt.model.feasibility import feasible_power
 from noma_opt.model.orders import STOPPED_SHORT, last_that_fits, split_again
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.model.sinr import reception
+from noma_opt.power_limits import fitted
 from noma_opt.problem import Problem
 
 
 class ScaledFloor(PowerAllocator):
-    """Scale the least feasible powers up to the budget or the first cap. C3 always holds.
+    """Scale the least feasible powers up to the first budget, limit or cap. C3 always holds.
 
     Scaling raises every SINR in a fixed order. Under the adaptive rule it may change the order, and
     each beam's power is then split again so that nobody loses.
@@ -28,6 +29,7 @@ class ScaledFloor(PowerAllocator):
             shape = np.ones(problem.users)
             message = "No minimum rates to scale: fell back on equal power."
         power = shape / max(shape.sum() / arrays.budget, (shape / arrays.cap).max())
+        power = fitted(problem.power_limits, problem.beam, power)
         if arrays.adaptive and least.any():
             fixed = arrays._replace(order=reception(arrays, least)[1])
             split, _, fits = split_again(fixed, power)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from noma_opt.support.display import allocation_text
 from noma_opt.support.errors import check_choice
@@ -54,6 +54,8 @@ class Allocation:
         The seconds spent inside the solver, without the time to build its model.
     history_s : sequence of float
         The seconds since the allocator started, at each entry of ``history``.
+    limit_multipliers : ndarray or None
+        ν, the price of each row of the problem's ``power_limits``, as λ is that of the budget.
     """
 
     power: FloatArray | None
@@ -68,6 +70,7 @@ class Allocation:
     trace: Sequence[Allocation] = ()
     solver_s: float | None = None
     history_s: Sequence[float] = ()
+    limit_multipliers: FloatArray | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.status, Status):
@@ -75,6 +78,10 @@ class Allocation:
 
     def __repr__(self) -> str:
         return allocation_text(self)
+
+
+MULTIPLIERS = ("budget_multiplier", "rate_multipliers", "limit_multipliers")
+NO_MULTIPLIERS: dict[str, Any] = dict.fromkeys(MULTIPLIERS)
 
 
 class PowerAllocator(ABC):

@@ -37,7 +37,8 @@ class Audit:
         Each user's place in its beam at these powers; the user at place 0 cancels all the others.
     violation_sizes : dict
         By how much ``C1``, ``C2``, ``cap`` (all in the budget's unit) and ``C3`` (in bit/s/Hz) are
-        missed, for the worst user; 0 where they hold.
+        missed, for the worst user; 0 where they hold. With ``power_limits`` there is ``limit`` too,
+        in the unit of their bounds.
     """
 
     rates: FloatArray
@@ -56,26 +57,31 @@ class Audit:
     decodes_floors: bool
     sic_position: IntArray
     violation_sizes: dict[str, float]
+    within_limits: bool = True
 
     @property
     def feasible(self) -> bool:
-        """Whether C1, C2, C3 and the caps all hold. SIC decodability is reported apart."""
+        """Whether every constraint holds. SIC decodability is reported apart."""
         return not self.violations
 
     @property
     def violations(self) -> tuple[str, ...]:
-        """The broken constraints, out of ``C1``, ``C2``, ``cap`` and ``C3``."""
-        held = (self.non_negative, self.within_budget, self.within_caps, self.meets_floors)
-        return tuple(
-            name for name, ok in zip(("C1", "C2", "cap", "C3"), held, strict=True) if not ok
-        )
+        """The broken constraints, out of ``C1``, ``C2``, ``cap``, ``limit`` and ``C3``."""
+        held = {
+            "C1": self.non_negative,
+            "C2": self.within_budget,
+            "cap": self.within_caps,
+            "limit": self.within_limits,
+            "C3": self.meets_floors,
+        }
+        return tuple([name for name in held if not held[name]])
 
     def __repr__(self) -> str:
         return audit_text(self)
 
 
 def audit_power(problem: Problem, power: ArrayLike) -> Audit:
-    """Recompute the rates, and check C1, C2 and caps to a relative 1e-9 and C3 to 1e-6 bit/s/Hz.
+    """Recompute the rates. Check C3 to 1e-6 bit/s/Hz, and each other constraint to a relative 1e-9.
 
     Raises `InputError` unless ``power`` holds one finite number a user.
     """
@@ -96,6 +102,8 @@ def audit_power(problem: Problem, power: ArrayLike) -> Audit:
         "cap": _over_caps(problem, given),
         "C3": _under_min_rates(problem, rates),
     }
+    if problem.power_limits is not None:
+        missed["limit"] = _over_limits(form, sent)
     return Audit(
         rates=rates,
         sum_rate=_total(rates),
@@ -113,6 +121,7 @@ def audit_power(problem: Problem, power: ArrayLike) -> Audit:
         decodes_floors=not _under_min_rates(problem, decoded),
         sic_position=form.sic_position,
         violation_sizes=missed,
+        within_limits=not missed.get("limit"),
     )
 
 
@@ -147,6 +156,12 @@ def _over_caps(problem: Problem, power: FloatArray) -> float:
     if cap is None:
         return 0.0
     return float((power - cap).max(where=power > cap * (1 + POWER_TOLERANCE), initial=0.0))
+
+
+def _over_limits(form: MatrixForm, power: FloatArray) -> float:
+    A, b = form.limits
+    excess = A @ power - b
+    return float(excess.max(where=excess > POWER_TOLERANCE * b, initial=0.0))
 
 
 def _under_min_rates(problem: Problem, rates: FloatArray) -> float:

@@ -8,6 +8,7 @@ from noma_opt.allocator import Allocation, Status
 from noma_opt.model.common_rate import common_rate
 from noma_opt.model.goal import SUM
 from noma_opt.model.problem_arrays import arrays_of
+from noma_opt.power_limits import loads
 from noma_opt.problem import Problem
 
 
@@ -25,6 +26,14 @@ def _cause(problem: Problem) -> str:
         reason = f"user {deaf[0]} has zero gain" if deaf.size else "interference is too strong"
         return f"No power is enough for the minimum rates, because {reason}"
     need = f"The minimum rates need a total power of {least.sum():.6g}"
+    used = loads(problem.power_limits, problem.beam, least)
+    if problem.power_limits is not None and used.max() > 1:
+        row = int(used.argmax())
+        bound = problem.power_limits.bound[row]
+        return (
+            f"The minimum rates need {used[row] * bound:.6g} under power limit {row} (counted "
+            f"from 0), whose bound is {bound:.6g}"
+        )
     if least.sum() > problem.budget or problem.power_cap is None:
         return f"{need} but the budget is {problem.budget:.6g}"
     user = int(np.argmax(least / problem.power_cap))

@@ -2,7 +2,7 @@
 
     SINR = g p / ξ,    where ξ = C p + σ²
 
-The constraints are p ≥ 0 (C1), Σ p ≤ P (C2), g p ≥ η ξ (C3), and any caps.
+The constraints are p ≥ 0 (C1), Σ p ≤ P (C2), g p ≥ η ξ (C3), any caps, and any limits A p ≤ b.
 
 This is the definition of the model. It is plain NumPy, and the audit and `noma_opt.convex` are
 written on it. The kernels in ``model/`` are quicker ways to the same numbers.
@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from noma_opt.power_limits import slack_budget
 from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.limits import TIE
 
@@ -59,7 +60,8 @@ class MatrixForm:
         heard = gains.take(problem.beam, axis=1)  # by user k, of user j's beam
         same_beam = problem.beam[:, None] == problem.beam
         self.g = heard.diagonal()
-        self._other_beams = np.where(same_beam, 0.0, heard)
+        own_leak = 0.0 if problem.self_interference is None else problem.self_interference[:, None]
+        self._leak = np.where(same_beam, own_leak, heard)  # which no order of SIC removes
 
         if rank is None:
             rank = (-self.g).argsort(kind="stable").argsort()
@@ -68,7 +70,7 @@ class MatrixForm:
         self.ahead = same_beam & (rank < rank[:, None])
 
         # A user hears the other beams and the users ahead of it in full (eq12).
-        self.C = np.where(self.ahead, heard, self._other_beams)
+        self.C = self._leak + self.ahead * heard
         if problem.sic_residual:
             self.C += problem.sic_residual * heard * self.ahead.T
 
@@ -94,9 +96,18 @@ class MatrixForm:
         return np.full(self.problem.users, math.inf) if cap is None else cap
 
     @property
+    def limits(self) -> tuple[FloatArray, FloatArray]:
+        """A and b of ``A p ≤ b``, with a column for each user. There may be no rows."""
+        if self.problem.power_limits is None:
+            return np.empty((0, self.problem.users)), np.empty(0)
+        matrix, bound = self.problem.power_limits
+        return matrix[:, self.problem.beam], bound
+
+    @property
     def budget(self) -> float:
-        """P, but at most twice the sum of the caps, since any higher budget acts the same."""
-        return min(self.problem.budget, 2 * float(self.cap.sum()))
+        """P, but not far above what the caps and limits allow: any higher budget acts the same."""
+        problem = self.problem
+        return min(problem.budget, slack_budget(problem.power_limits, problem.beam, self.cap))
 
     @property
     def equal_power(self) -> float:
@@ -112,12 +123,12 @@ class MatrixForm:
         return self.g * power / self.xi(power)
 
     def noise_to_gain(self, power: FloatArray) -> FloatArray:
-        """Return the other beams' interference plus noise, over the gain; inf for a zero gain.
+        """Return what SIC cannot remove, noise included, over the gain; inf for a zero gain.
 
         A user can decode the message of any user in its beam whose ratio is higher.
         """
         with np.errstate(divide="ignore", over="ignore"):
-            return (self._other_beams.dot(power) + self.noise) / self.g
+            return (self._leak.dot(power) + self.noise) / self.g
 
 
 def _rank_by(ratio: FloatArray, gain_rank: IntArray, beam: IntArray) -> IntArray:

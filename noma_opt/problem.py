@@ -16,6 +16,13 @@ from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import fits_in_order
 from noma_opt.model.sinr import reception, sort_by_gain
 from noma_opt.objectives import Objective, SumRate, check_objective
+from noma_opt.power_limits import (
+    ImpliedBudget,
+    PowerLimits,
+    checked_limits,
+    most_power,
+    slack_budget,
+)
 from noma_opt.support.arrays import FloatArray, IntArray, first_entry, real_copy
 from noma_opt.support.choices import SIC_RULES
 from noma_opt.support.display import problem_text
@@ -25,6 +32,7 @@ from noma_opt.support.limits import MAX_RATE, MAX_USERS
 # Solvers square signal-to-noise ratios more than once.
 _MAX_SNR = 1e60
 _SUM_RATE = SumRate()
+_NO_LIMITS = np.empty((0, 0))
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -42,8 +50,9 @@ class Problem:
         Each user's beam, from 0. Without it user k has beam k: the plain interference channel.
     noise : float or one a user
         Noise power σ², in the budget's unit.
-    budget : float
-        Total transmit power P.
+    budget : float, optional
+        Total transmit power P. If caps or limits bound every power, you may leave it out. It is
+        then a total that cannot bind.
     min_rate : float or one a user
         The floor Rmin, in bit/s/Hz.
     power_cap : float or one a user, optional
@@ -56,6 +65,11 @@ class Problem:
         The share, from 0 to 1, of each cancelled signal that is still heard.
     objective : one of `noma_opt.objectives`
         The sum rate by default.
+    power_limits : (A, b), optional
+        Asks ``A Q ≤ b``, where Q holds each beam's total power. A is limits by beams, and is not
+        negative. A base station is a row of ones, and an antenna is a row of ``|weights|²``.
+    self_interference : float or one a user, optional
+        A gain. User k hears it times its own beam's total power, and cannot cancel that.
 
     Examples
     --------
@@ -73,6 +87,8 @@ class Problem:
     sic: str
     sic_residual: float
     objective: Objective
+    power_limits: PowerLimits | None
+    self_interference: FloatArray | None
     sic_position: IntArray = field(init=False)  # by falling gain: 0 for a beam's strongest user
     _arrays: ProblemArrays = field(init=False)
 
@@ -82,12 +98,14 @@ class Problem:
         beam: ArrayLike | None = None,
         *,
         noise: ArrayLike,
-        budget: float,
+        budget: float | None = None,
         min_rate: ArrayLike = 0.0,
         power_cap: ArrayLike | None = None,
         sic: str = "assumed",
         sic_residual: float = 0.0,
         objective: Objective | None = None,
+        power_limits: tuple[ArrayLike, ArrayLike] | None = None,
+        self_interference: ArrayLike | None = None,
     ) -> None:
         matrix, peak = _gain_matrix(gains)
         users = len(matrix)
@@ -96,10 +114,18 @@ class Problem:
         floors = per_user("min_rate", min_rate, users, most=MAX_RATE)
         cap = math.inf if power_cap is None else power_cap
         caps = per_user("power_cap", cap, users, positive=True, most=math.inf)
-        if isinstance(budget, np.ndarray) and budget.size == 1:
-            budget = budget.item()
-        budget = check_number("budget", budget, 0.0, above=True)
-        if not peak * (budget / min(noises.tolist())) < _MAX_SNR:
+        limits = None if power_limits is None else checked_limits(power_limits, *matrix.shape)
+        budget = _budget(budget, limits, beams, caps)
+        usable = float(budget)
+        rows = _NO_LIMITS
+        if limits is not None:
+            usable = min(usable, slack_budget(limits, beams, caps))
+            rows = limits.matrix / limits.bound[:, None]
+        own_leak = np.zeros(users)
+        if self_interference is not None:
+            own_leak = per_user("self_interference", self_interference, users)
+            peak = max(peak, float(own_leak.max()))
+        if not peak * (usable / min(noises.tolist())) < _MAX_SNR:
             raise InputError("gains x budget / noise is over 600 dB; check the units of all three.")
         adaptive = check_choice("SIC rule", sic, SIC_RULES) == "adaptive"
         if isinstance(sic_residual, np.ndarray) and sic_residual.size == 1:
@@ -108,7 +134,7 @@ class Problem:
         objective = _SUM_RATE if objective is None else check_objective(objective)
         order, position = np.empty(users, np.int64), np.empty(users, np.int64)
         sort_by_gain(matrix, beams, order, position)
-        limits = (noises, floors, caps, budget)
+        demands = (noises, floors, caps, usable, residual, adaptive, objective.goal(users))
         vars(self).update(
             gains=_read_only(matrix),
             beam=_read_only(beams),
@@ -119,11 +145,11 @@ class Problem:
             sic=sic,
             sic_residual=residual,
             objective=objective,
+            power_limits=limits,
+            self_interference=None if self_interference is None else _read_only(own_leak),
             sic_position=_read_only(position),
             # Kernels get the writable arrays, which are what they are compiled for.
-            _arrays=ProblemArrays(
-                matrix, beams, order, *limits, residual, adaptive, objective.goal(users)
-            ),
+            _arrays=ProblemArrays(matrix, beams, order, *demands, rows, own_leak),
         )
 
     @property
@@ -149,7 +175,7 @@ class Problem:
         -------
         ndarray of shape (users, users), in the unit of the gains
             ``C[k, j]`` is the gain with which user k hears user j's power after cancellation,
-            with any residual. The diagonal is 0.
+            with any residual. The diagonal is the self-interference.
 
         Examples
         --------
@@ -169,7 +195,7 @@ class Problem:
         return value_of(self._arrays.goal, rates, float(np.maximum(power, 0.0).sum(dtype=float)))
 
     def minimum_power(self) -> FloatArray | None:
-        """Return the powers of least total that meet C3, whether or not they fit budget and caps.
+        """Return the powers of least total that meet C3, whether or not they fit the limits.
 
         None means that no power is enough: interference, or a zero gain, puts a floor out of reach.
         """
@@ -185,6 +211,9 @@ class Problem:
         # Pickled arrays come back writable, so a copy goes through the constructor.
         names = ("noise", "budget", "min_rate", "power_cap", "sic", "sic_residual", "objective")
         options = {name: getattr(self, name) for name in names}
+        for name in ("power_limits", "self_interference"):
+            if getattr(self, name) is not None:
+                options[name] = getattr(self, name)
         return functools.partial(Problem, **options), (self.gains, self.beam)
 
     def __repr__(self) -> str:
@@ -221,6 +250,22 @@ def _read_only(array: Any) -> Any:
     view = array.view()
     view.setflags(write=False)
     return view
+
+
+def _budget(given: Any, limits: PowerLimits | None, beam: IntArray, cap: FloatArray) -> float:
+    if given is None or isinstance(given, ImpliedBudget):
+        slack = slack_budget(limits, beam, cap)
+        if slack < math.inf:
+            return ImpliedBudget(slack)
+    if given is None:
+        user = most_power(limits, beam, cap).argmax()
+        raise InputError(
+            f"Nothing bounds the power of user {user}. Give a budget, a power_cap, or a row of "
+            f"power_limits with a positive entry for its beam {beam[user]}."
+        )
+    if isinstance(given, np.ndarray) and given.size == 1:
+        given = given.item()
+    return check_number("budget", given, 0.0, above=True)
 
 
 def _gain_matrix(gains: ArrayLike) -> tuple[FloatArray, float]:

@@ -3,11 +3,11 @@
 import itertools
 from abc import abstractmethod
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from noma_opt.allocator import Allocation, PowerAllocator, Status
+from noma_opt.allocator import NO_MULTIPLIERS, Allocation, PowerAllocator, Status
 from noma_opt.infeasible import note_on_zero_gain, report_infeasible
 from noma_opt.model.feasibility import feasible_power
 from noma_opt.model.orders import STOPPED_SHORT, last_that_fits, split_again
@@ -51,7 +51,7 @@ class FixedOrderOptimiser(PowerAllocator):
         if found.power is not None and (note := note_on_zero_gain(problem)):
             # The value is 0 at any budget and floor, so nothing has a price.
             message = f"{found.message} {note}".strip()
-            return replace(found, message=message, budget_multiplier=None, rate_multipliers=None)
+            return replace(found, message=message, **NO_MULTIPLIERS)
         return found
 
     def _solve_in_orders(self, problem: Problem) -> Allocation:
@@ -97,6 +97,19 @@ class FixedOrderOptimiser(PowerAllocator):
         return replace(joined, history=(*history[:-1], value), history_s=tuple(times))
 
 
+def in_units(problem: Problem, unit: float, prices: FloatArray, mu: FloatArray) -> dict[str, Any]:
+    """Return a scaled problem's multipliers as the fields of an `Allocation`.
+
+    ``prices`` has one for each row of `ScaledProblem.limits`.
+    """
+    limits = problem.power_limits
+    return {
+        "budget_multiplier": prices.item(0) / unit,
+        "rate_multipliers": mu / problem.noise,
+        "limit_multipliers": None if limits is None else prices[1:] / limits.bound,
+    }
+
+
 def spread_evenly(steps: int, start: float, end: float) -> list[float]:
     """Return when each step of one compiled call ended, if all of them took equally long.
 
@@ -120,8 +133,7 @@ def _joined(rounds: list[Allocation], power: FloatArray, settled: bool, held: bo
         status=Status.ITERATION_LIMIT if len(rounds) == _ROUNDS else status,
         message=" ".join(notes),
         iterations=sum(found.iterations for found in rounds),
-        budget_multiplier=last.budget_multiplier if settled else None,
-        rate_multipliers=last.rate_multipliers if settled else None,
+        **({} if settled else NO_MULTIPLIERS),
         upper_bound=None,  # one order's bound says nothing of the others
         repair=max(found.repair for found in rounds),
         trace=tuple(step for found in rounds for step in found.trace),

@@ -12,7 +12,7 @@ _WORTH_HALVING = 1.01
 
 
 def starting_point(scaled: ScaledProblem, earlier: FloatArray, full: bool = False) -> FloatArray:
-    """Return equal power, cut back to the caps, which may break C3; or ``earlier``, if better.
+    """Return equal power within caps and limits, which may break C3; or ``earlier``, if better.
 
     With ``full``, every user starts at its cap, or all at the share of it that fits the budget.
     Where power has a cost, equal power is made feasible, and halved for as long as that pays.
@@ -21,8 +21,9 @@ def starting_point(scaled: ScaledProblem, earlier: FloatArray, full: bool = Fals
     users, costly = len(scaled.gain), scaled.goal.power_factor > 0.0
     power = np.minimum(share := 1.0 / users, scaled.cap)
     if full:
-        power = np.minimum(scaled.cap, 1.0)
-        power /= max(1.0, power.sum())
+        power = np.minimum(scaled.cap, 1.0 / scaled.limits.max(axis=0))
+    if full or len(scaled.limits) > 1:
+        power /= max(1.0, (scaled.limits @ power).max())
     if not (costly or len(earlier)):
         return power
     best = restore_feasibility(scaled, power if costly else power.copy())[0]

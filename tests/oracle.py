@@ -51,13 +51,43 @@ def draw_problem(seed, kind="sum-rate", sic="adaptive", most_users=5, caps=None)
     )
 
 
+def draw_limited(seed, *given, **options):
+    """Draw such a problem with limits, which may overlap or repeat, or with self-interference."""
+    problem, rng = draw_problem(seed, *given, **options), np.random.default_rng([seed, 1])
+    beams, kind = problem.gains.shape[1], rng.integers(5)
+    rows = [
+        np.eye(beams),
+        np.eye(2)[rng.integers(2, size=beams)].T,
+        rng.dirichlet(np.ones(6), beams).T,
+        np.repeat(rng.uniform(0, 2, (2, beams)) * (rng.random((2, beams)) < 0.7), 2, axis=0),
+    ]
+    changes = {}
+    if kind < 4:
+        shares = rng.uniform(0.2, 1.5, len(rows[kind])) if rng.random() < 0.7 else 1
+        changes["power_limits"] = (rows[kind], shares * problem.budget / len(rows[kind]))
+    if kind < 3 and rng.random() < 0.5:
+        changes["budget"] = None
+    if kind == 4 or rng.random() < 0.4:
+        leak = rng.exponential(10 ** rng.uniform(-3, -0.7), problem.users)
+        changes["self_interference"] = leak * (rng.random(problem.users) < 0.8)
+    return dataclasses.replace(problem, **changes)
+
+
+def limits_of(problem):
+    """Return the budget and the limits, as rows @ p ≤ bounds."""
+    matrix, bound = problem.power_limits or (np.empty((0, problem.gains.shape[1])), [])
+    rows = np.vstack([np.ones(problem.users), matrix[:, problem.beam]])
+    return rows, np.append(problem.budget, bound)
+
+
 def caps_of(problem):
     caps = np.inf if problem.power_cap is None else problem.power_cap
     return np.minimum(np.full(problem.users, problem.budget), caps)
 
 
 def _leakage(problem):
-    return problem.gains[:, problem.beam] * (problem.beam[:, None] != problem.beam)
+    own = 0.0 if problem.self_interference is None else problem.self_interference[:, None]
+    return np.where(problem.beam[:, None] == problem.beam, own, problem.gains[:, problem.beam])
 
 
 def coupling(problem, rank):
@@ -103,7 +133,8 @@ def feasible_value(problem, power, rank=None):
     """Return the value, or -inf if a constraint is missed."""
     rates = rates_at(problem, power, rank)
     held = (rates >= problem.min_rate - 1e-12).all() and (power <= caps_of(problem)).all()
-    held = held and power.min() >= 0 and power.sum() <= problem.budget
+    rows, bounds = limits_of(problem)
+    held = held and power.min() >= 0 and (rows @ power <= bounds).all()
     return value_of(problem.objective, rates, power) if held else -np.inf
 
 
@@ -132,7 +163,8 @@ def _polytope(problem, rank, keep_order):
     """Return the floors, the budget and perhaps the order itself, as rows @ p ≥ limits."""
     gain, eta = problem.own_gain, 2**problem.min_rate - 1
     rows = [(np.diag(gain) - eta[:, None] * coupling(problem, rank)) / problem.noise[:, None]]
-    rows, limits = [*rows, -np.ones((1, problem.users))], [eta, [-problem.budget]]
+    totals, bounds = limits_of(problem)
+    rows, limits = [*rows, -totals], [eta, -bounds]
     for a, b in itertools.pairwise(np.argsort(rank)):
         if keep_order and problem.beam[a] == problem.beam[b]:
             row = _leakage(problem)[b] * gain[a] - _leakage(problem)[a] * gain[b]
@@ -156,7 +188,7 @@ def widest_point(problem, rank, keep_order):
 
 def least_total(problem):
     """Return the least total power that meets the floors, over every order."""
-    roomy = dataclasses.replace(problem, budget=1e9, power_cap=None)
+    roomy = dataclasses.replace(problem, budget=1e9, power_cap=None, power_limits=None)
     programs = (_polytope(roomy, rank, False) for rank in every_order(problem))
     found = (linprog(np.ones(problem.users), -rows, -limits) for rows, limits in programs)
     return min((result.fun for result in found if result.success), default=np.inf)

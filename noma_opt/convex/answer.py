@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from noma_opt.allocator import Allocation, Status
+from noma_opt.allocator import NO_MULTIPLIERS, Allocation, Status
 from noma_opt.infeasible import report_infeasible
 from noma_opt.matrix_form import MatrixForm
 from noma_opt.model.nearest import nearest_feasible
@@ -52,7 +52,7 @@ def _in_receivers_order(form: MatrixForm, answer: Allocation) -> Allocation:
     if np.array_equal(order, form.order):
         return answer
     note = "Receivers use another SIC order than the model's, so there are no multipliers."
-    answer = _noted(replace(answer, budget_multiplier=None, rate_multipliers=None), note)
+    answer = _noted(replace(answer, **NO_MULTIPLIERS), note)
     if not fits_caps:
         return answer
     return _noted(replace(answer, power=power), "Each beam's power was split again for that order.")

@@ -39,7 +39,7 @@ class PowerModel:
     signal, interference : cvxpy.Expression of shape (users,)
         ``g p`` and ``ξ = C p + σ²``, each over the noise. Their ratio is the SINR (eq11).
     constraints : list of cvxpy.Constraint
-        C1, C2, C3 and any caps.
+        C1, C2, C3, and any caps and limits.
     objective_scale : float
         If you divide your objective by a number, put it here, and the multipliers allow for it.
 
@@ -79,12 +79,15 @@ class PowerModel:
         rows = (np.diag(g) - eta[:, None] * C) / self._row_size[:, None]
         least = eta / self._row_size
         capped = np.flatnonzero(form.cap < form.budget)
+        A, b = form.limits
 
         self._c1 = p >= 0
         self._c2 = cp.sum(p) <= form.budget / unit
         self._c3 = [csr_array(rows[floored]) @ p >= least[floored]] if floored.size else []
         self._caps = [p[capped] <= form.cap[capped] / unit] if capped.size else []
-        self.constraints: list[cp.Constraint] = [self._c1, self._c2, *self._c3, *self._caps]
+        self._limits = [csr_array(A * unit / b[:, None]) @ p <= 1] if b.size else []
+        self.constraints: list[cp.Constraint] = [self._c1, self._c2, *self._c3]
+        self.constraints += [*self._caps, *self._limits]
 
     def multipliers(self) -> tuple[float, FloatArray] | tuple[None, None]:
         """Return λ and μ of the last solve (eq48), per unit of the problem's power.
@@ -103,8 +106,15 @@ class PowerModel:
         # A solver can return -1e-12 for a multiplier that is 0.
         return max(lam, 0.0) * self.objective_scale, np.maximum(mu, 0.0) * self.objective_scale
 
+    def limit_multipliers(self) -> FloatArray | None:
+        """Return ν of the last solve: a price like λ for each row of the problem's power limits."""
+        if not self._limits or self._limits[0].dual_value is None:
+            return None
+        _, b = self._form.limits
+        return np.maximum(self._limits[0].dual_value, 0.0) / b * self.objective_scale
+
     def allocation(self, status: Status | str = Status.CONVERGED, **details: Any) -> Allocation:
-        """Return the last solve's powers, λ and μ, as an allocator must return them.
+        """Return the last solve's powers and multipliers, as an allocator must return them.
 
         Powers that miss a constraint by a solver's tolerance are moved just inside, and
         `Allocation.repair` says how far. If the solve found no powers, or you give the status
@@ -112,7 +122,8 @@ class PowerModel:
         ``details`` are other fields, such as ``iterations``.
         """
         lam, mu = self.multipliers()
-        fields: dict[str, Any] = {"budget_multiplier": lam, "rate_multipliers": mu} | details
+        fields: dict[str, Any] = {"budget_multiplier": lam, "rate_multipliers": mu}
+        fields |= {"limit_multipliers": self.limit_multipliers()} | details
         return checked_answer(self._form, Allocation(self.power.value, status, **fields))  # type: ignore[arg-type]
 
 

@@ -22,9 +22,10 @@ from noma_opt.convex.answer import no_answer
 from noma_opt.convex.power_model import PowerModel, form_of
 from noma_opt.matrix_form import MatrixForm
 from noma_opt.model.problem_arrays import arrays_of
+from noma_opt.power_limits import fitted
 from noma_opt.problem import Problem, per_user, power_vector, sent_power
 from noma_opt.registry import get_allocator, require_subproblems
-from noma_opt.support.arrays import FloatArray
+from noma_opt.support.arrays import FloatArray, real_copy
 from noma_opt.support.choices import ALGORITHM_1_OBJECTIVES
 from noma_opt.support.errors import InputError, check_number
 from noma_opt.support.limits import LEAST_WEIGHT
@@ -45,8 +46,8 @@ class Subproblem:
     ----------
     problem : Problem
     power : array-like of shape (users,), optional
-        The last iterate. By default it is equal power, cut back to any caps. Under the adaptive
-        rule it also decides the SIC order.
+        The last iterate. By default it is equal power, cut back to any caps and limits. Under the
+        adaptive rule it also decides the SIC order.
 
     Attributes
     ----------
@@ -72,6 +73,7 @@ class Subproblem:
                 f"It handles: {', '.join(ALGORITHM_1_OBJECTIVES)}."
             )
         equal = np.minimum(form.equal_power, form.cap)
+        equal = fitted(self.problem.power_limits, self.problem.beam, equal)
         self.power = p = equal if power is None else sent_power(self.problem, power)
         self.form = form = form_of(problem, p)
         goal = arrays_of(self.problem).goal
@@ -117,16 +119,19 @@ class Subproblem:
         program.param_dict["b"].value = b / scale
         program.param_dict["d"].value = d / scale
 
-    def closed_form(self, lam: float, mu: ArrayLike) -> FloatArray:
+    def closed_form(self, lam: float, mu: ArrayLike, nu: ArrayLike | None = None) -> FloatArray:
         """Return the powers that minimise the Lagrangian at λ and μ (eq52), within any caps.
 
-        ``mu`` is a number, or one number per user. A negative multiplier counts as 0. Where τ is
-        not positive, more power always lowers the Lagrangian, so the result is a cap or infinity.
+        ``mu`` is a number, or one number per user. ``nu`` has a multiplier for each power limit,
+        and is 0 by default. A negative multiplier counts as 0. Where τ is not positive, more power
+        always lowers the Lagrangian, so the result is a cap or infinity.
         """
         form = self.form
         lam = check_number("lam", np.maximum(lam, 0.0))
         mu = per_user("mu", np.maximum(mu, 0.0), self.problem.users)
         tau = self.d + lam - mu * form.g + form.C.T @ (form.eta * mu)  # eq53
+        A, _ = form.limits
+        tau += self._checked_nu(nu) @ A
         with np.errstate(all="ignore"):
             p = np.where(tau > 0, (self.b / tau) ** 2, math.inf)  # eq52
         p[(tau == 0) & (self.b == 0)] = 0.0  # this power has no effect at all
@@ -153,11 +158,14 @@ class Subproblem:
         p = power_vector(self.problem, answer.power)
         lam = answer.budget_multiplier
         mu = answer.rate_multipliers
-        if lam is None or mu is None or not np.isfinite([lam, *mu]).all():
+        nu = answer.limit_multipliers
+        if nu is None:  # 0 is a valid price, although it may prove little
+            nu = self._checked_nu(None)
+        if lam is None or mu is None or not np.isfinite([lam, *mu, *nu]).all():
             return Residuals(self._largest_breach(p), math.inf, math.inf)
-        best = self.closed_form(lam, mu)
+        best = self.closed_form(lam, mu, nu)
         # No feasible powers have an objective under the Lagrangian's minimum.
-        bound = self._lagrangian(best, lam, mu) if np.isfinite(best).all() else -math.inf
+        bound = self._lagrangian(best, lam, mu, nu) if np.isfinite(best).all() else -math.inf
         distance = float(np.abs(p - best).max()) / self.form.equal_power
         return Residuals(self._largest_breach(p), distance, self.objective(p) - bound)
 
@@ -165,11 +173,20 @@ class Subproblem:
         """Return θ, by which each user misses C3."""
         return self.form.eta * self.form.xi(p) - self.form.g * p
 
-    def _lagrangian(self, p: FloatArray, lam: float, mu: FloatArray) -> float:
+    def _lagrangian(self, p: FloatArray, lam: float, mu: FloatArray, nu: FloatArray) -> float:
         """Return L of eq48."""
         c2 = max(lam, 0.0) * (p.sum() - self.form.budget)
         c3 = np.maximum(mu, 0.0) @ self._theta(p)
-        return float(self.objective(p) + c2 + c3)
+        A, b = self.form.limits
+        limits = self._checked_nu(nu) @ (A @ p - b)
+        return float(self.objective(p) + c2 + c3 + limits)
+
+    def _checked_nu(self, nu: ArrayLike | None) -> FloatArray:
+        _, b = self.form.limits
+        given = np.zeros_like(b) if nu is None else real_copy("nu", nu).ravel()
+        if given.shape != b.shape or not np.isfinite(given).all():
+            raise InputError(f"nu needs a finite number for each of the {len(b)} power limits.")
+        return np.maximum(given, 0.0)
 
     def _largest_breach(self, p: FloatArray) -> float:
         form = self.form
@@ -178,4 +195,6 @@ class Subproblem:
         c2 = p.sum() / form.budget - 1
         c3 = self._theta(p)[floored] / (form.eta * form.xi(np.maximum(p, 0.0)))[floored]
         caps = p / form.cap - 1
-        return float(max(0.0, *c1, c2, *c3, *caps))
+        A, b = form.limits
+        limits = A @ p / b - 1
+        return float(max(0.0, *c1, c2, *c3, *caps, *limits))

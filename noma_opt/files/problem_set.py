@@ -12,7 +12,8 @@ import numpy as np
 from noma_opt.files.named import read_arrays
 from noma_opt.files.problem_set_layout import (
     ENERGY,
-    FORMAT_VERSION,
+    FORMAT_VERSIONS,
+    PADDING,
     PER_USER,
     Answer,
     checksum,
@@ -30,7 +31,7 @@ _TERMS = ("gains", "beam", "noise", "budget", "min_rate")
 _DEFAULTS = {"power_cap": math.inf, "weights": 1.0, "sic": "assumed", "sic_residual": 0.0}
 _DEFAULTS |= {"objective": "sum-rate", "min_rate": 0.0}
 _KNOWN = {*_TERMS, *_DEFAULTS, *ENERGY, *Answer._fields, "rf_chains", "feasible", "value"}
-_KNOWN |= {"checksum", "format_version", "index_base"}
+_KNOWN |= {"checksum", "format_version", "index_base", *PADDING}
 _NOT_A_SET = (
     " If it holds gain matrices, give --noise, with --power-cap or --budget; outside score, the "
     "file then goes to --gains."
@@ -76,11 +77,11 @@ def read_set(path: Path) -> ProblemSet:
 
 
 def _unpack(stored: Mapping[str, Any]) -> ProblemSet:
-    version = _number("format_version", stored.get("format_version", FORMAT_VERSION))
-    if version != FORMAT_VERSION:
+    version = _number("format_version", stored.get("format_version", 1))
+    if version not in FORMAT_VERSIONS:
         raise InputError(
-            f"it has format version {version:g}, and this noma_opt reads version "
-            f"{FORMAT_VERSION}. Upgrade noma_opt."
+            f"it has format version {version:g}, and this noma_opt reads up to version "
+            f"{FORMAT_VERSIONS[-1]}. Upgrade noma_opt."
         )
     sealed = "checksum" in stored
     required = [*_TERMS, *Answer._fields, "checksum"] if sealed else ["gains", "noise"]
@@ -95,10 +96,13 @@ def _unpack(stored: Mapping[str, Any]) -> ProblemSet:
         name: _shaped(name, given[name], gains.shape[: 1 + (name in PER_USER)], last)
         for name in sorted(names & given.keys())
     }
-    if "budget" not in stored and not np.isfinite(arrays["power_cap"]).all():
-        raise InputError("it needs a budget, or a finite power_cap for every user.")
-    arrays.setdefault("budget", arrays["power_cap"].sum(axis=1))
-    defaults = {"beam": "each user's own", "budget": "the sum of the caps", **_DEFAULTS}
+    arrays |= _optional(stored, gains.shape, last)
+    defaults = {"beam": "each user's own", "budget": "what the limits allow", **_DEFAULTS}
+    if "budget" not in stored and "limit_matrix" not in arrays:
+        if not np.isfinite(arrays["power_cap"]).all():
+            raise InputError("it needs a budget, or a finite power_cap for every user.")
+        arrays["budget"] = arrays["power_cap"].sum(axis=1)
+        defaults["budget"] = "the sum of the caps"
     taken = [f"{name} = {value}" for name, value in defaults.items() if name not in stored]
     notes = ["The last axis of gains counts the problems."] * last
     notes += ["The rows of gains are receivers."] * ("beam" not in stored or last)
@@ -140,16 +144,23 @@ def _problem(gains: Any, row: Mapping[str, Any], base: int) -> Problem:
     weights = None if (row["weights"] == 1).all() else row["weights"]
     energy = (row[name] for name in ENERGY)
     used = int(beam.max()) + 1
+    used = width if gains[:, used:].any() else used
+    limits = None
+    kept = row.get("limit_bound", np.empty(0)) != math.inf
+    if kept.any():
+        limits = (row["limit_matrix"][kept, :used], row["limit_bound"][kept])
     return Problem(
-        gains if gains[:, used:].any() else gains[:, :used],
+        gains[:, :used],
         beam,
         noise=row["noise"],
-        budget=float(row["budget"]),
+        budget=float(row["budget"]) if "budget" in row else None,
         min_rate=row["min_rate"],
         power_cap=None if (row["power_cap"] == math.inf).all() else row["power_cap"],
         sic=str(row["sic"]),
         sic_residual=float(row["sic_residual"]),
         objective=make_objective(str(row["objective"]), weights, *map(float, energy)),
+        power_limits=limits,
+        self_interference=row.get("self_interference"),
     )
 
 
@@ -199,6 +210,33 @@ def _gains(value: Any, beam: Any, base: int) -> tuple[Any, bool]:
     if beam is None and gains.shape[1] != gains.shape[2]:
         raise InputError(f"gains has shape {np.shape(value)}; without beam, it must be square.")
     return gains, False
+
+
+def _optional(stored: Mapping[str, Any], shape: tuple[int, ...], last: bool) -> dict[str, Any]:
+    """Return the power limits and the self-interference, with a first axis of problems."""
+    count, users, beams = shape
+    found = {}
+    if "self_interference" in stored:
+        leak = stored["self_interference"]
+        found["self_interference"] = _shaped("self_interference", leak, (count, users), last)
+    if ("limit_matrix" in stored) != ("limit_bound" in stored):
+        raise InputError("it needs both limit_matrix and limit_bound, or neither.")
+    if "limit_matrix" not in stored:
+        return found
+    matrix = np.atleast_2d(_real("limit_matrix", stored["limit_matrix"]))
+    if matrix.ndim == 3 and last:
+        matrix = np.moveaxis(matrix, 2, 0)
+    elif matrix.ndim == 2:  # one for all problems, unless MATLAB dropped the axis of a lone beam
+        matrix = matrix[:, :, None] if beams == 1 and len(matrix) == count else matrix[None]
+    if matrix.ndim != 3 or len(matrix) not in (1, count) or matrix.shape[2] != beams:
+        raise InputError(
+            f"limit_matrix has shape {np.shape(stored['limit_matrix'])}. It must be {count} "
+            f"problems by limits by {beams} beams, or one matrix of limits by beams."
+        )
+    found["limit_matrix"] = np.broadcast_to(matrix, (count, *matrix.shape[1:]))
+    bound = stored["limit_bound"]
+    found["limit_bound"] = _shaped("limit_bound", bound, (count, matrix.shape[1]), last)
+    return found
 
 
 def _shaped(name: str, value: Any, shape: tuple[int, ...], last: bool) -> FloatArray:

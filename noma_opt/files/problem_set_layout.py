@@ -9,7 +9,10 @@ import numpy as np
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
 
-FORMAT_VERSION = 1
+# A set has version 2 only if it holds `optional_terms`, which release 1.2.0 would not honour.
+FORMAT_VERSIONS = (1, 2)
+# Each optional array, and what fills it out to the size of the set's largest.
+PADDING = {"limit_matrix": 0.0, "limit_bound": math.inf, "self_interference": 0.0}
 # Energy efficiency's constants, and what stands for them under another objective.
 ENERGY = {"fixed_power": math.nan, "power_factor": 1.0}
 USER_TERMS = ("beam", "noise", "min_rate", "power_cap", "weights")
@@ -32,6 +35,18 @@ class Packed(NamedTuple):
     terms: FloatArray  # its entries of `USER_TERMS` and then of `PROBLEM_TERMS`, end to end
     sic: str
     objective: str
+    optional: dict[str, FloatArray]
+
+
+def optional_terms(problem: Problem) -> dict[str, FloatArray]:
+    """Return the problem's power limits and self-interference, where it has them."""
+    terms = {}
+    if problem.power_limits is not None:
+        terms["limit_matrix"] = problem.power_limits.matrix
+        terms["limit_bound"] = problem.power_limits.bound
+    if problem.self_interference is not None and problem.self_interference.any():
+        terms["self_interference"] = problem.self_interference
+    return terms
 
 
 def pack(problem: Problem) -> Packed:
@@ -43,7 +58,7 @@ def pack(problem: Problem) -> Packed:
     terms = np.concatenate(
         [*per_user, (problem.budget, problem.sic_residual, *energy)], dtype=float
     )
-    return Packed(problem.gains, terms, problem.sic, objective.name)
+    return Packed(problem.gains, terms, problem.sic, objective.name, optional_terms(problem))
 
 
 def checksum(problem: Packed, answer: Answer) -> int:
@@ -53,7 +68,9 @@ def checksum(problem: Packed, answer: Answer) -> int:
     """
     used = int(problem.terms[: len(problem.gains)].max()) + 1  # beams; padding does not count
     gains = problem.gains[:, :used].ravel()
-    numbers = np.concatenate([gains, problem.terms, answer.power, answer[1:]])
+    optional = [problem.optional[name] for name in PADDING if name in problem.optional]
+    optional = [array[:, :used].ravel() if array.ndim == 2 else array for array in optional]
+    numbers = np.concatenate([gains, problem.terms, answer.power, answer[1:], *optional])
     numbers[np.isnan(numbers)] = -1.0  # NaN has many bit patterns, and zero has two
     numbers += 0.0
     rules = zlib.crc32(f"{problem.sic} {problem.objective}".encode())

@@ -14,7 +14,8 @@ import scipy.io
 from numpy.lib import format as npy
 
 from noma_opt.files.problem_set_layout import (
-    FORMAT_VERSION,
+    FORMAT_VERSIONS,
+    PADDING,
     PER_USER,
     PROBLEM_TERMS,
     USER_TERMS,
@@ -44,7 +45,9 @@ class SetWriter:
     def __init__(self, count: int) -> None:
         self._gains: list[FloatArray] = [np.empty((0, 0))] * count
         self._shared: dict[str, Any] = {}
+        self._optional: dict[int, dict[str, FloatArray]] = {}
         self._beams = 0
+        self._limits = 0
         self._columns: dict[str, Any] = {}
 
     def put(
@@ -54,6 +57,8 @@ class SetWriter:
         for place, problem in zip(places, problems, strict=True):
             self.admit(problem)
             self._gains[place] = problem.gains
+            if problem.optional:
+                self._optional[place] = problem.optional
         columns = dict(zip(Answer._fields, zip(*answers, strict=True), strict=True)) | more
         columns["terms"] = [problem.terms for problem in problems]
         columns["checksum"] = [float(value) for value in map(checksum, problems, answers)]
@@ -71,13 +76,15 @@ class SetWriter:
         arrays |= zip(USER_TERMS, np.hsplit(per_user, len(USER_TERMS)), strict=True)
         arrays |= zip(PROBLEM_TERMS, per_problem.T, strict=True)
         shape = (len(self._gains), self._shared["users"], self._beams)
+        arrays |= self._padded_optional(shape)
+        version = FORMAT_VERSIONS[bool(self._optional)]
         with atomic_file(path) as stream:
             if path.suffix.lower() == ".mat":
-                arrays |= {"format_version": float(FORMAT_VERSION), "index_base": 1.0}
+                arrays |= {"format_version": float(version), "index_base": 1.0}
                 scipy.io.savemat(stream, arrays | {"beam": arrays["beam"] + 1.0}, oned_as="column")
                 self._add_to_mat(stream, shape)
             else:
-                arrays |= {"format_version": FORMAT_VERSION, "index_base": 0}
+                arrays |= {"format_version": version, "index_base": 0}
                 arrays["beam"] = arrays["beam"].astype(np.int64)
                 with zipfile.ZipFile(stream, "w") as archive:
                     for name, array in arrays.items():
@@ -97,13 +104,31 @@ class SetWriter:
                     f"{shared[name]}. Export each to a file of its own."
                 )
         self._beams = max(self._beams, beams)
-        most = _MAX_ENTRIES // (users * (self._beams + len(PER_USER)) + _ARRAYS_A_PROBLEM)
+        self._limits = max(self._limits, len(problem.optional.get("limit_bound", ())))
+        entries = users * (self._beams + len(PER_USER) + ("self_interference" in problem.optional))
+        entries += self._limits * (self._beams + 1)
+        most = _MAX_ENTRIES // (entries + _ARRAYS_A_PROBLEM)
         if len(self._gains) > most:
             raise UnfitError(
                 f"{len(self._gains):,} problems are too many for one set: with {users} "
                 f"users and {self._beams} beams it holds {most:,}. Export several sets: of "
                 "drawn channels, each with a --seed of its own."
             )
+
+    def _padded_optional(self, shape: tuple[int, int, int]) -> dict[str, FloatArray]:
+        count, users, beams = shape
+        sizes = {
+            "limit_matrix": (self._limits, beams),
+            "limit_bound": (self._limits,),
+            "self_interference": (users,),
+        }
+        padded: dict[str, FloatArray] = {}
+        for place, arrays in self._optional.items():
+            for name, array in arrays.items():
+                if name not in padded:
+                    padded[name] = np.full((count, *sizes[name]), PADDING[name])
+                padded[name][place][tuple(map(slice, array.shape))] = array
+        return padded
 
     def _add_to_npz(self, archive: zipfile.ZipFile, shape: tuple[int, int, int]) -> None:
         with archive.open("gains.npy", "w") as member:

@@ -9,7 +9,7 @@ import numpy as np
 from noma_opt.model.feasibility import UndecidedError, feasible_power
 from noma_opt.model.orders import sort_for_least_power
 from noma_opt.model.problem_arrays import ProblemArrays
-from noma_opt.model.scaling import ScaledProblem, scale_problem
+from noma_opt.model.scaling import ScaledProblem, heaviest_load, scale_problem
 from noma_opt.support.arrays import FloatArray, Vector
 from noma_opt.support.compiled import kernel, long_kernel, solver_clock
 
@@ -65,9 +65,20 @@ def common_rate(
 @kernel
 def _with_floors(arrays: ProblemArrays, floors: Vector) -> ScaledProblem:
     """Scale the problem with other floors, in their order of least power."""
-    a, order = arrays, arrays.order.copy()
+    order = arrays.order.copy()
     raised = ProblemArrays(
-        a.gains, a.beam, order, a.noise, floors, a.cap, a.budget, a.residual, a.adaptive, a.goal
+        gains=arrays.gains,
+        beam=arrays.beam,
+        order=order,
+        noise=arrays.noise,
+        min_rate=floors,
+        cap=arrays.cap,
+        budget=arrays.budget,
+        residual=arrays.residual,
+        adaptive=arrays.adaptive,
+        goal=arrays.goal,
+        limits=arrays.limits,
+        self_interference=arrays.self_interference,
     )
     if arrays.adaptive:
         sort_for_least_power(raised, order)
@@ -97,7 +108,7 @@ def _root(arrays: ProblemArrays, power: Vector) -> tuple[float, float, bool]:
         rate = math.log1p(sinr) / math.log(2.0)
         scaled = _with_floors(arrays, np.maximum(arrays.min_rate, rate * heard))
         tests += 1
-        spent = scaled.least.sum()
+        spent = heaviest_load(scaled.limits, scaled.least)
         margin = 1.0 / max((scaled.least / scaled.cap).max(), spent) - 1.0
         if scaled.feasible:
             low, spare = sinr, max(margin, 0.0)

@@ -30,7 +30,9 @@ def feasible_power(arrays: ProblemArrays, programs: float = math.inf) -> FloatAr
     scaled = scale_in_least_order(arrays)
     if scaled.feasible:
         return scaled.least * scaled.unit
-    if arrays.adaptive and scaled.least.sum() <= 1.0 + SLACK and _may_fit_caps(arrays, scaled):
+    if not (arrays.adaptive and np.isfinite(scaled.least).all()):
+        return None
+    if (scaled.limits @ scaled.least).max() <= 1.0 + SLACK and _may_fit_caps(arrays, scaled):
         return _search_orders(arrays, scaled, programs)
     return None
 
@@ -89,22 +91,25 @@ def _widest_point(
     beam, unit, floored = arrays.beam, scaled.unit, scaled.eta > 0
     heard = np.where(beam[:, None] == beam, np.where(ahead.T, 1.0, arrays.residual), 1.0)
     np.fill_diagonal(heard, -1.0 / np.where(floored, scaled.eta, 1.0))
-    floors = (heard * arrays.gains[:, beam] * (unit / arrays.noise[:, None]))[floored]
+    own_leak = (beam[:, None] == beam) * arrays.self_interference[:, None]
+    floors = ((heard * arrays.gains[:, beam] + own_leak) * (unit / arrays.noise[:, None]))[floored]
     ordering, limits = order_rows(arrays, pairs, unit)
     members = (np.arange(len(least))[:, None] == beam).astype(float)
-    rows = np.vstack([floors, ordering, -members, np.ones(len(beam))])
-    limits = np.concatenate([-np.ones(len(floors)), limits, -least / unit * (1 - _MARGIN), [1.0]])
+    rows = np.vstack([floors, ordering, -members, scaled.limits])
+    lowest = least / unit * (1 - _MARGIN)
+    limits = np.concatenate([-np.ones(len(floors)), limits, -lowest, np.ones(len(scaled.limits))])
     # Each variable is a share of the most that its user can have, and each row's scale is 1.
     top = np.minimum(scaled.cap, 1.0)
     rows *= top
     scale = np.maximum(np.abs(rows).max(axis=1), 1e-300)
+    scale[-len(scaled.limits) :] = scale[-len(scaled.limits) :].clip(1e-9)  # a row may be all 0
     scale[: len(floors)] = np.sqrt(scale[: len(floors)])  # midway between signal and noise
     margin = np.arange(len(rows)) < len(floors) + len(pairs)
     point = _maximise_last(np.column_stack([rows / scale[:, None], margin]), limits / scale)
     if point is None:
         return None
     power = np.clip(point[:-1], 0.0, 1.0) * top
-    return power * (unit / max(1.0, power.sum()))
+    return power * (unit / max(1.0, (scaled.limits @ power).max()))
 
 
 def _maximise_last(rows: FloatArray, limits: FloatArray) -> FloatArray | None:

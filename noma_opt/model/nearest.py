@@ -66,6 +66,7 @@ def is_rounding(problem: Any, power: FloatArray, nearest: FloatArray) -> bool:
 def _holds(arrays: ProblemArrays, power: FloatArray) -> bool:
     return bool(
         power.sum() <= arrays.budget * (1 + _ACCURACY)
+        and all(row[arrays.beam] @ power <= 1 + _ACCURACY for row in arrays.limits)
         and (power <= arrays.cap * (1 + _ACCURACY)).all()
         and (reception(arrays, power)[0] >= arrays.min_rate * (1 - 10 * _ACCURACY)).all()
     )
@@ -110,7 +111,7 @@ def _project(
     floors, needs = floor_rows(scaled, np.flatnonzero(scaled.eta > 0))
     blocks = [
         (floors, needs / users * (1 - 10 * SLACK)),
-        (-np.ones((1, users)), np.array([-1 - 10 * SLACK])),
+        (-scaled.limits, np.full(len(scaled.limits), -1 - 10 * SLACK)),
         (np.eye(users), low),
         (-np.eye(users), -high * (1 + 10 * SLACK)),
     ]

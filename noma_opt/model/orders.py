@@ -10,7 +10,7 @@ import numpy as np
 
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import SLACK, ScaledProblem, factorise, scale_problem, solve_floors
-from noma_opt.model.sinr import beam_totals, noise_to_gain, sinr_in_order, sort_by_ratio
+from noma_opt.model.sinr import beam_totals, leak, noise_to_gain, sinr_in_order, sort_by_ratio
 from noma_opt.support.arrays import FloatArray, IntArray, IntVector, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
@@ -35,7 +35,7 @@ def _fill_needs(arrays: ProblemArrays, order: IntVector, alone: Vector, heard: M
     gains, residual, start = arrays.gains, arrays.residual, 0
     while start < len(order):
         end, own = beam_end(arrays.beam, order, start), arrays.beam[order[start]]
-        alone[own], behind, self_interference = 0.0, 1.0, 0.0
+        alone[own], behind, echo = 0.0, 1.0, 0.0
         for n in range(len(alone)):
             heard[own, n] = 0.0
         for slot in range(end - 1, start - 1, -1):
@@ -46,14 +46,14 @@ def _fill_needs(arrays: ProblemArrays, order: IntVector, alone: Vector, heard: M
                 cost = share * behind / gains[k, own]
                 alone[own] += cost * arrays.noise[k]
                 for n in range(len(alone)):
-                    heard[own, n] += cost * gains[k, n]
-                self_interference += residual * share * behind
+                    heard[own, n] += cost * leak(arrays, k, n)
+                echo += residual * share * behind
                 behind *= 1.0 + (1.0 - residual) * share
-        if not (self_interference < 1.0 and alone[own] < math.inf):
+        if not (echo < 1.0 and alone[own] < math.inf):
             return False
-        alone[own] /= 1.0 - self_interference
+        alone[own] /= 1.0 - echo
         for n in range(len(alone)):
-            heard[own, n] = heard[own, n] / (1.0 - self_interference) if n != own else 0.0
+            heard[own, n] /= 1.0 - echo
         start = end
     return True
 

@@ -4,10 +4,11 @@ import numpy as np
 
 from noma_opt.model.orders import beam_end
 from noma_opt.model.problem_arrays import ProblemArrays
-from noma_opt.model.sinr import noise_to_gain
+from noma_opt.model.sinr import leak, noise_to_gain
 from noma_opt.support.arrays import BoolArray, BoolMatrix, FloatArray, IntArray, Vector
 from noma_opt.support.compiled import kernel, long_kernel
 from noma_opt.support.limits import TIE
+from noma_opt.support.linear import dot
 
 
 def put_ahead(ahead: BoolArray, first: int, second: int) -> BoolArray:
@@ -54,6 +55,11 @@ def _mark_forced(arrays: ProblemArrays, least: Vector, ahead: BoolMatrix) -> Non
     for n in range(beams):
         reach[n] = max(0.0, reach[n] - least[n])
         room -= least[n]
+    for i in range(len(arrays.limits)):
+        spare = max(0.0, 1.0 - dot(arrays.limits[i], least))
+        for n in range(beams):
+            if arrays.limits[i, n] > 0.0:
+                reach[n] = min(reach[n], spare / arrays.limits[i, n])
     start = 0
     while start < users:
         end, own = beam_end(beam, order, start), beam[order[start]]
@@ -65,8 +71,8 @@ def _mark_forced(arrays: ProblemArrays, least: Vector, ahead: BoolMatrix) -> Non
                     continue
                 allowed = 1.0 + TIE if a < b else 1.0 - 2.0 * TIE
                 for n in range(beams):
-                    slope[n] = gains[i, n] / gains[i, own] - allowed * gains[j, n] / gains[j, own]
-                slope[own] = 0.0
+                    slope[n] = leak(arrays, i, n) / gains[i, own]
+                    slope[n] -= allowed * leak(arrays, j, n) / gains[j, own]
                 ahead[i, j] = ratio[i] + _steepest_rise(slope, reach, room) <= allowed * ratio[j]
         start = end
 
@@ -80,7 +86,10 @@ def order_rows(
     """
     beam = arrays.beam
     own = arrays.gains[pairs, beam[pairs]]
-    heard, quiet = arrays.gains[pairs] / own[..., None], arrays.noise[pairs] / own
-    both, elsewhere = quiet[:, 1] + quiet[:, 0], beam != beam[pairs[:, :1]]
+    in_own_beam = np.arange(arrays.gains.shape[1]) == beam[pairs][..., None]
+    leaks = np.where(in_own_beam, arrays.self_interference[pairs][..., None], arrays.gains[pairs])
+    heard = leaks / own[..., None]
+    quiet = arrays.noise[pairs] / own
+    both = quiet[:, 1] + quiet[:, 0]
     rows = (heard[:, 0] - heard[:, 1])[:, beam] * unit / both[:, None]
-    return np.where(elsewhere, rows, 0.0), (quiet[:, 1] - quiet[:, 0]) / both
+    return rows, (quiet[:, 1] - quiet[:, 0]) / both

@@ -25,7 +25,7 @@ def restore_feasibility(scaled: ScaledProblem, power: Vector) -> tuple[float, fl
     """Restore C1 to C3 in place; return the objective's value and the power that was moved.
 
     Users under their floors get the least extra power that lifts them all. If that overdraws the
-    budget or a cap, the point steps toward the least feasible powers.
+    budget, a limit or a cap, the point steps toward the least feasible powers.
     """
     return restore_in(scaled, power, np.empty((2, len(power))))
 
@@ -50,12 +50,14 @@ def restore_in(scaled: ScaledProblem, power: Vector, scratch: Matrix) -> tuple[f
         power[k] += lift[i]
         if power[k] > cap[k] * (1.0 + 1e-11):
             keep = min(keep, (cap[k] - least[k]) / (power[k] - least[k]))
-    room, excess = 1.0, 0.0
-    for k in range(users):
-        room -= least[k]
-        excess += power[k] - least[k]
-    if excess > max(room, 0.0):
-        keep = min(keep, room / excess)
+    for i in range(len(scaled.limits)):
+        room = 1.0
+        excess = 0.0
+        for k in range(users):
+            room -= scaled.limits[i, k] * least[k]
+            excess += scaled.limits[i, k] * (power[k] - least[k])
+        if excess > max(room, 0.0):
+            keep = min(keep, room / excess)
     moved = total = 0.0
     for k in range(users):
         power[k] = least[k] + max(keep, 0.0) * (power[k] - least[k])
@@ -83,6 +85,6 @@ def floor_rows(scaled: ScaledProblem, users: IntArray) -> tuple[FloatArray, Floa
     """
     eta = scaled.eta[users]
     rows = -eta[:, None] * dense_coupling(scaled)[users]
-    rows[np.arange(len(users)), users] = scaled.gain[users]
+    rows[np.arange(len(users)), users] += scaled.gain[users]
     largest = np.abs(rows).max(axis=1)
     return rows / largest[:, None], eta * (len(scaled.gain) / largest)

@@ -19,6 +19,8 @@ class ProblemArrays(NamedTuple):
     residual: float  # the share of a cancelled signal that is still heard
     adaptive: bool  # whether receivers choose their order from the powers
     goal: Goal
+    limits: Matrix  # limits @ beam totals ≤ 1; there may be no rows
+    self_interference: Vector
 
 
 def arrays_of(problem: Any) -> ProblemArrays:

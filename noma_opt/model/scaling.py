@@ -14,10 +14,11 @@ from noma_opt.model.goal import Goal
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.sinr import fill_positions
 from noma_opt.support.arrays import IntMatrix, IntVector, Matrix, Vector
-from noma_opt.support.compiled import kernel, long_kernel
+from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 from noma_opt.support.limits import NEGLIGIBLE
+from noma_opt.support.linear import dot
 
-SLACK = 1e-12  # by which round-off may take the least powers past the budget or a cap
+SLACK = 1e-12  # by which round-off may take the least powers past a limit or a cap
 
 
 class ScaledProblem(NamedTuple):
@@ -26,6 +27,7 @@ class ScaledProblem(NamedTuple):
     gain: Vector
     eta: Vector
     cap: Vector  # at most 2, which never binds
+    limits: Matrix  # limits @ p ≤ 1. The first row is the budget, and is all ones
     beam: IntVector
     order: IntVector  # beam by beam, in SIC order
     exposed: IntVector  # in the same order
@@ -37,6 +39,15 @@ class ScaledProblem(NamedTuple):
     feasible: bool
     residual: float
     goal: Goal  # with its power factor in this unit
+
+
+@leaf_kernel
+def heaviest_load(limits: Matrix, power: Vector) -> float:
+    """Return the largest share of the budget or of a limit that these powers use."""
+    heaviest = dot(limits[0], power)
+    for i in range(1, len(limits) if heaviest < math.inf else 1):  # 0 times inf would be NaN
+        heaviest = max(heaviest, dot(limits[i], power))
+    return heaviest
 
 
 @kernel
@@ -76,13 +87,14 @@ def scale_problem(arrays: ProblemArrays) -> ScaledProblem:
 
     The result is never cached: each allocator in a race must pay for its own set-up.
     """
-    values, indices, coupling, factor = _empty_arrays(len(arrays.beam))
+    values, indices, coupling, factor = _empty_arrays(len(arrays.beam), len(arrays.limits))
     goal = arrays.goal
     count, unit, feasible = _scale(arrays, values, indices, coupling, factor)
     return ScaledProblem(
         gain=values[0],
         eta=values[1],
         cap=values[2],
+        limits=values[4:],
         beam=arrays.beam,
         order=arrays.order,
         exposed=indices[0, :count],
@@ -99,13 +111,14 @@ def scale_problem(arrays: ProblemArrays) -> ScaledProblem:
 
 def fits_in_order(arrays: ProblemArrays) -> bool:
     """Return `ScaledProblem.feasible` alone, in half the time."""
-    return _scale(arrays, *_empty_arrays(len(arrays.beam)))[2]
+    return _scale(arrays, *_empty_arrays(len(arrays.beam), len(arrays.limits)))[2]
 
 
 @kernel
-def _empty_arrays(users: int) -> tuple[Matrix, IntMatrix, Matrix, Matrix]:
+def _empty_arrays(users: int, limits: int) -> tuple[Matrix, IntMatrix, Matrix, Matrix]:
     square = (users, users)  # of which few rows are touched
-    return np.empty((4, users)), np.empty((2, users), np.int64), np.empty(square), np.empty(square)
+    values = np.empty((5 + limits, users))
+    return values, np.empty((2, users), np.int64), np.empty(square), np.empty(square)
 
 
 @long_kernel
@@ -138,6 +151,7 @@ def _scale(
         for n in range(beams):
             loud += gains[k, n] > threshold
         loud -= gains[k, beam[k]] > threshold
+        loud += arrays.self_interference[k] > threshold
         row[k] = -1
         if arrays.residual > 0.0 and slot + 1 < users:
             loud += position[order[slot + 1]] > 0
@@ -154,22 +168,27 @@ def _scale(
             coupling[i, j] = gains[k, beam[j]] * scale
             if beam[j] == beam[k] and position[j] >= position[k]:
                 coupling[i, j] *= arrays.residual if j != k else 0.0
+            if beam[j] == beam[k]:
+                coupling[i, j] += arrays.self_interference[k] * scale
             if row[j] < 0:
                 xi += coupling[i, j] * least[j]
         need[i] = least[k] * xi
         for m in range(count):
             factor[i, m] = -least[k] * coupling[i, exposed[m]]
-        factor[i, i] = 1.0
+        factor[i, i] += 1.0
 
     reachable = reachable and factorise(factor[:count])
     if reachable:
         solve_floors(factor, need)
-    feasible, total = reachable, 0.0
+    feasible = reachable
     for k in range(users):
         if not reachable:
             least[k] = math.inf
         elif row[k] >= 0:
             least[k] = need[row[k]]
-        total += least[k]
         feasible &= least[k] <= cap[k] * (1.0 + SLACK)
-    return count, unit, feasible and total <= 1.0 + SLACK
+    limits = values[4:]
+    for i in range(len(limits)):
+        for k in range(users):
+            limits[i, k] = arrays.limits[i - 1, beam[k]] * unit if i else 1.0
+    return count, unit, feasible and heaviest_load(limits, least) <= 1.0 + SLACK

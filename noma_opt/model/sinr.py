@@ -1,7 +1,7 @@
 """SIC order, interference and rates (eq11 to eq13), straight from a problem's own arrays.
 
-A user's *noise-to-gain ratio* is ``n = (inter-beam interference + noise) / gain``. It depends on
-the beams' total powers alone, and a user can decode those of higher ratio.
+A user's *noise-to-gain ratio* is ``n = (inter-beam and self-interference + noise) / gain``. It
+depends on the beams' total powers alone, and a user can decode those of higher ratio.
 """
 
 import math
@@ -70,6 +70,12 @@ def beam_totals(arrays: ProblemArrays, power: Vector) -> FloatArray:
     return total
 
 
+@leaf_kernel
+def leak(arrays: ProblemArrays, k: int, n: int) -> float:
+    """Return the gain with which user k hears beam n's total power, whatever it cancels."""
+    return arrays.self_interference[k] if n == arrays.beam[k] else arrays.gains[k, n]
+
+
 @kernel
 def noise_to_gain(arrays: ProblemArrays, total: Vector) -> FloatArray:
     """Return each user's noise-to-gain ratio at these beam totals; inf for a zero gain."""
@@ -77,7 +83,7 @@ def noise_to_gain(arrays: ProblemArrays, total: Vector) -> FloatArray:
     for k in range(len(ratio)):
         own, heard = arrays.beam[k], arrays.noise[k]
         for n in range(len(total)):
-            heard += gains[k, n] * total[n] if n != own else 0.0
+            heard += (gains[k, n] if n != own else arrays.self_interference[k]) * total[n]
         ratio[k] = heard / gains[k, own] if gains[k, own] > 0.0 else math.inf
     return ratio
 

@@ -112,6 +112,8 @@ def build_problem(
     rf_chains: int | None = None,
     csi_error_db: float | None = None,
     outage_target: float | None = None,
+    beam_limit: float | None = None,
+    antenna_limit: float | None = None,
 ) -> Problem:
     """Return the problem of an antennas-by-users matrix, which is used as it is, unscaled.
 
@@ -135,6 +137,9 @@ def build_problem(
         The power of the error in ``channels`` over their own, and the most probability with which
         a user may miss its planned rate. The gains then have margins, which need the adaptive
         rule. Without a target, the problem is that of the estimate.
+    beam_limit, antenna_limit : float, optional
+        The most power for each beam, and for each antenna, as a multiple of an equal share of the
+        budget. They become the problem's ``power_limits``, with the beams' rows first.
 
     Examples
     --------
@@ -157,4 +162,6 @@ def build_problem(
         rf_chains=rf_chains,
         csi_error_db=csi_error_db,
         outage_target=outage_target,
+        beam_limit=beam_limit,
+        antenna_limit=antenna_limit,
     ).problem

@@ -45,6 +45,8 @@ class Demands(NamedTuple):
     sic_residual: float = 0.0
     objective: Objective | str | None = None
     margins: tuple[FloatArray, float] | None = None  # the error's variances, and the outage target
+    beam_limit: float | None = None  # times an equal share of the budget
+    antenna_limit: float | None = None
 
     @property
     def mean_noise(self) -> float:
@@ -75,4 +77,20 @@ class Demands(NamedTuple):
             sic=self.sic,
             sic_residual=self.sic_residual,
             objective=self.objective_for(len(link.lens_beams)),
+            power_limits=self._limits(link),
         )
+
+    def _limits(self, link: Link) -> tuple[FloatArray, FloatArray] | None:
+        """Return a row for each beam and then for each antenna, where those are limited."""
+        blocks = {}
+        if self.beam_limit is not None:
+            blocks["beam_limit"] = np.eye(link.gains.shape[1])
+        if self.antenna_limit is not None:
+            blocks["antenna_limit"] = np.abs(link.antenna_weights) ** 2
+        if not blocks:
+            return None
+        bounds = []
+        for name, rows in blocks.items():
+            multiple = check_number(name, getattr(self, name), 0.0, above=True)
+            bounds.append(np.full(len(rows), multiple * self.budget / len(rows)))
+        return np.vstack([*blocks.values()]), np.concatenate(bounds)

@@ -116,6 +116,12 @@ def _totals(fields: Mapping[str, Any]) -> Iterator[str]:
         f"noise {fields['noise']:.4g}{unit}"
         + (f", budget multiplier {lam:.4g}." if math.isfinite(lam) else ".")
     )
+    if "limit_load" in fields:
+        load = fields["limit_load"]
+        yield (
+            f"Power limits: {np.count_nonzero(load > 1 - _SLACK)} of {len(load)} are reached, and "
+            f"the fullest is at {load.max():.1%}."
+        )
     if "gains" in fields:
         yield f"Audit: {'breaks ' + broken if broken else 'every constraint holds'}."
         return

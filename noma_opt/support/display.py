@@ -39,10 +39,13 @@ def problem_text(problem: Any) -> str:
         f"{beams} beam{'s' * (beams > 1)}",
         problem.objective.label,
     ]
-    for name in ("budget", "noise", "min_rate", "power_cap"):
+    for name in ("budget", "noise", "min_rate", "power_cap", "self_interference"):
         if (value := getattr(problem, name)) is not None:
             low, high = np.min(value), np.max(value)
             parts.append(f"{name}={low:g}" + (f" to {high:g}" if high > low else ""))
+    if problem.power_limits is not None:
+        count = len(problem.power_limits.bound)
+        parts.append(f"{count} power limit{'s' * (count > 1)}")
     parts.append(f"sic={problem.sic!r}")
     if problem.sic_residual:
         parts.append(f"sic_residual={problem.sic_residual:g}")

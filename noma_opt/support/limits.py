@@ -3,6 +3,7 @@
 MAX_ANTENNAS = 16_384
 MAX_USERS = 2_048  # in one draw
 MAX_SEARCH_USERS = 512  # the search over groupings grows with their cube
+MAX_POWER_LIMITS = 2 * MAX_ANTENNAS
 MAX_PATHS = 100  # of one user in a channel model
 MAX_SETTINGS = 10_000  # points of a study's grid
 MAX_DRAWS = 10_000_000

@@ -38,6 +38,43 @@ def cholesky_solve(factor: Matrix, size: int, values: Vector) -> None:
 
 
 @leaf_kernel
+def step_without_negatives(
+    hessian: Matrix, size: int, gradient: Vector, may_fall: Vector, step: Vector, factor: Matrix
+) -> None:
+    """Write the Newton step of multipliers, which cannot be negative. ``factor`` is scratch.
+
+    One whose ``may_fall`` is 0 and whose step is negative is held, and the step is found again. Its
+    ``may_fall`` is then -1.
+    """
+    ridge = 1e-14
+    settled = False
+    while not settled and ridge < 1.0:
+        for m in range(size):
+            for n in range(m):
+                factor[m, n] = 0.0 if min(may_fall[m], may_fall[n]) < 0.0 else hessian[m, n]
+            factor[m, m] = hessian[m, m] * (1.0 + ridge)
+            step[m] = 0.0 if may_fall[m] < 0.0 else gradient[m]
+        if not cholesky(factor, size):
+            ridge *= 100.0
+            continue
+        cholesky_solve(factor, size, step)
+        settled = True
+        for m in range(size):
+            if may_fall[m] == 0.0 and step[m] < 0.0:
+                may_fall[m] = -1.0
+                settled = False
+
+
+@leaf_kernel
+def dot(first: Vector, second: Vector) -> float:
+    """Return the sum of the products."""
+    total = 0.0
+    for j in range(len(second)):
+        total += first[j] * second[j]
+    return total
+
+
+@leaf_kernel
 def add_outer(matrix: Matrix, weight: float, vector: Vector) -> None:
     """Add ``weight v vᵀ`` to the lower triangle."""
     for i in range(len(vector)):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from noma_opt.allocator import Allocation, Status
+from noma_opt.allocator import MULTIPLIERS, Allocation, Status
 from noma_opt.convex import PowerModel
 from noma_opt.matrix_form import MatrixForm
 from noma_opt.model.scaling import ScaledProblem
@@ -44,12 +44,9 @@ class ConicSteps(Steps):
         if self._last.status is Status.OPTIMAL:
             progress.state["converged"] = True
 
-    def multipliers(self, scale: float) -> tuple[float, FloatArray] | tuple[None, None]:
-        lam = self._last.budget_multiplier
-        mu = self._last.rate_multipliers
-        if lam is None or mu is None:
-            return None, None
-        return scale * lam, scale * mu
+    def multipliers(self, scale: float) -> dict[str, Any]:
+        given = {name: getattr(self._last, name) for name in MULTIPLIERS}
+        return {name: scale * value for name, value in given.items() if value is not None}
 
     def first_accurate(self, solve: Callable[[float], Allocation]) -> Allocation:
         """Call ``solve(1)``. If the solver falls short, try other stretches at the same tolerance.
@@ -66,10 +63,14 @@ class ConicSteps(Steps):
 
 
 def raw_answer(model: PowerModel) -> Allocation:
-    """Return the powers, λ and μ that the solver left in a model, without any repair."""
+    """Return the powers and multipliers that the solver left in a model, without any repair."""
     lam, mu = model.multipliers()
     return Allocation(
-        model.power.value, Status.CONVERGED, budget_multiplier=lam, rate_multipliers=mu
+        model.power.value,
+        Status.CONVERGED,
+        budget_multiplier=lam,
+        rate_multipliers=mu,
+        limit_multipliers=model.limit_multipliers(),
     )
 
 

@@ -1,4 +1,7 @@
-"""Solve the subproblem's KKT conditions by bisection on λ, around a fixed point for μ."""
+"""Solve the subproblem's KKT conditions by bisection on λ, around a fixed point for μ.
+
+With power limits, each ν is bisected in the same way, in turn, while the others are held.
+"""
 
 import math
 
@@ -8,12 +11,13 @@ from noma_opt.model.points import interference_plus_noise
 from noma_opt.model.scaling import ScaledProblem
 from noma_opt.support.arrays import Vector
 from noma_opt.support.compiled import kernel
-from noma_opt.support.linear import add_scaled
+from noma_opt.support.linear import add_scaled, dot
 
-from .subproblem import C2_WEIGHT, fill_prices, kkt_residual, stationary_power
+from .subproblem import C2_WEIGHT, breach, fill_prices, kkt_residual, stationary_power
 
 _MOST_HALVINGS = 300
 _MOST_ROUNDS = 3000  # of the fixed point
+_TURNS = 10  # for each user. Limits that overlap much can need far more, so Newton takes over
 _NO_POWER = 1e-30  # under this, a power's relative change is not watched
 
 
@@ -23,36 +27,59 @@ def solve_by_bisection(
 ) -> tuple[float, int]:
     """Start from ``duals`` and ``p``, and overwrite both with the solution.
 
-    Return the KKT residual, and how many values of λ were tried. The total power falls as λ rises,
-    so λ is 0 if the budget allows that, and otherwise the value at which the total is 1 (eq50).
+    Return the KKT residual, and how many values of a multiplier were tried.
     """
-    mu = duals[1:]
-    guess = duals[0] if duals[0] > 0.0 else _lam_without_interference(b)
-    miss = tolerance / C2_WEIGHT  # of the total power
-    lam = 0.0
-    low = 0.0
-    high = math.inf
-    total = _fixed_point(scaled, b, d, lam, 0.1 * miss, mu, p)
-    tries = 1
-    if total > 1.0:
-        for _ in range(_MOST_HALVINGS):
-            lam = 0.5 * (low + high) if high < math.inf else max(guess, 4.0 * low)
-            total = _fixed_point(scaled, b, d, lam, 0.1 * miss, mu, p)
-            tries += 1
-            if not abs(total - 1.0) > miss or not low < lam < high:
-                break
-            if total > 1.0:
-                low = lam
-            else:
-                high = lam
-    duals[0] = lam
-    if math.isnan(total):
-        return math.inf, tries
+    miss = tolerance / C2_WEIGHT  # of a limit
+    limits = scaled.limits
+    tries = 0
+    worst = 0
+    for _ in range(_TURNS * len(p) if len(limits) > 1 else 1):
+        load, count = _bisect(scaled, b, d, worst, miss, duals, p)
+        tries += count
+        if math.isnan(load):
+            return math.inf, tries
+        last = worst
+        largest = miss
+        for i in range(len(limits)):
+            missed = breach(dot(limits[i], p) - 1.0, duals[i])
+            if missed > largest and i != last:
+                worst = i
+                largest = missed
+        if worst == last:
+            break
     residual = kkt_residual(scaled, p, duals, np.empty(len(duals)))
     for k in scaled.exposed:
         # The fixed point lets a floor win over a cap; it has no multiplier for both at once.
         residual = max(residual, p[k] / scaled.cap[k] - 1.0)
     return residual, tries
+
+
+@kernel
+def _bisect(
+    scaled: ScaledProblem, b: Vector, d: Vector, limit: int, miss: float, duals: Vector, p: Vector
+) -> tuple[float, int]:
+    """Find the multiplier of one limit. Return its load, or NaN, and the values that were tried.
+
+    The load falls as the multiplier rises. So that is 0 if the limit allows it, and otherwise the
+    value at which the load is 1 (eq50).
+    """
+    guess = duals[limit] if duals[limit] > 0.0 else _lam_without_interference(b)
+    low = 0.0
+    high = math.inf
+    duals[limit] = 0.0
+    load = _fixed_point(scaled, b, d, limit, 0.1 * miss, duals, p)
+    tries = 1
+    for _ in range(_MOST_HALVINGS if load > 1.0 else 0):
+        duals[limit] = 0.5 * (low + high) if high < math.inf else max(guess, 4.0 * low)
+        load = _fixed_point(scaled, b, d, limit, 0.1 * miss, duals, p)
+        tries += 1
+        if not abs(load - 1.0) > miss or not low < duals[limit] < high:
+            break
+        if load > 1.0:
+            low = duals[limit]
+        else:
+            high = duals[limit]
+    return load, tries
 
 
 @kernel
@@ -66,9 +93,16 @@ def _lam_without_interference(b: Vector) -> float:
 
 @kernel
 def _fixed_point(
-    scaled: ScaledProblem, b: Vector, d: Vector, lam: float, tolerance: float, mu: Vector, p: Vector
+    scaled: ScaledProblem,
+    b: Vector,
+    d: Vector,
+    limit: int,
+    tolerance: float,
+    duals: Vector,
+    p: Vector,
 ) -> float:
-    """Find the powers and μ for this λ. Return the total power, or NaN if they do not settle."""
+    """Find the powers and μ at these λ and ν. Return a limit's load; NaN if they do not settle."""
+    mu = duals[len(scaled.limits) :]
     g = scaled.gain
     eta = scaled.eta
     exposed = scaled.exposed
@@ -78,15 +112,13 @@ def _fixed_point(
     last_mu_change = math.inf
     damping = 1.0
     for _ in range(_MOST_ROUNDS):
-        fill_prices(scaled, d, lam, mu, price)
+        fill_prices(scaled, d, duals, price)
 
         # Each user takes its power at μ = 0 (eq52), or the least that C3 allows if that is more.
-        total = 0.0
         power_change = 0.0
         for k in range(len(p)):
             if scaled.row[k] < 0:
                 p[k] = stationary_power(b[k], price[k], scaled.least[k], scaled.cap[k])
-                total += p[k]
         for i, k in enumerate(exposed):
             free = stationary_power(b[k], price[k], 0.0, scaled.cap[k])
             floor = 0.0
@@ -97,7 +129,6 @@ def _fixed_point(
             if new > _NO_POWER:
                 power_change = max(power_change, abs(new - p[k]) / new)
             p[k] = new
-            total += new
 
         # A user on its floor takes the μ at which that power is stationary (eq49).
         # The weakest goes first, so that a price passes up a whole beam in one round.
@@ -121,7 +152,7 @@ def _fixed_point(
                 mu[i] = 0.0
             add_scaled(price, eta[k] * move, scaled.coupling[i])
         if max(power_change, mu_change) < tolerance:
-            return total
+            return dot(scaled.limits[limit], p)
 
         # A higher μ lowers the interferers' power and so the μ that is needed: it can oscillate.
         if agreement < 0.0 and mu_change > 0.5 * last_mu_change:

@@ -1,7 +1,7 @@
 """Solve the subproblem's KKT conditions by projected Newton steps on its dual.
 
-The dual function is the Lagrangian (eq48) at the closed form's powers (eq52). It is concave in λ
-and μ, and its gradient is the violation of C2 and C3 at those powers.
+The dual function is the Lagrangian (eq48) at the closed form's powers (eq52). It is concave in
+the duals, and its gradient is the violation of their constraints at those powers.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from noma_opt.model.scaling import ScaledProblem
 from noma_opt.support.arrays import IntVector, Matrix, Vector
 from noma_opt.support.compiled import inline_kernel, kernel
-from noma_opt.support.linear import cholesky, cholesky_solve
+from noma_opt.support.linear import step_without_negatives
 
 from .subproblem import fill_prices, kkt_residual, stationary_power
 
@@ -30,7 +30,8 @@ class NewtonSpace(NamedTuple):
     origin: Vector  # the duals where a line search starts
     direction: Vector  # for each dual
     free: IntVector  # the duals that may move; the arrays below have an entry for each of them
-    held: IntVector  # whether it stays at 0 after all
+    may_fall: Vector  # see `step_without_negatives`
+    gradient: Vector
     step: Vector
     normals: Matrix  # the gradient of its constraint in the powers
     hessian: Matrix  # its lower triangle, negated
@@ -41,7 +42,8 @@ class NewtonSpace(NamedTuple):
 def newton_space(scaled: ScaledProblem) -> NewtonSpace:
     """Return the arrays that `solve_by_newton` works in."""
     users = len(scaled.gain)
-    duals = 1 + len(scaled.exposed)
+    duals = len(scaled.limits) + len(scaled.exposed)
+    most = min(duals, 4 * users + 4)  # at a solution, no more than `users` need to be positive
     return NewtonSpace(
         tau=np.empty(users),
         curvature=np.empty(users),
@@ -49,12 +51,13 @@ def newton_space(scaled: ScaledProblem) -> NewtonSpace:
         violation=np.empty(duals),
         origin=np.empty(duals),
         direction=np.empty(duals),
-        free=np.empty(duals, np.int64),
-        held=np.empty(duals, np.int64),
-        step=np.empty(duals),
-        normals=np.empty((duals, users)),
-        hessian=np.empty((duals, duals)),
-        factor=np.empty((duals, duals)),
+        free=np.empty(most, np.int64),
+        may_fall=np.empty(most),
+        gradient=np.empty(most),
+        step=np.empty(most),
+        normals=np.empty((most, users)),
+        hessian=np.empty((most, most)),
+        factor=np.empty((most, most)),
     )
 
 
@@ -153,8 +156,8 @@ def _respond(
 ) -> float:
     """Write τ (eq53), the closed form's powers (eq52) and their violation; return the residual."""
     tau = space.tau
-    mu = duals[1:]
-    fill_prices(scaled, d, duals[0], mu, tau)
+    mu = duals[len(scaled.limits) :]
+    fill_prices(scaled, d, duals, tau)
     for i, k in enumerate(scaled.exposed):
         tau[k] -= scaled.gain[k] * mu[i]
     for k in range(len(p)):
@@ -200,16 +203,16 @@ def _fill_hessian(scaled: ScaledProblem, size: int, space: NewtonSpace) -> None:
     users = len(scaled.gain)
     normals = space.normals
     for m in range(size):
-        if space.free[m] == 0:  # C2
+        row = space.free[m] - len(scaled.limits)
+        if row < 0:  # C2, or another limit
             for j in range(users):
-                normals[m, j] = 1.0
+                normals[m, j] = scaled.limits[space.free[m], j]
         else:  # C3
-            row = space.free[m] - 1
             k = scaled.exposed[row]
             eta = scaled.eta[k]
             for j in range(users):
                 normals[m, j] = eta * scaled.coupling[row, j]
-            normals[m, k] = -scaled.gain[k]
+            normals[m, k] -= scaled.gain[k]
         for j in range(users):
             space.weighted[j] = normals[m, j] * space.curvature[j]
         for n in range(m + 1):
@@ -222,35 +225,24 @@ def _fill_hessian(scaled: ScaledProblem, size: int, space: NewtonSpace) -> None:
 @inline_kernel
 def _fill_direction(scaled: ScaledProblem, duals: Vector, space: NewtonSpace) -> None:
     """Write the Newton direction over the duals that are positive or about to be."""
-    free = space.free
-    held = space.held
-    step = space.step
+    # Limits may be many and nearly parallel, so only the most violated one may enter.
+    limits = len(scaled.limits)
+    entering = -1
+    for i in range(limits):
+        if duals[i] == 0.0 and (entering < 0 or space.violation[i] > space.violation[entering]):
+            entering = i
     size = 0
     for i in range(len(duals)):
         space.direction[i] = 0.0
-        if duals[i] > 0.0 or space.violation[i] > 0.0:
-            free[size] = i
-            held[size] = 0
+        enters = space.violation[i] > 0.0 and (i >= limits or i == entering)
+        if (duals[i] > 0.0 or enters) and size < len(space.free):
+            space.free[size] = i
+            space.may_fall[size] = duals[i] > 0.0
+            space.gradient[size] = space.violation[i]
             size += 1
     _fill_hessian(scaled, size, space)
-
-    # A dual at 0 that the step would make negative is held there, and the step is found again.
-    ridge = 1e-14
-    settled = False
-    while not settled and ridge < 1.0:
-        for m in range(size):
-            for n in range(m):
-                space.factor[m, n] = 0.0 if held[m] or held[n] else space.hessian[m, n]
-            space.factor[m, m] = space.hessian[m, m] * (1.0 + ridge)
-            step[m] = 0.0 if held[m] else space.violation[free[m]]
-        if not cholesky(space.factor, size):
-            ridge *= 100.0
-            continue
-        cholesky_solve(space.factor, size, step)
-        settled = True
-        for m in range(size):
-            if duals[free[m]] == 0.0 and step[m] < 0.0:
-                held[m] = 1
-                settled = False
+    step_without_negatives(
+        space.hessian, size, space.gradient, space.may_fall, space.step, space.factor
+    )
     for m in range(size):
-        space.direction[free[m]] = step[m]
+        space.direction[space.free[m]] = space.step[m]

@@ -7,7 +7,7 @@ price. A step that raises this difference above zero raises the efficiency.
 
 import math
 from abc import ABC, abstractmethod
-from typing import Annotated, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,8 +79,8 @@ class Steps(ABC):
         """Take from one to ``most`` steps, and hand each to `accept`; or raise `StepError`."""
 
     @abstractmethod
-    def multipliers(self, scale: float) -> tuple[float, FloatArray] | tuple[None, None]:
-        """Return λ and μ of the last step in the problem's units, times ``scale``, if known."""
+    def multipliers(self, scale: float) -> dict[str, Any]:
+        """Return the last step's multipliers, times ``scale``, as the fields of an `Allocation`."""
 
     def fall_back(self, method: str, steps: int = 1) -> None:
         """Record that this many steps fell back on another method."""
@@ -225,15 +225,13 @@ def _answer(
             f"{state.repair:.1e} of the budget."
         )
 
-    lam, mu = steps.multipliers(1 / state.power_drawn)
     return Allocation(
         progress.power * steps.scaled.unit,
         Status.CONVERGED if state.converged else Status.ITERATION_LIMIT,
         " ".join(notes),
         iterations=done,
         history=tuple(progress.history[:done].tolist()),
-        budget_multiplier=lam,
-        rate_multipliers=mu,
+        **steps.multipliers(1 / state.power_drawn),
         repair=state.repair,
         trace=trace,
         solver_s=steps.solver_s,

@@ -4,17 +4,18 @@ Each solves for λ and μ by its own method. Where the KKT residual stays large,
 """
 
 import math
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from noma_opt.allocator import Allocation, Status
 from noma_opt.model.scaling import ScaledProblem
 from noma_opt.problem import Problem
-from noma_opt.support.arrays import FloatArray, Matrix, Vector
+from noma_opt.support.arrays import Matrix, Vector
 from noma_opt.support.compiled import inline_kernel, long_kernel, solver_clock
 from noma_opt.support.errors import check_number
 
+from ..optimiser import in_units
 from .dual_bisection import solve_by_bisection
 from .dual_newton import (
     REMEMBERED,
@@ -128,7 +129,7 @@ class _KktSteps(SubproblemSteps):
         super().__init__(problem, scaled)
         self._newton = newton
         self._tolerance = tolerance
-        self._duals = np.zeros(1 + len(scaled.exposed))
+        self._duals = np.zeros(len(scaled.limits) + len(scaled.exposed))
         self._earlier = np.zeros((REMEMBERED, len(self._duals)))
         self._mu = np.zeros(len(scaled.gain))
         self._mean_weight = 1.0
@@ -162,19 +163,14 @@ class _KktSteps(SubproblemSteps):
         )
         self.solver_s += solver_clock() - start
         self._check(residual, fell_back)
-        lam, mu = self.multipliers(1.0)
         return Allocation(
-            p * unit,
-            Status.CONVERGED,
-            iterations=iterations,
-            budget_multiplier=lam,
-            rate_multipliers=mu,
+            p * unit, Status.CONVERGED, iterations=iterations, **self.multipliers(1.0)
         )
 
-    def multipliers(self, scale: float) -> tuple[float, FloatArray]:
+    def multipliers(self, scale: float) -> dict[str, Any]:
         scale *= self._mean_weight
-        lam = scale * self._duals.item(0) / self.scaled.unit
-        return lam, scale * self._mu / self.problem.noise
+        prices = scale * self._duals[: len(self.scaled.limits)]
+        return in_units(self.problem, self.scaled.unit, prices, scale * self._mu)
 
     def _check(self, residual: float, fallbacks: int) -> None:
         other = "bisection" if self._newton else "Newton's method"

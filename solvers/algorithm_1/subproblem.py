@@ -3,7 +3,8 @@
 `noma_opt.convex.Subproblem` defines them in NumPy, and the tests hold these to it.
 
 A user who hears no interference has a constant floor under its power, which the KKT solvers apply
-by clipping. So they search only for the *duals*: λ, and then one μ for each exposed user.
+by clipping. So they search only for the *duals*: λ, one ν for each power limit, and then one μ for
+each exposed user. The budget is the first of the scaled problem's limits, so λ is treated as a ν.
 """
 
 import math
@@ -16,7 +17,7 @@ from noma_opt.model.scaling import ScaledProblem
 from noma_opt.support.arrays import Vector
 from noma_opt.support.compiled import inline_kernel, kernel
 from noma_opt.support.limits import LEAST_WEIGHT
-from noma_opt.support.linear import add_scaled
+from noma_opt.support.linear import add_scaled, dot
 
 # The floors may leave a ten-thousandth of the budget to share out, so C2 is held this much tighter.
 C2_WEIGHT = 100.0
@@ -74,12 +75,15 @@ def fill_terms(
 
 
 @inline_kernel
-def fill_prices(scaled: ScaledProblem, d: Vector, lam: float, mu: Vector, price: Vector) -> None:
-    """Write ``d + λ + Cᵀ(η μ)``, which is τ (eq53) before the user's own ``g μ`` is taken off."""
+def fill_prices(scaled: ScaledProblem, d: Vector, duals: Vector, price: Vector) -> None:
+    """Write ``d + λ + Aᵀν + Cᵀ(η μ)``: τ (eq53), before the user's own ``g μ`` is taken off."""
+    limits = len(scaled.limits)
     for k in range(len(d)):
-        price[k] = d[k] + lam
+        price[k] = d[k] + duals[0]
+    for i in range(1, limits):
+        add_scaled(price, duals[i], scaled.limits[i])
     for i, k in enumerate(scaled.exposed):
-        add_scaled(price, scaled.eta[k] * mu[i], scaled.coupling[i])
+        add_scaled(price, scaled.eta[k] * duals[limits + i], scaled.coupling[i])
 
 
 @inline_kernel
@@ -97,26 +101,26 @@ def kkt_residual(scaled: ScaledProblem, p: Vector, duals: Vector, violation: Vec
 
     ``violation`` gets, for each dual, how far its constraint is exceeded.
     """
-    total = 0.0
-    for k in range(len(p)):
-        total += p[k]
-    violation[0] = total - 1.0
-    if not math.isfinite(total):
+    limits = len(scaled.limits)
+    worst = -math.inf
+    for i in range(limits):
+        violation[i] = dot(scaled.limits[i], p) - 1.0
+        worst = max(worst, C2_WEIGHT * breach(violation[i], duals[i]))
+    if not math.isfinite(violation[0]):
         return math.inf
-    worst = C2_WEIGHT * _breach(violation[0], duals[0])
     for i, k in enumerate(scaled.exposed):
         theta = 0.0
         if scaled.eta[k] > 0.0:
             need = scaled.eta[k] * interference_plus_noise(scaled.coupling, i, p)
             theta = need - scaled.gain[k] * p[k]  # C3 is θ ≤ 0
-            worst = max(worst, _breach(theta / need, duals[1 + i]))
-        violation[1 + i] = theta
+            worst = max(worst, breach(theta / need, duals[limits + i]))
+        violation[limits + i] = theta
     return worst
 
 
 @inline_kernel
-def _breach(excess: float, multiplier: float) -> float:
-    """A constraint with a positive multiplier must hold with equality."""
+def breach(excess: float, multiplier: float) -> float:
+    """Return how far a constraint is missed. With a positive multiplier, it must be tight."""
     return abs(excess) if multiplier > 0.0 else excess
 
 
@@ -126,10 +130,10 @@ def fill_rate_multipliers(
 ) -> None:
     """Write every user's μ. That of a clipped user follows from stationarity (eq49)."""
     price = np.empty(len(p))
-    fill_prices(scaled, d, duals[0], duals[1:], price)
+    fill_prices(scaled, d, duals, price)
     for k in range(len(p)):
         if scaled.row[k] >= 0:
-            mu[k] = duals[1 + scaled.row[k]]
+            mu[k] = duals[len(scaled.limits) + scaled.row[k]]
         elif scaled.eta[k] > 0.0 and p[k] <= scaled.least[k]:
             mu[k] = max(0.0, price[k] - b[k] / math.sqrt(p[k])) / scaled.gain[k]
         else:

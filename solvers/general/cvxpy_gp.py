@@ -16,6 +16,7 @@ from noma_opt.support.arrays import FloatArray
 
 from ..algorithm_1.conic import ConicAllocator, ConicSteps
 from ..algorithm_1.conic_solver import ConicSolver, Program
+from ..optimiser import in_units
 
 # An exponent of 0 would leave a user's log power without a lower bound.
 _LEAST_EXPONENT = 1e-9
@@ -54,19 +55,22 @@ class _GpSteps(ConicSteps):
         self._floored = floored = np.flatnonzero(self._eta > 0)
         capped = np.flatnonzero(scaled.cap[served] < 1)
 
-        self._c2 = cp.sum(cp.exp(log_power)) <= 1
+        self._limits = csr_array(scaled.limits[:, served]) @ cp.exp(log_power) <= 1  # C2 is first
         self._c3 = [log_sinr[floored] >= np.log(self._eta[floored])] if floored.size else []
         caps = [log_power[capped] <= np.log(scaled.cap[served][capped])] if capped.size else []
         reached = _reached(log_sinr, log_power, self._gain, self._coupling)
-        self._constraints = [self._c2, reached, *caps, *self._c3]
+        self._constraints = [self._limits, reached, *caps, *self._c3]
         self._exponent = cp.Parameter(served.size)
         self._product = Program(cp.Maximize(self._exponent @ log_sinr), self._constraints)
 
     def step_from(self, power: FloatArray) -> Allocation:
         if not self._served.size:
             nothing = np.zeros(len(power))
+            prices = np.zeros(len(self.scaled.limits))
             return Allocation(
-                nothing, Status.CONVERGED, budget_multiplier=0.0, rate_multipliers=nothing
+                nothing,
+                Status.CONVERGED,
+                **in_units(self.problem, self.scaled.unit, prices, nothing),
             )
         if self.scaled.goal.pooling == MINIMUM:
             return self.first_accurate(self._maximise_lowest)
@@ -92,15 +96,14 @@ class _GpSteps(ConicSteps):
         power = np.zeros(self.problem.users)
         power[self._served] = np.exp(np.array(self._log_power.value))
         # The duals are slopes against the logarithms of the budget and the floors.
-        lam = max(float(self._c2.dual_value), 0.0) * nats / self.scaled.unit
+        prices = np.maximum(self._limits.dual_value, 0.0) * nats
         mu = np.zeros(self.problem.users)
         if self._c3:
             need = self._eta * (1 + self._coupling @ power[self._served])
             mu[self._served[self._floored]] = self._c3[0].dual_value / need[self._floored]
-        mu = np.maximum(mu, 0.0) * nats / self.problem.noise
-        return Allocation(
-            power * self.scaled.unit, status, budget_multiplier=float(lam), rate_multipliers=mu
-        )
+        mu = np.maximum(mu, 0.0) * nats
+        unit = self.scaled.unit
+        return Allocation(power * unit, status, **in_units(self.problem, unit, prices, mu))
 
 
 def _reached(

@@ -31,7 +31,8 @@ class PowerProgram:
         self._scale = min(worth, self.value() * math.log(2) / users) or worth
         # The floor of a user that sees no interference is a bound, which costs SLSQP less.
         rows, limits = floor_rows(scaled, exposed[scaled.eta[exposed] > 0])
-        rows, limits = np.vstack([rows, -np.ones(users)]), np.append(limits, -users) * size / users
+        rows = np.vstack([rows, -scaled.limits])
+        limits = np.append(limits, np.full(len(scaled.limits), -users)) * size / users
         self.constraints: dict[str, Any] = {
             "type": "ineq",
             "fun": lambda x: rows @ x - limits,
@@ -73,6 +74,8 @@ class LogProgram:
         self._scaled = scaled
         self._heard = heard = np.flatnonzero(scaled.gain > 0)
         self._coupling = dense_coupling(scaled)[np.ix_(heard, heard)]
+        limits = scaled.limits[:, heard]
+        self._limits = limits[limits.any(axis=1)]
         self._log_gain, self._size = np.log(scaled.gain[heard]), heard.size
         self._lowest = scaled.goal.pooling == MINIMUM
         self._floored = np.flatnonzero((scaled.eta[heard] > 0) & (scaled.row[heard] >= 0))
@@ -122,13 +125,14 @@ class LogProgram:
 
     def _slack(self, x: FloatArray) -> FloatArray:
         power, _, log_sinr = self._reception(x)
-        slacks = [-np.log(power.sum(keepdims=True)), log_sinr[self._floored] - self._log_eta]
+        slacks = [-np.log(self._limits @ power), log_sinr[self._floored] - self._log_eta]
         return np.concatenate([*slacks, log_sinr - x[-1]] if self._lowest else slacks)
 
     def _jacobian(self, x: FloatArray) -> FloatArray:
         power, xi, _ = self._reception(x)
         by_sinr = np.eye(self._size) - self._coupling * power / xi[:, None]
-        rows = np.vstack([-power / power.sum(), by_sinr[self._floored]])
+        by_limit = self._limits * power / (self._limits @ power)[:, None]
+        rows = np.vstack([-by_limit, by_sinr[self._floored]])
         if not self._lowest:
             return rows
         by_lowest = np.repeat([0.0, -1.0], [len(rows), self._size])

@@ -17,12 +17,13 @@ def _hears_less(scaled: ScaledProblem, first: int, later: int, room: float) -> b
     if row[first] < 0 and margin >= 0.0:
         return True
     for j in range(len(gain)):
-        if scaled.beam[j] != scaled.beam[first]:
-            slope = coupling[row[later], j] / gain[later]
-            if row[first] >= 0:
-                slope -= coupling[row[first], j] / gain[first]
-            margin += slope * scaled.least[j]
-            steepest = min(steepest, slope)
+        # Within the beam, a ratio has only the self-interference, which is on C's diagonal.
+        is_own = scaled.beam[j] == scaled.beam[first]
+        slope = coupling[row[later], later if is_own else j] / gain[later]
+        if row[first] >= 0:
+            slope -= coupling[row[first], first if is_own else j] / gain[first]
+        margin += slope * scaled.least[j]
+        steepest = min(steepest, slope)
     return margin + room * steepest >= 0.0
 
 

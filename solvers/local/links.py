@@ -39,7 +39,7 @@ def as_links(reduced: Reduced) -> Links | None:
 
 
 def links_of(arrays: ProblemArrays) -> Links | None:
-    """Return the links of a problem that has caps, a budget for them all, and no floors."""
-    if arrays.cap[0] == math.inf or arrays.min_rate.any():
+    """Return the links of a problem that has only a limit on each power, and no floors."""
+    if (arrays.cap[0] == math.inf and not len(arrays.limits)) or arrays.min_rate.any():
         return None
     return as_links(reduce_problem(scale_problem(arrays), NONE_RISING, False))

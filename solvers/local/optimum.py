@@ -1,18 +1,21 @@
 """A local optimum in one SIC order: scale, reduce, climb, and go back to powers."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from noma_opt.allocator import NO_MULTIPLIERS
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import scale_problem
+from noma_opt.problem import Problem
 from noma_opt.support.arrays import BoolArray, BoolVector, FloatArray, IntVector, Vector
 from noma_opt.support.compiled import long_kernel
 
-from .expansion import expand, fill_multipliers, reduce_point
+from .expansion import expand, reduce_point
 from .interior import polish
 from .local_search import climb, first_point
+from .multipliers import fill_multipliers
 from .reduction import reduce_problem
 
 # Where a climb starts: from water-filling, from powers, or from a reduced point. Or there is none.
@@ -40,16 +43,27 @@ class LocalOptimum(NamedTuple):
     power: FloatArray
     value: float
     repair: float
-    budget_multiplier: float | None
-    rate_multipliers: FloatArray | None
+    prices: FloatArray | None  # λ, each ν times its bound, and then each μ
     x: FloatArray  # its first entries are the reduced point
     trail: FloatArray  # the best value after each step, counting those of moves that failed
+
+    def multipliers(self, problem: Problem) -> dict[str, Any]:
+        """Return the multipliers as the fields of an `Allocation`."""
+        if self.prices is None:
+            return NO_MULTIPLIERS
+        limits = problem.power_limits
+        end = len(self.prices) - len(self.power)
+        return {
+            "budget_multiplier": self.prices.item(0),
+            "rate_multipliers": self.prices[end:],
+            "limit_multipliers": None if limits is None else self.prices[1:end] / limits.bound,
+        }
 
 
 def local_optimum(arrays: ProblemArrays, task: Climb, most_steps: int) -> LocalOptimum:
     """Climb by pricing, and by Newton's method where that does not settle."""
     users = len(arrays.beam)
-    power, prices, x = np.zeros(users), np.zeros(1 + users), np.empty(users)
+    power, prices, x = np.zeros(users), np.zeros(1 + len(arrays.limits) + users), np.empty(users)
     leaders, trail = np.empty(users, np.int64), np.empty(most_steps)
     ending, steps, value, repair, priced = _solve(arrays, task, x, leaders, trail, power, prices)
     if ending == BY_NEWTON:
@@ -59,8 +73,7 @@ def local_optimum(arrays: ProblemArrays, task: Climb, most_steps: int) -> LocalO
         ending, task = ending if converged else CUT_SHORT, task._replace(origin=AT_POINT, start=x)
         trail = trail[: steps + more]
         _, steps, value, repair, priced = _solve(arrays, task, x, leaders, trail, power, prices)
-    price, mu = (prices.item(0), prices[1:]) if priced else (None, None)
-    return LocalOptimum(ending, power, value, repair, price, mu, x, trail[:steps])
+    return LocalOptimum(ending, power, value, repair, prices if priced else None, x, trail[:steps])
 
 
 @long_kernel
@@ -99,11 +112,12 @@ def _solve(
             return BY_NEWTON, steps, 0.0, 0.0, False
 
     value, repair = expand(scaled, reduced, x, power)
-    priced = fill_multipliers(scaled, reduced, power, value, prices)
+    mu = prices[len(scaled.limits) :]
+    priced = fill_multipliers(scaled, reduced, power, value, prices, mu)
     prices[0] /= scaled.unit
     for k in range(len(power)):
         power[k] *= scaled.unit
-        prices[1 + k] /= arrays.noise[k]
+        mu[k] /= arrays.noise[k]
     best = -math.inf
     for step in range(steps):
         best = max(best, trail[step])

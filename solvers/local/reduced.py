@@ -3,8 +3,8 @@
 Each variable x is a user's power above what its own floor needs, as a share of the budget that the
 least powers leave. It adds ``log(1 + gain x / (ξ + s x))`` to that user's rate, where
 ``ξ = 1 + E x`` is its interference plus noise, and s its self-interference.
-The constraints are ``0 ≤ x ≤ top``, the budget ``Σ x ≤ 1`` and the caps ``A x ≤ 1``, and at most
-one variable of each *group* is positive: the leader of its beam.
+The constraints are ``0 ≤ x ≤ top``, the budget ``Σ x ≤ 1`` and the caps and limits
+``A x ≤ 1``. At most one variable of each *group* is positive: the leader of its beam.
 """
 
 import math
@@ -30,11 +30,12 @@ class Reduced(NamedTuple):
     """The reduced problem, and the way back."""
 
     gain: Vector
-    self_interference: Vector  # what it hears of its own x, through those behind it
+    self_interference: Vector  # what it hears of its own x, directly or through those behind it
     top: Vector
     rows: Matrix  # E; then a row of ones, if the budget can bind; then A
     exposed: int  # how many rows E has
     budgeted: bool
+    limited: bool  # whether rows of A may be power limits, which can overlap; caps hardly do
     row: IntVector  # each variable's row of E, or -1
     steepest: Vector  # the largest entry of that row
     groups: IntVector  # where each group starts, and where the last ends
@@ -98,7 +99,7 @@ def rate_worth(reduced: Reduced, j: int, sinr: float, value: float) -> tuple[flo
 
 @leaf_kernel
 def shrink_to_fit(reduced: Reduced, x: Vector) -> float:
-    """Scale ``x`` down until it meets the budget and the caps; return the divisor."""
+    """Scale ``x`` down until it meets every row; return the divisor."""
     load = 1.0
     for i in range(reduced.exposed, len(reduced.rows)):
         load = max(load, interference_plus_noise(reduced.rows, i, x) - 1.0)

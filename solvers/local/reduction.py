@@ -9,7 +9,7 @@ from noma_opt.model.points import interference_plus_noise
 from noma_opt.model.scaling import ScaledProblem
 from noma_opt.support.arrays import BoolVector, IntMatrix, IntVector, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
-from noma_opt.support.linear import add_scaled
+from noma_opt.support.linear import add_scaled, dot
 
 from .dominance import choose_variables
 from .reduced import Reduced, ReducedGoal
@@ -88,6 +88,23 @@ def _add_caps(
 
 
 @leaf_kernel
+def _add_limits(
+    scaled: ScaledProblem,
+    response: Matrix,
+    user: IntVector,
+    per_x: Vector,
+    rows: Matrix,
+    work: Vector,
+) -> None:
+    """Write a row for each power limit."""
+    for i in range(1, len(scaled.limits)):
+        headroom = max(1.0 - dot(scaled.limits[i], scaled.least), 1e-15)
+        per_excess(scaled, response, scaled.limits[i], work)
+        for j in range(len(user)):
+            rows[i - 1, j] = work[user[j]] * per_x[j] / headroom
+
+
+@leaf_kernel
 def _keep_binding(rows: Matrix, top: Vector) -> tuple[int, bool]:
     """Set ``top`` from the rows, and move those that it does not imply to the front.
 
@@ -117,7 +134,8 @@ def reduce_problem(scaled: ScaledProblem, rising: BoolVector, idle: bool) -> Red
     """Apply dominance to a feasible problem. `choose_variables` explains the other arguments."""
     users, heard = len(scaled.gain), len(scaled.exposed)
     values, indices = np.zeros((7, users)), np.zeros((5, users + 1), np.int64)
-    response, space = np.empty((heard, users)), np.empty((heard + 1 + users) * users)
+    response = np.empty((heard, users))
+    space = np.empty((heard + len(scaled.limits) + users) * users)
     count, exposed, kept, budgeted, room, base, power_growth, scale = _reduce(
         scaled, rising, idle, values, indices, response, space
     )
@@ -130,6 +148,7 @@ def reduce_problem(scaled: ScaledProblem, rising: BoolVector, idle: bool) -> Red
         rows=space[: (exposed + kept) * size].reshape((exposed + kept, size)),
         exposed=exposed,
         budgeted=budgeted,
+        limited=len(scaled.limits) > 1,
         row=indices[_ROW, :size],
         steepest=values[_STEEPEST, :size],
         groups=indices[_GROUPS, : count + 1],
@@ -165,7 +184,7 @@ def _reduce(
     room = max(room, 0.0)
     _fill_response(scaled, response, cost)
     count = choose_variables(scaled, room, rising, idle, indices[_USER], groups)
-    size, height, exposed = groups[count], len(scaled.exposed) + 1 + capped, 0
+    size, height, exposed = groups[count], len(scaled.exposed) + len(scaled.limits) + capped, 0
     user, work, per_x = indices[_USER, :size], np.empty(users), np.empty(size)
     for i in range(height * size):
         space[i] = 0.0
@@ -186,7 +205,7 @@ def _reduce(
             per_excess(scaled, response, scaled.coupling[scaled.row[k]], work)
             for j in range(size):
                 heard = work[user[j]] * per_x[j] / xi
-                if j == i and scaled.residual > 0.0:
+                if j == i and (scaled.residual > 0.0 or scaled.coupling[scaled.row[k], k] > 0.0):
                     self_interference[i] = heard
                 # When i leads its group the others are zero, and otherwise its rate is fixed.
                 elif heard > 0.0 and (j == i or not groups[group] <= j < groups[group + 1]):
@@ -195,7 +214,9 @@ def _reduce(
             exposed += row[i] >= 0
     for j in range(size):
         rows[exposed, j] = 1.0
-    caps = _add_caps(scaled, response, user, per_x, rows[exposed + 1 :])
-    kept, budgeted = _keep_binding(rows[exposed : exposed + 1 + caps], values[_TOP, :size])
+    _add_limits(scaled, response, user, per_x, rows[exposed + 1 :], work)
+    end = exposed + len(scaled.limits)
+    end += _add_caps(scaled, response, user, per_x, rows[end:])
+    kept, budgeted = _keep_binding(rows[exposed:end], values[_TOP, :size])
     base, power_growth, scale = _weigh(scaled, user, room, values[_WEIGHT], values[_FLOOR])
     return count, exposed, kept, budgeted, room, base, power_growth, scale

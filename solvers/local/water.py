@@ -1,4 +1,4 @@
-"""Water-filling: maximise ``Σ weight log(inverse_gain + x) - price x`` under linear limits."""
+"""Water-filling: maximise ``Σ weight log(inverse_gain + x) - price x`` under one limit."""
 
 import math
 from typing import NamedTuple
@@ -7,11 +7,8 @@ import numpy as np
 
 from noma_opt.support.arrays import Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
-from noma_opt.support.linear import add_scaled
 
-from .reduced import Reduced, shrink_to_fit
-
-_SWEEPS = 6  # over the rows, in one filling; the next one starts from their levels
+from .reduced import Reduced
 
 
 class Vessels(NamedTuple):
@@ -48,7 +45,7 @@ def _pour(vessels: Vessels, row: Vector, level: float, x: Vector) -> tuple[float
 
 
 @leaf_kernel
-def _find_level(vessels: Vessels, row: Vector, level: float, x: Vector) -> float:
+def find_level(vessels: Vessels, row: Vector, level: float, x: Vector) -> float:
     """Fill under ``row @ x ≤ 1`` alone, starting at ``level``. Return inf if it does not bind."""
     total = weights = offsets = 0.0
     lowest = math.inf
@@ -81,25 +78,8 @@ def _find_level(vessels: Vessels, row: Vector, level: float, x: Vector) -> float
 
 
 @leaf_kernel
-def water_fill(reduced: Reduced, vessels: Vessels, x: Vector) -> bool:
-    """Write a feasible filling, one row's level at a time; return whether it is the best one."""
-    rows, levels = reduced.rows[reduced.exposed :], vessels.level
+def fill_freely(vessels: Vessels, x: Vector) -> None:
+    """Fill each vessel as far as its price allows."""
     for j in range(len(x)):
         depth = vessels.weight[j] / max(vessels.price[j], 1e-300) - vessels.inverse_gain[j]
         x[j] = max(0.0, min(depth, vessels.top[j]))
-    for i in range(len(rows)):
-        add_scaled(vessels.price, 1.0 / levels[i], rows[i])
-    exact = True
-    for _ in range(_SWEEPS):
-        exact = True
-        for i in range(len(rows)):
-            before = levels[i]
-            if before < math.inf:
-                for j in range(len(x)):
-                    vessels.price[j] = max(0.0, vessels.price[j] - rows[i, j] / before)
-            levels[i] = _find_level(vessels, rows[i], before, x)
-            add_scaled(vessels.price, 1.0 / levels[i], rows[i])
-            exact &= i == 0 or levels[i] == before or abs(levels[i] / before - 1.0) < 1e-10
-        if exact:
-            break
-    return shrink_to_fit(reduced, x) < 1.0 + 1e-12 and exact

@@ -1,7 +1,7 @@
 """A bound on the geometric mean of the rates in one SIC order, from a point near the optimum.
 
 In ``z = log SINR`` the sum of the rates' logarithms is concave, and the logarithm of any sum of
-powers is convex. Tangents of the budget and the caps therefore hold every feasible point, and with
+powers is convex. Tangents of the limits and the caps therefore hold every feasible point, and with
 any prices on them the Lagrangian parts into one concave term a user.
 """
 
@@ -31,15 +31,19 @@ def fair_bound(scaled: ScaledProblem, power: FloatArray) -> float:
         return alone
 
     capped = np.flatnonzero(power > scaled.cap * (1 - _NEAR))
-    sums = np.vstack([np.ones(users), np.arange(users) == capped[:, None]])
-    used, limits = sums @ power, np.append(1.0, scaled.cap[capped])
+    tight = scaled.limits @ power > 1 - _NEAR
+    tight[0] = True  # so that there is always a row
+    sums = np.vstack([scaled.limits[tight], np.arange(users) == capped[:, None]])
+    used = sums @ power
+    limits = np.append(np.ones(tight.sum()), scaled.cap[capped])
     feedback = (power / xi)[exposed, None] * scaled.coupling
     through = np.linalg.solve(np.eye(len(exposed)) - feedback[:, exposed].T, sums[:, exposed].T)
     tangents = (sums + through.T @ feedback) * power / used[:, None]
     rates = np.log1p(sinr)
     floors = np.arange(users) == np.flatnonzero(sinr < eta * (1 + _NEAR))[:, None]
     normals = np.vstack([tangents, -1.0 * floors]).T
-    prices = nnls(normals, sinr / ((1 + sinr) * rates), maxiter=30 * users)[0][: len(sums)]
+    prices, _ = nnls(normals, sinr / ((1 + sinr) * rates), maxiter=30 * (users + len(sums)))
+    prices = prices[: len(sums)]
 
     # A better point cannot give one user less than this, even if all others have their most.
     most = np.log(np.log1p(np.maximum(highest, sinr)))

@@ -14,6 +14,7 @@ from noma_opt.support.errors import check_number
 from ..local.fast import Fast
 from ..local.max_min import solve_max_min
 from .search import Search
+from .separate import as_parallel
 
 _FAST = Fast()
 
@@ -43,6 +44,9 @@ class GlobalOptimum(PowerAllocator):
         started = solver_clock()
         if arrays_of(problem).goal.pooling == MINIMUM:
             return solve_max_min(problem, self.gap, self.time_limit)
+        parallel = as_parallel(problem)
+        if parallel is not None:
+            return parallel.lifted(self.allocate(parallel.channels))
         start = _FAST.allocate(problem)
         if start.status is Status.OPTIMAL or start.power is None:
             return start

@@ -13,7 +13,7 @@ import numpy as np
 from noma_opt.model.goal import SUM
 from noma_opt.model.orders import beam_end
 from noma_opt.model.problem_arrays import ProblemArrays
-from noma_opt.model.sinr import beam_totals, noise_to_gain, reception
+from noma_opt.model.sinr import beam_totals, leak, noise_to_gain, reception
 from noma_opt.support.arrays import BoolMatrix, BoolVector, FloatArray, IntMatrix, IntVector, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
@@ -92,11 +92,14 @@ def _lower_ratio(
     gains, own, others = arrays.gains, arrays.beam[k], np.empty(len(rivals))
     at_least = 0.0
     for n in range(len(least)):
-        if n != own:
-            for a, j in enumerate(rivals):
-                others[a] = gains[j, n] * (gains[k, own] / gains[j, own])
-            out.gains[k, n] = _mean_minimum(gains[k, n], others, chance)
-            at_least += out.gains[k, n] * least[n]
+        for a, j in enumerate(rivals):
+            others[a] = leak(arrays, j, n) * (gains[k, own] / gains[j, own])
+        lowered = _mean_minimum(leak(arrays, k, n), others, chance)
+        at_least += lowered * least[n]
+        if n == own:
+            out.self_interference[k] = lowered
+        else:
+            out.gains[k, n] = lowered
     for a, j in enumerate(rivals):
         others[a] = arrays.noise[j] * (gains[k, own] / gains[j, own])
     quiet = _mean_minimum(arrays.noise[k], others, chance)
@@ -112,7 +115,8 @@ def relax_order(arrays: ProblemArrays, partial: PartialOrder, power: FloatArray)
     """Return the relaxed problem, in the order nearest to that at ``power``."""
     if len(partial.ahead) == 0:
         return Relaxed(arrays, np.empty(0, bool), np.empty(0))
-    copies = {name: getattr(arrays, name).copy() for name in ("gains", "order", "noise", "cap")}
+    changed = ("gains", "order", "noise", "cap", "self_interference")
+    copies = {name: getattr(arrays, name).copy() for name in changed}
     relaxed = Relaxed(arrays._replace(**copies), np.empty(len(power), bool), np.empty(len(power)))
     _relax(arrays, partial, power, relaxed)
     return relaxed
@@ -176,8 +180,10 @@ def loosest_pair(
                     continue
                 lower = min(base[k], base[j])
                 for n in range(len(total)):
-                    slope = min(gains[k, n] / gains[k, own], gains[j, n] / gains[j, own])
-                    lower += slope * max(0.0, total[n] - partial.least[n]) * (n != own)
+                    slope = min(
+                        leak(arrays, k, n) / gains[k, own], leak(arrays, j, n) / gains[j, own]
+                    )
+                    lower += slope * max(0.0, total[n] - partial.least[n])
                 odds = relaxed.chance[j] if a > start else 1.0
                 gain = min(share, 1.0) * odds * math.log(max(ratio[k] / lower, 1.0)) + over
                 gained += gain

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noma_opt.allocator import Allocation
+from noma_opt.allocator import NO_MULTIPLIERS, Allocation
 from noma_opt.model.orders import scale_in_least_order, split_again
 from noma_opt.model.pairs import forced_pairs, put_ahead
 from noma_opt.model.problem_arrays import arrays_of
@@ -191,8 +191,7 @@ class Search:
             self.best = replace(
                 self.best,
                 power=power,
-                budget_multiplier=answer.budget_multiplier if stationary else None,
-                rate_multipliers=answer.rate_multipliers if stationary else None,
+                **(answer.multipliers(self._problem) if stationary else NO_MULTIPLIERS),
                 repair=answer.repair,
             )
             self.values.append(value)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from noma_opt.files.problem_set_layout import optional_terms
 from noma_opt.problem import Problem
 from noma_opt.study.plan.identity import Identity, Key, in_order, places_in
 from noma_opt.study.plan.labels import label_axes, read_labels
@@ -143,4 +144,7 @@ def _digest(problems: Sequence[Problem]) -> str:
         digest.update(repr((problem.gains.shape, rules, vars(problem.objective))).encode())
         for array in (problem.gains, problem.beam, problem.noise, problem.min_rate, caps):
             digest.update(np.asarray(array, "<f8").tobytes())
+        # Only where they are used, so that other problems keep the digest that folders hold.
+        for name, array in optional_terms(problem).items():
+            digest.update(f"{name}{array.shape}".encode() + array.astype("<f8").tobytes())
     return digest.hexdigest()

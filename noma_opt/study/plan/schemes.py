@@ -19,6 +19,9 @@ def scheme_notes(settings: Settings, source: Source) -> list[str]:
             "--channels. These problems hold only gains."
         )
     settings.refuse(["power_cap"], "is for allocators. Schemes have no cap on a user's power.")
+    settings.refuse(
+        ["beam_limit", "antenna_limit"], "is for allocators. Schemes keep only the total budget."
+    )
     rules = sweep("sic", settings.swept.get("sic"))
     if settings.allocators is None:
         settings.refuse(

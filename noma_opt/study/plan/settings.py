@@ -79,7 +79,7 @@ class Settings:
     suite: str | None = _setting(
         READY_MADE,
         "families of hard problems, or the benchmarks of learned power control",
-        choices=("standard", "learning"),
+        choices=("standard", "learning", "limits"),
     )
     family: Any = _setting(
         READY_MADE, "only these of the suite's families", kind=object, metavar="NAME", count="+"

@@ -16,6 +16,7 @@ from noma_opt.pairing.build import build_problem
 from noma_opt.problem import Problem
 from noma_opt.radio.channel import draw_channels, draw_generator
 from noma_opt.radio.energy import MILLIWATT, fixed_power
+from noma_opt.study.plan.suite_cells import cells_problem
 from noma_opt.study.plan.suite_gains import device_pair_gains, rayleigh_gains
 from noma_opt.support.arrays import FloatArray
 
@@ -37,6 +38,8 @@ class Family:
     ring: tuple[float, float] | None = None
     edge: float | None = None  # the floor, as a share of the highest rate that all can have
     link_gains: Callable[[np.random.Generator, int], FloatArray] = rayleigh_gains
+    cells: int = 1  # that share the users and the budget
+    antenna_limit: float | None = None
 
     @property
     def label(self) -> str:
@@ -53,6 +56,7 @@ class Family:
             "precoder": self.precoder if self.antennas else None,
             "min_rate": None if self.edge else self.min_rate,
             "power_cap": self.power_cap,
+            "antenna_limit": self.antenna_limit,
         }
 
     def problem(
@@ -75,7 +79,11 @@ class Family:
         if self.antennas is None:
             gains = self.link_gains(draw_generator(self.seed, number), self.users)
             problem = Problem(gains, **demands)
+        elif self.cells > 1:
+            sizes = (self.cells, self.antennas, self.users)
+            problem = cells_problem(*sizes, self.seed, number, **demands)
         else:
+            demands["antenna_limit"] = self.antenna_limit
             loss: dict[str, Any] = {"ring": self.ring, "path_loss_exponent": 3} if self.ring else {}
             channels = draw_channels(self.antennas, self.users, seed=self.seed, draw=number, **loss)
             problem = build_problem(channels, precoder=self.precoder, **demands)
@@ -127,7 +135,11 @@ LEARNING = (
     gaussian(20, seed=204, snr_db=10),
     device_pairs(50, seed=205),
 )
-SUITES = {"standard": STANDARD, "learning": LEARNING}
+LIMITS = (
+    Family("three-cells", 1, seed=310, users=12, antennas=8, min_rate=0.25, cells=3),
+    Family("antenna-limits", 1, seed=320, users=24, antennas=32, min_rate=0.25, antenna_limit=1.0),
+)
+SUITES = {"standard": STANDARD, "learning": LEARNING, "limits": LIMITS}
 
 
 def suite_of(labels: Iterable[str]) -> str | None:

@@ -163,5 +163,23 @@ _DECLARED = (
         limits=limits.OUTAGE_TARGET,
         unset="none",
     ),
+    Variable(
+        name="beam_limit",
+        label="beam limit",
+        stage="demands",
+        help="the most power for each beam, as a multiple of an equal share of the budget",
+        kind=float,
+        limits=(1e-6, 1e6),
+        unset="none",
+    ),
+    Variable(
+        name="antenna_limit",
+        label="antenna limit",
+        stage="demands",
+        help="the most power for each antenna, as a multiple of an equal share of the budget",
+        kind=float,
+        limits=(1e-6, 1e6),
+        unset="none",
+    ),
 )
 VARIABLES = {variable.name: variable for variable in _DECLARED}

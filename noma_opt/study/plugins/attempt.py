@@ -42,6 +42,7 @@ class Attempt(NamedTuple):
     repair: float = 0.0
     budget_multiplier: float = math.nan
     rate_multipliers: FloatArray | None = None
+    limit_multipliers: FloatArray | None = None
     solver_s: float = math.nan
     history_s: FloatArray = _EMPTY
     traceback: str = ""  # of an exception that it raised; for the terminal, not for the rows
@@ -154,9 +155,16 @@ def _plain(result: Any, problem: Problem, runtime: float) -> Attempt:
         repair=float(result.repair),
         budget_multiplier=_number(result.budget_multiplier),
         rate_multipliers=None if mu is None else np.array(mu, float).reshape(problem.users),
+        limit_multipliers=_limit_multipliers(result, problem),
         solver_s=_number(result.solver_s),
         history_s=history_s,
     )
+
+
+def _limit_multipliers(result: Allocation, problem: Problem) -> FloatArray | None:
+    if result.limit_multipliers is None or problem.power_limits is None:
+        return None
+    return np.array(result.limit_multipliers, float).reshape(problem.power_limits.bound.shape)
 
 
 def _number(value: Any) -> float:

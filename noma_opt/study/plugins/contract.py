@@ -11,6 +11,7 @@ import numpy as np
 from noma_opt.allocator import Status
 from noma_opt.audit import audit_power
 from noma_opt.objectives import EnergyEfficiency, make_objective
+from noma_opt.power_limits import PowerLimits
 from noma_opt.problem import Problem
 from noma_opt.registry import get_allocator
 from noma_opt.study.plan.settings import checked
@@ -20,6 +21,8 @@ from noma_opt.study.plugins.kinds import ALLOCATOR, SCHEME, Kind
 from noma_opt.study.plugins.sandbox import Sandbox
 from noma_opt.support.errors import InputError
 
+# An allocator that was written before these existed still keeps its contract.
+_NEWER_TERMS = ("power limits", "self-interference")
 _Solve = Callable[[Problem], Attempt]
 
 
@@ -42,7 +45,9 @@ def check_allocator(
     which gives a warning. It may also be a scheme, whose rates are decodable under any ``sic``.
     """
     findings = list(run_checks(allocator, time_limit, objective, sic))
-    if note := outage_note(findings):
+    # A warning can be an error, so the newer terms, which most problems lack, give none here.
+    older = [finding for finding in findings if not finding.check.endswith(_NEWER_TERMS)]
+    if note := outage_note(older):
         warnings.warn(note, stacklevel=2)
     if faults := [f"{check}: {fault}" for check, fault, *_ in findings if fault]:
         raise AssertionError("\n".join(faults))
@@ -50,13 +55,20 @@ def check_allocator(
 
 def outage_note(findings: list[Finding]) -> str:
     """Say what the warnings mean for a study; nothing if there are none."""
-    count = sum(bool(finding.warning) for finding in findings)
+    warned = [finding.check for finding in findings if finding.warning]
+    newer = [name for name in _NEWER_TERMS if f"answers with {name}" in warned]
+    count = len(warned) - len(newer)
     kind = findings[0].kind
-    return bool(count) * (
+    missed = bool(count) * (
         f"The {kind.noun} misses minimum rates that can be met, in {count} of the checks. A "
         "heuristic may, but a study counts every such draw as an outage"
         f"{', unless given --repair' * (kind == ALLOCATOR)}."
     )
+    ignored = bool(newer) * (
+        f" It does not honour {' or '.join(newer)}. That matters only for problems that have "
+        "them, where the audit marks its answers."
+    )
+    return (missed + ignored).strip()
 
 
 def run_checks(allocator: Any, time_limit: float, objective: str, sic: str) -> Iterator[Finding]:
@@ -114,6 +126,16 @@ def _findings(solve: _Solve, usual: Problem) -> Iterator[tuple[str, ...]]:
     }
     for name, problem in cases.items():
         yield f"answers with {name}", *_judged(problem, solve(problem))
+
+    cells = np.array([[1.0, 1.0, 0.0], [0.0, 0.0, 1.0]])
+    needs = cells[:, usual.beam] @ least
+    newer = (
+        replace(usual, power_limits=PowerLimits(cells, needs * [2.0, 1.2])),
+        replace(usual, self_interference=0.02 * usual.own_gain),
+    )
+    for name, problem in zip(_NEWER_TERMS, newer, strict=True):
+        fault, _ = _judged(problem, solve(problem))
+        yield f"answers with {name}", "", fault
 
     refusal = solve(replace(usual, budget=least.sum() / 2))
     honest = refusal.status in (Status.INFEASIBLE, Status.HEURISTIC)

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from noma_opt.allocator import Allocation
 from noma_opt.audit import Audit
 from noma_opt.files.channels import ChannelFile
+from noma_opt.files.problem_set_layout import optional_terms
 from noma_opt.problem import Problem
 from noma_opt.radio.link import Link
 from noma_opt.registry import name_of
@@ -177,6 +178,7 @@ def _problem_recipe(problem: Problem) -> tuple[Any, ...]:
     plain = Problem(problem.gains, problem.beam, **keywords)
     if any(getattr(problem, name) != getattr(plain, name) for name in _PROBLEM_RULES):
         keywords |= {name: getattr(problem, name) for name in _PROBLEM_RULES}
+    keywords |= optional_terms(problem)
     return functools.partial(Problem, **keywords), (problem.gains, problem.beam)
 
 

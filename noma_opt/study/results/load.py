@@ -63,7 +63,7 @@ def load_study(folder: PathLike, *, arrays: bool = False) -> pd.DataFrame:
     """Return every row saved in a run folder, finished or not.
 
     With ``arrays``, each row also has its ``power`` in mW, its users' ``rates``, its ``history``
-    with the times ``history_s``, and μ as ``rate_multipliers``.
+    with the times ``history_s``, μ as ``rate_multipliers`` and ν as ``limit_multipliers``.
     """
     store = RunFolder(Path(folder))
     return collect(store, store.manifest(), arrays).rows

@@ -35,6 +35,9 @@ def columns_to_read(columns: list[str], stored: list[str]) -> list[str]:
 
 def upgrade_rows(table: pa.Table, columns: list[str], manifest: Manifest) -> pa.Table:
     """Return a batch with ``columns``. One that it lacks gets the value that its rows implied."""
+    for name in columns:
+        if name not in COLUMNS and name not in table.column_names:  # a newer array of an export
+            table = table.append_column(name, pa.nulls(len(table)))
     fields = ((SCHEMA if name in COLUMNS else table.schema).field(name) for name in columns)
     schema, arrays = pa.schema(fields), []
     for field in schema:
@@ -50,6 +53,6 @@ def upgrade_rows(table: pa.Table, columns: list[str], manifest: Manifest) -> pa.
 
 
 def _origin(name: str, stored: list[str]) -> str:
-    while name not in stored and (other := COLUMNS[name].same_as):
-        name = other
+    while name not in stored and name in COLUMNS and COLUMNS[name].same_as:
+        name = str(COLUMNS[name].same_as)
     return name

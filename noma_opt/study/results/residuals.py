@@ -25,6 +25,7 @@ def residual_columns(step: "Subproblem", attempt: Attempt) -> Row:
         Status(attempt.status),
         budget_multiplier=attempt.budget_multiplier,
         rate_multipliers=attempt.rate_multipliers,
+        limit_multipliers=attempt.limit_multipliers,
     )
     return columns | dict(zip(RESIDUALS, step.residuals(answer), strict=True))
 

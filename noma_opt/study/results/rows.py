@@ -35,6 +35,7 @@ _TYPES = {
     list: pa.list_(pa.float64()),
 }
 _LEADING = ("users", "snr_db", "power_dbm", "min_rate", "precoder")
+_TRAILING = ("beam_limit", "antenna_limit")
 
 # Users' programs know the columns in this order, so a new one goes before the arrays.
 _DECLARED = (
@@ -57,7 +58,11 @@ _DECLARED = (
     Column("violations", str, needed=True),
     Column("message", str),
     Column("channel_note", str),
-    *(Column(name, item.kind) for name, item in VARIABLES.items() if name not in _LEADING),
+    *(
+        Column(name, item.kind)
+        for name, item in VARIABLES.items()
+        if name not in (*_LEADING, *_TRAILING)
+    ),
     Column("objective", str, implied="sum-rate"),
     Column("family", str),
     Column("rf_chains_used", int),
@@ -84,11 +89,13 @@ _DECLARED = (
     Column("dual_residual", float),
     Column("duality_gap", float),
     Column("solver_iterations", int),
+    *(Column(name, VARIABLES[name].kind) for name in _TRAILING),
     Column("power", list),
     Column("rates", list),
     Column("history", list),
     Column("history_s", list),
     Column("rate_multipliers", list),
+    Column("limit_multipliers", list),
 )
 COLUMNS = {column.name: column for column in _DECLARED}
 SCHEMA = pa.schema({c.name: pa.int32() if c.name == "setting" else c.type for c in _DECLARED})

@@ -10,6 +10,7 @@ from noma_opt.audit import RATE_TOLERANCE, Audit, audit_power, true_rates
 from noma_opt.model.nearest import ROUNDING, is_rounding, nearest_feasible
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.model.sinr import reception
+from noma_opt.power_limits import loads
 from noma_opt.problem import Problem
 from noma_opt.radio.energy import MILLIWATT, fixed_power
 from noma_opt.study.plugins.attempt import SUCCESS, Attempt
@@ -126,6 +127,8 @@ def _slight(problem: Problem, power: FloatArray, audit: Audit) -> bool:
     """Return whether rounding might explain the miss."""
     sizes = audit.violation_sizes
     if max(sizes["C1"], sizes["C2"], sizes["cap"]) > _SLIGHT * problem.budget:
+        return False
+    if loads(problem.power_limits, problem.beam, power).max(initial=0.0) > 1 + _SLIGHT:
         return False
     if sizes["C3"] <= _SLIGHT or problem.sic == "assumed":
         return sizes["C3"] <= _SLIGHT

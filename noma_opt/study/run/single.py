@@ -8,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from noma_opt.audit import audit_power, true_rates
+from noma_opt.files.problem_set_layout import optional_terms
+from noma_opt.power_limits import loads
 from noma_opt.problem import Problem
 from noma_opt.radio.lens import to_antennas
 from noma_opt.study.plan.gain_source import GAIN_SETTINGS, GainSource
@@ -93,6 +95,18 @@ def _solution(problem: Problem, row: Row) -> dict[str, Any]:
         "value": row["objective_value"],
         "decoded_rate": audit.decoded_rates,
         "decodes_floors": row["decodes_floors"],
+        **_limits(problem, row),
+    }
+
+
+def _limits(problem: Problem, row: Row) -> dict[str, Any]:
+    if problem.power_limits is None:
+        return {}
+    unknown = np.full(len(problem.power_limits.bound), np.nan)
+    return {
+        **optional_terms(problem),
+        "limit_load": loads(problem.power_limits, problem.beam, np.array(row["power"])),
+        "limit_multipliers": np.array(row["limit_multipliers"] or unknown),
     }
 
 

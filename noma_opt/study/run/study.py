@@ -31,7 +31,7 @@ def run_study(
     config : path, optional
         A study TOML file. Keywords override it.
     arrays : bool
-        Add each row's ``power``, ``rates``, ``history``, ``history_s`` and ``rate_multipliers``.
+        Add each row's ``power``, ``rates``, ``history``, ``history_s`` and multipliers.
     verbose : bool, optional
         Whether to show a progress bar. By default long work shows one, in a terminal or notebook.
         Notes, such as how a file was read, always go to standard error.

@@ -19,7 +19,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from noma_opt.allocator import Status
-from noma_opt.files.problem_set_layout import PROBLEM_TERMS, USER_TERMS, Answer, Packed, pack
+from noma_opt.files.problem_set_layout import (
+    PADDING,
+    PROBLEM_TERMS,
+    USER_TERMS,
+    Answer,
+    Packed,
+    pack,
+)
 from noma_opt.files.problem_set_writer import SetWriter, UnfitError
 from noma_opt.problem import Problem
 from noma_opt.study.plan.config import gather_settings
@@ -40,6 +47,7 @@ _PROBLEM_COLUMNS = {
     "problem_terms": pa.large_binary(),
     "problem_sic": pa.string(),
     "problem_objective": pa.string(),
+    **{f"problem_{name}": pa.large_binary() for name in PADDING},  # null where it has none
 }
 _ANSWER_COLUMNS = ["setting", "draw", "problem_feasible", "rf_chains_used", "status", "feasible"]
 _ANSWER_COLUMNS += ["power", "objective_value", "upper_bound"]
@@ -158,19 +166,25 @@ def _say_what_was_written(path: Path, results: Results, terminal: Terminal) -> N
 
 
 def _columns(problem: Problem) -> dict[str, Any]:
-    gains, terms, sic, objective = pack(problem)
-    arrays = (array.astype("<f8", copy=False).tobytes() for array in (gains, terms))
-    return dict(zip(_PROBLEM_COLUMNS, (*arrays, sic, objective), strict=True))
+    packed = pack(problem)
+    arrays = {"gains": packed.gains, "terms": packed.terms} | packed.optional
+    columns = {name: array.astype("<f8", copy=False).tobytes() for name, array in arrays.items()}
+    texts = {"sic": packed.sic, "objective": packed.objective}
+    return {f"problem_{name}": value for name, value in (columns | texts).items()}
 
 
 def _problems(table: pa.Table) -> list[Packed]:
-    problems, columns = [], (table[name].to_numpy() for name in _PROBLEM_COLUMNS)
-    for gains, stored, sic, objective in zip(*columns, strict=True):
+    problems = []
+    columns = (table[name].to_numpy() for name in _PROBLEM_COLUMNS)
+    for gains, stored, sic, objective, *rest in zip(*columns, strict=True):
         terms = np.frombuffer(stored, "<f8")
         users = (len(terms) - len(PROBLEM_TERMS)) // len(USER_TERMS)
-        problems.append(
-            Packed(np.frombuffer(gains, "<f8").reshape(users, -1), terms, sic, objective)
-        )
+        matrix = np.frombuffer(gains, "<f8").reshape(users, -1)
+        given = zip(PADDING, rest, strict=True)
+        optional = {name: np.frombuffer(data, "<f8") for name, data in given if data is not None}
+        if "limit_matrix" in optional:
+            optional["limit_matrix"] = optional["limit_matrix"].reshape(-1, matrix.shape[1])
+        problems.append(Packed(matrix, terms, sic, objective, optional))
     return problems
 
 

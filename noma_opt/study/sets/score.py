@@ -13,6 +13,7 @@ from noma_opt.allocator import Allocation, Status
 from noma_opt.files.gains import names_gains
 from noma_opt.files.problem_set_layout import Answer
 from noma_opt.objectives import EnergyEfficiency
+from noma_opt.power_limits import loads
 from noma_opt.problem import Problem
 from noma_opt.study.plan.gain_source import GAIN_SETTINGS, GainSource
 from noma_opt.study.plan.listed import ProblemList
@@ -120,6 +121,8 @@ class _Scored(Source):
                 used = [(power.sum() / problem.budget, "the budget")]
                 if problem.power_cap is not None:
                     used.append(((power / problem.power_cap).max(), "a cap"))
+                if problem.power_limits is not None:
+                    used.append((loads(problem.power_limits, problem.beam, power).max(), "a limit"))
             shares.append(max(used))
         low, high = _USUAL_SHARES
         if EnergyEfficiency.name in self.objectives:  # whose optimum may spend very little
