@@ -1,7 +1,8 @@
-"""Hunt for wrong answers over both suites' families, both SIC rules and all objectives.
+"""Hunt for wrong answers over the suites' families, both SIC rules and all objectives.
 
 The objectives of one draw share its constraints, so every feasible answer to any of them, from any
-allocator, is held against every bound. One draw in four has a residual.
+allocator, is held against every bound. One draw in four has a residual. With `--limits`,
+every problem has power limits, self-interference or both.
 """
 
 import argparse
@@ -19,12 +20,14 @@ from noma_opt.model.goal import value_of
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.objectives import EnergyEfficiency, MaxMin, ProportionalFair, SumRate
 from noma_opt.registry import handles
-from noma_opt.study.plan.suite_families import LEARNING, STANDARD, Family, device_pairs
+from noma_opt.study.plan.suite_families import LEARNING, LIMITS, STANDARD, Family, device_pairs
 from noma_opt.support.choices import SIC_RULES
 from noma_opt.support.compiled import require_compiled
 
 # Few device pairs are among them because only a tight bound can be caught under an answer.
 FAMILIES = (*STANDARD, *LEARNING, device_pairs(8, seed=206))
+SMALL = (replace(STANDARD[1], users=8, antennas=8), replace(STANDARD[5], users=6, antennas=4))
+LIMITED = (*LIMITS, *STANDARD, *SMALL, FAMILIES[-1])
 BATCH = 25  # draws of each family in one task
 OBJECTIVES = 5
 SLOW_PEER_EVERY = 401  # draws; it takes longer than all the others together
@@ -40,10 +43,28 @@ def variants(base: Problem, number: int) -> list[Problem]:
     return [replace(base, objective=goal) for goal in goals]
 
 
+def limited(base: Problem, number: int) -> Problem:
+    """Add limits on each beam, on three cells or on overlapping sets, and perhaps self-interference."""
+    rng = np.random.default_rng([number, base.users])
+    beams = base.gains.shape[1]
+    kinds = (
+        np.eye(beams),
+        np.eye(3)[rng.integers(3, size=beams)].T,
+        rng.dirichlet([1] * 12, beams).T,
+    )
+    rows = kinds[number % 3]
+    limits = base.power_limits or (rows, rng.uniform(0.6, 2, len(rows)) * base.budget / len(rows))
+    leak = base.own_gain * 10 ** rng.uniform(-4, -1.5, base.users) if number % 2 else None
+    budget = None if number % 5 < 2 else base.budget
+    return replace(base, power_limits=limits, self_interference=leak, budget=budget)
+
+
 def examine(
-    family: Family, number: int, sic: str, built: dict[str, PowerAllocator]
+    family: Family, number: int, sic: str, has_limits: bool, built: dict[str, PowerAllocator]
 ) -> Counter[str]:
     base = family.problem(number, sic=sic, sic_residual=0.01 * (number % 4 == 3))
+    if has_limits:
+        base = limited(base, number)
     problems, feasible = variants(base, number), base.is_feasible()
     skipped = {"greedy": base.min_rate.any(), "slsqp": number % SLOW_PEER_EVERY}
     allocators = {name: each for name, each in built.items() if not skipped.get(name)}
@@ -79,12 +100,13 @@ def examine(
     return count
 
 
-def batch(numbers: range, seconds: float) -> Counter[str]:
+def batch(numbers: range, seconds: float, has_limits: bool) -> Counter[str]:
     require_compiled()
     built = {"global": get_allocator("global", time_limit=seconds)}
     built |= {name: get_allocator(name) for name in PEERS}
-    cases = ((f, n, sic) for f in FAMILIES for n in numbers for sic in SIC_RULES)
-    return sum((examine(*case, built) for case in cases), Counter())
+    families = LIMITED if has_limits else FAMILIES
+    cases = ((f, n, sic) for f in families for n in numbers for sic in SIC_RULES)
+    return sum((examine(*case, has_limits, built) for case in cases), Counter())
 
 
 def main() -> bool:
@@ -93,12 +115,15 @@ def main() -> bool:
     parser.add_argument("--first", type=int, default=0, help="the first draw")
     parser.add_argument("--seconds", type=float, default=0.002, help="global's time limit")
     parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--limits", action="store_true", help="add the newer terms")
     arguments = parser.parse_args()
     print_machine()
-    draws = -(-arguments.problems // (len(FAMILIES) * len(SIC_RULES) * OBJECTIVES))
+    families = LIMITED if arguments.limits else FAMILIES
+    draws = -(-arguments.problems // (len(families) * len(SIC_RULES) * OBJECTIVES))
     numbers, start = range(arguments.first, arguments.first + draws), time.perf_counter()
     tasks = (
-        delayed(batch)(numbers[n : n + BATCH], arguments.seconds) for n in range(0, draws, BATCH)
+        delayed(batch)(numbers[n : n + BATCH], arguments.seconds, arguments.limits)
+        for n in range(0, draws, BATCH)
     )
     count: Counter[str] = Counter()
     for part in Parallel(arguments.jobs, return_as="generator_unordered")(tasks):

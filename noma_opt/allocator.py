@@ -80,8 +80,9 @@ class Allocation:
         return allocation_text(self)
 
 
-MULTIPLIERS = ("budget_multiplier", "rate_multipliers", "limit_multipliers")
-NO_MULTIPLIERS: dict[str, Any] = dict.fromkeys(MULTIPLIERS)
+NO_MULTIPLIERS: dict[str, Any] = dict.fromkeys(
+    ("budget_multiplier", "rate_multipliers", "limit_multipliers")
+)
 
 
 class PowerAllocator(ABC):

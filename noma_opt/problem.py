@@ -121,7 +121,7 @@ class Problem:
         if limits is not None:
             usable = min(usable, slack_budget(limits, beams, caps))
             rows = limits.matrix / limits.bound[:, None]
-        own_leak = np.zeros(users)
+        own_leak = _zeros(users)
         if self_interference is not None:
             own_leak = per_user("self_interference", self_interference, users)
             peak = max(peak, float(own_leak.max()))
@@ -250,6 +250,11 @@ def _read_only(array: Any) -> Any:
     view = array.view()
     view.setflags(write=False)
     return view
+
+
+@functools.lru_cache(maxsize=64)
+def _zeros(users: int) -> FloatArray:
+    return np.zeros(users)
 
 
 def _budget(given: Any, limits: PowerLimits | None, beam: IntArray, cap: FloatArray) -> float:

@@ -3,7 +3,7 @@
 import itertools
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from noma_opt.support.compiled import solver_clock
 from .start import NO_START
 
 INFEASIBLE = Allocation(None, Status.INFEASIBLE)
+Multipliers = tuple[float | None, FloatArray | None, FloatArray | None]  # λ, μ and ν
+UNPRICED: Multipliers = (None, None, None)
 _ROUNDS = 50
 _ROUND_OFF = 1e-12
 
@@ -97,17 +99,14 @@ class FixedOrderOptimiser(PowerAllocator):
         return replace(joined, history=(*history[:-1], value), history_s=tuple(times))
 
 
-def in_units(problem: Problem, unit: float, prices: FloatArray, mu: FloatArray) -> dict[str, Any]:
-    """Return a scaled problem's multipliers as the fields of an `Allocation`.
-
-    ``prices`` has one for each row of `ScaledProblem.limits`.
-    """
-    limits = problem.power_limits
-    return {
-        "budget_multiplier": prices.item(0) / unit,
-        "rate_multipliers": mu / problem.noise,
-        "limit_multipliers": None if limits is None else prices[1:] / limits.bound,
-    }
+def limit_multipliers(
+    problem: Problem, prices: FloatArray, scale: float = 1.0
+) -> FloatArray | None:
+    """Return ν, times ``scale``. ``prices`` starts with one for each of `ScaledProblem.limits`."""
+    if problem.power_limits is None:
+        return None
+    bound = problem.power_limits.bound
+    return scale * prices[1 : 1 + len(bound)] / bound
 
 
 def spread_evenly(steps: int, start: float, end: float) -> list[float]:

@@ -5,13 +5,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from noma_opt.allocator import MULTIPLIERS, Allocation, Status
+from noma_opt.allocator import Allocation, Status
 from noma_opt.convex import PowerModel
 from noma_opt.matrix_form import MatrixForm
 from noma_opt.model.scaling import ScaledProblem
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
 
+from ..optimiser import UNPRICED, Multipliers
 from .conic_solver import ConicSolver, require_package, solver_options
 from .iteration import IterativeAllocator, Progress, StepError, Steps, accept
 
@@ -44,9 +45,13 @@ class ConicSteps(Steps):
         if self._last.status is Status.OPTIMAL:
             progress.state["converged"] = True
 
-    def multipliers(self, scale: float) -> dict[str, Any]:
-        given = {name: getattr(self._last, name) for name in MULTIPLIERS}
-        return {name: scale * value for name, value in given.items() if value is not None}
+    def multipliers(self, scale: float) -> Multipliers:
+        lam = self._last.budget_multiplier
+        mu = self._last.rate_multipliers
+        nu = self._last.limit_multipliers
+        if lam is None or mu is None:
+            return UNPRICED
+        return scale * lam, scale * mu, None if nu is None else scale * nu
 
     def first_accurate(self, solve: Callable[[float], Allocation]) -> Allocation:
         """Call ``solve(1)``. If the solver falls short, try other stretches at the same tolerance.

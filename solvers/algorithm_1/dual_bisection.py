@@ -4,13 +4,14 @@ With power limits, each ν is bisected in the same way, in turn, while the other
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from noma_opt.model.points import interference_plus_noise
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import Vector
-from noma_opt.support.compiled import kernel
+from noma_opt.support.arrays import IntVector, Vector
+from noma_opt.support.compiled import kernel, leaf_kernel
 from noma_opt.support.linear import add_scaled, dot
 
 from .subproblem import C2_WEIGHT, breach, fill_prices, kkt_residual, stationary_power
@@ -19,6 +20,14 @@ _MOST_HALVINGS = 300
 _MOST_ROUNDS = 3000  # of the fixed point
 _TURNS = 10  # for each user. Limits that overlap much can need far more, so Newton takes over
 _NO_POWER = 1e-30  # under this, a power's relative change is not watched
+
+
+class _Space(NamedTuple):
+    """The arrays that the fixed point works in."""
+
+    price: Vector  # for each user
+    on_floor: IntVector  # this and the next: for each exposed user
+    last_move: Vector
 
 
 @kernel
@@ -31,10 +40,12 @@ def solve_by_bisection(
     """
     miss = tolerance / C2_WEIGHT  # of a limit
     limits = scaled.limits
+    exposed = len(scaled.exposed)
+    space = _Space(np.empty(len(p)), np.empty(exposed, np.int64), np.empty(exposed))
     tries = 0
     worst = 0
     for _ in range(_TURNS * len(p) if len(limits) > 1 else 1):
-        load, count = _bisect(scaled, b, d, worst, miss, duals, p)
+        load, count = _bisect(scaled, b, d, worst, miss, duals, p, space)
         tries += count
         if math.isnan(load):
             return math.inf, tries
@@ -54,9 +65,16 @@ def solve_by_bisection(
     return residual, tries
 
 
-@kernel
+@leaf_kernel
 def _bisect(
-    scaled: ScaledProblem, b: Vector, d: Vector, limit: int, miss: float, duals: Vector, p: Vector
+    scaled: ScaledProblem,
+    b: Vector,
+    d: Vector,
+    limit: int,
+    miss: float,
+    duals: Vector,
+    p: Vector,
+    space: _Space,
 ) -> tuple[float, int]:
     """Find the multiplier of one limit. Return its load, or NaN, and the values that were tried.
 
@@ -67,11 +85,11 @@ def _bisect(
     low = 0.0
     high = math.inf
     duals[limit] = 0.0
-    load = _fixed_point(scaled, b, d, limit, 0.1 * miss, duals, p)
+    load = _fixed_point(scaled, b, d, limit, 0.1 * miss, duals, p, space)
     tries = 1
     for _ in range(_MOST_HALVINGS if load > 1.0 else 0):
         duals[limit] = 0.5 * (low + high) if high < math.inf else max(guess, 4.0 * low)
-        load = _fixed_point(scaled, b, d, limit, 0.1 * miss, duals, p)
+        load = _fixed_point(scaled, b, d, limit, 0.1 * miss, duals, p, space)
         tries += 1
         if not abs(load - 1.0) > miss or not low < duals[limit] < high:
             break
@@ -82,7 +100,7 @@ def _bisect(
     return load, tries
 
 
-@kernel
+@leaf_kernel
 def _lam_without_interference(b: Vector) -> float:
     """Return the λ at which eq52 would spend the budget, if τ were λ alone."""
     squares = 0.0
@@ -91,7 +109,7 @@ def _lam_without_interference(b: Vector) -> float:
     return max(math.sqrt(squares), 1e-300)
 
 
-@kernel
+@leaf_kernel
 def _fixed_point(
     scaled: ScaledProblem,
     b: Vector,
@@ -100,15 +118,16 @@ def _fixed_point(
     tolerance: float,
     duals: Vector,
     p: Vector,
+    space: _Space,
 ) -> float:
     """Find the powers and μ at these λ and ν. Return a limit's load; NaN if they do not settle."""
     mu = duals[len(scaled.limits) :]
     g = scaled.gain
     eta = scaled.eta
     exposed = scaled.exposed
-    price = np.empty(len(p))
-    on_floor = np.zeros(len(exposed), np.int64)
-    last_move = np.zeros(len(exposed))
+    price, on_floor, last_move = space
+    for i in range(len(exposed)):
+        last_move[i] = 0.0
     last_mu_change = math.inf
     damping = 1.0
     for _ in range(_MOST_ROUNDS):

@@ -7,7 +7,7 @@ price. A step that raises this difference above zero raises the efficiency.
 
 import math
 from abc import ABC, abstractmethod
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ from noma_opt.support.choices import PAPER_ITERATIONS
 from noma_opt.support.compiled import inline_kernel, solver_clock
 from noma_opt.support.errors import InputError, check_count, check_number
 
-from ..optimiser import INFEASIBLE, FixedOrderOptimiser, spread_evenly
+from ..optimiser import INFEASIBLE, FixedOrderOptimiser, Multipliers, spread_evenly
 from ..start import starting_point
 
 # An exact step never lowers the objective. A fall, in bit/s/Hz, past the first bound is reported,
@@ -79,8 +79,8 @@ class Steps(ABC):
         """Take from one to ``most`` steps, and hand each to `accept`; or raise `StepError`."""
 
     @abstractmethod
-    def multipliers(self, scale: float) -> dict[str, Any]:
-        """Return the last step's multipliers, times ``scale``, as the fields of an `Allocation`."""
+    def multipliers(self, scale: float) -> Multipliers:
+        """Return the last step's multipliers in the problem's units, times ``scale``."""
 
     def fall_back(self, method: str, steps: int = 1) -> None:
         """Record that this many steps fell back on another method."""
@@ -225,13 +225,16 @@ def _answer(
             f"{state.repair:.1e} of the budget."
         )
 
+    lam, mu, nu = steps.multipliers(1 / state.power_drawn)
     return Allocation(
         progress.power * steps.scaled.unit,
         Status.CONVERGED if state.converged else Status.ITERATION_LIMIT,
         " ".join(notes),
         iterations=done,
         history=tuple(progress.history[:done].tolist()),
-        **steps.multipliers(1 / state.power_drawn),
+        budget_multiplier=lam,
+        rate_multipliers=mu,
+        limit_multipliers=nu,
         repair=state.repair,
         trace=trace,
         solver_s=steps.solver_s,

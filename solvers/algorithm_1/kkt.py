@@ -4,7 +4,7 @@ Each solves for λ and μ by its own method. Where the KKT residual stays large,
 """
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from noma_opt.support.arrays import Matrix, Vector
 from noma_opt.support.compiled import inline_kernel, long_kernel, solver_clock
 from noma_opt.support.errors import check_number
 
-from ..optimiser import in_units
+from ..optimiser import Multipliers, limit_multipliers
 from .dual_bisection import solve_by_bisection
 from .dual_newton import (
     REMEMBERED,
@@ -163,14 +163,21 @@ class _KktSteps(SubproblemSteps):
         )
         self.solver_s += solver_clock() - start
         self._check(residual, fell_back)
+        lam, mu, nu = self.multipliers(1.0)
         return Allocation(
-            p * unit, Status.CONVERGED, iterations=iterations, **self.multipliers(1.0)
+            p * unit,
+            Status.CONVERGED,
+            iterations=iterations,
+            budget_multiplier=lam,
+            rate_multipliers=mu,
+            limit_multipliers=nu,
         )
 
-    def multipliers(self, scale: float) -> dict[str, Any]:
+    def multipliers(self, scale: float) -> Multipliers:
         scale *= self._mean_weight
-        prices = scale * self._duals[: len(self.scaled.limits)]
-        return in_units(self.problem, self.scaled.unit, prices, scale * self._mu)
+        lam = scale * self._duals.item(0) / self.scaled.unit
+        mu = scale * self._mu / self.problem.noise
+        return lam, mu, limit_multipliers(self.problem, self._duals, scale)
 
     def _check(self, residual: float, fallbacks: int) -> None:
         other = "bisection" if self._newton else "Newton's method"

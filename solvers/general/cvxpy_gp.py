@@ -16,7 +16,7 @@ from noma_opt.support.arrays import FloatArray
 
 from ..algorithm_1.conic import ConicAllocator, ConicSteps
 from ..algorithm_1.conic_solver import ConicSolver, Program
-from ..optimiser import in_units
+from ..optimiser import limit_multipliers
 
 # An exponent of 0 would leave a user's log power without a lower bound.
 _LEAST_EXPONENT = 1e-9
@@ -66,11 +66,8 @@ class _GpSteps(ConicSteps):
     def step_from(self, power: FloatArray) -> Allocation:
         if not self._served.size:
             nothing = np.zeros(len(power))
-            prices = np.zeros(len(self.scaled.limits))
-            return Allocation(
-                nothing,
-                Status.CONVERGED,
-                **in_units(self.problem, self.scaled.unit, prices, nothing),
+            return self._in_units(
+                nothing, Status.CONVERGED, np.zeros(len(self.scaled.limits)), nothing
             )
         if self.scaled.goal.pooling == MINIMUM:
             return self.first_accurate(self._maximise_lowest)
@@ -101,9 +98,18 @@ class _GpSteps(ConicSteps):
         if self._c3:
             need = self._eta * (1 + self._coupling @ power[self._served])
             mu[self._served[self._floored]] = self._c3[0].dual_value / need[self._floored]
-        mu = np.maximum(mu, 0.0) * nats
-        unit = self.scaled.unit
-        return Allocation(power * unit, status, **in_units(self.problem, unit, prices, mu))
+        return self._in_units(power, status, prices, np.maximum(mu, 0.0) * nats)
+
+    def _in_units(
+        self, power: FloatArray, status: Status, prices: FloatArray, mu: FloatArray
+    ) -> Allocation:
+        return Allocation(
+            power * self.scaled.unit,
+            status,
+            budget_multiplier=prices.item(0) / self.scaled.unit,
+            rate_multipliers=mu / self.problem.noise,
+            limit_multipliers=limit_multipliers(self.problem, prices),
+        )
 
 
 def _reached(

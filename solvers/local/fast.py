@@ -76,6 +76,7 @@ class Fast(FixedOrderOptimiser):
         seconds = solver_clock() - started
         status, message = _ENDINGS[found.ending]
         history = (*found.trail[:-1].tolist(), found.value)
+        lam, mu, nu = found.multipliers(problem)
         proved = found.ending == CLOSED_FORM
         return Allocation(
             found.power,
@@ -83,7 +84,9 @@ class Fast(FixedOrderOptimiser):
             message,
             iterations=len(history),
             history=history,
-            **found.multipliers(problem),
+            budget_multiplier=lam,
+            rate_multipliers=mu,
+            limit_multipliers=nu,
             upper_bound=found.value + round_off(problem, found.value) if proved else None,
             repair=found.repair,
             solver_s=seconds,

@@ -1,17 +1,17 @@
 """A local optimum in one SIC order: scale, reduce, climb, and go back to powers."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.allocator import NO_MULTIPLIERS
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import scale_problem
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import BoolArray, BoolVector, FloatArray, IntVector, Vector
 from noma_opt.support.compiled import long_kernel
 
+from ..optimiser import UNPRICED, Multipliers, limit_multipliers
 from .expansion import expand, reduce_point
 from .interior import polish
 from .local_search import climb, first_point
@@ -47,17 +47,12 @@ class LocalOptimum(NamedTuple):
     x: FloatArray  # its first entries are the reduced point
     trail: FloatArray  # the best value after each step, counting those of moves that failed
 
-    def multipliers(self, problem: Problem) -> dict[str, Any]:
-        """Return the multipliers as the fields of an `Allocation`."""
+    def multipliers(self, problem: Problem) -> Multipliers:
+        """Return λ, μ and ν in the problem's units."""
         if self.prices is None:
-            return NO_MULTIPLIERS
-        limits = problem.power_limits
-        end = len(self.prices) - len(self.power)
-        return {
-            "budget_multiplier": self.prices.item(0),
-            "rate_multipliers": self.prices[end:],
-            "limit_multipliers": None if limits is None else self.prices[1:end] / limits.bound,
-        }
+            return UNPRICED
+        mu = self.prices[-len(self.power) :]
+        return self.prices.item(0), mu, limit_multipliers(problem, self.prices)
 
 
 def local_optimum(arrays: ProblemArrays, task: Climb, most_steps: int) -> LocalOptimum:

@@ -105,6 +105,25 @@ def _add_limits(
 
 
 @leaf_kernel
+def _imply_the_budget(limits: Matrix, mix: Vector) -> bool:
+    """Return whether a mixture of the limits shows that ``Σ x ≤ 1`` cannot bind."""
+    for j in range(len(mix)):
+        mix[j] = 0.0
+    total = 0.0
+    for i in range(len(limits)):
+        steepest = 1.0
+        for j in range(len(mix)):
+            steepest = max(steepest, limits[i, j])
+        if steepest > 1.0:
+            add_scaled(mix, 1.0 / steepest, limits[i])
+            total += 1.0 / steepest
+    implied = total > 0.0
+    for j in range(len(mix)):
+        implied &= mix[j] >= total
+    return implied
+
+
+@leaf_kernel
 def _keep_binding(rows: Matrix, top: Vector) -> tuple[int, bool]:
     """Set ``top`` from the rows, and move those that it does not imply to the front.
 
@@ -212,10 +231,11 @@ def _reduce(
                     rows[exposed, j], row[i] = heard, exposed
                     steepest[i] = max(steepest[i], heard)
             exposed += row[i] >= 0
-    for j in range(size):
-        rows[exposed, j] = 1.0
     _add_limits(scaled, response, user, per_x, rows[exposed + 1 :], work)
     end = exposed + len(scaled.limits)
+    if not _imply_the_budget(rows[exposed + 1 : end], work[:size]):
+        for j in range(size):
+            rows[exposed, j] = 1.0
     end += _add_caps(scaled, response, user, per_x, rows[end:])
     kept, budgeted = _keep_binding(rows[exposed:end], values[_TOP, :size])
     base, power_growth, scale = _weigh(scaled, user, room, values[_WEIGHT], values[_FLOOR])

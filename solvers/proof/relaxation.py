@@ -15,8 +15,8 @@ from noma_opt.support.arrays import IntVector, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
 
 from ..local.reduced import Reduced, power_price, term
-from .intervals import best_power, row_reach
 from .node import Node, Polytope, Target
+from .stationary import best_power, row_reach
 
 # A range whose whole width is worth less than this share of the gap gets no row.
 _NEGLIGIBLE = 1e-3

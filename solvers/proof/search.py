@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noma_opt.allocator import NO_MULTIPLIERS, Allocation
+from noma_opt.allocator import Allocation
 from noma_opt.model.orders import scale_in_least_order, split_again
 from noma_opt.model.pairs import forced_pairs, put_ahead
 from noma_opt.model.problem_arrays import arrays_of
@@ -18,6 +18,7 @@ from noma_opt.support.compiled import solver_clock
 
 from ..local.fast import round_off
 from ..local.optimum import LocalOptimum
+from ..optimiser import UNPRICED
 from .branch import Branch, climb_from_tree, explore_branch, open_branch, tree_point
 from .fair_bound import fair_bound
 from .node import Target
@@ -188,10 +189,13 @@ class Search:
             value = self._problem.value(power) if fits else -math.inf
             stationary &= np.array_equal(own, order) and math.isclose(value, answer.value)
         if value > self.values[-1]:
+            lam, mu, nu = answer.multipliers(self._problem) if stationary else UNPRICED
             self.best = replace(
                 self.best,
                 power=power,
-                **(answer.multipliers(self._problem) if stationary else NO_MULTIPLIERS),
+                budget_multiplier=lam,
+                rate_multipliers=mu,
+                limit_multipliers=nu,
                 repair=answer.repair,
             )
             self.values.append(value)

@@ -12,10 +12,11 @@ from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 from ..local.reduced import Reduced, ReducedGoal, objective, power_price
 from .branching import choose_split, narrow, round_to_leaders
 from .dual_search import solve_node
-from .intervals import box_bound, contract, make_scratch
+from .intervals import box_bound, contract
 from .node import FIELDS, Node, Polytope, Target, force_leader, node_over
 from .pool import OPEN, Pool, empty_pool, pop, push
 from .relaxation import relax
+from .scratch import make_scratch
 
 BEST, CLOSED, SOLVED = range(3)  # the entries of Tree.figures
 _FIRST_SLOTS = 64
