@@ -1,10 +1,13 @@
 """Power limits and self-interference: `fast` and `global`, each beside its rival.
 
-`--data` names a file of massive MIMO problems, for the rows that use them.
+`--data` names a file of massive MIMO problems, for the rows that use them. `--mmp` names a
+program that reads g and then C from standard input, for noise and caps of 1. It prints the best sum
+rate and its own time.
 """
 
 import argparse
 import json
+import subprocess
 import sys
 from pathlib import Path
 
@@ -121,7 +124,17 @@ def separate(card: Scorecard, draws: int) -> None:
     card.at_most("the largest difference", abs(values - answers["CVXPY"]).max(), 1e-3)
 
 
-def massive_mimo(card: Scorecard, path: Path) -> None:
+def run_mmp(program: Path, uplink: Problem) -> tuple[float, float]:
+    """Return the peer's optimum and its own time."""
+    cap = uplink.power_limits.bound
+    g = uplink.own_gain * cap / uplink.noise
+    C = uplink.coupling() * cap / uplink.noise[:, None]
+    text = " ".join(map(repr, np.append(g, C).tolist()))
+    value, seconds = subprocess.check_output([program], input=text, text=True).split()[-2:]
+    return float(value), float(seconds)
+
+
+def massive_mimo(card: Scorecard, path: Path, mmp: Path | None) -> None:
     names = ("gains", "beam", "noise", "min_rate", "power_limits", "self_interference")
     problems = {
         record["name"]: Problem(
@@ -135,7 +148,13 @@ def massive_mimo(card: Scorecard, path: Path) -> None:
     card.at_least("cvxpy-gp's time over global's", times["cvxpy-gp"] / times["global"], 100)
     print("The cell-free uplink's sum rate, to 0.01")
     uplinks = [problems[name] for name in problems if "uplink" in name and "sum-rate" in name]
-    race({"global": get_allocator("global", gap=0.01).allocate}, uplinks)
+    times, answers = race({"global": get_allocator("global", gap=0.01).allocate}, uplinks)
+    if mmp:
+        values, seconds = np.transpose([run_mmp(mmp, uplink) for uplink in uplinks])
+        print(f"  MMP: {seconds.round(2)} s")
+        card.at_least("MMP's time over global's", np.median(seconds) / times["global"], 50)
+        ours = np.array([answer.history[-1] for answer in answers["global"]])
+        card.at_most("the largest difference", abs(ours - values).max(), 0.01)
 
 
 def main() -> bool:
@@ -144,13 +163,14 @@ def main() -> bool:
     parser.add_argument("--draws", type=int, default=200)
     parser.add_argument("--only", nargs="*", choices=parts, default=list(parts))
     parser.add_argument("--data", type=Path)
+    parser.add_argument("--mmp", type=Path)
     arguments = parser.parse_args()
     print_machine()
     card = Scorecard()
     for name in arguments.only:
         parts[name](card, arguments.draws)
     if arguments.data:
-        massive_mimo(card, arguments.data)
+        massive_mimo(card, arguments.data, arguments.mmp)
     return card.missed
 
 

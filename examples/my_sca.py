@@ -15,7 +15,8 @@ class Sca(PowerAllocator):
 
     def allocate(self, problem: Problem) -> Allocation:
         model = PowerModel(problem, order_at=problem.minimum_power())
-        slope = cp.Parameter(problem.users, value=np.ones(problem.users))
+        model.share.value = np.ones(problem.users)  # start from equal power
+        slope = cp.Parameter(problem.users, value=1 / model.interference.value)
         surrogate = cp.sum(cp.log(model.signal + model.interference)) - slope @ model.interference
         program = cp.Problem(cp.Maximize(surrogate), model.constraints)
         for iteration in range(1, 101):

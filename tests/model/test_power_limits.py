@@ -9,8 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from noma_opt import InputError, Problem, audit_power, build_pairing, get_allocator
+from noma_opt import InputError, Problem, audit_power, get_allocator
 from noma_opt.model.nearest import nearest_feasible
+from noma_opt.pairing import build_pairing
 from noma_opt.radio import draw_channels
 
 seeds = st.integers(0, 10**6)
