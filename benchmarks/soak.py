@@ -44,7 +44,7 @@ def variants(base: Problem, number: int) -> list[Problem]:
 
 
 def limited(base: Problem, number: int) -> Problem:
-    """Add limits on each beam, on three cells or on overlapping sets, and perhaps self-interference."""
+    """Add limits on beams, on cells or on overlapping sets, and perhaps self-interference."""
     rng = np.random.default_rng([number, base.users])
     beams = base.gains.shape[1]
     kinds = (

@@ -189,7 +189,7 @@ def changed(array, index, value):
         ("upper_bound", lambda a: a + 1, "damaged or edited"),
         ("sic", lambda a: "adaptive", "damaged or edited"),
         ("objective", lambda a: "fairness", "Unknown objective"),
-        ("format_version", lambda a: 2, "format version 2.*Upgrade"),
+        ("format_version", lambda a: 3, "format version 3.*Upgrade"),
         ("min_rate", None, "it has no min_rate"),
     ],
 )

@@ -41,6 +41,8 @@ def _in_a_copy():
 def assert_kept(old, new, tolerance, place=""):
     if place.endswith("/starts with"):
         assert new[: len(old)] == old, place
+    elif place.endswith("/required"):
+        assert set(new) <= set(old), place
     elif place in BY_NAME:
         assert set(old) <= set(new), place
     elif place.endswith("/in order"):

@@ -127,6 +127,7 @@ def test_every_argument_of_a_held_problem_counts():
     changes = {"gains": [[3.0, 1.0], [1.0, 3.0]], "beam": [0, 1], "noise": 2.0, "budget": 5.0}
     changes |= {"min_rate": 0.1, "power_cap": 3.0, "sic": "adaptive", "sic_residual": 0.1}
     changes["objective"] = MaxMin()
+    changes |= {"power_limits": ([[1.0, 0.0]], [2.0]), "self_interference": [0.1, 0.1]}
     assert changes.keys() == inspect.signature(Problem).parameters.keys()
     changed = {fingerprint([Problem(**plain | {name: new})]) for name, new in changes.items()}
     assert len({fingerprint([Problem(**plain)]), *changed}) == 1 + len(changes)

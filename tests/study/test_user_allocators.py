@@ -112,7 +112,7 @@ def test_an_edited_allocator_never_reuses_its_old_rows(tmp_path):
 @pytest.mark.parametrize("name", [*OPTIMISERS, "wmmse", *BASELINES, *LINK_RULES])
 def test_every_built_in_allocator_keeps_the_contract(cli, name):
     run = cli("check", name)
-    assert (run.code, run.out.count("ok ") + run.out.count("warn ")) == (0, 11), run.out
+    assert (run.code, run.out.count("ok ") + run.out.count("warn ")) == (0, 13), run.out
 
 
 @pytest.mark.parametrize(
