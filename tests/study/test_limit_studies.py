@@ -38,7 +38,8 @@ class Older(PowerAllocator):
 
     def allocate(self, problem):
         plain = replace(problem, power_limits=None, self_interference=None)
-        return Allocation(get_allocator("fast").allocate(plain).power, "heuristic")
+        power = get_allocator("fast").allocate(plain).power
+        return Allocation(power, "infeasible" if power is None else "heuristic")
 
 
 @pytest.mark.parametrize("name", ["beam_limit", "antenna_limit"])
