@@ -67,7 +67,12 @@ def in_the_rates(problem: Problem) -> float:
     power = cp.sum(cp.multiply(np.diff(ratio, prepend=0), cp.exp(tails))) - ratio[:, -1].sum()
     value = cp.sum(cp.multiply(np.diff(weights, prepend=0), tails))
     constraints = [power <= problem.budget, tails[:, 1:] <= tails[:, :-1]]
-    return cp.Problem(cp.Maximize(value), constraints).solve("CLARABEL") / np.log(2)
+    program = cp.Problem(cp.Maximize(value), constraints)
+    try:
+        return program.solve("CLARABEL") / np.log(2)
+    except cp.SolverError:
+        print("  Clarabel failed on a problem, so ECOS solves it.")
+        return program.solve("ECOS") / np.log(2)
 
 
 def proofs(problems: list[Problem], seconds: float) -> tuple[float, list[float]]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 _SYSTEM = (
     "antennas array-axis axes bandwidth-hz channel-model channels grouping min-rate noise-dbm "
-    "noise-figure-db out power-dbm precoder seed snr-db users variable"
+    "noise-figure-db out power-dbm precoder rf-chains seed snr-db users variable"
 )
 _COMPARE = (
     f"{_SYSTEM} allocators config draws format help jobs no-report scheduler suite time-limit"

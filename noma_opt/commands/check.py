@@ -2,7 +2,7 @@
 
 import argparse
 
-from noma_opt.support.choices import OBJECTIVES, SIC_RULES
+from noma_opt.support.choices import FRONT_ENDS, LENS, OBJECTIVES, SIC_RULES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--objective", choices=OBJECTIVES, default="sum-rate", help="(sum-rate)")
     parser.add_argument("--sic", choices=SIC_RULES, default="assumed", help="(assumed)")
+    parser.add_argument("--front-end", choices=FRONT_ENDS, default=LENS, help="for a scheme (lens)")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -21,7 +22,11 @@ def run(arguments: argparse.Namespace) -> int:
 
     findings = []
     for found in run_checks(
-        arguments.allocator, arguments.time_limit, arguments.objective, arguments.sic
+        arguments.allocator,
+        arguments.time_limit,
+        arguments.objective,
+        arguments.sic,
+        arguments.front_end,
     ):
         mark = "FAIL" if found.fault else "warn" if found.warning else "ok"
         print(f"{mark:<6}{found.check}: {found.fault or found.warning}".rstrip(": "), flush=True)

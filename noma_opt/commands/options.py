@@ -3,7 +3,15 @@
 import argparse
 from typing import Any
 
-from noma_opt.study.plan.settings import GAINS, MODEL, NOISE, OBJECTIVE, OPTIONS, OWN_CHANNELS
+from noma_opt.study.plan.settings import (
+    ENERGY,
+    GAINS,
+    MODEL,
+    NOISE,
+    OBJECTIVE,
+    OPTIONS,
+    OWN_CHANNELS,
+)
 from noma_opt.study.plan.variables import VARIABLES
 
 _METAVARS = {int: "N", float: "X"}
@@ -15,14 +23,16 @@ def add_settings(parser: argparse._ActionsContainer, *names: str, sweep: bool = 
         if option.kind is bool:
             parser.add_argument(option.flag, action="store_true", default=None, help=option.help)
             continue
+        listed = f"; one of {', '.join(option.choices)}"
+        listed += ", or your own FILE.py:FUNCTION" * option.takes_function
         parser.add_argument(
             option.flag,
             action="extend" if sweep or option.metavar == "SPEC" else "store",
             nargs="+" if sweep else option.count,
             type=option.kind if option.kind in _METAVARS else str,
-            choices=option.choices or None,
+            choices=None if option.takes_function else option.choices or None,
             metavar=option.metavar or _METAVARS.get(option.kind, "NAME"),
-            help=option.help + f"; one of {', '.join(option.choices)}" * bool(option.choices),
+            help=option.help + listed * bool(option.choices),
         )
 
 
@@ -38,7 +48,7 @@ def add_system(parser: argparse.ArgumentParser, *, sweep: bool) -> None:
     hint = "Give several values to sweep one; every combination is run."
     group = parser.add_argument_group("the system", hint if sweep else None)
     add_settings(group, *VARIABLES, sweep=sweep)
-    for title in (OBJECTIVE, MODEL, OWN_CHANNELS, NOISE, GAINS):
+    for title in (OBJECTIVE, MODEL, OWN_CHANNELS, NOISE, ENERGY, GAINS):
         add_group(parser, title)
 
 

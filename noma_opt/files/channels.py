@@ -1,7 +1,9 @@
 """Read a channel file of any supported kind, and say how it was read."""
 
 import dataclasses
+import math
 import os
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,11 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_opt.files.arrays.axes import AXES, arrange, fit_axes, guess_axes, parse_axes
-from noma_opt.files.arrays.doubts import doubt_crowding, doubt_order, doubt_values
+from noma_opt.files.arrays.doubts import doubt_crowding, doubt_order, doubt_planar, doubt_values
 from noma_opt.files.arrays.stored import describe
 from noma_opt.files.finding import Found, Request, find_channels
 from noma_opt.files.opening import reading
-from noma_opt.files.rays.line_array import Paths, project
+from noma_opt.files.rays.antennas import Paths, array_words, project
+from noma_opt.radio.planar import Planar, check_planar
 from noma_opt.support.arrays import BoolArray, ComplexArray, numeric_array
 from noma_opt.support.choices import PAPER_ANTENNAS
 from noma_opt.support.errors import InputError, InputWarning, check_count, check_number
@@ -54,9 +57,13 @@ class ChannelFile:
         """Mark each user, in each draw if there are draws, whose channel is all zero."""
         return np.asarray(~self.channels.any(axis=0))
 
-    def with_antennas(self, antennas: int) -> "ChannelFile":
-        """Return the channels of the same rays, with the same phases, at an array of this size."""
+    def with_antennas(self, antennas: int, planar: Planar | None = None) -> "ChannelFile":
+        """Return the channels of the same rays, with the same phases, at another array.
+
+        That is a line, unless ``planar`` gives its rows and columns.
+        """
         held = len(self.channels)
+        planar = check_planar(planar, antennas)
         if self.rays is None:
             if antennas != held:
                 raise InputError(
@@ -65,7 +72,10 @@ class ChannelFile:
                 )
             return self
         text = self.reading.replace(f" as {held} antennas", f" as {antennas} antennas", 1)
-        return dataclasses.replace(self, channels=self.rays.channels(antennas), reading=text)
+        words = f"half-wavelength {array_words(self.rays.axis, planar)} with unit-norm"
+        text = re.sub("half-wavelength .*? with unit-norm", words, text, count=1)
+        channels = self.rays.channels(antennas, planar)
+        return dataclasses.replace(self, channels=channels, reading=text)
 
 
 def read_channels(
@@ -77,6 +87,7 @@ def read_channels(
     array_axis: str | None = None,
     seed: int = 0,
     sent_dbm: float | None = None,
+    planar: Planar | None = None,
 ) -> ChannelFile:
     """Read an array file, a text matrix, a ray list or a DeepMIMO scenario folder.
 
@@ -99,9 +110,20 @@ def read_channels(
         Draws the phases that a ray list lacks.
     sent_dbm : float, optional
         The power that the ray tracer sent, for rays whose power is in dBm.
+    planar : (rows, columns), optional
+        A planar array in place of the line. Its rows lie along ``array_axis``, and its columns
+        along z, or along y if the rows take z. A matrix must have that many antennas.
     """
+    shape = check_planar(planar, antennas)
+    if shape is not None:
+        antennas = math.prod(shape)
     file = load_channels(path, Request(variable, axes, antennas, array_axis, seed, sent_dbm))
-    for doubt in file.doubts:
+    doubts = file.doubts
+    if shape is not None:
+        file = file.with_antennas(len(file.channels), shape)
+    elif planar is None and file.rays is None:
+        doubts += doubt_planar(file.channels)
+    for doubt in doubts:
         warnings.warn(doubt, InputWarning, stacklevel=2)
     return file
 

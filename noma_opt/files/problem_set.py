@@ -21,8 +21,9 @@ from noma_opt.files.problem_set_layout import (
 )
 from noma_opt.objectives import make_objective
 from noma_opt.problem import Problem
+from noma_opt.radio.energy import fixed_power
 from noma_opt.support.arrays import FloatArray
-from noma_opt.support.errors import InputError, InputWarning, check_count
+from noma_opt.support.errors import InputError, InputWarning, check_count, check_number
 from noma_opt.support.limits import MAX_ANTENNAS
 from noma_opt.support.terminal import Terminal
 
@@ -31,7 +32,7 @@ _TERMS = ("gains", "beam", "noise", "budget", "min_rate")
 _DEFAULTS = {"power_cap": math.inf, "weights": 1.0, "sic": "assumed", "sic_residual": 0.0}
 _DEFAULTS |= {"objective": "sum-rate", "min_rate": 0.0}
 _KNOWN = {*_TERMS, *_DEFAULTS, *ENERGY, *Answer._fields, "rf_chains", "feasible", "value"}
-_KNOWN |= {"checksum", "format_version", "index_base", *PADDING}
+_KNOWN |= {"checksum", "format_version", "index_base", "hardware_power_w", *PADDING}
 _NOT_A_SET = (
     " If it holds gain matrices, give --noise, with --power-cap or --budget; outside score, the "
     "file then goes to --gains."
@@ -44,6 +45,7 @@ class ProblemSet(NamedTuple):
     problems: list[Problem]
     answers: list[Answer] | None  # None if no checksum ties any to these problems
     rf_chains: list[int]  # of each problem's link; 0 if it is not known
+    hardware_power: list[float | None]  # in watts, where the RF chains are known
     notes: list[str]
     doubts: list[str]
     draws_last: bool  # whether the gains were stored K by K by N
@@ -91,7 +93,8 @@ def _unpack(stored: Mapping[str, Any]) -> ProblemSet:
     base = check_count("index_base", _number("index_base", given["index_base"]), 0, 1)
     gains, last = _gains(given["gains"], given.get("beam"), base)
     given.setdefault("beam", np.arange(gains.shape[1])[None] + base)
-    names = {*required, *_TERMS, *_DEFAULTS, *ENERGY, "rf_chains"} - {"gains", "sic", "objective"}
+    names = {*required, *_TERMS, *_DEFAULTS, *ENERGY, "rf_chains", "hardware_power_w"}
+    names -= {"gains", "sic", "objective"}
     arrays = {
         name: _shaped(name, given[name], gains.shape[: 1 + (name in PER_USER)], last)
         for name in sorted(names & given.keys())
@@ -109,18 +112,26 @@ def _unpack(stored: Mapping[str, Any]) -> ProblemSet:
     notes += [f"The set leaves some arrays out. Taking {', '.join(taken)}."] * bool(taken)
     if unknown := [name for name in stored if name not in _KNOWN]:
         notes.append(f"Skipped arrays that are no part of a set: {', '.join(unknown[:10])}.")
-    problems, answers, chains = [], [], []
+    problems, answers, chains, watts = [], [], [], []
     for index, matrix in enumerate(gains):
         row = given | {name: array[index] for name, array in arrays.items()}
         try:
             problems.append(_problem(matrix, row, base))
             chains.append(check_count("rf_chains", row["rf_chains"], 0, MAX_ANTENNAS))
+            watts.append(_hardware_power(row, chains[-1]))
             if sealed:
                 answers.append(_answer(problems[-1], row))
         except InputError as error:
             raise InputError(f"problem {index + base} (from {base}): {error}") from None
     doubts = [] if sealed else _doubt_on_beams(problems)
-    return ProblemSet(problems, answers or None, chains, notes, doubts, last)
+    return ProblemSet(problems, answers or None, chains, watts, notes, doubts, last)
+
+
+def _hardware_power(row: Mapping[str, Any], rf_chains: int) -> float | None:
+    stated = row.get("hardware_power_w", math.nan)
+    if math.isnan(stated):
+        return fixed_power(rf_chains) if rf_chains else None
+    return check_number("hardware_power_w", stated, 0.0, above=True)
 
 
 def _doubt_on_beams(problems: list[Problem]) -> list[str]:

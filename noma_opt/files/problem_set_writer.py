@@ -23,6 +23,7 @@ from noma_opt.files.problem_set_layout import (
     Packed,
     checksum,
 )
+from noma_opt.radio.energy import fixed_power
 from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.atomic import atomic_file
 from noma_opt.support.errors import InputError
@@ -72,6 +73,11 @@ class SetWriter:
     def write(self, path: Path) -> None:
         """Write the file whole, or not at all."""
         arrays = self._columns | {name: self._shared[name] for name in ("sic", "objective")}
+        # Most sets are of the paper's hardware, whose power follows from rf_chains.
+        watts = arrays.get("hardware_power_w", np.empty(0))
+        known = np.flatnonzero(~np.isnan(watts))
+        if all(watts[place] == fixed_power(arrays["rf_chains"][place]) for place in known):
+            arrays.pop("hardware_power_w", None)
         per_user, per_problem = np.hsplit(arrays.pop("terms"), [-len(PROBLEM_TERMS)])
         arrays |= zip(USER_TERMS, np.hsplit(per_user, len(USER_TERMS)), strict=True)
         arrays |= zip(PROBLEM_TERMS, per_problem.T, strict=True)

@@ -1,23 +1,28 @@
 """From a channel matrix to a `Problem`, under any grouping."""
 
+import warnings
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from noma_opt.audit import audit_power, true_rates
-from noma_opt.objectives import Objective
+from noma_opt.objectives import EnergyEfficiency, Objective
 from noma_opt.pairing.demands import Demands, check_outage_target
 from noma_opt.pairing.search import search_link
 from noma_opt.problem import Problem, power_vector
 from noma_opt.radio.channel import channel_matrix
+from noma_opt.radio.energy import PowerFigures
 from noma_opt.radio.estimation import EstimatedChannels
+from noma_opt.radio.hardware import make_hardware
+from noma_opt.radio.hardware.base import Hardware
 from noma_opt.radio.lens import Channels
-from noma_opt.radio.link import Link, build_link, resolve_noise
+from noma_opt.radio.link import Link, check_chains, link_on, resolve_noise
+from noma_opt.radio.planar import Planar
 from noma_opt.radio.precoding import beam_gains
 from noma_opt.support.arrays import FloatArray
-from noma_opt.support.choices import PAPER_BUDGET_MW
+from noma_opt.support.choices import LENS, PAPER_BUDGET_MW, PHASE_BITS
 from noma_opt.support.compiled import solver_clock
-from noma_opt.support.errors import InputError
+from noma_opt.support.errors import InputError, InputWarning
 
 
 class Pairing(NamedTuple):
@@ -39,21 +44,21 @@ class Pairing(NamedTuple):
 
 
 def timed_link(
+    hardware: Hardware,
     channels: Channels,
     demands: Demands,
     precoder: str | ArrayLike = "strongest",
     grouping: str | ArrayLike = "strongest-beam",
     rf_chains: int | None = None,
 ) -> tuple[Link, float]:
-    """Return the link, and the seconds that the lens, the grouping and the precoder took."""
+    """Return the link, and the seconds that the front end, the grouping and the precoder took."""
     start = solver_clock()
     if isinstance(grouping, str) and grouping == "search" and isinstance(precoder, str):
-        link = search_link(channels, demands, precoder, rf_chains)
+        rf_chains = check_chains(rf_chains, hardware.antennas)
+        link = search_link(hardware.beamspace(channels, rf_chains), demands, precoder, rf_chains)
     else:
         noise, budget = demands.mean_noise, demands.budget
-        link = build_link(
-            channels, precoder, noise=noise, budget=budget, grouping=grouping, rf_chains=rf_chains
-        )
+        link = link_on(hardware, channels, precoder, noise, budget, grouping, rf_chains)
     return link, solver_clock() - start
 
 
@@ -75,6 +80,10 @@ def build_pairing(
     rf_chains: int | None = None,
     csi_error_db: float | None = None,
     outage_target: float | None = None,
+    planar: Planar | None = None,
+    front_end: str = LENS,
+    phase_bits: int = PHASE_BITS,
+    power_figures: PowerFigures | None = None,
     **demands: Any,
 ) -> Pairing:
     """Do what `build_problem` does, with its arguments, and keep the link as well.
@@ -92,7 +101,10 @@ def build_pairing(
     if csi_error_db is not None:
         variance = EstimatedChannels(matrix).error_variance(csi_error_db)
         asked = asked.allowing_for(variance, outage_target)
-    link, seconds = timed_link(matrix, asked, precoder, grouping, rf_chains)
+    hardware = make_hardware(len(matrix), planar, front_end, phase_bits, power_figures)
+    link, seconds = timed_link(hardware, matrix, asked, precoder, grouping, rf_chains)
+    if link._doubt and asked.objective == EnergyEfficiency.name:
+        warnings.warn(link._doubt, InputWarning, stacklevel=2)
     return Pairing(link, asked.problem(link), seconds)
 
 
@@ -114,6 +126,10 @@ def build_problem(
     outage_target: float | None = None,
     beam_limit: float | None = None,
     antenna_limit: float | None = None,
+    planar: Planar | None = None,
+    front_end: str = LENS,
+    phase_bits: int = PHASE_BITS,
+    power_figures: PowerFigures | None = None,
 ) -> Problem:
     """Return the problem of an antennas-by-users matrix, which is used as it is, unscaled.
 
@@ -126,13 +142,14 @@ def build_problem(
         A name, or your own weights on the antennas. Their columns are scaled to unit norm, and
         each user takes the one of largest gain unless ``grouping`` gives its column.
     objective : one of `noma_opt.objectives`, or its name
-        The name ``energy-efficiency`` stands for eq54 with the RF chains used, for powers in mW.
+        The name ``energy-efficiency`` stands for eq54 with the hardware used, for powers in mW.
     grouping : {"strongest-beam", "correlation", "search"}, or a group's number for each user
         ``search`` chooses lens beams, zero-forcing targets and groups for this very problem. A
         certificate from an allocator covers the powers for that grouping, not the grouping.
     rf_chains : int, optional
-        How many lens beams to use. By default, as many as are some user's strongest, or one for
-        each of your own groups.
+        The number of RF chains. By default there is one for each lens beam that is some user's
+        strongest, or one for each of your own groups. With your own precoder, this says how many
+        it has.
     csi_error_db, outage_target : float, optional
         The power of the error in ``channels`` over their own, and the most probability with which
         a user may miss its planned rate. The gains then have margins, which need the adaptive
@@ -140,6 +157,14 @@ def build_problem(
     beam_limit, antenna_limit : float, optional
         The most power for each beam, and for each antenna, as a multiple of an equal share of the
         budget. They become the problem's ``power_limits``, with the beams' rows first.
+    planar : (rows, columns), optional
+        The shape of a planar array. A channel vector runs along a row first.
+    front_end : {"lens", "phase-shifters", "sub-connected"}
+        What lies between the RF chains and the antennas.
+    phase_bits : int
+        The resolution of any phase shifters.
+    power_figures : `noma_opt.radio.PowerFigures`, optional
+        What each part of the hardware draws, for the energy efficiency.
 
     Examples
     --------
@@ -164,4 +189,8 @@ def build_problem(
         outage_target=outage_target,
         beam_limit=beam_limit,
         antenna_limit=antenna_limit,
+        planar=planar,
+        front_end=front_end,
+        phase_bits=phase_bits,
+        power_figures=power_figures,
     ).problem

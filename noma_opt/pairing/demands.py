@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from noma_opt.objectives import Objective, make_objective
 from noma_opt.problem import Problem
-from noma_opt.radio.energy import MILLIWATT, fixed_power
+from noma_opt.radio.energy import MILLIWATT
 from noma_opt.radio.estimation import gains_with_margins
 from noma_opt.radio.link import Link
 from noma_opt.support.arrays import FloatArray
@@ -33,7 +33,7 @@ def check_outage_target(outage_target: float, csi_error_db: float | None, sic: s
 class Demands(NamedTuple):
     """The arguments of `Problem` beside the gains and the beams.
 
-    An objective may be named. ``energy-efficiency`` is then eq54 with the link's own RF chains,
+    An objective may be named. ``energy-efficiency`` is then eq54 with the link's own hardware,
     for powers in mW.
     """
 
@@ -53,10 +53,10 @@ class Demands(NamedTuple):
         """The one noise power that an MMSE precoder is tuned to."""
         return self.noise if isinstance(self.noise, float) else float(np.mean(self.noise))
 
-    def objective_for(self, rf_chains: int) -> Objective | None:
-        """Return the objective of a link with this many RF chains."""
+    def objective_for(self, hardware_power: float) -> Objective | None:
+        """Return the objective of a link whose hardware draws this many watts."""
         if isinstance(self.objective, str):
-            return make_objective(self.objective, None, fixed_power(rf_chains), MILLIWATT)
+            return make_objective(self.objective, None, hardware_power, MILLIWATT)
         return self.objective
 
     def allowing_for(self, error_variance: FloatArray, outage_target: float | None) -> "Demands":
@@ -76,7 +76,7 @@ class Demands(NamedTuple):
             power_cap=self.power_cap,
             sic=self.sic,
             sic_residual=self.sic_residual,
-            objective=self.objective_for(len(link.lens_beams)),
+            objective=self.objective_for(link.hardware_power),
             power_limits=self._limits(link),
         )
 

@@ -1,4 +1,4 @@
-"""A local search over lens beams, zero-forcing targets and groups.
+"""A local search over analog beams, zero-forcing targets and groups.
 
 A cheap guess ranks the moves, and the allocator ``fast`` has the last word on every grouping that
 is kept. Nothing depends on a clock or a random number.
@@ -17,10 +17,9 @@ from noma_opt.pairing.estimate import IMPROVEMENT, estimate, score_moves
 from noma_opt.pairing.moves import list_moves
 from noma_opt.pairing.sharing import Terms
 from noma_opt.pairing.table import Table, apply_move, make_table
-from noma_opt.problem import Problem
 from noma_opt.radio.beams import Grouping
 from noma_opt.radio.clusters import match_beams
-from noma_opt.radio.lens import Channels, lens_rows
+from noma_opt.radio.hardware.base import Beamspace
 from noma_opt.radio.link import Link, group_users, precode
 from noma_opt.radio.precoding import normalise_rows
 from noma_opt.registry import get_allocator
@@ -46,37 +45,38 @@ def _judge() -> PowerAllocator:
     return get_allocator("fast")
 
 
-def search_link(channels: Channels, demands: Demands, precoder: str, rf_chains: int | None) -> Link:
+def search_link(space: Beamspace, demands: Demands, precoder: str, rf_chains: int | None) -> Link:
     """Return the best link that is found, which is the paper's unless another beats it."""
-    return _Search(channels, demands, precoder, rf_chains).run()
+    return _Search(space, demands, precoder, rf_chains).run()
 
 
 class _Search:
     def __init__(
-        self, channels: Channels, demands: Demands, precoder: str, rf_chains: int | None
+        self, space: Beamspace, demands: Demands, precoder: str, rf_chains: int | None
     ) -> None:
-        self._rows, self._factors = lens_rows(channels)
+        self._space = space
+        self._rows = space.rows
         check_count("The number of users to search over", len(self._rows), high=MAX_SEARCH_USERS)
         self._demands, self._precoder = demands, precoder
-        start = group_users(self._rows, "strongest-beam", rf_chains)
+        start = group_users(space, "strongest-beam", rf_chains)
         self._start = self._best = self._check(start)
 
         directions = self._rows.copy()
-        norms = normalise_rows(directions) * abs(self._factors[0])
+        norms = normalise_rows(directions) * abs(space.factors[0])
         count = min(_BEAMS_A_USER, directions.shape[1])
         strongest = np.argpartition(-np.abs(directions), count - 1, axis=1)[:, :count]
         self._pool = np.union1d(strongest, start.lens_beams)
         lit = np.searchsorted(self._pool, start.lens_beams)
         self._table = make_table(directions[:, self._pool], lit, start.targets)
-        self._terms = _terms(demands, demands.problem(self._start.link), norms, len(lit))
-        saves = rf_chains is None and self._terms.chain_power > 0
+        self._terms = _terms(demands, self._start.link, norms)
+        saves = rf_chains is None and not space.offer.is_fixed and self._terms.chain_power > 0
         self._chains = range(1 if saves else len(lit), len(lit) + 1)
 
     def run(self) -> Link:
         if self._table.on[: len(self._rows)].any():
             self._polish(self._follow_guess(self._table))
         link = self._best.link
-        if self._best is self._start:
+        if self._best is self._start or self._space.offer.is_fixed:
             return link
         main = match_beams(np.abs(link.precoder.T))
         order = np.concatenate([main, np.setdiff1d(np.arange(len(link.lens_beams)), main)])
@@ -138,17 +138,18 @@ class _Search:
 
     def _check(self, grouping: Grouping) -> _Checked:
         demands = self._demands
-        link = precode(
-            self._rows, self._factors, grouping, self._precoder, demands.mean_noise, demands.budget
-        )
+        link = precode(self._space, grouping, self._precoder, demands.mean_noise, demands.budget)
         problem = demands.problem(link)
         power = _judge().allocate(problem).power if problem.is_feasible() else None
         return _Checked(link, -math.inf if power is None else problem.value(power))
 
 
-def _terms(demands: Demands, problem: Problem, norms: FloatArray, chains: int) -> Terms:
+def _terms(demands: Demands, link: Link, norms: FloatArray) -> Terms:
+    problem = demands.problem(link)
+    chains = link.rf_chains
     goal = problem.objective.goal(problem.users)
-    more = (demands.objective_for(chains + 1) or problem.objective).goal(problem.users)
+    one_more = link.offer.hardware.power(chains + 1)
+    more = (demands.objective_for(one_more) or problem.objective).goal(problem.users)
     chain_power = more.fixed_power - goal.fixed_power
     caps = np.full(problem.users, np.inf) if problem.power_cap is None else problem.power_cap
     return Terms(

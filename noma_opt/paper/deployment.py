@@ -77,7 +77,7 @@ def make_deployment(given: Mapping[str, Any]) -> Deployment:
     source = RadioGrid(asked)
     antennas, limit = source.points[0]["antennas"], source.held_draws
     reason = f"the channels hold {limit} draws"
-    pool = source.pools.get(antennas)
+    pool = source.pools.get((antennas, None))
     if pool is not None and limit is None and pool.users <= PAPER_USERS:
         limit, reason = 1, f"every draw of all {pool.users} users is the same matrix"
     draws = min(DRAWS, limit or DRAWS) if given.get("draws") is None else given["draws"]

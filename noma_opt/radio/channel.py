@@ -1,4 +1,4 @@
-"""Saleh-Valenzuela channels of a uniform line array (eq1, eq2), and path loss over a ring."""
+"""Saleh-Valenzuela channels of a line or planar array (eq1, eq2), and path loss over a ring."""
 
 import cmath
 import math
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noma_opt.radio.planar import Planar, check_planar
 from noma_opt.support.arrays import (
     ComplexArray,
     ComplexVector,
@@ -28,6 +29,8 @@ _SCATTERED_AMPLITUDE = math.sqrt(0.1)  # over the line of sight's
 _LIGHT_METRES_PER_NS = 0.299792458
 _DISTANCE_STREAM = 0  # of a draw's further streams; path 3 has stream 3, and so on
 ERROR_STREAM = 1
+PRECODER_STREAM = 2
+_ELEVATION_STREAM = 2  # followed by the path's number, so it differs from the precoder's
 _BLOCK = 16
 FREE_SPACE, CARRIER_GHZ = 2.0, 28.0
 
@@ -50,7 +53,7 @@ def draw_generator(seed: int, draw: int, *stream: int) -> np.random.Generator:
 
 
 def draw_channels(
-    antennas: int = PAPER_ANTENNAS,
+    antennas: int | None = None,
     users: int = PAPER_USERS,
     *,
     seed: int = 0,
@@ -60,6 +63,7 @@ def draw_channels(
     ring: tuple[float, float] | None = None,
     path_loss_exponent: float = FREE_SPACE,
     carrier_ghz: float = CARRIER_GHZ,
+    planar: Planar | None = None,
 ) -> ComplexArray:
     """Return the antennas-by-users matrix H that a study with this seed uses for this draw.
 
@@ -67,6 +71,8 @@ def draw_channels(
 
     Parameters
     ----------
+    antennas : int, optional
+        By default 256, or as many as ``planar`` has.
     model : {"paper", "unit-los"}
         ``paper`` has Gaussian path gains and spatial directions uniform on ±1/2. ``unit-los`` has
         a line-of-sight gain of exactly 1, scattered paths of fixed magnitude and uniform phase,
@@ -77,11 +83,25 @@ def draw_channels(
         Radii in metres, from 1 up. Users are spread evenly over the area between them, and H is
         in physical units: each antenna sees the free-space loss at 1 m for ``carrier_ghz``, and
         ``10 path_loss_exponent log10(distance)`` dB more. Without a ring there is no path loss.
+    planar : (rows, columns), optional
+        A half-wavelength planar array in place of the line. Each path then has a second angle,
+        which is drawn like the first. A channel vector runs along a row first.
     """
+    planar = check_planar(planar, antennas)
+    if antennas is None:
+        antennas = math.prod(planar) if planar else PAPER_ANTENNAS
     drawn = draw_paths(
         antennas, users, seed, draw, model, paths, ring, path_loss_exponent, carrier_ghz
     )
-    return superpose(*drawn).T
+    if planar is None:
+        return superpose(*drawn).T
+    streams = (draw_generator(seed, draw, _ELEVATION_STREAM, path) for path in range(int(paths)))
+    upward = np.column_stack([stream.random(drawn.users) for stream in streams]).ravel() - 0.5
+    sideways = drawn.direction
+    if model != "paper":  # whose numbers are angles, and not spatial directions
+        sideways = sideways * np.cos(np.pi * upward)
+        upward = 0.5 * np.sin(np.pi * upward)
+    return superpose_planar(planar, drawn.users, drawn.owner, drawn.gain, sideways, upward).T
 
 
 def draw_paths(
@@ -162,6 +182,23 @@ def superpose(
     paths = np.array(owner, np.int64), np.array(gain, np.complex128), np.array(direction, float)
     _add_paths(rows.view(np.float64), *paths)
     return rows
+
+
+def superpose_planar(
+    planar: Planar,
+    users: int,
+    owner: IntArray,
+    gain: ComplexArray,
+    along_row: FloatArray,
+    along_column: FloatArray,
+) -> ComplexArray:
+    """Do what `superpose` does, with the Kronecker product of two line arrays' steering vectors."""
+    rows, columns = planar
+    parts = []
+    for row in range(rows):
+        turn = np.exp(-2j * np.pi * along_column * (row - (rows - 1) / 2)) / math.sqrt(rows)
+        parts.append(superpose(columns, users, owner, gain * turn, along_row))
+    return np.hstack(parts)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Groupings that form the groups first and find their lens beams after.
+"""Groupings that form the groups first and find their analog beams after.
 
 Beamspace channels are rows here, one a user.
 """
@@ -7,33 +7,112 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_opt.radio.beams import Grouping, strongest_members, with_spare_beams
-from noma_opt.radio.precoding import normalise_rows
-from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray, first_entry, real_copy
+from noma_opt.radio.precoding import beam_gains, normalise_rows, zero_forcing
+from noma_opt.support.arrays import (
+    ComplexArray,
+    ComplexMatrix,
+    FloatArray,
+    IntArray,
+    IntVector,
+    Matrix,
+    Vector,
+    first_entry,
+    real_copy,
+)
+from noma_opt.support.compiled import kernel
 from noma_opt.support.errors import InputError
 
 _FIRST_THRESHOLD = 0.3  # of the correlation between two heads
 _THRESHOLD_STEP = 0.1  # the share of the way to 1 by which it rises when nobody is under it
 _PARALLEL = 1.0 - 1e-9  # zero-forcing cannot part users that are this alike
+# A target keeps at least this share of its gain outside the span of the earlier ones. With less,
+# the zero-forcing vectors are nearly parallel, and everyone else hears several at once.
+_SEPARATE = 1 / 3
 
 
 def by_correlation(rows: ComplexArray, rf_chains: int) -> Grouping:
-    """Pick strong users that are little correlated as heads; the others join their likest head.
+    """Zero-force to the users of `pick_heads`. The others join their likest head."""
+    heads = pick_heads(rows, rf_chains)
+    directions = rows.copy()
+    normalise_rows(directions)
+    correlation = np.abs(directions[heads].conj() @ directions.T)
+    lens_beams = with_spare_beams(rows, match_beams(np.abs(rows[heads])), rf_chains)
+    return Grouping(lens_beams, correlation.argmax(axis=0), heads)
+
+
+def pick_heads(rows: ComplexArray, most: int) -> IntArray:
+    """Return strong users that are little correlated.
 
     The next head is the strongest user whose correlation with every head is under a threshold,
-    which rises whenever there is none. The heads are the zero-forcing targets.
+    which rises whenever there is none.
     """
-    directions = rows.copy()
+    directions = np.array(rows, order="C")
     norms = normalise_rows(directions)
-    correlation = np.abs(directions.conj() @ directions.T)
-    heads, threshold = [int(norms.argmax())], _FIRST_THRESHOLD
-    nearest = np.where(norms > 0, correlation[heads[0]], 1.0)
-    while len(heads) < rf_chains and nearest.min() < _PARALLEL:
-        while nearest.min() >= threshold:
+    heads = np.zeros(most, np.int64)
+    count = _fill_heads(np.abs(directions.conj() @ directions.T), norms, heads)
+    return heads[:count]
+
+
+@kernel
+def _fill_heads(correlation: Matrix, norms: Vector, heads: IntVector) -> int:
+    nearest = np.zeros(len(norms))  # each user's highest correlation with a head
+    threshold = _FIRST_THRESHOLD
+    for count in range(len(heads)):
+        lowest = 1.0
+        for k in range(len(norms)):
+            if norms[k] > 0.0:
+                lowest = min(lowest, nearest[k])
+        if lowest >= _PARALLEL:
+            return max(count, 1)
+        while lowest >= threshold:
             threshold += _THRESHOLD_STEP * (1.0 - threshold)
-        heads.append(int(np.where(nearest < threshold, norms, -1.0).argmax()))
-        nearest = np.maximum(nearest, correlation[heads[-1]])
-    lens_beams = with_spare_beams(rows, match_beams(np.abs(rows[heads])), rf_chains)
-    return Grouping(lens_beams, correlation[heads].argmax(axis=0), np.array(heads, np.int64))
+        strongest = 0.0
+        for k in range(len(norms)):
+            if nearest[k] < threshold and norms[k] > strongest:
+                strongest = norms[k]
+                heads[count] = k
+        for k in range(len(norms)):
+            nearest[k] = max(nearest[k], correlation[heads[count], k])
+    return len(heads)
+
+
+def by_separation(rows: ComplexArray) -> Grouping:
+    """Use every beam, and zero-force only to users that are easy to separate.
+
+    The next target is the user with the most gain outside the span of the targets so far. Each
+    other user then joins the zero-forcing vector that it hears best.
+    """
+    targets = np.zeros(min(rows.shape), np.int64)
+    targets = targets[: _fill_targets(rows.conj() @ rows.T, targets)]
+    vectors = zero_forcing(rows[targets].T)[0]
+    beam = beam_gains(rows.T, vectors).argmax(axis=1)
+    beam[targets] = np.arange(len(targets))
+    return Grouping(np.arange(rows.shape[1]), beam, targets)
+
+
+@kernel
+def _fill_targets(gram: ComplexMatrix, targets: IntVector) -> int:
+    """Eliminate each target from ``gram``, whose diagonal is then the gain outside their span."""
+    users = len(gram)
+    least = np.empty(users)
+    for k in range(users):
+        least[k] = _SEPARATE * gram[k, k].real
+    for count in range(len(targets)):
+        most = 0.0
+        for k in range(users):
+            if gram[k, k].real > max(most, least[k]):
+                most = gram[k, k].real
+                targets[count] = k
+        if most == 0.0:
+            return max(count, 1)
+        target = targets[count]
+        for k in range(users):
+            if k != target:
+                share = gram[k, target] / most
+                for j in range(users):
+                    gram[k, j] -= share * gram[target, j]
+        least[target] = np.inf
+    return len(targets)
 
 
 def by_own_groups(rows: ComplexArray, groups: ArrayLike, rf_chains: int | None) -> Grouping:

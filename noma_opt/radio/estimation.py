@@ -11,8 +11,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_opt.radio.channel import ERROR_STREAM, channel_matrix, draw_generator
-from noma_opt.radio.lens import Channels, LensRows, lens_rows, select_beams, to_antennas
+from noma_opt.radio.channel import ERROR_STREAM, DrawnPaths, channel_matrix, draw_generator
+from noma_opt.radio.lens import LensRows, lens_rows, select_beams, to_antennas
 from noma_opt.radio.link import Link
 from noma_opt.radio.precoding import beam_gains
 from noma_opt.support.arrays import (
@@ -34,9 +34,10 @@ _LEAST_EXPONENT = 2.0  # the bound on the interference's tail is proved from her
 class EstimatedChannels:
     """One draw's estimate, and its error at any level. Levels differ only in scale."""
 
-    def __init__(self, channels: Channels, seed: int = 0, draw: int = 0) -> None:
-        self.lens_rows = LensRows(*lens_rows(channels))
-        self._rows, self._factors = self.lens_rows
+    def __init__(self, channels: ArrayLike | DrawnPaths, seed: int = 0, draw: int = 0) -> None:
+        # The error is drawn over the line lens's beams on any hardware, so all share one truth.
+        self._rows, self._factors = lens_rows(channels)
+        self.channels = LensRows(self._rows, self._factors, channels)
         self._seed, self._draw = seed, draw
         parts, antennas = self._rows.view(np.float64), len(self._factors)
         self._mean_gain = (parts[:, None] @ parts[:, :, None]).ravel()  # quicker than einsum
@@ -49,7 +50,9 @@ class EstimatedChannels:
 
     def true_gains(self, link: Link, csi_error_db: float) -> FloatArray:
         """Return the link's gains on the true channel, users by beams."""
-        return beam_gains(self._true_rows(link.lens_beams, csi_error_db).T, link.precoder)
+        if link.offer.is_line_lens:  # then only the error on the link's own beams is needed
+            return beam_gains(self._true_rows(link.lens_beams, csi_error_db).T, link.precoder)
+        return beam_gains(self.true_channels(csi_error_db), link.antenna_weights)
 
     def true_channels(self, csi_error_db: float) -> ComplexArray:
         """Return the true channel, antennas by users."""

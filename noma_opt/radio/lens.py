@@ -8,7 +8,8 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from noma_opt.radio.channel import DrawnPaths, channel_matrix
+from noma_opt.radio.channel import DrawnPaths, channel_matrix, superpose
+from noma_opt.radio.planar import Planar, check_planar
 from noma_opt.support.arrays import (
     ComplexArray,
     ComplexMatrix,
@@ -23,10 +24,11 @@ from noma_opt.support.compiled import kernel, leaf_kernel
 
 
 class LensRows(NamedTuple):
-    """Channels that have passed through the lens already: what `lens_rows` returns."""
+    """Channels, beside what `lens_rows` has already returned for them on a line array."""
 
     rows: ComplexArray
     factors: ComplexArray
+    channels: ArrayLike | DrawnPaths
 
 
 Channels = ArrayLike | DrawnPaths | LensRows
@@ -82,13 +84,26 @@ def _focus(
             row[2 * n + 1] += peak.imag * fall
 
 
-def lens_rows(channels: Channels) -> tuple[ComplexArray, ComplexArray]:
+def antenna_matrix(channels: Channels) -> ComplexArray:
+    """Return channels in any of their forms as a checked antennas-by-users matrix."""
+    if isinstance(channels, LensRows):
+        channels = channels.channels
+    if isinstance(channels, DrawnPaths):
+        return superpose(*channels).T
+    return channel_matrix(channels)
+
+
+def lens_rows(
+    channels: Channels, planar: Planar | None = None
+) -> tuple[ComplexArray, ComplexArray]:
     """Return the users' beamspace channels as rows, less one factor a beam, and those factors.
 
     The factors have one magnitude, so beams can be selected first and only a few multiplied.
     """
+    if planar is not None:
+        return _transformed(antenna_matrix(channels), planar)
     if isinstance(channels, LensRows):
-        return channels
+        return channels.rows, channels.factors
     if isinstance(channels, DrawnPaths):  # with a matrix and its FFT, a draw takes 30% longer
         sine, cosine, ones = _offsets(channels.antennas)
         rows = np.zeros((channels.users, channels.antennas), np.complex128)
@@ -96,10 +111,21 @@ def lens_rows(channels: Channels) -> tuple[ComplexArray, ComplexArray]:
             rows.view(np.float64), channels.owner, channels.gain, channels.direction, sine, cosine
         )
         return rows, ones
-    matrix = channel_matrix(channels)
-    before, after = _twiddles(len(matrix))
-    rows = np.multiply(matrix.T, before, order="C")
-    return scipy.fft.ifft(rows, norm="forward", overwrite_x=True), after
+    return _transformed(channel_matrix(channels), None)
+
+
+def _transformed(matrix: ComplexArray, planar: Planar | None) -> tuple[ComplexArray, ComplexArray]:
+    if planar is None:
+        before, after = _twiddles(len(matrix))
+        rows = np.multiply(matrix.T, before, order="C")
+        return scipy.fft.ifft(rows, norm="forward", overwrite_x=True), after
+    # The planar lens is the Kronecker product of two line lenses.
+    down, across = map(_twiddles, planar)
+    before = np.outer(down[0], across[0]).ravel()
+    after = np.outer(down[1], across[1]).ravel()
+    panels = np.multiply(matrix.T, before, order="C").reshape(-1, *planar)
+    rows = scipy.fft.ifft2(panels, norm="forward", overwrite_x=True)
+    return rows.reshape(-1, len(matrix)), after
 
 
 def select_beams(rows: ComplexArray, factors: ComplexArray, lens_beams: IntArray) -> ComplexArray:
@@ -118,15 +144,26 @@ def _select(
             reduced[k, i] = rows[k, lens_beams[i]] * factors[lens_beams[i]]
 
 
-def to_beamspace(channels: ArrayLike) -> ComplexArray:
-    """Return the beams-by-users matrix ``U H`` for an antennas-by-users H, by FFT."""
-    rows, factors = lens_rows(channels)
+def to_beamspace(channels: ArrayLike, *, planar: Planar | None = None) -> ComplexArray:
+    """Return the beams-by-users matrix ``U H`` for an antennas-by-users H, by FFT.
+
+    With ``planar=(rows, columns)``, U is the Kronecker product of the lenses of those two sizes.
+    """
+    matrix = channel_matrix(channels)
+    return through_lens(matrix, check_planar(planar, len(matrix)))
+
+
+def through_lens(vectors: ComplexArray, planar: Planar | None) -> ComplexArray:
+    """Do what `to_beamspace` does, for any number of vectors, and check nothing."""
+    rows, factors = _transformed(vectors, planar)
     rows *= factors
     return rows.T
 
 
-def to_antennas(vectors: ComplexArray, beams: IntArray, antennas: int) -> ComplexArray:
+def to_antennas(
+    vectors: ComplexArray, beams: IntArray, antennas: int, planar: Planar | None = None
+) -> ComplexArray:
     """Return ``Uᴴ w`` for vectors over the selected ``beams``: their weights on the antennas."""
     full = np.zeros((antennas, vectors.shape[1]), np.complex128)
     full[beams] = vectors.conj()
-    return to_beamspace(full).conj()  # U is symmetric
+    return through_lens(full, planar).conj()  # U is symmetric

@@ -1,19 +1,24 @@
 """From a channel matrix to the gains of each user from each beam."""
 
-from dataclasses import dataclass
-from typing import cast
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_opt.radio.beams import Grouping, by_strongest_beam
+from noma_opt.radio.beams import Grouping
 from noma_opt.radio.channel import channel_matrix
-from noma_opt.radio.clusters import by_correlation, by_own_groups, group_labels, match_beams
-from noma_opt.radio.lens import Channels, lens_rows, select_beams, to_antennas, to_beamspace
+from noma_opt.radio.clusters import by_correlation, by_own_groups, group_labels
+from noma_opt.radio.energy import PowerFigures
+from noma_opt.radio.hardware import make_hardware, paper_hardware
+from noma_opt.radio.hardware.base import UNUSED_WEIGHT, AnalogBeams, Beamspace, Hardware
+from noma_opt.radio.hardware.lens_array import LensBeams
+from noma_opt.radio.lens import Channels, antenna_matrix, select_beams
+from noma_opt.radio.planar import Planar
 from noma_opt.radio.precoding import (
     beam_gains,
     mmse,
     normalise_rows,
+    orthonormaliser,
     shielded_gains,
     svd_channels,
     zero_forcing,
@@ -26,15 +31,13 @@ from noma_opt.support.arrays import (
     numeric_array,
     real_copy,
 )
-from noma_opt.support.choices import GROUPINGS, PAPER_BUDGET_MW, PRECODERS
+from noma_opt.support.choices import GROUPINGS, LENS, PAPER_BUDGET_MW, PHASE_BITS, PRECODERS
 from noma_opt.support.compiled import kernel
 from noma_opt.support.errors import InputError, check_choice, check_count, check_number
 from noma_opt.support.limits import MAX_DECIBELS
 
 # Under this, a target hears other beams at least 220 dB down, and that is not computed.
 _WELL_CONDITIONED = 1e4
-# A weight under this, in a unit-norm vector, is the round-off of single precision.
-UNUSED_WEIGHT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +48,18 @@ class Link:
     ----------
     lens_beams : ndarray of shape (RF chains,)
         The selected rows of the beamspace channel. Beam n lies mainly on ``lens_beams[n]``. Any
-        further ones only add gain; the paper's grouping has none.
+        further ones only add gain; the paper's grouping has none. Behind phase shifters, these
+        only number the RF chains.
     beam : ndarray of shape (users,)
         Each user's beam: a column of ``precoder`` and ``gains``.
     strongest : ndarray of shape (beams,)
         Each beam's zero-forcing target. In the paper it is the user of largest norm (eq15).
     precoder : ndarray of shape (RF chains, beams)
-        Column n is the unit-norm vector ``w_n`` over the selected lens beams.
+        The digital precoder. ``analog @ precoder`` has the unit-norm columns ``w_n``.
     gains : ndarray of shape (users, beams)
     note : str
-        Names a zero channel, a singular zero-forcing matrix or a rescaled precoder; else empty.
+        Names a zero channel, a singular zero-forcing matrix or a rescaled precoder, and any doubt
+        about the number of RF chains. It is empty otherwise.
     antennas : int or None
         The size of the array, which `antenna_weights` needs.
     """
@@ -66,16 +71,42 @@ class Link:
     gains: FloatArray
     note: str
     antennas: int | None = None
+    _offer: AnalogBeams | None = field(default=None, repr=False)  # None stands for the paper's lens
+    _own_chains: int | None = field(default=None, repr=False)  # of a user's own precoder
+    _doubt: str = field(default="", repr=False)  # about that number
 
     @property
-    def antenna_weights(self) -> ComplexArray:
-        """The precoder on the antennas, W, of shape (antennas, beams): ``gains`` is ``|Hᴴ W|²``."""
+    def offer(self) -> AnalogBeams:
+        """The analog beams that ``lens_beams`` selects from."""
+        if self._offer is not None:
+            return self._offer
         if self.antennas is None:
             raise InputError(
                 "This link does not know its number of antennas. "
                 "Give it with dataclasses.replace(link, antennas=N)."
             )
-        return to_antennas(self.precoder, self.lens_beams, self.antennas)
+        return LensBeams(paper_hardware(self.antennas))
+
+    @property
+    def analog(self) -> ComplexArray:
+        """The analog stage F, of shape (antennas, RF chains), with unit-norm columns."""
+        each_alone = np.eye(len(self.lens_beams), dtype=np.complex128)
+        return self.offer.to_antennas(each_alone, self.lens_beams)
+
+    @property
+    def antenna_weights(self) -> ComplexArray:
+        """The precoder on the antennas, W, of shape (antennas, beams): ``gains`` is ``|Hᴴ W|²``."""
+        return self.offer.to_antennas(self.precoder, self.lens_beams)
+
+    @property
+    def rf_chains(self) -> int:
+        """The number of RF chains."""
+        return self._own_chains or len(self.lens_beams)
+
+    @property
+    def hardware_power(self) -> float:
+        """The watts that the RF chains, the front end and the baseband draw."""
+        return self.offer.hardware.power(self.rf_chains)
 
 
 def noise_for_snr(snr_db: float, users: int, budget: float = PAPER_BUDGET_MW) -> float:
@@ -96,75 +127,106 @@ def resolve_noise(
 
 
 def build_link(
-    channels: Channels,
+    channels: ArrayLike,
     precoder: str | ArrayLike = "strongest",
     *,
     noise: float | None = None,
     budget: float = PAPER_BUDGET_MW,
     grouping: str | ArrayLike = "strongest-beam",
     rf_chains: int | None = None,
+    planar: Planar | None = None,
+    front_end: str = LENS,
+    phase_bits: int = PHASE_BITS,
+    power_figures: PowerFigures | None = None,
 ) -> Link:
-    """Pass an antennas-by-users matrix through the lens, group the users and precode.
+    """Pass an antennas-by-users matrix through the front end, group the users and precode.
 
     ``strongest`` and ``svd`` zero-force the equivalent channels of eq15 and eq23. ``mmse`` and
     ``mmse-svd`` regularise the same two, and only they use ``noise`` and ``budget``. The other
     arguments are those of `noma_opt.pairing.build_pairing`, which alone can search.
     """
+    matrix = channel_matrix(channels)
+    hardware = make_hardware(len(matrix), planar, front_end, phase_bits, power_figures)
+    return link_on(hardware, matrix, precoder, noise, budget, grouping, rf_chains)
+
+
+def link_on(
+    hardware: Hardware,
+    channels: Channels,
+    precoder: str | ArrayLike = "strongest",
+    noise: float | None = None,
+    budget: float = PAPER_BUDGET_MW,
+    grouping: str | ArrayLike = "strongest-beam",
+    rf_chains: int | None = None,
+) -> Link:
+    """Do what `build_link` does, on hardware that is already described."""
+    rf_chains = check_chains(rf_chains, hardware.antennas)
     if not isinstance(precoder, str):
-        return _own_link(channel_matrix(cast(ArrayLike, channels)), precoder, grouping, rf_chains)
-    rows, factors = lens_rows(channels)
-    return precode(rows, factors, group_users(rows, grouping, rf_chains), precoder, noise, budget)
-
-
-def group_users(rows: ComplexArray, grouping: str | ArrayLike, rf_chains: int | None) -> Grouping:
-    """Return the grouping of the users whose beamspace channels are ``rows``."""
-    if rf_chains is not None:
-        rf_chains = check_count("rf_chains", rf_chains)
-        if rf_chains > rows.shape[1]:
-            raise InputError(f"rf_chains is {rf_chains}, but there are {rows.shape[1]} antennas.")
+        return _own_link(hardware, antenna_matrix(channels), precoder, grouping, rf_chains)
+    labels = None
     if not isinstance(grouping, str):
-        return by_own_groups(rows, grouping, rf_chains)
-    if check_choice("grouping", grouping, GROUPINGS) == "search":
+        labels = group_labels(grouping, antenna_matrix(channels).shape[1])
+    space = hardware.beamspace(channels, rf_chains, labels)
+    return precode(space, group_users(space, grouping, rf_chains), precoder, noise, budget)
+
+
+def check_chains(rf_chains: int | None, antennas: int) -> int | None:
+    """Return a number of RF chains that an array of this size can have."""
+    if rf_chains is None:
+        return None
+    count = check_count("rf_chains", rf_chains)
+    if count > antennas:
+        raise InputError(f"rf_chains is {count}, but there are {antennas} antennas.")
+    return count
+
+
+def group_users(space: Beamspace, grouping: str | ArrayLike, rf_chains: int | None) -> Grouping:
+    """Return the grouping of the users of a beamspace."""
+    offer, rows, _ = space
+    if offer.is_fixed:
+        rf_chains = rows.shape[1]
+    if not isinstance(grouping, str):
+        found = by_own_groups(rows, grouping, rf_chains)
+    elif check_choice("grouping", grouping, GROUPINGS) == "search":
         raise InputError("The search needs the whole problem: use noma_opt.pairing.build_pairing.")
-    if grouping == "correlation":
-        return by_correlation(rows, rf_chains or len(by_strongest_beam(rows).lens_beams))
-    return by_strongest_beam(rows, rf_chains)
+    elif grouping == "correlation":
+        found = by_correlation(rows, rf_chains or len(offer.hardware.group(rows, None).lens_beams))
+    else:
+        return offer.hardware.group(rows, rf_chains)
+    return found._replace(lens_beams=np.sort(found.lens_beams)) if offer.is_fixed else found
 
 
 def precode(
-    rows: ComplexArray,
-    factors: ComplexArray,
-    grouping: Grouping,
-    precoder: str,
-    noise: float | None,
-    budget: float,
+    space: Beamspace, grouping: Grouping, precoder: str, noise: float | None, budget: float
 ) -> Link:
-    """Return the link of a grouping, given what `lens_rows` returns."""
+    """Return the link of a grouping."""
     lens_beams, beam, targets = grouping
-    antennas = rows.shape[1]
     by_svd = check_choice("precoder", precoder, PRECODERS).endswith("svd")
-    reduced = select_beams(rows, factors, lens_beams)
+    reduced = select_beams(space.rows, space.factors, lens_beams)
     equivalent = svd_channels(reduced.T, beam, targets) if by_svd else reduced.take(targets, 0).T
+    note = ""
     if precoder.startswith("mmse"):
         noise = check_number("noise (for the MMSE precoder)", noise, 0.0, above=True)
         vectors = mmse(equivalent, noise, check_number("budget", budget, 0.0, above=True))
-        return _link(grouping, vectors, beam_gains(reduced.T, vectors), "", antennas)
-    vectors, condition = zero_forcing(equivalent)
-    if condition < _WELL_CONDITIONED:
-        shielded = targets[np.bincount(beam) == 1] if by_svd else targets
-        gains = shielded_gains(reduced, vectors.T, beam, shielded)
-        return _link(grouping, vectors, gains, "", antennas)
-    singular = "The zero-forcing matrix is singular, so its pseudo-inverse is used."
-    note = singular if condition == np.inf else ""
-    return _link(grouping, vectors, beam_gains(reduced.T, vectors), note, antennas)
+        gains = beam_gains(reduced.T, vectors)
+    else:
+        vectors, condition = zero_forcing(equivalent)
+        if condition < _WELL_CONDITIONED:
+            shielded = targets[np.bincount(beam) == 1] if by_svd else targets
+            gains = shielded_gains(reduced, vectors.T, beam, shielded)
+        else:
+            gains = beam_gains(reduced.T, vectors)
+        if condition == np.inf:
+            note = "The zero-forcing matrix is singular, so its pseudo-inverse is used."
+    return _link(space.offer, grouping, space.offer.digital(vectors), gains, note)
 
 
 def _link(
-    grouping: Grouping, vectors: ComplexArray, gains: FloatArray, note: str, antennas: int
+    offer: AnalogBeams, grouping: Grouping, digital: ComplexArray, gains: FloatArray, note: str
 ) -> Link:
     if _has_zero_row(gains):
         note = f"{note} A user has a zero channel, so its rate is 0.".strip()
-    return Link(*grouping, vectors, gains, note, antennas)
+    return Link(*grouping, digital, gains, note, offer.hardware.antennas, offer)
 
 
 @kernel
@@ -179,13 +241,16 @@ def _has_zero_row(gains: Matrix) -> bool:
 
 
 def _own_link(
-    channels: ComplexArray, precoder: ArrayLike, grouping: str | ArrayLike, rf_chains: int | None
+    hardware: Hardware,
+    channels: ComplexArray,
+    precoder: ArrayLike,
+    grouping: str | ArrayLike,
+    rf_chains: int | None,
 ) -> Link:
     """Return the link of the caller's weights on the antennas, one column a beam."""
-    if rf_chains is not None or (isinstance(grouping, str) and grouping != "strongest-beam"):
+    if isinstance(grouping, str) and grouping != "strongest-beam":
         raise InputError(
-            "Your own precoder fixes the beams. Leave rf_chains out, and leave grouping out or "
-            "give each user's column."
+            "Your own precoder fixes the beams. Leave grouping out, or give each user's column."
         )
     vectors, note = _unit_vectors(precoder, len(channels))
     gains = beam_gains(channels, vectors)
@@ -195,14 +260,15 @@ def _own_link(
         raise InputError(
             f"grouping names beam {beam.max()}, but the precoder's are 0 to {beams[-1]}."
         )
-    weights = to_beamspace(vectors)
-    magnitude = np.abs(weights)
-    main = match_beams(magnitude.T)
-    further = np.setdiff1d(np.flatnonzero(magnitude.max(axis=1) > UNUSED_WEIGHT), main)
-    lens_beams = np.concatenate([main, further])
+    if rf_chains is not None:
+        rank = orthonormaliser(vectors).shape[1]
+        if rank > rf_chains:
+            raise InputError(f"The precoder has rank {rank}, but rf_chains is only {rf_chains}.")
+    own = hardware.adopt(vectors, rf_chains)
     strongest = np.where(beam[:, None] == beams, gains, -1.0).argmax(axis=0)
-    chosen = Grouping(lens_beams, beam, strongest)
-    return _link(chosen, weights[lens_beams], gains, note, len(channels))
+    chosen = Grouping(own.beams, beam, strongest)
+    link = _link(own.offer, chosen, own.digital, gains, f"{note} {own.doubt}".strip())
+    return replace(link, _own_chains=own.rf_chains, _doubt=own.doubt)
 
 
 def _unit_vectors(precoder: ArrayLike, antennas: int) -> tuple[ComplexArray, str]:

@@ -16,6 +16,7 @@ from noma_opt.support.compiled import kernel
 
 # Past this condition number, zero-forcing cancels too few digits to mean anything.
 _SINGULAR = 1e12
+_ROUND_OFF = 1e-5
 _SMALL = 96  # up to this size, plain elimination beats LAPACK, by 5% of a study's draw
 _LANES = 16  # rows are padded to a multiple of this, so that their loops vectorise whole
 
@@ -111,6 +112,16 @@ def mmse(channels: ComplexArray, noise: float, budget: float) -> ComplexArray:
     vectors = np.ascontiguousarray(((left * (values / (values**2 + loading))) @ right).T)
     normalise_rows(vectors)
     return vectors.T
+
+
+def orthonormaliser(columns: ComplexArray) -> ComplexArray:
+    """Return a T for which ``columns @ T`` is an orthonormal basis of unit-norm columns' span.
+
+    A direction that only round-off of single precision adds does not count.
+    """
+    _, values, right = np.linalg.svd(columns, full_matrices=False)
+    kept = values > _ROUND_OFF
+    return right[kept].conj().T / values[kept]
 
 
 def beam_gains(channels: ComplexArray, precoder: ComplexArray) -> FloatArray:

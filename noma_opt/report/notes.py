@@ -152,7 +152,7 @@ def legend(study: Overview, *, sweep: bool = False) -> list[str]:
     if study.has_schemes:
         parts.append(
             "Every draw counts, even one that no scheme serves. No method carries more than the "
-            "sum capacity on the lens beams that a scheme used. That, and the RF chains, are "
+            "sum capacity of the analog stage that a scheme used. That, and the RF chains, are "
             "means over the draws that the scheme answered."
         )
         return [*parts, *study.mark_notes(study.allocators)]

@@ -16,7 +16,7 @@ from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.study.results.axes import label_columns, setting_axes
 from noma_opt.study.results.lineup import MIXED, PROBLEM, line_up
 from noma_opt.study.results.summary import summarise_scored
-from noma_opt.support.choices import PAPER_BUDGET_MW
+from noma_opt.support.choices import LENS, PAPER_BUDGET_MW
 from noma_opt.support.errors import InputError
 
 _PHRASES = {
@@ -28,11 +28,15 @@ _PHRASES = {
     "precoder": "{} precoding",
     "grouping": "{} grouping",
     "rf_chains": "{} RF chains",
+    "planar": "{} array",
+    "front_end": "{}",
+    "phase_bits": "{}-bit phases",
     "sic": "{} SIC",
     "family": "{}",
     "run": "{}",
 }
 _SPELT_OUT = {"strongest": "strongest-user", "svd": "SVD", "mmse": "MMSE", "mmse-svd": "MMSE-SVD"}
+_SPELT_OUT["phase-shifters"] = "phase shifters"
 _ALWAYS_NAMED = ("family", "antennas", "users", "snr_db", "power_dbm", "min_rate", "precoder")
 
 
@@ -72,7 +76,8 @@ class Overview:
         self.counted = f"{'feasible ' * (not self.has_schemes)}{self.noun}"
         self.regrouped = bool(self.points["grouping"].isin(["search", "correlation"]).any())
         self.varies_hardware = self.regrouped or bool(self.points["rf_chains"].notna().any())
-        self.varies_hardware |= self.has_schemes
+        self.varies_hardware |= self.has_schemes or "planar" in self.swept
+        self.varies_hardware |= bool((self.points["front_end"].dropna() != LENS).any())
         self.marks = {name: marks_of(own) for name, own in self.summary.groupby("allocator")}
         if self.has_subproblems:  # their residuals and failures say more than a mark would
             self.marks = dict.fromkeys(self.marks, "")

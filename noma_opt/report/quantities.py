@@ -74,12 +74,12 @@ def sweep_quantities(study: Overview) -> dict[str, Quantity]:
     if (capacity := scored["sum_capacity"]).notna().any():
         found["sum_capacity"] = Quantity(
             "Sum capacity of the\nbeams used (bit/s/Hz)",
-            f"Mean sum capacity of each scheme's lens beams, over the {noun}s that it answered.",
+            f"Mean sum capacity of each scheme's analog stage, over the {noun}s that it answered.",
             means_by_setting(scored, capacity),
         )
         found["rf_chains_used"] = Quantity(
             "RF chains used",
-            f"Mean number of lens beams, over the {noun}s that each scheme answered.",
+            f"Mean number of RF chains, over the {noun}s that each scheme answered.",
             means_by_setting(scored, scored["rf_chains_used"]),
             "count",
         )

@@ -69,9 +69,11 @@ def _outcome(fields: Mapping[str, Any]) -> str:
 def _columns(fields: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
     columns = dict(_COLUMNS)
     unwanted = ["multiplier"] if np.isnan(fields["multiplier"]).all() else []
+    if "lens_beam" not in fields:
+        unwanted.append("lens_beam")
     if "gains" in fields:
         columns["power"] = ("power", ".6g")  # its unit is the user's
-        unwanted += ["beam", "lens_beam"]
+        unwanted += ["beam"]
         if not fields["sic_position"].any():
             unwanted += ["sic_position", "decoded_rate"]
     if "true_rate" in fields:  # which is the decoded rate that matters

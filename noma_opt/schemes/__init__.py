@@ -1,4 +1,4 @@
-"""Whole schemes, which choose lens beams, precoders, groups, powers and slots."""
+"""Whole schemes, which choose analog beams, precoders, groups, powers and slots."""
 
 from noma_opt.schemes.audit import audit_slots
 from noma_opt.schemes.capacity import sum_capacity

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +11,11 @@ import numpy as np
 from noma_opt.audit import POWER_TOLERANCE, RATE_TOLERANCE
 from noma_opt.model.goal import value_of
 from noma_opt.objectives import SumRate
-from noma_opt.radio.lens import to_beamspace
-from noma_opt.radio.link import UNUSED_WEIGHT
+from noma_opt.radio.hardware.base import UNUSED_WEIGHT, Sent, Stage
+from noma_opt.radio.precoding import orthonormaliser
 from noma_opt.schemes.downlink import Downlink
 from noma_opt.schemes.scheme import Slot
 from noma_opt.support.arrays import (
-    BoolArray,
     ComplexArray,
     FloatArray,
     IntArray,
@@ -43,10 +42,12 @@ class SlotAudit:
     total_power : float
         The sum over the slots of share × power.
     lens_beams : ndarray
-        The lens beams that any slot uses, in rising order. Each needs an RF chain.
+        The lens beams that any slot uses, in rising order. Each needs an RF chain. Behind phase
+        shifters, these only number the RF chains.
     violation_sizes : dict
         By how much ``budget``, ``shares``, ``common_split``, ``min_rate`` and ``rf_chains`` are
-        missed, each in its own unit; 0 where they hold.
+        missed, each in its own unit; 0 where they hold. Slots that give an analog stage are also
+        held to ``span`` and ``wiring``, and phase shifters to ``modulus`` and ``phase_grid``.
     """
 
     rates: FloatArray
@@ -56,6 +57,21 @@ class SlotAudit:
     total_power: float
     lens_beams: IntArray
     violation_sizes: dict[str, float]
+    _stage: Stage = field(repr=False)
+
+    @property
+    def rf_chains(self) -> int:
+        """The number of RF chains that the slots use."""
+        return len(self.lens_beams)
+
+    @property
+    def hardware_power(self) -> float:
+        """The watts that those RF chains, the front end and the baseband draw."""
+        return self._stage.offer.hardware.power(max(self.rf_chains, 1))
+
+    def equivalent_channels(self, channels: ComplexArray) -> ComplexArray:
+        """Return channels behind the slots' analog stage, in the form that `sum_capacity` takes."""
+        return self._stage.channels(channels)
 
     @property
     def violations(self) -> tuple[str, ...]:
@@ -78,6 +94,7 @@ class _Checked(NamedTuple):
     groups: list[list[int]]
     split: FloatArray
     share: float
+    analog: ComplexArray | None  # each column over its largest magnitude
 
 
 def audit_slots(downlink: Downlink, slots: Sequence[Slot] | None) -> SlotAudit:
@@ -86,31 +103,34 @@ def audit_slots(downlink: Downlink, slots: Sequence[Slot] | None) -> SlotAudit:
     Raises `InputError` if the slots are malformed.
     """
     channels = downlink.scaled_channels.conj().T
-    rates, used = np.zeros(downlink.users), np.zeros(downlink.antennas, bool)
+    used = [slot for slot in checked_slots(downlink, slots) if slot.share > 0]
+    rates = np.zeros(downlink.users)
     power = shares = split = 0.0
-    for slot in checked_slots(downlink, slots):
-        if slot.share > 0:
-            rates += slot.share * _rates(channels, slot, downlink.sic_residual)
-            used |= _lens_beams(slot.vectors)
-            power += slot.share * float(np.vdot(slot.vectors, slot.vectors).real)
-            shares += slot.share
-            split = max(split, float(slot.split.sum()))
-    chains, short = int(used.sum()), float((downlink.min_rate - rates).max())
-    objective = downlink.demands.objective_for(max(chains, 1)) or SumRate()
+    for slot in used:
+        rates += slot.share * _rates(channels, slot, downlink.sic_residual)
+        power += slot.share * float(np.vdot(slot.vectors, slot.vectors).real)
+        shares += slot.share
+        split = max(split, float(slot.split.sum()))
+    short = float((downlink.min_rate - rates).max())
+    stage = _analog_stage(downlink, [Sent(slot.vectors, slot.analog) for slot in used])
+    chains = len(stage.beams)
+    objective = downlink.demands.objective_for(downlink.hardware.power(max(chains, 1))) or SumRate()
     return SlotAudit(
         rates=rates,
         value=value_of(objective.goal(downlink.users), rates, power * downlink.budget),
         sum_rate=float(rates.sum()),
         min_user_rate=float(rates.min()),
         total_power=power * downlink.budget,
-        lens_beams=np.flatnonzero(used),
+        lens_beams=stage.beams,
         violation_sizes={
             "budget": _over_one(power) * downlink.budget,
             "shares": _over_one(shares),
             "common_split": _over_one(split),
             "min_rate": short if short > RATE_TOLERANCE else 0.0,
             "rf_chains": max(chains - (downlink.rf_chains or chains), 0),
+            **stage.faults,
         },
+        _stage=stage,
     )
 
 
@@ -154,14 +174,21 @@ def _rates(rows: ComplexArray, slot: _Checked, residual: float) -> FloatArray:
     return rates / math.log(2.0)
 
 
-def _lens_beams(vectors: ComplexArray) -> BoolArray:
-    sent = vectors[:, vectors.any(axis=0)]
-    used = np.zeros(len(vectors), bool)
-    for part in np.array_split(sent, 2, axis=1):  # the lens takes no more columns than users
-        if part.size:
-            weights = np.abs(to_beamspace(part))
-            used |= (weights > UNUSED_WEIGHT * weights.max(axis=0)).any(axis=1)
-    return used
+def _analog_stage(downlink: Downlink, slots: list[Sent]) -> Stage:
+    """Return the slots' analog stage. Its faults are 0 where round-off explains them."""
+    stage = downlink.hardware.inspect(slots, downlink.rf_chains)
+    outside = [_outside_span(vectors, analog) for vectors, analog in slots if analog is not None]
+    faults = {"span": max(outside), **stage.faults} if outside else stage.faults
+    return stage._replace(faults={name: x * (x > UNUSED_WEIGHT) for name, x in faults.items()})
+
+
+def _outside_span(vectors: ComplexArray, analog: ComplexArray) -> float:
+    """Return the largest share of a vector's norm that the analog stage cannot form."""
+    columns = analog / np.linalg.norm(analog, axis=0).clip(1.0)
+    basis = columns @ orthonormaliser(columns)
+    sent = vectors / np.abs(vectors).max(axis=0, initial=1e-300)
+    missed = np.linalg.norm(sent - basis @ (basis.conj().T @ sent), axis=0)
+    return float((missed / np.linalg.norm(sent, axis=0).clip(1.0)).max())
 
 
 def checked_slots(downlink: Downlink, slots: Any) -> list[_Checked]:
@@ -197,7 +224,23 @@ def _checked(downlink: Downlink, slot: Slot) -> _Checked:
         if (bad := ~((split >= 0) & (split < _LARGEST_WEIGHT))).any():
             raise InputError(f"{first_entry('common_split', split, bad)}; shares are from 0 to 1.")
     share = check_number("share", slot.share, 0.0, _LARGEST_WEIGHT)
-    return _Checked(vectors, _groups(slot.groups, users), split, share)
+    return _Checked(vectors, _groups(slot.groups, users), split, share, _analog(downlink, slot))
+
+
+def _analog(downlink: Downlink, slot: Slot) -> ComplexArray | None:
+    if slot.analog is None:
+        downlink.hardware.require_stage()
+        return None
+    given = numeric_array("analog", slot.analog).astype(np.complex128)
+    antennas = downlink.antennas
+    if given.ndim != 2 or len(given) != antennas or not 0 < given.shape[1] <= antennas:
+        raise InputError(
+            f"analog has shape {given.shape}; give the {antennas} antennas by the RF chains."
+        )
+    bad = ~np.isfinite(given)
+    if bad.any():
+        raise InputError(f"{first_entry('analog', given, bad)}; its entries must be finite.")
+    return given / np.abs(given).max(axis=0, initial=1e-300)
 
 
 def _weights(name: str, value: Any, shape: tuple[int, ...], budget: float) -> ComplexArray:

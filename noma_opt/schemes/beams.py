@@ -1,4 +1,4 @@
-"""Choose lens beams for linear precoding, given the users' powers in the dual uplink."""
+"""Choose analog beams for linear precoding, given the users' powers in the dual uplink."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,14 +7,14 @@ from noma_opt.radio.beams import with_spare_beams
 from noma_opt.schemes.scaled import ScaledDownlink
 from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
 
-_BEAMS_A_USER = 4  # a lens beam is a candidate if it is among some user's strongest few
+_BEAMS_A_USER = 4  # an analog beam is a candidate if it is among some user's strongest few
 _NEWCOMERS = 8  # the candidates that are tried against every selected beam
 _MOST_SWAPS = 3
 _SMALL_GAIN = 1e-4
 
 
 def starting_beams(scaled: ScaledDownlink) -> list[IntArray]:
-    """Return a few choices of lens beams: NOMA's own, and those that are best for the capacity."""
+    """Return a few choices of analog beams: NOMA's own, and the best for the capacity."""
     if scaled.chains == len(scaled.channels):
         return [np.arange(scaled.chains)]
     gain, weights = (np.abs(scaled.channels) ** 2).sum(axis=0), scaled.weights

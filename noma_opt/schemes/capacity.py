@@ -22,7 +22,7 @@ def sum_capacity(
 
     The capacity is the most of the concave ``log det(I + H diag(q) Hᴴ / σ²)`` over ``Σ q ≤ P``.
     Its tangent at any q bounds it, and interior-point steps bring that bound to within about 1e-6.
-    For the capacity of some lens beams, pass those rows of `noma_opt.radio.to_beamspace`.
+    For the capacity of a scheme's analog stage, pass the ``equivalent_channels`` of its audit.
     """
     scaled = Downlink(channels, noise=noise, budget=budget).scaled_channels
     scaled = np.linalg.qr(scaled).R  # no more rows than users

@@ -12,7 +12,7 @@ _LEAST_MULTIPLIER = 1e-4
 
 
 class Decoding:
-    """Who decodes which stream in some slots. Vectors are slots by lens beams by streams.
+    """Who decodes which stream in some slots. Vectors are slots by analog beams by streams.
 
     A stream's rate is the lowest among its decoders. That minimum is smoothed by the exponential
     method of multipliers, which becomes exact as `update` is repeated. Each method uses the point

@@ -11,9 +11,15 @@ from noma_opt.objectives import EnergyEfficiency, Objective, make_objective
 from noma_opt.pairing.demands import Demands
 from noma_opt.problem import Problem, per_user
 from noma_opt.radio.channel import channel_matrix
+from noma_opt.radio.energy import PowerFigures
+from noma_opt.radio.hardware import make_hardware
+from noma_opt.radio.hardware.base import Hardware
+from noma_opt.radio.link import check_chains
+from noma_opt.radio.planar import Planar
 from noma_opt.support.arrays import ComplexArray, FloatArray
-from noma_opt.support.choices import PAPER_BUDGET_MW
-from noma_opt.support.errors import InputError, check_count
+from noma_opt.support.choices import LENS, PAPER_BUDGET_MW, PHASE_BITS
+
+_HARDWARE = {"planar": None, "front_end": LENS, "phase_bits": PHASE_BITS, "power_figures": None}
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -27,12 +33,14 @@ class Downlink:
     noise, budget, min_rate, sic_residual
         As in `Problem`. ``noise`` and ``min_rate`` are kept with one value a user.
     rf_chains : int, optional
-        The most lens beams that all the slots together may use. Without it there is no limit.
+        The most analog beams that all the slots together may use. Without it there is no limit.
     objective : one of `noma_opt.objectives`, or its name
         The sum rate by default. The name ``energy-efficiency`` stays a name: it is eq54 with the
-        RF chains that an answer uses, for powers in mW.
+        hardware that an answer uses, for powers in mW.
     error_variance : float or one a user
         The variance, on each antenna, of the error in ``channels``. The audit does not use it.
+    planar, front_end, phase_bits, power_figures
+        The array and its front end, as in `noma_opt.build_problem`.
     """
 
     channels: ComplexArray
@@ -43,6 +51,10 @@ class Downlink:
     objective: Objective | str
     sic_residual: float
     error_variance: FloatArray
+    planar: Planar | None
+    front_end: str
+    phase_bits: int
+    power_figures: PowerFigures | None
 
     def __init__(
         self,
@@ -55,12 +67,15 @@ class Downlink:
         objective: Objective | str | None = None,
         sic_residual: float = 0.0,
         error_variance: ArrayLike = 0.0,
+        planar: Planar | None = None,
+        front_end: str = LENS,
+        phase_bits: int = PHASE_BITS,
+        power_figures: PowerFigures | None = None,
     ) -> None:
         matrix = np.array(channel_matrix(channels), order="C")
         matrix.setflags(write=False)
         antennas, users = matrix.shape
-        if rf_chains is not None and (rf_chains := check_count("rf_chains", rf_chains)) > antennas:
-            raise InputError(f"rf_chains is {rf_chains}, but there are {antennas} antennas.")
+        hardware = make_hardware(antennas, planar, front_end, phase_bits, power_figures)
         by_chains = isinstance(objective, str) and objective == EnergyEfficiency.name
         if isinstance(objective, str):
             objective = None if by_chains else make_objective(objective)
@@ -81,11 +96,20 @@ class Downlink:
             noise=checked.noise,
             budget=checked.budget,
             min_rate=checked.min_rate,
-            rf_chains=rf_chains,
+            rf_chains=check_chains(rf_chains, antennas),
             objective=EnergyEfficiency.name if by_chains else checked.objective,
             sic_residual=checked.sic_residual,
             error_variance=variances,
+            planar=hardware.planar,
+            front_end=hardware.name,
+            phase_bits=hardware.phase_bits,
+            power_figures=power_figures,
         )
+
+    @property
+    def hardware(self) -> Hardware:
+        """The array and its front end, as one object."""
+        return make_hardware(self.antennas, *(getattr(self, name) for name in _HARDWARE))
 
     @property
     def antennas(self) -> int:
@@ -117,9 +141,14 @@ class Downlink:
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickled arrays come back writable, so a copy goes through the constructor.
         given = {field.name: getattr(self, field.name) for field in fields(self)}
+        # Run folders hold a digest of this, so newer arguments appear only where they are used.
+        for name, default in _HARDWARE.items():
+            if given[name] == default:
+                del given[name]
         return functools.partial(Downlink, **given), ()
 
     def __repr__(self) -> str:
         chains = "" if self.rf_chains is None else f", {self.rf_chains} RF chains"
+        chains += "" if self.front_end == LENS else f", {self.front_end}"
         goal = self.objective if isinstance(self.objective, str) else self.objective.label
         return f"Downlink({self.antennas} antennas, {self.users} users{chains}, {goal})"

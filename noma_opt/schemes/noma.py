@@ -22,13 +22,16 @@ def link_slot(link: Link, problem: Problem, power: ArrayLike) -> Slot:
     order = np.argsort(audit_power(problem, sent).sic_position, kind="stable")
     shared = np.flatnonzero(np.bincount(link.beam) > 1)
     groups = [order[link.beam[order] == beam].tolist() for beam in shared]
-    return Slot(link.antenna_weights[:, link.beam] * np.sqrt(sent), groups=groups)
+    vectors = link.antenna_weights[:, link.beam] * np.sqrt(sent)
+    return Slot(vectors, groups=groups, analog=link.offer.slot_stage(link.lens_beams))
 
 
 def pose(downlink: Downlink, grouping: str) -> tuple[Link, Problem]:
     """Return NOMA's link under this grouping, and the problem on it."""
     demands = downlink.demands
-    link, _ = timed_link(downlink.channels, demands, "strongest", grouping, downlink.rf_chains)
+    link, _ = timed_link(
+        downlink.hardware, downlink.channels, demands, "strongest", grouping, downlink.rf_chains
+    )
     return link, demands.problem(link)
 
 
@@ -42,7 +45,7 @@ def fast_power(problem: Problem) -> tuple[FloatArray | None, str]:
 
 
 class Noma(Scheme):
-    """The paper's lens beams, groups and precoder, in the SIC order that can be decoded."""
+    """The paper's beams, groups and precoder, in the SIC order that can be decoded."""
 
     name = "noma"
     handled_objectives = OBJECTIVES
@@ -57,7 +60,7 @@ class Noma(Scheme):
 
 
 class NomaSearch(Noma):
-    """The same, on the lens beams, targets and groups that the search finds."""
+    """The same, on the beams, targets and groups that the search finds."""
 
     name = "noma-search"
     grouping = "search"

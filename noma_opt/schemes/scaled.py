@@ -13,8 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from noma_opt.audit import RATE_TOLERANCE
 from noma_opt.objectives import MaxMin, SumRate
-from noma_opt.radio.beams import by_strongest_beam
-from noma_opt.radio.lens import lens_rows, to_antennas, to_beamspace
+from noma_opt.radio.link import group_users
 from noma_opt.schemes.audit import audit_slots
 from noma_opt.schemes.downlink import Downlink
 from noma_opt.schemes.noma import NomaSearch
@@ -30,9 +29,9 @@ UNSETTLED = "The optimiser stopped before it had converged."
 
 
 class Streams(NamedTuple):
-    """A `Slot` over the selected lens beams. The last of its vectors is the common stream's."""
+    """A `Slot` over the selected analog beams. The last of its vectors is the common stream's."""
 
-    vectors: ComplexArray  # lens beams by users + 1
+    vectors: ComplexArray  # analog beams by users + 1
     groups: tuple[tuple[int, ...], ...] = ()
     split: FloatArray | None = None
     share: float = 1.0
@@ -53,7 +52,7 @@ class Streams(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """Slots on some lens beams, and what they achieve."""
+    """Slots on some analog beams, and what they achieve."""
 
     beams: IntArray
     slots: list[Streams]
@@ -66,15 +65,15 @@ class Plan(NamedTuple):
 
 
 class ScaledDownlink:
-    """``channels`` is lens beams by users, and ``weights`` is None under max-min."""
+    """``channels`` is analog beams by users, and ``weights`` is None under max-min."""
 
     def __init__(self, downlink: Downlink) -> None:
         self.downlink, self.users = downlink, downlink.users
         check_count("The number of users to optimise over", self.users, high=MAX_SEARCH_USERS)
-        self.channels = to_beamspace(_rounded(downlink.scaled_channels))
-        self.chains = downlink.rf_chains or len(
-            by_strongest_beam(lens_rows(downlink.channels)[0]).lens_beams
-        )
+        space = downlink.hardware.beamspace(downlink.channels, downlink.rf_chains)
+        self._offer = space.offer
+        self.channels = space.offer.project(_rounded(downlink.scaled_channels))
+        self.chains = len(group_users(space, "strongest-beam", downlink.rf_chains).lens_beams)
         self.min_rate = downlink.min_rate * math.log(2.0)
         self.residual = downlink.sic_residual
         self.weights: FloatArray | None = None
@@ -106,13 +105,14 @@ class ScaledDownlink:
         audit = audit_slots(self.downlink, slots)
         if not len(audit.lens_beams):
             return None
-        vectors = to_beamspace(slots[0].precoder)[audit.lens_beams] / self.downlink.budget**0.5
+        vectors = self._offer.project(np.asarray(slots[0].precoder))[audit.lens_beams]
+        vectors /= self.downlink.budget**0.5
         streams = Streams(np.pad(vectors, ((0, 0), (0, 1))), tuple(map(tuple, slots[0].groups)))
         return Plan(audit.lens_beams, [streams.pruned()], audit.rates * math.log(2.0))
 
     def slot(self, beams: IntArray, streams: Streams) -> Slot:
         """Return streams on the antennas, and in the budget's unit."""
-        vectors = to_antennas(streams.vectors, beams, len(self.channels))
+        vectors = self._offer.to_antennas(self._offer.digital(streams.vectors), beams)
         vectors *= self.downlink.budget**0.5
         return Slot(
             vectors[:, :-1],
@@ -120,11 +120,12 @@ class ScaledDownlink:
             common=None if streams.split is None else vectors[:, -1],
             common_split=streams.split,
             share=streams.share,
+            analog=self._offer.slot_stage(beams),
         )
 
 
 class OptimisedScheme(Scheme):
-    """A scheme that optimises its lens beams and its vectors."""
+    """A scheme that optimises its analog beams and its vectors."""
 
     handled_objectives = (SumRate.name, MaxMin.name)
     most_users = MAX_SEARCH_USERS

@@ -12,7 +12,7 @@ from noma_opt.schemes.scaled import NO_GROUPS, OptimisedScheme, Plan, ScaledDown
 from noma_opt.schemes.scheduler import Schedule
 from noma_opt.support.arrays import FloatArray
 
-_TRIAL_ROUNDS = 6  # on each choice of lens beams
+_TRIAL_ROUNDS = 6  # on each choice of analog beams
 _FINAL_ROUNDS = 100
 _BEAM_TRIALS = 3
 _NOMA_ROUNDS = 24

@@ -30,7 +30,7 @@ _METHODS = (4, 4, 1)
 
 
 class Schedule:
-    """The best shares of a growing list of slots on fixed lens beams.
+    """The best shares of a growing list of slots on fixed analog beams.
 
     A slot is given as `Streams`, or as the powers of the dual uplink if it is linear.
 
@@ -97,7 +97,7 @@ class Schedule:
         return self._columns[-len(found) :]
 
     def moved_to(self, beams: IntArray) -> "Schedule":
-        """Return a schedule on other lens beams, which starts from this one's linear slots."""
+        """Return a schedule on other analog beams, which starts from this one's linear slots."""
         moved, powers = Schedule(self.scaled, beams), self.linear()[0]
         moved.mean_duals = self.mean_duals
         for effort in (KEEP, ASCEND) if len(powers) else ():

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from noma_opt.registry import handles
 from noma_opt.schemes.downlink import Downlink
+from noma_opt.support.choices import LENS
 from noma_opt.support.errors import InputError
 
 
@@ -29,6 +30,9 @@ class Slot:
         Each user's share of that stream's rate. They add up to at most 1.
     share : float
         The slots' shares add up to at most 1, and Σ share × power to at most the budget.
+    analog : array-like of shape (antennas, RF chains), optional
+        The analog stage, in whose span every vector must lie. Phase shifters need it. For a lens
+        it can be left out, since it follows from the vectors.
     """
 
     precoder: ArrayLike
@@ -37,6 +41,7 @@ class Slot:
     common: ArrayLike | None = None
     common_split: ArrayLike | None = None
     share: float = 1.0
+    analog: ArrayLike | None = None
 
 
 class Slots(list[Slot]):
@@ -59,10 +64,18 @@ class Scheme(ABC):
 
 
 def require_handled(scheme: Scheme, downlink: Downlink) -> None:
-    """Raise `InputError` unless the scheme handles the downlink's objective."""
+    """Raise `InputError` unless the scheme handles the downlink's objective and front end."""
+    require_front_end(scheme, downlink.front_end)
     if not handles(scheme, objective := downlink.objective):
         raise InputError(
             f"{getattr(scheme, 'name', type(scheme).__name__)} does not handle the objective "
             f"{objective if isinstance(objective, str) else objective.name}. "
             f"It handles: {', '.join(getattr(scheme, 'handled_objectives', ()))}."
         )
+
+
+def require_front_end(scheme: Scheme, front_end: str) -> None:
+    """Raise `InputError` if the scheme has a reason to need a lens, and there is none."""
+    reason = getattr(scheme, "needs_lens", "")
+    if reason and front_end != LENS:
+        raise InputError(f"{reason}, so it cannot run behind the front end {front_end}.")

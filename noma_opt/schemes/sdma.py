@@ -76,14 +76,14 @@ def _needed(rates: FloatArray, reached: FloatArray, slopes: FloatArray) -> Float
 
 
 class _Uplink:
-    """The problem in the uplink powers, on fixed lens beams."""
+    """The problem in the uplink powers, on fixed analog beams."""
 
     def __init__(self, scaled: ScaledDownlink, beams: IntArray) -> None:
         self.scaled, self.beams = scaled, beams
         self._silent = silent_state(scaled.channels[beams])
 
     def improved(self) -> tuple["_Uplink", _Point]:
-        """Solve, and swap lens beams while that helps."""
+        """Solve, and swap analog beams while that helps."""
         uplink, point = self, self.solve([])
         for _ in range(_BEAM_TRIALS if len(self.beams) < len(self.scaled.channels) else 0):
             worth = uplink._worth(point)

@@ -2,7 +2,7 @@
 
 Linear precoders reach the same rates as an uplink with MMSE receivers and the same total power
 (uplink-downlink duality). So the best precoder follows from one uplink power a user, q, and a user
-with q = 0 is not served. Channels are lens beams by users, and the noise is 1.
+with q = 0 is not served. Channels are analog beams by users, and the noise is 1.
 """
 
 import math

@@ -23,7 +23,9 @@ def allocation_text(allocation: Any) -> str:
 
 def audit_text(audit: Any) -> str:
     """Return an `Audit`'s verdict, with the size of each violation, and then its fields."""
-    fields = {field.name: getattr(audit, field.name) for field in dataclasses.fields(audit)}
+    fields = {
+        field.name: getattr(audit, field.name) for field in dataclasses.fields(audit) if field.repr
+    }
     sizes = fields.pop("violation_sizes")
     missed = ", ".join(f"{name} by {sizes[name]:.3g}" for name in audit.violations)
     verdict = {"feasible": audit.feasible, "violations": missed or "none"}

@@ -10,6 +10,7 @@ from noma_opt.pairing.demands import Demands
 from noma_opt.pairing.estimate import estimate
 from noma_opt.pairing.search import _Search
 from noma_opt.radio import build_link, draw_channels
+from noma_opt.radio.hardware import paper_hardware
 from noma_opt.support.choices import GROUPINGS
 
 SEARCH = {"snr_db": 20, "sic": "adaptive", "grouping": "search"}
@@ -126,7 +127,12 @@ def test_the_search_joins_two_users_whom_zero_forcing_would_ruin():
 @pytest.mark.parametrize("draw", [0, 1037, 1048])  # in the last two, a guess can swing
 def test_the_guess_that_ranks_moves_is_near_the_true_value(draw):
     demands = Demands(0.005, 32.0, 0.25, sic="adaptive")
-    search = _Search(draw_channels(64, 64, draw=draw), demands, "strongest", None)
+    search = _Search(
+        paper_hardware(64).beamspace(draw_channels(64, 64, draw=draw), None),
+        demands,
+        "strongest",
+        None,
+    )
     link = search.run()
     guess = estimate(search._table, search._terms)[0]
     assert guess == pytest.approx(value(demands.problem(link)), rel=0.01)

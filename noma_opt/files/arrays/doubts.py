@@ -19,6 +19,8 @@ from noma_opt.support.arrays import ComplexArray
 _SAMPLE = 256  # entries of a line, and lines: enough to judge by
 _ARRAY_LIKE = 0.5  # a share of the power; the paper's three paths give about 0.75
 _SMALL_ARRAY = 16
+_FEWEST_CHANNELS = 16  # from which a jump can be told from chance
+_JUMP = 0.25  # the share of the steady phase step that is left at the end of a row
 _BATCH = 128  # from here up, a power of two is as likely a batch of draws as an array
 
 
@@ -91,6 +93,37 @@ def doubt_crowding(channels: ComplexArray, name: str, axes: Axes) -> list[str]:
         f"be ordinary. Give {spell(tuple(swap.get(axis, axis) for axis in axes))} for that, or "
         f"--antennas {antennas} to confirm this."
     ]
+
+
+def doubt_planar(channels: ComplexArray) -> tuple[str, ...]:
+    """Return the doubt, if any, that channels which are taken for a line's are a planar array's.
+
+    Along a line, neighbours differ by a steady phase. Where a planar array's row ends, it jumps.
+    """
+    antennas = len(channels)
+    lines = channels.reshape(antennas, -1, order="F")
+    lines = lines[:, :: max(lines.shape[1] // _SAMPLE, 1)]
+    lines = lines[:, lines.any(axis=0)]
+    if lines.shape[1] < _FEWEST_CHANNELS or antennas < _SMALL_ARRAY:
+        return ()
+    lines = lines / np.abs(lines).max(axis=0)
+    lines /= np.linalg.norm(lines, axis=0)
+    steps = antennas * lines[1:] * lines[:-1].conj()
+    for columns in range(2, antennas // 2 + 1):
+        if antennas % columns:
+            continue
+        is_end = np.arange(1, antennas) % columns == 0
+        inside = steps[~is_end].mean(axis=0)
+        steady = np.vdot(inside, inside).real
+        kept = np.vdot(inside, steps[is_end].mean(axis=0)).real
+        if steady > _ARRAY_LIKE**2 * len(inside) and kept < _JUMP * steady:
+            shape = f"{antennas // columns}x{columns}"
+            return (
+                f"The phases of the channels jump after every {columns} antennas, as on a planar "
+                f"array of {shape}, but the array is taken for a line. Give --planar {shape} (in "
+                "Python, planar=), or --planar line to confirm that it is a line.",
+            )
+    return ()
 
 
 def _looks_like_array(channels: ComplexArray, axis: int) -> bool:

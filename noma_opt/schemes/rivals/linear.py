@@ -17,7 +17,7 @@ from noma_opt.schemes.downlink import Downlink
 from noma_opt.schemes.noma import fast_power
 from noma_opt.schemes.rivals.policies import stream_power
 from noma_opt.schemes.rivals.selection import interference_aware_beams
-from noma_opt.schemes.scheme import Scheme, Slot, Slots
+from noma_opt.schemes.scheme import Scheme, Slot, Slots, require_front_end
 from noma_opt.support.arrays import ComplexArray
 from noma_opt.support.choices import POWER_POLICIES
 from noma_opt.support.errors import check_choice
@@ -32,6 +32,7 @@ class _Linear(Scheme):
         """Return each user's unit-norm weights on the antennas, and the RF chains they need."""
 
     def transmit(self, downlink: Downlink) -> Slots | None:
+        require_front_end(self, downlink.front_end)
         vectors, chains = self.vectors(downlink)
         gains = beam_gains(downlink.channels, vectors)
         if self.policy is not None:
@@ -44,7 +45,7 @@ class _Linear(Scheme):
             noise=downlink.noise,
             budget=downlink.budget,
             min_rate=downlink.min_rate,
-            objective=downlink.demands.objective_for(chains),
+            objective=downlink.demands.objective_for(downlink.hardware.power(chains)),
         )
         power, note = fast_power(problem)
         if power is None:
@@ -55,8 +56,10 @@ class _Linear(Scheme):
 class FullyDigital(_Linear):
     """Zero-forcing with an RF chain for each antenna."""
 
+    needs_lens = "fully-digital has an RF chain for each antenna and no analog stage"
     caveats: ClassVar[Mapping[str, str]] = {
-        "rf_chains": "is there for reference: it has an RF chain an antenna, whatever --rf-chains."
+        "rf_chains": "is there for reference: it has an RF chain an antenna, whatever --rf-chains.",
+        "front_end": "is there for reference: it has no analog stage, whatever --front-end.",
     }
 
     def vectors(self, downlink: Downlink) -> tuple[ComplexArray, int]:
@@ -66,11 +69,13 @@ class FullyDigital(_Linear):
 class BeamspaceMimo(_Linear):
     """Zero-forcing over one lens beam a user, or as many as there are RF chains."""
 
+    needs_lens = "Beamspace MIMO selects the beams of a lens"
+
     def vectors(self, downlink: Downlink) -> tuple[ComplexArray, int]:
-        beamspace = to_beamspace(downlink.channels)
+        beamspace = to_beamspace(downlink.channels, planar=downlink.planar)
         beams = interference_aware_beams(beamspace, count=downlink.rf_chains)
         vectors = self.precode(beamspace[beams], downlink)
-        return to_antennas(vectors, beams, downlink.antennas), len(beams)
+        return to_antennas(vectors, beams, downlink.antennas, downlink.planar), len(beams)
 
     def precode(self, selected: ComplexArray, downlink: Downlink) -> ComplexArray:
         """Return the vectors over the selected lens beams."""

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from noma_opt.audit import RATE_TOLERANCE
 from noma_opt.objectives import SumRate
 from noma_opt.problem import Problem
-from noma_opt.radio.link import Link, build_link
+from noma_opt.radio.link import Link, link_on
 from noma_opt.schemes.downlink import Downlink
 from noma_opt.schemes.noma import pose
 from noma_opt.schemes.rivals.oma import Division, optimise_oma
@@ -37,7 +37,7 @@ class MimoOma(Scheme):
         self.policy = check_choice("policy", policy, POWER_POLICIES)
 
     def transmit(self, downlink: Downlink) -> Slots:
-        link = build_link(downlink.channels, rf_chains=downlink.rf_chains)
+        link = link_on(downlink.hardware, downlink.channels, rf_chains=downlink.rf_chains)
         ratio = link.gains[link.strongest].diagonal() / downlink.noise[link.strongest]
         power = stream_power(self.policy, ratio, 1.0, downlink.budget)[link.beam]
         served, shares = _turns(link.beam, 1 / np.bincount(link.beam)[link.beam], 0.0)
@@ -76,7 +76,7 @@ class Oma(Scheme):
 
 
 class OmaSearch(Oma):
-    """The same, on the lens beams and groups that the search finds for NOMA."""
+    """The same, on the beams and groups that the search finds for NOMA."""
 
     name = "oma-search"
     grouping = "search"
@@ -88,8 +88,9 @@ UNSETTLED = "The optimiser did not settle, so every user gets its minimum rate a
 
 def _slots(link: Link, powers: FloatArray, shares: FloatArray) -> list[Slot]:
     vectors = link.antenna_weights[:, link.beam]
+    analog = link.offer.slot_stage(link.lens_beams)
     return [
-        Slot(vectors * np.sqrt(power), share=float(share))
+        Slot(vectors * np.sqrt(power), share=float(share), analog=analog)
         for power, share in zip(powers, shares, strict=True)
     ]
 

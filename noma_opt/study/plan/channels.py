@@ -1,16 +1,19 @@
 """A study's own channels: a pool of users from a file or an array, to sample each draw from."""
 
 import hashlib
+import itertools
 import math
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from noma_opt.files.arrays.doubts import doubt_planar
 from noma_opt.files.channels import ChannelFile, adopt_channels, load_channels
 from noma_opt.files.finding import Request
 from noma_opt.radio.channel import draw_generator
+from noma_opt.radio.planar import check_planar
 from noma_opt.study.plan.grid import sweep
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import WARNING
@@ -18,6 +21,7 @@ from noma_opt.support.arrays import BoolArray, ComplexArray, IntArray
 from noma_opt.support.errors import InputError
 
 READER_SETTINGS = ("variable", "axes", "array_axis", "sent_dbm")
+Array = tuple[int, str | None]  # the number of antennas, and any planar shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +62,8 @@ class Pool:
         return channels.T[self.columns(users, draw)].T
 
 
-def read_pools(settings: Settings, saved_digests: str = "") -> dict[int, Pool]:
-    """Return a pool for each number of antennas. Only rays can give more than one.
+def read_pools(settings: Settings, saved_digests: str = "") -> dict[Array, Pool]:
+    """Return a pool for each array. Only rays can give different channels to different arrays.
 
     Format 1 sampled blocked users like any others. So do these, if the saved digests are of that.
     """
@@ -70,10 +74,25 @@ def read_pools(settings: Settings, saved_digests: str = "") -> dict[int, Pool]:
     else:
         settings.refuse(("variable", "array_axis", "sent_dbm"), "is for a file, not an array.")
         file = adopt_channels(settings.channels, settings.axes, first)
-    files = [file, *map(file.with_antennas, others)]
+    if file.rays is None and not settings.given("planar"):
+        file = replace(file, doubts=file.doubts + doubt_planar(file.channels))
+    shapes = sweep("planar", settings.swept.get("planar"))
+    if file.rays is None and len(shapes) > 1:
+        raise InputError(
+            "A matrix of channels belongs to one array, so --planar takes one value. Only rays "
+            "can be evaluated for several."
+        )
+    files = {}
+    for antennas, shape in itertools.product([len(file.channels), *others], shapes):
+        is_read = antennas == len(file.channels) and shape is None
+        files[antennas, shape] = (
+            file if is_read else file.with_antennas(antennas, check_planar(shape))
+        )
     saved = set(saved_digests.split())
-    everyone = any(each.blocked.any() and saved & {*_digests(each, True)} for each in files)
-    return {len(each.channels): _pool(each, settings, everyone) for each in files}
+    everyone = any(
+        each.blocked.any() and saved & {*_digests(each, True)} for each in files.values()
+    )
+    return {array: _pool(each, settings, everyone) for array, each in files.items()}
 
 
 def _digests(file: ChannelFile, everyone: bool) -> tuple[str, str]:

@@ -62,6 +62,11 @@ def _settings(content: dict[str, Any], folder: Path) -> dict[str, Any]:
         raise InputError("it holds no settings.")
     for name in values.keys() & {"allocators", "schemes"}:
         values[name] = _specs(name, values[name], folder)
+    for name in values:
+        if OPTIONS[name].takes_function and isinstance(values[name], list):
+            values[name] = [_located(spec, folder) for spec in values[name]]
+        elif OPTIONS[name].takes_function:
+            values[name] = _located(values[name], folder)
     return values
 
 
@@ -78,8 +83,10 @@ def _specs(name: str, given: Any, folder: Path) -> dict[str, str]:
     if not all(isinstance(spec, str) for spec in specs):
         raise InputError(f'{name} must be text, as in ["NAME", "mine.py:Mine:option=50"].')
     labels = list(given) if isinstance(given, dict) else [spec.strip() for spec in specs]
-    located = {}
-    for label, spec in zip(labels, specs, strict=True):
-        file, suffix, rest = spec.strip().partition(".py:")
-        located[label] = f"{_locate(folder, file)}{suffix}{rest}" if suffix else spec
-    return located
+    return {label: _located(spec, folder) for label, spec in zip(labels, specs, strict=True)}
+
+
+def _located(spec: Any, folder: Path) -> Any:
+    """Return a spec with its file, if it names one, taken from this folder."""
+    file, suffix, rest = str(spec).strip().partition(".py:")
+    return f"{_locate(folder, file)}{suffix}{rest}" if suffix else spec

@@ -2,10 +2,12 @@
 
 import itertools
 import math
+import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from noma_opt.radio.link import noise_for_snr
+from noma_opt.radio.planar import check_planar, planar_text
 from noma_opt.study.plan.identity import Identity, implied
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Point
@@ -23,6 +25,8 @@ def sweep(name: str, given: Any) -> list[Any]:
     """Return a variable's distinct values in order, so that their given order is no setting."""
     if given is None:
         return [None]
+    if name == "planar":
+        return _shapes(given)
     several = isinstance(given, Iterable) and not isinstance(given, str | dict)
     values = list(itertools.islice(given, MAX_SETTINGS + 1)) if several else [given]
     check_count(f"The number of {name} values in the grid", len(values), high=MAX_SETTINGS)
@@ -32,12 +36,37 @@ def sweep(name: str, given: Any) -> list[Any]:
     return [None] * (len(chosen) < len(values)) + sorted(set(map(variable.check, chosen)))
 
 
+def _shapes(given: Any) -> list[str | None]:
+    """Return planar shapes as text, after None if a line is among them. A pair is one shape."""
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    listed = list(given) if several else [given]
+    if not listed or all(isinstance(side, numbers.Real) for side in listed):
+        listed = [given]
+    shapes = {planar_text(check_planar(shape)) for shape in listed}
+    return sorted(shapes, key=lambda shape: shape or "")
+
+
 def make_grid(values: Mapping[str, Any]) -> Grid:
     """Return the checked values of each of these variables."""
     grid = {name: sweep(name, values[name]) for name in VARIABLES if name in values}
     size = math.prod(map(len, grid.values()))
     check_count("The number of settings in the grid", size, high=MAX_SETTINGS)
     return grid
+
+
+def planar_antennas(settings: Settings) -> dict[str, int]:
+    """Return the value of ``antennas`` that the planar shapes imply, if there are any."""
+    shapes = filter(None, map(check_planar, sweep("planar", settings.swept.get("planar"))))
+    sizes = sorted({rows * columns for rows, columns in shapes})
+    if len(sizes) > 1:
+        raise InputError(
+            f"The planar arrays have {sizes[0]} and {sizes[1]} antennas. Those of one study must "
+            "have the same number. Run a study for each size, and join their rows."
+        )
+    for antennas in sweep("antennas", settings.swept.get("antennas")):
+        if sizes and antennas not in (None, sizes[0]):
+            raise InputError(f"--planar has {sizes[0]} antennas, but --antennas is {antennas}.")
+    return {"antennas": sizes[0]} if sizes else {}
 
 
 def points_of(grid: Grid) -> list[Point]:

@@ -8,6 +8,7 @@ from noma_opt.study.plan.variables import VARIABLES
 
 Identity = dict[str, Any]  # in JSON's types; saved rows must match it
 Key = dict[str, Any]  # a value on each axis, but for a variable's implied one
+CODE_OF = "code of "  # starts the name of the entry for the digest of a user's function
 
 
 def axes_of(identity: Identity) -> dict[str, list[Any]]:

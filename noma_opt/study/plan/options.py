@@ -8,6 +8,11 @@ from typing import Any
 from noma_opt.support.errors import InputError, check_choice, check_count, check_number
 
 
+def is_function(value: Any) -> bool:
+    """Return whether a setting's value is a user's function, or names one in a file."""
+    return callable(value) or (isinstance(value, str) and ".py" in value.lower())
+
+
 @dataclass(frozen=True, kw_only=True)
 class Option:
     """One setting of a study."""
@@ -19,6 +24,7 @@ class Option:
     limits: tuple[float, float] = (0, float("inf"))  # of a number
     above: bool = False  # whether the lower limit itself is refused
     choices: tuple[str, ...] = ()  # of a word
+    takes_function: bool = False  # whether a user's function may stand for one of the choices
     is_path: bool = False  # whether text names a file, which a TOML file does from its own folder
     # Other ways to say the same thing. A flag or keyword takes their place in a TOML file.
     displaces: tuple[str, ...] = ()
@@ -34,6 +40,8 @@ class Option:
     def check(self, value: Any) -> Any:
         """Return one value in its plain type, so that 3 and 3.0 agree, or raise `InputError`."""
         low, high = self.limits
+        if self.takes_function and is_function(value):
+            return value
         if self.kind is int:
             return check_count(self.name, value, int(low), high)
         if self.kind is float:

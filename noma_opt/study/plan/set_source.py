@@ -7,7 +7,7 @@ from typing import Any
 from noma_opt.files.problem_set import read_set
 from noma_opt.objectives import EnergyEfficiency, Objective
 from noma_opt.problem import Problem
-from noma_opt.radio.energy import MILLIWATT, fixed_power
+from noma_opt.radio.energy import MILLIWATT
 from noma_opt.study.plan.grid import sweep
 from noma_opt.study.plan.listed import ProblemList
 from noma_opt.study.plan.objective import objective_of
@@ -28,22 +28,32 @@ class SetSource(ProblemList):
         honoured = ["problems", "labels", "objective", "weights", *_RULES]
         settings.allow_only(honoured, "does not apply: each problem of a set has its own.")
         path = Path(settings.problems)
-        stored, self.optima, self._chains, notes, doubts, self.draws_last = read_set(path)
+        content = read_set(path)
+        stored = content.problems
+        notes = content.notes
+        self.optima = content.answers
+        self.draws_last = content.draws_last
+        self._chains = content.rf_chains
+        self._watts = content.hardware_power
         self.in_milliwatts = all(self._chains)  # as problems that were made from channels are
-        problems = _posed_as_asked(stored, self._chains, settings)
+        problems = _posed_as_asked(stored, self._watts, settings)
         super().__init__(Settings(problems=problems, draws=settings.draws, labels=settings.labels))
         if any(new is not old for new, old in zip(problems, stored, strict=True)):
             self.optima = None
             notes.append(f"It was made for {_rules(stored)}; the flags change that.")
         reading = f"Read {path.name}: {len(problems):,} problems of {self.shape[1]} users"
         self.notes = (" ".join([f"{reading}, for {_rules(problems)}.", *notes]),)
-        self.notes += tuple(WARNING + doubt for doubt in doubts)
+        self.notes += tuple(WARNING + doubt for doubt in content.doubts)
 
     def fetch(self, setting: int, draw: int) -> Any:
-        return Posed(self._problems[draw], {"rf_chains_used": self._chains[draw] or None})
+        known = {
+            "rf_chains_used": self._chains[draw] or None,
+            "hardware_power_w": self._watts[draw],
+        }
+        return Posed(self._problems[draw], known)
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"optima": None, "_chains": []}
+        return super().__getstate__() | {"optima": None, "_chains": [], "_watts": []}
 
 
 def _rules(problems: list[Problem]) -> str:
@@ -53,7 +63,9 @@ def _rules(problems: list[Problem]) -> str:
     return f"the {first.objective.label} under {first.sic} SIC" + f" with {span}" * bool(high)
 
 
-def _posed_as_asked(stored: list[Problem], chains: list[int], settings: Settings) -> list[Problem]:
+def _posed_as_asked(
+    stored: list[Problem], watts: list[float | None], settings: Settings
+) -> list[Problem]:
     """Return the problems with the flags' rules. One that they do not change is itself."""
     asked: dict[str, Any] = {}
     for name, given in settings.given(*_RULES).items():
@@ -62,21 +74,21 @@ def _posed_as_asked(stored: list[Problem], chains: list[int], settings: Settings
             raise InputError(f"On a set, --{name.replace('_', '-')} takes one value.")
     objective = objective_of(settings) if settings.given("objective", "weights") else None
     problems = []
-    for problem, count in zip(stored, chains, strict=True):
-        wanted: dict[str, Any] = asked | {"objective": _objective(objective, problem, count)}
+    for problem, drawn in zip(stored, watts, strict=True):
+        wanted: dict[str, Any] = asked | {"objective": _objective(objective, problem, drawn)}
         changes = {name: new for name, new in wanted.items() if new != getattr(problem, name)}
         problems.append(replace(problem, **changes) if changes else problem)
     return problems
 
 
-def _objective(asked: Objective | str | None, problem: Problem, rf_chains: int) -> Objective:
+def _objective(asked: Objective | str | None, problem: Problem, watts: float | None) -> Objective:
     if isinstance(asked, Objective):
         return asked
     if asked in (None, problem.objective.name):
         return problem.objective
-    if not rf_chains:
+    if watts is None:
         raise InputError(
             "Energy efficiency needs the power that the circuits draw, and this set has no "
             "rf_chains. From Python, give objective=EnergyEfficiency(fixed_power)."
         )
-    return EnergyEfficiency(fixed_power(rf_chains), MILLIWATT)
+    return EnergyEfficiency(watts, MILLIWATT)

@@ -12,7 +12,7 @@ from noma_opt.study.plan.options import Option
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.support import choices
 from noma_opt.support.errors import InputError, check_choice
-from noma_opt.support.limits import MAX_DECIBELS, MAX_DRAWS, MAX_JOBS
+from noma_opt.support.limits import MAX_DECIBELS, MAX_DRAWS, MAX_JOBS, MAX_MILLIWATTS
 
 PathLike = str | os.PathLike[str]
 
@@ -25,12 +25,17 @@ MODEL = "the channel model"
 OWN_CHANNELS = "your own channels, in place of the model"
 GAINS = "your own gain matrices, in place of channels"
 NOISE = "the noise, with --power-dbm"
+ENERGY = "what the hardware draws, for the energy efficiency"
 
 _DECIBELS = (-MAX_DECIBELS, MAX_DECIBELS)
 
 
 def _setting(group: str, help: str, default: Any = None, **details: Any) -> Any:
     return field(default=default, metadata={"option": Option(group=group, help=help, **details)})
+
+
+def _milliwatts(part: str) -> Any:
+    return _setting(ENERGY, part, kind=float, limits=(0.0, MAX_MILLIWATTS), metavar="MW")
 
 
 @dataclass(frozen=True)
@@ -141,10 +146,12 @@ class Settings:
         count="+",
     )
 
-    channel_model: str | None = _setting(
+    # A name, a spec or a function.
+    channel_model: Any = _setting(
         MODEL,
         "Gaussian path gains (default), or a line of sight of gain 1",
         choices=choices.CHANNEL_MODELS,
+        takes_function=True,
     )
     seed: int = _setting(MODEL, "fixes every random draw (default 0)", 0, kind=int)
     ring: Sequence[float] | None = _setting(
@@ -180,7 +187,9 @@ class Settings:
         metavar="ORDER",
     )
     array_axis: str | None = _setting(
-        OWN_CHANNELS, "for rays: the line array's direction (default y)", choices=choices.ARRAY_AXES
+        OWN_CHANNELS,
+        "for rays: the direction of the line array, or of a planar array's rows (default y)",
+        choices=choices.ARRAY_AXES,
     )
     sent_dbm: float | None = _setting(
         OWN_CHANNELS, "for rays in dBm: what the ray tracer sent", kind=float, limits=_DECIBELS
@@ -226,6 +235,13 @@ class Settings:
     noise_figure_db: float | None = _setting(
         NOISE, "what the receiver adds to -174 dBm/Hz", kind=float, limits=(0.0, MAX_DECIBELS)
     )
+
+    rf_chain_mw: float | None = _milliwatts("each RF chain (default 300)")
+    switch_mw: float | None = _milliwatts(
+        "a lens's switch, of which each chain has one (default 5)"
+    )
+    phase_shifter_mw: float | None = _milliwatts("each phase shifter (default 40)")
+    baseband_mw: float | None = _milliwatts("the baseband (default 200)")
 
     def given(self, *names: str) -> dict[str, Any]:
         """Return those of these settings that are set."""

@@ -100,6 +100,9 @@ class Source(ABC):
     def warm_up(self) -> None:  # noqa: B027
         """Load whatever `pose` would otherwise load while it is timed."""
 
+    def close(self) -> None:  # noqa: B027
+        """End any processes that it has started."""
+
     def pose(self, items: Sequence[WorkItem]) -> Iterator[Posed]:
         """Yield the problem of each item. They come in order of draw, and then of setting."""
         return (item.cargo for item in items)

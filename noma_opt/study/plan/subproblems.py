@@ -55,6 +55,9 @@ class SubproblemSource(Source):
     def first_setting(self, draw: int) -> int:
         return self._problems.first_setting(draw) * len(self._iterations)
 
+    def close(self) -> None:
+        self._problems.close()
+
     def identity(self) -> Identity:
         identity = self._problems.identity()
         labels = identity.get("labels", {}) | {"iteration": self._iterations}

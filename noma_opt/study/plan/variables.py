@@ -18,9 +18,9 @@ class Variable(Option):
 
     label: str  # for axes and titles
     unit: str = ""
-    # Who takes it as a keyword: `draw_channels` ("channel"), `timed_link` ("link") or `Demands`
-    # ("demands"). A "power" variable sets the budget and the noise, and an "error" one
-    # concerns the true channel.
+    # Who takes it as a keyword: `draw_channels` ("channel"), `make_hardware` ("hardware"),
+    # `timed_link` ("link") or `Demands` ("demands"). A "power" variable sets the budget and the
+    # noise, and an "error" one concerns the true channel.
     stage: str
     default: Any = None  # for a new variable, what studies did before it existed
     unset: str = "default"  # what tables call the value None
@@ -85,6 +85,7 @@ _DECLARED = (
         help="zero-force each beam's strongest user (default) or its main direction (svd); mmse "
         "regularises",
         choices=choices.PRECODERS,
+        takes_function=True,
     ),
     Variable(
         name="snr_db",
@@ -180,6 +181,31 @@ _DECLARED = (
         kind=float,
         limits=(1e-6, 1e6),
         unset="none",
+    ),
+    Variable(
+        name="planar",
+        label="array",
+        stage="channel",
+        help="a planar array's rows and columns, such as 8x8, or the word line (the default)",
+        metavar="ROWSxCOLUMNS",
+        unset="line",
+    ),
+    Variable(
+        name="front_end",
+        label="front end",
+        stage="hardware",
+        default=choices.LENS,
+        help="what lies between the RF chains and the antennas (default lens)",
+        choices=choices.FRONT_ENDS,
+    ),
+    Variable(
+        name="phase_bits",
+        label="phase bits",
+        stage="hardware",
+        default=choices.PHASE_BITS,
+        help="the resolution of the phase shifters (default 4)",
+        kind=int,
+        limits=(1, limits.MAX_PHASE_BITS),
     ),
 )
 VARIABLES = {variable.name: variable for variable in _DECLARED}

@@ -85,7 +85,7 @@ def attempt(method: Any, problem: Task, seed: Seed | None = None) -> Attempt:
         if isinstance(error.__cause__, KeyboardInterrupt):  # as a user's own Numba code wraps it
             raise KeyboardInterrupt from None
         failed = failure(f"Raised {type(error).__name__}: {error}", solver_clock() - start)
-        return failed._replace(traceback=_traceback(error))
+        return failed._replace(traceback=traceback_of(error))
     return claim(result, problem, solver_clock() - start)
 
 
@@ -117,7 +117,7 @@ def _is_subproblem(task: Task) -> TypeGuard["Subproblem"]:
     return hasattr(task, "closed_form")  # its class is not imported here
 
 
-def _traceback(error: BaseException) -> str:
+def traceback_of(error: BaseException) -> str:
     """Return the traceback from the entrant's method down, without the frame that called it."""
     frames = error.__traceback__ and error.__traceback__.tb_next
     lines = traceback.format_exception(type(error), error, frames, limit=-_MAX_FRAMES)
@@ -182,10 +182,17 @@ def _plain_slots(result: Any, downlink: "Downlink", runtime: float) -> Attempt:
     if result is None:
         return Attempt(Status.INFEASIBLE.value, "It cannot meet the minimum rates.", runtime)
     slots = []  # made anew, since the scheme's own may hold objects that only its process knows
-    for vectors, groups, split, share in checked_slots(downlink, result):
+    for vectors, groups, split, share, analog in checked_slots(downlink, result):
         sent = vectors * math.sqrt(downlink.budget)
         slots.append(
-            Slot(sent[:, :-1], groups=groups, common=sent[:, -1], common_split=split, share=share)
+            Slot(
+                sent[:, :-1],
+                groups=groups,
+                common=sent[:, -1],
+                common_split=split,
+                share=share,
+                analog=analog,
+            )
         )
     return Attempt(
         Status.HEURISTIC.value,

@@ -19,6 +19,7 @@ from noma_opt.study.plugins.attempt import SUCCESS, Attempt
 from noma_opt.study.plugins.entrants import Entrant, make_entrants
 from noma_opt.study.plugins.kinds import ALLOCATOR, SCHEME, Kind
 from noma_opt.study.plugins.sandbox import Sandbox
+from noma_opt.support.choices import LENS
 from noma_opt.support.errors import InputError
 
 # An allocator that was written before these existed still keeps its contract.
@@ -71,7 +72,9 @@ def outage_note(findings: list[Finding]) -> str:
     return (missed + ignored).strip()
 
 
-def run_checks(allocator: Any, time_limit: float, objective: str, sic: str) -> Iterator[Finding]:
+def run_checks(
+    allocator: Any, time_limit: float, objective: str, sic: str, front_end: str = LENS
+) -> Iterator[Finding]:
     """Run each check in turn."""
     gains = [[0.3, 0.01, 0.02], [2.0, 0, 0], [0, 1.1, 0], [0.01, 0.02, 0.7], [0.02, 0.4, 0.01]]
     rules: dict[str, Any] = {"sic": sic, "objective": make_objective(objective, fixed_power=2.0)}
@@ -95,7 +98,7 @@ def run_checks(allocator: Any, time_limit: float, objective: str, sic: str) -> I
         if entrant.kind == SCHEME:
             from noma_opt.study.plugins.scheme_contract import scheme_findings
 
-            checks = scheme_findings(solve, objective, entrant.all_chains)
+            checks = scheme_findings(solve, objective, entrant.all_chains, front_end)
         else:
             checks = _findings(solve, usual)
         for check, fault, *warning in checks:

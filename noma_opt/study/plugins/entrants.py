@@ -1,6 +1,7 @@
 """The entrants of a race: recipes that any process can build, with a label and a fingerprint."""
 
 import ast
+import functools
 import hashlib
 import importlib
 import pickle
@@ -16,7 +17,7 @@ import cloudpickle
 
 from noma_opt.registry import construct, handles, is_built_in, origin_of, require_objective
 from noma_opt.study.plugins.fingerprint import inspect_instance, is_installed
-from noma_opt.study.plugins.kinds import ALLOCATOR, SCHEME, Kind
+from noma_opt.study.plugins.kinds import ALLOCATOR, FUNCTION, SCHEME, Kind
 from noma_opt.study.plugins.modules import USER_MODULE, Imports, text_digest
 from noma_opt.support.errors import InputError, check_choice
 
@@ -88,6 +89,8 @@ class Entrant:
         sys.path[:0] = [str(Path(self.file).parent), str(scratch)]
         importlib.invalidate_caches()
         module = importlib.import_module(copy.stem)
+        if self.kind == FUNCTION:
+            return self._function_in(module)
         classes = [name for name, value in vars(module).items() if self.kind.fits(value)]
         if self.name not in classes:
             if self.kind.other.fits(getattr(module, self.name, None)):
@@ -99,6 +102,16 @@ class Entrant:
         found = getattr(module, self.name)
         is_class = isinstance(found, type)
         return construct(self.name, found if is_class else lambda: found, self.options)
+
+    def _function_in(self, module: Any) -> Any:
+        found = getattr(module, self.name, None)
+        if not callable(found):
+            members = vars(module).items()
+            own = [name for name, it in members if getattr(it, "__module__", "") == module.__name__]
+            raise InputError(
+                f"{self.file} has no function {self.name!r}. It has: {', '.join(own) or 'none'}."
+            )
+        return functools.partial(found, **self.options)
 
 
 def make_entrants(given: Any, kind: Kind = ALLOCATOR) -> list[Entrant]:
@@ -116,7 +129,7 @@ def make_entrants(given: Any, kind: Kind = ALLOCATOR) -> list[Entrant]:
         return entrants
     # The mark keeps a folder from taking an allocator's rows for those of a scheme of its name.
     return [
-        replace(each, kind=SCHEME, fingerprint=f"scheme {each.fingerprint}", earlier=())
+        replace(each, kind=kind, fingerprint=f"{kind.noun} {each.fingerprint}", earlier=())
         for each in entrants
     ]
 
@@ -149,9 +162,11 @@ def _entrant(value: Any, label: str | None, kind: Kind) -> Entrant:
             raise InputError(f"{name} {kind.other.misplaced}")
         raise InputError(f"{value!r} is neither {kind.phrase}'s name nor a {kind.base}.")
     instance = construct(value.__name__, value, {}) if isinstance(value, type) else value
-    name = type(instance).__name__
+    code = instance.func if isinstance(instance, functools.partial) else instance
+    name = getattr(code, "__name__", None) if kind == FUNCTION else None
+    name = name or type(code).__name__
     try:
-        payload = _pickled(instance)
+        payload = _pickled(instance, code.__module__)
     except Exception as error:
         raise InputError(
             f"{name} runs in a process of its own, so it must be picklable: {error}."
@@ -171,6 +186,8 @@ def _from_spec(spec: str, label: str | None, kind: Kind) -> Entrant:
     if match := _FILE_SPEC.fullmatch(spec):
         file, name, options = Path(match["file"]), match["name"], _options(match["options"] or "")
         if name is None:
+            if kind == FUNCTION:
+                raise InputError(f"Name the function too, as in {spec}:my_function.")
             raise InputError(f"Name the class too, as in {spec}:My{kind.noun.title()}.")
         file = file if file.exists() else Path(match["file"].replace("\\", "/"))
         try:
@@ -184,6 +201,8 @@ def _from_spec(spec: str, label: str | None, kind: Kind) -> Entrant:
         mark, *earlier = (f"{name} {options} in file {digest}" for digest in digests)
         entrant = Entrant(label or spec, name, mark, options, str(file.resolve()), source)
         return replace(entrant, earlier=(*earlier,), imports=Imports(source))
+    if kind == FUNCTION:
+        raise InputError(f"A function of your own is named as FILE.py:FUNCTION, not as {spec!r}.")
     name, _, text = spec.partition(":")
     if name not in kind.names() and name in kind.other.names():
         raise InputError(f"{name} {kind.other.misplaced}")
@@ -206,8 +225,8 @@ def _options(text: str) -> dict[str, Any]:
     return dict(sorted(options.items()))
 
 
-def _pickled(instance: object) -> bytes:
-    module = sys.modules.get(type(instance).__module__)
+def _pickled(instance: object, module_name: str) -> bytes:
+    module = sys.modules.get(module_name)
     if module is None or module.__name__ == "__main__" or is_installed(module.__name__):
         return cloudpickle.dumps(instance)
     # A cluster's workers cannot import a module that is not installed, so its code goes along.

@@ -1,4 +1,7 @@
-"""The two kinds of entrant. An allocator chooses powers, and a scheme chooses everything."""
+"""The kinds of entrant. An allocator chooses powers, and a scheme chooses everything.
+
+A user's channel model or precoder does not race, but is loaded and digested in the same way.
+"""
 
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -38,3 +41,4 @@ class Kind(NamedTuple):
 
 ALLOCATOR = Kind("allocator", "an allocator", "PowerAllocator", "allocate", "noma_opt.registry")
 SCHEME = Kind("scheme", "a scheme", "Scheme", "transmit", "noma_opt.schemes.registry")
+FUNCTION = Kind("function", "a function", "function", "__call__", "")

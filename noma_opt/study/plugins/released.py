@@ -123,6 +123,8 @@ _RECORDS: dict[type, str] = {
     ChannelFile: "channels absolute",
     Link: "lens_beams beam strongest precoder gains note",
 }
+# A field that a record of the schemes has gained. It counts if it is public and in use.
+_LATER_FIELDS = {"Slot": "analog", "SlotAudit": "_stage"}
 # Records that public functions return, but whose own names are not public.
 _RECORD_NAMES: dict[type, str] = {Audit: "Audit", ChannelFile: "ChannelFile"}
 _PROBLEM_LIMITS = ("noise", "budget", "min_rate", "power_cap")
@@ -163,6 +165,9 @@ def released_recipe(value: object, recipe: tuple[Any, ...]) -> tuple[Any, ...]:
     state = recipe[2]
     if type(value) in _RECORDS:
         left_out = state.keys() - _RECORDS[ours].split()
+    elif ours.__name__ in _LATER_FIELDS:
+        name = _LATER_FIELDS[ours.__name__]
+        left_out = {name} if name.startswith("_") or state.get(name) is None else set()
     elif _released_class(ours):
         options = inspect.signature(ours).parameters
         new = state.keys() & options.keys() - _OPTIONS

@@ -13,7 +13,7 @@ import subprocess
 import tempfile
 import threading
 import time
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from noma_opt.allocator import Status
 from noma_opt.study.plugins.attempt import Attempt, failure
@@ -27,8 +27,16 @@ DEFAULT_TIME_LIMIT = 60.0
 PAUSE, RESUME = 1, -1  # sent by the child around each wait for a kernel
 
 _LOAD_LIMIT = 120.0
+_CALL_LIMIT = 3600.0  # of a channel model or a precoder, without which a study cannot go on
 _PAUSE_LIMIT = 1800.0
 _GRACE = 0.5  # for the problem and the answer to cross the pipes
+
+
+class Call(NamedTuple):
+    """A request to call a user's function. Without arguments, it asks for its parameters."""
+
+    label: str
+    arguments: dict[str, Any] | None
 
 
 class Sandbox:
@@ -63,6 +71,22 @@ class Sandbox:
         self.load(entrant)
         digests: dict[str, str] = self._ask((entrant.imports, None), _LOAD_LIMIT)
         return digests
+
+    def parameters(self, function: Entrant) -> dict[str, bool]:
+        """Return the parameters of a user's function, and whether each needs a value."""
+        found: dict[str, bool] = self.call(function, None, (self._seed,))
+        return found
+
+    def call(self, function: Entrant, arguments: dict[str, Any] | None, seed: Seed) -> Any:
+        """Return the answer of a user's function, or raise `InputError` with what went wrong."""
+        self.load(function)
+        try:
+            trouble, answer = self._ask((Call(function.label, arguments), seed), _CALL_LIMIT)
+        except (TimeoutError, ChildProcessError) as error:
+            raise InputError(str(error)) from None
+        if trouble:
+            raise InputError(trouble)
+        return answer
 
     def attempt(self, entrant: Entrant, problem: Any, seed: Seed | None = None) -> Attempt:
         """Run one entrant on its problem or downlink within the time limit, as `attempt` does."""

@@ -2,6 +2,7 @@
 
 import copy
 import faulthandler
+import inspect
 import os
 import pickle
 import shutil
@@ -11,11 +12,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from noma_opt.study.plugins.attempt import Attempt, attempt, failure, warm_up
+import numpy as np
+
+from noma_opt.study.plugins.attempt import Attempt, attempt, failure, traceback_of, warm_up
 from noma_opt.study.plugins.entrants import Entrant
 from noma_opt.study.plugins.modules import Imports, module_digests
 from noma_opt.study.plugins.orphan import end_descendants, exit_with_parent
-from noma_opt.study.plugins.sandbox import PAUSE, RESUME
+from noma_opt.study.plugins.sandbox import PAUSE, RESUME, Call
 from noma_opt.study.plugins.seeding import Seed, seeded
 from noma_opt.support.compiled import rehearsal, require_compiled
 from noma_opt.support.compiler.workers import pool as compilers
@@ -42,6 +45,29 @@ def _run(method: Any, problem: Any, seed: Seed | None) -> Attempt:
     if any(pickle.dumps(vars(given).get(k)) != pickle.dumps(v) for k, v in vars(problem).items()):
         return failure("Changed the problem that it was given.", result.runtime_s)
     return result
+
+
+def _call(function: Any, arguments: dict[str, Any] | None) -> tuple[str, Any]:
+    """Return what went wrong, and the answer in types that any process knows."""
+    try:
+        if arguments is None:
+            listed = inspect.signature(function).parameters.values()
+            named = [it for it in listed if it.kind not in (it.VAR_POSITIONAL, it.VAR_KEYWORD)]
+            preset = getattr(function, "keywords", ())  # by its options
+            return "", {it.name: it.default is it.empty for it in named if it.name not in preset}
+        answer = function(**arguments)
+        if isinstance(answer, tuple):
+            return "", tuple(map(_plain, answer))
+        return "", _plain(answer)
+    except (Exception, SystemExit) as error:
+        return traceback_of(error), None
+
+
+def _plain(value: Any) -> Any:
+    array = np.asarray(value)
+    if array.dtype.kind in "iufc":
+        return array
+    return None if value is None else repr(value)[:200]
 
 
 def _serve(scratch: Path) -> None:
@@ -74,6 +100,9 @@ def _serve(scratch: Path) -> None:
         if isinstance(request, Entrant):
             with seeded(seed):
                 send(_load(request, built, scratch))
+        elif isinstance(request, Call):
+            with seeded(seed):
+                send(_call(built[request.label], request.arguments))
         elif isinstance(request, Imports):
             send(module_digests(request))
         else:

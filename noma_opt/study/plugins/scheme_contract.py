@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,18 @@ from noma_opt.study.plugins.attempt import Attempt
 _Solve = Callable[[Downlink], Attempt]
 
 
-def scheme_findings(solve: _Solve, objective: str, all_chains: bool) -> Iterator[tuple[str, ...]]:
+def scheme_findings(
+    solve: _Solve, objective: str, all_chains: bool, front_end: str
+) -> Iterator[tuple[str, ...]]:
     """Yield each check's name, any fault, and any warning."""
     channels = draw_channels(16, 5, draw=2)
-    usual = Downlink(channels, noise=0.01, min_rate=0.5, objective=objective)
+    asked: dict[str, Any] = {
+        "noise": 0.01,
+        "min_rate": 0.5,
+        "objective": objective,
+        "front_end": front_end,
+    }
+    usual = Downlink(channels, **asked)
     free = replace(usual, min_rate=np.zeros(5))
     cases = {
         "minimum rates": usual,
@@ -27,7 +36,7 @@ def scheme_findings(solve: _Solve, objective: str, all_chains: bool) -> Iterator
         "a SIC residual": replace(usual, sic_residual=0.01),
         "fewer RF chains than users": replace(free, rf_chains=None if all_chains else 3),
         "more users than antennas": replace(free, channels=draw_channels(4, 5)),
-        "one user": Downlink(channels[:, :1], noise=0.01, min_rate=0.5, objective=objective),
+        "one user": Downlink(channels[:, :1], **asked),
         "a zero channel": replace(free, channels=channels * [1, 1, 0, 1, 1]),
     }
     for name, downlink in cases.items():

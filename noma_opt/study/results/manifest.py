@@ -13,7 +13,15 @@ from pathlib import Path
 from typing import Any
 
 from noma_opt import __version__
-from noma_opt.study.plan.identity import Identity, Key, axes_of, implied, in_order, places_in
+from noma_opt.study.plan.identity import (
+    CODE_OF,
+    Identity,
+    Key,
+    axes_of,
+    implied,
+    in_order,
+    places_in,
+)
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.support.errors import InputError
 
@@ -91,7 +99,12 @@ class Manifest:
         for name in {**self.settings, **new.settings}:
             unnamed = None if implied(name) is None else [implied(name)]
             was, now = self.settings.get(name, unnamed), new.settings.get(name, unnamed)
-            if was != now and name not in wider:
+            if was == now or name in wider:
+                continue
+            if name.startswith(CODE_OF):
+                if was and now:  # otherwise the setting that names the function differs
+                    yield f"the {name}, or of a module that it imports, has changed"
+            else:
                 sweeps = name in VARIABLES and self.is_grid and new.is_grid and was and now
                 hint = " (to add values, list the saved ones too)" if sweeps else ""
                 yield _CHANGED.get(name) or f"{name} was {was} and is now {now}{hint}"

@@ -35,7 +35,7 @@ _TYPES = {
     list: pa.list_(pa.float64()),
 }
 _LEADING = ("users", "snr_db", "power_dbm", "min_rate", "precoder")
-_TRAILING = ("beam_limit", "antenna_limit")
+_TRAILING = ("beam_limit", "antenna_limit", "planar", "front_end", "phase_bits")
 
 # Users' programs know the columns in this order, so a new one goes before the arrays.
 _DECLARED = (
@@ -76,7 +76,7 @@ _DECLARED = (
     Column("moved_for", str, implied=""),  # "", "rounding" or "repair"
     Column("is_scheme", bool, implied=False),
     Column("slots_used", int),
-    Column("sum_capacity", float),  # of the lens beams that a scheme used
+    Column("sum_capacity", float),  # of the analog stage that a scheme used
     Column("claimed_sum_rate", float),  # by a scheme's own model, which the audit does not share
     # On the true channel, where the others are planned on an estimate.
     Column("true_sum_rate", float),
@@ -90,6 +90,7 @@ _DECLARED = (
     Column("duality_gap", float),
     Column("solver_iterations", int),
     *(Column(name, VARIABLES[name].kind) for name in _TRAILING),
+    Column("hardware_power_w", float),  # beside the transmit power
     Column("power", list),
     Column("rates", list),
     Column("history", list),

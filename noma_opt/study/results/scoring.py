@@ -12,7 +12,7 @@ from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.model.sinr import reception
 from noma_opt.power_limits import loads
 from noma_opt.problem import Problem
-from noma_opt.radio.energy import MILLIWATT, fixed_power
+from noma_opt.radio.energy import MILLIWATT
 from noma_opt.study.plugins.attempt import SUCCESS, Attempt
 from noma_opt.study.results.residuals import residual_columns
 from noma_opt.study.results.rows import Row
@@ -32,7 +32,7 @@ def claimed(shared: Row, label: str, attempt: Attempt) -> Row:
     return {**shared, **attempt._asdict(), "allocator": label, "moved": 0.0, "moved_for": ""}
 
 
-def achieved(audit: Any, rf_chains: int | None) -> Row:
+def achieved(audit: Any, hardware_power: float | None) -> Row:
     """Return the columns that the audits of powers and of slots both give."""
     spread = len(audit.rates) * float(np.dot(audit.rates, audit.rates))
     violations = audit.violations
@@ -46,8 +46,8 @@ def achieved(audit: Any, rf_chains: int | None) -> Row:
         "violations": " ".join(violations),
         "rates": audit.rates,
     }
-    if rf_chains is not None:
-        drawn = fixed_power(max(rf_chains, 1)) + MILLIWATT * max(audit.total_power, 0.0)
+    if hardware_power is not None:
+        drawn = hardware_power + MILLIWATT * max(audit.total_power, 0.0)
         found["energy_efficiency"] = audit.sum_rate / drawn
     return found
 
@@ -111,7 +111,7 @@ def make_subproblem_row(
 
 def _with_findings(row: Row, problem: Problem, audit: Audit, true_gains: FloatArray | None) -> Row:
     row.update(
-        achieved(audit, row.get("rf_chains_used") or None),
+        achieved(audit, row.get("hardware_power_w")),
         sic_valid=audit.sic_valid,
         decoded_sum_rate=audit.decoded_sum_rate,
         decoded_min_rate=audit.decoded_min_rate,

@@ -19,6 +19,9 @@ TIME_SHIFT_S = 1e-3  # so that differences of microseconds, which are noise, cou
 _LINE = ["setting", "allocator"]
 _MEANS = {column.mean: name for name, column in COLUMNS.items() if column.mean}
 
+_POWER_RULES = "C1|C2|cap|limit|budget|shares|split|chains"
+_ANALOG_RULES = "span|modulus|phase_grid|wiring"
+
 
 def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     """Average each allocator over the same feasible draws of each setting, best first.
@@ -171,13 +174,13 @@ def _count_faults(scored: pd.DataFrame) -> pd.DataFrame:
         "failed": (status == Status.FAILED) & solvable,
         "timed_out": status == Status.TIME_LIMIT,
         "breaks_c3": violations.str.contains("C3|min_rate") & solvable,
-        "breaks_power": violations.str.contains("C1|C2|cap|limit|budget|shares|split|chains")
-        & solvable,
+        "breaks_power": violations.str.contains(f"{_POWER_RULES}|{_ANALOG_RULES}") & solvable,
         "breaks_cap": violations.str.contains("cap") & solvable,
         "breaks_limit": violations.str.contains("limit") & solvable,
         "breaks_c1_c2": violations.str.contains("C1|C2|budget") & solvable,
         "breaks_shares": violations.str.contains("shares|split") & solvable,
         "breaks_chains": violations.str.contains("rf_chains") & solvable,
+        "breaks_analog": violations.str.contains(_ANALOG_RULES) & solvable,
         "false_claims": scored["answered"] & ~scored["feasible"] & status.isin(SUCCESS),
         "uncertified": ~scored["certified"] & solvable,
         "remarks": scored["is_scheme"] & scored["answered"] & has_message,
@@ -195,6 +198,7 @@ def _note(counts: Any) -> str:
         "breaks a power limit": counts.breaks_limit,
         "has shares that add up to over 1": counts.breaks_shares,
         "uses too many RF chains": counts.breaks_chains,
+        "has an analog stage that the hardware cannot form": counts.breaks_analog,
         "claims success but fails the audit": counts.false_claims,
         "failed": counts.failed,
         "no answer": counts.no_answer - counts.failed,

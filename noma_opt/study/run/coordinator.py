@@ -109,6 +109,11 @@ def _admit(
             users = max(point["users"] for point in plan.source.points)
             check_count(f"The number of users for {entrant.label}", users, high=built.most_users)
         admitted.append(entrant.admitted(built, objectives))
+        if entrant.kind == SCHEME and not admitted[-1].all_chains:
+            from noma_opt.schemes.scheme import require_front_end
+
+            for front_end in {point["front_end"] for point in plan.source.points}:
+                require_front_end(built, front_end)
         # A built-in scheme names each setting that it does not honour, and says what it does.
         caveats = getattr(built, "caveats", {})
         notes += [f"{entrant.label} {caveats[name]}" for name in _given(settings, caveats)]

@@ -18,6 +18,7 @@ from noma_opt.study.plugins.kinds import SCHEME
 from noma_opt.study.plugins.sandbox import Sandbox
 from noma_opt.study.results.rows import SCHEMA, Row, settings_table, to_table
 from noma_opt.study.results.scoring import make_row, make_subproblem_row
+from noma_opt.support.choices import LENS
 from noma_opt.support.compiled import rehearsal, solver_clock
 
 # Items go through each step together, which keeps the step's code in the processor's cache. These
@@ -148,7 +149,7 @@ class RowMaker:
                 entrant = self._entrants[index]
                 given = case.subproblem or case.problem
                 if entrant.all_chains:
-                    given = replace(given, rf_chains=None)
+                    given = replace(given, rf_chains=None, front_end=LENS)
                 result = case.answers.get(entrant.label) or self.attempt(entrant, given, draw)
                 if result.status == Status.FAILED:
                     account = f"draw {draw}: {result.traceback or result.message}"
@@ -167,6 +168,7 @@ class RowMaker:
 
     def close(self) -> None:
         """End the child processes."""
+        self._plan.source.close()
         for sandbox in self._sandboxes.values():
             sandbox.close()
 

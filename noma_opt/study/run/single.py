@@ -11,11 +11,13 @@ from noma_opt.audit import audit_power, true_rates
 from noma_opt.files.problem_set_layout import optional_terms
 from noma_opt.power_limits import loads
 from noma_opt.problem import Problem
-from noma_opt.radio.lens import to_antennas
+from noma_opt.radio.link import Link
 from noma_opt.study.plan.gain_source import GAIN_SETTINGS, GainSource
+from noma_opt.study.plan.identity import implied
 from noma_opt.study.plan.radio import Linked, RadioGrid
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import WorkItem
+from noma_opt.study.plugins.functions import SandboxedFunction
 from noma_opt.study.results.rows import SCHEMA, Row
 from noma_opt.study.results.store import Store
 from noma_opt.study.run.coordinator import fill_store
@@ -41,7 +43,7 @@ def _one_draw(settings: Settings, draw: int | None, terminal: Terminal) -> GainS
         held: int | None = source.draws
     else:
         settings.refuse(GAIN_SETTINGS, "needs --gains.")
-        source = _KeptLink(replace(settings, draws=1), default_users=None)
+        source = _KeptLink(replace(settings, draws=1), default_users=None, load=SandboxedFunction)
         held = source.held_draws
     if draw is None and (held or 1) > 1:
         for note in source.notes:  # what was taken for draws may be something else
@@ -112,17 +114,27 @@ def _limits(problem: Problem, row: Row) -> dict[str, Any]:
 
 def _radio(source: _KeptLink, row: Row) -> dict[str, Any]:
     link, channels = source.linked.link, source.matrix(0, row["draw"])
-    users, pool = len(link.beam), source.pools.get(len(channels))
+    users, pool = len(link.beam), source.pools.get((len(channels), row["planar"]))
     return {
         "user": pool.columns(users, row["draw"]) if pool else np.arange(users),
-        "lens_beam": link.lens_beams[link.beam],
-        "precoder": to_antennas(link.precoder, link.lens_beams, len(channels)),
-        "beamspace_precoder": link.precoder,
-        "lens_beams": link.lens_beams,
+        **_precoder(link),
+        **{name: row[name] for name in ("planar", "front_end") if row[name] != implied(name)},
         "channels": channels,
         "grouping": row["grouping"],
         "rf_chains": row["rf_chains_used"],
         "energy_efficiency": row["energy_efficiency"],
+    }
+
+
+def _precoder(link: Link) -> dict[str, Any]:
+    analog = link.offer.slot_stage(link.lens_beams)
+    if analog is not None:
+        return {"precoder": link.antenna_weights, "analog": analog, "digital": link.precoder}
+    return {
+        "lens_beam": link.lens_beams[link.beam],
+        "precoder": link.antenna_weights,
+        "beamspace_precoder": link.precoder,
+        "lens_beams": link.lens_beams,
     }
 
 

@@ -12,6 +12,7 @@ from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Source
 from noma_opt.study.plan.subproblems import SubproblemSource
 from noma_opt.study.plan.suite import Suite
+from noma_opt.study.plugins.functions import SandboxedFunction
 from noma_opt.study.results.store import RunFolder
 
 
@@ -37,4 +38,4 @@ def _problems(settings: Settings) -> Source:
     if settings.problems is not None:
         return ProblemList(settings)
     saved = None if settings.out is None else RunFolder(Path(settings.out)).saved()
-    return RadioGrid(settings, saved.settings if saved else None)
+    return RadioGrid(settings, saved.settings if saved else None, load=SandboxedFunction)

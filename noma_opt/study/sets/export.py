@@ -50,7 +50,7 @@ _PROBLEM_COLUMNS = {
     **{f"problem_{name}": pa.large_binary() for name in PADDING},  # null where it has none
 }
 _ANSWER_COLUMNS = ["setting", "draw", "problem_feasible", "rf_chains_used", "status", "feasible"]
-_ANSWER_COLUMNS += ["power", "objective_value", "upper_bound"]
+_ANSWER_COLUMNS += ["power", "objective_value", "upper_bound", "hardware_power_w"]
 _UNFINISHED = ".unfinished-"
 
 
@@ -149,6 +149,7 @@ def _put(table: pa.Table, source: Source, writer: SetWriter) -> None:
         value=np.where(solved, column["objective_value"], math.nan),
         feasible=column["problem_feasible"],
         rf_chains=np.nan_to_num(column["rf_chains_used"].astype(float)),
+        hardware_power_w=column["hardware_power_w"].astype(float),
     )
 
 
