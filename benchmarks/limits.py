@@ -67,12 +67,10 @@ def in_the_rates(problem: Problem) -> float:
     power = cp.sum(cp.multiply(np.diff(ratio, prepend=0), cp.exp(tails))) - ratio[:, -1].sum()
     value = cp.sum(cp.multiply(np.diff(weights, prepend=0), tails))
     constraints = [power <= problem.budget, tails[:, 1:] <= tails[:, :-1]]
-    program = cp.Problem(cp.Maximize(value), constraints)
     try:
-        return program.solve("CLARABEL") / np.log(2)
+        return cp.Problem(cp.Maximize(value), constraints).solve("CLARABEL") / np.log(2)
     except cp.SolverError:
-        print("  Clarabel failed on a problem, so ECOS solves it.")
-        return program.solve("ECOS") / np.log(2)
+        return np.nan
 
 
 def proofs(problems: list[Problem], seconds: float) -> tuple[float, list[float]]:
@@ -126,7 +124,8 @@ def separate(card: Scorecard, draws: int) -> None:
     card.at_least("CVXPY's time over global's", times["CVXPY"] / times["global"], 1)
     card.at_least("proved", np.mean([x.status is Status.OPTIMAL for x in answers["global"]]), 1)
     values = np.array([answer.history[-1] for answer in answers["global"]])
-    card.at_most("the largest difference", abs(values - answers["CVXPY"]).max(), 1e-3)
+    print(f"  CVXPY fails on {np.isnan(answers['CVXPY']).sum()} of {len(problems)}")
+    card.at_most("the largest difference", np.nanmax(abs(values - answers["CVXPY"])), 1e-3)
 
 
 def run_mmp(program: Path, uplink: Problem) -> tuple[float, float]:

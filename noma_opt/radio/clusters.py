@@ -7,15 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_opt.radio.beams import Grouping, strongest_members, with_spare_beams
-from noma_opt.radio.precoding import beam_gains, normalise_rows, zero_forcing
+from noma_opt.radio.precoding import beam_gains, gram_matrix, normalise_rows, zero_forcing
 from noma_opt.support.arrays import (
     ComplexArray,
     ComplexMatrix,
     FloatArray,
     IntArray,
     IntVector,
-    Matrix,
-    Vector,
     first_entry,
     real_copy,
 )
@@ -28,6 +26,7 @@ _PARALLEL = 1.0 - 1e-9  # zero-forcing cannot part users that are this alike
 # A target keeps at least this share of its gain outside the span of the earlier ones. With less,
 # the zero-forcing vectors are nearly parallel, and everyone else hears several at once.
 _SEPARATE = 1 / 3
+_SEPARATE_IF_ALL_FIT = 0.15  # where every user can have a vector, and then hears no other
 
 
 def by_correlation(rows: ComplexArray, rf_chains: int) -> Grouping:
@@ -46,15 +45,15 @@ def pick_heads(rows: ComplexArray, most: int) -> IntArray:
     The next head is the strongest user whose correlation with every head is under a threshold,
     which rises whenever there is none.
     """
-    directions = np.array(rows, order="C")
-    norms = normalise_rows(directions)
     heads = np.zeros(most, np.int64)
-    count = _fill_heads(np.abs(directions.conj() @ directions.T), norms, heads)
-    return heads[:count]
+    return heads[: _fill_heads(gram_matrix(rows.T), heads)]
 
 
 @kernel
-def _fill_heads(correlation: Matrix, norms: Vector, heads: IntVector) -> int:
+def _fill_heads(gram: ComplexMatrix, heads: IntVector) -> int:
+    norms = np.empty(len(gram))
+    for k in range(len(gram)):
+        norms[k] = gram[k, k].real ** 0.5
     nearest = np.zeros(len(norms))  # each user's highest correlation with a head
     threshold = _FIRST_THRESHOLD
     for count in range(len(heads)):
@@ -72,7 +71,11 @@ def _fill_heads(correlation: Matrix, norms: Vector, heads: IntVector) -> int:
                 strongest = norms[k]
                 heads[count] = k
         for k in range(len(norms)):
-            nearest[k] = max(nearest[k], correlation[heads[count], k])
+            if norms[k] > 0.0:
+                entry = gram[max(k, heads[count]), min(k, heads[count])] * (
+                    1 / norms[k] / strongest
+                )
+                nearest[k] = max(nearest[k], (entry.real**2 + entry.imag**2) ** 0.5)
     return len(heads)
 
 
@@ -82,36 +85,41 @@ def by_separation(rows: ComplexArray) -> Grouping:
     The next target is the user with the most gain outside the span of the targets so far. Each
     other user then joins the zero-forcing vector that it hears best.
     """
-    targets = np.zeros(min(rows.shape), np.int64)
-    targets = targets[: _fill_targets(rows.conj() @ rows.T, targets)]
+    users, beams = rows.shape
+    targets = np.zeros(min(users, beams), np.int64)
+    least = _SEPARATE if users > beams else _SEPARATE_IF_ALL_FIT
+    targets = targets[: _fill_targets(gram_matrix(rows.T), least, targets)]
     vectors = zero_forcing(rows[targets].T)[0]
     beam = beam_gains(rows.T, vectors).argmax(axis=1)
     beam[targets] = np.arange(len(targets))
-    return Grouping(np.arange(rows.shape[1]), beam, targets)
+    return Grouping(np.arange(beams), beam, targets)
 
 
 @kernel
-def _fill_targets(gram: ComplexMatrix, targets: IntVector) -> int:
-    """Eliminate each target from ``gram``, whose diagonal is then the gain outside their span."""
+def _fill_targets(gram: ComplexMatrix, least: float, targets: IntVector) -> int:
+    """This is Cholesky's factorisation with pivoting, of a lower triangle."""
     users = len(gram)
-    least = np.empty(users)
+    factor = np.zeros((users, len(targets)), np.complex128)
+    outside = np.empty(users)  # each user's gain outside the span of the targets
     for k in range(users):
-        least[k] = _SEPARATE * gram[k, k].real
+        outside[k] = gram[k, k].real
     for count in range(len(targets)):
         most = 0.0
         for k in range(users):
-            if gram[k, k].real > max(most, least[k]):
-                most = gram[k, k].real
+            if outside[k] > max(most, least * gram[k, k].real):
+                most = outside[k]
                 targets[count] = k
         if most == 0.0:
             return max(count, 1)
         target = targets[count]
+        outside[target] = 0.0
         for k in range(users):
-            if k != target:
-                share = gram[k, target] / most
-                for j in range(users):
-                    gram[k, j] -= share * gram[target, j]
-        least[target] = np.inf
+            if outside[k] > least * gram[k, k].real:
+                entry = gram[k, target] if k > target else gram[target, k].conjugate()
+                for n in range(count):
+                    entry -= factor[k, n] * factor[target, n].conjugate()
+                factor[k, count] = entry * most**-0.5
+                outside[k] -= factor[k, count].real ** 2 + factor[k, count].imag ** 2
     return len(targets)
 
 

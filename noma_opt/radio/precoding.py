@@ -1,7 +1,7 @@
 """Equivalent channels and linear precoders (eq15 to eq23). Channels are columns."""
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from noma_opt.support.arrays import (
     ComplexArray,
@@ -112,6 +112,11 @@ def mmse(channels: ComplexArray, noise: float, budget: float) -> ComplexArray:
     vectors = np.ascontiguousarray(((left * (values / (values**2 + loading))) @ right).T)
     normalise_rows(vectors)
     return vectors.T
+
+
+def gram_matrix(columns: ComplexArray) -> ComplexArray:
+    """Return the lower triangle of ``Aᴴ A``, in half the time of the whole product."""
+    return np.ascontiguousarray(blas.zherk(1.0, columns, trans=2, lower=True))
 
 
 def orthonormaliser(columns: ComplexArray) -> ComplexArray:

@@ -10,14 +10,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from noma_opt.radio.beams import Grouping, by_strongest_beam
 from noma_opt.radio.clusters import by_separation, pick_heads
 from noma_opt.radio.hardware.base import Adopted, AnalogBeams, Beamspace, Hardware, Sent, Stage
 from noma_opt.radio.hardware.phases import on_grid, phase_faults
 from noma_opt.radio.lens import Channels, antenna_matrix, lens_rows
-from noma_opt.radio.precoding import orthonormaliser
+from noma_opt.radio.precoding import gram_matrix, orthonormaliser
 from noma_opt.support.arrays import BoolArray, ComplexArray, IntArray
 from noma_opt.support.errors import InputError
 
@@ -36,7 +36,7 @@ class ShifterBeams(AnalogBeams):
     is_fixed = True
 
     def project(self, channels: ComplexArray) -> ComplexArray:
-        return self.to_digital.conj().T @ (self.analog.conj().T @ channels)
+        return self.to_digital.conj().T @ blas.zgemm(1.0, self.analog, channels, trans_a=2)
 
     def digital(self, vectors: ComplexArray) -> ComplexArray:
         return self.to_digital @ vectors
@@ -117,7 +117,7 @@ class FullyConnected(_PhaseShifters):
 
     def _choose(self, channels: ComplexArray, heads: IntArray, chains: int) -> ShifterBeams:
         analog = self._phases(channels.T[heads[:chains]])
-        factor, failed = lapack.zpotrf(analog.conj().T @ analog)
+        factor, failed = lapack.zpotrf(gram_matrix(analog).conj().T)
         if failed or len(heads) < chains or factor.diagonal().real.min() < _NEW_DIRECTION:
             analog = self._completed(analog, channels, chains)
             return ShifterBeams(self, analog, orthonormaliser(analog))

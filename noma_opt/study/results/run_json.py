@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from noma_opt.study.plan.identity import axes_of, implied, places_in
+from noma_opt.study.plan.identity import CODE_OF, axes_of, implied, places_in
 from noma_opt.study.plan.settings import OPTIONS, checked
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.study.results.manifest import FORMAT_VERSION, Manifest
@@ -81,12 +81,13 @@ def _checked_settings(settings: dict[str, Any]) -> dict[str, Any]:
         check_count(f"The number of {name} values", len(values))
         if any(isinstance(value, list | dict) for value in values):
             raise InputError(f"each value of {name} must be a number or text")
+    own = [name.removeprefix(CODE_OF) for name in settings if name.startswith(CODE_OF)]
     for name, value in settings.items():
         if name in VARIABLES:
-            settings[name] = [x if x is None else VARIABLES[name].check(x) for x in value]
+            settings[name] = [x if x in (None, *own) else VARIABLES[name].check(x) for x in value]
         elif name == "noise_dbm" and value is not None:  # from a bandwidth, it may pass the limits
             check_number(name, value)
-        elif name in OPTIONS and value is not None:
+        elif name in OPTIONS and value not in (None, *own):
             settings[name] = checked(name, value)
     return settings
 
