@@ -29,6 +29,14 @@ from noma_opt.support.errors import InputError, check_number
 _LARGEST_WEIGHT = 1e50  # over the root of the budget; past it a received power could overflow
 
 
+class _Analog(NamedTuple):
+    """The analog stage of all the slots together, the RF chains that they need, and any faults."""
+
+    whole: Stage
+    rf_chains: int
+    faults: dict[str, float]
+
+
 @dataclass(frozen=True, eq=False)
 class SlotAudit:
     """What a list of slots achieves. Rates are in bit/s/Hz, and every one can be decoded.
@@ -42,8 +50,8 @@ class SlotAudit:
     total_power : float
         The sum over the slots of share × power.
     lens_beams : ndarray
-        The lens beams that any slot uses, in rising order. Each needs an RF chain. Behind phase
-        shifters, these only number the RF chains.
+        The lens beams that any slot uses, in rising order. Behind phase shifters, these only
+        number the different columns.
     violation_sizes : dict
         By how much ``budget``, ``shares``, ``common_split``, ``min_rate`` and ``rf_chains`` are
         missed, each in its own unit; 0 where they hold. Slots that give an analog stage are also
@@ -57,21 +65,21 @@ class SlotAudit:
     total_power: float
     lens_beams: IntArray
     violation_sizes: dict[str, float]
-    _stage: Stage = field(repr=False)
+    _analog: _Analog = field(repr=False)
 
     @property
     def rf_chains(self) -> int:
-        """The number of RF chains that the slots use."""
-        return len(self.lens_beams)
+        """The RF chains that the slots use; with ``beams_per_slot``, the most that one uses."""
+        return self._analog.rf_chains
 
     @property
     def hardware_power(self) -> float:
         """The watts that those RF chains, the front end and the baseband draw."""
-        return self._stage.offer.hardware.power(max(self.rf_chains, 1))
+        return self._analog.whole.offer.hardware.power(max(self.rf_chains, 1))
 
     def equivalent_channels(self, channels: ComplexArray) -> ComplexArray:
         """Return channels behind the slots' analog stage, in the form that `sum_capacity` takes."""
-        return self._stage.channels(channels)
+        return self._analog.whole.channels(channels)
 
     @property
     def violations(self) -> tuple[str, ...]:
@@ -112,8 +120,8 @@ def audit_slots(downlink: Downlink, slots: Sequence[Slot] | None) -> SlotAudit:
         shares += slot.share
         split = max(split, float(slot.split.sum()))
     short = float((downlink.min_rate - rates).max())
-    stage = _analog_stage(downlink, [Sent(slot.vectors, slot.analog) for slot in used])
-    chains = len(stage.beams)
+    analog = _audit_analog(downlink, [Sent(slot.vectors, slot.analog) for slot in used])
+    chains = analog.rf_chains
     objective = downlink.demands.objective_for(downlink.hardware.power(max(chains, 1))) or SumRate()
     return SlotAudit(
         rates=rates,
@@ -121,16 +129,16 @@ def audit_slots(downlink: Downlink, slots: Sequence[Slot] | None) -> SlotAudit:
         sum_rate=float(rates.sum()),
         min_user_rate=float(rates.min()),
         total_power=power * downlink.budget,
-        lens_beams=stage.beams,
+        lens_beams=analog.whole.beams,
         violation_sizes={
             "budget": _over_one(power) * downlink.budget,
             "shares": _over_one(shares),
             "common_split": _over_one(split),
             "min_rate": short if short > RATE_TOLERANCE else 0.0,
             "rf_chains": max(chains - (downlink.rf_chains or chains), 0),
-            **stage.faults,
+            **analog.faults,
         },
-        _stage=stage,
+        _analog=analog,
     )
 
 
@@ -174,12 +182,18 @@ def _rates(rows: ComplexArray, slot: _Checked, residual: float) -> FloatArray:
     return rates / math.log(2.0)
 
 
-def _analog_stage(downlink: Downlink, slots: list[Sent]) -> Stage:
-    """Return the slots' analog stage. Its faults are 0 where round-off explains them."""
-    stage = downlink.hardware.inspect(slots, downlink.rf_chains)
-    outside = [_outside_span(vectors, analog) for vectors, analog in slots if analog is not None]
-    faults = {"span": max(outside), **stage.faults} if outside else stage.faults
-    return stage._replace(faults={name: x * (x > UNUSED_WEIGHT) for name, x in faults.items()})
+def _audit_analog(downlink: Downlink, slots: list[Sent]) -> _Analog:
+    hardware = downlink.hardware
+    whole = hardware.inspect(slots, downlink.rf_chains)
+    stages = [whole]
+    if downlink.beams_per_slot:
+        stages = [hardware.inspect([slot], downlink.rf_chains) for slot in slots]
+    found = [("span", _outside_span(x, analog)) for x, analog in slots if analog is not None]
+    found += [fault for stage in stages for fault in stage.faults.items()]
+    faults: dict[str, float] = {}
+    for name, size in found:
+        faults[name] = max(faults.get(name, 0.0), size if size > UNUSED_WEIGHT else 0.0)
+    return _Analog(whole, max((len(stage.beams) for stage in stages), default=0), faults)
 
 
 def _outside_span(vectors: ComplexArray, analog: ComplexArray) -> float:
@@ -224,10 +238,12 @@ def _checked(downlink: Downlink, slot: Slot) -> _Checked:
         if (bad := ~((split >= 0) & (split < _LARGEST_WEIGHT))).any():
             raise InputError(f"{first_entry('common_split', split, bad)}; shares are from 0 to 1.")
     share = check_number("share", slot.share, 0.0, _LARGEST_WEIGHT)
-    return _Checked(vectors, _groups(slot.groups, users), split, share, _analog(downlink, slot))
+    return _Checked(
+        vectors, _groups(slot.groups, users), split, share, _checked_analog(downlink, slot)
+    )
 
 
-def _analog(downlink: Downlink, slot: Slot) -> ComplexArray | None:
+def _checked_analog(downlink: Downlink, slot: Slot) -> ComplexArray | None:
     if slot.analog is None:
         downlink.hardware.require_stage()
         return None

@@ -18,6 +18,7 @@ from noma_opt.radio.link import check_chains
 from noma_opt.radio.planar import Planar
 from noma_opt.support.arrays import ComplexArray, FloatArray
 from noma_opt.support.choices import LENS, PAPER_BUDGET_MW, PHASE_BITS
+from noma_opt.support.errors import InputError
 
 _HARDWARE = {"planar": None, "front_end": LENS, "phase_bits": PHASE_BITS, "power_figures": None}
 
@@ -41,6 +42,9 @@ class Downlink:
         The variance, on each antenna, of the error in ``channels``. The audit does not use it.
     planar, front_end, phase_bits, power_figures
         The array and its front end, as in `noma_opt.build_problem`.
+    beams_per_slot : bool
+        Whether the analog stage may change from slot to slot, as when the slots share the time.
+        ``rf_chains`` is then the most that one slot may use.
     """
 
     channels: ComplexArray
@@ -55,6 +59,7 @@ class Downlink:
     front_end: str
     phase_bits: int
     power_figures: PowerFigures | None
+    beams_per_slot: bool
 
     def __init__(
         self,
@@ -71,10 +76,13 @@ class Downlink:
         front_end: str = LENS,
         phase_bits: int = PHASE_BITS,
         power_figures: PowerFigures | None = None,
+        beams_per_slot: bool = False,
     ) -> None:
         matrix = np.array(channel_matrix(channels), order="C")
         matrix.setflags(write=False)
         antennas, users = matrix.shape
+        if not isinstance(beams_per_slot, bool | np.bool_):
+            raise InputError(f"beams_per_slot must be True or False, not {beams_per_slot!r}.")
         hardware = make_hardware(antennas, planar, front_end, phase_bits, power_figures)
         by_chains = isinstance(objective, str) and objective == EnergyEfficiency.name
         if isinstance(objective, str):
@@ -104,6 +112,7 @@ class Downlink:
             front_end=hardware.name,
             phase_bits=hardware.phase_bits,
             power_figures=power_figures,
+            beams_per_slot=bool(beams_per_slot),
         )
 
     @property
@@ -142,7 +151,7 @@ class Downlink:
         # Pickled arrays come back writable, so a copy goes through the constructor.
         given = {field.name: getattr(self, field.name) for field in fields(self)}
         # Run folders hold a digest of this, so newer arguments appear only where they are used.
-        for name, default in _HARDWARE.items():
+        for name, default in (_HARDWARE | {"beams_per_slot": False}).items():
             if given[name] == default:
                 del given[name]
         return functools.partial(Downlink, **given), ()

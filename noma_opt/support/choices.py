@@ -25,11 +25,11 @@ SCHEMES = {
     "beamspace-mimo": "rivals.linear:BeamspaceMimo",
     "beamspace-mimo-mmse": "rivals.linear:BeamspaceMimoMmse",
     "fully-digital": "rivals.linear:FullyDigital",
-    "scheduled": "scheduled:Scheduled",
-    "noma-scheduled": "scheduled:NomaScheduled",
-    "sdma": "sdma:Sdma",
-    "noma-joint": "joint:NomaJoint",
-    "rsma": "joint:Rsma",
+    "scheduled": "optimised.scheduled:Scheduled",
+    "noma-scheduled": "optimised.scheduled:NomaScheduled",
+    "sdma": "optimised.sdma:Sdma",
+    "noma-joint": "optimised.joint:NomaJoint",
+    "rsma": "optimised.rsma:Rsma",
 }
 
 PAPER_ANTENNAS = 256

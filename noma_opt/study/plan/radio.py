@@ -91,6 +91,7 @@ class RadioGrid(Source):
     ) -> None:
         settings.refuse(["labels"], "needs problems of your own, or a set.")
         settings = dataclasses.replace(settings, swept=settings.swept | planar_antennas(settings))
+        self._beams_per_slot = bool(settings.beams_per_slot)
         self._own = OwnCode(settings, load)
         self._figures = PowerFigures(**settings.given(*vars(USUAL_FIGURES)))
         self._seed = settings.seed
@@ -142,6 +143,7 @@ class RadioGrid(Source):
                 if mw != vars(USUAL_FIGURES)[name]
             },
             **self._own.identity(),
+            **({"beams_per_slot": True} if self._beams_per_slot else {}),
         }
 
     def widen(self, saved: Identity) -> Identity:
@@ -216,6 +218,7 @@ class RadioGrid(Source):
             estimate = self.estimate(channels, item.draw)
             given["error_variance"] = estimate.error_variance(error_db)
             true_channels = estimate.true_channels(error_db)
+        given["beams_per_slot"] = self._beams_per_slot
         if self._figures != USUAL_FIGURES:
             given["power_figures"] = self._figures
         return Downlink(channels, **given, objective=self._objective), true_channels

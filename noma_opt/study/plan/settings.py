@@ -25,6 +25,7 @@ MODEL = "the channel model"
 OWN_CHANNELS = "your own channels, in place of the model"
 GAINS = "your own gain matrices, in place of channels"
 NOISE = "the noise, with --power-dbm"
+SLOTS = "the slots of a scheme"
 ENERGY = "what the hardware draws, for the energy efficiency"
 
 _DECIBELS = (-MAX_DECIBELS, MAX_DECIBELS)
@@ -234,6 +235,10 @@ class Settings:
     )
     noise_figure_db: float | None = _setting(
         NOISE, "what the receiver adds to -174 dBm/Hz", kind=float, limits=(0.0, MAX_DECIBELS)
+    )
+
+    beams_per_slot: bool | None = _setting(
+        SLOTS, "the analog stage may change from slot to slot, as in time sharing", kind=bool
     )
 
     rf_chain_mw: float | None = _milliwatts("each RF chain (default 300)")

@@ -48,6 +48,7 @@ class Attempt(NamedTuple):
     traceback: str = ""  # of an exception that it raised; for the terminal, not for the rows
     slots: "list[Slot] | None" = None
     claimed_sum_rate: float = math.nan
+    method_version: int = 1
 
     @property
     def answered(self) -> bool:
@@ -86,7 +87,20 @@ def attempt(method: Any, problem: Task, seed: Seed | None = None) -> Attempt:
             raise KeyboardInterrupt from None
         failed = failure(f"Raised {type(error).__name__}: {error}", solver_clock() - start)
         return failed._replace(traceback=traceback_of(error))
-    return claim(result, problem, solver_clock() - start)
+    found = claim(result, problem, solver_clock() - start)
+    if not isinstance(problem, Problem) and not _is_subproblem(problem):
+        return _with_account(found, method, problem)
+    return found
+
+
+def _with_account(found: Attempt, scheme: Any, downlink: Any) -> Attempt:
+    """Add the version of a built-in search, and its proof if it has no answer."""
+    from noma_opt.schemes.optimised.scaled import OptimisedScheme
+
+    if not isinstance(scheme, OptimisedScheme):
+        return found
+    proof = scheme.out_of_reach(downlink) if found.status == Status.INFEASIBLE else ""
+    return found._replace(message=proof or found.message, method_version=scheme.method_version)
 
 
 def warm_attempt(method: Any, problem: Task) -> Attempt:

@@ -44,6 +44,7 @@ class Entrant:
     imports: Imports = field(default_factory=Imports)
     kind: Kind = ALLOCATOR
     all_chains: bool = False  # a built-in scheme for reference, which `rf_chains` does not bind
+    method_version: int = 1
 
     @property
     def built_in(self) -> bool:
@@ -72,7 +73,10 @@ class Entrant:
                     f"{self.label} does not handle the objective {name}. It handles: "
                     f"{', '.join(built.handled_objectives)}."
                 )
-        return replace(self, all_chains="rf_chains" in getattr(built, "caveats", ()))
+        all_chains = "rf_chains" in getattr(built, "caveats", ())
+        return replace(
+            self, all_chains=all_chains, method_version=getattr(built, "method_version", 1)
+        )
 
     def build(self, scratch: Path | None = None) -> Any:
         """Make the allocator or scheme. For all but built-in ones, this runs the user's code.

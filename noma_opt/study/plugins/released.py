@@ -124,7 +124,7 @@ _RECORDS: dict[type, str] = {
     Link: "lens_beams beam strongest precoder gains note",
 }
 # A field that a record of the schemes has gained. It counts if it is public and in use.
-_LATER_FIELDS = {"Slot": "analog", "SlotAudit": "_stage"}
+_LATER_FIELDS = {"Slot": "analog", "SlotAudit": "_analog"}
 # Records that public functions return, but whose own names are not public.
 _RECORD_NAMES: dict[type, str] = {Audit: "Audit", ChannelFile: "ChannelFile"}
 _PROBLEM_LIMITS = ("noise", "budget", "min_rate", "power_cap")

@@ -91,6 +91,7 @@ _DECLARED = (
     Column("solver_iterations", int),
     *(Column(name, VARIABLES[name].kind) for name in _TRAILING),
     Column("hardware_power_w", float),  # beside the transmit power
+    Column("method_version", int, implied=1),  # rises when a built-in method's answers change
     Column("power", list),
     Column("rates", list),
     Column("history", list),

@@ -169,6 +169,9 @@ def _count_faults(scored: pd.DataFrame) -> pd.DataFrame:
     solvable, status = scored["problem_feasible"], scored["status"]
     violations = scored["violations"].astype("category")  # so that each text is searched once
     has_message = scored["message"].notna() & (scored["message"] != "")
+    # A row that failed or ran out of time does not show its version.
+    version = scored["method_version"].astype(float).fillna(1)
+    version = version.mask(status.isin([Status.FAILED, Status.TIME_LIMIT]))
     marks = {
         "no_answer": ~scored["answered"] & solvable,
         "failed": (status == Status.FAILED) & solvable,
@@ -184,6 +187,7 @@ def _count_faults(scored: pd.DataFrame) -> pd.DataFrame:
         "false_claims": scored["answered"] & ~scored["feasible"] & status.isin(SUCCESS),
         "uncertified": ~scored["certified"] & solvable,
         "remarks": scored["is_scheme"] & scored["answered"] & has_message,
+        "older": (version < version.groupby(scored["allocator"]).transform("max")),
         "rounded": scored["moved_for"] == "rounding",
         "repaired": scored["moved_for"] == "repair",
     }
@@ -204,6 +208,7 @@ def _note(counts: Any) -> str:
         "no answer": counts.no_answer - counts.failed,
         "out of time": counts.timed_out,
         "has a note (the column message)": counts.remarks,
+        "comes from an older version of the method (the column method_version)": counts.older,
         "powers moved for rounding": counts.rounded,
         "powers moved by --repair": counts.repaired,
     }

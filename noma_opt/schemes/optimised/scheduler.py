@@ -5,13 +5,20 @@ and a price of power, and slots with a high weighted sum rate at that price join
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
-from noma_opt.schemes.scaled import Plan, ScaledDownlink, Streams
-from noma_opt.schemes.uplink import ASCEND, KEEP, SWAP, best_slot, downlink_streams, silent_state
+from noma_opt.schemes.optimised.scaled import Plan, ScaledDownlink, Streams
+from noma_opt.schemes.optimised.uplink import (
+    ASCEND,
+    KEEP,
+    SWAP,
+    best_slot,
+    downlink_streams,
+    silent_state,
+)
 from noma_opt.support.arrays import FloatArray, IntArray
 
 _PENALTY = 1e4  # for missing all the minimum rates, in units of the objective's scale
@@ -29,10 +36,15 @@ _OPTIONS: dict[str, Any] = {
 _METHODS = (4, 4, 1)
 
 
+class Linear(NamedTuple):
+    """A linear slot, as the powers of the dual uplink."""
+
+    beams: IntArray
+    powers: FloatArray
+
+
 class Schedule:
     """The best shares of a growing list of slots on fixed analog beams.
-
-    A slot is given as `Streams`, or as the powers of the dual uplink if it is linear.
 
     Attributes
     ----------
@@ -47,30 +59,44 @@ class Schedule:
     """
 
     def __init__(self, scaled: ScaledDownlink, beams: IntArray) -> None:
-        self.scaled, self.beams, users = scaled, beams, scaled.users
-        self.channels = scaled.channels[beams]
-        self.slots: list[Streams | FloatArray] = []
+        self.scaled = scaled
+        self.beams = beams
+        self.slots: list[Streams | Linear] = []
+        users = scaled.users
         self._columns = np.empty((0, users + 1))
-        self._silent = silent_state(self.channels)
-        self._gain = self._silent.diagonal().copy()
+        self._silent = silent_state(scaled.channels[beams])
+        singles = self._single_users()
+        self._gain = np.array(
+            [(np.abs(scaled.channels[slot.beams, k]) ** 2).sum() for k, slot in enumerate(singles)]
+        )
         alone = np.log1p(self._gain)
         # The program's value is in this unit, so that its tolerances mean the same at any SNR.
-        self._unit = float(alone[alone > 0].min() if scaled.weights is None else alone.max())
+        self._unit = (
+            float(alone[alone > 0].min(initial=1e100) if scaled.weights is None else alone.max())
+            or 1.0
+        )
         # So are the rates, but for a user that is far above it. Max-min then gives that user more
         # than the lowest rate, which takes about 1 / _RANGE of the time.
         self._units = np.maximum(self._unit, np.maximum(alone, scaled.min_rate) / _RANGE)
         self._program = _program(scaled.min_rate / self._units, scaled.weights is None)
         self.settled = False
         self.mean_duals = np.zeros(users + 1)
-        self._add(list(np.eye(users)), np.diag(alone), np.ones(users))
+        self.add(singles, np.diag(alone))
 
-    def add(self, slots: Sequence[Streams], rates: FloatArray) -> None:
+    def _single_users(self) -> list[Linear]:
+        """Return a slot for each user alone."""
+        return [Linear(self.beams, power) for power in np.eye(self.scaled.users)]
+
+    def _best_linear(
+        self, duals: FloatArray, start: Linear, depth: int
+    ) -> tuple[Linear, FloatArray]:
+        """Return the best linear slot near a start, and its rates."""
+        powers, rates = best_slot(self._silent, duals[:-1], duals[-1], start.powers, depth)
+        return Linear(self.beams, powers), rates
+
+    def add(self, slots: Sequence[Streams | Linear], rates: FloatArray) -> None:
         """Offer slots, with the rates that each gives while it lasts."""
-        self._add(slots, rates, np.array([slot.powers.sum() for slot in slots]))
-
-    def _add(
-        self, slots: Sequence[Streams | FloatArray], rates: FloatArray, power: FloatArray
-    ) -> None:
+        power = np.array([slot.powers.sum() for slot in slots])
         count = len(slots)
         weights = self.scaled.weights
         self.slots += slots
@@ -86,23 +112,18 @@ class Schedule:
         values = entries[column, row]
         _check(self._program.addCols(count, cost, *bounds, len(row), first, row, values), "a slot")
 
-    def _add_linear(self, duals: FloatArray, starts: FloatArray, efforts: list[int]) -> FloatArray:
+    def _add_linear(self, duals: FloatArray, starts: list[Linear], depths: list[int]) -> FloatArray:
         """Offer the best linear slot near each start, and return those slots' rates and powers."""
-        found = [
-            best_slot(self._silent, duals[:-1], duals[-1], start, effort)
-            for start, effort in zip(starts, efforts, strict=False)
-        ]
-        powers, rates = np.array(found).swapaxes(0, 1)
-        self._add(list(powers), rates, powers.sum(axis=1))
+        found = [self._best_linear(duals, *pair) for pair in zip(starts, depths, strict=False)]
+        self.add([slot for slot, _ in found], np.array([rates for _, rates in found]))
         return self._columns[-len(found) :]
 
-    def moved_to(self, beams: IntArray) -> "Schedule":
-        """Return a schedule on other analog beams, which starts from this one's linear slots."""
-        moved, powers = Schedule(self.scaled, beams), self.linear()[0]
-        moved.mean_duals = self.mean_duals
-        for effort in (KEEP, ASCEND) if len(powers) else ():
-            moved._add_linear(self.mean_duals, powers, [effort] * len(powers))
-        return moved
+    def start_from(self, other: "Schedule") -> None:
+        """Offer another schedule's linear slots, as they are and as its duals would have them."""
+        self.mean_duals = other.mean_duals
+        slots = other.linear()
+        for depth in (KEEP, ASCEND) if slots else ():
+            self._add_linear(self.mean_duals, slots, [depth] * len(slots))
 
     def solve(self) -> None:
         """Find the shares and the duals."""
@@ -125,11 +146,14 @@ class Schedule:
         """Return the slots that have a share, the longest first."""
         return np.argsort(-self.shares, kind="stable")[: np.count_nonzero(self.shares)]
 
-    def linear(self) -> tuple[FloatArray, FloatArray]:
-        """Return the uplink powers of the linear slots in use, and their shares."""
-        used = [t for t in self.used() if not isinstance(self.slots[t], Streams)]
-        powers = np.array([self.slots[t] for t in used]).reshape(-1, self.scaled.users)
-        return powers, self.shares[used]
+    def linear(self) -> list[Linear]:
+        """Return the linear slots in use."""
+        slots = (self.slots[index] for index in self.used())
+        return [slot for slot in slots if isinstance(slot, Linear)]
+
+    @property
+    def _silence(self) -> Linear:
+        return Linear(self.beams, np.zeros(self.scaled.users))
 
     def _bracket_price(self, weights: FloatArray) -> None:
         """Add slots at rising prices, until one keeps to the budget.
@@ -139,7 +163,7 @@ class Schedule:
         price = float((weights * self._gain / (1.0 + self._gain)).max())
         for _ in range(_PRICES if price > 0.0 else 0):
             duals = np.append(weights, price) / weights.max()
-            if self._add_linear(duals, np.zeros((1, self.scaled.users)), [ASCEND])[0, -1] <= 1.0:
+            if self._add_linear(duals, [self._silence], [ASCEND])[0, -1] <= 1.0:
                 break
             price *= 2.0
 
@@ -155,9 +179,11 @@ class Schedule:
             if self.mean_duals.any():
                 duals += smoothing * (self.mean_duals - duals)
             self.mean_duals = duals
-            starts = np.roll(np.vstack([self.linear()[0], np.zeros(self.scaled.users)]), -turn, 0)
-            efforts = [SWAP] + [ASCEND if smoothing else SWAP] * (_MOST_STARTS - 1)
-            found = self._add_linear(duals, starts, efforts)
+            starts = [*self.linear(), self._silence]
+            first = turn % len(starts)
+            starts = starts[first:] + starts[:first]
+            depths = [SWAP] + [ASCEND if smoothing else SWAP] * (_MOST_STARTS - 1)
+            found = self._add_linear(duals, starts, depths)
             lead = (found @ np.append(self.weights, -self.price)).max() - self.threshold
             self.solve()
             small = lead <= _GAP * (self.weights @ self.rates)
@@ -173,7 +199,7 @@ class Schedule:
     def streams(self, index: int) -> Streams:
         """Return one of the slots, with its vectors and its share."""
         slot = self.slots[index]
-        streams = slot if isinstance(slot, Streams) else downlink_streams(self.channels, slot)
+        streams = slot if isinstance(slot, Streams) else downlink_streams(self.scaled, *slot)
         return streams._replace(share=float(self.shares[index]))
 
     def plan(self) -> Plan:
@@ -181,7 +207,7 @@ class Schedule:
         note = (
             "" if self.settled else "The scheduler was still finding better slots when it stopped."
         )
-        return Plan(self.beams, [self.streams(t) for t in self.used()], self.rates, note)
+        return Plan([self.streams(t) for t in self.used()], self.rates, note)
 
 
 def _column_scale(power: FloatArray) -> FloatArray:

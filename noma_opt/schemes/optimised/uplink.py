@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from noma_opt.schemes.scaled import Streams
-from noma_opt.support.arrays import ComplexArray, FloatArray, Matrix, Vector
+from noma_opt.schemes.optimised.scaled import ScaledDownlink, Streams
+from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
 
 KEEP, ASCEND, SWAP = range(3)
@@ -21,8 +21,9 @@ _CROWDED = 0.1  # a user is worth a swap if its harm to others is this share of 
 _SMALL_GAIN = 1e-5  # of the value
 
 
-def downlink_streams(channels: ComplexArray, power: FloatArray) -> Streams:
+def downlink_streams(scaled: ScaledDownlink, beams: IntArray, power: FloatArray) -> Streams:
     """Return the precoder that has the rates and the total of these uplink powers."""
+    channels = scaled.channels[beams]
     vectors = np.zeros((len(channels), len(power) + 1), np.complex128)
     strength = power * (np.abs(channels) ** 2).sum(axis=0)
     served = np.flatnonzero(strength > 1e-14 * min(strength.max(), 1.0))
@@ -36,7 +37,7 @@ def downlink_streams(channels: ComplexArray, power: FloatArray) -> Streams:
         np.fill_diagonal(coupling, (1.0 - sent @ coupling) / sent)  # own gain over SINR
         found = np.maximum(np.linalg.solve(coupling, np.ones(len(sent))), 0.0)
         vectors[:, served] = receivers * np.sqrt(found * (sent.sum() / found.sum()))
-    return Streams(vectors)
+    return Streams(beams, vectors)
 
 
 def silent_state(channels: ComplexArray) -> FloatArray:
@@ -48,15 +49,15 @@ def silent_state(channels: ComplexArray) -> FloatArray:
 
 
 def best_slot(
-    silent: FloatArray, weights: FloatArray, price: float, start: FloatArray, effort: int
+    silent: FloatArray, weights: FloatArray, price: float, start: FloatArray, depth: int
 ) -> tuple[FloatArray, FloatArray]:
     """Return uplink powers that locally maximise ``Σ w r − price Σ q``, and their rates.
 
-    ``effort`` is KEEP, for the rates of ``start`` itself; ASCEND; or SWAP, which also switches
+    ``depth`` is KEEP, for the rates of ``start`` itself; ASCEND; or SWAP, which also switches
     users on or off by force, to see if the rest make up for it.
     """
     state = silent.copy()
-    _search(state, np.empty_like(state), weights, price, start, effort)
+    _search(state, np.empty_like(state), weights, price, start, depth)
     return state[-1].copy(), -np.log(np.minimum(state[-2], 1.0))
 
 
@@ -77,17 +78,17 @@ def rates_and_slopes(silent: FloatArray, power: FloatArray) -> tuple[FloatArray,
 
 @kernel
 def _search(
-    state: Matrix, trial: Matrix, weights: Vector, price: float, start: Vector, effort: int
+    state: Matrix, trial: Matrix, weights: Vector, price: float, start: Vector, depth: int
 ) -> None:
     users = len(weights)
     for j in range(users):
         if start[j] > 0.0:
             _set_power(state, j, start[j])
-    for _ in range(0 if effort == KEEP else _MOST_SWEEPS):
+    for _ in range(0 if depth == KEEP else _MOST_SWEEPS):
         if not _sweep(state, weights, price, -1):
             break
     value = _value(state, weights, price)
-    for j in range(users if effort == SWAP else 0):
+    for j in range(users if depth == SWAP else 0):
         alone = _water_level(state, weights, price, j)
         if alone > 0.0 and _harm(state, weights, j, state[-1, j]) > _CROWDED * price:
             _copy(state, trial)

@@ -1,4 +1,4 @@
-"""``sdma``: the best linear precoder for one slot, from the powers of the dual uplink."""
+"""The best uplink powers of one linear slot on given beams, by SLSQP."""
 
 import functools
 import math
@@ -7,9 +7,8 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.optimize import minimize
 
-from noma_opt.schemes.beams import starting_beams, swap_beams
-from noma_opt.schemes.scaled import UNSETTLED, OptimisedScheme, Plan, ScaledDownlink
-from noma_opt.schemes.uplink import (
+from noma_opt.schemes.optimised.scaled import UNSETTLED, Plan, ScaledDownlink
+from noma_opt.schemes.optimised.uplink import (
     ASCEND,
     SWAP,
     best_slot,
@@ -19,21 +18,10 @@ from noma_opt.schemes.uplink import (
 )
 from noma_opt.support.arrays import FloatArray, IntArray
 
-_BEAM_TRIALS = 8
-_EXCHANGES = 10
 _LIFTS = 50
 _RESTARTS = 10
 _MOST_STEPS = 15
 _TOLERANCE = 1e-5
-
-
-class Sdma(OptimisedScheme):
-    """One slot in which nobody cancels anybody."""
-
-    name = "sdma"
-
-    def plan(self, scaled: ScaledDownlink) -> Plan:
-        return linear_plan(scaled)
 
 
 class _Point(NamedTuple):
@@ -43,13 +31,11 @@ class _Point(NamedTuple):
     settled: bool
 
 
-def linear_plan(scaled: ScaledDownlink) -> Plan:
-    """Return the best linear slot, or else the one that comes nearest to the minimum rates."""
-    found = [_Uplink(scaled, beams).improved() for beams in starting_beams(scaled)]
-    uplink, point = max(found, key=lambda pair: pair[1].value)
-    point = uplink.exchanged(point)
-    streams = downlink_streams(scaled.channels[uplink.beams], point.power)
-    return Plan(uplink.beams, [streams], point.rates, "" if point.settled else UNSETTLED)
+def best_powers(scaled: ScaledDownlink, beams: IntArray, start: FloatArray) -> Plan:
+    """Return the local optimum near these powers, or else the nearest to the minimum rates."""
+    point = _Uplink(scaled, beams).solve(start)
+    streams = downlink_streams(scaled, beams, point.power)
+    return Plan([streams], point.rates, "" if point.settled else UNSETTLED)
 
 
 def weighted_powers(silent: FloatArray, weights: FloatArray) -> list[FloatArray]:
@@ -79,70 +65,19 @@ class _Uplink:
     """The problem in the uplink powers, on fixed analog beams."""
 
     def __init__(self, scaled: ScaledDownlink, beams: IntArray) -> None:
-        self.scaled, self.beams = scaled, beams
+        self.scaled = scaled
         self._silent = silent_state(scaled.channels[beams])
 
-    def improved(self) -> tuple["_Uplink", _Point]:
-        """Solve, and swap analog beams while that helps."""
-        uplink, point = self, self.solve([])
-        for _ in range(_BEAM_TRIALS if len(self.beams) < len(self.scaled.channels) else 0):
-            worth = uplink._worth(point)
-            beams = swap_beams(self.scaled, uplink.beams, point.power[None], np.ones(1), worth)
-            if np.array_equal(beams, uplink.beams):
-                break
-            moved = _Uplink(self.scaled, beams)
-            found = moved.solve([point.power])
-            if found.value <= point.value:
-                break
-            uplink, point = moved, found
-        return uplink, point
-
-    def _worth(self, point: _Point) -> FloatArray:
-        """Return each rate times its weight in the Lagrangian, by the KKT conditions."""
-        on, weights = point.power > 1e-9, np.zeros(self.scaled.users)
-        slopes = rates_and_slopes(self._silent, point.power)[1][np.ix_(on, on)]
-        weights[on] = np.linalg.lstsq(slopes.T, np.ones(on.sum()))[0]
-        return weights.clip(0.0) * point.rates
-
-    def solve(self, starts: list[FloatArray]) -> _Point:
-        """Return the best point that is reached from these starts, or else from its own."""
-        weights, floors, users = self.scaled.weights, self.scaled.min_rate, self.scaled.users
-        if weights is None:
-            level = np.ones(users)
-            found = [self._climb(self._balanced(level), level, floors)]
-        else:
-            starts = starts or weighted_powers(self._silent, weights)
-            found = [self._climb(self._lifted(starts[0]), None, floors)]
-        if found[0].value < 0:
-            # This problem has no other local optimum, so it decides whether the rates can be met.
-            found.append(nearest := self._climb(self._balanced(floors), floors, 0.0 * floors))
-            if nearest.value < 0:
-                return nearest
-            found.append(self._climb(nearest.power, level if weights is None else None, floors))
-        if weights is not None:
-            found += [self._climb(self._lifted(start), None, floors) for start in starts[1:]]
-        return max(found, key=lambda point: point.value)
-
-    def exchanged(self, point: _Point) -> _Point:
-        """Hold a user at its minimum rate in place of one that it harms, while that helps.
-
-        Local optima differ in which of two close users gets no more than its minimum.
-        """
-        floors, tried = self.scaled.min_rate, np.eye(self.scaled.users, dtype=bool)
-        for _ in range(_EXCHANGES if self.scaled.weights is not None and point.value > 0 else 0):
-            held = (point.rates < 1.001 * floors) & (floors > 0)
-            harm = -rates_and_slopes(self._silent, point.power)[1] * point.power
-            harm = np.sqrt(np.abs(harm * harm.T)) * (held[:, None] & ~held & ~tried)
-            if not harm.max() > 1e-4:
-                break
-            low, high = np.unravel_index(harm.argmax(), harm.shape)
-            tried[low, high] = tried[high, low] = True
-            start = np.where(held, 0.0, point.power)
-            start[low], start[high] = start[high], 0.0
-            found = self._climb(self._lifted(start / start.sum()), None, floors)
-            if found.value > point.value * (1.0 + 10 * _TOLERANCE):
-                point = found
-        return point
+    def solve(self, start: FloatArray) -> _Point:
+        floors = self.scaled.min_rate
+        level = np.ones(len(floors)) if self.scaled.weights is None else None
+        first = self._lifted(start) if level is None else self._balanced(level)
+        found = self._climb(first, level, floors)
+        if found.value >= 0:
+            return found
+        # This problem has no other local optimum, so it decides whether the rates can be met.
+        nearest = self._climb(self._balanced(floors), floors, 0.0 * floors)
+        return nearest if nearest.value < 0 else self._climb(nearest.power, level, floors)
 
     def _lifted(self, start: FloatArray) -> FloatArray:
         """Raise the users that are short, since from an infeasible start SLSQP can end anywhere."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from noma_opt.schemes.scaled import Streams
+from noma_opt.schemes.optimised.scaled import Streams
 from noma_opt.support.arrays import ComplexArray, FloatArray
 
 _FRONT_SHARES = np.array([0.02, 0.1, 0.3, 0.7])[:, None, None]  # of a vector's power
@@ -49,7 +49,7 @@ def superposed(
         joined = group[:place] + pair + group[place + 1 :]
         groups = (*(other for other in groups if other != group), joined)
         gain[i], gain[:, j] = 0.0, 0.0
-    return Streams(vectors, groups)
+    return Streams(slot.beams, vectors, groups)
 
 
 def merged(channels: ComplexArray, slot: Streams) -> Iterator[Streams]:
@@ -75,7 +75,8 @@ def merged(channels: ComplexArray, slot: Streams) -> Iterator[Streams]:
         turn = np.exp(1j * np.angle(response[1] * response[0].conj()))
         vectors[:, guest] = 0.6 * vectors[:, guest] + 0.8 * turn * slot.vectors[:, host]
         rest = slot.ungrouped([guest]).groups
-        yield Streams(vectors, (*(other for other in rest if other != group), (*group, guest)))
+        others = (other for other in rest if other != group)
+        yield Streams(slot.beams, vectors, (*others, (*group, guest)))
 
 
 def separated(channels: ComplexArray, slot: Streams) -> Iterator[Streams]:

@@ -3,6 +3,7 @@
 Rates are in nats here, and in the scheduler and the optimiser.
 """
 
+import dataclasses
 import functools
 import math
 from abc import abstractmethod
@@ -19,19 +20,23 @@ from noma_opt.schemes.downlink import Downlink
 from noma_opt.schemes.noma import NomaSearch
 from noma_opt.schemes.scheme import Scheme, Slot, Slots, require_handled
 from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
-from noma_opt.support.errors import check_count
+from noma_opt.support.errors import check_count, check_number
 from noma_opt.support.limits import MAX_SEARCH_USERS
 
 _RATE_SLACK = 0.5 * RATE_TOLERANCE  # nats; a minimum rate that is missed by less is met
 _BITS = 32  # that a scaled channel keeps
+_BEAMS_A_USER = 8
+_LEAST_CROWDING = 0.03
+_USUAL_USERS = 32  # with more, a move takes so long that a search makes fewer
 NO_GROUPS = "No group was found that helps, so nobody cancels."
 UNSETTLED = "The optimiser stopped before it had converged."
 
 
 class Streams(NamedTuple):
-    """A `Slot` over the selected analog beams. The last of its vectors is the common stream's."""
+    """A `Slot` over some analog beams. The last of its vectors is the common stream's."""
 
-    vectors: ComplexArray  # analog beams by users + 1
+    beams: IntArray
+    vectors: ComplexArray  # those beams by users + 1
     groups: tuple[tuple[int, ...], ...] = ()
     split: FloatArray | None = None
     share: float = 1.0
@@ -40,6 +45,10 @@ class Streams(NamedTuple):
     def powers(self) -> FloatArray:
         """Each stream's power while the slot lasts."""
         return (np.abs(self.vectors) ** 2).sum(axis=0)
+
+    def rounded(self) -> "Streams":
+        """Return these streams without the digits in which another unit could make them differ."""
+        return self._replace(vectors=np.round(self.vectors * 2.0**14) / 2.0**14 + 0.0).pruned()
 
     def pruned(self) -> "Streams":
         """Return these streams, with the users that have no power out of their groups."""
@@ -52,12 +61,16 @@ class Streams(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """Slots on some analog beams, and what they achieve."""
+    """Slots, and what they achieve."""
 
-    beams: IntArray
     slots: list[Streams]
     rates: FloatArray
     note: str = ""
+
+    @property
+    def beams(self) -> IntArray:
+        """The analog beams of the first slot, which are usually those of all."""
+        return self.slots[0].beams
 
     def noted(self, note: str) -> "Plan":
         """Return this plan with one more sentence in its note."""
@@ -67,23 +80,62 @@ class Plan(NamedTuple):
 class ScaledDownlink:
     """``channels`` is analog beams by users, and ``weights`` is None under max-min."""
 
-    def __init__(self, downlink: Downlink) -> None:
-        self.downlink, self.users = downlink, downlink.users
+    def __init__(self, downlink: Downlink, effort: float = 1.0) -> None:
+        self.downlink = downlink
+        self.users = downlink.users
+        self._effort = effort
         check_count("The number of users to optimise over", self.users, high=MAX_SEARCH_USERS)
         space = downlink.hardware.beamspace(downlink.channels, downlink.rf_chains)
-        self._offer = space.offer
-        self.channels = space.offer.project(_rounded(downlink.scaled_channels))
+        self.offer = space.offer
+        self.channels = np.ascontiguousarray(
+            space.offer.project(_rounded(downlink.scaled_channels))
+        )
         self.chains = len(group_users(space, "strongest-beam", downlink.rf_chains).lens_beams)
         self.min_rate = downlink.min_rate * math.log(2.0)
+        self.least_rate = self.min_rate - _RATE_SLACK
         self.residual = downlink.sic_residual
         self.weights: FloatArray | None = None
         if isinstance(downlink.objective, SumRate):
             weights = downlink.objective.goal(self.users).weight
             self.weights = weights / weights.mean()
 
+    def moves(self, usual: float) -> float:
+        """Return a search's number of moves, given that at the default effort and a usual size."""
+        return self._effort * usual * min(1.0, (_USUAL_USERS / self.users) ** 2)
+
+    @property
+    def crowding(self) -> float:
+        """A weight for the moves, near 1 if there are far more users than RF chains.
+
+        The more users must share the chains, the more the choice of beams matters.
+        """
+        return max(1.0 - self.chains / self.users, 0.0) ** 2 + _LEAST_CROWDING
+
+    def generator(self) -> np.random.Generator:
+        """Return the random numbers of a search. They are the same every time."""
+        return np.random.default_rng(0)
+
+    @functools.cached_property
+    def beam_shares(self) -> FloatArray:
+        """The share of each user's gain that lies on each beam."""
+        gains = np.abs(self.channels) ** 2
+        return gains / (gains.sum(axis=0) + 1e-300)
+
+    @functools.cached_property
+    def likeness(self) -> FloatArray:
+        """The squared correlation of each two users' channels."""
+        units = self.channels / (np.linalg.norm(self.channels, axis=0) + 1e-300)
+        return np.abs(units.conj().T @ units) ** 2
+
+    @functools.cached_property
+    def candidates(self) -> IntArray:
+        """The beams that a search may add: those among some user's strongest few."""
+        return np.unique(np.argsort(-self.beam_shares, axis=0, kind="stable")[:_BEAMS_A_USER])
+
     def value(self, rates: FloatArray) -> float:
         """Return the objective, or minus the largest share of a minimum rate that is missed."""
-        if (short := rates < self.min_rate - _RATE_SLACK).any():
+        short = rates < self.least_rate
+        if short.any():
             return float((rates[short] / self.min_rate[short]).min()) - 1.0
         return float(rates.min() if self.weights is None else self.weights @ rates)
 
@@ -99,20 +151,27 @@ class ScaledDownlink:
     @functools.cached_property
     def searched_noma(self) -> Plan | None:
         """The answer of ``noma-search``, if it has one."""
-        slots = NomaSearch().transmit(self.downlink)
+        return self.plan_of(NomaSearch())
+
+    def plan_of(self, scheme: Scheme) -> Plan | None:
+        """Return the answer of a simpler scheme, of one slot, on as many RF chains as here."""
+        downlink = dataclasses.replace(
+            self.downlink, rf_chains=self.downlink.rf_chains or self.chains
+        )
+        slots = scheme.transmit(downlink)
         if slots is None:
             return None
-        audit = audit_slots(self.downlink, slots)
-        if not len(audit.lens_beams):
+        audit = audit_slots(downlink, slots)
+        if not audit.rf_chains:
             return None
-        vectors = self._offer.project(np.asarray(slots[0].precoder))[audit.lens_beams]
-        vectors /= self.downlink.budget**0.5
-        streams = Streams(np.pad(vectors, ((0, 0), (0, 1))), tuple(map(tuple, slots[0].groups)))
-        return Plan(audit.lens_beams, [streams.pruned()], audit.rates * math.log(2.0))
+        vectors = self.offer.project(np.asarray(slots[0].precoder))[audit.lens_beams]
+        vectors = np.pad(vectors / downlink.budget**0.5, ((0, 0), (0, 1)))
+        streams = Streams(audit.lens_beams, vectors, tuple(map(tuple, slots[0].groups)))
+        return Plan([streams.pruned()], audit.rates * math.log(2.0))
 
-    def slot(self, beams: IntArray, streams: Streams) -> Slot:
+    def slot(self, streams: Streams) -> Slot:
         """Return streams on the antennas, and in the budget's unit."""
-        vectors = self._offer.to_antennas(self._offer.digital(streams.vectors), beams)
+        vectors = self.offer.to_antennas(self.offer.digital(streams.vectors), streams.beams)
         vectors *= self.downlink.budget**0.5
         return Slot(
             vectors[:, :-1],
@@ -120,27 +179,41 @@ class ScaledDownlink:
             common=None if streams.split is None else vectors[:, -1],
             common_split=streams.split,
             share=streams.share,
-            analog=self._offer.slot_stage(beams),
+            analog=self.offer.slot_stage(streams.beams),
         )
 
 
 class OptimisedScheme(Scheme):
-    """A scheme that optimises its analog beams and its vectors."""
+    """A scheme that optimises its analog beams and its vectors.
 
+    ``effort`` multiplies the number of moves in its search.
+    """
+
+    effort = 1.0
+    method_version = 2  # releases up to 1.2.0 had a weaker search
     handled_objectives = (SumRate.name, MaxMin.name)
     most_users = MAX_SEARCH_USERS
+
+    def __init__(self, effort: float = 1.0) -> None:
+        self.effort = check_number("effort", effort, 0.0, 1e4)
+
+    def out_of_reach(self, downlink: Downlink) -> str:
+        """Return a proof that this scheme cannot meet the minimum rates, if it has one."""
+        return ""
 
     def transmit(self, downlink: Downlink) -> Slots | None:
         require_handled(self, downlink)
         # On matrices this small, threads cost many times what they save.
         with _thread_pools().limit(limits=1):
-            scaled = ScaledDownlink(downlink)
+            scaled = ScaledDownlink(downlink, self.effort)
+            if self.out_of_reach(downlink):
+                return None
             if not scaled.channels.any():
                 return None if downlink.min_rate.any() else Slots(note="Every channel is zero.")
             plan = self.plan(scaled)
             if scaled.value(plan.rates) < 0:
                 return None
-            return Slots([scaled.slot(plan.beams, streams) for streams in plan.slots], plan.note)
+            return Slots(map(scaled.slot, plan.slots), plan.note)
 
     @abstractmethod
     def plan(self, scaled: ScaledDownlink) -> Plan:

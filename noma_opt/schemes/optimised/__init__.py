@@ -1,0 +1,1 @@
+"""The schemes that optimise their analog beams and their vectors, and their shared search."""

@@ -1,0 +1,104 @@
+"""``rsma``: one slot of rate splitting, with one common stream."""
+
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+
+from noma_opt.schemes.optimised.beams import starting_beams
+from noma_opt.schemes.optimised.one_slot import OneSlot, best_slot_plan
+from noma_opt.schemes.optimised.scaled import OptimisedScheme, Plan, ScaledDownlink, Streams
+from noma_opt.schemes.optimised.sdma import linear_plan
+from noma_opt.schemes.optimised.uplink import downlink_streams
+from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
+
+_PRIVATE_POWERS = (0.005, 0.5)  # the range of the private streams' share, in a fresh start
+_FRESH_STARTS = 2  # on each choice of beams that the search may start from
+_SILENT = 1e-3  # a private stream with less than this share of the mean power is off
+
+
+class Rsma(OptimisedScheme):
+    """Rate splitting, with one common stream. It is never worse than ``sdma``."""
+
+    name = "rsma"
+
+    def plan(self, scaled: ScaledDownlink) -> Plan:
+        linear = linear_plan(scaled)
+        rng = scaled.generator()
+        everyone = downlink_streams(scaled, linear.beams, np.full(scaled.users, 1 / scaled.users))
+        starts = [
+            _with_common(scaled, linear.slots[0], 0.1, rng),
+            _with_common(scaled, linear.slots[0], 0.5, rng),
+            _with_common(scaled, everyone, 0.9, rng),
+        ]
+        for beams in [linear.beams, *starting_beams(scaled)]:
+            starts += [_fresh_start(scaled, beams, rng) for _ in range(_FRESH_STARTS)]
+        best = scaled.best(linear, best_slot_plan([_Split(scaled, start) for start in starts]))
+        if best.slots[0].split is None:
+            return best.noted("No common stream was found that helps, so there is none.")
+        return best
+
+
+class _Split(OneSlot):
+    def variations(self, rng: np.random.Generator) -> Iterator[Self]:
+        """Start afresh, or switch one private stream on or off."""
+        for user in rng.permutation(self.scaled.users):
+            if rng.random() < 0.3:
+                yield self.tried(_fresh_start(self.scaled, self.beams, rng))
+            power = self.slot.powers[:-1]
+            is_on = power > _SILENT * power.mean()
+            is_on[user] = not is_on[user]
+            if is_on.any() and power.any():
+                private = downlink_streams(
+                    self.scaled, self.beams, is_on * power.sum() / is_on.sum()
+                )
+                vectors = private.vectors
+                vectors[:, -1] = self.slot.vectors[:, -1]
+                yield self.tried(_shared(self.scaled, private))
+
+
+def _fresh_start(scaled: ScaledDownlink, beams: IntArray, rng: np.random.Generator) -> Streams:
+    """Give a few nearly orthogonal users private streams, under a strong common stream."""
+    rest = scaled.channels[beams].copy()
+    weights = 1.0 if scaled.weights is None else scaled.weights
+    is_private = np.zeros(scaled.users, bool)
+    for _ in range(max(min(len(beams), scaled.users) - int(rng.integers(3)), 1)):
+        norms = np.linalg.norm(rest, axis=0)
+        user = (norms**2 * weights * rng.uniform(0.3, 1.0, scaled.users)).argmax()
+        is_private[user] = True
+        direction = rest[:, user] / (norms[user] or 1.0)
+        rest -= np.outer(direction, direction.conj() @ rest)
+    share = float(np.exp(rng.uniform(*np.log(_PRIVATE_POWERS))))
+    private = downlink_streams(scaled, beams, is_private * share / is_private.sum())
+    return _with_common(scaled, private, 1.0 - share, rng)
+
+
+def _with_common(
+    scaled: ScaledDownlink, slot: Streams, power: float, rng: np.random.Generator
+) -> Streams:
+    """Return a linear slot with this share of the budget moved to a common stream."""
+    slot = _shared(scaled, slot)
+    if slot.split is None:
+        return slot
+    vectors = slot.vectors * np.sqrt((1.0 - power) / (slot.powers.sum() or 1.0))
+    channels = scaled.channels[slot.beams][:, slot.split > 0]
+    vectors[:, -1] = _multicast(channels, rng) * np.sqrt(power)
+    return slot._replace(vectors=vectors)
+
+
+def _shared(scaled: ScaledDownlink, slot: Streams) -> Streams:
+    """Split the common stream among those who need a rate, most to those without a stream."""
+    is_private = slot.powers[:-1] > 0
+    needs = (scaled.min_rate > 0) | (scaled.weights is None)
+    split: FloatArray = np.where(is_private, 0.2, 1.0 * needs)
+    split *= scaled.channels[slot.beams].any(axis=0)
+    return slot._replace(split=split / split.sum()) if split.any() else slot
+
+
+def _multicast(channels: ComplexArray, rng: np.random.Generator) -> ComplexArray:
+    """Return a unit vector that all these users hear about equally, by alternating projections."""
+    inverse = np.linalg.pinv(channels.conj().T, 1e-2)
+    vector = inverse @ np.exp(2j * np.pi * rng.random(channels.shape[1]))
+    for _ in range(10):
+        vector = inverse @ np.exp(1j * np.angle(channels.conj().T @ vector))
+    return vector / (np.linalg.norm(vector) or 1.0)
