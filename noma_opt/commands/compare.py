@@ -33,8 +33,8 @@ class _ShortHelp(argparse.Action):
         flags = {action.dest: action for action in parser._actions if "help" not in action.dest}
         common = [flags.pop(name) for name in _COMMON]
         lines = [
-            *(parser.format_usage(), parser.description, "", _EXAMPLES, ""),
-            *("allocators (global proves the optimum):", wrapped(", ".join(allocators)), ""),
+            *(parser.format_usage().rstrip(), parser.description, "", _EXAMPLES, ""),
+            *("allocators (global proves the optimum):", wrapped(", ".join(allocators))),
             *("schemes:", wrapped(", ".join(sorted(SCHEMES))), ""),
             "common flags (several values sweep one, from --antennas to --sic):",
             *(wrapped(str(flag.help), f"  {flag.option_strings[0]:<14}") for flag in common),

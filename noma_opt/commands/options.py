@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from noma_opt.study.plan.options import is_function
 from noma_opt.study.plan.settings import (
     ENERGY,
     GAINS,
@@ -15,6 +16,13 @@ from noma_opt.study.plan.settings import (
 from noma_opt.study.plan.variables import VARIABLES
 
 _METAVARS = {int: "N", float: "X"}
+
+
+class _OrFunction(tuple[str, ...]):
+    """Choices, beside which argparse also accepts a user's function."""
+
+    def __contains__(self, value: object) -> bool:
+        return is_function(value) or super().__contains__(value)
 
 
 def add_settings(parser: argparse._ActionsContainer, *names: str, sweep: bool = False) -> None:
@@ -30,7 +38,9 @@ def add_settings(parser: argparse._ActionsContainer, *names: str, sweep: bool = 
             action="extend" if sweep or option.metavar == "SPEC" else "store",
             nargs="+" if sweep else option.count,
             type=option.kind if option.kind in _METAVARS else str,
-            choices=None if option.takes_function else option.choices or None,
+            choices=_OrFunction(option.choices)
+            if option.takes_function
+            else option.choices or None,
             metavar=option.metavar or _METAVARS.get(option.kind, "NAME"),
             help=option.help + listed * bool(option.choices),
         )

@@ -148,7 +148,7 @@ ANSWERS = {
     "beamspace_noma": lambda cell: [paper.beamspace_noma(cell.channels, **cell.levels).rates],
 }
 UNITLESS = {
-    "Allocation Link Pairing Transmission": "only holds results",
+    "Allocation Link PowerFigures Pairing Transmission": "only holds results",
     "InputError InputWarning PowerAllocator Status": "holds no numbers",
     "check_allocator draw_channels list_allocators": "takes no gain and no power",
     "plot_study": "draws the rows of a study",
