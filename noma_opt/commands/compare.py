@@ -6,7 +6,7 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from noma_opt.commands.options import add_group, add_system, given_settings
-from noma_opt.study.plan.settings import RACE, READY_MADE, RUNNING, SUBPROBLEMS
+from noma_opt.study.plan.settings import RACE, READY_MADE, RUNNING, SLOTS, SUBPROBLEMS
 from noma_opt.support.choices import SCHEMES, TABLE_FORMATS
 from noma_opt.support.terminal import Terminal
 
@@ -58,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = add_group(parser, RACE).add_argument
     add("--config", metavar="FILE", help="read settings from a TOML file; flags override it")
     add("--format", choices=TABLE_FORMATS, default="table", help="how to print the summary")
+    add_group(parser, SLOTS)
     add_group(parser, SUBPROBLEMS)
     add_group(parser, READY_MADE)
     add = add_group(parser, RUNNING).add_argument

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.schemes.optimised.decoding import Decoding, as_real, multiply
+from noma_opt.schemes.optimised.decoding import Decoding, as_real
 from noma_opt.schemes.optimised.lagrangian import SOFTNESS, Lagrangian, evaluate
 from noma_opt.support.arrays import ComplexArray, FloatArray, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
@@ -76,14 +76,12 @@ def _precondition(by: Preconditioner, rows: Matrix, gradient: Vector, step: Vect
     size = height * streams
     given = gradient[:size].reshape((height, streams))
     plain = step[:size].reshape((height, streams))
-    multiply(by.inverse, given, plain)
-    response = np.empty(by.relief.shape)
-    multiply(rows, plain, response)
+    np.dot(by.inverse, given, plain)
+    response = np.dot(rows, plain)
     for k in range(len(response)):
         for j in range(streams):
             response[k, j] *= by.relief[k, j]
-    correction = np.empty((height, streams))
-    multiply(by.mapped, response, correction)
+    correction = np.dot(by.mapped, response)
     along = np.zeros(streams)
     for m in range(height):
         for j in range(streams):

@@ -10,7 +10,7 @@ import numpy as np
 
 from noma_opt.schemes.optimised.scaled import Streams
 from noma_opt.support.arrays import ComplexArray, FloatArray, IntVector, Matrix, Vector
-from noma_opt.support.compiled import leaf_kernel
+from noma_opt.support.compiled import kernel, leaf_kernel
 
 _SOFTNESS = 0.01  # of the minimum over a stream's decoders: in nats, or as a share of a lower rate
 _LEAST_MULTIPLIER = 1e-4
@@ -84,23 +84,17 @@ def make_decoding(channels: ComplexArray, slot: Streams, residual: float) -> Dec
     )
 
 
-@leaf_kernel
-def multiply(left: Matrix, right: Matrix, product: Matrix) -> None:
-    """Fill ``product``. The inner size is even, so each pass can take two rows of ``right``."""
-    for i in range(len(left)):
-        for j in range(right.shape[1]):
-            product[i, j] = 0.0
-        for m in range(0, len(right), 2):
-            for j in range(right.shape[1]):
-                product[i, j] += left[i, m] * right[m, j] + left[i, m + 1] * right[m + 1, j]
-
-
-@leaf_kernel
+@kernel
 def find_rates(slot: Decoding, vectors: Matrix, noise: float) -> None:
     """Fill the exact and the smoothed rates."""
+    np.dot(slot.rows, vectors, slot.response)
+    _decode(slot, noise)
+
+
+@leaf_kernel
+def _decode(slot: Decoding, noise: float) -> None:
     users, streams = slot.slope.shape
     response = slot.response
-    multiply(slot.rows, vectors, response)
     for j in range(streams):
         pairs = range(slot.first_pair[j], slot.first_pair[j + 1])
         lowest = math.inf
@@ -126,12 +120,19 @@ def find_rates(slot: Decoding, vectors: Matrix, noise: float) -> None:
         slot.smooth[j] = -slot.softness[j] * (peak + math.log(total)) if total > 0.0 else 0.0
 
 
-@leaf_kernel
+@kernel
 def find_gradient(slot: Decoding, weights: Vector, gradient: Matrix) -> float:
     """Fill the gradient of the weighted sum of the rates. Return its loss for a unit of noise.
 
     This follows `find_rates`, and overwrites the responses.
     """
+    loss = _weigh_responses(slot, weights)
+    np.dot(slot.columns, slot.response, gradient)
+    return loss
+
+
+@leaf_kernel
+def _weigh_responses(slot: Decoding, weights: Vector) -> float:
     users, streams = slot.slope.shape
     for k in range(users):
         for i in range(streams):
@@ -150,7 +151,6 @@ def find_gradient(slot: Decoding, weights: Vector, gradient: Matrix) -> float:
         for i in range(streams):
             slot.response[k, i] *= 2.0 * slot.slope[k, i]
             slot.response[users + k, i] *= 2.0 * slot.slope[k, i]
-    multiply(slot.columns, slot.response, gradient)
     return total_loss
 
 

@@ -18,6 +18,7 @@ _POWER_STEPS = 8  # for each set of receivers
 _DAMPING = 0.3  # the share of its last power that a user keeps
 _SETTLED = 1e-3  # a step that changes the value by a smaller share is the last
 _TINY = 1e-100
+_LANES = 8
 
 
 class Task(NamedTuple):
@@ -65,84 +66,55 @@ def _receive(
     """Find what each MMSE receiver hears of the others and of the noise, over its own gain."""
     users = len(power)
     count = len(beams)
-    # Eliminating [I + H diag(q) Hᴴ, H] leaves the receivers in the place of H.
-    real = np.zeros((count, count + users))
-    imag = np.zeros((count, count + users))
+    own = np.empty((count, users), np.complex128)
+    weighted = np.empty((users, count), np.complex128)
     for m in range(count):
         for k in range(users):
-            real[m, count + k] = channels[beams[m], k].real
-            imag[m, count + k] = channels[beams[m], k].imag
-    own_real = real[:, count:].copy()
-    own_imag = imag[:, count:].copy()
-    _covariance(own_real, own_imag, power, real, imag)
-    _eliminate(real, imag)
-    _responses(real, imag, own_real, own_imag, np.empty(users), coupling, quiet)
-
-
-@leaf_kernel
-def _covariance(h_real: Matrix, h_imag: Matrix, power: Vector, real: Matrix, imag: Matrix) -> None:
-    for m in range(len(real)):
-        for n in range(m + 1):
-            x = y = 0.0
-            for k in range(len(power)):
-                x += power[k] * (h_real[m, k] * h_real[n, k] + h_imag[m, k] * h_imag[n, k])
-                y += power[k] * (h_imag[m, k] * h_real[n, k] - h_real[m, k] * h_imag[n, k])
-            real[m, n] = real[n, m] = x
-            imag[m, n] = y
-            imag[n, m] = -y
-        real[m, m] += 1.0
-
-
-@leaf_kernel
-def _eliminate(real: Matrix, imag: Matrix) -> None:
-    for m in range(len(real)):
-        lead_real = real[m, m + 1 :]
-        lead_imag = imag[m, m + 1 :]
-        scale = 1.0 / max(real[m, m], 1.0)  # no pivot is under the noise, but for round-off
-        for i in range(len(lead_real)):
-            lead_real[i] *= scale
-            lead_imag[i] *= scale
-        for n in range(len(real)):
-            if n != m:
-                x = real[n, m]
-                y = imag[n, m]
-                row_real = real[n, m + 1 :]
-                row_imag = imag[n, m + 1 :]
-                for i in range(len(lead_real)):
-                    row_real[i] -= x * lead_real[i] - y * lead_imag[i]
-                for i in range(len(lead_real)):
-                    row_imag[i] -= x * lead_imag[i] + y * lead_real[i]
-
-
-@leaf_kernel
-def _responses(
-    real: Matrix,
-    imag: Matrix,
-    h_real: Matrix,
-    h_imag: Matrix,
-    heard_imag: Vector,
-    coupling: Matrix,
-    quiet: Vector,
-) -> None:
-    count, users = h_real.shape
+            own[m, k] = channels[beams[m], k]
+            weighted[k, m] = power[k] * own[m, k].conjugate()
+    covariance = np.dot(own, weighted)
+    receivers = np.empty((count, count + users), np.complex128)
+    for m in range(count):
+        covariance[m, m] += 1.0
+        for n in range(count):
+            receivers[m, n] = covariance[m, n]
+        for k in range(users):
+            receivers[m, count + k] = own[m, k]
+    _eliminate(receivers.view(np.float64), np.empty(2 * (count + users)))
     for k in range(users):
-        heard = coupling[k]
-        for j in range(users):
-            heard[j] = heard_imag[j] = 0.0
-        norm = 0.0
+        quiet[k] = 0.0
         for m in range(count):
-            x = real[m, count + k]
-            y = imag[m, count + k]
-            norm += x * x + y * y
-            for j in range(users):
-                heard[j] += x * h_real[m, j] + y * h_imag[m, j]
-                heard_imag[j] += x * h_imag[m, j] - y * h_real[m, j]
-        is_heard = heard[k] ** 2 > _TINY**2
-        scale = 1.0 / heard[k] ** 2 if is_heard else 0.0
+            weighted[k, m] = receivers[m, count + k].conjugate()
+            quiet[k] += weighted[k, m].real ** 2 + weighted[k, m].imag ** 2
+    response = np.dot(weighted, own)
+    for k in range(users):
+        gain = response[k, k].real ** 2
+        scale = 1.0 / gain if gain > _TINY**2 else 0.0
         for j in range(users):
-            heard[j] = (heard[j] ** 2 + heard_imag[j] ** 2) * scale
-        heard[k] = 0.0
-        quiet[k] = norm * scale if is_heard else 1.0 / _TINY
+            coupling[k, j] = (response[k, j].real ** 2 + response[k, j].imag ** 2) * scale
+        coupling[k, k] = 0.0
+        quiet[k] = quiet[k] * scale if scale else 1.0 / _TINY
+
+
+@leaf_kernel
+def _eliminate(parts: Matrix, turned: Vector) -> None:
+    """Turn the B of [A, B] into A⁻¹ B. Rows have real and imaginary parts in turn."""
+    for m in range(len(parts)):
+        first = (2 * m) // _LANES * _LANES  # the columns before this one are finished
+        lead = parts[m, first:]
+        scale = 1.0 / max(parts[m, 2 * m], 1.0)  # no pivot is under the noise, but for round-off
+        for i in range(0, len(lead), 2):
+            lead[i] *= scale
+            lead[i + 1] *= scale
+            turned[i] = -lead[i + 1]
+            turned[i + 1] = lead[i]
+        for n in range(len(parts)):
+            if n != m:
+                real = parts[n, 2 * m]
+                imag = parts[n, 2 * m + 1]
+                row = parts[n, first:]
+                for i in range(len(lead)):
+                    row[i] -= real * lead[i] + imag * turned[i]
 
 
 @leaf_kernel

@@ -26,7 +26,8 @@ from noma_opt.support.limits import MAX_SEARCH_USERS
 _RATE_SLACK = 0.5 * RATE_TOLERANCE  # nats; a minimum rate that is missed by less is met
 _BITS = 32  # that a scaled channel keeps
 _BEAMS_A_USER = 8
-_LEAST_CROWDING = 0.03
+_MOVES_A_CHOICE = 4  # the most for each choice of beams, where there are few choices
+_LEAST_CROWDING = 0.02
 _USUAL_USERS = 32  # with more, a move takes so long that a search makes fewer
 NO_GROUPS = "No group was found that helps, so nobody cancels."
 UNSETTLED = "The optimiser stopped before it had converged."
@@ -101,7 +102,9 @@ class ScaledDownlink:
 
     def moves(self, usual: float) -> float:
         """Return a search's number of moves, given that at the default effort and a usual size."""
-        return self._effort * usual * min(1.0, (_USUAL_USERS / self.users) ** 2)
+        choices = math.comb(len(self.candidates), min(self.chains, len(self.candidates)))
+        moves = min(usual, _MOVES_A_CHOICE * choices + 2 * self.users)
+        return self._effort * moves * min(1.0, (_USUAL_USERS / self.users) ** 2)
 
     @property
     def crowding(self) -> float:

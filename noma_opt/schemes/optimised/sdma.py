@@ -16,7 +16,7 @@ from noma_opt.schemes.rivals.linear import BeamspaceMimo, BeamspaceMimoMmse
 from noma_opt.support.arrays import BoolArray, FloatArray, IntArray
 from noma_opt.support.choices import LENS
 
-_MOVES_A_USER = 200  # if there were far more users than RF chains
+_MOVES = 4000  # if there were far more users than RF chains
 _HEAT = 0.015
 _LIFT_CHANCE = 0.6  # that a user of an added beam is lifted off its minimum rate
 _DROP_CHANCE = 0.5  # that a user of a removed beam is dropped to it
@@ -59,7 +59,7 @@ def linear_plan(scaled: ScaledDownlink) -> Plan:
     simpler = _zero_forcing_plans(scaled)
     starts = [_Linear(scaled, task, beams, power) for beams, power in _starts(scaled, simpler)]
     first = max(starts, key=lambda design: design.value)
-    moves = scaled.moves(_MOVES_A_USER * scaled.users * scaled.crowding) * (
+    moves = scaled.moves(_MOVES * scaled.crowding) * (
         not beyond_linear(scaled)
     )
     found = search(first, moves, scaled.generator(), _HEAT)

@@ -20,7 +20,7 @@ from noma_opt.support.arrays import FloatArray, IntArray
 
 _REMOVALS = 3  # that are tried after each addition
 _COOLING = 0.7  # the share of its heat that the search has lost at the end
-_SMALL_GAIN = 1e-6  # of the value; a move that changes less is no move
+_SMALL_GAIN = 1e-4  # of the value; a move that changes less is no move
 # How far an order strays from the ranking, in ranks.
 _ADDITION_SPREAD = 4.0
 _REMOVAL_SPREAD = 1.0
@@ -60,22 +60,33 @@ def search(
     """Return the best design that this many moves find.
 
     At first, a move that loses the share ``heat`` of the value is accepted with the probability
-    1/e. The search ends early if it has tried every move from one design.
+    1/e. A design from which every move has failed is left for a good neighbour. Without heat,
+    the search ends there.
     """
     best = current = start
     trials = _trials(current, rng)
+    refused: list[AnyDesign] = []
     for move in range(math.ceil(moves)):
         trial = next(trials, None)
+        is_stuck = trial is None
         if trial is None:
-            break
+            if not heat or not refused:
+                break
+            values = np.array([design.value for design in refused])
+            trial = refused[roughly_best_first(values, _ADDITION_SPREAD, rng)[0]]
         size = current.value if current.value >= 0 else 1.0 + current.value
         allowed_loss = size * heat * (1.0 - _COOLING * move / moves) * rng.exponential()
         gain = trial.value - current.value
-        if gain > -allowed_loss and abs(gain) > _SMALL_GAIN * size:
-            current = trial
-            trials = _trials(current, rng)
-            if current.value > best.value + _SMALL_GAIN * size:
-                best = current
+        if abs(gain) <= _SMALL_GAIN * size and not is_stuck:
+            continue
+        if gain < -allowed_loss and not is_stuck:
+            refused.append(trial)
+            continue
+        current = trial
+        trials = _trials(current, rng)
+        refused = []
+        if current.value > best.value + _SMALL_GAIN * size:
+            best = current
     return best
 
 
