@@ -75,7 +75,9 @@ def longer(card: Scorecard, options: argparse.Namespace) -> None:
         if name in options.schemes:
             draws = [draw for draw in range(40) if draw not in UNSERVED.get((name, *sizes), ())]
             found = values(name, [cell(*sizes, draw) for draw in draws[:count]], options.jobs)
-            card.at_least(f"{name} {sizes}: {found.mean():.1f} of {known}", found.mean() / known, 0.98)
+            card.at_least(
+                f"{name} {sizes}: {found.mean():.1f} of {known}", found.mean() / known, 0.98
+            )
 
 
 def cases(card: Scorecard, options: argparse.Namespace) -> None:
@@ -182,7 +184,9 @@ print(np.mean(seconds[1:]))
 
 def times(card: Scorecard, options: argparse.Namespace) -> None:
     for name in options.schemes:
-        commands = ([python, "-I", "-c", TIMER, name] for python in (sys.executable, options.release))
+        commands = (
+            [python, "-I", "-c", TIMER, name] for python in (sys.executable, options.release)
+        )
         now, then = (float(subprocess.check_output(command)) for command in commands)
         title = f"{name}, {now:.2f} s, over the release"
         card.at_most(title, now / then, 5 if name == "scheduled" else 3)

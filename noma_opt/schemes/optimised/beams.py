@@ -8,6 +8,8 @@ from noma_opt.radio.beams import with_spare_beams
 from noma_opt.schemes.optimised.scaled import ScaledDownlink
 from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
 
+_POWER_SPREAD = 1.5
+
 
 class Usage(NamedTuple):
     """Linear slots in the dual uplink, and what each user's rate is worth."""
@@ -36,6 +38,11 @@ def starting_beams(scaled: ScaledDownlink) -> list[IntArray]:
     if scaled.searched_noma is not None:
         choices.append(filled_up(scaled, scaled.searched_noma.beams))
     return list(np.unique(np.sort(choices), axis=0))
+
+
+def random_beams(scaled: ScaledDownlink, rng: np.random.Generator) -> IntArray:
+    """Return the best beams for the capacity, if the users had random powers."""
+    return greedy_beams(scaled, rng.lognormal(0.0, _POWER_SPREAD, scaled.users))
 
 
 def filled_up(scaled: ScaledDownlink, beams: IntArray) -> IntArray:
@@ -81,4 +88,4 @@ def beam_effects(
     else:
         errors = errors + change / np.maximum(1.0 - overlap, 1e-100)
     rates = np.einsum("t,tkn->kn", -usage.shares, np.log(np.maximum(errors, 1e-300)))
-    return usage.worth @ np.log(np.maximum(rates, 1e-300))
+    return (usage.worth / (usage.worth.max() or 1.0)) @ np.log(np.maximum(rates, 1e-300))

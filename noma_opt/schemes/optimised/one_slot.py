@@ -7,14 +7,14 @@ import numpy as np
 from noma_opt.schemes.optimised.beams import Usage
 from noma_opt.schemes.optimised.optimiser import optimise
 from noma_opt.schemes.optimised.scaled import Plan, ScaledDownlink, Streams
-from noma_opt.schemes.optimised.search import Design, search
+from noma_opt.schemes.optimised.search import Design, search_from
 from noma_opt.support.arrays import IntArray
 
 _TRIAL_ROUNDS = 6
 _FINAL_ROUNDS = 30
-_HEAT = 0.01
-_MOVES_A_USER = 15
-_MOST_WORK = 1000  # moves times users, since a move takes longer with more of them
+_HEAT = 0.02
+_MOVES_A_USER = 25
+_MOST_WORK = 32_000  # moves times users squared, since a move takes longer with more of them
 
 
 class OneSlot(Design):
@@ -40,22 +40,29 @@ class OneSlot(Design):
 
     def toggled(self, beam: int, rng: np.random.Generator) -> Self:
         beams = self.beams_toggled(beam)
-        start = carried(self.scaled, self.slot, beams)
+        start = self.adapted(carried(self.scaled, self.slot, beams), beam, rng)
         if len(beams) > len(self.beams):  # it only ranks the removals, and is their start
             return type(self)(self.scaled, start, rounds=2)
         return self.tried(start)
+
+    def adapted(self, slot: Streams, beam: int, rng: np.random.Generator) -> Streams:
+        """Return a start for the optimiser, from the slot in which this beam has been toggled."""
+        return slot
 
     def tried(self, start: Streams) -> Self:
         """Return the design from another start, which competes with this one."""
         return type(self)(self.scaled, start, self.value * (1.0 - 2 * _HEAT * np.sign(self.value)))
 
 
+def usual_moves(scaled: ScaledDownlink) -> float:
+    """Return the number of moves of a search over one slot."""
+    return scaled.moves(min(_MOVES_A_USER * scaled.users, _MOST_WORK / scaled.users**2))
+
+
 def best_slot_plan(starts: list[OneSlot]) -> Plan:
-    """Search from the best of these designs, and optimise the result in full."""
-    first = max(starts, key=lambda design: design.value)
-    scaled = first.scaled
-    moves = scaled.moves(min(_MOVES_A_USER * scaled.users, _MOST_WORK / scaled.users))
-    found = search(first, moves, scaled.generator(), _HEAT)
+    """Search from the best few of these designs, and optimise the result in full."""
+    scaled = starts[0].scaled
+    found = search_from(starts, usual_moves(scaled), scaled.generator(), _HEAT)
     final = optimise(scaled, found.slot, _FINAL_ROUNDS)[0]
     return scaled.best(found.plan, final)._replace(note=final.note)
 

@@ -5,15 +5,18 @@ from typing import Self
 
 import numpy as np
 
-from noma_opt.schemes.optimised.beams import starting_beams
-from noma_opt.schemes.optimised.one_slot import OneSlot, best_slot_plan
+from noma_opt.schemes.optimised.beams import random_beams, starting_beams
+from noma_opt.schemes.optimised.one_slot import OneSlot, best_slot_plan, usual_moves
 from noma_opt.schemes.optimised.scaled import OptimisedScheme, Plan, ScaledDownlink, Streams
 from noma_opt.schemes.optimised.sdma import linear_plan
+from noma_opt.schemes.optimised.search import drawn
 from noma_opt.schemes.optimised.uplink import downlink_streams
-from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
+from noma_opt.support.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 
 _PRIVATE_POWERS = (0.005, 0.5)  # the range of the private streams' share, in a fresh start
-_FRESH_STARTS = 2  # on each choice of beams that the search may start from
+_FRESH_SHARE = 0.4  # the fresh starts before the search, over its moves
+_FRESH_CHANCE = 0.5  # of a fresh start before each other variation
+_SWITCH_CHANCE = 0.6
 _SILENT = 1e-3  # a private stream with less than this share of the mean power is off
 
 
@@ -31,8 +34,12 @@ class Rsma(OptimisedScheme):
             _with_common(scaled, linear.slots[0], 0.5, rng),
             _with_common(scaled, everyone, 0.9, rng),
         ]
-        for beams in [linear.beams, *starting_beams(scaled)]:
-            starts += [_fresh_start(scaled, beams, rng) for _ in range(_FRESH_STARTS)]
+        choices = [linear.beams, *starting_beams(scaled)]
+        for turn in range(1 + int(_FRESH_SHARE * usual_moves(scaled))):
+            beams = (
+                choices[turn // 2 % len(choices)] if turn % 2 == 0 else random_beams(scaled, rng)
+            )
+            starts.append(_fresh_start(scaled, beams, rng))
         best = scaled.best(linear, best_slot_plan([_Split(scaled, start) for start in starts]))
         if best.slots[0].split is None:
             return best.noted("No common stream was found that helps, so there is none.")
@@ -43,18 +50,34 @@ class _Split(OneSlot):
     def variations(self, rng: np.random.Generator) -> Iterator[Self]:
         """Start afresh, or switch one private stream on or off."""
         for user in rng.permutation(self.scaled.users):
-            if rng.random() < 0.3:
+            if rng.random() < _FRESH_CHANCE:
                 yield self.tried(_fresh_start(self.scaled, self.beams, rng))
-            power = self.slot.powers[:-1]
-            is_on = power > _SILENT * power.mean()
-            is_on[user] = not is_on[user]
-            if is_on.any() and power.any():
-                private = downlink_streams(
-                    self.scaled, self.beams, is_on * power.sum() / is_on.sum()
-                )
-                vectors = private.vectors
-                vectors[:, -1] = self.slot.vectors[:, -1]
-                yield self.tried(_shared(self.scaled, private))
+            yield self.tried(_switched(self.scaled, self.slot, user))
+
+    def adapted(self, slot: Streams, beam: int, rng: np.random.Generator) -> Streams:
+        """A user of an added beam may get a private stream, and one of a removed beam lose it."""
+        if rng.random() > _SWITCH_CHANCE:
+            return slot
+        is_eligible = _has_stream(slot) != (beam in slot.beams)
+        user = drawn(self.scaled.beam_shares[beam] ** 2 * is_eligible, rng)
+        return _switched(self.scaled, slot, user)
+
+
+def _has_stream(slot: Streams) -> BoolArray:
+    power = slot.powers[:-1]
+    return np.asarray(power > _SILENT * power.mean())
+
+
+def _switched(scaled: ScaledDownlink, slot: Streams, user: int) -> Streams:
+    """Return the slot with a user's private stream switched on or off."""
+    is_on = _has_stream(slot)
+    is_on[user] = not is_on[user]
+    power = slot.powers[:-1].sum()
+    if not is_on.any() or not power:
+        return slot
+    private = downlink_streams(scaled, slot.beams, is_on * power / is_on.sum())
+    private.vectors[:, -1] = slot.vectors[:, -1]
+    return _shared(scaled, private)
 
 
 def _fresh_start(scaled: ScaledDownlink, beams: IntArray, rng: np.random.Generator) -> Streams:

@@ -10,13 +10,13 @@ from noma_opt.schemes.optimised.beams import Usage, filled_up, starting_beams
 from noma_opt.schemes.optimised.linear_powers import best_powers, weighted_powers
 from noma_opt.schemes.optimised.quick_powers import Task, estimate
 from noma_opt.schemes.optimised.scaled import OptimisedScheme, Plan, ScaledDownlink
-from noma_opt.schemes.optimised.search import Design, search
+from noma_opt.schemes.optimised.search import Design, drawn, search
 from noma_opt.schemes.optimised.uplink import silent_state
 from noma_opt.schemes.rivals.linear import BeamspaceMimo, BeamspaceMimoMmse
 from noma_opt.support.arrays import BoolArray, FloatArray, IntArray
 from noma_opt.support.choices import LENS
 
-_MOVES = 4000  # if there were far more users than RF chains
+_MOVES = 6000  # if there were far more users than RF chains
 _HEAT = 0.015
 _LIFT_CHANCE = 0.6  # that a user of an added beam is lifted off its minimum rate
 _DROP_CHANCE = 0.5  # that a user of a removed beam is dropped to it
@@ -59,9 +59,7 @@ def linear_plan(scaled: ScaledDownlink) -> Plan:
     simpler = _zero_forcing_plans(scaled)
     starts = [_Linear(scaled, task, beams, power) for beams, power in _starts(scaled, simpler)]
     first = max(starts, key=lambda design: design.value)
-    moves = scaled.moves(_MOVES * scaled.crowding) * (
-        not beyond_linear(scaled)
-    )
+    moves = scaled.moves(_MOVES * scaled.crowding) * (not beyond_linear(scaled))
     found = search(first, moves, scaled.generator(), _HEAT)
     plan = best_powers(scaled, found.beams, found.power)
     if scaled.value(plan.rates) < first.value:  # the estimates misled the search
@@ -134,14 +132,9 @@ class _Linear(Design):
         return self._rates <= _HELD * self.scaled.min_rate + 1e-3 * self._rates.max()
 
     def _lift(self, power: FloatArray, odds: FloatArray, rng: np.random.Generator) -> None:
-        power[_drawn(odds * self._is_held, rng)] = self.power.max()
+        power[drawn(odds * self._is_held, rng)] = self.power.max()
 
     def _drop(self, power: FloatArray, odds: FloatArray, rng: np.random.Generator) -> None:
-        user = _drawn(odds * ~self._is_held, rng)
+        user = drawn(odds * ~self._is_held, rng)
         sinr = np.expm1(self._rates[user]) + 1e-100
         power[user] *= min(self._task.least_sinr[user] / sinr, 1.0)
-
-
-def _drawn(odds: FloatArray, rng: np.random.Generator) -> int:
-    """Return an index, with a probability in proportion to its odds."""
-    return int((odds / rng.exponential(size=len(odds))).argmax())

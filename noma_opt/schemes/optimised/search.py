@@ -19,6 +19,7 @@ from noma_opt.schemes.optimised.scaled import ScaledDownlink
 from noma_opt.support.arrays import FloatArray, IntArray
 
 _REMOVALS = 3  # that are tried after each addition
+_STARTS = 3
 _COOLING = 0.7  # the share of its heat that the search has lost at the end
 _SMALL_GAIN = 1e-4  # of the value; a move that changes less is no move
 # How far an order strays from the ranking, in ranks.
@@ -90,6 +91,17 @@ def search(
     return best
 
 
+def search_from(
+    starts: list[AnyDesign], moves: float, rng: np.random.Generator, heat: float
+) -> AnyDesign:
+    """Give half of the moves to the best few starts, and the rest to the best of their results."""
+    ranked = sorted(starts, key=lambda design: -design.value)
+    distinct = {frozenset(design.beams.tolist()): design for design in reversed(ranked)}
+    first = sorted(distinct.values(), key=lambda design: -design.value)[:_STARTS]
+    found = [search(start, moves / 2 / len(first), rng, heat) for start in first]
+    return search(max(found, key=lambda design: design.value), moves / 2, rng, heat)
+
+
 def _trials(design: AnyDesign, rng: np.random.Generator) -> Iterator[AnyDesign]:
     """Yield a variation and a swap in turn, for as long as there are any."""
     pairs = itertools.zip_longest(design.variations(rng), _swaps(design, rng))
@@ -116,3 +128,8 @@ def roughly_best_first(scores: FloatArray, spread: float, rng: np.random.Generat
     # Rounding keeps round-off from deciding between equal scores.
     ranked = np.argsort(-scores.astype(np.float32), kind="stable")
     return ranked[np.argsort(np.arange(len(ranked)) - rng.gumbel(0.0, spread, len(ranked)))]
+
+
+def drawn(odds: FloatArray, rng: np.random.Generator) -> int:
+    """Return an index, with a probability in proportion to its odds."""
+    return int((odds / rng.exponential(size=len(odds))).argmax())
