@@ -14,7 +14,7 @@ _TRIAL_ROUNDS = 6
 _FINAL_ROUNDS = 30
 _HEAT = 0.02
 _MOVES_A_USER = 25
-_MOST_WORK = 32_000  # moves times users squared, since a move takes longer with more of them
+_MOST_WORK = 110_000  # moves times users to the power 2.5, since a move takes longer with more
 
 
 class OneSlot(Design):
@@ -56,7 +56,7 @@ class OneSlot(Design):
 
 def usual_moves(scaled: ScaledDownlink) -> float:
     """Return the number of moves of a search over one slot."""
-    return scaled.moves(min(_MOVES_A_USER * scaled.users, _MOST_WORK / scaled.users**2))
+    return scaled.moves(min(_MOVES_A_USER * scaled.users, _MOST_WORK / scaled.users**2.5))
 
 
 def best_slot_plan(starts: list[OneSlot]) -> Plan:

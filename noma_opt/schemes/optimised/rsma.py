@@ -16,7 +16,8 @@ from noma_opt.support.arrays import BoolArray, ComplexArray, FloatArray, IntArra
 _PRIVATE_POWERS = (0.005, 0.5)  # the range of the private streams' share, in a fresh start
 _FRESH_SHARE = 0.4  # the fresh starts before the search, over its moves
 _FRESH_CHANCE = 0.5  # of a fresh start before each other variation
-_SWITCH_CHANCE = 0.6
+_SWITCH_CHANCE = 0.6  # that a private stream comes or goes with a beam
+_CROWD_CHANCE = 0.4  # that a fresh start gives the other users weak private streams too
 _SILENT = 1e-3  # a private stream with less than this share of the mean power is off
 
 
@@ -92,7 +93,10 @@ def _fresh_start(scaled: ScaledDownlink, beams: IntArray, rng: np.random.Generat
         direction = rest[:, user] / (norms[user] or 1.0)
         rest -= np.outer(direction, direction.conj() @ rest)
     share = float(np.exp(rng.uniform(*np.log(_PRIVATE_POWERS))))
-    private = downlink_streams(scaled, beams, is_private * share / is_private.sum())
+    power = 1.0 * is_private
+    if rng.random() < _CROWD_CHANCE:
+        power += rng.random(scaled.users) ** 2
+    private = downlink_streams(scaled, beams, power * share / power.sum())
     return _with_common(scaled, private, 1.0 - share, rng)
 
 

@@ -28,6 +28,7 @@ _FIRST_ROUNDS = 6  # on each choice of beams that the search may start from
 _MOVE_ROUNDS = 3
 _FINAL_ROUNDS = 100
 _MOVES = 150  # if there were far more users than RF chains
+_FEW_USERS = 16
 _NOMA_ROUNDS = 24
 _BATCH = 3  # slots that a round starts from
 _SMALL_GAIN = 2e-5
@@ -36,12 +37,12 @@ _ONE_STAGE = "All the slots have one analog stage, since only a lens's is chosen
 
 
 class Scheduled(OptimisedScheme):
-    """Serve some of the users in each slot, with linear precoders. Never worse than ``sdma``."""
+    """Serve some of the users in each slot, with the best linear precoder for them."""
 
     name = "scheduled"
 
     def plan(self, scaled: ScaledDownlink) -> Plan:
-        linear = linear_plan(scaled)
+        linear = _one_slot(scaled)
         return _noted(scaled, scaled.best(_linear_schedules(scaled, linear)[-1].plan(), linear))
 
 
@@ -51,8 +52,8 @@ class NomaScheduled(OptimisedScheme):
     name = "noma-scheduled"
 
     def plan(self, scaled: ScaledDownlink) -> Plan:
-        linear = linear_plan(scaled)
-        joint = joint_plan(scaled, linear)
+        linear = _one_slot(scaled)
+        joint = joint_plan(scaled, linear if scaled.users <= _FEW_USERS else linear_plan(scaled))
         schedules = _linear_schedules(scaled, linear)
         plans = [schedules[-1].plan(), joint]
         best = _noma_schedule(schedules[0], joint)
@@ -63,6 +64,11 @@ class NomaScheduled(OptimisedScheme):
             best = switching
         plan = _noted(scaled, scaled.best(*plans, best.plan()))
         return plan if any(slot.groups for slot in plan.slots) else plan.noted(NO_GROUPS)
+
+
+def _one_slot(scaled: ScaledDownlink) -> Plan:
+    """Return the answer of ``sdma``. With many users it is far behind, and is not searched for."""
+    return linear_plan(scaled, searches=scaled.users <= _FEW_USERS)
 
 
 def _noted(scaled: ScaledDownlink, plan: Plan) -> Plan:

@@ -51,7 +51,7 @@ def beyond_linear(scaled: ScaledDownlink) -> str:
     )
 
 
-def linear_plan(scaled: ScaledDownlink) -> Plan:
+def linear_plan(scaled: ScaledDownlink, searches: bool = True) -> Plan:
     """Return the best linear slot, or else the one that comes nearest to the minimum rates."""
     least_sinr = np.expm1(np.minimum(scaled.min_rate, 100.0))
     weights = np.ones(scaled.users) if scaled.weights is None else scaled.weights
@@ -59,7 +59,7 @@ def linear_plan(scaled: ScaledDownlink) -> Plan:
     simpler = _zero_forcing_plans(scaled)
     starts = [_Linear(scaled, task, beams, power) for beams, power in _starts(scaled, simpler)]
     first = max(starts, key=lambda design: design.value)
-    moves = scaled.moves(_MOVES * scaled.crowding) * (not beyond_linear(scaled))
+    moves = scaled.moves(_MOVES * scaled.crowding) if searches and not beyond_linear(scaled) else 0
     found = search(first, moves, scaled.generator(), _HEAT)
     plan = best_powers(scaled, found.beams, found.power)
     if scaled.value(plan.rates) < first.value:  # the estimates misled the search
