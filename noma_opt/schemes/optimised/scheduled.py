@@ -29,6 +29,7 @@ _MOVE_ROUNDS = 3
 _FINAL_ROUNDS = 100
 _MOVES = 150  # if there were far more users than RF chains
 _FEW_USERS = 16
+_SWITCHING_TRIES = 6
 _NOMA_ROUNDS = 24
 _BATCH = 3  # slots that a round starts from
 _SMALL_GAIN = 2e-5
@@ -133,7 +134,9 @@ def _linear_schedules(scaled: ScaledDownlink, linear: Plan) -> list[Schedule]:
         return [fixed]
     switching = SwitchingSchedule(scaled, fixed.beams)
     switching.start_from(fixed)
-    switching.grow(_FINAL_ROUNDS)
+    # Its search for a slot is random, so one that finds nothing does not show that there is none.
+    for _ in range(_SWITCHING_TRIES):
+        switching.grow(_FINAL_ROUNDS)
     return [fixed, switching]
 
 
