@@ -4,8 +4,13 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
+# Each old module, and the new ones that have its names.
 _HOMES = {
     "errors": "support.errors",
+    "files.rays.line_array": "files.rays.antennas",
+    "schemes.joint": "schemes.optimised.joint schemes.optimised.rsma",
+    "schemes.scheduled": "schemes.optimised.scheduled",
+    "schemes.sdma": "schemes.optimised.sdma",
     "solvers.cvxpy_sca": "solvers.general.cvxpy_sca",
     "solvers.cvxpy_step": "solvers.algorithm_1.cvxpy_step",
     "solvers.fast": "solvers.local.fast",
@@ -27,5 +32,6 @@ class MovedModules:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        home = import_module(f"noma_opt.{_HOMES[module.__name__.partition('.')[2]]}")
-        vars(module).update({k: v for k, v in vars(home).items() if not k.startswith("_")})
+        for name in _HOMES[module.__name__.partition(".")[2]].split():
+            home = import_module(f"noma_opt.{name}")
+            vars(module).update({k: v for k, v in vars(home).items() if not k.startswith("_")})

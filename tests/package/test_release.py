@@ -167,3 +167,14 @@ def test_a_shortened_flag_keeps_its_meaning_beside_newer_flags(cli):
     common = ("solve", "--antennas=8", "--users=2", "--allocator=equal", "--noise-dbm=-9")
     short, full = cli(*common, "--power", 9, "--se=3"), cli(*common, "--power-dbm", 9, "--seed=3")
     assert (short.code, short.out) == (0, full.out)
+
+
+def test_rows_of_the_older_search_are_kept_and_never_mixed_in_silence(capsys):
+    with scratch_copy(release_1_2.RELEASE):
+        rows = extend("old_search", {"antennas": 8, "users": 3, "schemes": ["sdma", "noma"]}, 2)
+        assert "1 saved rows of sdma come from release 1.2.0" in capsys.readouterr().err
+        assert list(rows.query("allocator == 'sdma'")["method_version"]) == [1, 2]
+        notes = summarise(load_study("old_search")).set_index("allocator")["note"]
+        assert "older version of the method" in notes["sdma"]
+        assert "older version" not in notes["noma"]
+        assert "older version of the method" in write_report("old_search").read_text("utf-8")
