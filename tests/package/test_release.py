@@ -171,7 +171,9 @@ def test_a_shortened_flag_keeps_its_meaning_beside_newer_flags(cli):
 
 def test_rows_of_the_older_search_are_kept_and_never_mixed_in_silence(capsys):
     with scratch_copy(release_1_2.RELEASE):
-        rows = extend("old_search", {"antennas": 8, "users": 3, "schemes": ["sdma", "noma"]}, 2)
+        before = load_study("old_search")
+        rows = run_study(antennas=8, users=3, schemes=["sdma", "noma"], draws=2, out="old_search")
+        assert list(rows["runtime_s"][:2]) == list(before["runtime_s"])
         assert "1 saved rows of sdma come from release 1.2.0" in capsys.readouterr().err
         assert list(rows.query("allocator == 'sdma'")["method_version"]) == [1, 2]
         notes = summarise(load_study("old_search")).set_index("allocator")["note"]

@@ -36,7 +36,7 @@ def test_sdma_finds_the_best_of_all_choices_of_beams(draw):
 
 
 def test_nomas_own_search_leaves_bad_beams():
-    scaled = ScaledDownlink(Downlink(draw_channels(16, 4), noise=0.1, rf_chains=2))
+    scaled = ScaledDownlink(Downlink(draw_channels(16, 4), noise=0.01, min_rate=0.5, rf_chains=2))
     weakest = np.argsort(np.linalg.norm(scaled.channels, axis=1))[:2]
     start = _Grouped(scaled, downlink_streams(scaled, weakest, np.full(4, 0.25)))
     found = search(start, 100, scaled.generator()).value / np.log(2)
