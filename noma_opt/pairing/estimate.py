@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from noma_opt.model.goal import SUM
-from noma_opt.pairing.sharing import WORK_ROWS, GroupState, Terms, even_round, filling_round
+from noma_opt.pairing.sharing import GroupState, Terms, empty_leaders, even_round, filling_round
 from noma_opt.pairing.table import NONE, Table, apply_move, try_move
 from noma_opt.support.arrays import FloatArray, IntArray, IntMatrix, IntVector, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
@@ -103,10 +103,11 @@ def _guess(table: Table, terms: Terms, beam: IntVector) -> float:
         state.power[n] = 1.0 / targets
     circuits = terms.goal.fixed_power + terms.chain_power * chains
     before = 0.0
-    value, work = 0.0, np.empty((WORK_ROWS, targets))
+    value = 0.0
+    leaders = empty_leaders(targets)
     for _ in range(_ROUNDS):
         _listen(state, table, terms.adaptive)
-        before, value = value, filling_round(state, terms, circuits, value, work)
+        before, value = value, filling_round(state, terms, circuits, value, leaders)
         if abs(value - before) <= _SETTLED * abs(value):
             break
     else:

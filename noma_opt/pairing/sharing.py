@@ -3,17 +3,15 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from noma_opt.model.goal import MINIMUM, Goal
+from noma_opt.model.water import Vessels, find_level
 from noma_opt.support.arrays import IntVector, Matrix, Vector
-from noma_opt.support.compiled import leaf_kernel
+from noma_opt.support.compiled import kernel, leaf_kernel
 
 _LEAST_YIELD = 1e-9  # stands for a beam whose followers alone would take more than all its power
-_WATER_STEPS = 40
 _NATS_PER_BIT = math.log(2.0)
-# The rows of `filling_round`'s work array, which has a column a beam. A leader's power x costs the
-# beam (x + OVERHEAD) / YIELD, and brings it WEIGHT log(1 + x / NOISE), for x from LOW to HIGH.
-_YIELD, _OVERHEAD, _NOISE, _WEIGHT, _LOW, _HIGH = range(6)
-WORK_ROWS = 6
 
 
 class Terms(NamedTuple):
@@ -41,6 +39,24 @@ class GroupState(NamedTuple):
     power: Vector  # of each beam
 
 
+class Leaders(NamedTuple):
+    """Each beam's leader as a vessel, which holds its power above its minimum rate's."""
+
+    vessels: Vessels
+    excess: Vector
+    cost: Vector  # the beam's power for a unit of the excess
+    least: Vector  # the beam's power without any excess
+    row: Vector  # the cost, over the budget that the minimum rates leave
+
+
+@kernel
+def empty_leaders(beams: int) -> Leaders:
+    """Return the arrays that `filling_round` works in."""
+    level = np.zeros(1)
+    vessels = Vessels(np.empty(beams), np.empty(beams), np.empty(beams), np.empty(beams), level)
+    return Leaders(vessels, np.empty(beams), np.empty(beams), np.empty(beams), np.empty(beams))
+
+
 @leaf_kernel
 def _need(sinr: float, ratio: float, ahead: float, total: float, residual: float) -> float:
     """Return the power that gives a user this SINR, in a beam that has ``total`` in all."""
@@ -66,10 +82,10 @@ def _leader_slot(state: GroupState, weight: Vector, n: int) -> int:
 
 
 @leaf_kernel
-def _reduce_beam(state: GroupState, terms: Terms, n: int, work: Matrix) -> tuple[float, float]:
-    """Hold all but a beam's leader at their floors, and fill the beam's column of ``work``.
+def _reduce_beam(state: GroupState, terms: Terms, n: int, leaders: Leaders) -> tuple[float, float]:
+    """Hold all but a beam's leader at their floors, and fill the beam's entries of ``leaders``.
 
-    Returns their weighted rates, and the largest ratio of a floor's power to its cap.
+    Returns the weighted minimum rates of all its users, and the largest ratio of a floor's power to its cap.
     """
     lead, total, residual = (
         _leader_slot(state, terms.goal.weight, n),
@@ -96,70 +112,45 @@ def _reduce_beam(state: GroupState, terms: Terms, n: int, work: Matrix) -> tuple
     k = state.order[lead]
     noise = state.noise_to_gain[k] + ahead + residual * ((1.0 - kept) * total + spent)
     low = terms.eta[k] * noise
-    work[_YIELD, n], work[_OVERHEAD, n] = max(kept, _LEAST_YIELD), spent + ahead
-    work[_NOISE, n], work[_WEIGHT, n] = noise, terms.goal.weight[k]
-    work[_LOW, n], work[_HIGH, n] = low, max(low, terms.cap[k])
-    return rates, max(strain, low / terms.cap[k])
-
-
-@leaf_kernel
-def _pour(work: Matrix, water: float, power: Vector) -> tuple[float, float]:
-    """Set the beams' powers for a water level; return their total and its slope."""
-    total = slope = 0.0
-    for n in range(len(power)):
-        wanted = work[_WEIGHT, n] * work[_YIELD, n] * water - work[_NOISE, n]
-        leader = min(max(wanted, work[_LOW, n]), work[_HIGH, n])
-        power[n] = (leader + work[_OVERHEAD, n]) / work[_YIELD, n]
-        total += power[n]
-        slope += work[_WEIGHT, n] if leader == wanted else 0.0
-    return total, slope
-
-
-@leaf_kernel
-def _water_fill(work: Matrix, highest: float, power: Vector) -> float:
-    """Spend the budget, or stop at the ``highest`` water level; return what was spent."""
-    low, high, weights = 0.0, 0.0, 0.0
-    for n in range(len(power)):
-        if work[_WEIGHT, n] > 0.0:
-            weights += work[_WEIGHT, n]
-            full = (1.0 + work[_NOISE, n]) / (work[_WEIGHT, n] * work[_YIELD, n])
-            high = max(high, full)
-    high = min(high, highest)
-    water, total = min(1.0 / weights, high), 0.0
-    for _ in range(_WATER_STEPS):
-        total, slope = _pour(work, water, power)
-        low, high = (water, high) if total < 1.0 else (low, water)
-        if abs(total - 1.0) < 1e-9 or high <= low * (1.0 + 1e-9):
-            break
-        newton = water + (1.0 - total) / slope
-        middle = math.sqrt(low * high) if low > 0.0 else 0.5 * high
-        water = newton if low < newton < high else high if newton >= high == highest else middle
-    return total
+    leaders.cost[n] = 1.0 / max(kept, _LEAST_YIELD)
+    leaders.least[n] = (low + spent + ahead) * leaders.cost[n]
+    leaders.vessels.weight[n] = terms.goal.weight[k]
+    leaders.vessels.inverse_gain[n] = noise + low
+    leaders.vessels.top[n] = max(min(terms.cap[k], 2.0) - low, 0.0) * (terms.goal.weight[k] > 0.0)
+    return rates + terms.goal.weight[k] * terms.floor[k], max(strain, low / terms.cap[k])
 
 
 @leaf_kernel
 def filling_round(
-    state: GroupState, terms: Terms, circuits: float, before: float, work: Matrix
+    state: GroupState, terms: Terms, circuits: float, before: float, leaders: Leaders
 ) -> float:
     """Water-fill one leader a beam, with the others at their floors; return the value.
 
     If the floors do not fit, return minus the factor by which they miss. ``before`` is the last
     round's value, which prices power for energy efficiency (Dinkelbach's method).
     """
-    rates = strain = 0.0
+    rates = strain = least = 0.0
     for n in range(len(state.power)):
-        held, tightest = _reduce_beam(state, terms, n, work)
-        rates, strain = rates + held, max(strain, tightest)
-    least = _pour(work, 0.0, state.power)[0]
+        held, tightest = _reduce_beam(state, terms, n, leaders)
+        rates += held
+        strain = max(strain, tightest)
+        least += leaders.least[n]
     if max(least, strain) > 1.0:
         for n in range(len(state.power)):
-            state.power[n] /= max(least, strain)
+            state.power[n] = leaders.least[n] / max(least, strain)
         return -max(least, strain)
+    vessels = leaders.vessels
     price = max(before, 0.0) * terms.goal.power_factor * _NATS_PER_BIT
-    total = _water_fill(work, 1.0 / price if price > 0.0 else math.inf, state.power)
     for n in range(len(state.power)):
-        leader = max(work[_YIELD, n] * state.power[n] - work[_OVERHEAD, n], 0.0)
-        rates += work[_WEIGHT, n] * math.log1p(leader / work[_NOISE, n]) / _NATS_PER_BIT
+        vessels.price[n] = price * leaders.cost[n]
+        leaders.row[n] = leaders.cost[n] / max(1.0 - least, _LEAST_YIELD)
+    vessels.level[0] = find_level(vessels, leaders.row, vessels.level[0], leaders.excess)
+    total = 0.0
+    for n in range(len(state.power)):
+        state.power[n] = leaders.least[n] + leaders.cost[n] * leaders.excess[n]
+        total += state.power[n]
+        gained = math.log1p(leaders.excess[n] / vessels.inverse_gain[n])
+        rates += vessels.weight[n] * gained / _NATS_PER_BIT
     return rates / (circuits + terms.goal.power_factor * total)
 
 

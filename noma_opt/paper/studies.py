@@ -78,7 +78,9 @@ def run_studies(
         terminal.say(f"Study {number} of {len(plans)}: {settings.out}")
         quiet = _Without([*source.notes, *scheme_notes(settings, source)])
         rows = results_of(settings, quiet, name == "algorithm-1", source).rows
-        for row in rows[rows["status"] == Status.FAILED].itertuples():
+        failed = rows[rows["status"] == Status.FAILED]
+        if len(failed):
+            row = failed.iloc[0]
             raise InputError(f"{row.allocator} failed in draw {row.draw}. {row.message}")
         studies[name] = Study(rows, source)
     return studies

@@ -4,16 +4,26 @@ import math
 
 import numpy as np
 
+from noma_opt.model.water import Vessels, fill_freely, find_level
 from noma_opt.support.arrays import IntVector, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
 from noma_opt.support.linear import add_outer, add_scaled, dot, step_without_negatives
 
 from .reduced import Reduced, shrink_to_fit
-from .water import Vessels, fill_freely, find_level
 
 _SWEEPS = 6  # over the rows, in one filling; the next one starts from their levels
 _MISS = 3e-13  # by which a limit may be exceeded, or one that has a price be slack
 _HALVINGS = 60
+
+
+@kernel
+def empty_vessels(reduced: Reduced) -> Vessels:
+    """Return vessels with no room, and constraints with no price."""
+    size = len(reduced.gain)
+    level = np.empty(len(reduced.rows) - reduced.exposed)
+    for i in range(len(level)):
+        level[i] = math.inf
+    return Vessels(np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size), level)
 
 
 @leaf_kernel

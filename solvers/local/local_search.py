@@ -8,10 +8,9 @@ from noma_opt.model.points import interference_plus_noise
 from noma_opt.support.arrays import IntVector, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
 
-from .levels import water_fill
+from .levels import empty_vessels, water_fill
 from .pricing import ascend
 from .reduced import Reduced, objective, power_price, shrink_to_fit
-from .water import empty_vessels
 
 # A move that loses more nats than this at once is not worth climbing from.
 _WORTH_TRYING = 1.0

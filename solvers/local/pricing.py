@@ -3,13 +3,13 @@
 import numpy as np
 
 from noma_opt.model.points import interference_plus_noise
+from noma_opt.model.water import Vessels
 from noma_opt.support.arrays import IntVector, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
 from noma_opt.support.linear import add_scaled
 
-from .levels import water_fill
+from .levels import empty_vessels, water_fill
 from .reduced import Reduced, objective, power_price, rate_worth
-from .water import Vessels, empty_vessels
 
 _STEPS = 60
 _HALVINGS = 30

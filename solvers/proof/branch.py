@@ -25,7 +25,7 @@ from .links.dual import empty_dual
 from .links.tree import add_link_roots, explore_links
 from .node import Polytope, Target
 from .partial_order import PartialOrder, Relaxed, relax_order
-from .tree import SOLVED, Tree, add_roots, empty_tree, explore, improves
+from .tree import Tree, add_roots, empty_tree, explore, improves
 
 _TIE_SLACK = 2 * TIE  # keeps the ties inside both of a pair's branches
 _LINK_NODES = 32  # take as long as one node of the general tree
@@ -98,7 +98,7 @@ def tree_point(branch: Branch) -> LocalOptimum:
 
 def climb_from_tree(branch: Branch) -> LocalOptimum:
     """Return the local optimum above the last node's point."""
-    origin = FROM_POINT if branch.tree.figures[SOLVED] else FROM_WATER_FILLING
+    origin = FROM_POINT if branch.tree.tally[0]["solved"] else FROM_WATER_FILLING
     found = _climb(branch, origin, _CLIMB_STEPS)
     improves(branch.reduced, branch.tree, found.x[: len(branch.tree.x)])
     return found

@@ -32,7 +32,8 @@ class _Newton(NamedTuple):
     origin: Vector
     mean: Vector
     line: Vector
-    column: Vector
+    used: Vector  # each variable's x, mixed over its options
+    bend: Vector  # its curvature
     weighted: Vector
     hessian: Matrix
 
@@ -44,9 +45,8 @@ def _smoothed_power(options: Options, o: int, price: float, tau: float) -> tuple
     if not (price > 0.0 and most > least):
         return most, 0.0
     weight, inverse_gain = options.weight[o], 1.0 / options.gain[o] + least
-    fitted = (
-        options.fair or options.self_interference[o] > 0.0
-    )  # otherwise the term is that logarithm
+    # If it is not fitted, the term is that logarithm already.
+    fitted = options.fair or options.self_interference[o] > 0.0
     x = near_peak(options, o, price) if fitted else least
     for _ in range(_FITS if fitted else 1):
         if fitted:
@@ -90,7 +90,7 @@ def _mix(options: Options, first: int, last: int) -> None:
 @leaf_kernel
 def _respond(dual: Relaxation, tau: float, work: _Newton) -> None:
     """Write each option's smoothed answer to the prices, and the smoothed dual's gradient."""
-    options, y, gradient, used = dual.options, dual.y, work.gradient, work.column
+    options, y, gradient, used = dual.options, dual.y, work.gradient, work.used
     for c in range(len(used)):
         dual.price[c], used[c] = dual.base_price, 0.0
     for i in range(len(y)):
@@ -124,7 +124,7 @@ def _respond(dual: Relaxation, tau: float, work: _Newton) -> None:
 @leaf_kernel
 def _fill_hessian(dual: Relaxation, tau: float, work: _Newton) -> None:
     """Write the lower triangle. Shares move with the prices, by the spread of their gradients."""
-    rows, options, hessian, bend = dual.rows, dual.options, work.hessian, work.column
+    rows, options, hessian, bend = dual.rows, dual.options, work.hessian, work.bend
     count = len(dual.y)
     for i in range(count):
         for m in range(i):
@@ -218,9 +218,16 @@ def solve_node(dual: Relaxation, node: Node, target: Target, bound: float) -> tu
     best one.
     """
     y, count, columns = dual.y, len(dual.y), len(dual.price)
-    tall, wide = np.empty((5, count)), np.empty((2, columns))
     work = _Newton(
-        tall[0], tall[1], tall[2], tall[3], tall[4], wide[0], wide[1], np.empty((count, count))
+        gradient=np.empty(count),
+        step=np.empty(count),
+        origin=np.empty(count),
+        mean=np.empty(count),
+        line=np.empty(count),
+        used=np.empty(columns),
+        bend=np.empty(columns),
+        weighted=np.empty(columns),
+        hessian=np.empty((count, count)),
     )
     haste = _HASTE if len(dual.owner) else 0.0  # with no range to split, solve it to the end
     tau = max(bound - target.cutoff, target.gap) / (1 + count + len(dual.options.x))

@@ -1,15 +1,17 @@
 """The open nodes: best bound first, and depth first once their memory is nearly full."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noma_opt.support.arrays import IntVector, Matrices, Matrix, Vector
 from noma_opt.support.compiled import leaf_kernel
 
 from .node import FIELDS
 
-OPEN, USED, PUSHED = range(3)  # the entries of Pool.counts
+# The open nodes, the slots ever used, and the nodes ever pushed.
+_COUNTS = np.dtype([("open", np.int64), ("used", np.int64), ("pushed", np.int64)])
 _DEPTH_FIRST = 0.8  # the share of the memory from which the newest node goes first
 
 
@@ -20,23 +22,31 @@ class Pool(NamedTuple):
     bound: Vector
     priority: Vector
     heap: IntVector  # the open slots, then those that have been freed
-    counts: IntVector  # open nodes, slots ever used, and nodes ever pushed
+    counts: Annotated[NDArray[np.void], _COUNTS, 1]  # one entry
     most: int  # the slots that the memory allows
 
 
 def empty_pool(slots: int, width: int, most: int) -> Pool:
     """Return a pool for nodes whose arrays have this width."""
-    stores, heap = np.empty((slots, FIELDS, width)), np.empty(slots, np.int64)
-    return Pool(stores, np.empty(slots), np.empty(slots), heap, np.zeros(3, np.int64), most)
+    return Pool(
+        stores=np.empty((slots, FIELDS, width)),
+        bound=np.empty(slots),
+        priority=np.empty(slots),
+        heap=np.empty(slots, np.int64),
+        counts=np.zeros(1, _COUNTS),
+        most=most,
+    )
 
 
 def grown(pool: Pool) -> Pool:
     """Return the pool with more slots, as far as the memory allows."""
-    slots = min(8 * len(pool.heap), pool.most)
-    arrays: list[Any] = [np.empty((slots, *old.shape[1:]), old.dtype) for old in pool[:4]]
-    for new, old in zip(arrays, pool[:4], strict=True):
-        new[: len(old)] = old
-    return Pool(arrays[0], arrays[1], arrays[2], arrays[3], pool.counts, pool.most)
+    used = len(pool.heap)
+    larger = empty_pool(min(8 * used, pool.most), pool.stores.shape[2], pool.most)
+    larger.stores[:used] = pool.stores
+    larger.bound[:used] = pool.bound
+    larger.priority[:used] = pool.priority
+    larger.heap[:used] = pool.heap
+    return larger._replace(counts=pool.counts)
 
 
 @leaf_kernel
@@ -49,16 +59,16 @@ def _copy(source: Matrix, to: Matrix) -> None:
 @leaf_kernel
 def push(pool: Pool, store: Matrix, bound: float) -> bool:
     """Add a copy of a node; return False if there is no slot for it."""
-    heap, place = pool.heap, pool.counts[OPEN]
+    heap, place = pool.heap, pool.counts[0]["open"]
     if place == len(heap):
         return False
-    if place == pool.counts[USED]:
+    if place == pool.counts[0]["used"]:
         heap[place] = place
-        pool.counts[USED] += 1
-    pool.counts[OPEN] += 1
-    pool.counts[PUSHED] += 1
+        pool.counts[0]["used"] += 1
+    pool.counts[0]["open"] += 1
+    pool.counts[0]["pushed"] += 1
     # Newest first is depth first, which needs no more slots than the tree is deep.
-    priority = 1e9 + pool.counts[PUSHED] if place >= _DEPTH_FIRST * pool.most else bound
+    priority = 1e9 + pool.counts[0]["pushed"] if place >= _DEPTH_FIRST * pool.most else bound
     slot = heap[place]
     _copy(store, pool.stores[slot])
     pool.bound[slot], pool.priority[slot] = bound, priority
@@ -74,8 +84,8 @@ def pop(pool: Pool, store: Matrix) -> float:
     """Move the first node into ``store``, and return its bound."""
     heap, priority, first = pool.heap, pool.priority, pool.heap[0]
     _copy(pool.stores[first], store)
-    pool.counts[OPEN] -= 1
-    size = pool.counts[OPEN]
+    pool.counts[0]["open"] -= 1
+    size = pool.counts[0]["open"]
     slot, heap[size] = heap[size], first
     place = 0
     while 2 * place + 1 < size:

@@ -60,14 +60,25 @@ class Relaxation(NamedTuple):
 @kernel
 def relax(reduced: Reduced, polytope: Polytope, node: Node, target: Target) -> Relaxation:
     """List the rows and options of a node."""
-    size, height, goal = len(reduced.gain), len(polytope.rows), reduced.goal
-    whole, real = np.empty((6, 2 * size + height + 1), np.int64), np.empty((13, 2 * size + height))
-    source, owner, variable, groups, column, own_row = (
-        whole[0], whole[1], whole[2], whole[3], whole[4], whole[5],
-    )  # fmt: skip
-    weight, floor, gain, self_interference, least, most, spare, limit = (
-        real[0], real[1], real[2], real[3], real[4], real[5], real[6], real[7],
-    )  # fmt: skip
+    goal = reduced.goal
+    size = len(reduced.gain)
+    height = len(polytope.rows)
+    most_rows = size + height
+    # Each array has room for the most that there can be: two options for each variable.
+    source = np.empty(most_rows, np.int64)
+    owner = np.empty(size, np.int64)
+    limit = np.empty(most_rows)
+    variable = np.empty(size, np.int64)
+    groups = np.empty(len(reduced.groups), np.int64)
+    column = np.empty(2 * size, np.int64)
+    own_row = np.empty(2 * size, np.int64)
+    weight = np.empty(2 * size)
+    floor = np.empty(2 * size)
+    gain = np.empty(2 * size)
+    self_interference = np.empty(2 * size)
+    least = np.empty(2 * size)
+    most = np.empty(2 * size)
+    spare = np.empty(2 * size)
     count = columns = listed = kept = 0
     groups[0] = 0
     for group in range(len(reduced.groups) - 1):
@@ -113,12 +124,34 @@ def relax(reduced: Reduced, polytope: Polytope, node: Node, target: Target) -> R
     for i in range(count):
         for c in range(columns):
             rows[i, c] = polytope.rows[source[i], variable[c]]
-    answers = (real[8, :listed], real[9], real[10], real[11])
-    terms = (goal.fair, column, weight, floor, gain, self_interference)
-    options = Options(*terms, least, most, own_row, spare, *answers)
-    layout = (source, owner[:ranges], variable, groups[: kept + 1], options)
-    base_price = power_price(goal, target.cutoff)
-    return Relaxation(rows, limit, *layout, base_price, np.empty(count), real[12, :columns])
+    options = Options(
+        fair=goal.fair,
+        column=column,
+        weight=weight,
+        floor=floor,
+        gain=gain,
+        self_interference=self_interference,
+        least=least,
+        most=most,
+        own_row=own_row,
+        spare=spare,
+        x=np.empty(listed),
+        share=np.empty(listed),
+        curvature=np.empty(listed),
+        earned=np.empty(listed),
+    )
+    return Relaxation(
+        rows=rows,
+        limit=limit,
+        source=source,
+        owner=owner[:ranges],
+        variable=variable,
+        groups=groups[: kept + 1],
+        options=options,
+        base_price=power_price(goal, target.cutoff),
+        y=np.empty(count),
+        price=np.empty(columns),
+    )
 
 
 @leaf_kernel

@@ -21,8 +21,9 @@ class Scratch(NamedTuple):
     able: Vector  # likewise the most
     harm_low: Vector
     harm_high: Vector
-    up: Vector
-    down: Vector
+    up: Vector  # the inverse of how far x may rise; or, for one group, its most harm
+    down: Vector  # the same for a fall; or minus the group's least harm
+    others: Vector  # the harm, with the prices of all rows but one
     nu_low: Vector  # the range of each row's price; empty unless the rows are a few power limits
     nu_high: Vector
     spare: Vector  # what the least x leave of each row
@@ -32,11 +33,11 @@ class Scratch(NamedTuple):
 @kernel
 def make_scratch(reduced: Reduced) -> Scratch:
     """Return working arrays for `contract`."""
-    work, rivals = np.empty((6, len(reduced.gain))), np.empty(len(reduced.groups) - 1, np.int64)
+    size = len(reduced.gain)
     rows = reduced.rows[reduced.exposed :]
     count = len(rows) if reduced.limited and len(rows) <= _MOST_PRICED else 0
-    rise = np.zeros((len(reduced.gain), count))
-    for j in range(len(reduced.gain) if count else 0):
+    rise = np.zeros((size, count))
+    for j in range(size if count else 0):
         home = 0  # the row that holds x_j down most
         for m in range(count):
             home = m if rows[m, j] > rows[home, j] else home
@@ -45,13 +46,14 @@ def make_scratch(reduced: Reduced) -> Scratch:
                 steepness = reduced.rows[row, j] / max(rows[home, j], 1e-100)
                 rise[i, home] = max(rise[i, home], steepness)
     return Scratch(
-        rivals=rivals,
-        sure=work[0],
-        able=work[1],
-        harm_low=work[2],
-        harm_high=work[3],
-        up=work[4],
-        down=work[5],
+        rivals=np.empty(len(reduced.groups) - 1, np.int64),
+        sure=np.empty(size),
+        able=np.empty(size),
+        harm_low=np.empty(size),
+        harm_high=np.empty(size),
+        up=np.empty(size),
+        down=np.empty(size),
+        others=np.empty(size),
         nu_low=np.empty(count),
         nu_high=np.empty(count),
         spare=np.empty(count),

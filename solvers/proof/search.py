@@ -23,8 +23,8 @@ from .branch import Branch, climb_from_tree, explore_branch, open_branch, tree_p
 from .fair_bound import fair_bound
 from .node import Target
 from .partial_order import PartialOrder, loosest_pair
-from .pool import OPEN, grown
-from .tree import BEST, SOLVED, from_tree, highest_bound, to_tree
+from .pool import grown
+from .tree import from_tree, highest_bound, to_tree
 
 MEMORY_BYTES = 128 * 2**20  # for the tree that grows, and again for those that wait
 _SLICE = 0.005  # seconds between looks at the clock
@@ -114,7 +114,8 @@ class Search:
         if self._is_closed(orders):
             return []
         partial, branch, power = orders.partial, orders.branch, self._power()
-        if fresh := branch is None:
+        fresh = branch is None
+        if fresh:
             orders.branch = branch = open_branch(self._arrays, partial, power, MEMORY_BYTES)
             self.branches += 1
             if branch is not None and len(branch.reduced.gain) > _LARGE:
@@ -133,7 +134,7 @@ class Search:
         if self._is_closed(orders):
             return []
         if exact:
-            return [orders] if goal.scale > 0 and branch.tree.pool.counts[OPEN] else []
+            return [orders] if goal.scale > 0 and branch.tree.pool.counts[0]["open"] else []
         a, b, _ = loosest_pair(self._arrays, partial, branch.relaxed, power)
         pairs = [(b, a), (a, b)] if a >= 0 else []
         return [_Orders(_deciding(partial, pair), orders.bound) for pair in pairs]
@@ -142,20 +143,20 @@ class Search:
         """Explore a tree until it closes, falls behind, or is held open by its undecided pairs."""
         branch, power = orders.branch, self._power()
         assert branch is not None
-        goal, figures = branch.reduced.goal, branch.tree.figures
-        self.nodes -= int(figures[SOLVED])
-        while branch.tree.pool.counts[OPEN]:
+        goal, tally = branch.reduced.goal, branch.tree.tally
+        self.nodes -= int(tally[0]["solved"])
+        while branch.tree.pool.counts[0]["open"]:
             if (now := solver_clock()) >= self._deadline:
                 self.late = True
                 break
             best, cutoff = (to_tree(goal, value) for value in (self.values[-1], self._cutoff()))
-            figures[BEST] = max(figures[BEST], best + 1e-3 * (cutoff - best))
+            tally[0]["best"] = max(tally[0]["best"], best + 1e-3 * (cutoff - best))
             gap = cutoff - best if goal.fair else (self._cutoff() - self.values[-1]) / goal.scale
             promising = explore_branch(branch, Target(cutoff, gap), orders.budget)
             quick = solver_clock() - now < _SLICE
             orders.budget = min(orders.budget * 2, 2**30) if quick else max(1, orders.budget // 2)
             pool = branch.tree.pool
-            if pool.counts[OPEN] == len(pool.heap) < pool.most:
+            if pool.counts[0]["open"] == len(pool.heap) < pool.most:
                 orders.branch = branch = branch._replace(
                     tree=branch.tree._replace(pool=grown(pool))
                 )
@@ -167,13 +168,13 @@ class Search:
                 if rival > self._cutoff() and from_tree(goal, highest_bound(branch.tree)) < rival:
                     break
             elif promising:
-                if from_tree(goal, figures[BEST]) > self._cutoff():
+                if from_tree(goal, tally[0]["best"]) > self._cutoff():
                     break
-            elif pool.counts[OPEN]:
+            elif pool.counts[0]["open"]:
                 power = tree_point(branch).power
                 if loosest_pair(self._arrays, orders.partial, branch.relaxed, power)[2] > gap:
                     break
-        self.nodes += int(figures[SOLVED])
+        self.nodes += int(tally[0]["solved"])
         orders.bound = min(orders.bound, from_tree(goal, highest_bound(branch.tree)))
         return power
 

@@ -156,7 +156,7 @@ def _price_limits(reduced: Reduced, node: Node, scratch: Scratch, dearest: float
     for most in (True, False):
         held = nu_low if most else nu_high
         harm = scratch.harm_low if most else scratch.harm_high
-        others = scratch.up
+        others = scratch.others
         for i in range(len(rows)):
             if nu_high[i] == 0.0:
                 continue

@@ -1,9 +1,10 @@
 """Branch and bound on the reduced problem of one SIC order."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noma_opt.model.points import interference_plus_noise
 from noma_opt.support.arrays import Matrix, Vector
@@ -14,11 +15,12 @@ from .branching import choose_split, narrow, round_to_leaders
 from .dual_search import solve_node
 from .intervals import box_bound, contract
 from .node import FIELDS, Node, Polytope, Target, force_leader, node_over
-from .pool import OPEN, Pool, empty_pool, pop, push
+from .pool import Pool, empty_pool, pop, push
 from .relaxation import relax
 from .scratch import make_scratch
 
-BEST, CLOSED, SOLVED = range(3)  # the entries of Tree.figures
+# The best objective, the highest bound that was closed, and the number of solved nodes.
+_TALLY = np.dtype([("best", np.float64), ("closed", np.float64), ("solved", np.int64)])
 _FIRST_SLOTS = 64
 _SOLVE_AGAIN = 0.5  # a node that narrowing leaves this loose is solved again before it is split
 _INSIDE = 1e-10  # how far within the order's constraints a point must lie, since rates jump there
@@ -29,7 +31,7 @@ class Tree(NamedTuple):
 
     polytope: Polytope
     pool: Pool
-    figures: Vector  # the best objective, the highest bound that was closed, and solved nodes
+    tally: Annotated[NDArray[np.void], _TALLY, 1]  # one entry
     x: Vector  # the last node's point
 
 
@@ -37,7 +39,7 @@ def empty_tree(polytope: Polytope, size: int, width: int, memory: int) -> Tree:
     """Return a tree over ``size`` variables, whose nodes may take ``memory`` bytes."""
     most = max(4, memory // (8 * (FIELDS * width + 3)))
     pool = empty_pool(min(_FIRST_SLOTS + size, most), width, most)
-    return Tree(polytope, pool, np.array([-math.inf, -math.inf, 0.0]), np.zeros(size))
+    return Tree(polytope, pool, np.array([(-math.inf, -math.inf, 0)], _TALLY), np.zeros(size))
 
 
 @kernel
@@ -67,7 +69,7 @@ def add_roots(reduced: Reduced, tree: Tree) -> None:
 @leaf_kernel
 def close(tree: Tree, bound: float) -> None:
     """Drop a node, whose bound then counts in the tree's."""
-    tree.figures[CLOSED] = max(tree.figures[CLOSED], bound)
+    tree.tally[0]["closed"] = max(tree.tally[0]["closed"], bound)
 
 
 @leaf_kernel
@@ -83,7 +85,7 @@ def improves(reduced: Reduced, tree: Tree, x: Vector) -> bool:
     value = objective(reduced, x)
     if reduced.goal.fair:
         value = len(x) * math.log(max(value / max(1, len(x)), 1e-300))
-    if not value > tree.figures[BEST]:
+    if not value > tree.tally[0]["best"]:
         return False
     for i in range(len(reduced.rows), len(tree.polytope.rows)):
         if (
@@ -91,7 +93,7 @@ def improves(reduced: Reduced, tree: Tree, x: Vector) -> bool:
             > tree.polytope.limit[i] - _INSIDE
         ):
             return False
-    tree.figures[BEST] = value
+    tree.tally[0]["best"] = value
     return True
 
 
@@ -121,14 +123,14 @@ def _split(
 @long_kernel
 def explore(reduced: Reduced, tree: Tree, target: Target, budget: int) -> bool:
     """Solve up to ``budget`` nodes, while the pool has room. Stop, with True, at a promising x."""
-    pool, figures, x, cutoff = tree.pool, tree.figures, tree.x, target.cutoff
+    pool, tally, x, cutoff = tree.pool, tree.tally, tree.x, target.cutoff
     store, scratch = np.empty(pool.stores.shape[1:]), make_scratch(reduced)
     node, price = node_over(store), power_price(reduced.goal, cutoff)
     # A bound at the cutoff's price of power, if under the cutoff, holds only divided by this.
     drawn = 1.0 + reduced.goal.power_growth
     promising = False
-    while budget > 0 and pool.counts[OPEN] > 0 and not promising:
-        if pool.counts[OPEN] == len(pool.heap) < pool.most:
+    while budget > 0 and pool.counts[0]["open"] > 0 and not promising:
+        if pool.counts[0]["open"] == len(pool.heap) < pool.most:
             break
         bound = pop(pool, store)
         if bound <= cutoff:
@@ -141,7 +143,7 @@ def explore(reduced: Reduced, tree: Tree, target: Target, budget: int) -> bool:
             continue
         bound = min(bound, box_bound(reduced, node, price))
         if bound > cutoff:
-            figures[SOLVED] += 1
+            tally[0]["solved"] += 1
             dual = relax(reduced, tree.polytope, node, target)
             current, bound = solve_node(dual, node, target, bound)
         if bound <= cutoff:
@@ -180,4 +182,6 @@ def from_tree(goal: ReducedGoal, terms: float) -> float:
 def highest_bound(tree: Tree) -> float:
     """Return a bound in the tree's unit."""
     pool = tree.pool
-    return float(pool.bound[pool.heap[: pool.counts[OPEN]]].max(initial=tree.figures[CLOSED]))
+    return float(
+        pool.bound[pool.heap[: pool.counts[0]["open"]]].max(initial=tree.tally[0]["closed"])
+    )

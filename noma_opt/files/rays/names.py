@@ -115,9 +115,10 @@ def find_columns(header: Row) -> dict[str, Column]:
         "power_db, power_dbm or path_loss_db": "power" in columns or "loss" in columns,
         "departure azimuth (aod_deg)": "azimuth" in columns,
     }
-    for name in (name for name, found in wanted.items() if not found):
+    missing = [name for name, found in wanted.items() if not found]
+    if missing:
         raise InputError(
             f"its header in row {header.number} looks like a ray table's, but has no column for "
-            f"{name}. It has: {', '.join(header.filled())}."
+            f"{missing[0]}. It has: {', '.join(header.filled())}."
         )
     return columns

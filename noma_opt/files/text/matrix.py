@@ -124,9 +124,10 @@ def _refuse_parts(header: Row | None, first_cell: str) -> None:
         if [pair for pair in zip(first, second, strict=False) if pair[0] != pair[1]]
         in _PART_LETTERS
     ]
-    for name in [*filter(_PART_NAME.search, names), *paired]:
+    parts = [*filter(_PART_NAME.search, names), *paired]
+    if parts:
         raise InputError(
-            f"its header names a column {name!r}, so the entries seem split into parts. Give "
+            f"its header names a column {parts[0]!r}, so the entries seem split into parts. Give "
             "--axes antennas,users,parts if real and imaginary columns alternate, or "
             "antennas,parts,users if the real ones come first. Save magnitudes and phases as "
             "complex numbers, such as 1+2i. (A ray table needs user, power_db and aod_deg.)"

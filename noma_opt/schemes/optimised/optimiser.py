@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from noma_opt.model.water import even_level
 from noma_opt.schemes.optimised.climb import climb
 from noma_opt.schemes.optimised.decoding import Decoding, find_rates, make_decoding, update
 from noma_opt.schemes.optimised.lagrangian import Lagrangian
@@ -150,8 +151,7 @@ def _best_split(
     if (rest := common - given.sum()) > 0:
         if scaled.weights is None:
             base = private[sharers] + given
-            level = ((rest + np.sort(base).cumsum()) / np.arange(1, len(base) + 1)).min()
-            given += np.maximum(level - base, 0.0)
+            given += np.maximum(even_level(base, rest) - base, 0.0)
         else:
             given[scaled.weights[sharers].argmax()] += rest
     split = np.zeros(len(private))

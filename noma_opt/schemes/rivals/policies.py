@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from noma_opt.model.water import even_level
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import POWER_POLICIES
 from noma_opt.support.errors import check_choice
@@ -24,6 +25,5 @@ def stream_power(policy: str, gain: FloatArray, noise: float, budget: float) -> 
         power[live] = budget * floor / floor.sum()
     else:
         floor -= floor.min()  # at low SNR the budget would vanish beside the floors
-        level = ((budget + np.cumsum(np.sort(floor))) / np.arange(1, len(floor) + 1)).min()
-        power[live] = np.maximum(level - floor, 0.0)
+        power[live] = np.maximum(even_level(floor, budget) - floor, 0.0)
     return power

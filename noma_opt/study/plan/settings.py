@@ -255,7 +255,9 @@ class Settings:
 
     def refuse(self, names: Sequence[str], reason: str) -> None:
         """Raise `InputError` if any of these is set; ``reason`` follows the flag's name."""
-        for name in self.given(*names):
+        given = self.given(*names)
+        if given:
+            name = next(iter(given))
             raise InputError(f"{OPTIONS[name].flag if OPTIONS[name].help else name} {reason}")
 
     def allow_only(self, names: Sequence[str], reason: str) -> None:

@@ -16,6 +16,7 @@ from ...local.links import Links
 from ..node import Node
 
 LOW, HIGH = range(2)  # the ends of a range
+_PRESENT, _BEST = range(2)  # the prices
 _STEPS = 3  # more would save few nodes: a child goes on from its parent's prices
 _OVERSHOOT = 1.2  # of Polyak's step, which aims at the cutoff
 
@@ -31,20 +32,32 @@ class Dual(NamedTuple):
     y_range: Matrix  # past which a price changes no link's choice of ξ
     step: Vector
     x: Vector  # the answer to the present prices
+    xi: Vector  # the end of its range that goes with it
     mean_x: Vector  # over the steps
 
 
 def empty_dual(width: int) -> Dual:
     """Return the arrays that `dual_bound` works in."""
-    (corner, best_x, earned), (price, y_range) = np.zeros((3, 2, 2, width)), np.zeros((2, 2, width))
-    y, step, x, mean_x = np.zeros((4, width))
-    return Dual(corner, best_x, earned, price, y, y_range, step, x, mean_x)
+    return Dual(
+        corner=np.zeros((2, 2, width)),
+        best_x=np.zeros((2, 2, width)),
+        earned=np.zeros((2, 2, width)),
+        price=np.zeros((2, width)),
+        y=np.zeros(width),
+        y_range=np.zeros((2, width)),
+        step=np.zeros(width),
+        x=np.zeros(width),
+        xi=np.zeros(width),
+        mean_x=np.zeros(width),
+    )
 
 
 @leaf_kernel
 def rate(weight: float, sinr: float) -> float:
     """Return ``weight log(1 + sinr)``. Where it is as accurate, log takes less time than log1p."""
-    return weight * (math.log(1.0 + sinr) if sinr > 0.01 else math.log1p(sinr)) if sinr else 0.0
+    if sinr > 0.01:
+        return weight * math.log(1.0 + sinr)
+    return weight * math.log1p(sinr) if sinr else 0.0
 
 
 @leaf_kernel
@@ -67,7 +80,7 @@ def fill_corners(links: Links, node: Node, dual: Dual) -> float:
 @leaf_kernel
 def _answer(links: Links, node: Node, dual: Dual, share: float) -> float:
     """Let each link answer the prices, move the mean by this share, and return the bound."""
-    price, bound, size = dual.price[0], 0.0, 0.0
+    price, bound, size = dual.price[_PRESENT], 0.0, 0.0
     for j in range(len(price)):
         price[j] = 0.0
     for k in range(len(links.gain)):
@@ -88,12 +101,12 @@ def _answer(links: Links, node: Node, dual: Dual, share: float) -> float:
             else:
                 x, own = node.least[k], dual.corner[end, LOW, k]
             paid, rent = price[k] * x, dual.y[k] * (xi - 1.0)
-            dual.best_x[0, end, k], dual.earned[0, end, k] = x, own - paid + rent
+            dual.best_x[_PRESENT, end, k], dual.earned[_PRESENT, end, k] = x, own - paid + rent
             size += own + paid + rent
             if end == 0 or own - paid + rent > best:
                 best, best_x, best_xi = own - paid + rent, x, xi
         bound += best
-        dual.x[k], dual.step[k] = best_x, best_xi
+        dual.x[k], dual.xi[k] = best_x, best_xi
         dual.mean_x[k] = (1.0 - share) * dual.mean_x[k] + share * best_x
     return bound + 1e-13 * size  # rounded up
 
@@ -103,12 +116,13 @@ def _move_prices(links: Links, node: Node, dual: Dual, excess: float) -> bool:
     """Take Polyak's step, scaled to each price's range; say False if none can move."""
     y, lowest, highest, norm = dual.y, dual.y_range[LOW], dual.y_range[HIGH], 0.0
     for k in range(len(links.gain)):
-        chosen, dual.step[k] = dual.step[k], 0.0
+        dual.step[k] = 0.0
         if highest[k] > lowest[k]:
-            row, slope = links.coupling[k], chosen - 1.0
+            row, slope = links.coupling[k], dual.xi[k] - 1.0
             for j in range(len(row)):
                 slope -= row[j] * dual.x[j]
-            if y[k] > lowest[k] if slope > 0.0 else y[k] < highest[k]:
+            can_move = y[k] > lowest[k] if slope > 0.0 else y[k] < highest[k]
+            if can_move:
                 dual.step[k] = slope * (highest[k] - lowest[k]) / (node.high[k] - node.low[k])
                 norm += slope * dual.step[k]
     if not norm > 1e-200:
@@ -130,10 +144,10 @@ def dual_bound(links: Links, node: Node, dual: Dual, cutoff: float) -> float:
         if bound < lowest:
             lowest = bound
             for k in range(len(links.gain)):
-                node.prices[k], dual.price[1, k] = dual.y[k], dual.price[0, k]
+                node.prices[k], dual.price[_BEST, k] = dual.y[k], dual.price[_PRESENT, k]
                 for end in range(2):
-                    dual.best_x[1, end, k] = dual.best_x[0, end, k]
-                    dual.earned[1, end, k] = dual.earned[0, end, k]
+                    dual.best_x[_BEST, end, k] = dual.best_x[_PRESENT, end, k]
+                    dual.earned[_BEST, end, k] = dual.earned[_PRESENT, end, k]
         if step == _STEPS - 1 or not _move_prices(links, node, dual, bound - cutoff):
             break
     return lowest
@@ -145,18 +159,18 @@ def narrow(links: Links, node: Node, dual: Dual, excess: float) -> float:
 
     Returns how much that took, in all, from the relative ranges of x.
     """
-    earned, progress = dual.earned[1], 0.0
+    earned, progress = dual.earned[_BEST], 0.0
     for k in range(len(links.gain)):
         least, most, low, high = node.least[k], node.most[k], node.low[k], node.high[k]
         if most == 0.0:
             continue
         enough = max(earned[LOW, k], earned[HIGH, k]) - excess
-        weight, price, first, last = links.weight[k], dual.price[1, k], most, least
+        weight, price, first, last = links.weight[k], dual.price[_BEST, k], most, least
         for end in range(2):
             if earned[end, k] < enough:
                 continue
             # Earnings are concave in x, so they lie under the tangents at its ends.
-            xi, peak = high if end else low, dual.best_x[1, end, k]
+            xi, peak = high if end else low, dual.best_x[_BEST, end, k]
             rent, inverse_gain = node.prices[k] * (xi - 1.0), xi / links.gain[k]
             lack = enough - (dual.corner[end, LOW, k] - price * least + rent)
             slope = weight / (inverse_gain + least) - price

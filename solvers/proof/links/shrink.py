@@ -1,6 +1,8 @@
 """Shrink a node's box around the stationary points in it, as `..intervals` does in general."""
 
-from noma_opt.support.arrays import Matrix
+from typing import NamedTuple
+
+from noma_opt.support.arrays import Vector
 from noma_opt.support.compiled import leaf_kernel
 from noma_opt.support.linear import add_scaled, raise_to
 
@@ -10,18 +12,24 @@ from ..node import Node
 _PASSES = 8
 _PROGRESS = 0.1  # go on while a pass takes this much, in all, from the relative ranges of x
 _OUTWARD = 1e-11  # every end is rounded outward by this share
-SHRINK_ROWS = 4
+
+
+class Reach(NamedTuple):
+    """What the ranges of ξ say of each x."""
+
+    up: Vector  # the inverse of how far it may rise
+    down: Vector  # and fall
+    harm_low: Vector  # the least rate that a unit of it takes from the others
+    harm_high: Vector
 
 
 @leaf_kernel
-def _listen(links: Links, node: Node, work: Matrix) -> bool:
-    """Bound each ξ by the ranges of x; say False if one is left empty.
-
-    ``work`` gets, for each x, the inverse of how far the ranges of ξ let it rise and fall, and the
-    least and the most rate that a unit of it takes from the others.
-    """
-    up, down, harm_low, harm_high = work[0], work[1], work[2], work[3]
-    least, most, width = node.least, node.most, work.shape[1]
+def _listen(links: Links, node: Node, reach: Reach) -> bool:
+    """Bound each ξ by the ranges of x, and fill ``reach``. Say False if a range is left empty."""
+    up, down, harm_low, harm_high = reach
+    least = node.least
+    most = node.most
+    width = len(up)
     for j in range(width):
         up[j] = down[j] = harm_low[j] = harm_high[j] = 0.0
     for k in range(len(links.gain)):
@@ -49,10 +57,10 @@ def _listen(links: Links, node: Node, work: Matrix) -> bool:
 
 
 @leaf_kernel
-def shrink(links: Links, node: Node, work: Matrix) -> bool:
+def shrink(links: Links, node: Node, reach: Reach) -> bool:
     """Hold each x to where its marginal rate can equal its harm; False if no point is left."""
     for _ in range(_PASSES):
-        if not _listen(links, node, work):
+        if not _listen(links, node, reach):
             return False
         progress = 0.0
         for j in range(len(links.gain)):
@@ -60,10 +68,15 @@ def shrink(links: Links, node: Node, work: Matrix) -> bool:
             if was_least == was_most:
                 continue
             weight, inverse_gain = links.weight[j], 1.0 / links.gain[j]
-            highest = weight / (work[2, j] * (1.0 - 100.0 * _OUTWARD)) - node.low[j] * inverse_gain
-            lowest = weight / (work[3, j] * (1.0 + 100.0 * _OUTWARD)) - node.high[j] * inverse_gain
-            most = min(was_most, was_least + 1.0 / work[0, j], max(highest, 0.0))
-            least = max(was_least, was_most - 1.0 / work[1, j], min(lowest, 1.0))
+            highest = (
+                weight / (reach.harm_low[j] * (1.0 - 100.0 * _OUTWARD)) - node.low[j] * inverse_gain
+            )
+            lowest = (
+                weight / (reach.harm_high[j] * (1.0 + 100.0 * _OUTWARD))
+                - node.high[j] * inverse_gain
+            )
+            most = min(was_most, was_least + 1.0 / reach.up[j], max(highest, 0.0))
+            least = max(was_least, was_most - 1.0 / reach.down[j], min(lowest, 1.0))
             if least > most:
                 return False
             node.least[j], node.most[j] = least, most

@@ -9,10 +9,10 @@ from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
 from ...local.links import Links
 from ..node import FIELDS, Node, node_over
-from ..pool import OPEN, pop
-from ..tree import BEST, SOLVED, Tree, close, keep
+from ..pool import pop
+from ..tree import Tree, close, keep
 from .dual import HIGH, LOW, Dual, dual_bound, fill_corners, narrow, rate
-from .shrink import SHRINK_ROWS, shrink
+from .shrink import Reach, shrink
 
 _SOLVE_AGAIN = 0.7  # a node that narrowing changes this much is solved again before it is split
 _TRY_EVERY = 8  # nodes, of which one has its answer to the prices tried as a point
@@ -28,7 +28,8 @@ def add_link_roots(links: Links, tree: Tree) -> None:
     root = node_over(store)
     root.low[:size], root.high[:size], root.most[:size] = 1.0, math.inf, 1.0
     bound = float(links.weight @ np.log1p(links.gain)) * (1 + 1e-13)
-    _add_roots(tree, store, bound, size * (sorted(links.gain.tolist())[size // 2] > _HIGH_SNR))
+    median_snr = sorted(links.gain.tolist())[size // 2]
+    _add_roots(tree, store, bound, size if median_snr > _HIGH_SNR else 0)
 
 
 @kernel
@@ -70,17 +71,19 @@ def explore_links(links: Links, tree: Tree, dual: Dual, cutoff: float, budget: i
 
     Returns whether to climb from that point: if it is the best so far, or the search goes on.
     """
-    pool, figures, found, bounded = tree.pool, tree.figures, -math.inf, 0
-    store = np.empty((FIELDS, links.coupling.shape[1]))
-    node, work = node_over(store), np.empty((SHRINK_ROWS, store.shape[1]))
-    while budget > 0 and pool.counts[OPEN] > 0 and found <= cutoff:
-        if pool.counts[OPEN] == len(pool.heap) < pool.most:
+    pool, tally, found, bounded = tree.pool, tree.tally, -math.inf, 0
+    width = links.coupling.shape[1]
+    store = np.empty((FIELDS, width))
+    node = node_over(store)
+    reach = Reach(np.empty(width), np.empty(width), np.empty(width), np.empty(width))
+    while budget > 0 and pool.counts[0]["open"] > 0 and found <= cutoff:
+        if pool.counts[0]["open"] == len(pool.heap) < pool.most:
             break
         bound, budget = pop(pool, store), budget - 1
-        if bound > cutoff and not shrink(links, node, work):
+        if bound > cutoff and not shrink(links, node, reach):
             continue
         if bound > cutoff:
-            figures[SOLVED] += 1
+            tally[0]["solved"] += 1
             bound = min(bound, fill_corners(links, node, dual))
         if bound > cutoff:
             priced = dual_bound(links, node, dual, cutoff)
@@ -105,4 +108,4 @@ def explore_links(links: Links, tree: Tree, dual: Dual, cutoff: float, budget: i
             keep(tree, store, bound)
             node.low[k], node.high[k] = node.high[k], high
         keep(tree, store, bound)
-    return found > figures[BEST] or (found > -math.inf and pool.counts[OPEN] > 0)
+    return found > tally[0]["best"] or (found > -math.inf and pool.counts[0]["open"] > 0)

@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.support.arrays import Vector
-from noma_opt.support.compiled import kernel, leaf_kernel
-
-from .reduced import Reduced
+from noma_opt.support.arrays import FloatArray, Vector
+from noma_opt.support.compiled import leaf_kernel
 
 
 class Vessels(NamedTuple):
@@ -21,13 +19,9 @@ class Vessels(NamedTuple):
     level: Vector  # the inverse of each constraint's multiplier
 
 
-@kernel
-def empty_vessels(reduced: Reduced) -> Vessels:
-    """Return vessels with no room, and constraints with no price."""
-    size, level = len(reduced.gain), np.empty(len(reduced.rows) - reduced.exposed)
-    for i in range(len(level)):
-        level[i] = math.inf
-    return Vessels(np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size), level)
+def even_level(depths: FloatArray, amount: float) -> float:
+    """Return the level at which ``Σ max(level − depth, 0)`` is this amount, in closed form."""
+    return float(((amount + np.sort(depths).cumsum()) / np.arange(1, len(depths) + 1)).min())
 
 
 @leaf_kernel
