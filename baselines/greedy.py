@@ -52,7 +52,9 @@ class Greedy(PowerAllocator):
 def _switch_on_best(arrays: ProblemArrays, full: Vector, on: Vector, value: float) -> float:
     """Add a user to ``on``, the powers before they are fitted to the budget, if that beats
     ``value``. Return the value that then holds."""
-    users, total, best = len(on), 0.0, -1
+    users = len(on)
+    total = 0.0
+    best = -1
     power = np.empty(users)
     used = np.zeros(len(arrays.limits))
     for k in range(users):
@@ -70,7 +72,8 @@ def _switch_on_best(arrays: ProblemArrays, full: Vector, on: Vector, value: floa
             power[k] = scale * (full[k] if k == new else on[k])
         reached = value_of(arrays.goal, reception(arrays, power)[0], scale * (total + full[new]))
         if reached > value * _RISE:
-            best, value = new, reached
+            best = new
+            value = reached
     if best >= 0:
         on[best] = full[best]
     return value

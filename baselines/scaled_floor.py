@@ -24,7 +24,8 @@ class ScaledFloor(PowerAllocator):
         least = feasible_power(arrays)
         if least is None:
             return report_infeasible(problem)
-        shape, message = least, ""
+        shape = least
+        message = ""
         if not shape.any():
             shape = np.ones(problem.users)
             message = "No minimum rates to scale: fell back on equal power."
@@ -34,6 +35,7 @@ class ScaledFloor(PowerAllocator):
             fixed = arrays._replace(order=reception(arrays, least)[1])
             split, _, fits = split_again(fixed, power)
             if not fits:
-                split, message = last_that_fits(fixed, least, power), STOPPED_SHORT
+                split = last_that_fits(fixed, least, power)
+                message = STOPPED_SHORT
             power = split
         return Allocation(power, Status.HEURISTIC, message)

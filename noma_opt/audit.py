@@ -92,7 +92,8 @@ def audit_power(problem: Problem, power: ArrayLike) -> Audit:
     if problem.sic == "assumed":
         decoded, sic_valid = _decode(form, sent, rates)
     else:  # the adaptive order is one in which every cancellation succeeds
-        decoded, sic_valid = rates.copy(), True
+        decoded = rates.copy()
+        sic_valid = True
 
     total = _total(given)
     slack = POWER_TOLERANCE * problem.budget

@@ -64,5 +64,6 @@ def note_on_zero_gain(problem: Problem) -> str:
     """Say why the value is 0, if one user's zero gain makes it so; else return nothing."""
     if arrays_of(problem).goal.pooling == SUM or problem.own_gain.all():
         return ""
-    user, label = problem.own_gain.argmin(), problem.objective.label
+    user = problem.own_gain.argmin()
+    label = problem.objective.label
     return f"User {user} has zero gain, so the {label} is 0; the powers serve the other users."

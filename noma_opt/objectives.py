@@ -150,7 +150,8 @@ def _checked(weights: ArrayLike) -> tuple[float, ...]:
     given = real_copy("weights", weights)
     if given.ndim != 1 or not given.size:
         raise InputError(f"weights has shape {given.shape}; give a list with one weight a user.")
-    if (bad := ~((given >= 0) & (given <= _EXTREME))).any():
+    bad = ~((given >= 0) & (given <= _EXTREME))
+    if bad.any():
         entry = first_entry("weights", given, bad)
         raise InputError(f"{entry}; weights must be non-negative and at most {_EXTREME:g}.")
     if given.max() < 1 / _EXTREME:

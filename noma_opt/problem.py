@@ -132,7 +132,8 @@ class Problem:
             sic_residual = sic_residual.item()
         residual = check_number("sic_residual", sic_residual, 0.0, 1.0)
         objective = _SUM_RATE if objective is None else check_objective(objective)
-        order, position = np.empty(users, np.int64), np.empty(users, np.int64)
+        order = np.empty(users, np.int64)
+        position = np.empty(users, np.int64)
         sort_by_gain(matrix, beams, order, position)
         demands = (noises, floors, caps, usable, residual, adaptive, objective.goal(users))
         vars(self).update(
@@ -225,7 +226,8 @@ def power_vector(problem: Problem, power: ArrayLike, *, strict: bool = False) ->
 
     Unless ``strict``, it may be a row or a column.
     """
-    checked, shape = real_copy("power", power), (problem.users,)
+    checked = real_copy("power", power)
+    shape = (problem.users,)
     if checked.shape != shape and (strict or (checked := _flat(checked)).shape != shape):
         raise InputError(f"power has shape {checked.shape}, not ({problem.users},): one a user.")
     if not all(map(math.isfinite, checked.tolist())):

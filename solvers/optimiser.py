@@ -69,8 +69,11 @@ class FixedOrderOptimiser(PowerAllocator):
             return report_infeasible(problem)
 
         own = reception(arrays, best)[1]  # the order that receivers use at the best point so far
-        value, rounds, held = problem.value(best), list[Allocation](), False
-        order, start = arrays.order if scale_problem(arrays).feasible else own, NO_START
+        value = problem.value(best)
+        rounds = list[Allocation]()
+        held = False
+        order = arrays.order if scale_problem(arrays).feasible else own
+        start = NO_START
         history: list[float] = []
         times: list[float] = []
         while True:
@@ -81,20 +84,26 @@ class FixedOrderOptimiser(PowerAllocator):
                 return found
             rounds.append(found)
             power, sorted_order, fits = split_again(fixed, found.power)
-            stays, from_best = np.array_equal(sorted_order, order), np.array_equal(own, order)
-            if held := not fits and from_best:
+            stays = np.array_equal(sorted_order, order)
+            from_best = np.array_equal(own, order)
+            held = not fits and from_best
+            if held:
                 power = last_that_fits(fixed, best, found.power)
                 sorted_order = reception(arrays, power)[1]
             reached = problem.value(power) if fits or held else -np.inf
-            if gained := reached >= value * (1 - _ROUND_OFF):
-                best, value, own = power, reached, sorted_order
+            gained = reached >= value * (1 - _ROUND_OFF)
+            if gained:
+                best = power
+                value = reached
+                own = sorted_order
             # A round's own values are those of its order, and count only as far as they were kept.
             floor = history[-1] if history else -np.inf
             history += [max(floor, min(step, value)) for step in found.history]
             times += [before + seconds for seconds in found.history_s]
             if (stays and gained) or len(rounds) == _ROUNDS or np.array_equal(own, order):
                 break
-            order, start = own, best
+            order = own
+            start = best
         joined = _joined(rounds, best, settled=stays and gained, held=held)
         return replace(joined, history=(*history[:-1], value), history_s=tuple(times))
 

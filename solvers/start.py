@@ -18,7 +18,8 @@ def starting_point(scaled: ScaledProblem, earlier: FloatArray, full: bool = Fals
     Where power has a cost, equal power is made feasible, and halved for as long as that pays.
     ``earlier`` is in the caller's unit, and is `NO_START` for the first SIC order.
     """
-    users, costly = len(scaled.gain), scaled.goal.power_factor > 0.0
+    users = len(scaled.gain)
+    costly = scaled.goal.power_factor > 0.0
     power = np.minimum(share := 1.0 / users, scaled.cap)
     if full:
         power = np.minimum(scaled.cap, 1.0 / scaled.limits.max(axis=0))
@@ -32,6 +33,7 @@ def starting_point(scaled: ScaledProblem, earlier: FloatArray, full: bool = Fals
         value = restore_feasibility(scaled, trial)[0]
         if not value > _WORTH_HALVING * best:
             break
-        power, best = trial, value
+        power = trial
+        best = value
     trial = earlier / scaled.unit
     return trial if len(earlier) and restore_feasibility(scaled, trial)[0] > best else power

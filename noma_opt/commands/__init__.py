@@ -56,17 +56,21 @@ def _run(arguments: argparse.Namespace) -> int:
         print(end="", flush=True)  # sys.stdout is None without a console
         return code
     except InputError as error:
-        message, code = f"error: {error}", 2
+        message = f"error: {error}"
+        code = 2
     except BrokenPipeError:  # as in `noma-opt compare | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
         place = f" ({error.filename})" if error.filename else ""
-        message, code = f"error: {str(error.strerror or error).rstrip('.')}{place}.", 1
+        message = f"error: {str(error.strerror or error).rstrip('.')}{place}."
+        code = 1
     except MemoryError:
-        message, code = "error: Out of memory.", 1
+        message = "error: Out of memory."
+        code = 1
     except KeyboardInterrupt:
-        message, code = "Interrupted.", 130
+        message = "Interrupted."
+        code = 130
     if code != 2 and arguments.command in ("compare", "export", "reproduce") and arguments.out:
         message += " Saved rows are kept; the same command resumes."
     Terminal().say(message)

@@ -31,6 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
         mark = "FAIL" if found.fault else "warn" if found.warning else "ok"
         print(f"{mark:<6}{found.check}: {found.fault or found.warning}".rstrip(": "), flush=True)
         findings.append(found)
-    if note := outage_note(findings):
+    note = outage_note(findings)
+    if note:
         print(note)
     return int(any(found.fault for found in findings))

@@ -73,7 +73,8 @@ def run(arguments: argparse.Namespace) -> int:
     from noma_opt.study.plan.config import gather_settings
     from noma_opt.study.run.study import results_of
 
-    settings, terminal = gather_settings(arguments.config, given_settings(arguments)), Terminal()
+    settings = gather_settings(arguments.config, given_settings(arguments))
+    terminal = Terminal()
     arguments.out = settings.out  # an interruption's message depends on it
     print(render(results_of(settings, terminal), arguments.format), end="", flush=True)
     if settings.out is not None:

@@ -41,7 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
     from noma_opt.study.run.backends import shared_processes
     from noma_opt.support.atomic import make_folder
 
-    terminal, policy = Terminal(), arguments.power_policy
+    terminal = Terminal()
+    policy = arguments.power_policy
     deployment = make_deployment(given_settings(arguments))
     make_folder(arguments.out)
     for note in deployment.notes:

@@ -130,7 +130,8 @@ def read_channels(
 
 def load_channels(path: str | os.PathLike[str], request: Request) -> ChannelFile:
     """Do what `read_channels` does, but leave it to the caller to pass the doubts on."""
-    file, (_, axes, antennas, array_axis, seed, sent_dbm) = Path(path), request
+    file = Path(path)
+    (_, axes, antennas, array_axis, seed, sent_dbm) = request
     if sent_dbm is not None:
         sent_dbm = check_number("--sent-dbm", sent_dbm, -MAX_DECIBELS, MAX_DECIBELS)
     with reading(file) as stack:
@@ -174,7 +175,8 @@ def _from_array(found: Found, given: _Axes, antennas: int | None, origin: str) -
     channels = arrange(stored.read().reshape(shape), axes)
     _check_entries(channels, str(stored))
     name = f"The {stored} in {origin}" if stored.name in ("array", "matrix") else str(stored)
-    if not_channels := doubt_values(channels, name):
+    not_channels = doubt_values(channels, name)
+    if not_channels:
         doubts += not_channels
     elif antennas is None and not doubts:
         doubts = doubt_order(channels, name) if given is None else []
@@ -185,7 +187,8 @@ def _from_array(found: Found, given: _Axes, antennas: int | None, origin: str) -
         if length > 1 or axis in AXES[: channels.ndim]
     )
     remarks = [f"Read {origin}: {stored} as {layout}.", *found.remarks]
-    if blocked := int((~channels.any(axis=0)).sum()):
+    blocked = int((~channels.any(axis=0)).sum())
+    if blocked:
         remarks.append(f"Channels that are all zero: {blocked:,} of {channels[0].size:,}.")
     return ChannelFile(channels, " ".join(remarks), True, (*found.doubts, *doubts))
 

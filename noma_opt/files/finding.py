@@ -75,7 +75,8 @@ def _in_text(content: Decoded, path: Path, request: Request) -> Found | RayList:
 
 def _in_arrays(variables: list[Stored], path: Path, request: Request) -> Found | RayList:
     sets = deepmimo.find_v3(variables, path) + find_tables(variables)
-    if (rays := _choose_rays(sets, variables, request)) is not None:
+    rays = _choose_rays(sets, variables, request)
+    if rays is not None:
         if request.axes_text not in _RAY_AXES:
             raise InputError("it holds tables of rays, whose --axes are users,rays or rays,users.")
         found = rays.read(_RAY_AXES[request.axes_text])
@@ -103,7 +104,8 @@ def _choose_rays(sets: list[RaySet], variables: list[Stored], request: Request) 
     if len(sets) == 1:
         return sets[0]
     # Of four polarisations, DeepMIMO itself takes this one unless told otherwise.
-    if vertical := [rays for rays in sets if rays.name == "channels_VV"]:
+    vertical = [rays for rays in sets if rays.name == "channels_VV"]
+    if vertical:
         return vertical[0]
     names = ", ".join(rays.name or "'.' (its loose variables)" for rays in sets[:20])
     raise InputError(f"it has several sets of rays: {names}. Give --variable one of them.")

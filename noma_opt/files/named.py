@@ -48,7 +48,8 @@ def read_table(
         else:
             stored = named_array(content, variable) if variable else _only_table(content, shapes)
             others = [other for other in content if not covers(stored.name, other.name)]
-            unit, remarks = unit_in(stored.name), skipped(others)
+            unit = unit_in(stored.name)
+            remarks = skipped(others)
             if stored.kind == "complex":
                 raise InputError(f"{stored} must be real.")
             if not stored.size or len(stored.long_axes) > 2:

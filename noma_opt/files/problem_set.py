@@ -87,7 +87,8 @@ def _unpack(stored: Mapping[str, Any]) -> ProblemSet:
         )
     sealed = "checksum" in stored
     required = [*_TERMS, *Answer._fields, "checksum"] if sealed else ["gains", "noise"]
-    if missing := [name for name in required if name not in stored]:
+    missing = [name for name in required if name not in stored]
+    if missing:
         raise InputError(f"it has no {', '.join(missing)}.{_NOT_A_SET * (not sealed)}")
     given = {**_DEFAULTS, **ENERGY, "rf_chains": 0, **stored}
     base = check_count("index_base", _number("index_base", given["index_base"]), 0, 1)
@@ -110,9 +111,13 @@ def _unpack(stored: Mapping[str, Any]) -> ProblemSet:
     notes = ["The last axis of gains counts the problems."] * last
     notes += ["The rows of gains are receivers."] * ("beam" not in stored or last)
     notes += [f"The set leaves some arrays out. Taking {', '.join(taken)}."] * bool(taken)
-    if unknown := [name for name in stored if name not in _KNOWN]:
+    unknown = [name for name in stored if name not in _KNOWN]
+    if unknown:
         notes.append(f"Skipped arrays that are no part of a set: {', '.join(unknown[:10])}.")
-    problems, answers, chains, watts = [], [], [], []
+    problems = []
+    answers = []
+    chains = []
+    watts = []
     for index, matrix in enumerate(gains):
         row = given | {name: array[index] for name, array in arrays.items()}
         try:
@@ -146,7 +151,8 @@ def _doubt_on_beams(problems: list[Problem]) -> list[str]:
 
 
 def _problem(gains: Any, row: Mapping[str, Any], base: int) -> Problem:
-    beam, width = row["beam"] - base, gains.shape[1]
+    beam = row["beam"] - base
+    width = gains.shape[1]
     if not 0 <= beam.min() <= beam.max() < width:
         raise InputError(
             f"beam runs from {row['beam'].min():g} to {row['beam'].max():g}, but the beams are "

@@ -51,7 +51,8 @@ def optional_terms(problem: Problem) -> dict[str, FloatArray]:
 
 def pack(problem: Problem) -> Packed:
     """Return what a set keeps of a problem."""
-    objective, users = problem.objective, problem.users
+    objective = problem.objective
+    users = problem.users
     caps = np.full(users, math.inf) if problem.power_cap is None else problem.power_cap
     per_user = (problem.beam, problem.noise, problem.min_rate, caps, objective.goal(users).weight)
     energy = (getattr(objective, name, default) for name, default in ENERGY.items())

@@ -37,7 +37,8 @@ def common_rate(
 
     The root's own loop need not be ``compiled``: it then takes three times as long, but at once.
     """
-    root, power = _root if compiled else inspect.unwrap(_root), start.copy()
+    root = _root if compiled else inspect.unwrap(_root)
+    power = start.copy()
     low, high, capped = root(arrays, power)
     if not (arrays.adaptive and capped):
         return CommonRate(low, high, power)
@@ -57,7 +58,8 @@ def common_rate(
             if found is None:
                 high = reach = trial
             else:
-                low, power = trial, found
+                low = trial
+                power = found
         trial = (low + reach) / 2
     return CommonRate(low, high, power)
 
@@ -92,14 +94,21 @@ def _root(arrays: ProblemArrays, power: Vector) -> tuple[float, float, bool]:
     ``power`` is feasible, and is overwritten by the last powers that fit.
     The inverse of their load is nearly linear in 1 / SINR, which suits the Illinois method.
     """
-    low, high, heard = 0.0, math.inf, np.zeros(len(power))
+    low = 0.0
+    high = math.inf
+    heard = np.zeros(len(power))
     for k, own in enumerate(arrays.beam):
         if arrays.gains[k, own] > 0.0:
             alone = arrays.gains[k, own] / arrays.noise[k] * min(arrays.budget, arrays.cap[k])
-            high, heard[k] = min(high, alone * (1.0 + _WIDTH)), 1.0
+            high = min(high, alone * (1.0 + _WIDTH))
+            heard[k] = 1.0
     if high == math.inf:
         return 0.0, 0.0, False
-    spare, lack, side, capped, tests = math.nan, -1.0, 0, True, 0
+    spare = math.nan
+    lack = -1.0
+    side = 0
+    capped = True
+    tests = 0
     while high - low > _WIDTH * high and high > 1e-290 and tests < 400:
         sinr = math.sqrt(low * high) if low > 0.0 else high / (4.0 if tests < 20 else 1e10)
         if lack > -1.0 and spare < math.inf and tests < 40:
@@ -111,11 +120,14 @@ def _root(arrays: ProblemArrays, power: Vector) -> tuple[float, float, bool]:
         spent = heaviest_load(scaled.limits, scaled.least)
         margin = 1.0 / max((scaled.least / scaled.cap).max(), spent) - 1.0
         if scaled.feasible:
-            low, spare = sinr, max(margin, 0.0)
+            low = sinr
+            spare = max(margin, 0.0)
             lack *= 0.5 if side > 0 and lack > -1.0 else 1.0
             np.multiply(scaled.least, scaled.unit, power)
         else:
-            high, lack, capped = sinr, margin, spent <= 1.0
+            high = sinr
+            lack = margin
+            capped = spent <= 1.0
             spare *= 0.5 if side < 0 else 1.0
         side = 1 if scaled.feasible else -1
     return math.log1p(low) / math.log(2.0), math.log1p(high) / math.log(2.0), capped

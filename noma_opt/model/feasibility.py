@@ -39,8 +39,10 @@ def feasible_power(arrays: ProblemArrays, programs: float = math.inf) -> FloatAr
 
 def _may_fit_caps(arrays: ProblemArrays, scaled: ScaledProblem) -> bool:
     """In any order, each user must outdo its noise, and each beam's last user its others too."""
-    least, floored = scaled.least * scaled.unit, scaled.eta > 0.0
-    eta, cap = scaled.eta[floored], arrays.cap[floored] * (1.0 + SLACK)
+    least = scaled.least * scaled.unit
+    floored = scaled.eta > 0.0
+    eta = scaled.eta[floored]
+    cap = arrays.cap[floored] * (1.0 + SLACK)
     ratio = reception(arrays, least)[2][floored]
     total = beam_totals(arrays, least)[arrays.beam[floored]]
     could_be_last = ~floored
@@ -53,11 +55,13 @@ def _search_orders(
     arrays: ProblemArrays, scaled: ScaledProblem, programs: float
 ) -> FloatArray | None:
     """Decide pairs depth first. Until a pair is decided, each hears only the other's residual."""
-    beam, least = arrays.beam, beam_totals(arrays, scaled.least * scaled.unit)
+    beam = arrays.beam
+    least = beam_totals(arrays, scaled.least * scaled.unit)
     trouble = np.isin(beam, beam[scaled.least > scaled.cap])
     stack = [(forced_pairs(arrays, least), np.empty((0, 2), np.int64))]
     while stack:
-        if (programs := programs - 1) < 0:
+        programs = programs - 1
+        if programs < 0:
             raise UndecidedError("Caps leave too many SIC orders to search.")
         ahead, pairs = stack.pop()
         power = _widest_point(arrays, scaled, least, ahead, pairs)
@@ -88,7 +92,9 @@ def _widest_point(
     pairs: IntArray,
 ) -> FloatArray | None:
     """Return the powers with the widest margin on the floors and on the decided pairs."""
-    beam, unit, floored = arrays.beam, scaled.unit, scaled.eta > 0
+    beam = arrays.beam
+    unit = scaled.unit
+    floored = scaled.eta > 0
     heard = np.where(beam[:, None] == beam, np.where(ahead.T, 1.0, arrays.residual), 1.0)
     np.fill_diagonal(heard, -1.0 / np.where(floored, scaled.eta, 1.0))
     own_leak = (beam[:, None] == beam) * arrays.self_interference[:, None]
@@ -117,7 +123,8 @@ def _maximise_last(rows: FloatArray, limits: FloatArray) -> FloatArray | None:
     from scipy.optimize import linprog  # slow to import, and seldom needed
 
     shares = rows.shape[1] - 1
-    cost, bounds = np.append(np.zeros(shares), -1.0), [(0.0, 1.0)] * shares + [(-_MARGIN, 1.0)]
+    cost = np.append(np.zeros(shares), -1.0)
+    bounds = [(0.0, 1.0)] * shares + [(-_MARGIN, 1.0)]
     tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     for method, presolve in _METHODS:
         options = tolerances | {"presolve": presolve}

@@ -42,7 +42,8 @@ def nearest_feasible(problem: Any, power: FloatArray) -> FloatArray | None:
     if _holds(arrays, given):
         return given
     for order in _orders_before_rounding(arrays, given):
-        if (found := _project(arrays, order, given, by_rounding=True)) is not None:
+        found = _project(arrays, order, given, by_rounding=True)
+        if found is not None:
             return found
     least = feasible_power(arrays)
     if least is None:
@@ -81,9 +82,12 @@ def _orders_before_rounding(arrays: ProblemArrays, power: FloatArray) -> Iterato
         short = np.maximum(arrays.min_rate * (1 - 4 * ROUNDING) - rates, 0.0).sum()
         return -short, value_of(arrays.goal, rates, power.sum())
 
-    best, improved = order, arrays.adaptive
+    best = order
+    improved = arrays.adaptive
     while improved:
-        improved, ranked, beam = False, ratio[best], arrays.beam[best]
+        improved = False
+        ranked = ratio[best]
+        beam = arrays.beam[best]
         close = np.isclose(ranked[:-1], ranked[1:], rtol=2 * ROUNDING, atol=0.0)
         for slot in np.flatnonzero(close & (beam[:-1] == beam[1:])):
             trial = best.copy()
@@ -91,7 +95,8 @@ def _orders_before_rounding(arrays: ProblemArrays, power: FloatArray) -> Iterato
             # Users whose ratios tie at any powers are ordered by gain, whatever their merit.
             pair = _order_constraints(arrays, trial[slot : slot + 2], power, arrays.budget)
             if len(pair[0]) and merit(trial) > merit(best):
-                best, improved = trial, True
+                best = trial
+                improved = True
                 break
     yield from [order] if best is order else [best, order]
 
@@ -103,11 +108,15 @@ def _project(
     scaled = scale_problem(arrays._replace(order=order))
     if not scaled.feasible:
         return None
-    users, point = len(power), power / scaled.unit
-    low, high = np.zeros(users), scaled.cap
+    users = len(power)
+    point = power / scaled.unit
+    low = np.zeros(users)
+    high = scaled.cap
     scale = np.sqrt(np.maximum(point, scaled.least))
     if by_rounding:
-        low, high, scale = point * (1 - ROUNDING), np.minimum(high, point * (1 + ROUNDING)), point
+        low = point * (1 - ROUNDING)
+        high = np.minimum(high, point * (1 + ROUNDING))
+        scale = point
     floors, needs = floor_rows(scaled, np.flatnonzero(scaled.eta > 0))
     blocks = [
         (floors, needs / users * (1 - 10 * SLACK)),
@@ -132,7 +141,8 @@ def _order_constraints(
     arrays: ProblemArrays, order: IntArray, power: FloatArray, unit: float
 ) -> tuple[FloatArray, FloatArray]:
     """Return ``rows @ (p / unit) ≥ limits``, which keeps these users strictly in this order."""
-    beam, own = arrays.beam, arrays.gains[np.arange(len(power)), arrays.beam]
+    beam = arrays.beam
+    own = arrays.gains[np.arange(len(power)), arrays.beam]
     pairs = [(i, j) for i, j in pairwise(order[own[order] > 0]) if beam[i] == beam[j]]
     first, second = np.array(pairs, np.int64).reshape(-1, 2).T
     rows, limits = order_rows(arrays, np.column_stack([first, second]), unit)

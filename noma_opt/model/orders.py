@@ -32,10 +32,15 @@ def beam_end(beam: IntVector, order: IntVector, start: int) -> int:
 @leaf_kernel
 def _fill_needs(arrays: ProblemArrays, order: IntVector, alone: Vector, heard: Matrix) -> bool:
     """Write each beam's need in this order as ``alone + heard @ totals``, if it is finite."""
-    gains, residual, start = arrays.gains, arrays.residual, 0
+    gains = arrays.gains
+    residual = arrays.residual
+    start = 0
     while start < len(order):
-        end, own = beam_end(arrays.beam, order, start), arrays.beam[order[start]]
-        alone[own], behind, echo = 0.0, 1.0, 0.0
+        end = beam_end(arrays.beam, order, start)
+        own = arrays.beam[order[start]]
+        alone[own] = 0.0
+        behind = 1.0
+        echo = 0.0
         for n in range(len(alone)):
             heard[own, n] = 0.0
         for slot in range(end - 1, start - 1, -1):
@@ -66,13 +71,17 @@ def sort_for_least_power(arrays: ProblemArrays, order: IntVector) -> None:
     ceiling, and solve for them. Each such system has a solution, since the last totals cover it.
     """
     beams = arrays.gains.shape[1]
-    alone, heard = np.zeros(beams), np.zeros((beams, beams))
+    alone = np.zeros(beams)
+    heard = np.zeros((beams, beams))
     if not _fill_needs(arrays, order, alone, heard):
         return
-    total, freed, ceiling = np.empty(beams), np.zeros(beams, np.int64), 0.0
+    total = np.empty(beams)
+    freed = np.zeros(beams, np.int64)
+    ceiling = 0.0
     for n in range(beams):
         ceiling = max(ceiling, _CEILING * alone[n])
-    free, size = np.empty(beams, np.int64), 0
+    free = np.empty(beams, np.int64)
+    size = 0
     for n in range(beams):
         loud = 0.0
         for m in range(beams):
@@ -94,11 +103,14 @@ def sort_for_least_power(arrays: ProblemArrays, order: IntVector) -> None:
                 changed |= need != total[n]
                 total[n] = need
             elif freed[n] == 0 and need < ceiling * (1.0 - SLACK):
-                freed[n], free[size], changed = 1, n, True
+                freed[n] = 1
+                free[size] = n
+                changed = True
                 size += 1
         if not changed:
             break
-        factor, solved = np.empty((size, size)), np.empty(size)
+        factor = np.empty((size, size))
+        solved = np.empty(size)
         for i in range(size):
             solved[i] = alone[free[i]]
             for m in range(beams):
@@ -125,18 +137,24 @@ def split_again(arrays: ProblemArrays, power: FloatArray) -> tuple[FloatArray, I
 
     Returns the new powers, their order, and whether they keep to the caps.
     """
-    split, order = power.copy(), np.empty(len(power), np.int64)
+    split = power.copy()
+    order = np.empty(len(power), np.int64)
     return split, order, _split_again(arrays, split, order)
 
 
 @kernel
 def _split_again(arrays: ProblemArrays, split: Vector, order: IntVector) -> bool:
-    beam, residual, total = arrays.beam, arrays.residual, beam_totals(arrays, split)
+    beam = arrays.beam
+    residual = arrays.residual
+    total = beam_totals(arrays, split)
     ratio = noise_to_gain(arrays, total)
     sort_by_ratio(arrays, ratio, order)
-    sinr, fits, start = sinr_in_order(arrays, arrays.order, ratio, split), True, 0
+    sinr = sinr_in_order(arrays, arrays.order, ratio, split)
+    fits = True
+    start = 0
     while start < len(order):
-        end, whole = beam_end(beam, order, start), total[beam[order[start]]]
+        end = beam_end(beam, order, start)
+        whole = total[beam[order[start]]]
         kept = True
         for slot in range(start, end):
             kept &= order[slot] == arrays.order[slot]
@@ -146,7 +164,8 @@ def _split_again(arrays: ProblemArrays, split: Vector, order: IntVector) -> bool
                 break
             extra = 0.0
             for _ in range(2):  # once to find what is left over, and once to hand it out
-                ahead, growth = 0.0, 1.0
+                ahead = 0.0
+                growth = 1.0
                 for slot in range(start, end):
                     k = order[slot]
                     share = sinr[k] / (1.0 + residual * sinr[k])
@@ -173,7 +192,8 @@ def last_that_fits(fixed: ProblemArrays, inside: FloatArray, outside: FloatArray
         middle = (inside + outside) / 2
         split, _, fits = split_again(fixed, middle)
         if fits:
-            power, inside = split, middle
+            power = split
+            inside = middle
         else:
             outside = middle
     return power

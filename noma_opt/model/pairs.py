@@ -13,7 +13,8 @@ from noma_opt.support.linear import dot
 
 def put_ahead(ahead: BoolArray, first: int, second: int) -> BoolArray:
     """Return ``ahead``, a users-by-users relation, with one more pair and all that it implies."""
-    before, after = ahead[:, first].copy(), ahead[second].copy()
+    before = ahead[:, first].copy()
+    after = ahead[second].copy()
     before[first] = after[second] = True
     return ahead | (before[:, None] & after)
 
@@ -21,7 +22,8 @@ def put_ahead(ahead: BoolArray, first: int, second: int) -> BoolArray:
 @kernel
 def _steepest_rise(slope: Vector, reach: Vector, room: float) -> float:
     """Return the most of ``slope @ step`` over ``0 ≤ step ≤ reach`` and ``Σ step ≤ room``."""
-    rise, slope = 0.0, slope.copy()
+    rise = 0.0
+    slope = slope.copy()
     while room > 0.0:
         best = 0
         for n in range(len(slope)):
@@ -46,10 +48,14 @@ def forced_pairs(arrays: ProblemArrays, least: FloatArray) -> BoolArray:
 
 @long_kernel
 def _mark_forced(arrays: ProblemArrays, least: Vector, ahead: BoolMatrix) -> None:
-    gains, beam, order = arrays.gains, arrays.beam, arrays.order
+    gains = arrays.gains
+    beam = arrays.beam
+    order = arrays.order
     users, beams = gains.shape
     ratio = noise_to_gain(arrays, least)
-    reach, slope, room = np.zeros(beams), np.empty(beams), arrays.budget
+    reach = np.zeros(beams)
+    slope = np.empty(beams)
+    room = arrays.budget
     for k in range(users):
         reach[beam[k]] += arrays.cap[k]
     for n in range(beams):
@@ -62,10 +68,12 @@ def _mark_forced(arrays: ProblemArrays, least: Vector, ahead: BoolMatrix) -> Non
                 reach[n] = min(reach[n], spare / arrays.limits[i, n])
     start = 0
     while start < users:
-        end, own = beam_end(beam, order, start), beam[order[start]]
+        end = beam_end(beam, order, start)
+        own = beam[order[start]]
         for a in range(start, end):
             for b in range(start, end):
-                i, j = order[a], order[b]
+                i = order[a]
+                j = order[b]
                 if a == b or gains[j, own] == 0.0 or gains[i, own] == 0.0:
                     ahead[i, j] = a < b
                     continue

@@ -33,10 +33,15 @@ def restore_feasibility(scaled: ScaledProblem, power: Vector) -> tuple[float, fl
 @leaf_kernel
 def restore_in(scaled: ScaledProblem, power: Vector, scratch: Matrix) -> tuple[float, float]:
     """Do what `restore_feasibility` does, with two rows of scratch in place of new arrays."""
-    gain, eta, cap, least = scaled.gain, scaled.eta, scaled.cap, scaled.least
-    exposed, coupling = scaled.exposed, scaled.coupling
+    gain = scaled.gain
+    eta = scaled.eta
+    cap = scaled.cap
+    least = scaled.least
+    exposed = scaled.exposed
+    coupling = scaled.coupling
     users = len(power)
-    given, lift = scratch[0], scratch[1, : len(exposed)]
+    given = scratch[0]
+    lift = scratch[1, : len(exposed)]
     for k in range(users):
         given[k] = power[k]
         power[k] = max(min(power[k], cap[k]), least[k])

@@ -126,10 +126,18 @@ def _scale(
     arrays: ProblemArrays, values: Matrix, indices: IntMatrix, coupling: Matrix, factor: Matrix
 ) -> tuple[int, float, bool]:
     """Fill the arrays; return the number of exposed users, the unit, and the feasibility."""
-    gains, beam, order, noise = arrays.gains, arrays.beam, arrays.order, arrays.noise
-    gain, eta, cap, least = values[0], values[1], values[2], values[3]
+    gains = arrays.gains
+    beam = arrays.beam
+    order = arrays.order
+    noise = arrays.noise
+    gain = values[0]
+    eta = values[1]
+    cap = values[2]
+    least = values[3]
     users, beams = gains.shape
-    exposed, row, position = indices[0], indices[1], np.empty(users, np.int64)
+    exposed = indices[0]
+    row = indices[1]
+    position = np.empty(users, np.int64)
     fill_positions(beam, order, position)
     unit = 0.0
     for k in range(users):
@@ -156,7 +164,8 @@ def _scale(
         if arrays.residual > 0.0 and slot + 1 < users:
             loud += position[order[slot + 1]] > 0
         if gain[k] > 0.0 and (position[k] > 0 or loud > 0):
-            row[k], exposed[count] = count, k
+            row[k] = count
+            exposed[count] = k
             count += 1
 
     need = np.empty(count)

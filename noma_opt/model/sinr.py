@@ -41,7 +41,8 @@ def sort_by_ratio(arrays: ProblemArrays, ratio: Vector, order: IntVector) -> Non
     beam = arrays.beam
     sort_by_gain(arrays.gains, beam, order, np.empty(len(beam), np.int64))
     for start in range(len(order)):
-        k, slot = order[start], start
+        k = order[start]
+        slot = start
         while (
             slot > 0
             and beam[order[slot - 1]] == beam[k]
@@ -79,9 +80,11 @@ def leak(arrays: ProblemArrays, k: int, n: int) -> float:
 @kernel
 def noise_to_gain(arrays: ProblemArrays, total: Vector) -> FloatArray:
     """Return each user's noise-to-gain ratio at these beam totals; inf for a zero gain."""
-    gains, ratio = arrays.gains, np.empty(len(arrays.beam))
+    gains = arrays.gains
+    ratio = np.empty(len(arrays.beam))
     for k in range(len(ratio)):
-        own, heard = arrays.beam[k], arrays.noise[k]
+        own = arrays.beam[k]
+        heard = arrays.noise[k]
         for n in range(len(total)):
             heard += (gains[k, n] if n != own else arrays.self_interference[k]) * total[n]
         ratio[k] = heard / gains[k, own] if gains[k, own] > 0.0 else math.inf
@@ -93,7 +96,8 @@ def sinr_in_order(
     arrays: ProblemArrays, order: IntVector, ratio: Vector, power: Vector
 ) -> FloatArray:
     """Return the SINRs when each user hears those ahead of it, and a residual of those behind."""
-    sinr, passed = np.empty(len(power)), np.zeros(arrays.gains.shape[1])
+    sinr = np.empty(len(power))
+    passed = np.zeros(arrays.gains.shape[1])
     for slot in range(len(order) - 1, -1, -1):
         k = order[slot]
         sinr[k] = ratio[k] + arrays.residual * passed[arrays.beam[k]]
@@ -110,7 +114,9 @@ def sinr_in_order(
 def reception(arrays: ProblemArrays, power: Vector) -> tuple[FloatArray, IntArray, FloatArray]:
     """Return the rates in bit/s/Hz, the order that receivers use, and the noise-to-gain ratios."""
     users = len(power)
-    rates, order, ratio = np.empty(users), np.empty(users, np.int64), np.empty(users)
+    rates = np.empty(users)
+    order = np.empty(users, np.int64)
+    ratio = np.empty(users)
     _receive(arrays, power, rates, order, ratio)
     return rates, order, ratio
 
@@ -121,7 +127,8 @@ def _receive(
 ) -> None:
     found = noise_to_gain(arrays, beam_totals(arrays, power))
     for k in range(len(power)):
-        ratio[k], order[k] = found[k], arrays.order[k]
+        ratio[k] = found[k]
+        order[k] = arrays.order[k]
     if arrays.adaptive:
         sort_by_ratio(arrays, ratio, order)
     sinr = sinr_in_order(arrays, order, ratio, power)

@@ -53,7 +53,8 @@ def find_level(vessels: Vessels, row: Vector, level: float, x: Vector) -> float:
             lowest = min(lowest, row[j] * vessels.inverse_gain[j] / vessels.weight[j])
     if total <= 1.0:
         return math.inf
-    low, high = max(0.5 * lowest, 0.5 * (1.0 + offsets) / weights, 1e-300), math.inf
+    low = max(0.5 * lowest, 0.5 * (1.0 + offsets) / weights, 1e-300)
+    high = math.inf
     level = max(level if level < math.inf else 0.0, 2.0 * low * (1.0 + 1e-15))
     for step in range(201):
         total, slope = _pour(vessels, row, level, x)

@@ -34,7 +34,8 @@ class Pairing(NamedTuple):
 
     def true_rates(self, power: ArrayLike, true_channels: ArrayLike) -> FloatArray:
         """Return the decoded rates on the true channel, with the planned beams and SIC order."""
-        matrix, shape = channel_matrix(true_channels), (self.link.antennas, self.problem.users)
+        matrix = channel_matrix(true_channels)
+        shape = (self.link.antennas, self.problem.users)
         if matrix.shape != shape:
             raise InputError(f"true_channels has shape {matrix.shape}, but the estimate {shape}.")
         sent = power_vector(self.problem, power)
@@ -57,7 +58,8 @@ def timed_link(
         rf_chains = check_chains(rf_chains, hardware.antennas)
         link = search_link(hardware.beamspace(channels, rf_chains), demands, precoder, rf_chains)
     else:
-        noise, budget = demands.mean_noise, demands.budget
+        noise = demands.mean_noise
+        budget = demands.budget
         link = link_on(hardware, channels, precoder, noise, budget, grouping, rf_chains)
     return link, solver_clock() - start
 

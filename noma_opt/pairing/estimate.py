@@ -24,12 +24,16 @@ def _make_state(table: Table, terms: Terms, beam: IntVector) -> GroupState:
     """Read the gains off a table, and put each user that is no target in a beam."""
     users = len(table.home)
     targets = np.empty(users, np.int64)
-    beams, strength = 0, np.empty(users)
+    beams = 0
+    strength = np.empty(users)
     for k in range(users):
         if table.on[k]:
-            targets[beams], beam[k], strength[beams] = k, beams, -1.0 / table.matrix[k, k].real
+            targets[beams] = k
+            beam[k] = beams
+            strength[beams] = -1.0 / table.matrix[k, k].real
             beams += 1
-    gains, own = np.empty((users, beams)), np.empty(users)
+    gains = np.empty((users, beams))
+    own = np.empty(users)
     start = np.zeros(beams + 1, np.int64)
     for k in range(users):
         if table.on[k]:
@@ -43,7 +47,8 @@ def _make_state(table: Table, terms: Terms, beam: IntVector) -> GroupState:
                     best = n
             home = table.home[k]
             beam[k] = beam[home] if home != NONE and table.on[home] else best
-            own[k], gains[k, beam[k]] = gains[k, beam[k]], 0.0
+            own[k] = gains[k, beam[k]]
+            gains[k, beam[k]] = 0.0
         own[k] = max(own[k], _TINY_GAIN)
         start[beam[k]] += 1
     for n in range(beams):
@@ -107,7 +112,8 @@ def _guess(table: Table, terms: Terms, beam: IntVector) -> float:
     leaders = empty_leaders(targets)
     for _ in range(_ROUNDS):
         _listen(state, table, terms.adaptive)
-        before, value = value, filling_round(state, terms, circuits, value, leaders)
+        before = value
+        value = filling_round(state, terms, circuits, value, leaders)
         if abs(value - before) <= _SETTLED * abs(value):
             break
     else:
@@ -118,7 +124,8 @@ def _guess(table: Table, terms: Terms, beam: IntVector) -> float:
     sinr = np.ones(targets)
     for _ in range(2 * _ROUNDS):
         _listen(state, table, terms.adaptive)
-        before, value = value, even_round(state, terms, sinr)
+        before = value
+        value = even_round(state, terms, sinr)
         if abs(value - before) <= _SETTLED * value:
             break
     return value

@@ -25,9 +25,12 @@ _MOST_LOSS = 4.0  # a swap of lens beams that divides the product of the gains b
 
 def list_moves(table: Table, snr: FloatArray, chains: range) -> IntArray:
     """Return moves as rows. The number of lens beams that are on stays within ``chains``."""
-    users, matrix = len(table.home), table.matrix
-    targets, others = np.flatnonzero(table.on[:users]), np.flatnonzero(~table.on[:users])
-    lit, dark = users + np.flatnonzero(table.on[users:]), users + np.flatnonzero(~table.on[users:])
+    users = len(table.home)
+    matrix = table.matrix
+    targets = np.flatnonzero(table.on[:users])
+    others = np.flatnonzero(~table.on[:users])
+    lit = users + np.flatnonzero(table.on[users:])
+    dark = users + np.flatnonzero(~table.on[users:])
     strength = -1.0 / matrix.diagonal().real[targets]
     heard = np.abs(matrix[others][:, targets]) ** 2 * strength
     best = np.argsort(-heard, axis=1, kind="stable")[:, :_PARTNERS]
@@ -76,8 +79,10 @@ def _find_lens_swaps(
 
     Only the diagonal of the two pivots is worked out, and the product of the gains decides.
     """
-    matrix, least = table.matrix, np.full(len(lit), _MOST_LOSS)
-    base, scale = np.empty(len(targets)), np.empty(len(targets))
+    matrix = table.matrix
+    least = np.full(len(lit), _MOST_LOSS)
+    base = np.empty(len(targets))
+    scale = np.empty(len(targets))
     shift = np.empty(len(targets), np.complex128)
     for i, n in enumerate(targets):
         scale[i] = 1.0 / matrix[n, n].real
@@ -89,9 +94,11 @@ def _find_lens_swaps(
         for slot, old in enumerate(lit):
             link = matrix[old, new]
             pivot = matrix[old, old].real - (link.real**2 + link.imag**2) / entry
-            loss, inverse = 1.0 if pivot > LEAST_PIVOT else math.inf, 1.0 / pivot
+            loss = 1.0 if pivot > LEAST_PIVOT else math.inf
+            inverse = 1.0 / pivot
             for i, n in enumerate(targets):
                 weight = matrix[old, n] - link * shift[i]
                 loss *= base[i] - (weight.real**2 + weight.imag**2) * inverse * scale[i]
             if 0.0 < loss < least[slot]:
-                swaps[slot], least[slot] = new, loss
+                swaps[slot] = new
+                least[slot] = loss

@@ -57,7 +57,8 @@ class _Search:
         self._space = space
         self._rows = space.rows
         check_count("The number of users to search over", len(self._rows), high=MAX_SEARCH_USERS)
-        self._demands, self._precoder = demands, precoder
+        self._demands = demands
+        self._precoder = precoder
         start = group_users(space, "strongest-beam", rf_chains)
         self._start = self._best = self._check(start)
 
@@ -109,7 +110,8 @@ class _Search:
             guess = estimate(table, self._terms)[0]
             moves, scores = self._ranked(table)
             moves = moves[(scores != guess) & (scores > -math.inf)]
-            improved, misses = False, 0
+            improved = False
+            misses = 0
             for move in moves:
                 if misses == _PATIENCE or checks == _MOST_CHECKS:
                     break
@@ -119,7 +121,9 @@ class _Search:
                 apply_move(trial, move)
                 checks += 1
                 if self._offer(trial):
-                    table, improved, misses = trial, True, 0
+                    table = trial
+                    improved = True
+                    misses = 0
                 else:
                     misses += 1
             if not improved:

@@ -66,16 +66,16 @@ def _need(sinr: float, ratio: float, ahead: float, total: float, residual: float
 @leaf_kernel
 def _leader_slot(state: GroupState, weight: Vector, n: int) -> int:
     """Return the place of the user who makes the most of a beam's spare power."""
-    best, typical = state.start[n], 1.0 / len(state.power)
+    best = state.start[n]
+    typical = 1.0 / len(state.power)
     for slot in range(best + 1, state.start[n + 1]):
-        k, j = state.order[slot], state.order[best]
+        k = state.order[slot]
+        j = state.order[best]
         if weight[k] == weight[j]:
             better = state.noise_to_gain[k] < state.noise_to_gain[j]
         else:
-            rate, rival = (
-                math.log1p(typical / state.noise_to_gain[k]),
-                math.log1p(typical / state.noise_to_gain[j]),
-            )
+            rate = math.log1p(typical / state.noise_to_gain[k])
+            rival = math.log1p(typical / state.noise_to_gain[j])
             better = weight[k] * rate > weight[j] * rival
         best = slot if better else best
     return best
@@ -87,20 +87,16 @@ def _reduce_beam(state: GroupState, terms: Terms, n: int, leaders: Leaders) -> t
 
     Returns the weighted minimum rates of all its users, and the largest ratio of a floor's power to its cap.
     """
-    lead, total, residual = (
-        _leader_slot(state, terms.goal.weight, n),
-        state.power[n],
-        terms.residual,
-    )
+    lead = _leader_slot(state, terms.goal.weight, n)
+    total = state.power[n]
+    residual = terms.residual
     rates = strain = ahead = spent = 0.0
     for slot in range(state.start[n], lead):
         k = state.order[slot]
         power = _need(terms.eta[k], state.noise_to_gain[k], ahead, total, residual)
         ahead += power
-        rates, strain = (
-            rates + terms.goal.weight[k] * terms.floor[k],
-            max(strain, power / terms.cap[k]),
-        )
+        rates = rates + terms.goal.weight[k] * terms.floor[k]
+        strain = max(strain, power / terms.cap[k])
     kept = 1.0  # the users not yet served share kept * total - spent
     for slot in range(state.start[n + 1] - 1, lead, -1):
         k = state.order[slot]
@@ -161,7 +157,8 @@ def even_round(state: GroupState, terms: Terms, sinr: Vector) -> float:
     For max-min, all beams have the same SINR. For proportional fairness, each beam has a share of
     the budget in proportion to its users.
     """
-    users, beams = len(state.own), len(state.power)
+    users = len(state.own)
+    beams = len(state.power)
     common = terms.goal.pooling == MINIMUM
     total = growth = strain = log_rates = 0.0
     for n in range(beams):
@@ -172,8 +169,11 @@ def even_round(state: GroupState, terms: Terms, sinr: Vector) -> float:
             wanted = max(sinr[n], terms.eta[k])
             power = _need(wanted, state.noise_to_gain[k], need, state.power[n], terms.residual)
             slope += power + wanted * slope
-            need, tightest = need + power, max(tightest, power / terms.cap[k])
-        total, growth, strain = total + need, growth + slope, max(strain, tightest)
+            need = need + power
+            tightest = max(tightest, power / terms.cap[k])
+        total = total + need
+        growth = growth + slope
+        strain = max(strain, tightest)
         state.power[n] = need
         if not common:
             members = state.start[n + 1] - state.start[n]
@@ -186,5 +186,6 @@ def even_round(state: GroupState, terms: Terms, sinr: Vector) -> float:
     load = max(total, strain)
     highest = sinr[0] * load ** (-total / growth)
     for n in range(beams):
-        sinr[n], state.power[n] = highest, state.power[n] / load
+        sinr[n] = highest
+        state.power[n] = state.power[n] / load
     return math.log1p(highest) / _NATS_PER_BIT

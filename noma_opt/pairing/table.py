@@ -46,7 +46,8 @@ def make_table(directions: ComplexArray, lens_beams: IntArray, targets: IntArray
     on[users + lens_beams] = True
     matrix = np.diag(np.where(on, 1.0 + 0j, -1.0))
     matrix[:users, :users] = selected @ selected.conj().T
-    matrix[:users, users:], matrix[users:, :users] = directions, directions.conj().T
+    matrix[:users, users:] = directions
+    matrix[users:, :users] = directions.conj().T
     for k in targets.tolist():
         on[k] = _pivot(matrix, k, len(on))
     return Table(matrix, on, np.full(users, NONE))
@@ -58,7 +59,8 @@ def _pivot(matrix: ComplexMatrix, k: int, size: int) -> bool:
     entry = matrix[k, k].real
     if not abs(entry) > LEAST_PIVOT:
         return False
-    scale, line = 1.0 / entry, matrix[k]
+    scale = 1.0 / entry
+    line = matrix[k]
     for i in range(size):
         if i != k:
             row = matrix[i]
@@ -89,7 +91,8 @@ def try_move(table: Table, move: IntVector, trial: Table) -> bool:
 
     ``trial.matrix`` has room for the users and the move's two lens beams.
     """
-    users, matrix = len(table.home), trial.matrix
+    users = len(table.home)
+    matrix = trial.matrix
     for i in range(len(table.on)):
         trial.on[i] = table.on[i]
     for column in range(PIVOTS):
@@ -104,10 +107,12 @@ def try_move(table: Table, move: IntVector, trial: Table) -> bool:
     size = users if move[LENS_IN] == NONE and move[LENS_OUT] == NONE else users + 2
     for i in range(size):
         source = i if i < users else move[LENS_IN if i == users else LENS_OUT]
-        line, row = table.matrix[source], matrix[i]
+        line = table.matrix[source]
+        row = matrix[i]
         for j in range(users):
             row[j] = line[j]
-        row[users], row[users + 1] = line[move[LENS_IN]], line[move[LENS_OUT]]
+        row[users] = line[move[LENS_IN]]
+        row[users + 1] = line[move[LENS_OUT]]
     for column in range(PIVOTS):
         index = users if column == LENS_IN else users + 1 if column == LENS_OUT else move[column]
         if move[column] != NONE and not _pivot(matrix, index, size):

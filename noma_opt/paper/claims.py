@@ -110,10 +110,12 @@ def _algorithm(run: Simulation) -> Iterator[Claim]:
     yield Claim("Algorithm 1 converges (rule: within 1%)", "in 10 iterations", ours, short.below(1))
 
     rates = run.samples["user rates",]
-    ours, verdict = "no draw can meet the minimum rate", "undecided"
+    ours = "no draw can meet the minimum rate"
+    verdict = "undecided"
     if len(rates):
         held = rates[:, 0] >= FLOOR - RATE_TOLERANCE
-        met, low = int(held.sum()), percentage(held).low
+        met = int(held.sum())
+        low = percentage(held).low
         ours = (
             f"in {met} of {len(rates)} feasible draws (at least {low:.1f}%), lowest rate "
             f"{rates.min():.6f}; {run.draws - len(rates)} of {run.draws} draws are infeasible"

@@ -51,7 +51,8 @@ class Deployment:
     @property
     def sweeps(self) -> dict[str, list[Setting]]:
         """The settings of the fair comparison's plots, by the variable that is swept."""
-        dense, users = self.dense_antennas, self.users
+        dense = self.dense_antennas
+        users = self.users
         chains = sorted({min(max(round(share * users), 1), dense) for share in _CHAINS_A_USER})
         return {
             "users": [Setting(dense, count) for count in self.user_counts(_LOADS)],
@@ -75,11 +76,13 @@ def make_deployment(given: Mapping[str, Any]) -> Deployment:
     """Read a study's settings, of which None means the default. ``antennas`` sets both sizes."""
     asked = make_settings({**given, "draws": 1})
     source = RadioGrid(asked)
-    antennas, limit = source.points[0]["antennas"], source.held_draws
+    antennas = source.points[0]["antennas"]
+    limit = source.held_draws
     reason = f"the channels hold {limit} draws"
     pool = source.pools.get((antennas, None))
     if pool is not None and limit is None and pool.users <= PAPER_USERS:
-        limit, reason = 1, f"every draw of all {pool.users} users is the same matrix"
+        limit = 1
+        reason = f"every draw of all {pool.users} users is the same matrix"
     draws = min(DRAWS, limit or DRAWS) if given.get("draws") is None else given["draws"]
     if check_count("draws", draws, high=100_000) > (limit or draws):
         raise InputError(f"--draws is {draws}, but {reason}.")

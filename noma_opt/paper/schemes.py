@@ -90,11 +90,13 @@ def mimo_oma(
     The policy gives power to beams, by their strongest users' gains. Users still hear other beams.
     """
     matrix = channel_matrix(channels)
-    level, link = _noise(snr_db, noise, matrix, budget), build_link(matrix)
+    level = _noise(snr_db, noise, matrix, budget)
+    link = build_link(matrix)
     beams = np.arange(len(link.lens_beams))
     beam_power = stream_power(policy, link.gains[link.strongest, beams], level, budget)
     # A user's share of the band scales its signal, interference and noise alike.
-    heard, own = link.gains * beam_power, link.beam[:, None] == beams
+    heard = link.gains * beam_power
+    own = link.beam[:, None] == beams
     sinr = heard[own] / (heard.sum(axis=1, where=~own) + level)
     share = 1 / np.bincount(link.beam)[link.beam]
     return Transmission(

@@ -91,7 +91,8 @@ def _paper_sweeps(studies: dict[str, Study], policy: str) -> _Samples:
         for scheme in schemes:
             rows = studies["svd" if scheme == "noma-p2" else name].rows
             own, noma = (rows[rows["allocator"] == spec] for spec in (specs[scheme], ALGORITHM_1))
-            rates, shape = own["sum_rate"].to_numpy(), (own[x].nunique(), -1)
+            rates = own["sum_rate"].to_numpy()
+            shape = (own[x].nunique(), -1)
             energy = _energy(rates, _rf_chains(scheme, own, noma))
             yield ("spectrum", x, scheme), rates.reshape(shape).T
             yield ("energy", x, scheme), energy.reshape(shape).T
@@ -108,7 +109,8 @@ def _algorithm_1(study: Study, users: int) -> _Samples:
         np.maximum.at(leaders, posed.problem.beam, row.rates)
         return max(row.sum_rate - leaders.sum(), 0.0)
 
-    usual, floored = rows(ALGORITHM_1, SWEEP_SNR_DB, 0), rows(ALGORITHM_1, FLOOR_SNR_DB, FLOOR)
+    usual = rows(ALGORITHM_1, SWEEP_SNR_DB, 0)
+    floored = rows(ALGORITHM_1, FLOOR_SNR_DB, FLOOR)
     rates = np.reshape(floored["rates"].dropna().tolist(), (-1, users))
     yield ("beams",), usual["rf_chains_used"].to_numpy()
     yield ("superposed",), np.array([superposed(row) for row in usual.itertuples()])

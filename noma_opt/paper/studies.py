@@ -66,7 +66,8 @@ def run_studies(
     deployment: Deployment, policy: str, folder: Path, terminal: Terminal
 ) -> dict[str, Study]:
     """Run what is missing of each study, and return them by name."""
-    plans, studies = dict(_plans(deployment, policy)), {}
+    plans = dict(_plans(deployment, policy))
+    studies = {}
     for number, (name, own) in enumerate(plans.items(), 1):
         values = {**deployment.settings, **own, "out": None, "retry_failed": True}
         if deployment.settings.get("channels") is not None:  # which have their one size

@@ -67,7 +67,8 @@ def oma_in_slots(run: Simulation) -> str:
     """Say how OMA's audited slots stand to the hopping sub-bands that the tables count."""
     hopping = _pooled(run, "sum_rate", ("oma", "oma-search"))
     audited = _pooled(run, "audited_sum_rate", ("oma", "oma-search"))
-    if not (both := ~np.isnan(hopping + audited)).any():
+    both = ~np.isnan(hopping + audited)
+    if not both.any():
         return ""
     lead = 100 * (audited[both].sum() / hopping[both].sum() - 1)
     return (
@@ -96,7 +97,8 @@ def _lead(run: Simulation, quantity: str, setting: Setting, pair: tuple[str, str
 
 def _outage(run: Simulation, setting: Setting, pair: tuple[str, str]) -> str:
     ours, theirs = (np.isnan(run.fair("sum_rate", setting, scheme)) for scheme in pair)
-    only_ours, differ = int((ours & ~theirs).sum()), int((ours != theirs).sum())
+    only_ours = int((ours & ~theirs).sum())
+    differ = int((ours != theirs).sum())
     verdict = "undecided" if differ else "same"
     if differ and binomtest(only_ours, differ).pvalue < _LEVEL:
         verdict = "higher" if 2 * only_ours > differ else "lower"

@@ -50,18 +50,23 @@ def _claim(rows: ComplexArray) -> tuple[IntArray, IntArray]:
 
     A user with a zero channel joins the first of them, so that it costs no RF chain.
     """
-    selected, beam = np.zeros(len(rows), np.int64), np.empty(len(rows), np.int64)
+    selected = np.zeros(len(rows), np.int64)
+    beam = np.empty(len(rows), np.int64)
     return selected[: max(_fill_claims(rows.view(np.float64), selected, beam), 1)], beam
 
 
 @kernel
 def _fill_claims(parts: Matrix, selected: IntVector, beam: IntVector) -> int:
     """``parts`` has real and imaginary parts in turn, over which a loop vectorises."""
-    users, antennas = len(parts), parts.shape[1] // 2
-    slot, power = np.zeros(antennas, np.int64), np.empty(antennas)
+    users = len(parts)
+    antennas = parts.shape[1] // 2
+    slot = np.zeros(antennas, np.int64)
+    power = np.empty(antennas)
     ranks = power.view(np.int64)  # in the order of the powers; a maximum of integers vectorises
     for k in range(users):
-        row, peak, best = parts[k], 0, -1
+        row = parts[k]
+        peak = 0
+        best = -1
         for n in range(antennas):
             power[n] = row[2 * n] ** 2 + row[2 * n + 1] ** 2
         for n in range(antennas):
@@ -74,7 +79,8 @@ def _fill_claims(parts: Matrix, selected: IntVector, beam: IntVector) -> int:
     count = 0
     for n in range(antennas):
         if slot[n]:
-            selected[count], slot[n] = n, count
+            selected[count] = n
+            slot[n] = count
             count += 1
     for k in range(users):
         beam[k] = slot[beam[k]] if beam[k] >= 0 else 0
@@ -98,4 +104,5 @@ def _find_strongest(
         for n in lens_beams:
             norm += rows[k, n].real ** 2 + rows[k, n].imag ** 2
         if norm >= largest[beam[k]]:
-            largest[beam[k]], strongest[beam[k]] = norm, k
+            largest[beam[k]] = norm
+            strongest[beam[k]] = k

@@ -126,7 +126,8 @@ def draw_paths(
         streams = (draw_generator(seed, draw, path) for path in range(PAPER_PATHS, paths))
         uniform = np.dstack([uniform, *(stream.random((users, 3)) for stream in streams)])
     owner = np.arange(users * paths) // paths
-    gain, direction = np.empty(len(owner), np.complex128), np.empty(len(owner))
+    gain = np.empty(len(owner), np.complex128)
+    direction = np.empty(len(owner))
     _fill_paths(np.ascontiguousarray(uniform), paths, fading, gain, direction)
     if ring is not None:
         inner, outer = check_ring(ring)
@@ -161,8 +162,10 @@ def _fill_paths(
 ) -> None:
     """Turn three uniform numbers a path into its gain and its spatial direction."""
     for i in range(len(gain)):
-        user, path = i // paths, i % paths
-        spread, turn = uniform[user, 0, path] - 0.5, uniform[user, 1, path]
+        user = i // paths
+        path = i % paths
+        spread = uniform[user, 0, path] - 0.5
+        turn = uniform[user, 1, path]
         size = _SCATTERED_AMPLITUDE if path else 1.0
         if fading:
             size *= math.sqrt(-math.log1p(-uniform[user, 2, path]))  # a Rayleigh magnitude
@@ -204,14 +207,19 @@ def superpose_planar(
 @kernel
 def _add_paths(parts: Matrix, owner: IntVector, gain: ComplexVector, direction: Vector) -> None:
     antennas = parts.shape[1] // 2
-    ramp, turned = np.empty(2 * _BLOCK), np.empty(2 * _BLOCK)
+    ramp = np.empty(2 * _BLOCK)
+    turned = np.empty(2 * _BLOCK)
     for path in range(len(gain)):
         # A steering vector is one short phase ramp, repeated: far cheaper than N exponentials.
         angle = -2.0 * math.pi * direction[path]
-        step, stride, phase = cmath.rect(1.0, angle), cmath.rect(1.0, angle * _BLOCK), 1.0 + 0.0j
+        step = cmath.rect(1.0, angle)
+        stride = cmath.rect(1.0, angle * _BLOCK)
+        phase = 1.0 + 0.0j
         for i in range(_BLOCK):
-            ramp[2 * i], ramp[2 * i + 1] = phase.real, phase.imag
-            turned[2 * i], turned[2 * i + 1] = -phase.imag, phase.real
+            ramp[2 * i] = phase.real
+            ramp[2 * i + 1] = phase.imag
+            turned[2 * i] = -phase.imag
+            turned[2 * i + 1] = phase.real
             phase *= step
         lead = gain[path] * cmath.rect(antennas**-0.5, -angle * (antennas - 1) / 2.0)
         row = parts[owner[path]]

@@ -145,7 +145,8 @@ def group_labels(groups: ArrayLike, users: int) -> IntArray:
             f"grouping has shape {labels.shape}; give each of the {users} users the number of its "
             "group, as in [0, 0, 1, 2]."
         )
-    if (bad := ~((labels >= 0) & (labels < 2**53) & (labels == np.floor(labels)))).any():
+    bad = ~((labels >= 0) & (labels < 2**53) & (labels == np.floor(labels)))
+    if bad.any():
         raise InputError(
             f"{first_entry('grouping', labels, bad)}; groups are whole numbers from 0."
         )

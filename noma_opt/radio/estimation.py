@@ -38,8 +38,10 @@ class EstimatedChannels:
         # The error is drawn over the line lens's beams on any hardware, so all share one truth.
         self._rows, self._factors = lens_rows(channels)
         self.channels = LensRows(self._rows, self._factors, channels)
-        self._seed, self._draw = seed, draw
-        parts, antennas = self._rows.view(np.float64), len(self._factors)
+        self._seed = seed
+        self._draw = draw
+        parts = self._rows.view(np.float64)
+        antennas = len(self._factors)
         self._mean_gain = (parts[:, None] @ parts[:, :, None]).ravel()  # quicker than einsum
         self._mean_gain *= abs(self._factors[0]) ** 2 / antennas
 
@@ -100,7 +102,8 @@ def gains_with_margins(link: Link, error_variance: FloatArray, outage_target: fl
     # A rate is lost if anyone who must decode it fails, so a beam's users share the target.
     sharing = np.bincount(link.beam)[link.beam].tolist()
     exponent = np.array([_exponent(outage_target / users) for users in sharing])
-    radius, amplitude = np.sqrt(exponent * error_variance), np.sqrt(link.gains)
+    radius = np.sqrt(exponent * error_variance)
+    amplitude = np.sqrt(link.gains)
     own = np.arange(len(sharing)), link.beam
     moved = amplitude + radius[:, None]
     moved[own] = np.maximum(amplitude[own] - radius, 0.0)

@@ -52,7 +52,8 @@ def _twiddles(antennas: int) -> tuple[ComplexArray, ComplexArray]:
 def _offsets(antennas: int) -> tuple[FloatArray, FloatArray, ComplexArray]:
     """Return ``(-1)^d N`` times the sine and cosine of ``π d / N`` for |d| < N, and N ones."""
     offset = np.arange(1 - antennas, antennas)
-    scale, angle = antennas * (-1.0) ** offset, np.pi * offset / antennas
+    scale = antennas * (-1.0) ** offset
+    angle = np.pi * offset / antennas
     return scale * np.sin(angle), scale * np.cos(angle), np.ones(antennas, np.complex128)
 
 
@@ -75,9 +76,13 @@ def _focus(
         place = antennas * direction[path] + (antennas - 1) / 2.0
         nearest = min(max(int(place + 0.5), 0), antennas - 1)
         angle = math.pi * (place - nearest if place != nearest else _ON_THE_BEAM)
-        near, far = math.sin(angle / antennas), math.cos(angle / antennas)
-        peak, first = gain[path] * math.sin(angle), antennas - 1 - nearest
-        row, sines, cosines = parts[owner[path]], sine[first:], cosine[first:]
+        near = math.sin(angle / antennas)
+        far = math.cos(angle / antennas)
+        peak = gain[path] * math.sin(angle)
+        first = antennas - 1 - nearest
+        row = parts[owner[path]]
+        sines = sine[first:]
+        cosines = cosine[first:]
         for n in range(antennas):
             fall = 1.0 / (near * cosines[n] - far * sines[n])
             row[2 * n] += peak.real * fall

@@ -280,7 +280,8 @@ def _unit_vectors(precoder: ArrayLike, antennas: int) -> tuple[ComplexArray, str
         )
     rows = np.array(given.T, np.complex128, order="C")
     norms = normalise_rows(rows)
-    if (bad := ~((norms > 0) & (norms < np.inf))).any():
+    bad = ~((norms > 0) & (norms < np.inf))
+    if bad.any():
         raise InputError(f"Column {bad.argmax()} of the precoder is zero or not finite.")
     rescaled = np.abs(norms - 1).max() > UNUSED_WEIGHT
     return rows.T, "The precoder's columns were scaled to unit norm." if rescaled else ""

@@ -41,7 +41,8 @@ def zero_forcing(channels: ComplexArray) -> tuple[ComplexArray, float]:
     size = len(rows)
     if size == rows.shape[1] <= _SMALL:
         vectors = np.empty_like(rows)
-        if (condition := _invert(rows, vectors)) < _SINGULAR:
+        condition = _invert(rows, vectors)
+        if condition < _SINGULAR:
             return vectors.T, condition
     elif size <= rows.shape[1]:
         # The pseudo-inverse by QR, which is several times quicker than by SVD.
@@ -50,7 +51,8 @@ def zero_forcing(channels: ComplexArray) -> tuple[ComplexArray, float]:
         if info == 0:
             basis, _, _ = lapack.zungqr(packed, reflectors, overwrite_a=True)
             vectors = triangle.conj() @ basis.T
-            if (condition := normalise_rows(vectors).max()) < _SINGULAR:
+            condition = normalise_rows(vectors).max()
+            if condition < _SINGULAR:
                 return vectors.T, condition
     left, values, right = np.linalg.svd(rows.T, full_matrices=False)
     kept = values * _SINGULAR > values[0]
@@ -68,37 +70,51 @@ def _invert(rows: ComplexMatrix, vectors: ComplexMatrix) -> float:
     """
     size = len(rows)
     width = -(-size // _LANES) * _LANES
-    real, imag = np.zeros((size, width)), np.zeros((size, width))
+    real = np.zeros((size, width))
+    imag = np.zeros((size, width))
     for i in range(size):
         for j in range(size):
-            real[i, j], imag[i, j] = rows[j, i].real, rows[j, i].imag
-    lead_real, lead_imag = np.empty(width), np.empty(width)
-    pivots, used = np.empty(size, np.int64), np.zeros(size, np.int64)
+            real[i, j] = rows[j, i].real
+            imag[i, j] = rows[j, i].imag
+    lead_real = np.empty(width)
+    lead_imag = np.empty(width)
+    pivots = np.empty(size, np.int64)
+    used = np.zeros(size, np.int64)
     for k in range(size):
-        pivot, peak = 0, 0.0
+        pivot = 0
+        peak = 0.0
         for i in range(size):
             if not used[i] and real[i, k] ** 2 + imag[i, k] ** 2 > peak:
-                pivot, peak = i, real[i, k] ** 2 + imag[i, k] ** 2
+                pivot = i
+                peak = real[i, k] ** 2 + imag[i, k] ** 2
         if peak * _SINGULAR**4 < 1.0:
             return np.inf
-        pivots[k], used[pivot] = pivot, 1
-        x, y = real[pivot, k] / peak, -imag[pivot, k] / peak
-        real[pivot, k], imag[pivot, k] = 1.0, 0.0
+        pivots[k] = pivot
+        used[pivot] = 1
+        x = real[pivot, k] / peak
+        y = -imag[pivot, k] / peak
+        real[pivot, k] = 1.0
+        imag[pivot, k] = 0.0
         for j in range(width):
             lead_real[j] = x * real[pivot, j] - y * imag[pivot, j]
             lead_imag[j] = x * imag[pivot, j] + y * real[pivot, j]
         for i in range(size):
-            x, y, real[i, k], imag[i, k] = real[i, k], imag[i, k], 0.0, 0.0
+            x = real[i, k]
+            y = imag[i, k]
+            real[i, k] = 0.0
+            imag[i, k] = 0.0
             for j in range(width):
                 real[i, j] -= x * lead_real[j] - y * lead_imag[j]
             for j in range(width):
                 imag[i, j] -= x * lead_imag[j] + y * lead_real[j]
         for j in range(width):
-            real[pivot, j], imag[pivot, j] = lead_real[j], lead_imag[j]
+            real[pivot, j] = lead_real[j]
+            imag[pivot, j] = lead_imag[j]
     for i in range(size):
         for j in range(size):
             vectors[i, pivots[j]] = complex(real[pivots[i], j], -imag[pivots[i], j])
-    largest, norms = 0.0, np.empty(size)
+    largest = 0.0
+    norms = np.empty(size)
     _normalise(vectors, norms)
     for norm in norms:
         largest = max(largest, norm) if norm < np.inf else np.inf

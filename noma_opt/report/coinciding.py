@@ -20,7 +20,8 @@ def part_curves(figure: Figure) -> list[list[str]]:
     shares: dict[frozenset[str], list[float]] = defaultdict(list)
     for axes in figure.axes:
         axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
-        to_unit, places = axes.transScale + axes.transLimits, {}
+        to_unit = axes.transScale + axes.transLimits
+        places = {}
         for line in axes.lines:
             label = str(line.get_label())
             points = to_unit.transform(line.get_xydata())
@@ -39,10 +40,12 @@ def part_curves(figure: Figure) -> list[list[str]]:
         met = {other: shares[frozenset((label, other))] or [0.0] for other in rings}
         taken = {rings[other] for other in rings if max(met[other]) >= 0.5}
         rings[label] = next(ring for ring in count() if ring not in taken)
-        if (group := next((old for old in groups if min(met[old[0]]) == 1), None)) is None:
+        group = next((old for old in groups if min(met[old[0]]) == 1), None)
+        if group is None:
             groups.append(group := [])
         group.append(label)
-    if outer := max(rings.values(), default=0):
+    outer = max(rings.values(), default=0)
+    if outer:
         step = min(_STEP, (_LARGEST - _SMALLEST) / outer)
         for label, ring in rings.items():
             for line in lines[label]:

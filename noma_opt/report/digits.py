@@ -67,7 +67,8 @@ def estimates(table: pd.DataFrame, finest: int, *, intervals: bool = True) -> li
 
 def counts(table: pd.DataFrame, finest: int) -> list[str]:
     """Write the `estimates` of a count. One that never varies is exact, and a whole number."""
-    varies, texts = table["ci_high"] > table["mean"], estimates(table, finest)
+    varies = table["ci_high"] > table["mean"]
+    texts = estimates(table, finest)
     return table["mean"].apply(number, form=".0f").mask(varies, texts).tolist()
 
 

@@ -31,7 +31,8 @@ def column_variable(study: Overview) -> str:
 
 def sweep_blocks(study: Overview) -> list[Block]:
     """Return the objective's table, and then those of whatever tells the allocators apart."""
-    quantities, points = sweep_quantities(study), study.points
+    quantities = sweep_quantities(study)
+    points = study.points
     objective = next(iter(quantities))
     failing = [name for name in study.allocators if "*" in study.marks[name]]
     wanted = {"gap": study.has_gaps or study.allocators[1:], "outage": failing}
@@ -39,7 +40,8 @@ def sweep_blocks(study: Overview) -> list[Block]:
     for name in dict.fromkeys([objective, *_TABULATED]):
         if name not in quantities or not wanted.get(name, True):
             continue
-        quantity, notes = quantities[name], []
+        quantity = quantities[name]
+        notes = []
         means = quantity.means["mean"]
         if name == "outage":
             cells = _shares(study, means[means.index.isin(failing, level=1)], points["draws"])
@@ -65,7 +67,8 @@ def sweep_blocks(study: Overview) -> list[Block]:
 
 def _means(study: Overview, quantity: Quantity) -> _Cells:
     scale = study.summary["objective_value"] if quantity.scale == "gap" else quantity.means["mean"]
-    finest, write = finest_decimals(scale), counts if quantity.scale == "count" else estimates
+    finest = finest_decimals(scale)
+    write = counts if quantity.scale == "count" else estimates
     cells: _Cells = defaultdict(dict)
     for setting, table in quantity.means.groupby("setting"):
         for (_, name), text in zip(table.index, write(table, finest), strict=True):
@@ -87,10 +90,12 @@ def _shares(study: Overview, shares: pd.Series, trials: pd.Series) -> _Cells:
 
 def _grid(study: Overview, label: str, cells: _Cells, notes: list[str]) -> Block:
     variable = column_variable(study)
-    texts, values = study.value_texts(variable), study.points[variable]
+    texts = study.value_texts(variable)
+    values = study.points[variable]
     if pd.api.types.is_numeric_dtype(values):
         texts = texts[values.sort_values().index]
-    header, lines = list(texts.unique()), []
+    header = list(texts.unique())
+    lines = []
     places = {study.marked(name): place for place, name in enumerate(study.allocators)}
     for where, settings in study.slices(variable).items():
         columns = {texts[setting]: cells[setting] for setting in settings.index}

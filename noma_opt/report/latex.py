@@ -20,10 +20,12 @@ _BREAK = r"\allowbreak{}"
 def latex_table(block: Block, label: str) -> str:
     """Return a ``table`` whose caption is the title. Columns that do not fit continue below."""
     bands = in_bands(block, lambda band: _points(band) <= _COLUMN_POINTS)
-    columns, notes = len(bands[0].header), block.notes
+    columns = len(bands[0].header)
+    notes = block.notes
     rows = [row for band in bands for row in _rows(band, columns)]
     heights = accumulate(1 + row.count(_BREAK) for row in rows)
-    if (room := sum(height <= _PAGE_LINES for height in heights)) < len(rows):
+    room = sum(height <= _PAGE_LINES for height in heights)
+    if room < len(rows):
         starts = [i for i, row in enumerate(rows[: room + 1]) if row.startswith(r"\hline")]
         # Whole groups of lines are kept, and no header without its lines.
         ends = [start for start in starts if start and start - 1 not in starts]

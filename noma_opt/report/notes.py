@@ -28,7 +28,8 @@ def setting_notes(
     results: Results, study: Overview, groups: dict[int, list[int]]
 ) -> dict[int, list[str]]:
     """Return, for each group of settings, what its numbers alone would hide."""
-    rows, noun = results.rows, study.noun
+    rows = results.rows
+    noun = study.noun
     noted = rows.loc[rows["channel_note"].fillna("") != "", ["setting", "draw", "channel_note"]]
     noted = noted.drop_duplicates()
     saved = rows.groupby("setting")["draw"].nunique()
@@ -36,8 +37,10 @@ def setting_notes(
 
     def notes(settings: list[int]) -> Iterator[str]:
         points = study.points.loc[settings]
-        if hopeless := list(points.index[points["feasible_draws"] == 0]):
-            first, some = hopeless[0], len(hopeless) < len(settings)
+        hopeless = list(points.index[points["feasible_draws"] == 0])
+        if hopeless:
+            first = hopeless[0]
+            some = len(hopeless) < len(settings)
             where = f" at {study.describe(first, study.swept)}" * some
             where += f" or in {count(len(hopeless) - 1, 'other setting')}" * (
                 some and bool(hopeless[1:])
@@ -53,7 +56,8 @@ def setting_notes(
         own = noted.loc[noted["setting"].isin(settings), "channel_note"]
         yield from (f"In {count(n, noun)}: {note}" for note, n in own.value_counts().items())
         yield from study.bound_note(settings)
-        if extra := (saved.filter(settings) - points["draws"]).sum():
+        extra = (saved.filter(settings) - points["draws"]).sum()
+        if extra:
             yield f"Left out, since some allocators lack them: {count(int(extra), noun)}."
         if points[["rf_chains_used", "grouping_s"]].notna().all(axis=None):
             ends = dict.fromkeys(f"{x:.3g}" for x in points["rf_chains_used"].agg(["min", "max"]))
@@ -104,7 +108,8 @@ def decoding_warning(study: Overview, lines: pd.DataFrame) -> list[str]:
     lines = lines[lines["sic"].astype(object).fillna("") != "adaptive"]
     ranked = [(name, lines[lines["allocator"] == name]) for name in study.allocators]
     for name, own in ranked:
-        if missed := undecoded(own).sum():
+        missed = undecoded(own).sum()
+        if missed:
             feasible = count(own["feasible_draws"].sum(), study.counted)
             return [
                 f"Once decoding is counted, the powers of {name} miss a minimum rate in "
@@ -118,7 +123,8 @@ def decoding_warning(study: Overview, lines: pd.DataFrame) -> list[str]:
                 f"Some rates of {name} need a cancellation that cannot be decoded, so minimum "
                 f"rates may be missed. These rows were saved without decoded rates. {CURE}"
             ]
-        if (loss := (own["sum_rate"] - own["decoded_sum_rate"]).max()) >= 5e-4:
+        loss = (own["sum_rate"] - own["decoded_sum_rate"]).max()
+        if loss >= 5e-4:
             return [
                 f"Once decoding is counted, the mean sum rate of {name} falls by "
                 f"{'up to ' * bool(study.swept)}{two_digits(loss)} bit/s/Hz. {CURE}"
@@ -132,7 +138,8 @@ def legend(study: Overview, *, sweep: bool = False) -> list[str]:
         return []
     if study.has_subproblems:
         return SOLVER_LEGEND
-    noun, (label, unit) = study.noun, study.measure(study.focus)
+    noun = study.noun
+    (label, unit) = study.measure(study.focus)
     units = "Rates and gaps are in bit/s/Hz"
     if unit != "bit/s/Hz":
         units = f"Rates are in bit/s/Hz, and {label} and its gap in {unit}"
@@ -162,7 +169,8 @@ def legend(study: Overview, *, sweep: bool = False) -> list[str]:
 
 def paper_notes(study: Overview) -> list[str]:
     """Say what a reader of the paper needs for its table, and nothing about this program."""
-    noun, draws = study.noun, study.points["draws"]
+    noun = study.noun
+    draws = study.points["draws"]
     if study.is_sweep:
         over = f"{study.draws_text}; one in outage counts as 0"
     else:

@@ -146,7 +146,8 @@ class Overview:
     def gap_target(self, settings: Iterable[int] | None = None) -> str:
         """Say what the gaps of these settings, or of all, are measured to."""
         points = self.points if settings is None else self.points.loc[list(settings)]
-        if not (times := self.uncertified(points.index)):
+        times = self.uncertified(points.index)
+        if not times:
             return "the proved upper bound"
         if times == points["feasible_draws"].sum():
             return "the best answer found"
@@ -272,7 +273,8 @@ class Overview:
 
 def marks_of(lines: pd.DataFrame) -> str:
     """Return what follows an allocator's name, given its lines of the summary."""
-    failing, repaired = (lines["passes_audit"] < 1).any(), lines["repaired_draws"].any()
+    failing = (lines["passes_audit"] < 1).any()
+    repaired = lines["repaired_draws"].any()
     return (" " + "*" * bool(failing) + "+" * bool(repaired)).rstrip()
 
 

@@ -24,7 +24,8 @@ def write_page(results: Results, store: RunFolder) -> None:
     write_text(store.path / "table.tex", paper_table(results, study))
     make_folder(store.path / "plots")
     with themed():
-        sections, images = list(Sections(study, store)), {}
+        sections = list(Sections(study, store))
+        images = {}
         plots = {name: plot for section in sections for name, plot in section.plots.items()}
         with Terminal().progress("Plots", len(plots)) as advance:
             for name, plot in plots.items():

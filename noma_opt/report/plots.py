@@ -32,7 +32,8 @@ class Painter:
     """Knows the allocators' order and names, and the objective."""
 
     def __init__(self, study: Overview) -> None:
-        self.labels, self.study = study.allocators, study
+        self.labels = study.allocators
+        self.study = study
         self._styles = styles_by_name(self.labels)
         self.measure = study.measure(study.focus)
         # Under this a gap is round-off. A sum rate of 100 bit/s/Hz gives `global`'s own 0.001.
@@ -58,8 +59,10 @@ class Painter:
         self, axes: Axes, gaps: Any, axis: str = "y", most_ticks: int = 9, tiny: float = 0.0
     ) -> None:
         """Make an axis logarithmic, but linear near zero, which a gap can be."""
-        finite, tiny = np.asarray(gaps, float)[np.isfinite(gaps)], tiny or self._tiny
-        low, high = min(-0.4 * tiny, 2 * finite.min(initial=0)), 2 * finite.max(initial=tiny)
+        finite = np.asarray(gaps, float)[np.isfinite(gaps)]
+        tiny = tiny or self._tiny
+        low = min(-0.4 * tiny, 2 * finite.min(initial=0))
+        high = 2 * finite.max(initial=tiny)
         getattr(axes, f"set_{axis}scale")("symlog", linthresh=tiny, linscale=1)
         # Decades are counted outwards from 0, so that the ticks are evenly spaced.
         under, over = (max(0, int(np.log10(end / tiny) + 1)) for end in (-low, high))

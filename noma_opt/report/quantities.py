@@ -26,7 +26,9 @@ def sweep_quantities(study: Overview) -> dict[str, Quantity]:
     """Return the quantities by the start of their file names, with the objective first."""
     if study.has_subproblems:
         return _of_subproblems(study)
-    scored, noun, passes = study.scored, study.noun, study.scored["feasible"]
+    scored = study.scored
+    noun = study.noun
+    passes = study.scored["feasible"]
     infeasible = study.points["infeasible_draws"] / study.points["draws"]
 
     def mean(label: str, unit: str, column: str) -> Quantity:
@@ -51,7 +53,8 @@ def sweep_quantities(study: Overview) -> dict[str, Quantity]:
         planned = mean("sum rate", "bit/s/Hz", "sum_rate").means
         true = mean("true sum rate", "bit/s/Hz", "true_sum_rate")
         found["true_sum_rate"] = true._replace(planned=planned)
-        if (shares := study.feasible["user_outage"]).notna().any():
+        shares = study.feasible["user_outage"]
+        if shares.notna().any():
             found["user_outage"] = Quantity(
                 "Users under their minimum\nrate on the true channel",
                 f"Mean share of the users, over the {study.counted}s with an answer.",
@@ -71,7 +74,8 @@ def sweep_quantities(study: Overview) -> dict[str, Quantity]:
         found["gap"] = Quantity(study.gap_label(), caption, losses, "gap")
     if "sum_rate" not in found:
         found["sum_rate"] = mean("sum rate", "bit/s/Hz", "sum_rate")
-    if (capacity := scored["sum_capacity"]).notna().any():
+    capacity = scored["sum_capacity"]
+    if capacity.notna().any():
         found["sum_capacity"] = Quantity(
             "Sum capacity of the\nbeams used (bit/s/Hz)",
             f"Mean sum capacity of each scheme's analog stage, over the {noun}s that it answered.",
@@ -87,7 +91,8 @@ def sweep_quantities(study: Overview) -> dict[str, Quantity]:
         efficiency = mean("energy efficiency", "bit/s/Hz/W", "energy_efficiency")
         found.setdefault("energy_efficiency", efficiency)
     caption = f"Share of all {noun}s with powers that meet every constraint."
-    served, level = means_by_setting(scored, passes), reference("feasible", 1 - infeasible)
+    served = means_by_setting(scored, passes)
+    level = reference("feasible", 1 - infeasible)
     found["feasible"] = Quantity(
         f"{noun.title()}s served", caption, served, "share", level, on_page=False
     )

@@ -86,7 +86,8 @@ def _draw(data: PaperFigure) -> ColumnFigure:
         axes.axhline(data.floor, color="0.8", linewidth=3, zorder=1, label="Minimum rate")
     if data.y_label != OUTAGE and x != "iteration":
         axes.set_ylim(bottom=-0.05 * axes.get_ylim()[1])  # so that a curve at 0 shows
-    if len(measured := data.table[x].unique()) <= _MOST_TICKS:
+    measured = data.table[x].unique()
+    if len(measured) <= _MOST_TICKS:
         axes.set_xticks(measured.astype(float))
     else:
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
@@ -140,7 +141,8 @@ def _fair_sections(run: Simulation) -> Iterator[str]:
         yield markdown_table(header, scheme_lines(run, setting))
         header = ["scheme", "against", "sum rate", "outage", "energy efficiency"]
         yield markdown_table(header, verdicts(run, setting))
-    if count := unsettled_draws(run):
+    count = unsettled_draws(run)
+    if count:
         yield (
             f"OMA's optimiser did not settle on {count} problems of the sweeps. There every user "
             "gets its minimum rate alone, which understates OMA."

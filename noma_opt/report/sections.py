@@ -97,7 +97,8 @@ class Sections:
             yield Section(axis_label(self._label), text, plots)
         if (study.feasible["runtime_s"] > 0).any():
             yield self._speed()
-        sample, source = analysis.sample_draws(study.feasible, study.focus), self._source
+        sample = analysis.sample_draws(study.feasible, study.focus)
+        source = self._source
         if isinstance(source, RunFolder):
             tables = source.tables([*KEY_COLUMNS, *analysis.SAMPLE_ARRAYS])
             yield self._inside(analysis.stored_arrays(tables, sample))
@@ -109,12 +110,14 @@ class Sections:
             yield self._paired()
 
     def _ranked(self, table: pd.DataFrame, setting: int | None = None) -> pd.DataFrame:
-        summary, setting = self._study.summary, self._study.focus if setting is None else setting
+        summary = self._study.summary
+        setting = self._study.focus if setting is None else setting
         return table.loc[setting].loc[summary.loc[summary["setting"] == setting, "allocator"]]
 
     def _sweep(self, variable: str, quantities: dict[str, Quantity]) -> Section:
         study = self._study
-        slices, texts = list(study.slices(variable).items()), study.value_texts(variable)
+        slices = list(study.slices(variable).items())
+        texts = study.value_texts(variable)
         pages = [
             dict(slices[i : i + _PANELS]) for i in range(0, _MOST_SLICES, _PANELS) if slices[i:]
         ]
@@ -133,7 +136,8 @@ class Sections:
         return Section(f"Against {label_of(variable)}", text, plots)
 
     def _speed(self) -> Section:
-        feasible, painter = self._study.feasible, self._painter
+        feasible = self._study.feasible
+        painter = self._painter
         # Powers that were computed elsewhere have no time, and would seem to solve nothing.
         feasible = feasible[feasible.groupby("allocator")["runtime_s"].transform("count") > 0]
         groups = feasible.groupby("allocator")
@@ -177,11 +181,13 @@ class Sections:
 
     def _convergence(self, sample: pd.DataFrame, over: str) -> dict[str, Plot]:
         plots = {}
-        if curves := convergence.against_iteration(sample):
+        curves = convergence.against_iteration(sample)
+        if curves:
             figure = self._painter.gap_by_iteration(curves, self._unanswered(sample, curves))
             caption = f"Median gap after each iteration{over}."
             plots["convergence"] = Plot(figure, caption)
-        if curves := convergence.against_time(sample):
+        curves = convergence.against_time(sample)
+        if curves:
             figure = self._painter.gap_by_time(curves, self._unanswered(sample, curves))
             caption = (
                 f"Median gap against elapsed time{over}. Compiled code reads the clock once "
@@ -205,7 +211,8 @@ class Sections:
         study = self._study
         over = f" over the first {count(sample['draw'].nunique(), study.counted)}{self._at}"
         plots = self._convergence(sample, over)
-        if rates := analysis.user_rates(sample):
+        rates = analysis.user_rates(sample)
+        if rates:
             jain = study.summary.set_index(["setting", "allocator"])["jain_index"][study.focus]
             min_rate = study.points.at[study.focus, "min_rate"]
             whose = axis_label(study.planned("user rates"))

@@ -97,7 +97,9 @@ def _without_round_off(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _totals(fields: Mapping[str, Any]) -> Iterator[str]:
-    label, bound, broken = fields["objective_label"], fields["upper_bound"], fields["violations"]
+    label = fields["objective_label"]
+    bound = fields["upper_bound"]
+    broken = fields["violations"]
     yield f"{label.capitalize()} {fields['value']:.4f} {fields['objective_unit']}" + (
         f", upper bound {bound:.4f}." if math.isfinite(bound) else "."
     )

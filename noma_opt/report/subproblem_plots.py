@@ -47,6 +47,7 @@ class SolverPainter(Painter):
         tolerances = list(filter(None, self._tolerances))
         if len(tolerances) > 1:
             notes.append(f"A line joins a solver's tolerances: {', '.join(tolerances)}.")
-        if left_out := [self.study.marked(label) for label in self.labels if label not in shown]:
+        left_out = [self.study.marked(label) for label in self.labels if label not in shown]
+        if left_out:
             notes.append(f"No finite median, so not shown: {', '.join(left_out)}.")
         return finish(figure, notes)

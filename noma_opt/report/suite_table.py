@@ -44,9 +44,12 @@ def with_overall(study: Overview) -> pd.DataFrame:
 def suite_block(results: Results, study: Overview) -> Block:
     """Lay out the share solved, the gap and the time, one under the other."""
     table = with_overall(study)
-    families, labels = list(table["family"].unique()), list(table["allocator"].unique())
-    lines, table = [], table.set_index(["allocator", "family"])
-    if means := _published_means(study, labels):
+    families = list(table["family"].unique())
+    labels = list(table["allocator"].unique())
+    lines = []
+    table = table.set_index(["allocator", "family"])
+    means = _published_means(study, labels)
+    if means:
         lines.append(["{} ({})".format(*study.measure(study.focus))])
         for name, *values in zip(labels, *means.values(), strict=True):
             lines.append([study.marked(name), "", *values])
@@ -84,7 +87,8 @@ def _name(study: Overview) -> str:
 
 
 def _title(study: Overview) -> str:
-    points, first = study.points, study.points.index[0]
+    points = study.points
+    first = study.points.index[0]
     parts = [study.measure(first).label]
     if points["antennas"].notna().any():  # plain links share no beam, so they cancel nothing
         rules = ["sic", "sic_residual"] if points.at[first, "sic_residual"] else ["sic"]
@@ -119,7 +123,8 @@ def _notes(results: Results, study: Overview) -> list[str]:
         counts = ", ".join(f"{name} in {n}" for name, n in late.value_counts().items())
         notes.append(f"Out of time{f' ({limit:g} s a call)' if limit else ''}: {counts}.")
     notes += study.bound_note(study.points.index)
-    if moved := study.summary["rounded_draws"].sum():
+    moved = study.summary["rounded_draws"].sum()
+    if moved:
         notes.append(f"Powers were moved for rounding in {count(moved, 'answer')}.")
     missed = undecoded(study.summary).groupby(study.summary["allocator"], sort=False).sum()
     if missed.any():

@@ -154,7 +154,8 @@ def _label(figure: Figure, panels: list[Axes], x_label: str, y_label: str, middl
 def _x_scale(
     figure: Figure, panels: list[Axes], values: pd.Series, categories: list[str] | None, unit: str
 ) -> None:
-    axes, room = panels[0], 2 if len(panels) > 3 else 1
+    axes = panels[0]
+    room = 2 if len(panels) > 3 else 1
     if categories is not None:
         axes.set_xticks(range(len(categories)), list(map(plot_label, categories)))
         axes.set_xlim(-0.5, len(categories) - 0.5)

@@ -90,7 +90,8 @@ def paper_table(results: Results, study: Overview) -> str:
             parts = {study.planned(label): block, true: others[0]}
             lines = [line for text, part in parts.items() for line in ([text], *part.lines)]
             block = block._replace(lines=lines)
-        title, where = f"{axis_label(label, unit)} against {label_of(variable)}", study.shared
+        title = f"{axis_label(label, unit)} against {label_of(variable)}"
+        where = study.shared
     else:
         focus = study.summary[study.summary["setting"] == study.focus]
         columns = _ranking(study, focus)
@@ -101,7 +102,8 @@ def paper_table(results: Results, study: Overview) -> str:
         block = Block.of_columns(
             "", {axis_label(key): columns[key] for key in kept if key in columns}
         )
-        name, title = label, f"{axis_label(label, unit)} of each {study.entrant}"
+        name = label
+        title = f"{axis_label(label, unit)} of each {study.entrant}"
         where = study.describe(study.focus)
     notes = [f"Setting: {_with_noise(results, where)}."] * bool(where) + paper_notes(study)
     return latex_table(block._replace(title=title, notes=notes), name)

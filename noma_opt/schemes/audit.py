@@ -160,7 +160,8 @@ def _over_one(total: float) -> float:
 def _rates(rows: ComplexArray, slot: _Checked, residual: float) -> FloatArray:
     """Return the rates while a slot lasts. ``rows`` is Hᴴ, for a noise and a budget of 1."""
     received = np.abs(rows @ slot.vectors) ** 2  # users by streams
-    private, common = received[:, :-1], received[:, -1]
+    private = received[:, :-1]
+    common = received[:, -1]
     listens = slot.vectors[:, :-1].any(axis=0) | (slot.split > 0)
     label = np.arange(len(private))
     for group in slot.groups:
@@ -226,7 +227,8 @@ def checked_slots(downlink: Downlink, slots: Any) -> list[_Checked]:
 
 def _checked(downlink: Downlink, slot: Slot) -> _Checked:
     antennas, users = downlink.channels.shape
-    vectors, split = np.zeros((antennas, users + 1), np.complex128), np.zeros(users)
+    vectors = np.zeros((antennas, users + 1), np.complex128)
+    split = np.zeros(users)
     vectors[:, :-1] = _weights("precoder", slot.precoder, (antennas, users), downlink.budget)
     if (slot.common is None) != (slot.common_split is None):
         raise InputError("give both common and common_split, or neither.")
@@ -235,7 +237,8 @@ def _checked(downlink: Downlink, slot: Slot) -> _Checked:
         split = real_copy("common_split", slot.common_split)
         if split.shape != (users,):
             raise InputError(f"common_split has shape {split.shape}, not ({users},): one a user.")
-        if (bad := ~((split >= 0) & (split < _LARGEST_WEIGHT))).any():
+        bad = ~((split >= 0) & (split < _LARGEST_WEIGHT))
+        if bad.any():
             raise InputError(f"{first_entry('common_split', split, bad)}; shares are from 0 to 1.")
     share = check_number("share", slot.share, 0.0, _LARGEST_WEIGHT)
     return _Checked(
@@ -264,7 +267,8 @@ def _weights(name: str, value: Any, shape: tuple[int, ...], budget: float) -> Co
     if given.shape != shape:
         axes = "antennas by users" if len(shape) == 2 else "one weight an antenna"
         raise InputError(f"{name} has shape {given.shape}, not {shape}: {axes}.")
-    if (bad := ~(np.abs(given) < _LARGEST_WEIGHT * math.sqrt(budget))).any():
+    bad = ~(np.abs(given) < _LARGEST_WEIGHT * math.sqrt(budget))
+    if bad.any():
         raise InputError(f"{first_entry(name, given, bad)}; weights must be finite and in scale.")
     return given / math.sqrt(budget)
 

@@ -27,7 +27,9 @@ def sum_capacity(
     scaled = Downlink(channels, noise=noise, budget=budget).scaled_channels
     scaled = np.linalg.qr(scaled).R  # no more rows than users
     users = scaled.shape[1]
-    power, bound, slack = np.full(users, 1.0 / users), math.inf, None
+    power = np.full(users, 1.0 / users)
+    bound = math.inf
+    slack = None
     for _ in range(_MOST_STEPS):
         value, coupling = _log_det(scaled, power)
         gradient = coupling.diagonal().real

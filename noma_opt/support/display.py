@@ -42,8 +42,10 @@ def problem_text(problem: Any) -> str:
         problem.objective.label,
     ]
     for name in ("budget", "noise", "min_rate", "power_cap", "self_interference"):
-        if (value := getattr(problem, name)) is not None:
-            low, high = np.min(value), np.max(value)
+        value = getattr(problem, name)
+        if value is not None:
+            low = np.min(value)
+            high = np.max(value)
             parts.append(f"{name}={low:g}" + (f" to {high:g}" if high > low else ""))
     if problem.power_limits is not None:
         count = len(problem.power_limits.bound)

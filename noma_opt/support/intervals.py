@@ -24,6 +24,7 @@ def wilson_interval(share: Any, count: Any) -> tuple[Any, Any]:
     """Return the ends of Wilson's 95% interval for shares of ``count`` trials."""
     pull = ndtri(0.975) ** 2 / count
     half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
-    low, high = (share + pull / 2 - half) / (1 + pull), (share + pull / 2 + half) / (1 + pull)
+    low = (share + pull / 2 - half) / (1 + pull)
+    high = (share + pull / 2 + half) / (1 + pull)
     # Round-off would otherwise leave a share of 0 or 1 just outside its own interval.
     return np.clip(low, 0.0, share), np.clip(high, share, 1.0)

@@ -27,7 +27,8 @@ def start_python(module: str, *arguments: str, quiet: bool = False) -> "subproce
 
 def own_pipes() -> tuple[BufferedReader, BufferedWriter]:
     """In that child, move the pipes aside: it then prints to standard error, and reads nothing."""
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr

@@ -26,7 +26,8 @@ class _Task:
     start: float = field(default_factory=time.monotonic)
 
     def __str__(self) -> str:
-        spent, done = time.monotonic() - self.start, self.done + self.steps
+        spent = time.monotonic() - self.start
+        done = self.done + self.steps
         if not self.total:
             return f"{self.label} {_clock(spent)}"
         bar = "#" * (_BAR_WIDTH * min(done, self.total) // self.total)
@@ -47,7 +48,8 @@ class _StatusLine:
     def __init__(self) -> None:
         self.lock = threading.RLock()
         self.tasks: list[_Task] = []
-        self._width, self._drawn = 0, 0.0
+        self._width = 0
+        self._drawn = 0.0
 
     def draw(self, task: _Task, *, at_once: bool = False) -> None:
         with self.lock:
@@ -55,12 +57,14 @@ class _StatusLine:
             if due and self.tasks[-1:] == [task]:
                 text = str(task)[: shutil.get_terminal_size().columns - 1]
                 _write(f"\r{text:<{self._width}}")
-                self._width, self._drawn = len(text), time.monotonic()
+                self._width = len(text)
+                self._drawn = time.monotonic()
 
     def print(self, text: str) -> None:
         """Write a lasting line in the place of any bar, and the bar again under it."""
         with self.lock:
-            shown, self._width = self._width, 0
+            shown = self._width
+            self._width = 0
             _write(f"\r{text:<{shown}}\n" if shown else f"{text}\n")
             if shown and self.tasks:
                 self.draw(self.tasks[-1], at_once=True)
@@ -113,7 +117,8 @@ class Terminal:
         self, label: str, total: int | None = None, done: int = 0
     ) -> Iterator[Callable[[int], None]]:
         """Show a bar, or without a total the time spent, and yield the function that adds steps."""
-        task, quiet = _Task(label, total, done), 0.0 if self._bar else QUIET_S
+        task = _Task(label, total, done)
+        quiet = 0.0 if self._bar else QUIET_S
         live = (self._bar is None or bool(self._bar)) and is_watched()
 
         def advance(steps: int) -> None:

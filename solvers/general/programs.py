@@ -19,10 +19,13 @@ class PowerProgram:
     """A sum of rates, perhaps over the power drawn, in powers of mean 1: constraints are linear."""
 
     def __init__(self, scaled: ScaledProblem, start: FloatArray) -> None:
-        users, exposed, goal = len(start), scaled.exposed, scaled.goal
+        users = len(start)
+        exposed = scaled.exposed
+        goal = scaled.goal
         # Where power has a cost, the optimum can lie far under the budget.
         self._size = size = users / (start.sum() if goal.power_factor and start.any() else 1.0)
-        self._scaled, self._gain = scaled, scaled.gain / size
+        self._scaled = scaled
+        self._gain = scaled.gain / size
         self._coupling = scaled.coupling / size
         self._scale = 1.0
         self.loss(self.encode(start))
@@ -50,9 +53,12 @@ class PowerProgram:
 
     def loss(self, x: FloatArray) -> tuple[float, FloatArray]:
         """Return what is minimised, and its gradient."""
-        goal, exposed, xi = self._scaled.goal, self._scaled.exposed, np.ones(len(x))
+        goal = self._scaled.goal
+        exposed = self._scaled.exposed
+        xi = np.ones(len(x))
         xi[exposed] += self._coupling @ x
-        signal, factor = self._gain * x, goal.power_factor / self._size
+        signal = self._gain * x
+        factor = goal.power_factor / self._size
         drawn = goal.fixed_power + (factor * x.sum() if factor else 0.0)
         self._nats = float(goal.weight @ np.log1p(signal / xi)) / drawn
         benefit = goal.weight / (xi + signal)
@@ -76,7 +82,8 @@ class LogProgram:
         self._coupling = dense_coupling(scaled)[np.ix_(heard, heard)]
         limits = scaled.limits[:, heard]
         self._limits = limits[limits.any(axis=1)]
-        self._log_gain, self._size = np.log(scaled.gain[heard]), heard.size
+        self._log_gain = np.log(scaled.gain[heard])
+        self._size = heard.size
         self._lowest = scaled.goal.pooling == MINIMUM
         self._floored = np.flatnonzero((scaled.eta[heard] > 0) & (scaled.row[heard] >= 0))
         self._log_eta = np.log(scaled.eta[heard][self._floored])

@@ -69,7 +69,8 @@ class Slsqp(FixedOrderOptimiser):
                 callback=record,
             )
             solver_s += solver_clock() - before
-            power, steps = program.decode(found.x), steps + found.nit
+            power = program.decode(found.x)
+            steps = steps + found.nit
             value, repair = restore_feasibility(scaled, power)
             if not math.isfinite(value):
                 break

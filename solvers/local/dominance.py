@@ -12,8 +12,11 @@ _SILENT = 1e-200  # a signal-to-noise ratio that gives no rate
 @leaf_kernel
 def _hears_less(scaled: ScaledProblem, first: int, later: int, room: float) -> bool:
     """Check that ``first`` has no more noise to gain than ``later``, wherever feasible."""
-    gain, row, coupling = scaled.gain, scaled.row, scaled.coupling
-    margin, steepest = 1.0 / gain[later] - 1.0 / gain[first], 0.0
+    gain = scaled.gain
+    row = scaled.row
+    coupling = scaled.coupling
+    margin = 1.0 / gain[later] - 1.0 / gain[first]
+    steepest = 0.0
     if row[first] < 0 and margin >= 0.0:
         return True
     for j in range(len(gain)):
@@ -30,7 +33,8 @@ def _hears_less(scaled: ScaledProblem, first: int, later: int, room: float) -> b
 @leaf_kernel
 def _worth_more(scaled: ScaledProblem, first: int, later: int) -> bool:
     """Check that moving rate from ``later`` to ``first`` cannot lower the objective."""
-    weight, eta = scaled.goal.weight, scaled.eta
+    weight = scaled.goal.weight
+    eta = scaled.eta
     if scaled.goal.pooling != SUM or weight[first] < weight[later]:
         return False
     return scaled.residual == 0.0 or eta[first] >= eta[later]
@@ -50,10 +54,12 @@ def choose_variables(
     ``rising`` marks users whose beam's ratios are known to rise along the order, or is empty. With
     ``idle``, users whose rate is worth nothing stay free, since their power can reorder a beam.
     """
-    order, weight = scaled.order, scaled.goal.weight
+    order = scaled.order
+    weight = scaled.goal.weight
     count = size = start = 0
     while start < len(order):
-        end, first = beam_end(scaled.beam, order, start), size
+        end = beam_end(scaled.beam, order, start)
+        first = size
         one_leader = scaled.goal.pooling == SUM and scaled.residual == 0.0
         for slot in range(start, end):
             k = order[slot]
@@ -72,7 +78,8 @@ def choose_variables(
                 if size == first or not one_leader:
                     groups[count] = size
                     count += 1
-                user[size], head = k, k if heard else -1
+                user[size] = k
+                head = k if heard else -1
                 size += 1
             if scaled.cap[k] < scaled.least[k] + room:
                 head = -1  # moving rate past this user would raise its power

@@ -23,9 +23,11 @@ _KEPT_CURVATURE = (1.0, 0.9999, 0.99, 0.9, 0.5, 0.0)  # of the convex part, unti
 @leaf_kernel
 def _barrier(reduced: Reduced, leaders: IntVector, x: Vector, slack: Vector) -> float:
     """Write the slacks of ``x ≥ 0``, of ``x ≤ top`` and of the rows; return their logs' sum."""
-    size, total = len(leaders), 0.0
+    size = len(leaders)
+    total = 0.0
     for a, j in enumerate(leaders):
-        slack[a], slack[size + a] = x[j], reduced.top[j] - x[j]
+        slack[a] = x[j]
+        slack[size + a] = reduced.top[j] - x[j]
     for i in range(len(slack)):
         if i >= 2 * size:
             slack[i] = 2.0 - interference_plus_noise(
@@ -45,21 +47,29 @@ def _newton_direction(
     mu: float,
 ) -> tuple[FloatArray, float]:
     """Return the step and its slope."""
-    size, value, drawn = len(leaders), objective(reduced, x), 1.0
-    gradient, line, step = np.zeros(size), np.empty(size), np.zeros(size)
-    concave, convex = np.zeros((size, size)), np.zeros((size, size))
+    size = len(leaders)
+    value = objective(reduced, x)
+    drawn = 1.0
+    gradient = np.zeros(size)
+    line = np.empty(size)
+    step = np.zeros(size)
+    concave = np.zeros((size, size))
+    convex = np.zeros((size, size))
     for j in leaders:
         drawn += reduced.goal.power_growth * x[j]
     for a, j in enumerate(leaders):
         gradient[a] += mu / slack[a] - mu / slack[size + a]
         gradient[a] -= power_price(reduced.goal, value) / drawn
         concave[a, a] += dual[a] / slack[a] + dual[size + a] / slack[size + a]
-        row, gain, self_interference = reduced.row[j], reduced.gain[j], reduced.self_interference[j]
+        row = reduced.row[j]
+        gain = reduced.gain[j]
+        self_interference = reduced.self_interference[j]
         xi = interference_plus_noise(reduced.rows, row, x)
         heard = xi + self_interference * x[j]
         total = heard + gain * x[j]
         worth, bend = rate_worth(reduced, j, gain * x[j] / heard, value)
-        worth, rise = worth / drawn, gain * xi / (heard * total)
+        worth = worth / drawn
+        rise = gain * xi / (heard * total)
         if row < 0:
             gradient[a] += worth * rise
             concave[a, a] += worth * rise * (rise * (1.0 + bend) + 2.0 * self_interference / heard)
@@ -82,7 +92,8 @@ def _newton_direction(
             gradient[c] -= line[c] * mu / slack[i]
         add_outer(concave, dual[i] / slack[i], line)
 
-    factor, slope = np.empty((size, size)), 0.0
+    factor = np.empty((size, size))
+    slope = 0.0
     for kept in _KEPT_CURVATURE:
         for a in range(size):
             for c in range(a + 1):
@@ -105,18 +116,23 @@ def polish(
     """Move a feasible point to one no worse; return the steps, and whether it converged."""
     size = len(leaders)
     count = 2 * size + len(reduced.rows) - reduced.exposed
-    x, trial = np.zeros(len(start)), np.zeros(len(start))
+    x = np.zeros(len(start))
+    trial = np.zeros(len(start))
     spent = 1e-300
     for j in leaders:
         spent += start[j]
     for j in leaders:
         x[j] = 0.99 * start[j] + 0.005 * min(reduced.top[j], spent) / size
-    slack, moved, dual = np.empty(count), np.empty(count), np.empty(count)
-    value, logs = objective(reduced, x), _barrier(reduced, leaders, x, slack)
+    slack = np.empty(count)
+    moved = np.empty(count)
+    dual = np.empty(count)
+    value = objective(reduced, x)
+    logs = _barrier(reduced, leaders, x, slack)
     mu = 1e-3 * abs(value) / count
     for i in range(count):
         dual[i] = mu / slack[i]
-    steps, converged = 0, False
+    steps = 0
+    converged = False
     while steps < min(_STEPS, len(trail)) and not converged:
         step, slope = _newton_direction(reduced, leaders, x, slack, dual, mu)
         length = 1.0
@@ -135,7 +151,8 @@ def polish(
                     guess = (mu - dual[i] * (moved[i] - slack[i])) / slack[i]
                     dual[i] = min(max(guess, 0.1 * mu / moved[i]), 100.0 * mu / moved[i])
                     slack[i] = moved[i]
-                value, logs = new_value, new_logs
+                value = new_value
+                logs = new_logs
                 break
             length *= 0.5
         trail[steps] = value

@@ -27,11 +27,13 @@ class Links(NamedTuple):
 
 def as_links(reduced: Reduced) -> Links | None:
     """Return the links, or None if the problem has more to it than they can say."""
-    size, goal = len(reduced.gain), reduced.goal
+    size = len(reduced.gain)
+    goal = reduced.goal
     limited = len(reduced.rows) > reduced.exposed or len(reduced.groups) <= size
     if not size or limited or goal.fair or goal.power_growth > 0 or reduced.self_interference.any():
         return None
-    coupling, heard = np.zeros((size, -(-size // _LANES) * _LANES)), reduced.row >= 0
+    coupling = np.zeros((size, -(-size // _LANES) * _LANES))
+    heard = reduced.row >= 0
     coupling[heard, :size] = reduced.rows[reduced.row[heard]] * reduced.top
     if coupling.diagonal().any():
         return None

@@ -23,10 +23,13 @@ _TAKE_OVER, _START_ALONE, _SWITCH_OFF, _SWITCH_ON, _MOVES = range(5)
 @kernel
 def first_point(reduced: Reduced, x: Vector) -> bool:
     """Water-fill as if nobody interfered; return whether that is the global optimum."""
-    goal, size = reduced.goal, len(reduced.gain)
-    vessels, plain = empty_vessels(reduced), True
+    goal = reduced.goal
+    size = len(reduced.gain)
+    vessels = empty_vessels(reduced)
+    plain = True
     for j in range(size):
-        vessels.weight[j], vessels.top[j] = goal.weight[j], reduced.top[j]
+        vessels.weight[j] = goal.weight[j]
+        vessels.top[j] = reduced.top[j]
         vessels.inverse_gain[j] = 0.0 if goal.fair else 1.0 / reduced.gain[j]
         vessels.price[j] = power_price(goal, 0.0)
         plain &= reduced.self_interference[j] == 0.0
@@ -41,7 +44,8 @@ def _gather(reduced: Reduced, start: Vector, leaders: IntVector, x: Vector) -> N
     """Give each group's power to the user that hears best."""
     groups = reduced.groups
     for group in range(len(leaders)):
-        total, best = 0.0, -math.inf
+        total = 0.0
+        best = -math.inf
         leaders[group] = groups[group]
         for j in range(groups[group], groups[group + 1]):
             total += start[j]
@@ -49,7 +53,8 @@ def _gather(reduced: Reduced, start: Vector, leaders: IntVector, x: Vector) -> N
             if start[j] == 0.0:
                 quality = -1.0 / quality  # behind every user that has power already
             if quality > best:
-                best, leaders[group] = quality, j
+                best = quality
+                leaders[group] = j
         x[leaders[group]] = min(total, reduced.top[leaders[group]])
     shrink_to_fit(reduced, x)
 
@@ -59,17 +64,21 @@ def _move(
     reduced: Reduced, move: int, j: int, leader: int, x: Vector, value: float, trial: Vector
 ) -> bool:
     """Write the point that a move of variable j leads to; return whether to climb from it."""
-    top, shares_beam = reduced.top[j], reduced.shares_beam[j] > 0
+    top = reduced.top[j]
+    shares_beam = reduced.shares_beam[j] > 0
     if move == _TAKE_OVER:
         power = 0.0
         for i in range(len(x) if shares_beam or j != leader else 0):
             power += x[i] * (reduced.beam[i] == reduced.beam[j])
-        wanted, power = j != leader or x[j] < 0.5 * min(power, top), min(power, top)
+        wanted = j != leader or x[j] < 0.5 * min(power, top)
+        power = min(power, top)
     elif move == _START_ALONE:
         alone = math.log1p(reduced.gain[j] * top / (1.0 + reduced.self_interference[j] * top))
-        wanted, power = reduced.goal.weight[j] * alone >= _ALONE * value, top
+        wanted = reduced.goal.weight[j] * alone >= _ALONE * value
+        power = top
     elif move == _SWITCH_OFF:
-        wanted, power = shares_beam and x[j] > 0.0, 0.0
+        wanted = shares_beam and x[j] > 0.0
+        power = 0.0
     else:
         power = min(top, 1.0 / len(x))
         wanted = shares_beam and x[j] < 0.5 * power
@@ -98,14 +107,18 @@ def climb(
     With ``explore``, also climb from each move that may lead to another local optimum. ``trail``
     gets the value after each step, and its length limits them.
     """
-    groups, size = reduced.groups, len(point)
-    x, trial = np.zeros(size), np.empty(size)
+    groups = reduced.groups
+    size = len(point)
+    x = np.zeros(size)
+    trial = np.empty(size)
     _gather(reduced, point, leaders, x)
     value, steps, settled = ascend(reduced, leaders, x, tolerance, trail)
 
-    rough, moved = max(tolerance, _TRIAL_TOLERANCE), False
+    rough = max(tolerance, _TRIAL_TOLERANCE)
+    moved = False
     one_peak = reduced.goal.fair or (reduced.exposed == 0 and len(leaders) == size)
-    group, quiet = 0, 0 if explore and not one_peak else len(leaders)
+    group = 0
+    quiet = 0 if explore and not one_peak else len(leaders)
     while quiet < len(leaders):  # until every group in turn has failed to gain
         quiet += 1
         for j in range(groups[group], groups[group + 1]):

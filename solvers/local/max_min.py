@@ -21,9 +21,11 @@ def solve_max_min(problem: Problem, gap: float, seconds: float) -> Allocation:
         return report_infeasible(problem)
     found = common_rate(arrays, start, 0.9 * gap, seconds)
     spent = solver_clock() - started
-    value, note = problem.value(found.power), note_on_zero_gain(problem)
+    value = problem.value(found.power)
+    note = note_on_zero_gain(problem)
     bound = max(value, 0.0 if note else found.high) + ROUND_OFF
-    status, message = Status.OPTIMAL, note or "A root of the feasibility test."
+    status = Status.OPTIMAL
+    message = note or "A root of the feasibility test."
     if bound - value > gap:
         status = Status.TIME_LIMIT if found.late else Status.ITERATION_LIMIT
         message = f"Caps leave too many SIC orders to search; {bound - value:.3g} under the bound."

@@ -28,21 +28,25 @@ def fill_multipliers(
 
     They price the objective, with rates in nats. For the sum rate they are those of eq48.
     """
-    users, gain, eta, goal = len(power), scaled.gain, scaled.eta, scaled.goal
+    users = len(power)
+    gain = scaled.gain
+    eta = scaled.eta
+    goal = scaled.goal
     if goal.pooling == GEOMETRIC_MEAN and not reached > 0.0:
         return False
-    gradient, value, excess = np.zeros(users), np.empty(users), np.empty(users)
-    total, nats = 0.0, reached * math.log(2.0)
+    gradient = np.zeros(users)
+    value = np.empty(users)
+    excess = np.empty(users)
+    total = 0.0
+    nats = reached * math.log(2.0)
     for k in range(users):
         total += power[k]
     drawn = goal.fixed_power + goal.power_factor * total
     for k in range(users):
         if power[k] > scaled.cap[k] * (1.0 - 1e-6) and scaled.cap[k] < 1.0:
             return False
-        xi, signal = (
-            interference_plus_noise(scaled.coupling, scaled.row[k], power),
-            gain[k] * power[k],
-        )
+        xi = interference_plus_noise(scaled.coupling, scaled.row[k], power)
+        signal = gain[k] * power[k]
         worth = goal.weight[k] / drawn
         if goal.pooling == GEOMETRIC_MEAN:
             worth = nats / (users * math.log1p(signal / xi))

@@ -29,7 +29,8 @@ def _weigh_switches(links: Links, sign: Vector, xi: Vector, factor: Vector, weig
 
     ``sign`` is 1 for a link that is off, and -1 for one that is on. Equal weights need no powers.
     """
-    size, count = len(links.gain), 0
+    size = len(links.gain)
+    count = 0
     for j in range(size):
         own = 1.0 + links.gain[j] / xi[j]
         factor[j] = own if sign[j] > 0.0 else 1.0 / own
@@ -38,8 +39,12 @@ def _weigh_switches(links: Links, sign: Vector, xi: Vector, factor: Vector, weig
     for k in range(size):
         if sign[k] > 0.0:
             continue
-        row, gain, weight, heard = links.coupling[k], links.gain[k], links.weight[k], xi[k]
-        before, count = heard / (heard + gain), count + 1
+        row = links.coupling[k]
+        gain = links.gain[k]
+        weight = links.weight[k]
+        heard = xi[k]
+        before = heard / (heard + gain)
+        count = count + 1
         if not weighted:
             for j in range(len(row)):
                 factor[j] *= before * (1.0 + gain / max(heard + sign[j] * row[j], 1.0))
@@ -52,29 +57,43 @@ def _weigh_switches(links: Links, sign: Vector, xi: Vector, factor: Vector, weig
 @long_kernel
 def _search(links: Links, starts: IntVector, weighted: bool, best: Vector) -> None:
     size, width = links.coupling.shape
-    sign, factor, xi = np.empty(width), np.ones(width), np.empty(size)
-    free_from, highest, work = np.empty(size, np.int64), 0.0, 0.0
+    sign = np.empty(width)
+    factor = np.ones(width)
+    xi = np.empty(size)
+    free_from = np.empty(size, np.int64)
+    highest = 0.0
+    work = 0.0
     for start in starts:
         for j in range(width):
             sign[j] = 1.0
         for k in range(size):
-            xi[k], free_from[k] = 1.0, 0
-        switch, gained = start, links.weight[start] * math.log1p(links.gain[start])
-        value, peak, step, last_gain = 0.0, 0.0, 0, 0
+            xi[k] = 1.0
+            free_from[k] = 0
+        switch = start
+        gained = links.weight[start] * math.log1p(links.gain[start])
+        value = 0.0
+        peak = 0.0
+        step = 0
+        last_gain = 0
         while switch >= 0 and step - last_gain < _PATIENCE and work < _MOST_WORK:
             for k in range(size):
                 xi[k] = max(xi[k] + sign[switch] * links.coupling[k, switch], 1.0)
-            sign[switch], free_from[switch] = -sign[switch], step + _TABU + 1
-            value, step = value + gained, step + 1
+            sign[switch] = -sign[switch]
+            free_from[switch] = step + _TABU + 1
+            value = value + gained
+            step = step + 1
             if value > peak * (1.0 + 1e-9):
-                peak, last_gain = value, step
+                peak = value
+                last_gain = step
             if value > highest * (1.0 + 1e-9):
                 highest = value
                 for j in range(size):
                     best[j] = sign[j] < 0.0
             work += (1 + _weigh_switches(links, sign, xi, factor, weighted)) * size
-            switch, most = -1, 0.0
+            switch = -1
+            most = 0.0
             for j in range(size):
                 if free_from[j] <= step and most < factor[j] < math.inf:
-                    switch, most = j, factor[j]
+                    switch = j
+                    most = factor[j]
             gained = math.log(most) if switch >= 0 else 0.0

@@ -58,14 +58,19 @@ class LocalOptimum(NamedTuple):
 def local_optimum(arrays: ProblemArrays, task: Climb, most_steps: int) -> LocalOptimum:
     """Climb by pricing, and by Newton's method where that does not settle."""
     users = len(arrays.beam)
-    power, prices, x = np.zeros(users), np.zeros(1 + len(arrays.limits) + users), np.empty(users)
-    leaders, trail = np.empty(users, np.int64), np.empty(most_steps)
+    power = np.zeros(users)
+    prices = np.zeros(1 + len(arrays.limits) + users)
+    x = np.empty(users)
+    leaders = np.empty(users, np.int64)
+    trail = np.empty(most_steps)
     ending, steps, value, repair, priced = _solve(arrays, task, x, leaders, trail, power, prices)
     if ending == BY_NEWTON:
         reduced = reduce_problem(scale_problem(arrays), task.rising, task.idle)
-        point, leaders = x[: len(reduced.gain)], leaders[: len(reduced.groups) - 1]
+        point = x[: len(reduced.gain)]
+        leaders = leaders[: len(reduced.groups) - 1]
         more, converged = polish(reduced, leaders, point, task.tolerance, trail[steps:])
-        ending, task = ending if converged else CUT_SHORT, task._replace(origin=AT_POINT, start=x)
+        ending = ending if converged else CUT_SHORT
+        task = task._replace(origin=AT_POINT, start=x)
         trail = trail[: steps + more]
         _, steps, value, repair, priced = _solve(arrays, task, x, leaders, trail, power, prices)
     return LocalOptimum(ending, power, value, repair, prices if priced else None, x, trail[:steps])
@@ -90,12 +95,15 @@ def _solve(
     if not scaled.feasible:
         return NO_POINT, 0, 0.0, 0.0, False
     reduced = reduce_problem(scaled, task.rising, task.idle)
-    x, ending, steps = point[: len(reduced.gain)], SETTLED, len(trail)
+    x = point[: len(reduced.gain)]
+    ending = SETTLED
+    steps = len(trail)
     if task.origin == FROM_POINT or task.origin == AT_POINT:
         for j in range(len(x)):
             x[j] = task.start[j]
     elif first_point(reduced, x):
-        ending, steps = CLOSED_FORM, 0
+        ending = CLOSED_FORM
+        steps = 0
     elif task.origin == FROM_POWERS:
         reduce_point(scaled, reduced, task.start, x)
     if ending == SETTLED and task.origin != AT_POINT:

@@ -26,15 +26,20 @@ def _shape_vessels(
     for j in range(len(x)):
         vessels.price[j] = power_price(reduced.goal, value)
     for j in leaders:
-        row, gain, self_interference = reduced.row[j], reduced.gain[j], reduced.self_interference[j]
+        row = reduced.row[j]
+        gain = reduced.gain[j]
+        self_interference = reduced.self_interference[j]
         xi = interference_plus_noise(reduced.rows, row, x)
-        heard, signal = xi + self_interference * x[j], gain * x[j]
+        heard = xi + self_interference * x[j]
+        signal = gain * x[j]
         slope, bend = rate_worth(reduced, j, signal / heard, value)
-        vessels.weight[j], vessels.inverse_gain[j] = slope, xi / gain
+        vessels.weight[j] = slope
+        vessels.inverse_gain[j] = xi / gain
         if self_interference > 0.0 or bend > 0.0:
             rise = gain * xi / (heard * (heard + signal))
             span = 1.0 / (rise * (1.0 + bend) + 2.0 * self_interference / heard)
-            vessels.weight[j], vessels.inverse_gain[j] = slope * rise * span, span - x[j]
+            vessels.weight[j] = slope * rise * span
+            vessels.inverse_gain[j] = span - x[j]
         if row >= 0:
             harm = slope * signal / (heard * (heard + signal))
             add_scaled(vessels.price, harm, reduced.rows[row])
@@ -50,10 +55,12 @@ def ascend(
     ``trail`` gets the value after each step, and its length limits them.
     """
     size = len(x)
-    vessels, trial = empty_vessels(reduced), np.empty(size)
+    vessels = empty_vessels(reduced)
+    trial = np.empty(size)
     for j in leaders:
         vessels.top[j] = reduced.top[j]
-    value, most = objective(reduced, x), min(_STEPS, len(trail))
+    value = objective(reduced, x)
+    most = min(_STEPS, len(trail))
     for step in range(most):
         _shape_vessels(reduced, leaders, x, value, vessels)
         exact = water_fill(reduced, vessels, trial)

@@ -51,7 +51,9 @@ class Reduced(NamedTuple):
 @leaf_kernel
 def objective(reduced: Reduced, x: Vector) -> float:
     """Return the objective's gain over x = 0, in nats; for a fair one, its value a variable."""
-    goal, pooled, spent = reduced.goal, 0.0, 0.0
+    goal = reduced.goal
+    pooled = 0.0
+    spent = 0.0
     for j in range(len(x)):
         rate = 0.0
         if x[j] > 0.0:

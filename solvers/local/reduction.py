@@ -52,7 +52,8 @@ def _weigh(
     scaled: ScaledProblem, user: IntVector, room: float, weight: Vector, floor: Vector
 ) -> tuple[float, float, float]:
     """Fill the arrays of the `ReducedGoal`, and return its last three fields."""
-    goal, size = scaled.goal, len(user)
+    goal = scaled.goal
+    size = len(user)
     heaviest = base = 0.0
     for k, eta in enumerate(scaled.eta):
         heaviest = max(heaviest, goal.weight[k])
@@ -78,7 +79,8 @@ def _add_caps(
     for k in range(len(scaled.gain)):
         if used < len(rows) and scaled.cap[k] < 1.0:
             headroom = max(scaled.cap[k] - scaled.least[k], 1e-15 * scaled.cap[k])
-            steepest, row = 0.0, scaled.row[k]
+            steepest = 0.0
+            row = scaled.row[k]
             for j in range(len(user)):
                 rise = response[row, user[j]] if row >= 0 else 1.0 * (user[j] == k)
                 rows[used, j] = rise * per_x[j] / headroom
@@ -134,12 +136,14 @@ def _keep_binding(rows: Matrix, top: Vector) -> tuple[int, bool]:
         for i in range(len(rows)):
             steepest = max(steepest, rows[i, j])
         top[j] = 1.0 / steepest
-    kept, first = 0, False
+    kept = 0
+    first = False
     for i in range(len(rows)):
         if interference_plus_noise(rows, i, top) > 2.0 + 1e-13:
             for j in range(len(top)):
                 rows[kept, j] = rows[i, j]
-            kept, first = kept + 1, first or i == 0
+            kept = kept + 1
+            first = first or i == 0
     return kept, first
 
 
@@ -151,15 +155,19 @@ _ROW, _GROUPS, _BEAM, _USER, _SHARES_BEAM = range(5)
 @kernel
 def reduce_problem(scaled: ScaledProblem, rising: BoolVector, idle: bool) -> Reduced:
     """Apply dominance to a feasible problem. `choose_variables` explains the other arguments."""
-    users, heard = len(scaled.gain), len(scaled.exposed)
-    values, indices = np.zeros((7, users)), np.zeros((5, users + 1), np.int64)
+    users = len(scaled.gain)
+    heard = len(scaled.exposed)
+    values = np.zeros((7, users))
+    indices = np.zeros((5, users + 1), np.int64)
     response = np.empty((heard, users))
     space = np.empty((heard + len(scaled.limits) + users) * users)
     count, exposed, kept, budgeted, room, base, power_growth, scale = _reduce(
         scaled, rising, idle, values, indices, response, space
     )
-    size, fair = indices[_GROUPS, count], scaled.goal.pooling == GEOMETRIC_MEAN
-    weight, floor = values[_WEIGHT, :size], values[_FLOOR, :size]
+    size = indices[_GROUPS, count]
+    fair = scaled.goal.pooling == GEOMETRIC_MEAN
+    weight = values[_WEIGHT, :size]
+    floor = values[_FLOOR, :size]
     return Reduced(
         gain=values[_GAIN, :size],
         self_interference=values[_SELF_INTERFERENCE, :size],
@@ -192,30 +200,43 @@ def _reduce(
     space: Vector,
 ) -> tuple[int, int, int, bool, float, float, float, float]:
     """Fill the arrays, with the rows at the start of ``space``, and return the numbers."""
-    users, least = len(scaled.gain), scaled.least
-    gain, self_interference, cost = values[_GAIN], values[_SELF_INTERFERENCE], values[_COST]
-    row, groups, beam = indices[_ROW], indices[_GROUPS], indices[_BEAM]
-    steepest, shares_beam = values[_STEEPEST], indices[_SHARES_BEAM]
-    room, capped = 1.0, 0
+    users = len(scaled.gain)
+    least = scaled.least
+    gain = values[_GAIN]
+    self_interference = values[_SELF_INTERFERENCE]
+    cost = values[_COST]
+    row = indices[_ROW]
+    groups = indices[_GROUPS]
+    beam = indices[_BEAM]
+    steepest = values[_STEEPEST]
+    shares_beam = indices[_SHARES_BEAM]
+    room = 1.0
+    capped = 0
     for k in range(users):
         room -= least[k]
         capped += scaled.cap[k] < 1.0
     room = max(room, 0.0)
     _fill_response(scaled, response, cost)
     count = choose_variables(scaled, room, rising, idle, indices[_USER], groups)
-    size, height, exposed = groups[count], len(scaled.exposed) + len(scaled.limits) + capped, 0
-    user, work, per_x = indices[_USER, :size], np.empty(users), np.empty(size)
+    size = groups[count]
+    height = len(scaled.exposed) + len(scaled.limits) + capped
+    exposed = 0
+    user = indices[_USER, :size]
+    work = np.empty(users)
+    per_x = np.empty(size)
     for i in range(height * size):
         space[i] = 0.0
     rows = space[: height * size].reshape((height, size))
     for j in range(size):
-        per_x[j], beam[j] = room / cost[user[j]], scaled.beam[user[j]]
+        per_x[j] = room / cost[user[j]]
+        beam[j] = scaled.beam[user[j]]
     for group in range(count):
         first = groups[group]
         if group and beam[first - 1] == beam[first]:
             shares_beam[first - 1] = shares_beam[first] = 1
         for i in range(groups[group], groups[group + 1]):
-            k, row[i] = user[i], -1
+            k = user[i]
+            row[i] = -1
             xi = interference_plus_noise(scaled.coupling, scaled.row[k], least)
             gain[i] = scaled.gain[k] * per_x[i] / ((1.0 + scaled.eta[k]) * xi)
             gain[i] = max(gain[i], _LEAST_GAIN)
@@ -228,7 +249,8 @@ def _reduce(
                     self_interference[i] = heard
                 # When i leads its group the others are zero, and otherwise its rate is fixed.
                 elif heard > 0.0 and (j == i or not groups[group] <= j < groups[group + 1]):
-                    rows[exposed, j], row[i] = heard, exposed
+                    rows[exposed, j] = heard
+                    row[i] = exposed
                     steepest[i] = max(steepest[i], heard)
             exposed += row[i] >= 0
     _add_limits(scaled, response, user, per_x, rows[exposed + 1 :], work)

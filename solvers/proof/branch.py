@@ -58,7 +58,8 @@ def open_branch(
     if len(partial.decided):
         polytope = _with_rows(scaled, reduced, *order_rows(arrays, partial.decided, scaled.unit))
     settled = not len(partial.decided) and not (relaxed.chance >= 0).any()
-    size, links = len(reduced.gain), as_links(reduced) if settled else None
+    size = len(reduced.gain)
+    links = as_links(reduced) if settled else None
     if links is None:
         tree = empty_tree(polytope, size, max(size, len(polytope.rows), 1), memory)
         add_roots(reduced, tree)
@@ -70,7 +71,9 @@ def open_branch(
 
 def explore_branch(branch: Branch, target: Target, budget: int) -> bool:
     """Solve some nodes, in proportion to ``budget``; return whether to climb from their point."""
-    reduced, tree, links = branch.reduced, branch.tree, branch.links
+    reduced = branch.reduced
+    tree = branch.tree
+    links = branch.links
     if links is None:
         return explore(reduced, tree, target, budget)
     dual = empty_dual(links.coupling.shape[1])

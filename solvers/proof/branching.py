@@ -19,12 +19,15 @@ def narrow(dual: Relaxation, node: Node, excess: float, cutoff: float) -> float:
 
     Returns the share of the box's looseness that remains, or -1 if nothing does.
     """
-    options, low, high = dual.options, node.low, node.high
+    options = dual.options
+    low = node.low
+    high = node.high
     before = after = 1e-300
     for i, j in enumerate(dual.owner):
         before += math.log(high[j] / low[j]) ** 2
         # objective + t E x ≤ bound(t) limits E x for any t; a quadratic model picks one.
-        spread, reach = 0.0, math.inf
+        spread = 0.0
+        reach = math.inf
         for o in range(len(options.x)):
             entry = dual.rows[i, options.column[o]]
             spread += entry**2 * options.share[o] * options.curvature[o]
@@ -39,7 +42,8 @@ def narrow(dual: Relaxation, node: Node, excess: float, cutoff: float) -> float:
         after += math.log(max(high[j] / low[j], 1.0)) ** 2
 
     for group in range(len(dual.groups) - 1):
-        first, last = dual.groups[group], dual.groups[group + 1]
+        first = dual.groups[group]
+        last = dual.groups[group + 1]
         if options.column[first] != options.column[last - 1]:
             best = -math.inf
             for o in range(first, last):
@@ -59,7 +63,8 @@ def round_to_leaders(reduced: Reduced, dual: Relaxation, x: Vector) -> None:
     for j in range(len(x)):
         x[j] = 0.0
     for group in range(len(dual.groups) - 1):
-        heaviest, total = dual.groups[group], 0.0
+        heaviest = dual.groups[group]
+        total = 0.0
         for o in range(dual.groups[group], dual.groups[group + 1]):
             total += options.share[o] * options.x[o]
             if options.share[o] > options.share[heaviest]:
@@ -76,25 +81,36 @@ def choose_split(reduced: Reduced, dual: Relaxation, node: Node, x: Vector) -> t
     Returns its leader, and whether to decide if that user leads, or else to halve its ξ's
     range. The leader is -1 if nothing can be split.
     """
-    options, widest, choice, decide = dual.options, -math.inf, -1, False
+    options = dual.options
+    widest = -math.inf
+    choice = -1
+    decide = False
     for group in range(len(dual.groups) - 1):
-        first, last = dual.groups[group], dual.groups[group + 1]
+        first = dual.groups[group]
+        last = dual.groups[group + 1]
         if last - first == 1:
             continue
-        leader, heaviest, claimed, power = -1, -math.inf, 0.0, 0.0
+        leader = -1
+        heaviest = -math.inf
+        claimed = 0.0
+        power = 0.0
         for o in range(first, last):
             j = dual.variable[options.column[o]]
             claimed += options.share[o] * rate_at(options, o, options.x[o])
             power += options.share[o] * options.x[o]
             if node.allowed[j] > 0.0 and (leader < 0 or options.share[o] > heaviest):
-                leader, heaviest = j, options.share[o]
+                leader = j
+                heaviest = options.share[o]
         if leader < 0:
             continue
-        rivals, contested, width = False, 0.0, 0.0
+        rivals = False
+        contested = 0.0
+        width = 0.0
         for o in range(first, last):
             j = dual.variable[options.column[o]]
             if j != leader and node.allowed[j] > 0.0:
-                rivals, contested = True, contested + options.share[o]
+                rivals = True
+                contested = contested + options.share[o]
             if j == leader and options.own_row[o] >= 0:
                 width = math.log(max(node.high[j] / node.low[j], 1.0))
         xi = interference_plus_noise(reduced.rows, reduced.row[leader], x)
@@ -102,7 +118,8 @@ def choose_split(reduced: Reduced, dual: Relaxation, node: Node, x: Vector) -> t
             min(max(xi, node.low[leader]), node.high[leader])
             + reduced.self_interference[leader] * power
         )
-        goal, sinr = reduced.goal, reduced.gain[leader] * power / xi
+        goal = reduced.goal
+        sinr = reduced.gain[leader] * power / xi
         weight = goal.weight[leader]
         relaxation_gap = claimed - term(goal.fair, weight, goal.floor[leader], sinr)
         # Halving a range of this width can gain no more than a chord's gap under the logarithm.
@@ -112,5 +129,7 @@ def choose_split(reduced: Reduced, dual: Relaxation, node: Node, x: Vector) -> t
             relaxation_gap = chord
         relaxation_gap = (relaxation_gap if relaxation_gap > 0.0 else 0.0) + 1e-12 * width
         if (by_leader or width > 1e-9) and relaxation_gap > widest:
-            widest, choice, decide = relaxation_gap, leader, by_leader
+            widest = relaxation_gap
+            choice = leader
+            decide = by_leader
     return choice, decide

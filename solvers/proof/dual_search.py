@@ -41,10 +41,12 @@ class _Newton(NamedTuple):
 @leaf_kernel
 def _smoothed_power(options: Options, o: int, price: float, tau: float) -> tuple[float, float]:
     """Return an option's best x with a barrier at its lower end, and ``-dx / dprice``."""
-    least, most = options.least[o], options.most[o]
+    least = options.least[o]
+    most = options.most[o]
     if not (price > 0.0 and most > least):
         return most, 0.0
-    weight, inverse_gain = options.weight[o], 1.0 / options.gain[o] + least
+    weight = options.weight[o]
+    inverse_gain = 1.0 / options.gain[o] + least
     # If it is not fitted, the term is that logarithm already.
     fitted = options.fair or options.self_interference[o] > 0.0
     x = near_peak(options, o, price) if fitted else least
@@ -63,12 +65,14 @@ def _smoothed_power(options: Options, o: int, price: float, tau: float) -> tuple
 @leaf_kernel
 def _mix(options: Options, first: int, last: int) -> None:
     """Turn a group's earnings, in units of tau, into shares ``1 / (lift + lag)`` that sum to 1."""
-    earned, share = options.earned, options.share
+    earned = options.earned
+    share = options.share
     if last - first == 2:
         lag = abs(earned[first] - earned[first + 1])
         small = 2.0 / (2.0 + lag + math.sqrt(lag * lag + 4.0))
         loser = first + (earned[first] > earned[first + 1])
-        share[loser], share[2 * first + 1 - loser] = small, 1.0 - small
+        share[loser] = small
+        share[2 * first + 1 - loser] = 1.0 - small
         return
     best = -math.inf
     for o in range(first, last):
@@ -90,18 +94,25 @@ def _mix(options: Options, first: int, last: int) -> None:
 @leaf_kernel
 def _respond(dual: Relaxation, tau: float, work: _Newton) -> None:
     """Write each option's smoothed answer to the prices, and the smoothed dual's gradient."""
-    options, y, gradient, used = dual.options, dual.y, work.gradient, work.used
+    options = dual.options
+    y = dual.y
+    gradient = work.gradient
+    used = work.used
     for c in range(len(used)):
-        dual.price[c], used[c] = dual.base_price, 0.0
+        dual.price[c] = dual.base_price
+        used[c] = 0.0
     for i in range(len(y)):
         gradient[i] = dual.limit[i] - tau / y[i]
         add_scaled(dual.price, y[i], dual.rows[i])
     for group in range(len(dual.groups) - 1):
-        first, last = dual.groups[group], dual.groups[group + 1]
+        first = dual.groups[group]
+        last = dual.groups[group + 1]
         for o in range(first, last):
-            price, row = dual.price[options.column[o]], options.own_row[o]
+            price = dual.price[options.column[o]]
+            row = options.own_row[o]
             x, options.curvature[o] = _smoothed_power(options, o, price, tau)
-            options.x[o], options.share[o] = x, 1.0
+            options.x[o] = x
+            options.share[o] = 1.0
             if last - first > 1:
                 earned = rate_at(options, o, x) - price * x
                 earned -= y[row] * options.spare[o] if row >= 0 else 0.0
@@ -124,21 +135,31 @@ def _respond(dual: Relaxation, tau: float, work: _Newton) -> None:
 @leaf_kernel
 def _fill_hessian(dual: Relaxation, tau: float, work: _Newton) -> None:
     """Write the lower triangle. Shares move with the prices, by the spread of their gradients."""
-    rows, options, hessian, bend = dual.rows, dual.options, work.hessian, work.bend
+    rows = dual.rows
+    options = dual.options
+    hessian = work.hessian
+    bend = work.bend
     count = len(dual.y)
     for i in range(count):
         for m in range(i):
             hessian[i, m] = 0.0
         hessian[i, i] = tau / dual.y[i] ** 2
     for group in range(len(dual.groups) - 1):
-        o, last, pooled = dual.groups[group], dual.groups[group + 1], 0.0
+        o = dual.groups[group]
+        last = dual.groups[group + 1]
+        pooled = 0.0
         shared = options.column[o] != options.column[last - 1]
         while o < last:
-            c, x, mass = options.column[o], options.x[o], options.share[o] ** 2
-            bend[c], row, spare = options.share[o] * options.curvature[o], 0, 0.0
+            c = options.column[o]
+            x = options.x[o]
+            mass = options.share[o] ** 2
+            bend[c] = options.share[o] * options.curvature[o]
+            row = 0
+            spare = 0.0
             o += 1
             if o < last and options.column[o] == c:  # the low end of the same variable
-                row, rise = options.own_row[o], options.x[o] - x
+                row = options.own_row[o]
+                rise = options.x[o] - x
                 part = options.share[o] ** 2 / (mass + options.share[o] ** 2)
                 spread = part * mass / tau
                 bend[c] += options.share[o] * options.curvature[o] + spread * rise**2
@@ -146,7 +167,8 @@ def _fill_hessian(dual: Relaxation, tau: float, work: _Newton) -> None:
                 for i in range(count):
                     hessian[max(i, row), min(i, row)] += cross * rows[i, c]
                 hessian[row, row] += cross * rows[row, c] + spread * options.spare[o] ** 2
-                x, spare = x + part * rise, part * options.spare[o]
+                x = x + part * rise
+                spare = part * options.spare[o]
                 mass += options.share[o] ** 2
                 o += 1
             if shared and count:
@@ -172,7 +194,8 @@ def _fill_hessian(dual: Relaxation, tau: float, work: _Newton) -> None:
 @leaf_kernel
 def _reachable(dual: Relaxation, tau: float, gradient: Vector) -> float:
     """Return the relaxation's own value at this central point, less what it overdraws."""
-    options, value = dual.options, 0.0
+    options = dual.options
+    value = 0.0
     for o, x in enumerate(options.x):
         value += options.share[o] * (rate_at(options, o, x) - dual.base_price * x)
     for i in range(len(dual.y)):
@@ -185,7 +208,8 @@ def _newton_step(dual: Relaxation, work: _Newton) -> float:
     """Write the step from the factored Hessian, and return its decrement."""
     decrement = 0.0
     for i in range(len(dual.y)):
-        work.origin[i], work.step[i] = dual.y[i], -work.gradient[i]
+        work.origin[i] = dual.y[i]
+        work.step[i] = -work.gradient[i]
     cholesky_solve(work.hessian, len(dual.y), work.step)
     for i in range(len(dual.y)):
         decrement -= work.gradient[i] * work.step[i]
@@ -194,7 +218,9 @@ def _newton_step(dual: Relaxation, work: _Newton) -> float:
 
 @leaf_kernel
 def _line_search(dual: Relaxation, tau: float, work: _Newton, decrement: float) -> None:
-    y, step, length = dual.y, work.step, 1.0
+    y = dual.y
+    step = work.step
+    length = 1.0
     for i in range(len(y)):
         if step[i] < 0.0:
             length = min(length, -_TO_BOUNDARY * y[i] / step[i])
@@ -217,7 +243,9 @@ def solve_node(dual: Relaxation, node: Node, target: Target, bound: float) -> tu
     Starts from the node's prices and updates them. Returns the bound at the last prices, and the
     best one.
     """
-    y, count, columns = dual.y, len(dual.y), len(dual.price)
+    y = dual.y
+    count = len(dual.y)
+    columns = len(dual.price)
     work = _Newton(
         gradient=np.empty(count),
         step=np.empty(count),
@@ -235,7 +263,8 @@ def solve_node(dual: Relaxation, node: Node, target: Target, bound: float) -> tu
         scale = dual.limit[i] if i < len(dual.owner) else 1.0
         y[i] = max(node.prices[dual.source[i]], tau / scale)
     _respond(dual, tau, work)
-    current, factored = dual_bound(dual, 0, 0.0), False
+    current = dual_bound(dual, 0, 0.0)
+    factored = False
     for _ in range(_STEPS):
         if current <= target.cutoff:
             break
@@ -249,11 +278,13 @@ def solve_node(dual: Relaxation, node: Node, target: Target, bound: float) -> tu
             if current - reachable < max(haste * (reachable - target.cutoff), _SOLVED * target.gap):
                 break
             # With the old Hessian, the next step follows the tangent of the central path.
-            tau, factored = tau * _BARRIER_SHRINK, True
+            tau = tau * _BARRIER_SHRINK
+            factored = True
             _respond(dual, tau, work)
             continue
         _line_search(dual, tau, work, decrement)
-        current, factored = dual_bound(dual, 0, 0.0), False
+        current = dual_bound(dual, 0, 0.0)
+        factored = False
         bound = current if current < bound else bound
     for i in range(count):
         if y[i] < math.inf:

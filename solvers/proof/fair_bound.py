@@ -21,7 +21,10 @@ def fair_bound(scaled: ScaledProblem, power: FloatArray) -> float:
     """Return the bound in bit/s/Hz, given feasible powers in the scaled unit."""
     from scipy.optimize import nnls  # slow to import, and only this objective needs it
 
-    gain, eta, exposed, users = scaled.gain, scaled.eta, scaled.exposed, len(power)
+    gain = scaled.gain
+    eta = scaled.eta
+    exposed = scaled.exposed
+    users = len(power)
     highest = eta + gain * np.clip(scaled.cap, 0.0, 1.0 - scaled.least.sum())
     alone = value_of(scaled.goal, np.log1p(highest) / math.log(2), 0.0)
     xi = np.ones(users)
@@ -58,10 +61,14 @@ def _peaks(price: Vector, origin: Vector, ends: Matrix) -> float:
     """Return the sum over users of the most of ``log log(1 + e^z) - price (z - origin)``."""
     total = 0.0
     for k in range(len(price)):
-        low, high, z, best = ends[k, 0], ends[k, 1], origin[k], math.inf
+        low = ends[k, 0]
+        high = ends[k, 1]
+        z = origin[k]
+        best = math.inf
         for _ in range(100):
             sinr = math.exp(z)
-            rate, share = math.log1p(sinr), sinr / (1.0 + sinr)
+            rate = math.log1p(sinr)
+            share = sinr / (1.0 + sinr)
             slope = share / rate - price[k]
             low, high = (z, high) if slope > 0.0 else (low, z)
             left = abs(slope) * (high - low)  # what the tangent can still rise

@@ -50,7 +50,8 @@ class GlobalOptimum(PowerAllocator):
         start = _FAST.allocate(problem)
         if start.status is Status.OPTIMAL or start.power is None:
             return start
-        if note := note_on_zero_gain(problem):
+        note = note_on_zero_gain(problem)
+        if note:
             return replace(start, status=Status.OPTIMAL, message=note, upper_bound=0.0)
 
         search = Search(problem, start, self.gap, started + self.time_limit)
@@ -58,8 +59,10 @@ class GlobalOptimum(PowerAllocator):
         work = f"{search.nodes} node{'s' * (search.nodes != 1)}"
         if search.branches > 1:
             work += f" in {search.branches} sets of SIC orders"
-        status, message = Status.OPTIMAL, f"Branch and bound, {work}."
-        if (left := bound - search.values[-1]) > search.gap:
+        status = Status.OPTIMAL
+        message = f"Branch and bound, {work}."
+        left = bound - search.values[-1]
+        if left > search.gap:
             status = Status.TIME_LIMIT if search.late else Status.ITERATION_LIMIT
             limit = "time" if search.late else "memory or precision"
             message = f"Out of {limit} after {work}, {left:.3g} under the bound."

@@ -24,7 +24,8 @@ _PROGRESS = 0.9  # go on while a pass leaves less than this share of the box's w
 @leaf_kernel
 def _count_rivals(reduced: Reduced, node: Node, scratch: Scratch) -> int:
     """Drop variables whose ranges are empty. Return the contested groups, or -1 for no point."""
-    groups, contested = reduced.groups, 0
+    groups = reduced.groups
+    contested = 0
     for group in range(len(scratch.rivals)):
         rivals = 0
         for j in range(groups[group], groups[group + 1]):
@@ -54,12 +55,14 @@ def _row_range(
     least = sure
     for group in range(len(scratch.rivals) if contested else 0):
         if scratch.rivals[group] > 1:
-            lowest, highest = math.inf, 0.0
+            lowest = math.inf
+            highest = 0.0
             for j in range(reduced.groups[group], reduced.groups[group + 1]):
                 if node.allowed[j] > 0.0:
                     lowest = min(lowest, row[j] * node.least[j])
                     highest = max(highest, row[j] * node.most[j])
-            least, most = least + lowest, most + highest
+            least = least + lowest
+            most = most + highest
     return sure, least, most
 
 
@@ -68,7 +71,10 @@ def _interference_from_powers(
     reduced: Reduced, node: Node, scratch: Scratch, contested: int
 ) -> None:
     """Bound each ξ by the ranges of x, and each x by what the ranges of ξ leave for it."""
-    size, up, down, room = len(reduced.gain), scratch.up, scratch.down, 1.0
+    size = len(reduced.gain)
+    up = scratch.up
+    down = scratch.down
+    room = 1.0
     for j in range(size):
         up[j] = down[j] = 0.0
         room -= scratch.sure[j]
@@ -84,13 +90,15 @@ def _interference_from_powers(
         most = min(most, sure + max(room, 0.0) * reduced.steepest[i])
         if len(scratch.spare):
             most = min(most, sure + dot(scratch.rise[i], scratch.spare))
-        low, high = (1.0 + least) * (1.0 - OUTWARD), (1.0 + most) * (1.0 + OUTWARD)
+        low = (1.0 + least) * (1.0 - OUTWARD)
+        high = (1.0 + most) * (1.0 + OUTWARD)
         if node.high[i] < high:
             raise_to(up, 1.0 / max(node.high[i] * (1.0 + OUTWARD) - 1.0 - sure, 1e-100), row)
         if node.low[i] > low and scratch.able[i] > 0.0:
             reach = _row_range(reduced, row, node, scratch, contested)[2]
             raise_to(down, 1.0 / max((1.0 + reach) * (1.0 + OUTWARD) - node.low[i], 1e-100), row)
-        node.low[i], node.high[i] = max(node.low[i], low), min(node.high[i], high)
+        node.low[i] = max(node.low[i], low)
+        node.high[i] = min(node.high[i], high)
     for j in range(size):
         if up[j] > 0.0:
             node.most[j] = min(node.most[j], scratch.sure[j] + 1.0 / up[j])
@@ -101,7 +109,8 @@ def _interference_from_powers(
 @leaf_kernel
 def box_bound(reduced: Reduced, node: Node, price: float) -> float:
     """Bound the objective at this price of power, with each user at its lowest ξ."""
-    goal, bound = reduced.goal, 0.0
+    goal = reduced.goal
+    bound = 0.0
     for group in range(len(reduced.groups) - 1):
         best = -math.inf
         for j in range(reduced.groups[group], reduced.groups[group + 1]):
@@ -130,7 +139,8 @@ def contract(
         _interference_from_powers(reduced, node, scratch, contested)
         if _count_rivals(reduced, node, scratch) < 0:
             return False
-        before, width = width, 0.0
+        before = width
+        width = 0.0
         for j in range(len(reduced.gain)):
             if node.allowed[j] > 0.0 and node.most[j] > 0.0:
                 width += math.sqrt(math.sqrt(node.high[j] / node.low[j])) - 1.0

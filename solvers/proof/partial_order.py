@@ -39,13 +39,15 @@ def _extend(ahead: BoolMatrix, ratio: Vector, members: IntVector) -> bool:
     """Sort a beam's users by ratio as far as ``ahead`` allows; return whether it left no choice."""
     known = True
     for place in range(len(members)):
-        best, fewest = place, len(members)
+        best = place
+        fewest = len(members)
         for a in range(place, len(members)):
             before = 0
             for b in range(place, len(members)):
                 before += ahead[members[b], members[a]]
             if before < fewest or (before == fewest and ratio[members[a]] < ratio[members[best]]):
-                best, fewest = a, before
+                best = a
+                fewest = before
         members[place], members[best] = members[best], members[place]
         for b in range(place + 1, len(members)):
             known &= ahead[members[place], members[b]]
@@ -55,7 +57,9 @@ def _extend(ahead: BoolMatrix, ratio: Vector, members: IntVector) -> bool:
 @leaf_kernel
 def _first_takes_all(arrays: ProblemArrays, members: IntVector) -> bool:
     """Check that, caps aside, the user of least ratio should have all rate above the floors."""
-    weight, floor, first = arrays.goal.weight, arrays.min_rate, members[0]
+    weight = arrays.goal.weight
+    floor = arrays.min_rate
+    first = members[0]
     alike = arrays.goal.pooling == SUM
     for k in members:
         if arrays.gains[k, arrays.beam[k]] > 0.0:
@@ -67,7 +71,8 @@ def _first_takes_all(arrays: ProblemArrays, members: IntVector) -> bool:
 @leaf_kernel
 def _mean_minimum(own: float, others: Vector, chance: Vector) -> float:
     """Return the mean of the least of ``own`` and a random subset of ``others``; spoils those."""
-    mean, none_yet = 0.0, 1.0
+    mean = 0.0
+    none_yet = 1.0
     while True:
         lowest = 0
         for a in range(len(others)):
@@ -89,7 +94,9 @@ def _lower_ratio(
     out: ProblemArrays,
 ) -> None:
     """Write into ``out`` a linear ratio for user k that lies under the minima with its rivals."""
-    gains, own, others = arrays.gains, arrays.beam[k], np.empty(len(rivals))
+    gains = arrays.gains
+    own = arrays.beam[k]
+    others = np.empty(len(rivals))
     at_least = 0.0
     for n in range(len(least)):
         for a, j in enumerate(rivals):
@@ -125,27 +132,31 @@ def relax_order(arrays: ProblemArrays, partial: PartialOrder, power: FloatArray)
 @long_kernel
 def _relax(arrays: ProblemArrays, partial: PartialOrder, power: Vector, relaxed: Relaxed) -> None:
     out, rising, chance = relaxed
-    users, order, cap = len(power), out.order, out.cap
-    rivals, odds = np.empty(users, np.int64), np.empty(users)
-    ratio, start = noise_to_gain(arrays, beam_totals(arrays, power)), 0
+    users = len(power)
+    order = out.order
+    cap = out.cap
+    rivals = np.empty(users, np.int64)
+    odds = np.empty(users)
+    ratio = noise_to_gain(arrays, beam_totals(arrays, power))
+    start = 0
     while start < users:
         members = order[start : beam_end(arrays.beam, order, start)]
         start += len(members)
-        known, one_leader = (
-            _extend(partial.ahead, ratio, members),
-            _first_takes_all(arrays, members),
-        )
+        known = _extend(partial.ahead, ratio, members)
+        one_leader = _first_takes_all(arrays, members)
         caps = 0.0
         for k in members:
             # With the rest at their floors, a set holds user k with the chance γ' / (1 + γ').
             at_floor = (1.0 - arrays.residual) * -math.expm1(-arrays.min_rate[k] * math.log(2.0))
             chance[k] = -1.0 if known else at_floor if one_leader else 1.0
-            rising[k], caps = known or one_leader, caps + arrays.cap[k]
+            rising[k] = known or one_leader
+            caps = caps + arrays.cap[k]
         for place, k in enumerate(members):
             count = 0
             for j in members[place + 1 :]:
                 if not partial.ahead[k, j]:
-                    rivals[count], odds[count] = j, chance[j] if place else 1.0
+                    rivals[count] = j
+                    odds[count] = chance[j] if place else 1.0
                     count += 1
             if count:
                 _lower_ratio(arrays, partial.least, k, rivals[:count], odds, out)
@@ -161,14 +172,23 @@ def loosest_pair(
 
     The gain is in nats. The pair is -1 twice if none is open.
     """
-    gains, beam, order = arrays.gains, arrays.beam, relaxed.arrays.order
+    gains = arrays.gains
+    beam = arrays.beam
+    order = relaxed.arrays.order
     total = beam_totals(arrays, power)
-    ratio, base = noise_to_gain(arrays, total), noise_to_gain(arrays, partial.least)
+    ratio = noise_to_gain(arrays, total)
+    base = noise_to_gain(arrays, partial.least)
     rates = reception(relaxed.arrays, power)[0]
-    first, second, most, gained, start = -1, -1, -1.0, 0.0, 0
+    first = -1
+    second = -1
+    most = -1.0
+    gained = 0.0
+    start = 0
     while start < len(order):
-        end, own = beam_end(beam, order, start), beam[order[start]]
-        over, behind = 0.0, 1.0
+        end = beam_end(beam, order, start)
+        own = beam[order[start]]
+        over = 0.0
+        behind = 1.0
         for k in order[start:end]:
             over = max(over, power[k] / arrays.cap[k] - 1.0)
         for a in range(end - 1, start - 1, -1):
@@ -188,7 +208,9 @@ def loosest_pair(
                 gain = min(share, 1.0) * odds * math.log(max(ratio[k] / lower, 1.0)) + over
                 gained += gain
                 if gain > most:
-                    first, second, most = k, j, gain
+                    first = k
+                    second = j
+                    most = gain
             behind *= 1.0 + sinr
         start = end
     return first, second, gained

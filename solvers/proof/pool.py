@@ -59,7 +59,8 @@ def _copy(source: Matrix, to: Matrix) -> None:
 @leaf_kernel
 def push(pool: Pool, store: Matrix, bound: float) -> bool:
     """Add a copy of a node; return False if there is no slot for it."""
-    heap, place = pool.heap, pool.counts[0]["open"]
+    heap = pool.heap
+    place = pool.counts[0]["open"]
     if place == len(heap):
         return False
     if place == pool.counts[0]["used"]:
@@ -71,7 +72,8 @@ def push(pool: Pool, store: Matrix, bound: float) -> bool:
     priority = 1e9 + pool.counts[0]["pushed"] if place >= _DEPTH_FIRST * pool.most else bound
     slot = heap[place]
     _copy(store, pool.stores[slot])
-    pool.bound[slot], pool.priority[slot] = bound, priority
+    pool.bound[slot] = bound
+    pool.priority[slot] = priority
     while place > 0 and pool.priority[heap[(place - 1) // 2]] < priority:
         heap[place] = heap[(place - 1) // 2]
         place = (place - 1) // 2
@@ -82,11 +84,14 @@ def push(pool: Pool, store: Matrix, bound: float) -> bool:
 @leaf_kernel
 def pop(pool: Pool, store: Matrix) -> float:
     """Move the first node into ``store``, and return its bound."""
-    heap, priority, first = pool.heap, pool.priority, pool.heap[0]
+    heap = pool.heap
+    priority = pool.priority
+    first = pool.heap[0]
     _copy(pool.stores[first], store)
     pool.counts[0]["open"] -= 1
     size = pool.counts[0]["open"]
-    slot, heap[size] = heap[size], first
+    slot = heap[size]
+    heap[size] = first
     place = 0
     while 2 * place + 1 < size:
         child = 2 * place + 1
@@ -94,6 +99,7 @@ def pop(pool: Pool, store: Matrix) -> float:
             child += 1
         if priority[heap[child]] <= priority[slot]:
             break
-        heap[place], place = heap[child], child
+        heap[place] = heap[child]
+        place = child
     heap[place] = slot
     return pool.bound[first]

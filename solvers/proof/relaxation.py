@@ -87,26 +87,27 @@ def relax(reduced: Reduced, polytope: Polytope, node: Node, target: Target) -> R
             if node.allowed[j] == 0.0 or (node.most[j] == 0.0 and silent):
                 continue
             silent |= node.most[j] == 0.0 and not goal.fair
-            low, high = node.low[j], node.high[j]
+            low = node.low[j]
+            high = node.high[j]
             signal = reduced.gain[j] * node.most[j]
             stake = 1.0 if goal.fair else goal.weight[j] * signal / (high + signal)
             ranged = stake * (high - low) / low * size > _NEGLIGIBLE * target.gap
             for end in range(1 + ranged):
                 xi = high if ranged and end == 0 else low
-                column[listed], weight[listed], floor[listed] = (
-                    columns,
-                    goal.weight[j],
-                    goal.floor[j],
-                )
-                gain[listed], self_interference[listed] = (
-                    reduced.gain[j] / xi,
-                    reduced.self_interference[j] / xi,
-                )
-                least[listed], most[listed] = node.least[j], node.most[j]
-                own_row[listed], spare[listed] = count if end else -1, high - low
+                column[listed] = columns
+                weight[listed] = goal.weight[j]
+                floor[listed] = goal.floor[j]
+                gain[listed] = reduced.gain[j] / xi
+                self_interference[listed] = reduced.self_interference[j] / xi
+                least[listed] = node.least[j]
+                most[listed] = node.most[j]
+                own_row[listed] = count if end else -1
+                spare[listed] = high - low
                 listed += 1
             if ranged:
-                source[count], owner[count], limit[count] = reduced.row[j], j, high - 1.0
+                source[count] = reduced.row[j]
+                owner[count] = j
+                limit[count] = high - 1.0
                 count += 1
             variable[columns] = j
             columns += 1
@@ -118,7 +119,8 @@ def relax(reduced: Reduced, polytope: Polytope, node: Node, target: Target) -> R
     ranges = count
     for i in range(reduced.exposed, height):
         if row_reach(reduced, polytope.rows[i], node)[1] > polytope.limit[i]:
-            source[count], limit[count] = i, polytope.limit[i]
+            source[count] = i
+            limit[count] = polytope.limit[i]
             count += 1
     rows = np.empty((count, columns))
     for i in range(count):
@@ -166,12 +168,12 @@ def rate_at(options: Options, o: int, x: float) -> float:
 @leaf_kernel
 def fit_logarithm(options: Options, o: int, x: float) -> tuple[float, float]:
     """Return w and s of the ``w log(s + Δx)`` that has an option's slope and curvature at x."""
-    gain, self_interference = options.gain[o], options.self_interference[o]
-    total, heard = 1.0 + (gain + self_interference) * x, 1.0 + self_interference * x
-    slope, bend = (
-        options.weight[o] * gain / (total * heard),
-        (gain + self_interference) / total + self_interference / heard,
-    )
+    gain = options.gain[o]
+    self_interference = options.self_interference[o]
+    total = 1.0 + (gain + self_interference) * x
+    heard = 1.0 + self_interference * x
+    slope = options.weight[o] * gain / (total * heard)
+    bend = (gain + self_interference) / total + self_interference / heard
     if options.fair:
         slope /= max(options.floor[o] + math.log1p(gain * x / heard), 1e-200)
         bend += slope
@@ -191,8 +193,11 @@ def near_peak(options: Options, o: int, price: float) -> float:
 @leaf_kernel
 def option_value(dual: Relaxation, o: int, price: float) -> float:
     """Return the most that an option can earn at this price."""
-    options, rise = dual.options, 0.0
-    x, least, most = near_peak(options, o, price), options.least[o], options.most[o]
+    options = dual.options
+    rise = 0.0
+    x = near_peak(options, o, price)
+    least = options.least[o]
+    most = options.most[o]
     if options.fair and price > 0.0:
         weight, span = fit_logarithm(options, o, x)
         for _ in range(_FITS):

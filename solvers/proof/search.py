@@ -56,8 +56,10 @@ class Search:
     """Improves ``best`` and lowers `bound`, until they are within the gap or the time is up."""
 
     def __init__(self, problem: Problem, start: Allocation, gap: float, deadline: float) -> None:
-        self._problem, self._arrays = problem, arrays_of(problem)
-        self._gap, self._deadline = gap, deadline
+        self._problem = problem
+        self._arrays = arrays_of(problem)
+        self._gap = gap
+        self._deadline = deadline
         self.best = start
         self.values = [start.history[-1]]  # of each better point
         self.found_at = [solver_clock()]
@@ -71,7 +73,8 @@ class Search:
 
     def run(self) -> float:
         """Search, and return a bound on the objective."""
-        bound, known = math.inf, 0
+        bound = math.inf
+        known = 0
         # A node that cannot be split keeps its bound, which a better point can lower: for energy
         # efficiency that raises the price of power.
         while len(self.values) > known and bound - self.values[-1] > self.gap and not self.late:
@@ -86,8 +89,11 @@ class Search:
             scaled = scale_in_least_order(self._arrays)
             least = beam_totals(self._arrays, scaled.least * scaled.unit)
             root = root._replace(ahead=forced_pairs(self._arrays, least), least=least)
-        turn, closed, first = itertools.count(0, -1), -math.inf, _Orders(root)
-        waiting, held = [(-math.inf, next(turn), first)], first.nbytes
+        turn = itertools.count(0, -1)
+        closed = -math.inf
+        first = _Orders(root)
+        waiting = [(-math.inf, next(turn), first)]
+        held = first.nbytes
         while waiting and not self.late:
             orders = heapq.heappop(waiting)[2]
             held -= orders.nbytes
@@ -113,7 +119,9 @@ class Search:
         """Lower a set's bound, but not far under a rival's. Return what is left of it to search."""
         if self._is_closed(orders):
             return []
-        partial, branch, power = orders.partial, orders.branch, self._power()
+        partial = orders.partial
+        branch = orders.branch
+        power = self._power()
         fresh = branch is None
         if fresh:
             orders.branch = branch = open_branch(self._arrays, partial, power, MEMORY_BYTES)
@@ -123,7 +131,8 @@ class Search:
         if branch is None:
             orders.bound = -math.inf
             return []
-        goal, exact = branch.reduced.goal, not (branch.relaxed.chance >= 0).any()
+        goal = branch.reduced.goal
+        exact = not (branch.relaxed.chance >= 0).any()
         if goal.fair and fresh:
             power = self._offer(branch, climb_from_tree(branch))
             orders.bound = min(orders.bound, fair_bound(branch.scaled, power / branch.scaled.unit))
@@ -141,12 +150,15 @@ class Search:
 
     def _grow(self, orders: _Orders, exact: bool, rival: float) -> FloatArray:
         """Explore a tree until it closes, falls behind, or is held open by its undecided pairs."""
-        branch, power = orders.branch, self._power()
+        branch = orders.branch
+        power = self._power()
         assert branch is not None
-        goal, tally = branch.reduced.goal, branch.tree.tally
+        goal = branch.reduced.goal
+        tally = branch.tree.tally
         self.nodes -= int(tally[0]["solved"])
         while branch.tree.pool.counts[0]["open"]:
-            if (now := solver_clock()) >= self._deadline:
+            now = solver_clock()
+            if now >= self._deadline:
                 self.late = True
                 break
             best, cutoff = (to_tree(goal, value) for value in (self.values[-1], self._cutoff()))
@@ -180,7 +192,8 @@ class Search:
 
     def _offer(self, branch: Branch, answer: LocalOptimum, stationary: bool = True) -> FloatArray:
         """Keep a branch's point if it is feasible in truth, and the best. Return its powers."""
-        power, value = answer.power, answer.value
+        power = answer.power
+        value = answer.value
         if value > self.values[-1] and self._arrays.adaptive:
             order = branch.relaxed.arrays.order
             power, own, fits = split_again(self._arrays._replace(order=order), power)

@@ -24,7 +24,8 @@ def best_power(gain: float, self_interference: float, weight: float, price: floa
         return math.inf
     if self_interference == 0.0:
         return weight / price - 1.0 / gain
-    surplus, half = weight * gain / price - 1.0, self_interference + 0.5 * gain
+    surplus = weight * gain / price - 1.0
+    half = self_interference + 0.5 * gain
     if surplus == math.inf:
         return math.inf
     return surplus / (
@@ -42,23 +43,27 @@ def _bound_harm(reduced: Reduced, node: Node, scratch: Scratch) -> tuple[float, 
     Summing x times each stationarity condition gives that price: ``Σ weight share / heard``, less
     what the other constraints earn. ``share`` is the signal's share of all that a user receives.
     """
-    size, groups, rows = len(reduced.gain), reduced.groups, reduced.rows
+    size = len(reduced.gain)
+    groups = reduced.groups
+    rows = reduced.rows
     for j in range(size):
         scratch.harm_low[j] = scratch.harm_high[j] = 0.0
     cheapest = dearest = 0.0
     for group in range(len(scratch.rivals)):
-        contested, lowest, highest = scratch.rivals[group] > 1, math.inf, 0.0
+        contested = scratch.rivals[group] > 1
+        lowest = math.inf
+        highest = 0.0
         for j in range(size if contested else 0):
-            scratch.down[j], scratch.up[j] = -math.inf, 0.0
+            scratch.down[j] = -math.inf
+            scratch.up[j] = 0.0
         for i in range(groups[group], groups[group + 1]):
             if node.allowed[i] == 0.0:
                 continue
-            weight, self_interference, loud = (
-                reduced.goal.weight[i],
-                reduced.self_interference[i],
-                reduced.gain[i],
-            )
-            least, most = node.least[i], node.most[i]
+            weight = reduced.goal.weight[i]
+            self_interference = reduced.self_interference[i]
+            loud = reduced.gain[i]
+            least = node.least[i]
+            most = node.most[i]
             share_low = weight * loud * least / (node.high[i] + (loud + self_interference) * least)
             share_high = weight * loud * most / (node.low[i] + (loud + self_interference) * most)
             low = share_low / (node.high[i] + self_interference * most)
@@ -76,7 +81,8 @@ def _bound_harm(reduced: Reduced, node: Node, scratch: Scratch) -> tuple[float, 
         if contested:
             add_scaled(scratch.harm_low, -1.0, scratch.down)
             add_scaled(scratch.harm_high, 1.0, scratch.up)
-        cheapest, dearest = cheapest + lowest, dearest + highest
+        cheapest = cheapest + lowest
+        dearest = dearest + highest
     return cheapest, dearest
 
 
@@ -85,12 +91,15 @@ def row_reach(reduced: Reduced, row: Vector, node: Node) -> tuple[float, float]:
     """Return the least and the most of ``row @ x`` on the node, for a row of either sign."""
     least = most = 0.0
     for group in range(len(reduced.groups) - 1):
-        lowest, highest = math.inf, -math.inf
+        lowest = math.inf
+        highest = -math.inf
         for j in range(reduced.groups[group], reduced.groups[group + 1]):
             if node.allowed[j] > 0.0:
                 ends = row[j] * node.least[j], row[j] * node.most[j]
-                lowest, highest = min(lowest, min(ends)), max(highest, max(ends))
-        least, most = least + lowest, most + highest
+                lowest = min(lowest, min(ends))
+                highest = max(highest, max(ends))
+        least = least + lowest
+        most = most + highest
     return least, most
 
 
@@ -193,7 +202,8 @@ def powers_from_prices(
     each_row = len(scratch.nu_low) > 0
     spends_all = False
     for i in range(reduced.exposed, len(polytope.rows)):
-        row, limit = polytope.rows[i], polytope.limit[i]
+        row = polytope.rows[i]
+        limit = polytope.limit[i]
         least, most = row_reach(reduced, row, node)
         slack = OUTWARD * (abs(limit) + abs(least))
         if least > limit + slack:
@@ -204,7 +214,8 @@ def powers_from_prices(
             spends_all = True
             continue
         # A row that may be tight has an unknown price, of which only the sign is certain.
-        cheapest, dearest = 0.0, dearest if limit >= 0.0 else math.inf
+        cheapest = 0.0
+        dearest = dearest if limit >= 0.0 else math.inf
         for j in range(len(row)):
             if row[j] > 0.0:
                 scratch.harm_high[j] = math.inf

@@ -46,10 +46,13 @@ def empty_tree(polytope: Polytope, size: int, width: int, memory: int) -> Tree:
 def add_roots(reduced: Reduced, tree: Tree) -> None:
     """Open the whole problem."""
     store = np.zeros((FIELDS, tree.pool.stores.shape[2]))
-    size, root = len(reduced.gain), node_over(store)
+    size = len(reduced.gain)
+    root = node_over(store)
     for j in range(size):
-        root.low[j], root.high[j] = 1.0, math.inf if reduced.row[j] >= 0 else 1.0
-        root.most[j], root.allowed[j] = reduced.top[j], 1.0
+        root.low[j] = 1.0
+        root.high[j] = math.inf if reduced.row[j] >= 0 else 1.0
+        root.most[j] = reduced.top[j]
+        root.allowed[j] = 1.0
     bound = box_bound(reduced, root, 0.0)
     if reduced.budgeted:
         root.prices[reduced.exposed] = min(size, bound)  # about the budget's price
@@ -108,7 +111,8 @@ def _split(
 ) -> None:
     """Keep the part where the user does not lead, or hears much; then the part where it leads."""
     j, by_leader = choice
-    low, middle = node.low[j], math.sqrt(node.low[j] * node.high[j])
+    low = node.low[j]
+    middle = math.sqrt(node.low[j] * node.high[j])
     if by_leader:
         node.allowed[j] = 0.0
     else:
@@ -116,16 +120,22 @@ def _split(
     keep(tree, store, bound)
     force_leader(reduced, node, j)
     if not by_leader:
-        node.low[j], node.high[j] = low, middle
+        node.low[j] = low
+        node.high[j] = middle
     keep(tree, store, bound)
 
 
 @long_kernel
 def explore(reduced: Reduced, tree: Tree, target: Target, budget: int) -> bool:
     """Solve up to ``budget`` nodes, while the pool has room. Stop, with True, at a promising x."""
-    pool, tally, x, cutoff = tree.pool, tree.tally, tree.x, target.cutoff
-    store, scratch = np.empty(pool.stores.shape[1:]), make_scratch(reduced)
-    node, price = node_over(store), power_price(reduced.goal, cutoff)
+    pool = tree.pool
+    tally = tree.tally
+    x = tree.x
+    cutoff = target.cutoff
+    store = np.empty(pool.stores.shape[1:])
+    scratch = make_scratch(reduced)
+    node = node_over(store)
+    price = power_price(reduced.goal, cutoff)
     # A bound at the cutoff's price of power, if under the cutoff, holds only divided by this.
     drawn = 1.0 + reduced.goal.power_growth
     promising = False

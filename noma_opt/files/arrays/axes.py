@@ -28,7 +28,8 @@ def axes_text(axes: str | Sequence[str | int]) -> str:
 
 def parse_axes(axes: str | Sequence[str | int], meanings: tuple[str, ...] = AXES) -> Axes:
     """Read ``"users,antennas"``, ``["users", 0, "antennas"]`` or ``"ua"``."""
-    text, initials = axes_text(axes), "".join(name[0] for name in meanings)
+    text = axes_text(axes)
+    initials = "".join(name[0] for name in meanings)
     words = list(text) if re.fullmatch(f"[{initials}]{{2,3}}", text) else text.split(",")
     parsed: list[str | int] = []
     for word in words:
@@ -69,7 +70,8 @@ def likely_axes(shape: tuple[int, ...], arrays: Sequence[int]) -> Axes | None:
     places = long if len(long) != 1 else [*long, shape.index(1)]
     ranked = []
     for order in itertools.permutations(places, 3 if len(places) > 2 else 2):
-        antennas, users = shape[order[0]], shape[order[1]]
+        antennas = shape[order[0]]
+        users = shape[order[1]]
         possible = 1 < antennas <= LARGE_ARRAY and users < LARGE_ARRAY
         if possible and order[0] in arrays:
             apart = abs(places.index(order[0]) - places.index(order[1]))

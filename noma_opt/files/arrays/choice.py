@@ -67,7 +67,8 @@ def named_array(variables: list[Stored], wanted: str) -> Stored:
     for name in (wanted, f"{wanted}{{:}}"):
         if ":" in name and (members := [v for v in variables if covers(name, v.name)]):
             return _stack(name, members)
-    if inside := [v for v in variables if re.match(re.escape(wanted) + r"[./{(]", v.name)]:
+    inside = [v for v in variables if re.match(re.escape(wanted) + r"[./{(]", v.name)]
+    if inside:
         raise InputError(f"{wanted} holds {listing(inside)}. Give --variable one of these.")
     raise InputError(f"there is no variable {wanted!r}. The file holds {listing(variables)}.")
 

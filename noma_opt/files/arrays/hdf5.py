@@ -27,7 +27,8 @@ _Route = tuple[Any, ...]
 
 def list_hdf5(file: h5py.File, from_matlab: bool) -> list[Stored]:
     """Describe each dataset, with the axes in the order that its author saw."""
-    walk, found = _Walk(file, from_matlab), []
+    walk = _Walk(file, from_matlab)
+    found = []
     for name, node in walk.members(file):
         try:
             found += list(walk.visit(node, name, (name,), 0))
@@ -54,7 +55,9 @@ def _read(dataset: h5py.Dataset) -> NDArray[Any]:
 
 class _Walk:
     def __init__(self, file: h5py.File, from_matlab: bool) -> None:
-        self._file, self._from_matlab, self._nesting = file, from_matlab, Nesting()
+        self._file = file
+        self._from_matlab = from_matlab
+        self._nesting = Nesting()
         self._linked = {hash(file.id)}
 
     def members(self, group: h5py.Group) -> Iterator[tuple[str, Any]]:

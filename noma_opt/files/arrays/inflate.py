@@ -12,12 +12,16 @@ class Bytes:
     """The bytes of a file from ``start`` on, inflated if need be. Reading forward is cheap."""
 
     def __init__(self, stream: IO[bytes], start: int, compressed: bool) -> None:
-        self._stream, self._start, self._compressed = stream, start, compressed
+        self._stream = stream
+        self._start = start
+        self._compressed = compressed
         self._rewind()
 
     def _rewind(self) -> None:
-        self._inflater, self._taken = zlib.decompressobj(), 0
-        self._window, self._offset = b"", 0
+        self._inflater = zlib.decompressobj()
+        self._taken = 0
+        self._window = b""
+        self._offset = 0
 
     def at(self, offset: int, count: int) -> bytes:
         """Return ``count`` bytes from ``offset``."""
@@ -26,12 +30,14 @@ class Bytes:
         skip = offset - self._offset
         if skip + count > len(self._window):
             self._window = self._fetch(offset, count)
-            self._offset, skip = offset, 0
+            self._offset = offset
+            skip = 0
             if len(self._window) < count:
                 raise InputError("the file is truncated.")
         piece = self._window[skip : skip + count]
         if count > _WINDOW:
-            self._window, self._offset = self._window[skip + count :], offset + count
+            self._window = self._window[skip + count :]
+            self._offset = offset + count
         return piece
 
     def verify(self, end: int) -> None:
@@ -58,10 +64,12 @@ class Bytes:
 
     def _inflate(self) -> bytes:
         while not self._inflater.eof:
-            if not (packed := self._inflater.unconsumed_tail):
+            packed = self._inflater.unconsumed_tail
+            if not packed:
                 self._stream.seek(self._start + self._taken)
                 packed = self._stream.read(_WINDOW)
                 self._taken += len(packed)
-            if (piece := self._inflater.decompress(packed, _WINDOW)) or not packed:
+            piece = self._inflater.decompress(packed, _WINDOW)
+            if piece or not packed:
                 return piece
         return b""

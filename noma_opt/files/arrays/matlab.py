@@ -55,7 +55,9 @@ class _Variable:
     """One top-level variable, and all that is nested in it."""
 
     def __init__(self, data: Bytes, endian: str, nesting: Nesting) -> None:
-        self._data, self._endian, self._nesting = data, endian, nesting
+        self._data = data
+        self._endian = endian
+        self._nesting = nesting
         self.top = self._header(0)
 
     def _tag(self, offset: int) -> _Tag:
@@ -130,7 +132,9 @@ class _Variable:
         return Stored(name, header.shape, kind, load, nested)
 
     def _load(self, header: _Header, name: str, kind: str) -> NDArray[Any]:
-        count, offset, parts = math.prod(header.shape), header.body, []
+        count = math.prod(header.shape)
+        offset = header.body
+        parts = []
         for _ in range(2 if kind == "complex" else 1):
             if not count:
                 parts.append(np.empty(header.shape))
@@ -158,14 +162,17 @@ class _Variable:
 def list_mat(stream: IO[bytes]) -> list[Stored]:
     """Describe each array of a MAT-file. They can be loaded while the stream is open."""
     endian = "<" if stream.read(_HEADER_BYTES).endswith(b"IM") else ">"
-    start, end = _HEADER_BYTES, stream.seek(0, 2)
+    start = _HEADER_BYTES
+    end = stream.seek(0, 2)
     found: dict[str, list[Stored]] = {}
-    nesting, bytes_left = Nesting(), MAX_DECODED_BYTES
+    nesting = Nesting()
+    bytes_left = MAX_DECODED_BYTES
     while start < end:
         code, size = struct.unpack(f"{endian}II", Bytes(stream, start, False).at(0, 8))
         compressed = code == _COMPRESSED
         variable = _Variable(Bytes(stream, start + 8 * compressed, compressed), endian, nesting)
-        start, name = start + 8 + size, variable.top.name
+        start = start + 8 + size
+        name = variable.top.name
         if not name:  # MATLAB keeps the insides of strings and tables in a nameless byte array
             continue
         if name in found:

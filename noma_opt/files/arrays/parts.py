@@ -18,7 +18,8 @@ def find_split(variables: list[Stored]) -> dict[tuple[str, str], Stored]:
     pairs = {}
     for first in real.values():
         for twin, whole in _twin_names(first.name):
-            if (second := real.get(twin.lower())) and second.shape == first.shape:
+            second = real.get(twin.lower())
+            if second and second.shape == first.shape:
                 pairs[first.name, second.name] = _joined(whole, first, second)
                 break
     return pairs
@@ -27,9 +28,11 @@ def find_split(variables: list[Stored]) -> dict[tuple[str, str], Stored]:
 def _twin_names(name: str) -> Iterator[tuple[str, str]]:
     """Yield what the imaginary part may be called, and the name without the mark."""
     cut = max(name.rfind("."), name.rfind("/")) + 1
-    owner, field = name[:cut], name[cut:]
+    owner = name[:cut]
+    field = name[cut:]
     for mark in _REAL_MARK.finditer(field):
-        before, after = field[: mark.start()], field[mark.end() :]
+        before = field[: mark.start()]
+        after = field[mark.end() :]
         whole = (owner + (before + after).replace("__", "_").strip("_")).rstrip("./")
         for twin in _TWINS[mark[0].lower()]:
             yield owner + before + twin + after, whole or name

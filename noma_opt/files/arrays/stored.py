@@ -130,7 +130,8 @@ def describe(
         return [Stored(name, shape, {"c": "complex", "b": "logical"}.get(dtype.kind, "real"), load)]
     if dtype.kind in "US" and size <= MAX_DECODED_BYTES // 16:
         return [Stored(name, shape, "text", lambda: np.asarray(load()).astype(str))]
-    if parts := _parts(dtype):
+    parts = _parts(dtype)
+    if parts:
         return [Stored(name, shape, "complex", lambda: join_parts(*map(load().__getitem__, parts)))]
     if not dtype.names or size > MAX_DECODED_BYTES:
         kinds = {"O": "Python objects or text, never unpickled", "V": "records, or too large"}
@@ -145,7 +146,8 @@ def describe(
 def join_parts(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[Any]:
     """Return the complex array, with every bit of both parts."""
     joined = np.empty_like(real, np.complex128)
-    joined.real, joined.imag = real, imaginary
+    joined.real = real
+    joined.imag = imaginary
     return joined
 
 
@@ -157,7 +159,8 @@ def as_text(codes: NDArray[Any]) -> NDArray[Any]:
 
 def check_decoded_size(shape: tuple[int, ...]) -> None:
     """Refuse an array that would be too large as complex doubles."""
-    if (size := 16 * math.prod(shape)) > MAX_DECODED_BYTES:
+    size = 16 * math.prod(shape)
+    if size > MAX_DECODED_BYTES:
         raise InputError(
             f"an array of {' x '.join(map(str, shape))} is too large: it takes {size / 2**30:,.1f} "
             f"GiB, past the limit of {MAX_DECODED_BYTES // 2**30} GiB."

@@ -67,7 +67,8 @@ def project(found: RayList, axis: str, seed: int, sent_dbm: float | None) -> Pat
     ]
     if "elevation" not in angles:
         found.remarks.append("The file has no elevations, so every ray was taken as horizontal.")
-    if (phase := angles.get("phase")) is None:
+    phase = angles.get("phase")
+    if phase is None:
         rng = np.random.default_rng(check_count("seed", seed, low=0))
         phase = rng.uniform(0, 2 * np.pi, len(user))
         found.remarks.append(f"The file has no phases, so they were drawn from seed {seed}.")

@@ -72,7 +72,8 @@ def _read_v3(users: list[Stored], file: Path, by_rows: bool | None) -> RayList:
     for params in [file.with_name("params.mat"), *sorted(file.parent.glob("*.params.mat"))][:2]:
         if not found.sent_known and params.is_file():
             try:
-                found.sent_dbm, found.sent_known = _transmit_power(params), True
+                found.sent_dbm = _transmit_power(params)
+                found.sent_known = True
                 found.remarks.append(f"The power that was sent is from {params.name}.")
             except InputError as error:
                 found.doubts.append(str(error))
@@ -122,7 +123,8 @@ def read_v4(path: Path, wanted: str | None, stack: ExitStack) -> RayList:
         )
     own = _V4_FILE.fullmatch(path.name)
     pair = _choose_pair(pairs, wanted or (own[2] if own else None))
-    if missing := [column.name for column in _V4_TABLES.values() if column.name not in pairs[pair]]:
+    missing = [column.name for column in _V4_TABLES.values() if column.name not in pairs[pair]]
+    if missing:
         raise InputError(
             f"a DeepMIMO v4 scenario is a whole folder, and this one lacks {', '.join(missing)} "
             f"for {pair}."

@@ -49,7 +49,8 @@ def read_insite(text: str, name: str) -> RayList:
     lines = _lines(text)
     (receivers,) = _counts(_next(lines), 1, "the number of receivers")
     rays: list[list[float]] = []
-    owners, numbers = [], []
+    owners = []
+    numbers = []
     for receiver in range(receivers):
         _, count = _counts(_next(lines), 2, "a receiver's number and its number of rays")
         for ray in range(count):
@@ -62,7 +63,8 @@ def read_insite(text: str, name: str) -> RayList:
             numbers.append(row.number)
             if not _ROUTE.match((route := _next(lines)).cells[0]):
                 raise _misplaced(route, "a route such as Tx-R-Rx")
-    if extra := next(lines, None):
+    extra = next(lines, None)
+    if extra:
         raise InputError(f"line {extra.number} follows the last of its {receivers:,} receivers.")
     table = np.array(rays).reshape(-1, len(rays[0]) if rays else _WITH_PHASE)
     columns = dict(_COLUMNS)
@@ -92,7 +94,8 @@ def _lines(text: str) -> Iterator[Row]:
 
 
 def _next(lines: Iterator[Row]) -> Row:
-    if (row := next(lines, None)) is None:
+    row = next(lines, None)
+    if row is None:
         raise InputError("it is cut off before the last receiver that it announces is whole.")
     return row
 

@@ -58,7 +58,8 @@ def _with_units_joined(row: Row) -> Row:
 
 def _from_blocks(table: Table) -> RayList:
     rows: list[Row] = []
-    blocks, block = [], 0
+    blocks = []
+    block = 0
     for row in table.rows:
         if _is_separator(row) and len(row.filled()) == 1:
             block += 1
@@ -70,7 +71,8 @@ def _from_blocks(table: Table) -> RayList:
             blocks.append(block)
     rays = _collect(table, rows, _BLOCK_COLUMNS, blocks, block + 1)
     rays.remarks.insert(0, "The columns are those of the <ue> block format.")
-    if titles := len(table.rows) - len(rows) - block:
+    titles = len(table.rows) - len(rows) - block
+    if titles:
         rays.remarks.append(f"Skipped {titles} row(s) of titles.")
     rays.sent_known = rays.convention_known = True
     return rays
@@ -79,7 +81,8 @@ def _from_blocks(table: Table) -> RayList:
 def _from_header(table: Table, header: Row) -> RayList:
     columns = find_columns(header)
     measured = [column.place for role, column in columns.items() if role != "user"]
-    rows, names = [], []
+    rows = []
+    names = []
     everyone: dict[str | float, None] = {}  # in order of appearance
     for row in table.rows:
         if row.number <= header.number or row.cells == header.cells:  # joined files repeat it
@@ -112,7 +115,8 @@ def _from_header(table: Table, header: Row) -> RayList:
     used = {column.name for column in columns.values()}
     ignored = [repr(name) for name in header.filled() if name not in used]
     rays.remarks.insert(0, f"Took {taken}." + (f" Ignored {', '.join(ignored)}." * bool(ignored)))
-    if above := sum(row.number < header.number for row in table.rows):
+    above = sum(row.number < header.number for row in table.rows)
+    if above:
         rays.remarks.append(f"Skipped {above} row(s) above the header.")
     return rays
 

@@ -39,7 +39,8 @@ def extract(
     doubts: list[str] = []
     if labels is not None:
         tables = {role: table.reshape(-1, 1) for role, table in tables.items()}
-        count, by_rows = None, True
+        count = None
+        by_rows = True
     elif by_rows is None:
         by_rows, doubts = _users_are_rows(tables, count)
     if not by_rows:
@@ -57,7 +58,8 @@ def extract(
         if not np.isfinite(labels.ravel()[owners]).all():
             raise InputError(f"{named.name!r} is missing for a ray.")
         everyone = np.unique(labels[np.isfinite(labels)])
-        owners, users = np.searchsorted(everyone, labels.ravel()[owners]), len(everyone)
+        owners = np.searchsorted(everyone, labels.ravel()[owners])
+        users = len(everyone)
         layout = "one entry a ray"
     return RayList(
         columns,

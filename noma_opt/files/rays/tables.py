@@ -94,7 +94,8 @@ def _read(
     tables = {role: fields[column.name].read() for role, column in columns.items()}
     taken = ", ".join(f"{role} from {column.name!r}" for role, column in columns.items())
     if "coefficient" in columns:
-        name, coefficient = columns.pop("coefficient").name, tables.pop("coefficient")
+        name = columns.pop("coefficient").name
+        coefficient = tables.pop("coefficient")
         columns |= {"power": Column(0, name, "db"), "phase": Column(0, name, "rad")}
         tables["power"] = 2 * _decibels(np.abs(coefficient.astype(complex)))
         tables["phase"] = np.angle(coefficient.astype(complex))
@@ -129,13 +130,15 @@ def _settle_power(columns: dict[str, Column], tables: dict[str, NDArray[Any]]) -
         return []
     if ((tables["power"] < 0) | (tables["power"] >= 1)).any():
         return []
-    columns["power"], tables["power"] = column._replace(unit="dbw"), _decibels(tables["power"])
+    columns["power"] = column._replace(unit="dbw")
+    tables["power"] = _decibels(tables["power"])
     return [f"Every {column.name!r} lies between 0 and 1, so it was taken to be in watts."]
 
 
 def _settle_angles(found: RayList) -> None:
     """Settle what a variable's name leaves open: unlike a header, it is not quickly edited."""
-    columns, values = found.columns, found.values
+    columns = found.columns
+    values = found.values
     for role in ("azimuth", "elevation", "zenith", "phase"):
         if role not in columns or columns[role].unit:
             continue
@@ -152,7 +155,8 @@ def _settle_angles(found: RayList) -> None:
     if "elevation" in columns:
         right_angle = 90 if columns["elevation"].unit == "deg" else np.pi / 2
         if values["elevation"].min() >= 0 and values["elevation"].max() > 1.001 * right_angle:
-            columns["zenith"], values["zenith"] = columns.pop("elevation"), values.pop("elevation")
+            columns["zenith"] = columns.pop("elevation")
+            values["zenith"] = values.pop("elevation")
             found.doubts.append(
                 f"{columns['zenith'].name!r} passes 90 degrees, which no elevation can, so it was "
                 "taken for the zenith, measured from straight up. Call it zod to settle that."

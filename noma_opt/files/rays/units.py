@@ -41,7 +41,8 @@ def convert(found: RayList, sent_dbm: float | None) -> tuple[FloatArray, dict[st
     if not len(found.owners):
         raise InputError("it holds no rays.")
     for role, values in found.values.items():
-        if (bad := ~np.isfinite(values)).any():
+        bad = ~np.isfinite(values)
+        if bad.any():
             ray = int(bad.argmax())
             raise InputError(
                 f"{found.columns[role].name!r} is {values[ray]} in {found.place(ray)}."
@@ -71,7 +72,8 @@ def _gain_db(found: RayList, sent_dbm: float | None) -> tuple[FloatArray, str]:
         unit = "dbm"
     if role == "power" and (unit == "dbm" or (unit == "dbw" and sent_dbm is not None)):
         sent = found.sent_dbm if sent_dbm is None else sent_dbm
-        if assumed := sent_dbm is None and not found.sent_known:
+        assumed = sent_dbm is None and not found.sent_known
+        if assumed:
             found.level_doubts.append(
                 f"The file does not say what power its rays were traced with, so {sent:g} dBm was "
                 "assumed. If that is wrong, so is every gain: give --sent-dbm."
@@ -118,7 +120,8 @@ def _elevation(found: RayList, angles: dict[str, FloatArray]) -> FloatArray:
     other = "elevation from the horizon, call it eod"
     if role == "elevation":
         other = "zenith, measured from straight up as in DeepMIMO, call it zod"
-    if (beyond := np.abs(elevation) > np.pi / 2 + 1e-3).any():
+    beyond = np.abs(elevation) > np.pi / 2 + 1e-3
+    if beyond.any():
         raise InputError(
             f"{name!r} is out of range in {found.place(int(beyond.argmax()))}: an elevation runs "
             f"from -90 to 90 degrees, and a zenith from 0 to 180. If it is the {other}."

@@ -28,7 +28,8 @@ def read_text(path: Path) -> Decoded:
     try:
         if not path.is_file():
             raise InputError("it is not a file." if path.exists() else "there is no such file.")
-        if (size := path.stat().st_size) > MAX_TEXT_BYTES:
+        size = path.stat().st_size
+        if size > MAX_TEXT_BYTES:
             raise InputError(
                 f"it has {size / 2**20:,.0f} MiB, past the limit of {MAX_TEXT_BYTES // 2**20} MiB "
                 "for text."
@@ -43,7 +44,8 @@ def read_text(path: Path) -> Decoded:
         if encoding != "utf-8":
             raise InputError(f"it is truncated or damaged {encoding.upper()} text.") from None
         # Code pages agree on ASCII, and nothing else in these files carries a number.
-        encoding, text = "a legacy code page", data.decode("cp1252", errors="replace")
+        encoding = "a legacy code page"
+        text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\x1a")  # DOS's end-of-file mark
     if "\0" in text:
         raise InputError("it is neither text nor a .mat, .npy, .npz or .h5 file.")
@@ -57,7 +59,8 @@ def _encoding(data: bytes) -> str:
         if data.startswith(mark):
             return encoding
     # Without a mark, UTF-16 of mostly ASCII has a zero in every other byte.
-    even, odd = data[0:2000:2], data[1:2000:2]
+    even = data[0:2000:2]
+    odd = data[1:2000:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     if even.count(0) > len(even) / 2 > odd.count(0):

@@ -90,7 +90,8 @@ def _could_be_labels(cells: list[str]) -> bool:
 
 def is_numbered_header(rows: list[Row], start: int, width: int) -> bool:
     """Return whether the first row, though it holds numbers, names the columns."""
-    top, body = rows[0], rows[1:]
+    top = rows[0]
+    body = rows[1:]
     corner, *names = [top.cell(column) for column in range(start, top.extent)]
     index = [row.cell(start) for row in body]
     # pandas leaves the corner over its index empty, or puts the index's name there.
@@ -140,7 +141,8 @@ def _stands_out(cells: list[str], rest: Callable[[], Iterable[str]], place: str)
     real = all(parse_number(cell) is not None and not is_complex(cell) for cell in cells)
     if not cells or not real or len(set(cells)) < len(cells):
         return False
-    whole, long = all(map(is_whole, cells)), len(cells) >= _CONVINCING
+    whole = all(map(is_whole, cells))
+    long = len(cells) >= _CONVINCING
     counting = whole and counts_up(cells)
     from_zero = counting and int(cells[0]) == 0
     among_complex = all(map(is_complex, rest()))

@@ -44,7 +44,8 @@ def _drop_remark_columns(layout: Layout) -> None:
 
 
 def _drop_header(layout: Layout, table: Table) -> None:
-    titles, rows = layout.titles, layout.rows
+    titles = layout.titles
+    rows = layout.rows
     margin = min(row.indent for row in rows)
     if len(rows) > 1 and labels.is_numbered_header(rows, margin, layout.width):
         layout.header = rows.pop(0)
@@ -71,7 +72,8 @@ def _refuse_split_sums(table: Table, rows: list[Row], first: int, width: int) ->
 
 
 def _drop_index(layout: Layout) -> None:
-    margin, width = layout.first, layout.width
+    margin = layout.first
+    width = layout.width
     while layout.first < width - 1 and labels.is_index(
         layout.rows, layout.first, width, layout.header
     ):

@@ -86,7 +86,10 @@ def _refuse_misplaced_links(labels: Labels, size: int, axes: str) -> None:
 def _matrix(
     table: Table, layout: Layout, axes: str, allow_infinite: bool = False
 ) -> tuple[Stored, list[str]]:
-    rows, first, width, remarks = layout.rows, layout.first, layout.width, layout.remarks
+    rows = layout.rows
+    first = layout.first
+    width = layout.width
+    remarks = layout.remarks
     if "parts" not in axes:
         for named in [layout.header, *table.comments[-1:]]:
             _refuse_parts(named, rows[0].cell(first))
@@ -98,7 +101,8 @@ def _matrix(
             )
     if all(len(row.cells) > width for row in rows):
         remarks.append(f"Skipped column {width + 1}, which is empty.")
-    if gaps := rows[-1].number - rows[0].number + 1 - len(rows):
+    gaps = rows[-1].number - rows[0].number + 1 - len(rows)
+    if gaps:
         remarks.append(f"Skipped {gaps} empty or comment row(s) inside the matrix.")
     kind = "complex" if any(map(is_complex, block(rows, first, width))) else "real"
 
@@ -136,7 +140,8 @@ def _refuse_parts(header: Row | None, first_cell: str) -> None:
 
 def _refuse_doubtful_rows(table: Table, rows: list[Row], first: int, width: int) -> None:
     """Refuse a row of totals, a last cell that is cut off, or one column of decimal commas."""
-    last, final = rows[-1], rows[-1].cell(width - 1)
+    last = rows[-1]
+    final = rows[-1].cell(width - 1)
     if first and _SUMMARY_NAME.fullmatch(last.cell(first - 1)):
         raise InputError(f"row {last.number} is a {last.cell(first - 1)!r} row. Delete it.")
     if not table.ends_cleanly and parse_number(final) is not None and not is_complex(final):

@@ -44,16 +44,20 @@ def list_octave(text: str) -> list[Stored]:
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        self._text, self._at, self.nesting = text, 0, Nesting()
+        self._text = text
+        self._at = 0
+        self.nesting = Nesting()
 
     def next_start(self) -> re.Match[str] | None:
         """Move past the next pair of name and type lines."""
-        if start := _START.search(self._text, self._at):
+        start = _START.search(self._text, self._at)
+        if start:
             self._at = start.end()
         return start
 
     def _member(self, owner: str) -> re.Match[str]:
-        if start := self.next_start():
+        start = self.next_start()
+        if start:
             return start
         raise InputError(f"it is cut off inside {owner}.")
 
@@ -66,11 +70,13 @@ class _Parser:
 
     def _shape(self, name: str) -> tuple[tuple[int, ...], bool]:
         """Return the shape, and whether the entries follow row by row."""
-        if (axes := self._keyword("ndims")) is not None:
+        axes = self._keyword("ndims")
+        if axes is not None:
             line = re.compile(r"\s*([\d \t]*)").match(self._text, self._at)
             assert line is not None
             self._at = line.end()
-            if len(shape := tuple(map(int, line[1].split()))) == axes <= 64:
+            shape = tuple(map(int, line[1].split()))
+            if len(shape) == axes <= 64:
                 return shape, False
         elif None not in (sizes := (self._keyword("rows"), self._keyword("columns"))):
             return (sizes[0] or 0, sizes[1] or 0), True
@@ -78,7 +84,8 @@ class _Parser:
 
     def _body(self) -> str:
         following = _START.search(self._text, self._at)
-        start, self._at = self._at, following.start() if following else len(self._text)
+        start = self._at
+        self._at = following.start() if following else len(self._text)
         return self._text[start : self._at]
 
     def value(self, start: re.Match[str], name: str, depth: int) -> Iterator[Stored]:
@@ -152,7 +159,8 @@ def _numbers(
     body: str, name: str, kind: str, shape: tuple[int, ...], by_rows: bool
 ) -> NDArray[Any]:
     parts = 2 if kind == "complex" else 1
-    if (count := math.prod(shape)) > MAX_TEXT_CELLS:
+    count = math.prod(shape)
+    if count > MAX_TEXT_CELLS:
         raise InputError(f"{name} has more entries than the limit of {MAX_TEXT_CELLS:,} for text.")
     body = _COMMENT.sub("", body)
     words = (body.translate(_NO_PUNCTUATION) if parts == 2 else body).split(None, parts * count)

@@ -37,7 +37,8 @@ class RealTable(NamedTuple):
 def find_real_table(table: Table, shapes: list[tuple[int, int]]) -> RealTable:
     """Return the table in the first of the shapes that it fits, or else as it is."""
     for shape in shapes:
-        if found := _in_shape(table, shape):
+        found = _in_shape(table, shape)
+        if found:
             return found
     layout = find_layout(table)
     values = _values(table, layout.rows, list(range(layout.first, layout.width)))
@@ -52,7 +53,8 @@ def _in_shape(table: Table, shape: tuple[int, int]) -> RealTable | None:
     spare = len(rows) == shape[0] + 1
     top = [cell for cell in rows[0].cells if cell and not is_text(cell)]
     if len(rows) > 1 and len(top) == shape[1] and _numbered(top, spare):
-        titles, rows = [*titles, rows[0]], rows[1:]
+        titles = [*titles, rows[0]]
+        rows = rows[1:]
     if len(rows) < shape[0]:  # a row of NaN is written as delimiters alone
         below = titles[-1].number if titles else 0
         rows = sorted(rows + [row for row in table.empty_rows if row.number > below])
@@ -150,7 +152,8 @@ def _choose(columns: list[int], names: list[str], count: int) -> list[int] | Non
 
 def _label_order(names: list[str], what: str, remarks: list[str]) -> list[int]:
     """Return the order that labels give, and say what was made of them."""
-    numbers, stored = labels.numbers_in(names), list(range(len(names)))
+    numbers = labels.numbers_in(names)
+    stored = list(range(len(names)))
     order = np.argsort(numbers, kind="stable").tolist() if numbers else stored
     shown = ", ".join(names[:5]) + ", ..." * (len(names) > 5)
     if numbers and [numbers[i] - min(numbers) for i in order] == stored and min(numbers) <= 1:

@@ -57,9 +57,12 @@ class Table:
         if text.count("\n") > MAX_TEXT_LINES:
             raise InputError(f"it has more lines than the limit of {MAX_TEXT_LINES:,}.")
         self.ends_cleanly = text.rstrip(" \t").endswith("\n")
-        lines, comments, declared = [], [], None
+        lines = []
+        comments = []
+        declared = None
         for number, line in enumerate(text.replace("\u2212", "-").split("\n"), 1):
-            if mark := _COMMENT.match(line):
+            mark = _COMMENT.match(line)
+            if mark:
                 comments.append((number, line[mark.end() :]))
             elif mark := re.fullmatch(r'"?sep=(.)"?\s*', line):  # Excel's declaration
                 declared = mark[1] if mark[1] in _DELIMITERS else None
@@ -102,7 +105,8 @@ class Table:
         return value.real
 
     def _split(self, lines: Iterable[tuple[int, str]]) -> list[Row]:
-        rows, left = [], MAX_TEXT_CELLS
+        rows = []
+        left = MAX_TEXT_CELLS
         for number, line in lines:
             if line.count(self._delimiter) - line.count("  ") > left:
                 raise InputError(f"it has more cells than the limit of {MAX_TEXT_CELLS:,}.")

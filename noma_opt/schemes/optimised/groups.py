@@ -19,7 +19,8 @@ def superposed(
     ``trust`` of the other streams, since these can still be steered away from it.
     """
     live = slot.powers[:-1] > 0
-    idle, served = np.flatnonzero(~live), np.flatnonzero(live)
+    idle = np.flatnonzero(~live)
+    served = np.flatnonzero(live)
     if not len(idle) or not len(served):
         return slot
     received = np.abs(channels.conj().T @ slot.vectors[:, served]) ** 2 + 1e-100
@@ -34,11 +35,13 @@ def superposed(
     behind = new >= own
     strong = np.where(behind, weights[served], weights[idle, None])
     weak = np.where(behind, weights[idle, None], weights[served])
-    front, back = _FRONT_SHARES, 1.0 - _FRONT_SHARES
+    front = _FRONT_SHARES
+    back = 1.0 - _FRONT_SHARES
     gains = strong * np.log1p(front / (np.minimum(own, new) + residual * back))
     gains += weak * np.log1p(back / (np.maximum(own, new) + front))
     gain = np.where(weak > strong, gains.max(axis=0) - weights[served] * np.log1p(1.0 / own), 0.0)
-    vectors, groups = slot.vectors.copy(), slot.groups
+    vectors = slot.vectors.copy()
+    groups = slot.groups
     while gain.max() > 0:
         i, j = np.unravel_index(gain.argmax(), gain.shape)
         pair = (int(served[j]), int(idle[i]))[:: 1 if behind[i, j] else -1]
@@ -48,7 +51,8 @@ def superposed(
         place = group.index(int(served[j]))
         joined = group[:place] + pair + group[place + 1 :]
         groups = (*(other for other in groups if other != group), joined)
-        gain[i], gain[:, j] = 0.0, 0.0
+        gain[i] = 0.0
+        gain[:, j] = 0.0
     return Streams(slot.beams, vectors, groups)
 
 

@@ -42,7 +42,8 @@ def weighted_powers(silent: FloatArray, weights: FloatArray) -> list[FloatArray]
     """Return the powers of a few good sets of users, without regard to the minimum rates."""
     gain = silent.diagonal()
     single = weights * gain / (1.0 + gain)
-    price, power = float(single.max()) + 1e-300, np.zeros(len(weights))
+    price = float(single.max()) + 1e-300
+    power = np.zeros(len(weights))
     for _ in range(6):
         power = best_slot(silent, weights, price, power, ASCEND)[0]
         price *= math.sqrt(max(power.sum(), 0.5) * min(power.sum() + 1.0, 2.0) / 2.0)
@@ -81,7 +82,8 @@ class _Uplink:
 
     def _lifted(self, start: FloatArray) -> FloatArray:
         """Raise the users that are short, since from an infeasible start SLSQP can end anywhere."""
-        power, floors = start, self.scaled.min_rate
+        power = start
+        floors = self.scaled.min_rate
         for _ in range(_LIFTS):
             reached, slopes = rates_and_slopes(self._silent, power)
             if (reached >= floors).all():
@@ -111,20 +113,23 @@ class _Uplink:
         return best
 
     def _slsqp(self, start: FloatArray, level: FloatArray | None, floors: FloatArray) -> _Point:
-        users, first = len(start), rates_and_slopes(self._silent, start)[0]
+        users = len(start)
+        first = rates_and_slopes(self._silent, start)[0]
         # In these units the curvature is near the identity, which is where SLSQP starts from.
         scale = np.where(start > 0, start, 1.0 / users)
         unit = min(float(first.max()), 1.0) + 1e-100
-        weights, slack = np.zeros(users), float(users)
+        weights = np.zeros(users)
+        slack = float(users)
         if level is None:
-            weights, slack, level = cast(FloatArray, self.scaled.weights), 0.0, np.zeros(users)
+            weights = cast(FloatArray, self.scaled.weights)
+            slack = 0.0
+            level = np.zeros(users)
         else:
             level = level * ((first @ level) / (level @ level) + 1e-100)
-        bound, levelled = np.flatnonzero(floors), np.flatnonzero(level)
-        rows, size = (
-            np.append(bound, levelled),
-            np.append(floors[bound] * (1.0 + _TOLERANCE), level[levelled]),
-        )
+        bound = np.flatnonzero(floors)
+        levelled = np.flatnonzero(level)
+        rows = np.append(bound, levelled)
+        size = np.append(floors[bound] * (1.0 + _TOLERANCE), level[levelled])
         is_floor = (np.arange(len(rows)) < len(bound)).astype(float)
 
         @functools.lru_cache(1)
@@ -133,7 +138,8 @@ class _Uplink:
             rates, slopes = rates_and_slopes(self._silent, x[:-1] * scale)
             slopes *= scale
             jacobian = np.zeros((len(rows) + 1, users + 1))
-            jacobian[:-1, :-1], jacobian[:-1, -1] = slopes[rows] / size[:, None], is_floor - 1.0
+            jacobian[:-1, :-1] = slopes[rows] / size[:, None]
+            jacobian[:-1, -1] = is_floor - 1.0
             jacobian[-1, :-1] = -scale
             margins = rates[rows] / size - is_floor + (is_floor - 1.0) * x[-1]
             return (

@@ -148,7 +148,8 @@ def _best_split(
 ) -> FloatArray:
     """Make up the minimum rates first. The rest goes to the highest weight, or the lowest rates."""
     given = np.maximum(scaled.min_rate - private, 0.0)[sharers]
-    if (rest := common - given.sum()) > 0:
+    rest = common - given.sum()
+    if rest > 0:
         if scaled.weights is None:
             base = private[sharers] + given
             given += np.maximum(even_level(base, rest) - base, 0.0)

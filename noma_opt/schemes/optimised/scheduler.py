@@ -128,8 +128,10 @@ class Schedule:
     def solve(self) -> None:
         """Find the shares and the duals."""
         _run(self._program)
-        solution, users = self._program.getSolution(), self.scaled.users
-        duals, columns = np.array(solution.row_dual), self._columns
+        solution = self._program.getSolution()
+        users = self.scaled.users
+        duals = np.array(solution.row_dual)
+        columns = self._columns
         shares = np.array(solution.col_value[2:]).clip(0.0) / _column_scale(columns[:, -1])
         self.shares = shares / max(1.0, shares.sum(), shares @ columns[:, -1])
         self.rates = self.shares @ columns[:, :-1]
@@ -172,7 +174,8 @@ class Schedule:
         if len(self.slots) == self.scaled.users and self.scaled.weights is not None:
             self._bracket_price(self.scaled.weights)
         self.solve()
-        self.settled, smoothing = False, _SMOOTHING
+        self.settled = False
+        smoothing = _SMOOTHING
         for turn in range(rounds):
             # The duals jump from corner to corner, so slots are sought at their running mean.
             duals = np.append(self.weights, self.price) / (self.weights.max() or 1.0)

@@ -28,7 +28,8 @@ def downlink_streams(scaled: ScaledDownlink, beams: IntArray, power: FloatArray)
     strength = power * (np.abs(channels) ** 2).sum(axis=0)
     served = np.flatnonzero(strength > 1e-14 * min(strength.max(), 1.0))
     if len(served):
-        own, sent = channels[:, served], power[served]
+        own = channels[:, served]
+        sent = power[served]
         left, values, right = np.linalg.svd(own * np.sqrt(sent), full_matrices=False)
         receivers = (left * (values / (1.0 + values**2))) @ right
         receivers /= np.linalg.norm(receivers, axis=0)
@@ -63,7 +64,8 @@ def best_slot(
 
 def rates_and_slopes(silent: FloatArray, power: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the rates at these uplink powers, and the slope of rate k in power j."""
-    state, users = silent.copy(), len(power)
+    state = silent.copy()
+    users = len(power)
     _search(state, state, power, 0.0, power, KEEP)
     error = np.minimum(state[-2], 1.0)
     slopes = (state[:users] ** 2 + state[users:-2] ** 2) * (-power / error)[:, None]
@@ -133,8 +135,12 @@ def _water_level(state: Matrix, weights: Vector, price: float, j: int) -> float:
 @leaf_kernel
 def _harm(state: Matrix, weights: Vector, j: int, power: float) -> float:
     """Return the weighted rate that the others lose for a unit more, when user j has this power."""
-    users, total = len(weights), 0.0
-    real, imag, error, sent = state[j], state[users + j], state[-2], state[-1]
+    users = len(weights)
+    total = 0.0
+    real = state[j]
+    imag = state[users + j]
+    error = state[-2]
+    sent = state[-1]
     scale = 1.0 / (error[j] + power * real[j])
     step = (power - sent[j]) * scale
     for k in range(users):
@@ -146,8 +152,12 @@ def _harm(state: Matrix, weights: Vector, j: int, power: float) -> float:
 @leaf_kernel
 def _beats_off(state: Matrix, weights: Vector, price: float, j: int, power: float) -> bool:
     users = len(weights)
-    real, imag, error, sent = state[j], state[users + j], state[-2], state[-1]
-    on, off = (power - sent[j]) / (error[j] + power * real[j]), -sent[j] / error[j]
+    real = state[j]
+    imag = state[users + j]
+    error = state[-2]
+    sent = state[-1]
+    on = (power - sent[j]) / (error[j] + power * real[j])
+    off = -sent[j] / error[j]
     total = weights[j] * math.log1p(power * real[j] / error[j]) - price * power
     bound = total  # by log x ≤ x − 1, which settles most cases without the logarithms
     for k in range(users):
@@ -166,22 +176,32 @@ def _beats_off(state: Matrix, weights: Vector, price: float, j: int, power: floa
 @leaf_kernel
 def _set_power(state: Matrix, j: int, power: float) -> None:
     users = state.shape[1]
-    real, imag, error, sent = state[j], state[users + j], state[-2], state[-1]
+    real = state[j]
+    imag = state[users + j]
+    error = state[-2]
+    sent = state[-1]
     scale = 1.0 / (error[j] + power * max(real[j], 0.0))
     step = (power - sent[j]) * scale
     for k in range(users):
         if k != j:
             error[k] = max(error[k] + step * sent[k] * (real[k] ** 2 + imag[k] ** 2), 1e-300)
-            x, y, row_real, row_imag = step * real[k], -step * imag[k], state[k], state[users + k]
+            x = step * real[k]
+            y = -step * imag[k]
+            row_real = state[k]
+            row_imag = state[users + k]
             for i in range(users):
                 row_real[i] -= x * real[i] - y * imag[i]
                 row_imag[i] -= x * imag[i] + y * real[i]
     # User j's own row and column are scaled, since a subtraction there would cancel its digits.
     for k in range(users):
-        x, y = real[k] * scale, imag[k] * scale
-        real[k], imag[k] = x, y
-        state[k, j], state[users + k, j] = x, -y
-    error[j], sent[j] = error[j] * scale if power > 0.0 else 1.0, power
+        x = real[k] * scale
+        y = imag[k] * scale
+        real[k] = x
+        imag[k] = y
+        state[k, j] = x
+        state[users + k, j] = -y
+    error[j] = error[j] * scale if power > 0.0 else 1.0
+    sent[j] = power
 
 
 @leaf_kernel

@@ -38,7 +38,8 @@ def optimise_oma(problem: Problem) -> Division | None:
 
     Only the gains, beams, noise, budget and floors of ``problem`` are used.
     """
-    own, beam = problem.own_gain, problem.beam
+    own = problem.own_gain
+    beam = problem.beam
     if (problem.min_rate[own == 0] > 0).any():
         return None
     own = np.maximum(own, 1e-100 * problem.noise / problem.budget)
@@ -78,7 +79,8 @@ def _listen(beams: Beams, cross: Matrix, quiet: Vector, total: Vector, least: Ve
 @kernel
 def _reach_floors(beams: Beams, cross: Matrix, quiet: Vector) -> bool:
     """Say whether the floors fit. From silence, the least powers rise to their fixed point."""
-    total, before = np.zeros(cross.shape[1]), 0.0
+    total = np.zeros(cross.shape[1])
+    before = 0.0
     for _ in range(_MOST_ROUNDS):
         needed = _listen(beams, cross, quiet, total, total)
         if not needed <= 1.0 or needed - before <= _TOLERANCE * needed:
@@ -90,7 +92,8 @@ def _reach_floors(beams: Beams, cross: Matrix, quiet: Vector) -> bool:
 @kernel
 def _spend(beams: Beams, price: Vector, least: Vector, water: float, wanted: Vector) -> float:
     """Find the water level that spends the budget, by the secant method within a bracket."""
-    low, high = 0.0, math.inf
+    low = 0.0
+    high = math.inf
     last_water = last_excess = 0.0
     for step in range(4 * NEWTON_STEPS):
         excess = -1.0
@@ -101,7 +104,8 @@ def _spend(beams: Beams, price: Vector, least: Vector, water: float, wanted: Vec
         if abs(excess) < 0.01 * _TOLERANCE or high <= low * (1.0 + 1e-15):
             break
         slope = (excess - last_excess) / (water - last_water) if step else len(price)
-        last_water, last_excess = water, excess
+        last_water = water
+        last_excess = excess
         water -= excess / slope
         if not low < water < high:
             water = 2.0 * low if high == math.inf else 0.5 * (low + high)
@@ -112,9 +116,14 @@ def _spend(beams: Beams, price: Vector, least: Vector, water: float, wanted: Vec
 def _climb(beams: Beams, cross: Matrix, quiet: Vector) -> bool:
     """Iterate powers, ratios and prices from equal power; say whether they settled."""
     count = cross.shape[1]
-    total, price = np.full(count, 1.0 / count), np.ones(count)
-    least, wanted, cost = np.empty(count), np.empty(count), np.empty(count)
-    water, step, last = 1.0 / count, np.ones(count), np.zeros(count)
+    total = np.full(count, 1.0 / count)
+    price = np.ones(count)
+    least = np.empty(count)
+    wanted = np.empty(count)
+    cost = np.empty(count)
+    water = 1.0 / count
+    step = np.ones(count)
+    last = np.zeros(count)
     for _ in range(_MOST_ROUNDS):
         fits = _listen(beams, cross, quiet, total, least) < 1.0
         if fits:
@@ -131,7 +140,8 @@ def _climb(beams: Beams, cross: Matrix, quiet: Vector) -> bool:
             move = (wanted[n] if fits else least[n]) - total[n]
             change = max(change, abs(move), abs(cost[n] / price[n] - 1.0) * total[n])
             step[n] = step[n] * _SHRINK if move * last[n] < 0.0 else min(step[n] * _GROW, 1.0)
-            total[n], last[n] = total[n] + step[n] * move, move
+            total[n] = total[n] + step[n] * move
+            last[n] = move
             price[n] += step[n] * (cost[n] - price[n])
         if change < _TOLERANCE:
             return True

@@ -57,7 +57,8 @@ def _hold_at_floors(beams: Beams, n: int, worth: float, leader: int) -> tuple[fl
             rate = _efficiency(relative)
             beams.share[k] = beams.floor[k] / rate
             beams.power[k] = beams.share[k] * beams.noise_to_gain[k] * math.expm1(rate)
-            band, power = band + beams.share[k], power + beams.power[k]
+            band = band + beams.share[k]
+            power = power + beams.power[k]
             slope -= beams.share[k] * relative / (rate**2 * math.exp(rate))
     return band, slope, power
 
@@ -65,14 +66,17 @@ def _hold_at_floors(beams: Beams, n: int, worth: float, leader: int) -> tuple[fl
 @leaf_kernel
 def least_power(beams: Beams, n: int) -> float:
     """Fill beam n's band with its users' floors; return the power that this takes."""
-    floors, lowest = 0.0, math.inf
+    floors = 0.0
+    lowest = math.inf
     for slot in range(beams.start[n], beams.start[n + 1]):
         k = beams.order[slot]
         if beams.floor[k] > 0.0:
-            floors, lowest = floors + beams.floor[k], min(lowest, beams.noise_to_gain[k])
+            floors = floors + beams.floor[k]
+            lowest = min(lowest, beams.noise_to_gain[k])
     # Here no user is more efficient than the sum of the floors, so the band is overfilled.
     bound = lowest * _worth(floors) if floors > 0.0 else 0.0
-    worth, power = max(bound, beams.least_worth[n]), 0.0
+    worth = max(bound, beams.least_worth[n])
+    power = 0.0
     for _ in range(NEWTON_STEPS):
         band, slope, power = _hold_at_floors(beams, n, worth, -1)
         if band == 0.0 or abs(band - 1.0) < 1e-13:
@@ -97,5 +101,6 @@ def serve(beams: Beams, n: int, water: float, least: float) -> float:
         _hold_at_floors(beams, n, beams.least_worth[n], -1)
         return least
     band, _, power = _hold_at_floors(beams, n, worth, leader)
-    beams.share[leader], beams.power[leader] = 1.0 - band, (1.0 - band) * (water - ratio)
+    beams.share[leader] = 1.0 - band
+    beams.power[leader] = (1.0 - band) * (water - ratio)
     return power + beams.power[leader]

@@ -62,11 +62,13 @@ class Oma(Scheme):
     def transmit(self, downlink: Downlink) -> Slots | None:
         require_handled(self, downlink)
         link, problem = pose(downlink, self.grouping)
-        if (plan := optimise_oma(problem)) is None:
+        plan = optimise_oma(problem)
+        if plan is None:
             return None
         notes = [link.note, UNSETTLED * (not plan.settled)]
         density = plan.power / np.where(plan.share > 0, plan.share, 1.0)
-        if (found := _schedule(problem, plan, density)) is None:
+        found = _schedule(problem, plan, density)
+        if found is None:
             found = _turns(link.beam, plan.share, 0.0)
             notes.append("No slots were found that keep the minimum rates of the plan.")
         served, shares = found
@@ -116,7 +118,8 @@ def _schedule(
 
     A rate is convex in the interference, so a mixture of all slots is at least as good as the plan.
     """
-    beam, rng = problem.beam, np.random.default_rng(0)
+    beam = problem.beam
+    rng = np.random.default_rng(0)
     cross = problem.gains[:, beam] * (beam[:, None] != beam)
     floors = problem.min_rate - RATE_TOLERANCE / 4  # the plan meets them only to round-off
     for count in _SHIFTS:

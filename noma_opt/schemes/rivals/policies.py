@@ -15,7 +15,8 @@ def stream_power(policy: str, gain: FloatArray, noise: float, budget: float) -> 
     the same SINR and the weakest takes most of the power. A stream of zero gain gets none.
     """
     check_choice("power policy", policy, POWER_POLICIES)
-    power, live = np.zeros(len(gain)), gain > 0
+    power = np.zeros(len(gain))
+    live = gain > 0
     floor = noise / gain[live]
     if not live.any():
         return power

@@ -97,8 +97,10 @@ def read_pools(settings: Settings, saved_digests: str = "") -> dict[Array, Pool]
 
 def _digests(file: ChannelFile, everyone: bool) -> tuple[str, str]:
     """Return the digest of the channels and of whom they sample, and the same of every bit."""
-    channels, blocked = file.channels, file.blocked.any()
-    shape, flat = repr(channels.shape).encode(), channels.ravel(order="F")
+    channels = file.channels
+    blocked = file.blocked.any()
+    shape = repr(channels.shape).encode()
+    flat = channels.ravel(order="F")
     exact = _sha256(shape, flat.data, b"live" if blocked and not everyone else b"")
     if file.rays is None:
         return exact, exact
@@ -107,11 +109,9 @@ def _digests(file: ChannelFile, everyone: bool) -> tuple[str, str]:
 
 def _pool(file: ChannelFile, settings: Settings, everyone: bool) -> Pool:
     """Scale the channels, unless the units are physical."""
-    channels, live, physical = (
-        file.channels,
-        ~file.blocked | everyone,
-        "power_dbm" in settings.swept,
-    )
+    channels = file.channels
+    live = ~file.blocked | everyone
+    physical = "power_dbm" in settings.swept
     doubts = (*file.doubts, *(file.level_doubts if physical else ()))
     notes = [file.reading, *(WARNING + doubt for doubt in doubts)]
     flat = channels.ravel(order="F")

@@ -40,7 +40,9 @@ class GainSource(Source):
                 "Gains need --noise, and --power-cap (for each link), --budget (for all together) "
                 "or both. All are linear, in the unit of the powers."
             )
-        self._noise, self._budget, self._objective = settings.noise, settings.budget, objective
+        self._noise = settings.noise
+        self._budget = settings.budget
+        self._objective = objective
         stack = load_gains(
             settings.gains,
             settings.variable,

@@ -110,10 +110,13 @@ def noise_dbm_of(settings: Settings) -> float | None:
 def budget_and_noise(point: Point, noise_dbm: float | None) -> Point:
     """Return a point's ``snr_db`` and ``power_dbm``, and its ``noise`` and ``budget`` in mW."""
     if noise_dbm is None:
-        snr_db, power_dbm = point["snr_db"], 10 * math.log10(PAPER_BUDGET_MW)
-        noise, budget = noise_for_snr(snr_db, point["users"]), PAPER_BUDGET_MW
+        snr_db = point["snr_db"]
+        power_dbm = 10 * math.log10(PAPER_BUDGET_MW)
+        noise = noise_for_snr(snr_db, point["users"])
+        budget = PAPER_BUDGET_MW
     else:
         power_dbm = point["power_dbm"]
         snr_db = power_dbm - 10 * math.log10(point["users"]) - noise_dbm
-        noise, budget = 10 ** (noise_dbm / 10), 10 ** (power_dbm / 10)
+        noise = 10 ** (noise_dbm / 10)
+        budget = 10 ** (power_dbm / 10)
     return {"snr_db": snr_db, "power_dbm": power_dbm, "noise": noise, "budget": budget}

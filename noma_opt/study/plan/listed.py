@@ -55,11 +55,13 @@ class ProblemList(Source):
         count = saved.get("problems")
         if not isinstance(count, int) or not 0 < count < len(self._problems):
             return {}
-        first, whole = self._identity(count), self.identity()
+        first = self._identity(count)
+        whole = self.identity()
         if first["problems_sha256"] != saved.get("problems_sha256"):
             return {}
         for setting, shared in self._shared(count).items():
-            if lost := [name for name in shared if name not in self.points[setting]]:
+            lost = [name for name in shared if name not in self.points[setting]]
+            if lost:
                 raise InputError(
                     f"The saved problems all have the same {' and '.join(lost)}, and the added "
                     "ones do not, so their rows would not match. Nothing was changed. Choose "
@@ -70,7 +72,8 @@ class ProblemList(Source):
     def _identity(self, count: int) -> Identity:
         """Return the identity of the first problems."""
         identity: Identity = {"problems": count, "problems_sha256": _digest(self._problems[:count])}
-        if labels := {name: values[:count] for name, values in self._labels.items()}:
+        labels = {name: values[:count] for name, values in self._labels.items()}
+        if labels:
             digest = hashlib.sha256(json.dumps(labels, sort_keys=True).encode()).hexdigest()
             identity |= {"labels": label_axes(labels), "labels_sha256": digest}
         return identity

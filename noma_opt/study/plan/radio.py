@@ -95,7 +95,8 @@ class RadioGrid(Source):
         self._own = OwnCode(settings, load)
         self._figures = PowerFigures(**settings.given(*vars(USUAL_FIGURES)))
         self._seed = settings.seed
-        self._noise_dbm, self._objective = noise_dbm_of(settings), objective_of(settings)
+        self._noise_dbm = noise_dbm_of(settings)
+        self._objective = objective_of(settings)
         defaults = {name: variable.default for name, variable in VARIABLES.items()}
         if self._noise_dbm is not None:
             defaults["snr_db"] = None
@@ -212,9 +213,12 @@ class RadioGrid(Source):
 
         asked: tuple[str, ...] = ("noise", "budget", "min_rate", "rf_chains", "sic_residual")
         asked += ("planar", "front_end", "phase_bits")
-        point, channels = self.points[item.setting], self.matrix(item.setting, item.draw)
-        given, true_channels = {name: point[name] for name in asked}, None
-        if (error_db := point["csi_error_db"]) is not None:
+        point = self.points[item.setting]
+        channels = self.matrix(item.setting, item.draw)
+        given = {name: point[name] for name in asked}
+        true_channels = None
+        error_db = point["csi_error_db"]
+        if error_db is not None:
             estimate = self.estimate(channels, item.draw)
             given["error_variance"] = estimate.error_variance(error_db)
             true_channels = estimate.true_channels(error_db)

@@ -22,7 +22,8 @@ def check_grid(
     own: OwnCode,
 ) -> None:
     """Refuse now what would otherwise stop the study at some later setting."""
-    most, antennas = max(grid["users"]), min(grid["antennas"])
+    most = max(grid["users"])
+    antennas = min(grid["antennas"])
     for pool in pools.values():
         if most > pool.users:
             raise InputError(
@@ -36,7 +37,8 @@ def check_grid(
         )
     if "search" in grid["grouping"]:
         check_count("The number of users for --grouping search", most, high=MAX_SEARCH_USERS)
-    if (chains := grid["rf_chains"][-1] or 0) > antennas:
+    chains = grid["rf_chains"][-1] or 0
+    if chains > antennas:
         raise InputError(f"--rf-chains is {chains}, but there are only {antennas} antennas.")
     if not isinstance(objective, str):
         try:
@@ -49,7 +51,8 @@ def check_grid(
                 f"{error} Give one for each user of a draw: those are --users of the file's "
                 "users, in its order, and never one whose channel is always zero."
             ) from None
-    if (target := grid["outage_target"][-1]) is not None:
+    target = grid["outage_target"][-1]
+    if target is not None:
         if settings.schemes is not None:
             raise InputError(
                 "--outage-target is for allocators: a scheme chooses its own precoder, and has "
@@ -79,7 +82,8 @@ def grid_notes(
             f"{own.model.title} gives the channels as they are used: nothing scales them. In the "
             "paper's model, a user's mean |h|^2 is 1.2."
         )
-    if (level := grid["csi_error_db"][-1] or 0.0) > 0:  # probably a slip of the sign
+    level = grid["csi_error_db"][-1] or 0.0
+    if level > 0:  # probably a slip of the sign
         yield (
             f"{WARNING}At --csi-error-db {level:g} the error is stronger than the estimate. "
             f"For an error {level:g} dB under it, give {-level:g}."

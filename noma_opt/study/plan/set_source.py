@@ -57,8 +57,10 @@ class SetSource(ProblemList):
 
 
 def _rules(problems: list[Problem]) -> str:
-    first, residuals = problems[0], [problem.sic_residual for problem in problems]
-    low, high = min(residuals), max(residuals)
+    first = problems[0]
+    residuals = [problem.sic_residual for problem in problems]
+    low = min(residuals)
+    high = max(residuals)
     span = f"a residual of {high:g}" if low == high else f"residuals from {low:g} to {high:g}"
     return f"the {first.objective.label} under {first.sic} SIC" + f" with {span}" * bool(high)
 

@@ -29,7 +29,8 @@ class SubproblemSource(Source):
         settings.refuse(["schemes"], "does not apply to --subproblems, which races solvers.")
         if settings.repair:
             raise InputError("--repair does not apply to --subproblems, which repairs nothing.")
-        if unfit := sorted(problems.objectives - set(ALGORITHM_1_OBJECTIVES)):
+        unfit = sorted(problems.objectives - set(ALGORITHM_1_OBJECTIVES))
+        if unfit:
             raise InputError(
                 f"Algorithm 1 has no subproblem for the objective {unfit[0]}. "
                 f"It handles: {', '.join(ALGORITHM_1_OBJECTIVES)}."

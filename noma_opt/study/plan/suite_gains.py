@@ -37,7 +37,8 @@ def device_pair_gains(generator: np.random.Generator, links: int) -> FloatArray:
 
 def _receiver(generator: np.random.Generator, transmitter: FloatArray, side: float) -> FloatArray:
     while True:
-        distance, angle = generator.uniform(*_OWN_DISTANCE), generator.uniform(0.0, math.tau)
+        distance = generator.uniform(*_OWN_DISTANCE)
+        angle = generator.uniform(0.0, math.tau)
         place = transmitter + distance * np.array([math.cos(angle), math.sin(angle)])
         if place.min() >= 0.0 and place.max() <= side:
             return place

@@ -105,7 +105,8 @@ def _with_account(found: Attempt, scheme: Any, downlink: Any) -> Attempt:
 
 def warm_attempt(method: Any, problem: Task) -> Attempt:
     """Run a built-in entrant; and again if it waited for a kernel, which slows what follows."""
-    waited, result = seconds_waited(), attempt(method, problem)
+    waited = seconds_waited()
+    result = attempt(method, problem)
     disturbed = seconds_waited() > waited and result.runtime_s < _BRIEF_S
     return attempt(method, problem) if disturbed else result
 
@@ -145,7 +146,8 @@ def _storable(message: object) -> str:
 def _plain(result: Any, problem: Problem, runtime: float) -> Attempt:
     if not isinstance(result, Allocation):
         raise TypeError(f"{type(result).__name__} is not an Allocation.")
-    status, power = Status(result.status), None
+    status = Status(result.status)
+    power = None
     if status not in (Status.INFEASIBLE, Status.FAILED):
         if result.power is not None:
             power = power_vector(problem, result.power, strict=True)
@@ -234,7 +236,8 @@ def warm_up(methods: Sequence[Any], rules: Sequence[dict[str, Any]] = ({},)) -> 
     for (gains, floor, cap), rule, allocator in itertools.product(cases, rules, allocators):
         limits: dict[str, Any] = {"noise": 0.1, "budget": 3.0, "min_rate": floor, "power_cap": cap}
         attempt(allocator, Problem(gains, [0, 0, 1], **limits, **rule))
-    if schemes := [method for method in methods if SCHEME.fits(method)]:
+    schemes = [method for method in methods if SCHEME.fits(method)]
+    if schemes:
         _warm_schemes(schemes, rules)
 
 

@@ -48,9 +48,11 @@ def check_allocator(
     findings = list(run_checks(allocator, time_limit, objective, sic))
     # A warning can be an error, so the newer terms, which most problems lack, give none here.
     older = [finding for finding in findings if not finding.check.endswith(_NEWER_TERMS)]
-    if note := outage_note(older):
+    note = outage_note(older)
+    if note:
         warnings.warn(note, stacklevel=2)
-    if faults := [f"{check}: {fault}" for check, fault, *_ in findings if fault]:
+    faults = [f"{check}: {fault}" for check, fault, *_ in findings if fault]
+    if faults:
         raise AssertionError("\n".join(faults))
 
 
@@ -164,7 +166,8 @@ def _judged(problem: Problem, result: Attempt) -> tuple[str, str]:
         return f"no answer ({result.status}). {result.message}", ""
     audit = audit_power(problem, result.power)
     # Only a heuristic may miss a floor.
-    if broken := [name for name in audit.violations if name != "C3" or result.status in SUCCESS]:
+    broken = [name for name in audit.violations if name != "C3" or result.status in SUCCESS]
+    if broken:
         return f"status {result.status}, but the powers break {', '.join(broken)}.", ""
     if result.status == Status.OPTIMAL or not np.isnan(result.upper_bound):
         best = get_allocator("global", gap=1e-6).allocate(problem).history[-1]

@@ -187,8 +187,11 @@ def _entrant(value: Any, label: str | None, kind: Kind) -> Entrant:
 
 
 def _from_spec(spec: str, label: str | None, kind: Kind) -> Entrant:
-    if match := _FILE_SPEC.fullmatch(spec):
-        file, name, options = Path(match["file"]), match["name"], _options(match["options"] or "")
+    match = _FILE_SPEC.fullmatch(spec)
+    if match:
+        file = Path(match["file"])
+        name = match["name"]
+        options = _options(match["options"] or "")
         if name is None:
             if kind == FUNCTION:
                 raise InputError(f"Name the function too, as in {spec}:my_function.")

@@ -111,7 +111,8 @@ def _members(owner: type) -> list[Any]:
 
 
 def _function_parts(function: types.FunctionType) -> list[Any]:
-    codes, names = [function.__code__], list[str]()
+    codes = [function.__code__]
+    names = list[str]()
     for code in codes:  # grows, as lambdas and comprehensions have code of their own
         names += code.co_names
         codes += [const for const in code.co_consts if isinstance(const, types.CodeType)]

@@ -49,9 +49,11 @@ def module_digests(imports: Imports) -> dict[str, str]:
     import later.
     """
     waiting = [*sys.modules, *imports.names, *_names_in(imports.source, None)]
-    digests, seen = {}, set()
+    digests = {}
+    seen = set()
     while waiting:
-        if (name := waiting.pop()) in seen:
+        name = waiting.pop()
+        if name in seen:
             continue
         seen.add(name)
         spec = _find(name)

@@ -135,7 +135,8 @@ def released_name(owner: Any) -> str | None:
     """Return the name that one of our classes was released under; None for anything else."""
     if not _is_ours(owner):
         return None
-    if released := _released_class(owner):
+    released = _released_class(owner)
+    if released:
         return released.name
     if owner.__module__.startswith("noma_opt.schemes."):
         from noma_opt.schemes.audit import SlotAudit  # a study of allocators never loads it

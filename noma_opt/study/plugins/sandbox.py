@@ -112,7 +112,8 @@ class Sandbox:
 
     def close(self) -> int | None:
         """End the child and whatever it started; return its exit code."""
-        child, self._child = self._child, None
+        child = self._child
+        self._child = None
         self._loaded.clear()
         self._warm.clear()
         if child is None:

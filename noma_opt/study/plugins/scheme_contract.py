@@ -70,7 +70,8 @@ def _judged(downlink: Downlink, result: Attempt) -> tuple[str, str]:
             return "", "gives up on minimum rates that can be met."
         return f"no answer ({result.status}). {result.message}", ""
     sizes = audit_slots(downlink, result.slots).violation_sizes
-    if broken := [name for name, size in sizes.items() if size and name != "min_rate"]:
+    broken = [name for name, size in sizes.items() if size and name != "min_rate"]
+    if broken:
         return f"the slots break {', '.join(broken)}.", ""
     return "", f"misses a minimum rate by {sizes['min_rate']:.2g} bit/s/Hz." * bool(
         sizes["min_rate"]

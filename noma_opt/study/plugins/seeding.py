@@ -12,7 +12,8 @@ Seed = tuple[int, ...]  # whole numbers from 0, such as a study's seed and the d
 @contextmanager
 def seeded(seed: Seed) -> Iterator[None]:
     """Seed NumPy's and Python's global generators inside the block, and then put them back."""
-    numpy_state, python_state = np.random.get_state(legacy=False), random.getstate()
+    numpy_state = np.random.get_state(legacy=False)
+    python_state = random.getstate()
     words = np.random.SeedSequence(seed).generate_state(8)
     # Both are the Mersenne Twister, so the same words would give them the same stream.
     np.random.seed(words[:4])

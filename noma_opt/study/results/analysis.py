@@ -35,7 +35,8 @@ def means_by_setting(scored: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
         low, high = wilson_interval(mean, groups.count())
     else:
         half = half_width(groups.std(), groups.count())
-        low, high = mean - half, mean + half
+        low = mean - half
+        high = mean + half
     return pd.DataFrame({"mean": mean, "ci_low": low, "ci_high": high})
 
 
@@ -68,7 +69,8 @@ def sample_draws(scored: pd.DataFrame, setting: int) -> pd.DataFrame:
 
 def stored_arrays(tables: Iterable[pa.Table], sample: pd.DataFrame) -> pd.DataFrame:
     """Join the stored rates and histories onto `sample_draws`."""
-    setting, last = int(sample["setting"].iloc[0]), int(sample["draw"].max())
+    setting = int(sample["setting"].iloc[0])
+    last = int(sample["draw"].max())
     wanted = (pc.field("setting") == setting) & (pc.field("draw") <= last)
     arrays = pa.concat_tables(table.filter(wanted) for table in tables).to_pandas()
     return sample.merge(arrays.drop_duplicates(KEY_COLUMNS, keep="last"), on=KEY_COLUMNS)

@@ -24,18 +24,22 @@ def setting_axes(table: pd.DataFrame) -> list[str]:
     They are the axes of plots and the titles of tables. One that is not in `VARIABLES` is a label,
     ``family`` or, where nothing else differs between joined runs, ``run``.
     """
-    labels, points = label_columns(table), table.drop_duplicates("setting")
+    labels = label_columns(table)
+    points = table.drop_duplicates("setting")
     variables = list(dict.fromkeys([*_SAID_FIRST, *VARIABLES]))
     if points["family"].notna().all():
-        names, spare = ["family", "sic", "sic_residual", *labels], labels
+        names = ["family", "sic", "sic_residual", *labels]
+        spare = labels
     elif points[["antennas", "grouping", "precoder"]].isna().all(axis=None):
         # The user's own problems. What is read off them, such as `users`, may follow a label.
-        names, spare = [*labels, *variables], variables
+        names = [*labels, *variables]
+        spare = variables
     else:
         power = points["power_dbm"].dropna().astype(float)
         physical = not np.allclose(power, 10 * math.log10(PAPER_BUDGET_MW), rtol=1e-12)
         variables.remove("snr_db" if physical else "power_dbm")  # each follows from the other
-        names, spare = [*variables, *labels], labels
+        names = [*variables, *labels]
+        spare = labels
     axes = [name for name in names if not _follows(points, name, [])]
     for name in reversed(spare):
         if name in axes and _follows(points, name, [other for other in axes if other != name]):

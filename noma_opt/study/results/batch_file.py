@@ -38,7 +38,8 @@ def read_batch(path: Path, columns: list[str] | None = None) -> pa.Table | None:
         return None
     if not len(table) == file.metadata.num_rows > 0:
         return None
-    if lacking := [name for name in NEEDED_COLUMNS if name not in names]:
+    lacking = [name for name in NEEDED_COLUMNS if name not in names]
+    if lacking:
         raise InputError(
             f"{path} is sound, but it has no column {', '.join(lacking)}, so it is not a batch of "
             "a study's rows. Move it out of the folder."

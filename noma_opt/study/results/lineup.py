@@ -93,8 +93,10 @@ def _join_gaps(scored: pd.DataFrame, problems: pd.Series) -> pd.Series:
     def over_problem(values: pd.Series, how: str) -> pd.Series:
         return values.groupby(problems).transform(how)
 
-    value, gap = scored["objective_value"], scored["gap"].astype(float)
-    own_target, stated = gap + value, scored.reindex(columns=["certified"])["certified"]
+    value = scored["objective_value"]
+    gap = scored["gap"].astype(float)
+    own_target = gap + value
+    stated = scored.reindex(columns=["certified"])["certified"]
     # Rows from an older CSV file have their gap to the bound, whether or not that was closed.
     gave_it = np.isclose(scored["upper_bound"].astype(float), own_target, rtol=1e-9, atol=0)
     left_open = stated.isna() & over_problem(gave_it & (scored["status"] != Status.OPTIMAL), "any")
@@ -112,7 +114,8 @@ def _completed(rows: pd.DataFrame) -> pd.DataFrame:
     """Give rows from an older CSV file, alone or joined to newer ones, what they implied."""
     if not isinstance(rows, pd.DataFrame) or rows.empty:
         raise InputError("There are no rows. Give the DataFrame of run_study or load_study.")
-    if missing := [name for name in NEEDED_COLUMNS if name not in rows]:
+    missing = [name for name in NEEDED_COLUMNS if name not in rows]
+    if missing:
         raise InputError(f"These are not a study's rows: they lack {', '.join(missing)}.")
     theirs = [name for name in rows if name not in OWN_NAMES or name in ("gap", "certified")]
     absent = [name for name in SCALAR_COLUMNS if name not in rows]

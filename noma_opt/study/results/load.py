@@ -53,7 +53,8 @@ def _in_order(table: pa.Table, manifest: Manifest) -> pa.Table:
     """Return each wanted row once, by setting, draw and allocator."""
     labels = pa.array(list(manifest.allocators), pa.string())
     place = pc.index_in(table["allocator"], labels).fill_null(-1).to_numpy()
-    setting, draw = table["setting"].to_numpy().astype(np.int64), table["draw"].to_numpy()
+    setting = table["setting"].to_numpy().astype(np.int64)
+    draw = table["draw"].to_numpy()
     wanted = np.flatnonzero((place >= 0) & (draw < manifest.draws))
     keys = (setting * manifest.draws + draw) * len(labels) + place
     return table.take(wanted[np.unique(keys[wanted], return_index=True)[1]])

@@ -75,7 +75,8 @@ class Manifest:
 
         ``wider`` holds the settings that may differ, as `Source.widen` gives them.
         """
-        if differences := dict.fromkeys(self._differences(new, wider)):
+        differences = dict.fromkeys(self._differences(new, wider))
+        if differences:
             raise InputError(
                 f"{folder} holds a run with different settings: {'; '.join(differences)}. "
                 "Nothing was changed. Choose another --out."
@@ -98,7 +99,8 @@ class Manifest:
     def _differences(self, new: "Manifest", wider: Identity) -> Iterator[str]:
         for name in {**self.settings, **new.settings}:
             unnamed = None if implied(name) is None else [implied(name)]
-            was, now = self.settings.get(name, unnamed), new.settings.get(name, unnamed)
+            was = self.settings.get(name, unnamed)
+            now = new.settings.get(name, unnamed)
             if was == now or name in wider:
                 continue
             if name.startswith(CODE_OF):

@@ -39,9 +39,11 @@ def upgrade_rows(table: pa.Table, columns: list[str], manifest: Manifest) -> pa.
         if name not in COLUMNS and name not in table.column_names:  # a newer array of an export
             table = table.append_column(name, pa.nulls(len(table)))
     fields = ((SCHEMA if name in COLUMNS else table.schema).field(name) for name in columns)
-    schema, arrays = pa.schema(fields), []
+    schema = pa.schema(fields)
+    arrays = []
     for field in schema:
-        if (name := _origin(field.name, table.column_names)) in table.column_names:
+        name = _origin(field.name, table.column_names)
+        if name in table.column_names:
             arrays.append(table[name].cast(field.type))
         elif name in VARIABLES:
             unnamed = implied(name) if manifest.is_grid else None

@@ -93,9 +93,11 @@ def _checked_settings(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _check_points(manifest: Manifest) -> None:
-    axes, points = axes_of(manifest.settings), manifest.points
+    axes = axes_of(manifest.settings)
+    points = manifest.points
     for key in points:
-        if unknown := sorted(key.keys() & manifest.settings.keys() - axes.keys()):
+        unknown = sorted(key.keys() & manifest.settings.keys() - axes.keys())
+        if unknown:
             raise _NewerError(f"sweeps {', '.join(unknown)}, which this noma_opt does not have")
         if any(key.get(name, implied(name)) not in axes.get(name, ()) for name in {*key, *axes}):
             raise InputError(f"the point {json.dumps(key)[:80]} is not among its settings")

@@ -75,7 +75,8 @@ def make_row(
     nearest feasible point, which is then scored.
     """
     row = claimed(shared, label, attempt)
-    power, message = attempt.power, attempt.message
+    power = attempt.power
+    message = attempt.message
     if power is None:
         if attempt.status == Status.INFEASIBLE and shared["problem_feasible"]:
             row["message"] = f"Claimed infeasible, but the problem is feasible. {message}"
@@ -86,7 +87,8 @@ def make_row(
         nearest = nearest_feasible(problem, power)
         if nearest is not None and ((rounding := is_rounding(problem, power, nearest)) or repair):
             row["moved"] = float(np.abs(nearest - power).sum()) / problem.budget
-            row["moved_for"], row["power"] = "rounding" if rounding else "repair", nearest
+            row["moved_for"] = "rounding" if rounding else "repair"
+            row["power"] = nearest
             audit = audit_power(problem, nearest)
             violations = audit.violations
     if violations and attempt.status in SUCCESS:
@@ -134,5 +136,6 @@ def _slight(problem: Problem, power: FloatArray, audit: Audit) -> bool:
         return sizes["C3"] <= _SLIGHT
     # Rates jump where rounding exchanges two users whose ratios tie.
     _, order, ratio = reception(arrays_of(problem), np.maximum(power, 0.0))
-    ranked, beam = ratio[order], problem.beam[order]
+    ranked = ratio[order]
+    beam = problem.beam[order]
     return bool(((ranked[1:] <= ranked[:-1] * (1 + _SLIGHT)) & (beam[1:] == beam[:-1])).any())

@@ -93,7 +93,8 @@ class RunFolder(Store):
                     f"{self.path} has {taken[0]} but no run.json, so it is not a run folder. "
                     "Nothing was changed. Choose another --out."
                 )
-            merged, mended = new, set[str]()
+            merged = new
+            mended = set[str]()
             if old is not None:
                 # An allocator that never answered may be mended, since none of its rows will stay.
                 mended = set(new.allocators) - self._answering() if retry else mended
@@ -138,7 +139,8 @@ class RunFolder(Store):
         return read_manifest(self._manifest)
 
     def record(self, machine: dict[str, Any]) -> None:
-        if (new := (old := self.manifest()).run_on([machine])) != old:
+        new = (old := self.manifest()).run_on([machine])
+        if new != old:
             self._write(new)
 
     def append(self, table: pa.Table) -> None:
@@ -147,10 +149,12 @@ class RunFolder(Store):
 
     def tables(self, columns: list[str], asked: Manifest | None = None) -> Iterator[pa.Table]:
         # The files are listed first, so that the manifest knows their settings during a run.
-        parts, saved = self._parts(), self.manifest()
+        parts = self._parts()
+        saved = self.manifest()
         numbers = places_in((asked or saved).ordered_points, saved.points)
         for part in parts:
-            if (table := read_batch(part, columns)) is None:
+            table = read_batch(part, columns)
+            if table is None:
                 raise InputError(f"{part} is damaged. Run the study again to replace its rows.")
             try:
                 table = _renumbered(upgrade_rows(table, columns, saved), numbers)
@@ -174,7 +178,8 @@ class RunFolder(Store):
 
     def _drop(self, unwanted: pc.Expression) -> None:
         for part in self._parts():
-            if (table := read_batch(part)) and len(kept := table.filter(~unwanted)) < len(table):
+            table = read_batch(part)
+            if table and len(kept := table.filter(~unwanted)) < len(table):
                 write_batch(kept, part) if len(kept) else part.unlink()
 
     def _tidy(self, say: Say) -> None:

@@ -60,9 +60,11 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
 def summarise_scored(scored: pd.DataFrame) -> pd.DataFrame:
     """Summarise what `line_up` returns."""
     feasible = scored[scored["problem_feasible"]]
-    every, groups = scored.groupby(_LINE, sort=False), feasible.groupby(_LINE)
+    every = scored.groupby(_LINE, sort=False)
+    groups = feasible.groupby(_LINE)
     draws = every.size()
-    solvable, counts = every["problem_feasible"].sum(), _count_faults(scored).loc[draws.index]
+    solvable = every["problem_feasible"].sum()
+    counts = _count_faults(scored).loc[draws.index]
     decodes = scored["decodes_floors"].astype(float).where(scored["feasible"], 0.0)
     built = scored[scored["answered"] | ~scored["is_scheme"]]  # the rows that have RF chains
     columns = {
@@ -151,7 +153,8 @@ def _shared_settings(scored: pd.DataFrame, names: list[str]) -> pd.DataFrame:
 
 
 def _with_interval(groups: Any, column: str, prefix: str) -> dict[str, pd.Series]:
-    mean, half = groups[column].mean(), half_width(groups[column].std(), groups[column].count())
+    mean = groups[column].mean()
+    half = half_width(groups[column].std(), groups[column].count())
     return {column: mean, f"{prefix}ci_low": mean - half, f"{prefix}ci_high": mean + half}
 
 
@@ -166,7 +169,8 @@ def _whole_mean(rows: pd.DataFrame, values: pd.Series) -> pd.Series:
 
 
 def _count_faults(scored: pd.DataFrame) -> pd.DataFrame:
-    solvable, status = scored["problem_feasible"], scored["status"]
+    solvable = scored["problem_feasible"]
+    status = scored["status"]
     violations = scored["violations"].astype("category")  # so that each text is searched once
     has_message = scored["message"].notna() & (scored["message"] != "")
     # A row that failed or ran out of time does not show its version.

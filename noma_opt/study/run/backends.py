@@ -142,7 +142,8 @@ def dask_cluster(recipe: bytes, address: str, say: Callable[[str], None]) -> Ite
 
     def capacity() -> int:
         nonlocal workers
-        before, workers = workers, len(client.nthreads())
+        before = workers
+        workers = len(client.nthreads())
         if not workers and before != 0:
             lost = "The last worker has left the cluster. " if before else ""
             place = client.scheduler.address

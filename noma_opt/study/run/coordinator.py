@@ -37,7 +37,8 @@ def fill_store(settings: Settings, source: Source, store: Store, terminal: Termi
         raise InputError("Give --jobs or --scheduler, not both.")
     _check_label_names(settings)
     known = [*source.notes, *scheme_notes(settings, source)]
-    plan, candidates = _plan(settings, source), _candidates(settings, source, store.saved())
+    plan = _plan(settings, source)
+    candidates = _candidates(settings, source, store.saved())
     size = source.size * len(candidates)
     check_count("The number of rows (draws x settings x allocators)", size, high=MAX_ROWS)
     for note in known:
@@ -85,7 +86,10 @@ def _admit(
 ) -> tuple[list[Entrant], list[str]]:
     """Return the entrants that can run, and notes. If they were named, all must."""
     lenient = settings.allocators is None and settings.schemes is None
-    admitted, unfit, notes, objectives = [], [], [], sorted(plan.source.objectives)
+    admitted = []
+    unfit = []
+    notes = []
+    objectives = sorted(plan.source.objectives)
     rules = _rules(plan.source)
     for candidate in candidates:
         entrant = replace(candidate, rules=rules)

@@ -59,7 +59,8 @@ class RowMaker:
     """Holds the entrants of a study. Built-in ones run in this process unless time is limited."""
 
     def __init__(self, plan: Plan, entrants: list[Entrant]) -> None:
-        self._plan, self._entrants = plan, entrants
+        self._plan = plan
+        self._entrants = entrants
         self._settings = settings_table(plan.source.points)
         self._most_users = max(point.get("users") or 1 for point in plan.source.points)
         self._schema = pa.schema([*SCHEMA, *plan.source.extra_columns.items()])
@@ -103,7 +104,9 @@ class RowMaker:
         rows: list[Row] = []
         failures: dict[str, str] = {}
         with self.warm_up().limit(limits=1) if self._plan.source.timed else nullcontext():
-            start, done, size = solver_clock(), 0, 1
+            start = solver_clock()
+            done = 0
+            size = 1
             schemes = {place for place, each in enumerate(self._entrants) if each.kind == SCHEME}
             while stage := items[done : done + size]:
                 cases = self._of_both_kinds(stage[0], schemes) if schemes else self._posed(stage)
@@ -132,7 +135,8 @@ class RowMaker:
         """Pose an item's problem if an allocator needs it, and its downlink if a scheme does."""
         allocators = tuple(place for place in item.entrants if place not in schemes)
         cases = self._posed([item._replace(entrants=allocators)]) if allocators else []
-        if wanted := tuple(place for place in item.entrants if place in schemes):
+        wanted = tuple(place for place in item.entrants if place in schemes)
+        if wanted:
             # Nobody can say that no scheme serves a draw, so every one counts.
             columns = _shared(item, feasible=True) | {"is_scheme": True}
             downlink, truth = self._plan.source.downlink(item)

@@ -22,7 +22,8 @@ def missing_rows(saved: Iterable[pa.Table], source: Source, labels: list[str]) -
     missing = np.ones((source.draws - source.first_draw, source.width, len(labels)), bool)
     names = pd.Index(labels)
     for table in saved:
-        draw, setting = table["draw"].to_numpy() - source.first_draw, table["setting"].to_numpy()
+        draw = table["draw"].to_numpy() - source.first_draw
+        setting = table["setting"].to_numpy()
         entrant = names.get_indexer(table["allocator"].to_pandas())
         asked = (entrant >= 0) & (draw >= 0) & (draw < len(missing))
         missing[draw[asked], setting[asked] % source.width, entrant[asked]] = False
@@ -45,8 +46,10 @@ def run_batches(source: Source, missing: BoolArray, backend: Backend) -> Iterato
     A batch is what an interruption loses and a file holds. It takes about half a second, and up
     to 20 s in a long run, which would otherwise leave tens of thousands of files.
     """
-    items, left = _work_items(source, missing), int(missing.any(axis=2).sum())
-    size, largest = 1, max(1, _MAX_BATCH_ROWS // missing.shape[2])
+    items = _work_items(source, missing)
+    left = int(missing.any(axis=2).sum())
+    size = 1
+    largest = max(1, _MAX_BATCH_ROWS // missing.shape[2])
     start = time.monotonic()
     running: dict[Future[Batch], int] = {}
     while left or running:
@@ -56,7 +59,8 @@ def run_batches(source: Source, missing: BoolArray, backend: Backend) -> Iterato
             left -= len(batch)
             running[backend.submit(batch)] = len(batch)
         for future in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:
-            done, count = future.result(), running.pop(future)
+            done = future.result()
+            count = running.pop(future)
             target = min(20.0, max(0.5, (time.monotonic() - start) / 100))
             size = max(1, min(largest, 4 * size, int(count * target / max(done.seconds, 1e-6))))
             yield done

@@ -50,7 +50,8 @@ def _one_draw(settings: Settings, draw: int | None, terminal: Terminal) -> GainS
             terminal.say(note)
         raise InputError(f"The file holds {held} draws. Pick one with --draw, from 0.")
     source.first_draw = check_count("draw", draw or 0, 0, (held or MAX_DRAWS) - 1)
-    source.draws, source.timed = source.first_draw + 1, False
+    source.draws = source.first_draw + 1
+    source.timed = False
     return source
 
 
@@ -113,8 +114,10 @@ def _limits(problem: Problem, row: Row) -> dict[str, Any]:
 
 
 def _radio(source: _KeptLink, row: Row) -> dict[str, Any]:
-    link, channels = source.linked.link, source.matrix(0, row["draw"])
-    users, pool = len(link.beam), source.pools.get((len(channels), row["planar"]))
+    link = source.linked.link
+    channels = source.matrix(0, row["draw"])
+    users = len(link.beam)
+    pool = source.pools.get((len(channels), row["planar"]))
     return {
         "user": pool.columns(users, row["draw"]) if pool else np.arange(users),
         **_precoder(link),

@@ -84,7 +84,8 @@ def export(settings: Settings, path: Path, terminal: Terminal) -> Results:
     if settings.labels is not None:
         terminal.say("A set does not hold labels. Give them again where you race or score on it.")
     source = make_source(replace(settings, out=None))
-    source.extra_columns, source.columns_of = _PROBLEM_COLUMNS, _columns
+    source.extra_columns = _PROBLEM_COLUMNS
+    source.columns_of = _columns
     source.time_limit = None  # so global keeps its usual one, even on a suite
     if settings.suite and len({point["users"] for point in source.points}) > 1:
         names = ", ".join(point["family"] for point in source.points)
@@ -114,7 +115,8 @@ def export(settings: Settings, path: Path, terminal: Terminal) -> Results:
 def _solver(settings: Settings, terminal: Terminal) -> Entrant:
     named = make_entrants("global" if settings.allocators is None else settings.allocators)
     solver = next((entrant for entrant in named if entrant.certifies), make_entrants("global")[0])
-    if others := [entrant.label for entrant in named if entrant is not solver]:
+    others = [entrant.label for entrant in named if entrant is not solver]
+    if others:
         terminal.say(f"A set holds the answers of global alone. Left out: {', '.join(others)}.")
     return solver
 
@@ -129,7 +131,8 @@ def _folder_for(path: Path, source: Source, settings: Settings, solver: Entrant)
 def _put(table: pa.Table, source: Source, writer: SetWriter) -> None:
     if not len(table):
         return
-    column, problems = {name: table[name].to_numpy() for name in _ANSWER_COLUMNS}, _problems(table)
+    column = {name: table[name].to_numpy() for name in _ANSWER_COLUMNS}
+    problems = _problems(table)
     solved = column["feasible"]
     certified = solved & (column["status"] == Status.OPTIMAL.value)
     answers = [
@@ -155,9 +158,11 @@ def _put(table: pa.Table, source: Source, writer: SetWriter) -> None:
 
 def _say_what_was_written(path: Path, results: Results, terminal: Terminal) -> None:
     rows = results.rows
-    count, feasible = len(rows), rows["problem_feasible"].sum()
+    count = len(rows)
+    feasible = rows["problem_feasible"].sum()
     terminal.say(f"Wrote {path}: {count:,} problems, {count - feasible:,} of them infeasible.")
-    if unproved := feasible - (rows["certified"] & rows["feasible"]).sum():
+    unproved = feasible - (rows["certified"] & rows["feasible"]).sum()
+    if unproved:
         terminal.say(
             f"Warning: the optima of {unproved:,} feasible problems are not certified. The array "
             "`certified` marks the others, and `upper_bound` says how far off each may be."

@@ -105,7 +105,8 @@ def _padded(item: Any) -> Any:
 
 
 def _powers(label: str, item: Any, wanted: Wanted, variable: str | None) -> Powers:
-    name, shape = str(item) if _is_file(item) else label, wanted.shape
+    name = str(item) if _is_file(item) else label
+    shape = wanted.shape
     table, unit, remarks = _read(label, item, wanted, variable)
     doubts = []
     if shape[0] == shape[1] > 1:

@@ -149,7 +149,8 @@ class _ScoredGains(_Scored, GainSource): ...
 
 def _source(settings: Settings) -> tuple[_Scored, str | None]:
     """Return the problems, and --variable unless it names the gains."""
-    given, variable = settings.problems, settings.variable
+    given = settings.problems
+    variable = settings.variable
     if isinstance(given, Iterator):
         given = list(given)
     if isinstance(given, str | os.PathLike):

@@ -86,7 +86,8 @@ def _pipeline() -> type:
                 if not (known or function.is_declaration):
                     # LLVM may change a copy's arguments, and its loader matches even internal
                     # names. So no copy may stand in for another, or for the kernel itself.
-                    function.linkage, function.name = "internal", f"{function.name}.copy"
+                    function.linkage = "internal"
+                    function.name = f"{function.name}.copy"
             return module
 
     class Pipeline(Compiler):

@@ -63,9 +63,11 @@ def rate(weight: float, sinr: float) -> float:
 @leaf_kernel
 def fill_corners(links: Links, node: Node, dual: Dual) -> float:
     """Find the rates at the box's corners, and return the sum of the best, which is a bound."""
-    corner, bound = dual.corner, 0.0
+    corner = dual.corner
+    bound = 0.0
     for k in range(len(links.gain)):
-        weight, width = links.weight[k], node.high[k] - node.low[k]
+        weight = links.weight[k]
+        width = node.high[k] - node.low[k]
         for end in range(2):
             signal = links.gain[k] * (node.most[k] if end else node.least[k])
             corner[LOW, end, k] = rate(weight, signal / node.low[k])
@@ -80,11 +82,14 @@ def fill_corners(links: Links, node: Node, dual: Dual) -> float:
 @leaf_kernel
 def _answer(links: Links, node: Node, dual: Dual, share: float) -> float:
     """Let each link answer the prices, move the mean by this share, and return the bound."""
-    price, bound, size = dual.price[_PRESENT], 0.0, 0.0
+    price = dual.price[_PRESENT]
+    bound = 0.0
+    size = 0.0
     for j in range(len(price)):
         price[j] = 0.0
     for k in range(len(links.gain)):
-        row, y = links.coupling[k], dual.y[k]
+        row = links.coupling[k]
+        y = dual.y[k]
         if y > 0.0:
             for j in range(len(price)):
                 price[j] += y * row[j]
@@ -95,18 +100,25 @@ def _answer(links: Links, node: Node, dual: Dual, share: float) -> float:
             xi = node.high[k] if end else node.low[k]
             x = water - xi / links.gain[k]
             if x >= node.most[k]:
-                x, own = node.most[k], dual.corner[end, HIGH, k]
+                x = node.most[k]
+                own = dual.corner[end, HIGH, k]
             elif x > node.least[k]:
                 own = rate(links.weight[k], links.gain[k] * x / xi)
             else:
-                x, own = node.least[k], dual.corner[end, LOW, k]
-            paid, rent = price[k] * x, dual.y[k] * (xi - 1.0)
-            dual.best_x[_PRESENT, end, k], dual.earned[_PRESENT, end, k] = x, own - paid + rent
+                x = node.least[k]
+                own = dual.corner[end, LOW, k]
+            paid = price[k] * x
+            rent = dual.y[k] * (xi - 1.0)
+            dual.best_x[_PRESENT, end, k] = x
+            dual.earned[_PRESENT, end, k] = own - paid + rent
             size += own + paid + rent
             if end == 0 or own - paid + rent > best:
-                best, best_x, best_xi = own - paid + rent, x, xi
+                best = own - paid + rent
+                best_x = x
+                best_xi = xi
         bound += best
-        dual.x[k], dual.xi[k] = best_x, best_xi
+        dual.x[k] = best_x
+        dual.xi[k] = best_xi
         dual.mean_x[k] = (1.0 - share) * dual.mean_x[k] + share * best_x
     return bound + 1e-13 * size  # rounded up
 
@@ -114,11 +126,15 @@ def _answer(links: Links, node: Node, dual: Dual, share: float) -> float:
 @leaf_kernel
 def _move_prices(links: Links, node: Node, dual: Dual, excess: float) -> bool:
     """Take Polyak's step, scaled to each price's range; say False if none can move."""
-    y, lowest, highest, norm = dual.y, dual.y_range[LOW], dual.y_range[HIGH], 0.0
+    y = dual.y
+    lowest = dual.y_range[LOW]
+    highest = dual.y_range[HIGH]
+    norm = 0.0
     for k in range(len(links.gain)):
         dual.step[k] = 0.0
         if highest[k] > lowest[k]:
-            row, slope = links.coupling[k], dual.xi[k] - 1.0
+            row = links.coupling[k]
+            slope = dual.xi[k] - 1.0
             for j in range(len(row)):
                 slope -= row[j] * dual.x[j]
             can_move = y[k] > lowest[k] if slope > 0.0 else y[k] < highest[k]
@@ -144,7 +160,8 @@ def dual_bound(links: Links, node: Node, dual: Dual, cutoff: float) -> float:
         if bound < lowest:
             lowest = bound
             for k in range(len(links.gain)):
-                node.prices[k], dual.price[_BEST, k] = dual.y[k], dual.price[_PRESENT, k]
+                node.prices[k] = dual.y[k]
+                dual.price[_BEST, k] = dual.price[_PRESENT, k]
                 for end in range(2):
                     dual.best_x[_BEST, end, k] = dual.best_x[_PRESENT, end, k]
                     dual.earned[_BEST, end, k] = dual.earned[_PRESENT, end, k]
@@ -159,26 +176,36 @@ def narrow(links: Links, node: Node, dual: Dual, excess: float) -> float:
 
     Returns how much that took, in all, from the relative ranges of x.
     """
-    earned, progress = dual.earned[_BEST], 0.0
+    earned = dual.earned[_BEST]
+    progress = 0.0
     for k in range(len(links.gain)):
-        least, most, low, high = node.least[k], node.most[k], node.low[k], node.high[k]
+        least = node.least[k]
+        most = node.most[k]
+        low = node.low[k]
+        high = node.high[k]
         if most == 0.0:
             continue
         enough = max(earned[LOW, k], earned[HIGH, k]) - excess
-        weight, price, first, last = links.weight[k], dual.price[_BEST, k], most, least
+        weight = links.weight[k]
+        price = dual.price[_BEST, k]
+        first = most
+        last = least
         for end in range(2):
             if earned[end, k] < enough:
                 continue
             # Earnings are concave in x, so they lie under the tangents at its ends.
-            xi, peak = high if end else low, dual.best_x[_BEST, end, k]
-            rent, inverse_gain = node.prices[k] * (xi - 1.0), xi / links.gain[k]
+            xi = high if end else low
+            peak = dual.best_x[_BEST, end, k]
+            rent = node.prices[k] * (xi - 1.0)
+            inverse_gain = xi / links.gain[k]
             lack = enough - (dual.corner[end, LOW, k] - price * least + rent)
             slope = weight / (inverse_gain + least) - price
             first = min(first, peak, least + lack / slope if min(lack, slope) > 0.0 else least)
             lack = enough - (dual.corner[end, HIGH, k] - price * most + rent)
             slope = price - weight / (inverse_gain + most)
             last = max(last, peak, most - lack / slope if min(lack, slope) > 0.0 else most)
-        node.least[k], node.most[k] = first, last
+        node.least[k] = first
+        node.most[k] = last
         progress += (most - last + first - least) / most
         # They are convex in ξ, so they lie under the chord.
         rise = earned[HIGH, k] - earned[LOW, k]

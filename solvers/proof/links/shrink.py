@@ -35,15 +35,20 @@ def _listen(links: Links, node: Node, reach: Reach) -> bool:
     for k in range(len(links.gain)):
         if most[k] == 0.0:
             continue
-        row, quiet, loud = links.coupling[k], 1.0, 1.0
+        row = links.coupling[k]
+        quiet = 1.0
+        loud = 1.0
         for j in range(width):
             quiet += row[j] * least[j]
             loud += row[j] * most[j]
-        quiet, loud = quiet * (1.0 - _OUTWARD), loud * (1.0 + _OUTWARD)
-        low, high = max(node.low[k], quiet), min(node.high[k], loud)
+        quiet = quiet * (1.0 - _OUTWARD)
+        loud = loud * (1.0 + _OUTWARD)
+        low = max(node.low[k], quiet)
+        high = min(node.high[k], loud)
         if low > high:
             return False
-        node.low[k], node.high[k] = low, high
+        node.low[k] = low
+        node.high[k] = high
         if high < loud:
             raise_to(up, 1.0 / max(high - quiet, 1e-100), row)
         if low > quiet:
@@ -64,10 +69,12 @@ def shrink(links: Links, node: Node, reach: Reach) -> bool:
             return False
         progress = 0.0
         for j in range(len(links.gain)):
-            was_least, was_most = node.least[j], node.most[j]
+            was_least = node.least[j]
+            was_most = node.most[j]
             if was_least == was_most:
                 continue
-            weight, inverse_gain = links.weight[j], 1.0 / links.gain[j]
+            weight = links.weight[j]
+            inverse_gain = 1.0 / links.gain[j]
             highest = (
                 weight / (reach.harm_low[j] * (1.0 - 100.0 * _OUTWARD)) - node.low[j] * inverse_gain
             )
@@ -79,7 +86,8 @@ def shrink(links: Links, node: Node, reach: Reach) -> bool:
             least = max(was_least, was_most - 1.0 / reach.down[j], min(lowest, 1.0))
             if least > most:
                 return False
-            node.least[j], node.most[j] = least, most
+            node.least[j] = least
+            node.most[j] = most
             progress += (was_most - most + least - was_least) / was_most
         if progress < _PROGRESS:
             break

@@ -24,9 +24,12 @@ _HIGH_SNR = 30.0
 
 def add_link_roots(links: Links, tree: Tree) -> None:
     """Open the whole box; at a high SNR, once for each link that may be the first at its cap."""
-    size, store = len(links.gain), np.zeros(tree.pool.stores.shape[1:])
+    size = len(links.gain)
+    store = np.zeros(tree.pool.stores.shape[1:])
     root = node_over(store)
-    root.low[:size], root.high[:size], root.most[:size] = 1.0, math.inf, 1.0
+    root.low[:size] = 1.0
+    root.high[:size] = math.inf
+    root.most[:size] = 1.0
     bound = float(links.weight @ np.log1p(links.gain)) * (1 + 1e-13)
     median_snr = sorted(links.gain.tolist())[size // 2]
     _add_roots(tree, store, bound, size if median_snr > _HIGH_SNR else 0)
@@ -40,17 +43,20 @@ def _add_roots(tree: Tree, store: Matrix, bound: float, count: int) -> None:
     for j in range(count):
         root.least[j] = 1.0
         keep(tree, store, bound)
-        root.least[j], root.most[j] = 0.0, 1.0 - 1e-15
+        root.least[j] = 0.0
+        root.most[j] = 1.0 - 1e-15
 
 
 @leaf_kernel
 def _choose_split(node: Node, dual: Dual, size: int) -> int:
     """Return the link whose rate the range of its ξ can change most; -1 if all are points."""
-    choice, widest = -1, 0.0
+    choice = -1
+    widest = 0.0
     for k in range(size):
         spread = dual.corner[LOW, HIGH, k] - dual.corner[HIGH, HIGH, k]
         if spread > widest and node.high[k] > node.low[k] * (1.0 + 1e-9):
-            choice, widest = k, spread
+            choice = k
+            widest = spread
     return choice
 
 
@@ -58,7 +64,8 @@ def _choose_split(node: Node, dual: Dual, size: int) -> int:
 def _value(links: Links, x: Vector) -> float:
     value = 0.0
     for k in range(len(links.gain)):
-        row, xi = links.coupling[k], 1.0
+        row = links.coupling[k]
+        xi = 1.0
         for j in range(len(row)):
             xi += row[j] * x[j]
         value += rate(links.weight[k], links.gain[k] * x[k] / xi)
@@ -71,7 +78,10 @@ def explore_links(links: Links, tree: Tree, dual: Dual, cutoff: float, budget: i
 
     Returns whether to climb from that point: if it is the best so far, or the search goes on.
     """
-    pool, tally, found, bounded = tree.pool, tree.tally, -math.inf, 0
+    pool = tree.pool
+    tally = tree.tally
+    found = -math.inf
+    bounded = 0
     width = links.coupling.shape[1]
     store = np.empty((FIELDS, width))
     node = node_over(store)
@@ -79,7 +89,8 @@ def explore_links(links: Links, tree: Tree, dual: Dual, cutoff: float, budget: i
     while budget > 0 and pool.counts[0]["open"] > 0 and found <= cutoff:
         if pool.counts[0]["open"] == len(pool.heap) < pool.most:
             break
-        bound, budget = pop(pool, store), budget - 1
+        bound = pop(pool, store)
+        budget = budget - 1
         if bound > cutoff and not shrink(links, node, reach):
             continue
         if bound > cutoff:
@@ -92,7 +103,8 @@ def explore_links(links: Links, tree: Tree, dual: Dual, cutoff: float, budget: i
             close(tree, bound)
             continue
 
-        k, bounded = _choose_split(node, dual, len(tree.x)), bounded + 1
+        k = _choose_split(node, dual, len(tree.x))
+        bounded = bounded + 1
         value = _value(links, dual.mean_x) if k < 0 or bounded % _TRY_EVERY == 1 else -math.inf
         if value > found:
             found = value
@@ -106,6 +118,7 @@ def explore_links(links: Links, tree: Tree, dual: Dual, cutoff: float, budget: i
             high = node.high[k]
             node.high[k] = node.low[k] * (high / node.low[k]) ** _SPLIT_AT
             keep(tree, store, bound)
-            node.low[k], node.high[k] = node.high[k], high
+            node.low[k] = node.high[k]
+            node.high[k] = high
         keep(tree, store, bound)
     return found > tally[0]["best"] or (found > -math.inf and pool.counts[0]["open"] > 0)
