@@ -10,7 +10,7 @@ PIP ?= "$(BIN)/python" -m pip
 # `make compare PINS=` takes the newest releases in place of the tested ones.
 PINS ?= -c constraints.txt
 
-.PHONY: compare test lint clean
+.PHONY: compare test lint docs clean
 
 compare: $(VENV)/installed
 	@"$(BIN)/python" -m noma_opt.compare $(ARGS)
@@ -22,6 +22,9 @@ lint: $(VENV)/installed-lint
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+
+docs: $(VENV)/installed-docs
+	"$(BIN)/python" -m sphinx --fail-on-warning --quiet --conf-dir docs . build/site
 
 clean:
 	$(PYTHON) -c "import glob, shutil; [shutil.rmtree(name, True) for name in ['$(VENV)', 'build', 'dist', *glob.glob('*.egg-info')]]"

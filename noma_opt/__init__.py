@@ -1,7 +1,7 @@
 """Compare power allocation solvers for beamspace MIMO-NOMA.
 
-The names in ``__all__``, here and in ``objectives``, ``radio``, ``pairing`` and ``paper``, are the
-public interface. They load on first use, so that ``--help`` imports nothing heavy.
+The public names are those in ``__all__``: here, and in ``convex``, ``objectives``, ``radio``,
+``pairing``, ``schemes`` and ``paper``. They load on first use, so that ``--help`` is quick.
 """
 
 import sys
@@ -13,7 +13,7 @@ from noma_opt.support.moved import MovedModules
 
 # A checkout that shadows a plain install must still find the installed solvers and baselines.
 __path__ = extend_path(__path__, __name__)
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 sys.meta_path.append(MovedModules())
 
 if TYPE_CHECKING:

@@ -17,7 +17,12 @@ if TYPE_CHECKING:
 
 
 class Status(StrEnum):
-    """How an allocator ended. The audit checks the powers whatever the status claims."""
+    """How an allocator ended. The audit checks the powers whatever the status claims.
+
+    ``optimal`` is proved. ``converged`` means that the method stopped gaining. With
+    ``iteration_limit`` and ``time_limit`` it was stopped. ``heuristic`` powers may miss a minimum
+    rate. With ``infeasible`` and ``failed`` there are no powers.
+    """
 
     OPTIMAL = "optimal"  # proved globally
     CONVERGED = "converged"
@@ -90,4 +95,14 @@ class PowerAllocator(ABC):
 
     @abstractmethod
     def allocate(self, problem: Problem) -> Allocation:
-        """Return powers for ``problem``, or a status that says why there are none."""
+        """Return powers for ``problem``, or a status that says why there are none.
+
+        Parameters
+        ----------
+        problem : Problem
+
+        Returns
+        -------
+        Allocation
+            Its ``power`` has shape (users,), and is in the budget's unit.
+        """

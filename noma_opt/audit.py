@@ -4,6 +4,8 @@ This is what "feasible" means. It is plain NumPy on the matrix form, and runs no
 code that the solvers use, so a fault there cannot hide itself.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
@@ -26,13 +28,19 @@ class Audit:
 
     Attributes
     ----------
+    rates : ndarray of shape (users,)
+        Each user's rate. ``sum_rate`` is their sum, and ``min_user_rate`` the lowest.
+    total_power : float
+        In the budget's unit.
     value : float
         The problem's objective.
+    sic_valid : bool
+        Whether every cancellation succeeds.
     decoded_rates : ndarray of shape (users,)
         The rates at which every user that must cancel a message can also decode it. Under the
         adaptive rule they are ``rates``.
     decodes_floors : bool
-        Whether those meet the floors.
+        Whether those meet the minimum rates.
     sic_position : ndarray of shape (users,)
         Each user's place in its beam at these powers; the user at place 0 cancels all the others.
     violation_sizes : dict
@@ -81,9 +89,26 @@ class Audit:
 
 
 def audit_power(problem: Problem, power: ArrayLike) -> Audit:
-    """Recompute the rates. Check C3 to 1e-6 bit/s/Hz, and each other constraint to a relative 1e-9.
+    """Recheck any powers against a problem.
 
-    Raises `InputError` unless ``power`` holds one finite number a user.
+    Minimum rates are checked to 1e-6 bit/s/Hz, and every other constraint to a relative 1e-9.
+
+    Parameters
+    ----------
+    problem : Problem
+    power : array-like of shape (users,)
+        Each user's power, in the budget's unit.
+
+    Returns
+    -------
+    Audit
+        The rates in bit/s/Hz, the objective's ``value``, and the ``violations``.
+
+    Examples
+    --------
+    >>> problem = Problem([[3.0], [1.0]], beam=[0, 0], noise=1.0, budget=4.0, min_rate=1.0)
+    >>> audit_power(problem, [2.0, 2.0]).violations
+    ('C3',)
     """
     given = power_vector(problem, power)
     sent = np.maximum(given, 0.0)

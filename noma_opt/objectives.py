@@ -1,5 +1,7 @@
 """What a `Problem` maximises, under its floors, budget and caps."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -38,7 +40,13 @@ class Objective:
 
 @dataclass(frozen=True, init=False)
 class SumRate(Objective):
-    """``Σ w r``, with one non-negative weight a user; without weights, the paper's sum rate."""
+    """The weighted sum of the rates, ``Σ w r``, in bit/s/Hz.
+
+    Parameters
+    ----------
+    weights : array-like of shape (users,), optional
+        They must not be negative. Without them, this is the paper's sum rate.
+    """
 
     weights: tuple[float, ...] | None
 
@@ -61,7 +69,7 @@ class SumRate(Objective):
 
 @dataclass(frozen=True)
 class MaxMin(Objective):
-    """The lowest rate. It is 0 if a user has zero gain."""
+    """The lowest rate, in bit/s/Hz. It is 0 if a user has zero gain."""
 
     name = "max-min"
     _label = "lowest rate"
@@ -70,7 +78,7 @@ class MaxMin(Objective):
 
 @dataclass(frozen=True)
 class ProportionalFair(Objective):
-    """The geometric mean of the rates. It is 0 if a user has zero gain."""
+    """The geometric mean of the rates, in bit/s/Hz. It is 0 if a user has zero gain."""
 
     name = "proportional-fair"
     _label = "geometric mean rate"
@@ -149,7 +157,9 @@ def _ones(users: int) -> FloatArray:
 def _checked(weights: ArrayLike) -> tuple[float, ...]:
     given = real_copy("weights", weights)
     if given.ndim != 1 or not given.size:
-        raise InputError(f"weights has shape {given.shape}; give a list with one weight a user.")
+        raise InputError(
+            f"weights has shape {given.shape}; give a list with one weight for each user."
+        )
     bad = ~((given >= 0) & (given <= _EXTREME))
     if bad.any():
         entry = first_entry("weights", given, bad)

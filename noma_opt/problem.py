@@ -1,5 +1,7 @@
 """The power allocation problem (eq26)."""
 
+from __future__ import annotations
+
 import functools
 import math
 from dataclasses import dataclass, field
@@ -37,10 +39,12 @@ _NO_LIMITS = np.empty((0, 0))
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Problem:
-    """Maximise an objective over powers ``p ≥ 0`` (C1) within a budget (C2) above floors (C3).
+    """A power allocation problem: choose each user's power to maximise an objective.
 
-    A problem is immutable; `dataclasses.replace` makes a changed copy. Every array stays in the
-    caller's user order and units. A vector may be a row or a column, as ``loadmat`` returns it.
+    The powers must not be negative (C1), must keep to the budget (C2), and must give each user its
+    minimum rate (C3). A problem cannot be changed, but `dataclasses.replace` makes a changed copy.
+    Every array stays in your own order of users, and in your own units. A vector may be a row or a
+    column, as ``loadmat`` returns it.
 
     Parameters
     ----------
@@ -48,14 +52,14 @@ class Problem:
         ``gains[k, n]`` is ``|h_k^H w_n|²``.
     beam : array-like of shape (users,), optional
         Each user's beam, from 0. Without it user k has beam k: the plain interference channel.
-    noise : float or one a user
+    noise : float or array-like of shape (users,)
         Noise power σ², in the budget's unit.
     budget : float, optional
         Total transmit power P. If caps or limits bound every power, you may leave it out. It is
         then a total that cannot bind.
-    min_rate : float or one a user
-        The floor Rmin, in bit/s/Hz.
-    power_cap : float or one a user, optional
+    min_rate : float or array-like of shape (users,)
+        The rate that a user must get, in bit/s/Hz.
+    power_cap : float or array-like of shape (users,), optional
         The most power that one user may get.
     sic : {"assumed", "adaptive"}
         ``assumed`` is the paper's rule: users are ordered by falling gain, and cancellation is
@@ -68,7 +72,7 @@ class Problem:
     power_limits : (A, b), optional
         Asks ``A Q ≤ b``, where Q holds each beam's total power. A is limits by beams, and is not
         negative. A base station is a row of ones, and an antenna is a row of ``|weights|²``.
-    self_interference : float or one a user, optional
+    self_interference : float or array-like of shape (users,), optional
         A gain. User k hears it times its own beam's total power, and cannot cancel that.
 
     Examples
@@ -187,18 +191,44 @@ class Problem:
         return MatrixForm(self, None if power is None else sent_power(self, power)).C
 
     def rates(self, power: ArrayLike) -> FloatArray:
-        """Return each user's rate in bit/s/Hz (eq13) at one non-negative power a user."""
+        """Return each user's rate in bit/s/Hz (eq13).
+
+        Parameters
+        ----------
+        power : array-like of shape (users,)
+            Each user's power, in the budget's unit.
+
+        Returns
+        -------
+        ndarray of shape (users,)
+        """
         return reception(self._arrays, sent_power(self, power))[0]
 
     def value(self, power: ArrayLike) -> float:
-        """Return the objective at these powers, whether or not they meet the constraints."""
+        """Return the objective at these powers, whether or not they meet the constraints.
+
+        Parameters
+        ----------
+        power : array-like of shape (users,)
+            Each user's power, in the budget's unit.
+
+        Returns
+        -------
+        float
+            In the objective's unit, which is bit/s/Hz except for energy efficiency.
+        """
         rates = self.rates(power)
         return value_of(self._arrays.goal, rates, float(np.maximum(power, 0.0).sum(dtype=float)))
 
     def minimum_power(self) -> FloatArray | None:
-        """Return the powers of least total that meet C3, whether or not they fit the limits.
+        """Return the least powers that give every user its minimum rate.
 
-        None means that no power is enough: interference, or a zero gain, puts a floor out of reach.
+        They may exceed the budget, the caps or the power limits.
+
+        Returns
+        -------
+        ndarray of shape (users,), in the budget's unit, or None
+            None when interference, or a zero gain, puts the minimum rates out of reach.
         """
         scaled = scale_in_least_order(self._arrays)
         return scaled.least * scaled.unit if np.isfinite(scaled.least).all() else None
@@ -222,14 +252,16 @@ class Problem:
 
 
 def power_vector(problem: Problem, power: ArrayLike, *, strict: bool = False) -> FloatArray:
-    """Return a copy of ``power`` that is known to hold one finite number a user.
+    """Return a copy of ``power`` that is known to hold one finite number for each user.
 
     Unless ``strict``, it may be a row or a column.
     """
     checked = real_copy("power", power)
     shape = (problem.users,)
     if checked.shape != shape and (strict or (checked := _flat(checked)).shape != shape):
-        raise InputError(f"power has shape {checked.shape}, not ({problem.users},): one a user.")
+        raise InputError(
+            f"power has shape {checked.shape}, not ({problem.users},): one for each user."
+        )
     if not all(map(math.isfinite, checked.tolist())):
         raise InputError(f"{first_entry('power', checked, ~np.isfinite(checked))}.")
     return checked
@@ -315,7 +347,9 @@ def per_user(
         return filled
     given = real_copy(name, value)
     if given.shape not in ((), (users,)) and (given := _flat(given)).shape not in ((1,), (users,)):
-        raise InputError(f"{name} has shape {given.shape}; give one value, or {users}: one a user.")
+        raise InputError(
+            f"{name} has shape {given.shape}; give one value, or {users}: one for each user."
+        )
     good = (given > 0 if positive else given >= 0) & (given <= most)
     if not good.all():
         rule = "positive" if positive else "non-negative"

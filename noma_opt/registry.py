@@ -62,7 +62,26 @@ def default_allocators(separate_links: bool = False) -> list[str]:
 
 
 def get_allocator(name: str, **options: Any) -> PowerAllocator:
-    """Return a new allocator, as in ``get_allocator("kkt-newton", max_iterations=20)``."""
+    """Return a new allocator.
+
+    Parameters
+    ----------
+    name : str
+        One of `list_allocators`.
+    **options
+        The allocator's own options, such as ``gap`` for ``global``.
+
+    Returns
+    -------
+    PowerAllocator
+
+    Examples
+    --------
+    >>> from noma_opt import Problem
+    >>> problem = Problem([[4.0], [1.0]], beam=[0, 0], noise=1, budget=4, min_rate=1)
+    >>> get_allocator("global", gap=1e-4).allocate(problem).power.round(3)
+    array([1.5, 2.5])
+    """
     point = _entry_points()[check_choice("allocator", name, list_allocators())]
     return construct(name, point.load(), options)
 

@@ -9,11 +9,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's flags."""
     parser.add_argument("allocator", metavar="SPEC", help="NAME or FILE.py:CLASS, with any options")
     parser.add_argument(
-        "--time-limit", type=float, default=30.0, metavar="SECONDS", help="for one call (30)"
+        "--time-limit",
+        type=float,
+        default=30.0,
+        metavar="SECONDS",
+        help="the most time for one call (default 30)",
     )
-    parser.add_argument("--objective", choices=OBJECTIVES, default="sum-rate", help="(sum-rate)")
-    parser.add_argument("--sic", choices=SIC_RULES, default="assumed", help="(assumed)")
-    parser.add_argument("--front-end", choices=FRONT_ENDS, default=LENS, help="for a scheme (lens)")
+    parser.add_argument(
+        "--objective",
+        choices=OBJECTIVES,
+        default="sum-rate",
+        help="of the problems (default sum-rate)",
+    )
+    parser.add_argument(
+        "--sic", choices=SIC_RULES, default="assumed", help="the SIC rule (default assumed)"
+    )
+    parser.add_argument(
+        "--front-end", choices=FRONT_ENDS, default=LENS, help="for a scheme (default lens)"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

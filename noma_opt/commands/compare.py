@@ -1,4 +1,4 @@
-"""Race power allocators or whole schemes on the same channels, and audit their answers."""
+"""Compare power allocators or schemes on the same channels, and check their answers."""
 
 import argparse
 import textwrap
@@ -36,7 +36,7 @@ class _ShortHelp(argparse.Action):
             *(parser.format_usage().rstrip(), parser.description, "", _EXAMPLES, ""),
             *("allocators (global proves the optimum):", wrapped(", ".join(allocators))),
             *("schemes:", wrapped(", ".join(sorted(SCHEMES))), ""),
-            "common flags (several values sweep one, from --antennas to --sic):",
+            "common flags (give several values to sweep any from --antennas to --sic):",
             *(wrapped(str(flag.help), f"  {flag.option_strings[0]:<14}") for flag in common),
             "",
             "other flags, which --help-all explains:",

@@ -55,7 +55,7 @@ def add_group(parser: argparse.ArgumentParser, title: str) -> argparse._Argument
 
 def add_system(parser: argparse.ArgumentParser, *, sweep: bool) -> None:
     """Add the flags that pose a problem. With ``sweep``, some take several values."""
-    hint = "Give several values to sweep one; every combination is run."
+    hint = "Give several values to sweep a flag. Every combination is run."
     group = parser.add_argument_group("the system", hint if sweep else None)
     add_settings(group, *VARIABLES, sweep=sweep)
     for title in (OBJECTIVE, MODEL, OWN_CHANNELS, NOISE, ENERGY, GAINS):

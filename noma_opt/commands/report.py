@@ -5,7 +5,11 @@ import argparse
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's flags."""
-    parser.add_argument("folder", metavar="DIR", help="the --out of a compare run, finished or not")
+    parser.add_argument(
+        "folder",
+        metavar="DIR",
+        help="the folder that compare wrote with --out; the study need not have finished",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -15,7 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "powers",
         nargs="+",
         metavar="POWERS",
-        help="a file for each method, with one row a problem and one column a user, from MATLAB, "
+        help="a file for each method, with a row for each problem and a column for each user, "
+        "from MATLAB, "
         "Octave, NumPy, HDF5 or text; FILE:NAME picks one of its arrays",
     )
     add_settings(parser, "variable", "repair", "time_limit", "jobs")

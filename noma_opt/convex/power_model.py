@@ -1,5 +1,7 @@
 """The powers as a CVXPY variable, with the constraints C1 to C3 of eq28."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import cvxpy as cp
@@ -94,6 +96,11 @@ class PowerModel:
 
         They are the paper's if the objective is in nats, as ``cp.log`` gives. Both are None if the
         solver gave no duals.
+
+        Returns
+        -------
+        lam : float
+        mu : ndarray of shape (users,)
         """
         if any(constraint.dual_value is None for constraint in (self._c2, *self._c3)):
             return None, None
@@ -107,7 +114,13 @@ class PowerModel:
         return max(lam, 0.0) * self.objective_scale, np.maximum(mu, 0.0) * self.objective_scale
 
     def limit_multipliers(self) -> FloatArray | None:
-        """Return ν of the last solve: a price like λ for each row of the problem's power limits."""
+        """Return ν of the last solve: a price like λ for each row of the problem's power limits.
+
+        Returns
+        -------
+        ndarray of shape (limits,), or None
+            None if there are no power limits, or the solver gave no duals.
+        """
         if not self._limits or self._limits[0].dual_value is None:
             return None
         _, b = self._form.limits
@@ -120,6 +133,11 @@ class PowerModel:
         `Allocation.repair` says how far. If the solve found no powers, or you give the status
         ``failed``, there are none in the answer, and it says whether the problem is infeasible.
         ``details`` are other fields, such as ``iterations``.
+
+        Returns
+        -------
+        Allocation
+            Its ``power`` has shape (users,), and is in the budget's unit.
         """
         lam, mu = self.multipliers()
         fields: dict[str, Any] = {"budget_multiplier": lam, "rate_multipliers": mu}

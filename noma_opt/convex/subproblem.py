@@ -10,6 +10,8 @@ CVXPY cannot see that this is convex, so the square is expanded. Less a constant
     d·p − 2 b·√p,    where b = a |c| √g  and  d = a |c|² g + Cᵀ(a |c|²).
 """
 
+from __future__ import annotations
+
 import math
 from typing import Any, NamedTuple
 
@@ -96,12 +98,30 @@ class Subproblem:
         self.d += hold
 
     def objective(self, power: ArrayLike) -> float:
-        """Return ``d·p − 2 b·√p``: the objective of eq46, less its constant."""
+        """Return ``d·p − 2 b·√p``: the objective of eq46, less its constant.
+
+        Parameters
+        ----------
+        power : array-like of shape (users,)
+            Each user's power, in the budget's unit.
+
+        Returns
+        -------
+        float
+            In nats.
+        """
         p = power_vector(self.problem, power)
         return float(self.d @ p - 2 * self.b @ np.sqrt(np.maximum(p, 0.0)))
 
     def to_cvxpy(self) -> tuple[cp.Problem, PowerModel]:
-        """Return eq46 as a CVXPY problem to print, change and solve, and the model behind it."""
+        """Return eq46 as a CVXPY problem to print, change and solve, and the model behind it.
+
+        Returns
+        -------
+        program : cvxpy.Problem
+        model : PowerModel
+            After a solve, ``model.allocation()`` gives the powers in the budget's unit.
+        """
         model = PowerModel(self.form)
         p = model.share
         b = cp.Parameter(p.size, name="b", nonneg=True)
@@ -111,7 +131,13 @@ class Subproblem:
         return program, model
 
     def put_into(self, program: cp.Problem, model: PowerModel) -> None:
-        """Give an earlier step's program this step's b and d, so that it is compiled only once."""
+        """Give an earlier step's program this step's b and d, so that it is compiled only once.
+
+        Parameters
+        ----------
+        program, model
+            What `to_cvxpy` returned for an earlier step of the same problem and SIC order.
+        """
         unit = self.form.equal_power
         b = self.b * math.sqrt(unit)
         d = self.d * unit
@@ -120,11 +146,23 @@ class Subproblem:
         program.param_dict["d"].value = d / scale
 
     def closed_form(self, lam: float, mu: ArrayLike, nu: ArrayLike | None = None) -> FloatArray:
-        """Return the powers that minimise the Lagrangian at λ and μ (eq52), within any caps.
+        """Return the powers that minimise the Lagrangian at these multipliers (eq52).
 
-        ``mu`` is a number, or one number per user. ``nu`` has a multiplier for each power limit,
-        and is 0 by default. A negative multiplier counts as 0. Where τ is not positive, more power
-        always lowers the Lagrangian, so the result is a cap or infinity.
+        A negative multiplier counts as 0. Where τ is not positive, more power always lowers the
+        Lagrangian, so the result is a cap or infinity.
+
+        Parameters
+        ----------
+        lam : float
+            λ, per unit of the problem's power.
+        mu : float or array-like of shape (users,)
+            μ, for the minimum rates.
+        nu : array-like of shape (limits,), optional
+            ν, for the power limits. By default it is 0.
+
+        Returns
+        -------
+        ndarray of shape (users,), in the budget's unit
         """
         form = self.form
         lam = check_number("lam", np.maximum(lam, 0.0))
@@ -138,10 +176,19 @@ class Subproblem:
         return np.minimum(p, form.cap)
 
     def solve(self, allocator: Any = "kkt-newton", **options: Any) -> Allocation:
-        """Solve this one step, and return the solver's powers, λ and μ. Nothing is repaired.
+        """Solve this one step. Nothing is repaired.
 
-        ``allocator`` is one that runs Algorithm 1: an instance, or a name with any ``options``.
-        The answer's ``iterations`` are the solver's own.
+        Parameters
+        ----------
+        allocator : str or instance
+            One that runs Algorithm 1.
+        **options
+            For an allocator that is given by its name.
+
+        Returns
+        -------
+        Allocation
+            The solver's powers and multipliers. Its ``iterations`` are the solver's own.
         """
         if isinstance(allocator, str):
             allocator = get_allocator(allocator, **options)
@@ -152,7 +199,17 @@ class Subproblem:
         return no_answer(self.form) if answer.status is Status.INFEASIBLE else answer
 
     def residuals(self, answer: Allocation) -> Residuals:
-        """Recheck an answer. Without multipliers it proves nothing, so dual and gap are inf."""
+        """Recheck an answer. Without multipliers it proves nothing, so dual and gap are inf.
+
+        Parameters
+        ----------
+        answer : Allocation
+
+        Returns
+        -------
+        Residuals
+            ``primal`` and ``dual`` have no unit, and ``gap`` is in nats.
+        """
         if answer.power is None:
             raise InputError(f"The answer has no powers: its status is {answer.status}.")
         p = power_vector(self.problem, answer.power)

@@ -113,6 +113,12 @@ def read_channels(
     planar : (rows, columns), optional
         A planar array in place of the line. Its rows lie along ``array_axis``, and its columns
         along z, or along y if the rows take z. A matrix must have that many antennas.
+
+    Returns
+    -------
+    ChannelFile
+        Its ``channels`` have shape (antennas, users) or (antennas, users, draws), and are not
+        scaled. Its ``reading`` says how the file was understood.
     """
     shape = check_planar(planar, antennas)
     if shape is not None:

@@ -56,6 +56,16 @@ def read_problems(path: str | os.PathLike[str]) -> list[Problem]:
 
     The file is one that ``noma-opt export`` wrote, or its arrays saved again from NumPy, MATLAB
     or Octave.
+
+    Parameters
+    ----------
+    path : path
+        A ``.npz`` or ``.mat`` file.
+
+    Returns
+    -------
+    list of Problem
+        In the file's order and units.
     """
     content = read_set(Path(path))
     for note in content.notes:

@@ -1,7 +1,9 @@
 """From a channel matrix to a `Problem`, under any grouping."""
 
+from __future__ import annotations
+
 import warnings
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -25,15 +27,44 @@ from noma_opt.support.compiled import solver_clock
 from noma_opt.support.errors import InputError, InputWarning
 
 
+class HardwareKeywords(TypedDict, total=False):
+    """The keywords of `build_problem` that describe the hardware and its limits."""
+
+    beam_limit: float | None
+    antenna_limit: float | None
+    planar: Planar | None
+    front_end: str
+    phase_bits: int
+    power_figures: PowerFigures | None
+
+
 class Pairing(NamedTuple):
-    """A link, the problem on it, and the seconds from the channels to the link."""
+    """A link, the problem on it, and the seconds from the channels to the link.
+
+    Attributes
+    ----------
+    link : noma_opt.radio.Link
+    problem : Problem
+    grouping_s : float
+    """
 
     link: Link
     problem: Problem
     grouping_s: float
 
     def true_rates(self, power: ArrayLike, true_channels: ArrayLike) -> FloatArray:
-        """Return the decoded rates on the true channel, with the planned beams and SIC order."""
+        """Return the decoded rates on the true channel, with the planned beams and SIC order.
+
+        Parameters
+        ----------
+        power : array-like of shape (users,)
+            Each user's power, in the budget's unit.
+        true_channels : array-like of shape (antennas, users)
+
+        Returns
+        -------
+        ndarray of shape (users,), in bit/s/Hz
+        """
         matrix = channel_matrix(true_channels)
         shape = (self.link.antennas, self.problem.users)
         if matrix.shape != shape:
@@ -90,12 +121,19 @@ def build_pairing(
 ) -> Pairing:
     """Do what `build_problem` does, with its arguments, and keep the link as well.
 
+    Returns
+    -------
+    Pairing
+
     Examples
     --------
     >>> from noma_opt.radio import draw_channels
     >>> build_pairing(draw_channels(64, 32), snr_db=20, rf_chains=16).link.precoder.shape
     (16, 16)
     """
+    unknown = demands.keys() - set(Demands._fields)
+    if unknown:
+        raise TypeError(f"There is no keyword argument {min(unknown)!r}.")
     matrix = channel_matrix(channels)
     asked = Demands(resolve_noise(snr_db, noise, matrix.shape[1], budget), budget, **demands)
     if outage_target is not None:
@@ -126,20 +164,22 @@ def build_problem(
     rf_chains: int | None = None,
     csi_error_db: float | None = None,
     outage_target: float | None = None,
-    beam_limit: float | None = None,
-    antenna_limit: float | None = None,
-    planar: Planar | None = None,
-    front_end: str = LENS,
-    phase_bits: int = PHASE_BITS,
-    power_figures: PowerFigures | None = None,
+    **hardware: Unpack[HardwareKeywords],
 ) -> Problem:
     """Return the problem of an antennas-by-users matrix, which is used as it is, unscaled.
 
-    Give either ``snr_db`` or ``noise``, in the budget's unit. Arguments that are not described
-    here are those of `Problem`.
+    This selects the beams, groups the users and precodes. Arguments that are not described here
+    are those of `Problem`.
 
     Parameters
     ----------
+    channels : array-like of shape (antennas, users)
+        The complex matrix H.
+    snr_db, noise : float
+        Give one of the two. The SNR is the budget for each user, divided by the noise power. The
+        noise power is in the budget's unit, and may be one number per user.
+    budget : float
+        The total transmit power. The default is the paper's 32 mW.
     precoder : str, or array-like of shape (antennas, beams)
         A name, or your own weights on the antennas. Their columns are scaled to unit norm, and
         each user takes the one of largest gain unless ``grouping`` gives its column.
@@ -168,6 +208,11 @@ def build_problem(
     power_figures : `noma_opt.radio.PowerFigures`, optional
         What each part of the hardware draws, for the energy efficiency.
 
+    Returns
+    -------
+    Problem
+        Its gains are users by beams, and its powers are in the budget's unit.
+
     Examples
     --------
     >>> from noma_opt.radio import draw_channels
@@ -189,10 +234,5 @@ def build_problem(
         rf_chains=rf_chains,
         csi_error_db=csi_error_db,
         outage_target=outage_target,
-        beam_limit=beam_limit,
-        antenna_limit=antenna_limit,
-        planar=planar,
-        front_end=front_end,
-        phase_bits=phase_bits,
-        power_figures=power_figures,
+        **hardware,
     ).problem

@@ -85,7 +85,7 @@ def _leader_slot(state: GroupState, weight: Vector, n: int) -> int:
 def _reduce_beam(state: GroupState, terms: Terms, n: int, leaders: Leaders) -> tuple[float, float]:
     """Hold all but a beam's leader at their floors, and fill the beam's entries of ``leaders``.
 
-    Returns the weighted minimum rates of all its users, and the largest ratio of a floor's power to its cap.
+    Returns its users' weighted minimum rates, and the largest ratio of a floor's power to its cap.
     """
     lead = _leader_slot(state, terms.goal.weight, n)
     total = state.power[n]

@@ -3,6 +3,8 @@
 Powers are in mW. ``policy`` is ``common-scale``, ``equal`` or ``water-filling``.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +28,18 @@ from noma_opt.support.errors import InputError, check_number
 
 @dataclass(frozen=True, eq=False)
 class Transmission:
-    """What a scheme achieves: each user's rate in bit/s/Hz and power in mW, and its RF chains."""
+    """What one of the paper's schemes achieves.
+
+    Attributes
+    ----------
+    rates : ndarray of shape (users,)
+        In bit/s/Hz.
+    power : ndarray of shape (users,)
+        In mW, like the ``budget``.
+    rf_chains : int
+    allocation : Allocation or None
+        The allocator's whole answer, for the NOMA scheme.
+    """
 
     rates: FloatArray
     power: FloatArray
@@ -53,7 +66,23 @@ def fully_digital(
     budget: float = PAPER_BUDGET_MW,
     policy: str = "common-scale",
 ) -> Transmission:
-    """Zero-force with one RF chain an antenna."""
+    """Zero-force with one RF chain an antenna.
+
+    Parameters
+    ----------
+    channels : array-like of shape (antennas, users)
+        The complex matrix H.
+    snr_db, noise : float
+        Give one of the two. The noise power is in mW.
+    budget : float
+        The total transmit power in mW.
+    policy : {"common-scale", "equal", "water-filling"}
+        How the budget is shared among the streams.
+
+    Returns
+    -------
+    Transmission
+    """
     matrix = channel_matrix(channels)
     return _zero_forced(matrix, _noise(snr_db, noise, matrix, budget), budget, policy)
 
@@ -67,10 +96,25 @@ def beamspace_mimo(
     policy: str = "common-scale",
     loading: float | None = None,
 ) -> Transmission:
-    """Zero-force over one beam a user, chosen with regard to interference.
+    """Zero-force over one beam for each user, chosen with regard to interference.
 
-    ``loading`` is the selection's ε, in the unit of ``|h|²``. By default it is a twelfth of the
-    users' mean ``|h|²``, which is 0.1 for the paper's channel model.
+    Parameters
+    ----------
+    channels : array-like of shape (antennas, users)
+        The complex matrix H.
+    snr_db, noise : float
+        Give one of the two. The noise power is in mW.
+    budget : float
+        The total transmit power in mW.
+    policy : {"common-scale", "equal", "water-filling"}
+        How the budget is shared among the streams.
+    loading : float, optional
+        The selection's ε, in the unit of ``|h|²``. By default it is a twelfth of the users'
+        mean ``|h|²``, which is 0.1 for the paper's channel model.
+
+    Returns
+    -------
+    Transmission
     """
     beamspace = to_beamspace(channels)
     beams = interference_aware_beams(beamspace, loading)
@@ -88,6 +132,21 @@ def mimo_oma(
     """Use NOMA's beams and precoder, but split each beam's band equally among its users.
 
     The policy gives power to beams, by their strongest users' gains. Users still hear other beams.
+
+    Parameters
+    ----------
+    channels : array-like of shape (antennas, users)
+        The complex matrix H.
+    snr_db, noise : float
+        Give one of the two. The noise power is in mW.
+    budget : float
+        The total transmit power in mW.
+    policy : {"common-scale", "equal", "water-filling"}
+        How the budget is shared among the streams.
+
+    Returns
+    -------
+    Transmission
     """
     matrix = channel_matrix(channels)
     level = _noise(snr_db, noise, matrix, budget)
@@ -114,10 +173,26 @@ def beamspace_noma(
     min_rate: ArrayLike = 0.0,
     allocator: str | PowerAllocator | None = None,
 ) -> Transmission:
-    """Run the paper's scheme: P1 is ``precoder="strongest"`` and P2 is ``"svd"``.
+    """Run the paper's NOMA scheme. Raise `InputError` if its minimum rates cannot be met.
 
-    The default allocator is 20 iterations of Algorithm 1. Raises `InputError` if it has no
-    answer, as for floors that cannot be met.
+    Parameters
+    ----------
+    channels : array-like of shape (antennas, users)
+        The complex matrix H.
+    snr_db, noise : float
+        Give one of the two. The noise power is in mW.
+    budget : float
+        The total transmit power in mW.
+    precoder : str
+        The paper's P1 is ``strongest``, and its P2 is ``svd``.
+    min_rate : float or array-like of shape (users,)
+        In bit/s/Hz.
+    allocator : str or PowerAllocator, optional
+        By default, 20 iterations of Algorithm 1.
+
+    Returns
+    -------
+    Transmission
     """
     problem = build_problem(
         channels, snr_db=snr_db, noise=noise, budget=budget, min_rate=min_rate, precoder=precoder

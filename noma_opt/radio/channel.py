@@ -73,6 +73,9 @@ def draw_channels(
     ----------
     antennas : int, optional
         By default 256, or as many as ``planar`` has.
+    users : int
+    seed, draw : int
+        Each pair of these gives another matrix.
     model : {"paper", "unit-los"}
         ``paper`` has Gaussian path gains and spatial directions uniform on ±1/2. ``unit-los`` has
         a line-of-sight gain of exactly 1, scattered paths of fixed magnitude and uniform phase,
@@ -86,6 +89,16 @@ def draw_channels(
     planar : (rows, columns), optional
         A half-wavelength planar array in place of the line. Each path then has a second angle,
         which is drawn like the first. A channel vector runs along a row first.
+
+    Returns
+    -------
+    ndarray of shape (antennas, users)
+        Complex. Without a ring, a user's mean ``‖h‖²`` is 1.2 with three paths.
+
+    Examples
+    --------
+    >>> draw_channels(antennas=64, users=8, draw=3).shape
+    (64, 8)
     """
     planar = check_planar(planar, antennas)
     if antennas is None:

@@ -45,9 +45,22 @@ def fixed_power(rf_chains: int) -> float:
 
 
 def energy_efficiency(sum_rate: float, rf_chains: int, budget: float = PAPER_BUDGET_MW) -> float:
-    """Return bit/s/Hz per watt, for a sum rate in bit/s/Hz and a transmit power in mW.
+    """Return the energy efficiency of the paper's hardware (eq54).
 
-    This is for the paper's lens. For any other hardware, use `Link.hardware_power`.
+    For any other hardware, use `Link.hardware_power`.
+
+    Parameters
+    ----------
+    sum_rate : float
+        In bit/s/Hz.
+    rf_chains : int
+    budget : float
+        The transmit power in mW.
+
+    Returns
+    -------
+    float
+        In bit/s/Hz/W.
     """
     drawn = check_number("budget", budget, 0.0) * MILLIWATT + fixed_power(rf_chains)
     return check_number("sum_rate", sum_rate, 0.0) / drawn

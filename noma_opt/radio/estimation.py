@@ -86,10 +86,21 @@ def _add_error(rows: ComplexMatrix, beams: IntVector, uniform: Matrices, varianc
 def draw_true_channels(
     channels: ArrayLike, csi_error_db: float, *, seed: int = 0, draw: int = 0
 ) -> ComplexArray:
-    """Return the true channel that a study with this seed puts behind this draw's estimate.
+    """Return the true channel that a study puts behind an estimate.
 
-    Both are antennas by users. A user's error has ``10^(csi_error_db / 10)`` of the power of its
-    estimate, on average.
+    Parameters
+    ----------
+    channels : array-like of shape (antennas, users)
+        The estimate.
+    csi_error_db : float
+        The mean power of a user's error, over the power of its estimate, in dB.
+    seed, draw : int
+        The study's seed, and the number of the draw.
+
+    Returns
+    -------
+    ndarray of shape (antennas, users)
+        In the unit of the estimate.
     """
     return EstimatedChannels(channel_matrix(channels), seed, draw).true_channels(csi_error_db)
 

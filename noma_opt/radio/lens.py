@@ -150,9 +150,19 @@ def _select(
 
 
 def to_beamspace(channels: ArrayLike, *, planar: Planar | None = None) -> ComplexArray:
-    """Return the beams-by-users matrix ``U H`` for an antennas-by-users H, by FFT.
+    """Pass channels through the lens.
 
-    With ``planar=(rows, columns)``, U is the Kronecker product of the lenses of those two sizes.
+    Parameters
+    ----------
+    channels : array-like of shape (antennas, users)
+        The complex matrix H.
+    planar : (rows, columns), optional
+        The shape of a planar array, whose lens is the Kronecker product of two line lenses.
+
+    Returns
+    -------
+    ndarray of shape (antennas, users)
+        ``U H``, with one row for each lens beam. U is unitary, so the unit stays the same.
     """
     matrix = channel_matrix(channels)
     return through_lens(matrix, check_planar(planar, len(matrix)))

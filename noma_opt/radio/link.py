@@ -1,5 +1,7 @@
 """From a channel matrix to the gains of each user from each beam."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,6 +18,7 @@ from noma_opt.radio.lens import Channels, antenna_matrix, select_beams
 from noma_opt.radio.planar import Planar
 from noma_opt.radio.precoding import (
     beam_gains,
+    has_zero_row,
     mmse,
     normalise_rows,
     orthonormaliser,
@@ -23,16 +26,8 @@ from noma_opt.radio.precoding import (
     svd_channels,
     zero_forcing,
 )
-from noma_opt.support.arrays import (
-    ComplexArray,
-    FloatArray,
-    IntArray,
-    Matrix,
-    numeric_array,
-    real_copy,
-)
+from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray, numeric_array, real_copy
 from noma_opt.support.choices import GROUPINGS, LENS, PAPER_BUDGET_MW, PHASE_BITS, PRECODERS
-from noma_opt.support.compiled import kernel
 from noma_opt.support.errors import InputError, check_choice, check_count, check_number
 from noma_opt.support.limits import MAX_DECIBELS
 
@@ -139,11 +134,30 @@ def build_link(
     phase_bits: int = PHASE_BITS,
     power_figures: PowerFigures | None = None,
 ) -> Link:
-    """Pass an antennas-by-users matrix through the front end, group the users and precode.
+    """Pass channels through the front end, group the users and precode.
 
-    ``strongest`` and ``svd`` zero-force the equivalent channels of eq15 and eq23. ``mmse`` and
-    ``mmse-svd`` regularise the same two, and only they use ``noise`` and ``budget``. The other
-    arguments are those of `noma_opt.pairing.build_pairing`, which alone can search.
+    Parameters
+    ----------
+    channels : array-like of shape (antennas, users)
+        The complex matrix H.
+    precoder : str, or array-like of shape (antennas, beams)
+        ``strongest`` and ``svd`` zero-force the equivalent channels of eq15 and eq23.
+        ``mmse`` and ``mmse-svd`` regularise the same two. An array holds your own weights.
+    noise, budget : float
+        In one unit. Only the MMSE precoders use them.
+    grouping, rf_chains, planar, front_end, phase_bits, power_figures
+        As in `noma_opt.build_problem`. The grouping ``search`` needs the whole problem, so
+        use `noma_opt.pairing.build_pairing` for that.
+
+    Returns
+    -------
+    Link
+
+    Examples
+    --------
+    >>> from noma_opt.radio import draw_channels
+    >>> build_link(draw_channels(64, 8), rf_chains=4).gains.shape
+    (8, 4)
     """
     matrix = channel_matrix(channels)
     hardware = make_hardware(len(matrix), planar, front_end, phase_bits, power_figures)
@@ -224,20 +238,9 @@ def precode(
 def _link(
     offer: AnalogBeams, grouping: Grouping, digital: ComplexArray, gains: FloatArray, note: str
 ) -> Link:
-    if _has_zero_row(gains):
+    if has_zero_row(gains):
         note = f"{note} A user has a zero channel, so its rate is 0.".strip()
     return Link(*grouping, digital, gains, note, offer.hardware.antennas, offer)
-
-
-@kernel
-def _has_zero_row(gains: Matrix) -> bool:
-    for k in range(len(gains)):
-        total = 0.0
-        for n in range(gains.shape[1]):
-            total += gains[k, n]
-        if total == 0.0:
-            return True
-    return False
 
 
 def _own_link(
@@ -247,7 +250,7 @@ def _own_link(
     grouping: str | ArrayLike,
     rf_chains: int | None,
 ) -> Link:
-    """Return the link of the caller's weights on the antennas, one column a beam."""
+    """Return the link of the caller's weights on the antennas, one column for each beam."""
     if isinstance(grouping, str) and grouping != "strongest-beam":
         raise InputError(
             "Your own precoder fixes the beams. Leave grouping out, or give each user's column."
@@ -276,7 +279,7 @@ def _unit_vectors(precoder: ArrayLike, antennas: int) -> tuple[ComplexArray, str
     if given.ndim != 2 or len(given) != antennas or not 0 < given.shape[1] <= antennas:
         raise InputError(
             f"precoder has shape {given.shape}; give a name, or weights on the {antennas} antennas "
-            f"with one column a beam, and at most {antennas} beams."
+            f"with one column for each beam, and at most {antennas} beams."
         )
     rows = np.array(given.T, np.complex128, order="C")
     norms = normalise_rows(rows)

@@ -179,6 +179,18 @@ def _fill_gains(
             gains[k, n] = response.real**2 + response.imag**2
 
 
+@kernel
+def has_zero_row(gains: Matrix) -> bool:
+    """Return whether some user hears no beam at all."""
+    for k in range(len(gains)):
+        total = 0.0
+        for n in range(gains.shape[1]):
+            total += gains[k, n]
+        if total == 0.0:
+            return True
+    return False
+
+
 def normalise_rows(rows: ComplexArray) -> FloatArray:
     """Scale each non-zero row to unit norm, and return the norms that they had."""
     _normalise(rows, norms := np.empty(len(rows)))

@@ -25,6 +25,10 @@ def plot_study(rows: pd.DataFrame | PathLike) -> dict[str, Figure]:
         A run folder, or rows: all of a study's, a selection, or those of several runs joined.
         Rows give the plots of convergence and ``user_rates`` only if made with ``arrays=True``.
 
+    Returns
+    -------
+    dict of matplotlib.figure.Figure
+
     Examples
     --------
     >>> from noma_opt import run_study

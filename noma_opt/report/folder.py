@@ -15,7 +15,19 @@ from noma_opt.support.errors import InputError
 
 
 def write_report(folder: PathLike, *, page: bool = True) -> Path:
-    """Rebuild ``results.csv`` and, with ``page``, the report. Return the main file written."""
+    """Write a run folder's ``results.csv`` and its report again.
+
+    Parameters
+    ----------
+    folder : path
+    page : bool
+        Whether to write ``report.html`` and its plots too.
+
+    Returns
+    -------
+    Path
+        The page, or without it ``results.csv``.
+    """
     store = RunFolder(Path(folder))
     store.manifest()  # a folder that is not ours gets no lock file
     with store.lock():

@@ -178,7 +178,8 @@ def paper_notes(study: Overview) -> list[str]:
         over = f"the {count(feasible, study.counted)} of {draws[study.focus]:,}"
         over = study.draws_text if study.has_schemes else over
         if "*" in "".join(study.marks.values()):
-            over += "; invalid answers count as they are, and missing ones as 0"
+            over += ". An answer that breaks a constraint counts with its own rate"
+            over += ". A missing answer counts as 0"
     interval = " ± 95% interval" * bool(draws.max() > 1)
     notes = [f"Mean{interval} over {over}."]
     if study.feasible.empty:

@@ -245,8 +245,8 @@ class Sections:
 
         blocks = tuple(block(setting, leader) for setting, leader in leaders.items())
         text = (
-            f"The {self._label} of the first allocator in a table less that of each other, "
-            f"{study.noun} by {study.noun}, with a 95% interval. An answer that breaks a "
+            f"How far each allocator is behind the best one in {self._label}, on the same "
+            f"{study.noun}s, with a 95% interval. An answer that breaks a "
             "constraint counts as 0. An interval that leaves out zero shows a real difference."
         )
         plot = Plot(figure, f"Paired shortfall from {leaders[study.focus]}{self._at}.")

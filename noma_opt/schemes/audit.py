@@ -106,9 +106,26 @@ class _Checked(NamedTuple):
 
 
 def audit_slots(downlink: Downlink, slots: Sequence[Slot] | None) -> SlotAudit:
-    """Recompute the rates, and check powers and shares to a relative 1e-9 and rates to 1e-6.
+    """Recheck a scheme's slots, from the channels alone.
 
-    Raises `InputError` if the slots are malformed.
+    Powers and shares are checked to a relative 1e-9, and minimum rates to 1e-6 bit/s/Hz. Malformed
+    slots raise `InputError`.
+
+    Parameters
+    ----------
+    downlink : Downlink
+    slots : list of Slot
+
+    Returns
+    -------
+    SlotAudit
+        The rates in bit/s/Hz, the objective's ``value``, and the ``violations``.
+
+    Examples
+    --------
+    >>> downlink = Downlink(np.eye(2), noise=1, budget=2)
+    >>> audit_slots(downlink, [Slot(np.eye(2))]).rates.round(3)
+    array([1., 1.])
     """
     channels = downlink.scaled_channels.conj().T
     used = [slot for slot in checked_slots(downlink, slots) if slot.share > 0]
@@ -236,7 +253,9 @@ def _checked(downlink: Downlink, slot: Slot) -> _Checked:
         vectors[:, -1] = _weights("common", slot.common, (antennas,), downlink.budget)
         split = real_copy("common_split", slot.common_split)
         if split.shape != (users,):
-            raise InputError(f"common_split has shape {split.shape}, not ({users},): one a user.")
+            raise InputError(
+                f"common_split has shape {split.shape}, not ({users},): one for each user."
+            )
         bad = ~((split >= 0) & (split < _LARGEST_WEIGHT))
         if bad.any():
             raise InputError(f"{first_entry('common_split', split, bad)}; shares are from 0 to 1.")
@@ -265,7 +284,7 @@ def _checked_analog(downlink: Downlink, slot: Slot) -> ComplexArray | None:
 def _weights(name: str, value: Any, shape: tuple[int, ...], budget: float) -> ComplexArray:
     given = numeric_array(name, value).astype(np.complex128)
     if given.shape != shape:
-        axes = "antennas by users" if len(shape) == 2 else "one weight an antenna"
+        axes = "antennas by users" if len(shape) == 2 else "one weight for each antenna"
         raise InputError(f"{name} has shape {given.shape}, not {shape}: {axes}.")
     bad = ~(np.abs(given) < _LARGEST_WEIGHT * math.sqrt(budget))
     if bad.any():

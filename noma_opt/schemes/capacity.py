@@ -1,5 +1,7 @@
 """The sum capacity of the downlink, which dirty paper coding reaches."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -23,6 +25,24 @@ def sum_capacity(
     The capacity is the most of the concave ``log det(I + H diag(q) Hᴴ / σ²)`` over ``Σ q ≤ P``.
     Its tangent at any q bounds it, and interior-point steps bring that bound to within about 1e-6.
     For the capacity of a scheme's analog stage, pass the ``equivalent_channels`` of its audit.
+
+    Parameters
+    ----------
+    channels : array-like of shape (antennas, users)
+        The complex matrix H.
+    noise : float or array-like of shape (users,)
+    budget : float
+        In the unit of the noise.
+
+    Returns
+    -------
+    float
+        In bit/s/Hz.
+
+    Examples
+    --------
+    >>> round(sum_capacity(np.eye(2), noise=1, budget=2), 3)
+    2.0
     """
     scaled = Downlink(channels, noise=noise, budget=budget).scaled_channels
     scaled = np.linalg.qr(scaled).R  # no more rows than users

@@ -1,5 +1,7 @@
 """What a scheme is given: the channels, and what is asked of them."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass, fields
 from typing import Any
@@ -38,7 +40,7 @@ class Downlink:
     objective : one of `noma_opt.objectives`, or its name
         The sum rate by default. The name ``energy-efficiency`` stays a name: it is eq54 with the
         hardware that an answer uses, for powers in mW.
-    error_variance : float or one a user
+    error_variance : float or array-like of shape (users,)
         The variance, on each antenna, of the error in ``channels``. The audit does not use it.
     planar, front_end, phase_bits, power_figures
         The array and its front end, as in `noma_opt.build_problem`.

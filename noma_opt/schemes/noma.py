@@ -1,5 +1,7 @@
 """NOMA as in the paper: one slot, one zero-forcing vector a group, and powers from ``fast``."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,7 +19,20 @@ from noma_opt.support.limits import MAX_SEARCH_USERS
 
 
 def link_slot(link: Link, problem: Problem, power: ArrayLike) -> Slot:
-    """Return the slot that sends these powers over a link, in the SIC order of its problem."""
+    """Return the slot that sends these powers over a link, in the SIC order of its problem.
+
+    Parameters
+    ----------
+    link : noma_opt.radio.Link
+    problem : Problem
+        The problem on that link.
+    power : array-like of shape (users,)
+        Each user's power, in the budget's unit.
+
+    Returns
+    -------
+    Slot
+    """
     sent = np.maximum(power_vector(problem, power), 0.0)
     order = np.argsort(audit_power(problem, sent).sic_position, kind="stable")
     shared = np.flatnonzero(np.bincount(link.beam) > 1)

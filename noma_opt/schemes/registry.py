@@ -15,7 +15,19 @@ def list_schemes() -> list[str]:
 
 
 def get_scheme(name: str, **options: Any) -> Scheme:
-    """Return a new scheme, as in ``get_scheme("noma-search")``."""
+    """Return a new scheme.
+
+    Parameters
+    ----------
+    name : str
+        One of `list_schemes`.
+    **options
+        The scheme's own options, such as ``effort`` for ``sdma``.
+
+    Returns
+    -------
+    Scheme
+    """
     target = SCHEMES[check_choice("scheme", name, list_schemes())]
     factory = pkgutil.resolve_name(f"{__package__}.{target}")
     return construct(name, factory, options, "Scheme")

@@ -1,5 +1,7 @@
 """The interface that every scheme shares, and its answer."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -60,7 +62,16 @@ class Scheme(ABC):
 
     @abstractmethod
     def transmit(self, downlink: Downlink) -> Sequence[Slot] | None:
-        """Return the slots, or None if the minimum rates cannot be met."""
+        """Return the slots, or None if the minimum rates cannot be met.
+
+        Parameters
+        ----------
+        downlink : Downlink
+
+        Returns
+        -------
+        list of Slot, or None
+        """
 
 
 def require_handled(scheme: Scheme, downlink: Downlink) -> None:

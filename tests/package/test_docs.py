@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import shlex
@@ -15,7 +16,7 @@ from nbclient import NotebookClient
 import noma_opt
 from noma_opt.schemes import list_schemes
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs/tutorial.md"
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -101,18 +102,33 @@ def test_every_public_name_exists_and_is_in_the_manual(package):
     for name in module.__all__:
         assert getattr(module, name).__doc__
         assert f"`{name}" in manual
+        value = getattr(module, name)
+        members = vars(value).values() if isinstance(value, type) else ()
+        for function in filter(inspect.isfunction, members):
+            assert len(str(inspect.signature(function))) <= 700, function
+        if inspect.isfunction(value):
+            assert len(str(inspect.signature(value))) <= 700, name
+            takes = inspect.signature(value).parameters
+            assert not takes or name == "build_pairing" or "Parameters\n" in value.__doc__, name
 
 
 def test_each_equation_is_given_a_function_that_exists():
     manual = (ROOT / "docs/model.md").read_text("utf-8")
-    names = re.findall(r"`((?:convex|radio|solvers)\.[\w.]+)`", manual)
-    assert len(names) > 5
-    assert all(pkgutil.resolve_name(f"noma_opt.{name}") for name in names)
+    names = re.findall(r"`(noma_opt\.[\w.]+)`", manual)
+    assert len(names) > 15
+    assert all(pkgutil.resolve_name(name.removesuffix(".strongest")) for name in names)
 
 
-@pytest.mark.parametrize("name", ["Problem", "build_problem", "run_study"])
+WITH_EXAMPLES = [
+    *("Problem", "audit_power", "build_problem", "get_allocator", "run_study", "summarise"),
+    *("convex.PowerModel", "convex.Subproblem", "radio.build_link", "radio.draw_channels"),
+    *("schemes.audit_slots", "schemes.sum_capacity"),
+]
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_docstring_examples_run(name):
-    module = importlib.import_module(getattr(noma_opt, name).__module__)
+    module = importlib.import_module(pkgutil.resolve_name(f"noma_opt.{name}").__module__)
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted > 0) == (0, True)
 

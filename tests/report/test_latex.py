@@ -50,7 +50,7 @@ def test_every_shape_of_table_fits_an_ieee_column_and_page(tmp_path):
 def test_the_papers_table_says_that_its_means_keep_invalid_answers():
     for name, said in (("equal", True), ("fast", False)):
         text = render(study(**CROWDED, allocators=name), "latex")
-        assert ("invalid answers count as they are" in text) == said
+        assert ("counts with its own rate" in text) == said
 
 
 def test_the_learning_suites_table_has_each_familys_mean_and_names_no_sic():

@@ -67,14 +67,17 @@ class Settings:
     )
     time_limit: float | None = _setting(
         RACE,
-        "for one allocator on one problem (default 60 for your own)",
+        "the most time for one allocator on one problem (default 60 for your own, else none)",
         kind=float,
         limits=(0.0, 1e6),
         above=True,
         metavar="SECONDS",
     )
     repair: bool = _setting(
-        RACE, "score the nearest feasible point to powers that are not", False, kind=bool
+        RACE,
+        "move powers that break a constraint to the nearest feasible point, and score that",
+        False,
+        kind=bool,
     )
 
     # A sequence of `Problem`s, or the path of a set.
@@ -141,7 +144,7 @@ class Settings:
     )
     weights: Any = _setting(
         OBJECTIVE,
-        "one for each user's rate in the sum, or a file of them",
+        "a weight for each user's rate in the sum, or a file that holds them",
         kind=object,
         metavar="W",
         count="+",
@@ -164,7 +167,10 @@ class Settings:
         count=2,
     )
     path_loss_exponent: float | None = _setting(
-        MODEL, "of the ring (default 2, free space)", kind=float, limits=(0.0, 10.0)
+        MODEL,
+        "how fast the loss grows with distance (default 2, as in free space)",
+        kind=float,
+        limits=(0.0, 10.0),
     )
     carrier_ghz: float | None = _setting(
         MODEL, "sets the ring's loss at 1 m (default 28)", kind=float, limits=(0.1, 1e4)
@@ -228,7 +234,7 @@ class Settings:
     )
     bandwidth_hz: float | None = _setting(
         NOISE,
-        "or thermal noise over this bandwidth",
+        "the bandwidth of thermal noise, in place of --noise-dbm",
         kind=float,
         limits=(1e-3, 1e15),
         displaces=("noise_dbm",),

@@ -39,11 +39,19 @@ class Finding(NamedTuple):
 def check_allocator(
     allocator: Any, *, time_limit: float = 30.0, objective: str = "sum-rate", sic: str = "assumed"
 ) -> None:
-    """Raise `AssertionError`, listing every fault, unless the allocator keeps the contract.
+    """Try an allocator or a scheme on awkward problems, and raise `AssertionError` at any fault.
 
-    ``allocator`` is an instance, a class or a spec. It runs in a process of its own, on
-    problems with the named ``objective`` and ``sic`` rule. A heuristic may miss minimum rates,
-    which gives a warning. It may also be a scheme, whose rates are decodable under any ``sic``.
+    The error lists every fault. A heuristic may miss minimum rates, which gives a warning.
+
+    Parameters
+    ----------
+    allocator : instance, class or str
+        Text is a name, or ``FILE.py:CLASS``. It runs in a process of its own.
+    time_limit : float
+        The most seconds for one call.
+    objective, sic : str
+        The names of the problems' objective and SIC rule. A scheme's rates are decodable
+        under any rule.
     """
     findings = list(run_checks(allocator, time_limit, objective, sic))
     # A warning can be an error, so the newer terms, which most problems lack, give none here.

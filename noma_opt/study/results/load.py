@@ -61,10 +61,19 @@ def _in_order(table: pa.Table, manifest: Manifest) -> pa.Table:
 
 
 def load_study(folder: PathLike, *, arrays: bool = False) -> pd.DataFrame:
-    """Return every row saved in a run folder, finished or not.
+    """Return every row that is saved in a run folder, whether or not its study has finished.
 
-    With ``arrays``, each row also has its ``power`` in mW, its users' ``rates``, its ``history``
-    with the times ``history_s``, μ as ``rate_multipliers`` and ν as ``limit_multipliers``.
+    Parameters
+    ----------
+    folder : path
+    arrays : bool
+        Add each row's ``power`` in mW, its ``rates`` in bit/s/Hz, its ``history`` with the
+        times ``history_s``, and its ``rate_multipliers`` and ``limit_multipliers``.
+
+    Returns
+    -------
+    DataFrame
+        One row for each setting, draw and allocator or scheme.
     """
     store = RunFolder(Path(folder))
     return collect(store, store.manifest(), arrays).rows

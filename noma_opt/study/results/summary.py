@@ -44,6 +44,23 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     Rows of several runs may be joined with `pandas.concat`. Runs of the same problems share their
     settings, and any others get their own. A column of your own that has one value in each
     setting, as a label has, is kept.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        From `run_study`, `load_study` or `score_powers`.
+
+    Returns
+    -------
+    DataFrame
+        One line for each setting and allocator, in the units of the rows.
+
+    Examples
+    --------
+    >>> from noma_opt import run_study
+    >>> rows = run_study(users=8, draws=3, allocators=["scaled-floor", "fast"])
+    >>> list(summarise(rows)["allocator"])
+    ['fast', 'scaled-floor']
     """
     summary = summarise_scored(line_up(rows))
     # A printed DataFrame shows only its outer columns.

@@ -44,6 +44,12 @@ def run_study(
         ``labels``, such as ``{"distance_m": distances}``, gives each of them a value. A label is a
         column and a plot's axis, and each combination of values is a setting.
 
+    Returns
+    -------
+    DataFrame
+        Rates are in bit/s/Hz and times in seconds. Powers are in mW, or in your own unit if
+        you gave the problems.
+
     Examples
     --------
     >>> len(run_study(users=[4, 8], draws=3, allocators=["equal", "kkt-newton"]))

@@ -57,11 +57,22 @@ _UNFINISHED = ".unfinished-"
 def export_problems(
     out: PathLike, config: PathLike | None = None, *, verbose: bool | None = None, **settings: Any
 ) -> Path:
-    """Write problems with their certified optima to a ``.npz`` or ``.mat`` file; return its path.
+    """Write problems with their proved optima to a file.
 
-    ``config``, ``verbose`` and the settings are those of `run_study`. The problems of a sweep
-    follow each other setting by setting. ``allocators="global:gap=0.01"`` passes options on. After
-    an interruption, the same call resumes.
+    The problems of a sweep follow each other setting by setting. After an interruption, the same
+    call resumes.
+
+    Parameters
+    ----------
+    out : path
+        A name that ends in ``.npz`` or ``.mat``.
+    config, verbose, **settings
+        As in `run_study`. ``allocators="global:gap=0.01"`` passes options to ``global``.
+
+    Returns
+    -------
+    Path
+        The file that was written.
     """
     export(gather_settings(config, settings), Path(out), Terminal(bar=verbose))
     return Path(out)

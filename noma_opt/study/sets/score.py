@@ -56,6 +56,11 @@ def score_powers(
         As in `run_study`.
     **settings
         The flags of ``noma-opt score``, with underscores, such as ``repair=True`` and ``out``.
+
+    Returns
+    -------
+    DataFrame
+        One row for each problem and method.
     """
     asked = make_settings(settings | {"problems": problems})
     return score(asked, powers, Terminal(bar=verbose), arrays).rows
