@@ -40,7 +40,7 @@ class Lead(NamedTuple):
         if self.estimate is None:
             return served
         value, low, high = self.estimate
-        is_tie = abs(value) < self.uncertainty or low <= 0 <= high
+        is_tie = bool(abs(value) < self.uncertainty or low <= 0 <= high)
         text = f"{value:+.1f} ({low:+.1f} to {high:+.1f}){', a tie' * is_tie}"
         return f"{text}; doubled {self.doubled:+.1f}, unsure {self.uncertainty:.1f}; {served}"
 
@@ -49,6 +49,7 @@ def cases(factory: str | None) -> Iterator[tuple[str, dict[str, Any]]]:
     """Yield each case's name and settings. The rest are the paper's."""
     yield "minimum rate 0.25", {"antennas": 64, "min_rate": 0.25}
     yield "minimum rate 1", {"antennas": 64, "min_rate": 1}
+    yield "near and far, 0.25", {"antennas": 64, "min_rate": 0.25} | NEAR_AND_FAR
     yield "near and far", {"antennas": 64, "min_rate": 1} | NEAR_AND_FAR
     if factory:
         yield "factory", {"channels": factory, "min_rate": 1}
@@ -103,15 +104,15 @@ def draw(tables: dict[str, dict[str, dict[int, Lead]]], path: Path) -> None:
         for axes, (title, table) in zip(panels, tables.items(), strict=True):
             for number, (name, line) in enumerate(table.items()):
                 shown = {USERS / n: lead.estimate for n, lead in line.items() if lead.estimate}
-                value, low, high = np.array(list(shown.values())).T
-                places = np.array(list(shown)) + 0.03 * (number - 1.5)
+                value, low, high = np.reshape(list(shown.values()), (-1, 3)).T
+                places = np.array(list(shown)) + 0.03 * (number - 2)
                 spread = np.abs([value - low, high - value])
                 axes.errorbar(places, value, spread, label=name, **line_style(number))
             axes.set(
                 title=title.capitalize(), xlabel="Users for each RF chain", xticks=[1, 2, 3, 4]
             )
         panels[0].set_ylabel("NOMA's lead in sum rate (%)")
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
         figure.savefig(path, dpi=170)
 
 

@@ -21,5 +21,7 @@ nb_execution_mode = "off"  # the tests run the notebooks
 autodoc_typehints = "none"  # the docstrings give shapes and units
 autodoc_member_order = "bysource"
 autodoc_default_options = {"members": True}
-napoleon_use_ivar = True
+# Shapes such as "(users,)" are words, and must not be looked up as names.
+napoleon_use_param = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
