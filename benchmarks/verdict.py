@@ -143,7 +143,7 @@ def one_slot(asked: argparse.Namespace) -> None:
 
 def paper(asked: argparse.Namespace) -> None:
     """Race the paper's own NOMA, which has no search, in the paper's cell and in a denser one."""
-    for antennas, chains in ((256, 28), (64, 24)):
+    for antennas, chains in ((256, None), (64, 24)):
         settings = {"antennas": antennas, "rf_chains": chains}
         found = rates(f"paper, {antennas}", ["noma", "scheduled"], asked, **settings)
         lead = bootstrap(per_cent, *found[["noma", "scheduled"]].dropna().to_numpy().T)

@@ -19,13 +19,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--objective",
         choices=OBJECTIVES,
         default="sum-rate",
-        help="of the problems (default sum-rate)",
+        help="the objective to try (default sum-rate)",
     )
     parser.add_argument(
         "--sic", choices=SIC_RULES, default="assumed", help="the SIC rule (default assumed)"
     )
     parser.add_argument(
-        "--front-end", choices=FRONT_ENDS, default=LENS, help="for a scheme (default lens)"
+        "--front-end",
+        choices=FRONT_ENDS,
+        default=LENS,
+        help="the front end to try a scheme on (default lens)",
     )
 
 

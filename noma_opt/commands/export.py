@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--allocators",
         nargs="+",
         metavar="SPEC",
-        help="the solver's options: global:gap=0.01",
+        help="options for the solver, as in global:gap=0.01",
     )
     # There is nothing for these to do here.
     for flag in ("--no-report", "--repair", "--retry-failed", "--subproblems"):

@@ -84,7 +84,11 @@ class Link:
 
     @property
     def analog(self) -> ComplexArray:
-        """The analog stage F, of shape (antennas, RF chains), with unit-norm columns."""
+        """The analog stage F, of shape (antennas, RF chains), with unit-norm columns.
+
+        For a precoder of your own, the true stage is not known. This is then the lens beams that
+        the precoder uses or, behind phase shifters, the precoder itself.
+        """
         each_alone = np.eye(len(self.lens_beams), dtype=np.complex128)
         return self.offer.to_antennas(each_alone, self.lens_beams)
 

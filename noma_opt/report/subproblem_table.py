@@ -11,8 +11,8 @@ SOLVER_LEGEND = [
     "Every solver got the same subproblems: eq46, printed as (43), on the exact path of "
     "Algorithm 1. Each solve starts cold, and its answer is rechecked before any repair.",
     "The primal residual is the largest relative breach of a constraint. The dual residual is the "
-    "largest distance from the closed form at the answer's multipliers, over P/K. The gap is the "
-    "size of the duality gap, in nats. The worst values are over the subproblems that were "
+    "largest distance from the closed form at the answer's multipliers, divided by P/K. The gap "
+    "is the size of the duality gap, in nats. The worst values are over the subproblems that were "
     "answered, and the median gap counts a failure as infinite.",
     "Iterations and times are medians. A solver that does not report its iterations shows 0. The "
     "whole time includes building the model, which a full run of Algorithm 1 does only once.",

@@ -25,10 +25,10 @@ def solve_max_min(problem: Problem, gap: float, seconds: float) -> Allocation:
     note = note_on_zero_gain(problem)
     bound = max(value, 0.0 if note else found.high) + ROUND_OFF
     status = Status.OPTIMAL
-    message = note or "A root of the feasibility test."
+    message = note or "This is the highest common rate that is feasible."
     if bound - value > gap:
         status = Status.TIME_LIMIT if found.late else Status.ITERATION_LIMIT
-        message = f"Caps leave too many SIC orders to search; {bound - value:.3g} under the bound."
+        message = f"Caps leave too many SIC orders to search. The gap is {bound - value:.3g}."
     return Allocation(
         found.power,
         status,

@@ -129,3 +129,15 @@ def test_a_rows_capacity_is_that_of_its_analog_stage(front_end):
     assert list(rows["sum_capacity"]) == pytest.approx(expected, rel=1e-5)
     with pytest.raises(InputError, match="selects the beams of a lens"):
         run_study(**asked, schemes="beamspace-mimo")
+
+
+def test_leaks_in_a_stated_stage_hide_no_lens_beam():
+    lens = build_link(CHANNELS, planar=(3, 4), rf_chains=12).analog
+    leaks = np.repeat([1, -1], 6) * (9e-7 * lens[:, 1:].sum(axis=1))[:, None]
+    slot = Slot(np.outer(lens[:, 1:].sum(axis=1), np.eye(5)[0]), analog=lens[:, :1] + leaks)
+    assert audit_slots(downlink("lens"), [slot]).rf_chains == 12
+
+
+def test_zero_columns_do_not_make_the_blocks_smaller():
+    slot = Slot(np.eye(12)[:, :5] * [1, 1, 0, 0, 0], analog=np.diag(np.arange(12) < 2) * 1.0)
+    assert "wiring" in audit_slots(downlink("sub-connected"), [slot]).violations

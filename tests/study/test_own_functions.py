@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 
-from noma_opt import InputError, build_problem, get_allocator, run_study
+from noma_opt import InputError, InputWarning, build_problem, get_allocator, run_study
 
 MINE = """
 import numpy as np
@@ -119,3 +119,25 @@ def turned(antennas, users, draw):
 def test_a_malformed_function_or_answer_is_refused(asked, message):
     with pytest.raises(InputError, match=message):
         run_study(**SMALL, **asked)
+
+
+def test_a_model_is_digested_beside_a_precoder_of_the_same_name(tmp_path):
+    asked = SMALL | {"precoder": lambda h: h, "out": tmp_path}
+    run_study(**asked, channel_model=lambda n, k: np.ones((n, k)))
+    with pytest.raises(InputError, match="code of <lambda>"):
+        run_study(**asked, channel_model=lambda n, k: 2 * np.ones((n, k)))
+
+
+def test_defaults_are_kept_and_a_model_that_ignores_the_seed_or_the_array_gets_a_warning():
+    def model(n, k, generator=None, paths=7):
+        return np.random.default_rng(generator).normal(size=(n, k)) * (paths == 7)
+
+    def first(h, rf_chains=2):
+        return [h[:, :rf_chains], [0, 1, 1]]
+
+    asked = {"front_end": "phase-shifters", "planar": (2, 4), "precoder": first}
+    with pytest.warns(InputWarning) as said:
+        rows = run_study(**SMALL, **asked, channel_model=model)
+    assert ["other channels" in str(each.message) for each in said] == [True, False]
+    assert "not told the array's shape" in str(said[1].message)
+    assert list(rows["rf_chains_used"]) == [2, 2]

@@ -60,7 +60,7 @@ def extract(
         everyone = np.unique(labels[np.isfinite(labels)])
         owners = np.searchsorted(everyone, labels.ravel()[owners])
         users = len(everyone)
-        layout = "one entry a ray"
+        layout = "lists with one entry for each ray"
     return RayList(
         columns,
         {role: table[live] for role, table in tables.items()},

@@ -66,9 +66,10 @@ class Lens(Hardware):
         used = np.zeros(self.antennas, bool)
         faults: dict[str, float] = {}
         for vectors, analog in slots:
-            weights = self._relative_weights(vectors if analog is None else analog)
-            used |= (weights > UNUSED_WEIGHT).any(axis=1)
+            used |= (self._relative_weights(vectors) > UNUSED_WEIGHT).any(axis=1)
             if analog is not None:
+                weights = self._relative_weights(analog)
+                used |= (weights > UNUSED_WEIGHT).any(axis=1)
                 # A switch joins a chain to one beam, so its second largest weight must be 0.
                 second = np.sort(weights, axis=0)[:-1].max(initial=0.0)
                 faults["wiring"] = max(faults.get("wiring", 0.0), float(second))

@@ -73,7 +73,7 @@ class _PhaseShifters(Hardware):
         """Return an analog stage of at most this many chains, with unit-norm columns."""
 
     @abstractmethod
-    def _wires(self, columns: int, rf_chains: int | None) -> BoolArray:
+    def _wires(self, analog: ComplexArray, rf_chains: int | None) -> BoolArray:
         """Mark the antennas that each column of an analog stage reaches."""
 
     def group(self, rows: ComplexArray, rf_chains: int | None) -> Grouping:
@@ -90,7 +90,7 @@ class _PhaseShifters(Hardware):
         columns = np.empty((self.antennas, 0), np.complex128)
         for _, analog in slots:
             assert analog is not None
-            wires = self._wires(analog.shape[1], rf_chains)
+            wires = self._wires(analog, rf_chains)
             for name, size in phase_faults(analog, wires, self.phase_bits).items():
                 faults[name] = max(faults[name], size)
             columns = _joined(columns, analog)
@@ -142,8 +142,8 @@ class FullyConnected(_PhaseShifters):
                 kept = np.column_stack([kept, column])
         return kept
 
-    def _wires(self, columns: int, rf_chains: int | None) -> BoolArray:
-        return np.ones((self.antennas, columns), bool)
+    def _wires(self, analog: ComplexArray, rf_chains: int | None) -> BoolArray:
+        return np.ones(analog.shape, bool)
 
     def power(self, rf_chains: int) -> float:
         return self.figures.watts(rf_chains, phase_shifters=rf_chains * self.antennas)
@@ -168,8 +168,11 @@ class SubConnected(_PhaseShifters):
         analog[antennas, block] = phases / np.sqrt(np.bincount(block))[block]
         return ShifterBeams(self, analog, np.eye(chains, dtype=np.complex128))
 
-    def _wires(self, columns: int, rf_chains: int | None) -> BoolArray:
-        return self._blocks(max(columns, rf_chains or 0))[:, None] == np.arange(columns)
+    def _wires(self, analog: ComplexArray, rf_chains: int | None) -> BoolArray:
+        columns = analog.shape[1]
+        # Too many chains are a fault of their own, and need not be called bad wiring too.
+        chains = max(rf_chains, int(analog.any(axis=0).sum())) if rf_chains else columns
+        return self._blocks(chains)[:, None] == np.arange(columns)
 
     def inspect(self, slots: Sequence[Sent], rf_chains: int | None) -> Stage:
         stage = super().inspect(slots, rf_chains)

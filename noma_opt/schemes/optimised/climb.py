@@ -11,6 +11,7 @@ from noma_opt.schemes.optimised.decoding import Decoding, as_real
 from noma_opt.schemes.optimised.lagrangian import SOFTNESS, Lagrangian, evaluate
 from noma_opt.support.arrays import ComplexArray, FloatArray, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
+from noma_opt.support.linear import dot
 
 _MEMORY = 8
 _MOST_CUTS = 12  # of a step that does not rise enough
@@ -125,22 +126,22 @@ def _ascend(
         oldest = max(count - _MEMORY + 1, 0)  # one place stays free for the next
         for age in range(count - 1, oldest - 1, -1):
             i = age % _MEMORY
-            amounts[i] = _dot(moves[i], rest) / products[i]
+            amounts[i] = dot(moves[i], rest) / products[i]
             _combine(rest, rest, -amounts[i], changes[i])
             _combine(direction, direction, -amounts[i], mapped_changes[i])
         _scale(direction, scale)
         for age in range(oldest, count):
             i = age % _MEMORY
-            amount = amounts[i] - _dot(changes[i], direction) / products[i]
+            amount = amounts[i] - dot(changes[i], direction) / products[i]
             _combine(direction, direction, amount, moves[i])
-        if not _dot(gradient, direction) > 1e-10 * abs(value):
+        if not dot(gradient, direction) > 1e-10 * abs(value):
             break
-        _scale(direction, min(1.0, (_dot(point, point) / _dot(direction, direction)) ** 0.5 / 2))
+        _scale(direction, min(1.0, (dot(point, point) / dot(direction, direction)) ** 0.5 / 2))
         has_risen = False
         for _ in range(_MOST_CUTS):
             _combine(trial, point, 1.0, direction)
             reached = evaluate(goal, slot, trial, new_gradient)
-            has_risen = reached >= value + 1e-4 * _dot(gradient, direction)
+            has_risen = reached >= value + 1e-4 * dot(gradient, direction)
             if has_risen:
                 value = reached
                 break
@@ -153,22 +154,14 @@ def _ascend(
         _copy(moves[i], direction)
         _combine(changes[i], gradient, -1.0, new_gradient)
         _combine(mapped_changes[i], mapped, -1.0, new_mapped)
-        products[i] = _dot(direction, changes[i])
-        curvature = _dot(changes[i], mapped_changes[i])
+        products[i] = dot(direction, changes[i])
+        curvature = dot(changes[i], mapped_changes[i])
         if products[i] > 0.0 and curvature > 0.0:
             scale = products[i] / curvature
             count += 1
         _copy(point, trial)
         _copy(gradient, new_gradient)
         _copy(mapped, new_mapped)
-
-
-@leaf_kernel
-def _dot(first: Vector, second: Vector) -> float:
-    total = 0.0
-    for i in range(len(first)):
-        total += first[i] * second[i]
-    return total
 
 
 @leaf_kernel

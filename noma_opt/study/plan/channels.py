@@ -131,13 +131,13 @@ def _pool(file: ChannelFile, settings: Settings, everyone: bool) -> Pool:
         raise InputError("The channels are too weak to work with: the mean |h|^2 is under 1e-200.")
     if not physical:
         channels /= math.sqrt(mean)
-        scaling = f"Scaled the whole file once to a mean |h|^2 of 1 a user (it was {mean:.3g})."
+        scaling = f"Scaled the whole file once to a mean |h|^2 of 1 per user (it was {mean:.3g})."
     elif not file.absolute:
         raise InputError(
             "Physical units need the unit of the rays' power: call it power_db or power_dbm."
         )
     else:
-        scaling = f"Physical units: the file is used as it is (mean |h|^2 {mean:.3g} a user)."
+        scaling = f"Physical units: the file is used as it is (mean |h|^2 {mean:.3g} per user)."
     return Pool(channels, live, settings.seed, digest, exact, (*notes, scaling))
 
 

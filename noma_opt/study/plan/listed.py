@@ -22,7 +22,7 @@ class ProblemList(Source):
 
     def __init__(self, settings: Settings) -> None:
         settings.allow_only(
-            ["problems", "labels"], "does not apply: each of the problems has its own."
+            ["problems", "labels"], "does not apply: each of the problems has its own value for it."
         )
         self._problems = _checked(settings.problems)
         count = len(self._problems)

@@ -13,7 +13,7 @@ from noma_opt.study.plan.identity import CODE_OF, Identity
 from noma_opt.study.plan.options import is_function
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Point
-from noma_opt.support.arrays import ComplexArray, numeric_array
+from noma_opt.support.arrays import ComplexArray
 from noma_opt.support.choices import CHANNEL_MODELS, PRECODERS
 from noma_opt.support.errors import InputError
 
@@ -77,7 +77,11 @@ class _Bound:
                 )
 
     def call(self, values: Mapping[str, Any], seed: tuple[int, ...]) -> Any:
-        arguments = {name: values[ours] for name, ours in self.given.items()}
+        arguments = {
+            name: values[ours]
+            for name, ours in self.given.items()
+            if values[ours] is not None or self.function.parameters[name]  # else its own default
+        }
         try:
             return self.function.call(arguments, seed)
         except InputError as error:
@@ -116,7 +120,11 @@ class OwnCode:
 
     def identity(self) -> Identity:
         """Return the digest of each function."""
-        return {CODE_OF + function.label: function.digest for function in self.functions}
+        digests: Identity = {}
+        for function in self.functions:  # the model and a precoder may have one name
+            name = CODE_OF + function.label
+            digests[name] = digests.get(name, "") + function.digest
+        return digests
 
     def channels(self, point: Point, draw: int) -> ComplexArray:
         """Return the model's antennas-by-users matrix."""
@@ -125,12 +133,20 @@ class OwnCode:
         answer = self.model.call(values, (self._seed, draw))
         wanted = point["antennas"], point["users"]
         try:
-            matrix = numeric_array("its answer", answer)
+            matrix = _numbers(answer)
             if matrix.shape != wanted:
                 raise InputError(f"its shape is {matrix.shape}, not {wanted}: antennas by users.")
             return channel_matrix(matrix)
         except InputError as error:
             raise _malformed(self.model, answer, draw, error) from None
+
+    def needs_paths(self) -> bool:
+        """Return whether the model takes a number of paths, and has no default of its own."""
+        return self.model is not None and self.model.function.parameters.get("paths", False)
+
+    def repeats(self, point: Point) -> bool:
+        """Return whether the model gives the same first draw twice."""
+        return np.allclose(self.channels(point, 0), self.channels(point, 0), rtol=1e-9, atol=0)
 
     def link(
         self, point: Point, draw: int, channels: ComplexArray, build: Callable[[Any, Any], Link]
@@ -143,7 +159,7 @@ class OwnCode:
         is_pair = isinstance(answer, tuple) and len(answer) == 2
         weights, grouping = answer if is_pair else (answer, "strongest-beam")
         try:
-            return build(numeric_array("its answer", weights), grouping)
+            return build(_numbers(weights), grouping)
         except InputError as error:
             raise _malformed(precoder, weights, draw, error) from None
 
@@ -157,7 +173,15 @@ def _check_label(function: OwnFunction, taken: Any) -> None:
         raise InputError(f"The name {function.label} is in use already; rename your function.")
 
 
+def _numbers(answer: Any) -> ComplexArray:
+    if not isinstance(answer, np.ndarray):
+        raise InputError("it must return a NumPy array of numbers.")
+    return answer
+
+
 def _malformed(bound: _Bound, answer: Any, draw: int, error: InputError) -> InputError:
-    what = f"an array of shape {answer.shape}" if isinstance(answer, np.ndarray) else None
-    what = what or ("None" if answer is None else f"a {type(answer).__name__}")
+    """``answer`` is an array, a tuple, or else the words that describe it."""
+    what = f"a tuple of {len(answer)}" if isinstance(answer, tuple) else answer
+    if isinstance(answer, np.ndarray):
+        what = f"an array of shape {answer.shape}"
     return InputError(f"{bound.title} returned {what} in draw {draw}, but {error}")

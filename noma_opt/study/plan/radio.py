@@ -106,7 +106,7 @@ class RadioGrid(Source):
         if self.pools:
             users = min(pool.users for pool in self.pools.values())
             defaults |= {"users": min(users, default_users or users), "paths": None}
-        if self._own.model is not None and "paths" not in self._own.model.given:
+        if self._own.model is not None and not self._own.needs_paths():
             defaults["paths"] = None
         values = defaults | settings.swept
         if self.pools:

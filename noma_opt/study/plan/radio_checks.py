@@ -82,6 +82,17 @@ def grid_notes(
             f"{own.model.title} gives the channels as they are used: nothing scales them. In the "
             "paper's model, a user's mean |h|^2 is 1.2."
         )
+        if not own.repeats(points[0]):
+            yield (
+                f"{WARNING}{own.model.title} gives other channels when it is asked for the same "
+                "draw again, so the methods are not compared on the same channels. Take its "
+                "random numbers from a parameter called rng."
+            )
+        if grid["planar"] != [None] and "planar" not in own.model.given:
+            yield (
+                f"{WARNING}{own.model.title} has no parameter called planar, so it is not told the "
+                "array's shape. Check that its channels are those of that array."
+            )
     level = grid["csi_error_db"][-1] or 0.0
     if level > 0:  # probably a slip of the sign
         yield (

@@ -47,7 +47,7 @@ class Settings:
 
     allocators: Any = _setting(
         RACE,
-        "names or FILE.py:CLASS, each with any :options (default: all that handle the objective)",
+        "NAME or FILE.py:CLASS, with optional :key=value (default: all that handle the objective)",
         kind=object,
         metavar="SPEC",
         count="+",
@@ -61,13 +61,13 @@ class Settings:
     )
     draws: int | None = _setting(
         RACE,
-        "random channels for each setting (default 50, or a whole set)",
+        "random channels for each setting (default 50, or all the problems of a set)",
         kind=int,
         limits=(1, MAX_DRAWS),
     )
     time_limit: float | None = _setting(
         RACE,
-        "the most time for one allocator on one problem (default 60 for your own, else none)",
+        "the most time for one call (default 60 for your own code, and no limit for ours)",
         kind=float,
         limits=(0.0, 1e6),
         above=True,
@@ -153,7 +153,7 @@ class Settings:
     # A name, a spec or a function.
     channel_model: Any = _setting(
         MODEL,
-        "Gaussian path gains (default), or a line of sight of gain 1",
+        "paper (default) has Gaussian path gains, and unit-los a line of sight of gain 1",
         choices=choices.CHANNEL_MODELS,
         takes_function=True,
     )
@@ -188,8 +188,8 @@ class Settings:
     variable: str | None = _setting(OWN_CHANNELS, "which of a file's arrays: H, run.H, 'sizes{2}'")
     axes: str | Sequence[str] | None = _setting(
         OWN_CHANNELS,
-        "the array's axes (default antennas,users,draws); a number picks one index, and parts "
-        "names real and imaginary parts",
+        "the array's axes (default antennas,users,draws); a number picks one index, and the "
+        "word parts marks an axis of real and imaginary parts",
         kind=object,
         metavar="ORDER",
     )
@@ -199,7 +199,10 @@ class Settings:
         choices=choices.ARRAY_AXES,
     )
     sent_dbm: float | None = _setting(
-        OWN_CHANNELS, "for rays in dBm: what the ray tracer sent", kind=float, limits=_DECIBELS
+        OWN_CHANNELS,
+        "for rays in dBm: the power that the ray tracer sent",
+        kind=float,
+        limits=_DECIBELS,
     )
 
     # A path or an array.

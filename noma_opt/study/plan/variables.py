@@ -48,7 +48,7 @@ _DECLARED = (
         label="users",
         stage="channel",
         default=choices.PAPER_USERS,
-        help="users served at once (default 32; solve takes all of a file's)",
+        help="users served at once (default 32; solve takes all the users of a file)",
         kind=int,
         limits=(1, limits.MAX_USERS),
     ),
@@ -82,8 +82,8 @@ _DECLARED = (
         label="precoder",
         stage="link",
         default="strongest",
-        help="zero-force each beam's strongest user (default) or its main direction (svd); mmse "
-        "regularises",
+        help="strongest (default) zero-forces to each beam's strongest user, and svd to its main "
+        "direction; mmse and mmse-svd are their regularised forms",
         choices=choices.PRECODERS,
         takes_function=True,
     ),
@@ -123,7 +123,8 @@ _DECLARED = (
         label="power cap",
         unit="mW",
         stage="demands",
-        help="the most mW for one user (with --gains, in your unit); --snr-db shares out 32 mW",
+        help="the most power for one user, in mW or in the unit of --gains; with --snr-db, the "
+        "budget for all users is 32 mW",
         kind=float,
         limits=(1e-30, 1e30),
     ),
@@ -149,7 +150,7 @@ _DECLARED = (
         label="CSI error",
         unit="dB",
         stage="error",
-        help="take the channels for estimates, with an error of this relative power, such as -20",
+        help="treat the channels as estimates, whose error has this relative power, such as -20",
         kind=float,
         limits=limits.CSI_ERROR_DB,
         unset="none",

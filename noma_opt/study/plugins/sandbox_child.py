@@ -56,7 +56,8 @@ def _call(function: Any, arguments: dict[str, Any] | None) -> tuple[str, Any]:
             preset = getattr(function, "keywords", ())  # by its options
             return "", {it.name: it.default is it.empty for it in named if it.name not in preset}
         answer = function(**arguments)
-        if isinstance(answer, tuple):
+        is_pair = isinstance(answer, list) and len(answer) == 2 and np.ndim(answer[0]) == 2
+        if is_pair or isinstance(answer, tuple):
             return "", tuple(map(_plain, answer))
         return "", _plain(answer)
     except (Exception, SystemExit) as error:
@@ -64,10 +65,11 @@ def _call(function: Any, arguments: dict[str, Any] | None) -> tuple[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    """Return an array of numbers, or else words that say what the value is."""
     array = np.asarray(value)
     if array.dtype.kind in "iufc":
         return array
-    return None if value is None else repr(value)[:200]
+    return "None" if value is None else f"an object of type {type(value).__name__}"
 
 
 def _serve(scratch: Path) -> None:

@@ -131,6 +131,8 @@ def _radio(source: _KeptLink, row: Row) -> dict[str, Any]:
 
 def _precoder(link: Link) -> dict[str, Any]:
     analog = link.offer.slot_stage(link.lens_beams)
+    if analog is not None and link._own_chains:  # a user's precoder does not show its two factors
+        return {"precoder": link.antenna_weights}
     if analog is not None:
         return {"precoder": link.antenna_weights, "analog": analog, "digital": link.precoder}
     return {

@@ -125,7 +125,8 @@ def _powers(label: str, item: Any, wanted: Wanted, variable: str | None) -> Powe
         )
         raise InputError(
             f"{name} holds {' x '.join(map(str, table.shape)) or 1} powers, but there are "
-            f"{shape[0]} problems of {shape[1]} users: one row a problem, one column a user.{hint}"
+            f"{shape[0]} problems of {shape[1]} users. Give a row for each problem, and a column "
+            f"for each user.{hint}"
         )
     if unit:
         table, remark = _convert(name, table, unit, wanted.in_milliwatts)
@@ -137,7 +138,7 @@ def _convert(name: str, table: FloatArray, unit: str, to_mw: bool) -> tuple[Floa
     """Return linear powers, in mW if the problems are known to be, and what was done."""
     linear = _LINEAR.get(unit, unit)
     if linear not in _MILLIWATTS:
-        raise InputError(f"{name} is labelled {unit}, but not relative to what. Say dBm or dBW.")
+        raise InputError(f"{name} is labelled {unit}, which is a ratio. Label it dBm or dBW.")
     with np.errstate(over="ignore"):
         table = 10 ** (table / 10) if unit in _LINEAR else table
         table, linear = (table * _MILLIWATTS[linear], "mW") if to_mw else (table, linear)
