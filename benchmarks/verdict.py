@@ -24,6 +24,7 @@ CHAINS = [32, 16, 11, 8]
 # The edge of the cell hears about 3 dB of its share of the power, and the nearest users 40 dB.
 NEAR_AND_FAR = {"ring": (10, 200), "path_loss_exponent": 3, "power_dbm": 40, "noise_dbm": -90}
 BEAMS = {"fixed beams": None, "beams for each slot": True}
+LEAST_LEAD = 1.0  # per cent: about the most that twice the effort changes in any case
 FEWEST_DRAWS = 3  # that both schemes must serve, for a lead to be shown
 
 
@@ -40,7 +41,7 @@ class Lead(NamedTuple):
         if self.estimate is None:
             return served
         value, low, high = self.estimate
-        is_tie = bool(abs(value) < self.uncertainty or low <= 0 <= high)
+        is_tie = bool(abs(value) < max(self.uncertainty, LEAST_LEAD) or low <= 0 <= high)
         text = f"{value:+.1f} ({low:+.1f} to {high:+.1f}){', a tie' * is_tie}"
         return f"{text}; doubled {self.doubled:+.1f}, unsure {self.uncertainty:.1f}; {served}"
 
@@ -49,10 +50,10 @@ def cases(factory: str | None) -> Iterator[tuple[str, dict[str, Any]]]:
     """Yield each case's name and settings. The rest are the paper's."""
     yield "minimum rate 0.25", {"antennas": 64, "min_rate": 0.25}
     yield "minimum rate 1", {"antennas": 64, "min_rate": 1}
-    yield "near and far, 0.25", {"antennas": 64, "min_rate": 0.25} | NEAR_AND_FAR
-    yield "near and far", {"antennas": 64, "min_rate": 1} | NEAR_AND_FAR
+    yield "near and far, minimum rate 0.25", {"antennas": 64, "min_rate": 0.25} | NEAR_AND_FAR
+    yield "near and far, minimum rate 1", {"antennas": 64, "min_rate": 1} | NEAR_AND_FAR
     if factory:
-        yield "factory", {"channels": factory, "min_rate": 1}
+        yield "factory, minimum rate 1", {"channels": factory, "min_rate": 1}
 
 
 def rates(
