@@ -1,4 +1,4 @@
-"""Compare power allocators or schemes on the same channels, and check their answers."""
+"""Compare allocators or schemes on the same channels, and check their answers."""
 
 import argparse
 import textwrap

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any, NamedTuple, TypedDict, Unpack
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -25,17 +25,6 @@ from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import LENS, PAPER_BUDGET_MW, PHASE_BITS
 from noma_opt.support.compiled import solver_clock
 from noma_opt.support.errors import InputError, InputWarning
-
-
-class HardwareKeywords(TypedDict, total=False):
-    """The keywords of `build_problem` that describe the hardware and its limits."""
-
-    beam_limit: float | None
-    antenna_limit: float | None
-    planar: Planar | None
-    front_end: str
-    phase_bits: int
-    power_figures: PowerFigures | None
 
 
 class Pairing(NamedTuple):
@@ -131,9 +120,6 @@ def build_pairing(
     >>> build_pairing(draw_channels(64, 32), snr_db=20, rf_chains=16).link.precoder.shape
     (16, 16)
     """
-    unknown = demands.keys() - set(Demands._fields)
-    if unknown:
-        raise TypeError(f"There is no keyword argument {min(unknown)!r}.")
     matrix = channel_matrix(channels)
     asked = Demands(resolve_noise(snr_db, noise, matrix.shape[1], budget), budget, **demands)
     if outage_target is not None:
@@ -164,7 +150,12 @@ def build_problem(
     rf_chains: int | None = None,
     csi_error_db: float | None = None,
     outage_target: float | None = None,
-    **hardware: Unpack[HardwareKeywords],
+    beam_limit: float | None = None,
+    antenna_limit: float | None = None,
+    planar: Planar | None = None,
+    front_end: str = LENS,
+    phase_bits: int = PHASE_BITS,
+    power_figures: PowerFigures | None = None,
 ) -> Problem:
     """Return the problem of an antennas-by-users matrix, which is used as it is, unscaled.
 
@@ -234,5 +225,10 @@ def build_problem(
         rf_chains=rf_chains,
         csi_error_db=csi_error_db,
         outage_target=outage_target,
-        **hardware,
+        beam_limit=beam_limit,
+        antenna_limit=antenna_limit,
+        planar=planar,
+        front_end=front_end,
+        phase_bits=phase_bits,
+        power_figures=power_figures,
     ).problem

@@ -39,7 +39,7 @@ def test_values_match_a_hand_calculation(objective, value):
         (lambda: SumRate([1, np.nan]), "weights"),
         (lambda: SumRate([0, 0]), "all zero"),
         (lambda: SumRate([1, 2, 3]), "3 weights for 2 users"),
-        (lambda: SumRate(2.0), "one weight a user"),
+        (lambda: SumRate(2.0), "one weight for each user"),
         (lambda: EnergyEfficiency(0), "fixed_power"),
         (lambda: EnergyEfficiency(1, -1), "power_factor"),
         (lambda: MaxMin, "like MaxMin()"),

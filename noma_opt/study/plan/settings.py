@@ -179,7 +179,7 @@ class Settings:
     # A path or an array.
     channels: Any = _setting(
         OWN_CHANNELS,
-        "a matrix or rays, from MATLAB, NumPy, HDF5, text or a ray tracer",
+        "a matrix or rays, from MATLAB, NumPy, HDF5 or a text file",
         kind=object,
         is_path=True,
         displaces=("channel_model",),

@@ -48,7 +48,7 @@ _DECLARED = (
         label="users",
         stage="channel",
         default=choices.PAPER_USERS,
-        help="users served at once (default 32; solve takes all the users of a file)",
+        help="users served at once (default 32; for solve, a whole file)",
         kind=int,
         limits=(1, limits.MAX_USERS),
     ),
