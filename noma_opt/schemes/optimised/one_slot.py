@@ -13,12 +13,13 @@ from noma_opt.support.arrays import IntArray
 _TRIAL_ROUNDS = 6
 _FINAL_ROUNDS = 30
 _HEAT = 0.02
-_MOVES_A_USER = 25
 _MOST_WORK = 110_000  # moves times users to the power 2.5, since a move takes longer with more
 
 
 class OneSlot(Design):
     """The slot that the optimiser reaches from a start. It gives up far under ``rival``."""
+
+    moves_a_user = 25
 
     def __init__(
         self,
@@ -32,6 +33,11 @@ class OneSlot(Design):
         self.plan, self._weights = optimise(scaled, start, rounds, rival)
         (self.slot,) = self.plan.slots
         self.value = scaled.value(self.plan.rates)
+
+    @classmethod
+    def usual_moves(cls, scaled: ScaledDownlink) -> float:
+        """Return the number of moves of a search over these designs."""
+        return scaled.moves(min(cls.moves_a_user * scaled.users, _MOST_WORK / scaled.users**2.5))
 
     def usage(self) -> Usage:
         powers = self.slot.powers
@@ -54,15 +60,11 @@ class OneSlot(Design):
         return type(self)(self.scaled, start, self.value * (1.0 - 2 * _HEAT * np.sign(self.value)))
 
 
-def usual_moves(scaled: ScaledDownlink) -> float:
-    """Return the number of moves of a search over one slot."""
-    return scaled.moves(min(_MOVES_A_USER * scaled.users, _MOST_WORK / scaled.users**2.5))
-
-
 def best_slot_plan(starts: list[OneSlot]) -> Plan:
     """Search from the best few of these designs, and optimise the result in full."""
     scaled = starts[0].scaled
-    found = search_from(starts, usual_moves(scaled), scaled.generator(), _HEAT)
+    moves = starts[0].usual_moves(scaled)
+    found = search_from(starts, moves, scaled.generator(), _HEAT)
     final = optimise(scaled, found.slot, _FINAL_ROUNDS)[0]
     return scaled.best(found.plan, final)._replace(note=final.note)
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from noma_opt.schemes.optimised.beams import random_beams, starting_beams
-from noma_opt.schemes.optimised.one_slot import OneSlot, best_slot_plan, usual_moves
+from noma_opt.schemes.optimised.one_slot import OneSlot, best_slot_plan
 from noma_opt.schemes.optimised.scaled import OptimisedScheme, Plan, ScaledDownlink, Streams
 from noma_opt.schemes.optimised.sdma import linear_plan
 from noma_opt.schemes.optimised.search import drawn
@@ -36,7 +36,7 @@ class Rsma(OptimisedScheme):
             _with_common(scaled, everyone, 0.9, rng),
         ]
         choices = [linear.beams, *starting_beams(scaled)]
-        for turn in range(1 + int(_FRESH_SHARE * usual_moves(scaled))):
+        for turn in range(1 + int(_FRESH_SHARE * _Split.usual_moves(scaled))):
             beams = (
                 choices[turn // 2 % len(choices)] if turn % 2 == 0 else random_beams(scaled, rng)
             )
@@ -48,6 +48,8 @@ class Rsma(OptimisedScheme):
 
 
 class _Split(OneSlot):
+    moves_a_user = 50  # since the phases of the common stream add many local optima
+
     def variations(self, rng: np.random.Generator) -> Iterator[Self]:
         """Start afresh, or switch one private stream on or off."""
         for user in rng.permutation(self.scaled.users):
