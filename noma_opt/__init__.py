@@ -4,17 +4,13 @@ The public names are those in ``__all__``: here, and in ``convex``, ``objectives
 ``pairing``, ``schemes`` and ``paper``. They load on first use, so that ``--help`` is quick.
 """
 
-import sys
 from importlib import import_module
 from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
-from noma_opt.support.moved import MovedModules
-
 # A checkout that shadows a plain install must still find the installed solvers and baselines.
 __path__ = extend_path(__path__, __name__)
 __version__ = "1.3.0"
-sys.meta_path.append(MovedModules())
 
 if TYPE_CHECKING:
     from noma_opt.allocator import Allocation, PowerAllocator, Status

@@ -11,7 +11,6 @@ from collections.abc import Sequence
 
 from noma_opt import __version__
 from noma_opt.commands import check, compare, export, report, reproduce, score, solve
-from noma_opt.commands.abbreviations import spelt_out
 from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal
 
@@ -44,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.set_defaults(run=module.run)
         module.add_arguments(command)
     atexit.register(gc.freeze)  # the last collection would walk Numba's and pandas' objects in vain
-    return _run(parser.parse_args(spelt_out(sys.argv[1:] if argv is None else argv)))
+    return _run(parser.parse_args(argv))
 
 
 def _run(arguments: argparse.Namespace) -> int:

@@ -50,3 +50,10 @@ def test_rows_from_a_csv_file_give_the_same_summary():
     read = summarise(pd.read_csv(io.StringIO(rows.to_csv(index=False))))
     for column in ("sum_rate", "gap", "meets_c3", "outage", "decoded_outage"):
         assert read[column].tolist() == pytest.approx(summarise(rows)[column].tolist())
+
+
+def test_rows_and_summaries_can_be_melted_for_plotting():
+    # pandas refuses to melt a frame that has a column called value or variable.
+    rows = run_study(antennas=8, users=3, draws=2, allocators=["equal"])
+    for frame in (rows, summarise(rows)):
+        assert frame.melt(["allocator"], ["sum_rate"])["value"].equals(frame["sum_rate"])
