@@ -6,6 +6,7 @@ from noma_opt.allocator import Allocation, PowerAllocator, Status
 from noma_opt.infeasible import report_infeasible
 from noma_opt.model.feasibility import feasible_power
 from noma_opt.model.orders import STOPPED_SHORT, last_that_fits, split_again
+from noma_opt.model.pairs import settled
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.model.sinr import reception
 from noma_opt.power_limits import fitted
@@ -20,7 +21,7 @@ class ScaledFloor(PowerAllocator):
     """
 
     def allocate(self, problem: Problem) -> Allocation:
-        arrays = arrays_of(problem)
+        arrays = settled(arrays_of(problem))
         least = feasible_power(arrays)
         if least is None:
             return report_infeasible(problem)

@@ -5,7 +5,7 @@
 %     noma-opt score set.mat powers.mat
 %
 % This rule finds the least powers that give each user its minimum rate, which must be positive,
-% and scales them up to the budget. It is written for the default SIC rule, with no residual or caps.
+% and scales them up to the budget. It is written for the paper's SIC order, with no residual or caps.
 
 S = load('set.mat');
 [problems, users, ~] = size(S.gains);

@@ -10,17 +10,17 @@ import sys
 
 import numpy as np
 
-from noma_opt import Allocation, PowerAllocator, Problem, Status, read_problems
+from noma_opt import Allocation, PowerAllocator, Problem, Status, audit_power, read_problems
 
 
 def features(problem: Problem) -> np.ndarray:
     """Describe each user by numbers that depend on no unit."""
     share = problem.budget / problem.users
     snr = np.log1p(problem.own_gain * share / problem.noise)
-    rate = problem.rates(np.full(problem.users, share))
+    equal = audit_power(problem, np.full(problem.users, share))
     need = np.log(problem.minimum_power() / share + 1e-3)
     crowd = np.bincount(problem.beam)[problem.beam]
-    return np.column_stack([snr / 5, rate / 5, need / 3, crowd - 1, problem.sic_position == 0])
+    return np.column_stack([snr / 5, equal.rates / 5, need / 3, crowd - 1, equal.sic_position == 0])
 
 
 class Learned(PowerAllocator):

@@ -14,7 +14,7 @@ class Sca(PowerAllocator):
     """
 
     def allocate(self, problem: Problem) -> Allocation:
-        model = PowerModel(problem, order_at=problem.minimum_power())
+        model = PowerModel(problem)
         model.share.value = np.ones(problem.users)  # start from equal power
         slope = cp.Parameter(problem.users, value=1 / model.interference.value)
         surrogate = cp.sum(cp.log(model.signal + model.interference)) - slope @ model.interference

@@ -17,9 +17,10 @@ from noma_opt.objectives import EnergyEfficiency, MaxMin, Objective, Proportiona
 from noma_opt.problem import Problem, power_vector
 from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.display import audit_text
+from noma_opt.support.limits import RATE_TOLERANCE
 
 POWER_TOLERANCE = 1e-9  # relative
-RATE_TOLERANCE = 1e-6  # bit/s/Hz
+_BETTER = 1 + 1e-12  # a reading must gain more than round-off to replace the first
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,7 @@ class Audit:
         Whether those meet the minimum rates.
     sic_position : ndarray of shape (users,)
         Each user's place in its beam at these powers; the user at place 0 cancels all the others.
+        Under the adaptive rule it says which of the two readings was kept.
     violation_sizes : dict
         By how much ``C1``, ``C2``, ``cap`` (all in the budget's unit) and ``C3`` (in bit/s/Hz) are
         missed, for the worst user; 0 where they hold. With ``power_limits`` there is ``limit`` too,
@@ -93,6 +95,10 @@ def audit_power(problem: Problem, power: ArrayLike) -> Audit:
 
     Minimum rates are checked to 1e-6 bit/s/Hz, and every other constraint to a relative 1e-9.
 
+    Most methods are written for the paper's SIC order. So where the adaptive order is another one,
+    and no cap can bind, the powers are also read in the paper's order, with decoding counted. The
+    better reading is kept: a valid one first, and then that of the higher objective.
+
     Parameters
     ----------
     problem : Problem
@@ -110,16 +116,41 @@ def audit_power(problem: Problem, power: ArrayLike) -> Audit:
     >>> audit_power(problem, [2.0, 2.0]).violations
     ('C3',)
     """
+    return best_reading(readings(problem, power))
+
+
+def readings(problem: Problem, power: ArrayLike) -> list[Audit]:
+    """Return the audit in the order of the problem's rule, and any second one in the paper's."""
     given = power_vector(problem, power)
     sent = np.maximum(given, 0.0)
     form = MatrixForm(problem, sent)
     rates = _rates(form.sinr(sent))
     if problem.sic == "assumed":
-        decoded, sic_valid = _decode(form, sent, rates)
-    else:  # the adaptive order is one in which every cancellation succeeds
-        decoded = rates.copy()
-        sic_valid = True
+        return [_audit(form, given, rates, *_decode(form, sent, rates))]
+    # The adaptive order is one in which every cancellation succeeds.
+    found = [_audit(form, given, rates, rates.copy(), True)]
+    # Under a cap, the paper's order could beat the proved bound (docs/decodable.md).
+    if form.is_reordered and form.cap.min() >= problem.budget:
+        paper = MatrixForm(problem)
+        decoded, _ = _decode(paper, sent, _rates(paper.sinr(sent)))
+        found.append(_audit(paper, given, decoded, decoded.copy(), True))
+    return found
 
+
+def best_reading(found: list[Audit]) -> Audit:
+    """Return a valid reading before an invalid one, and then that of the higher objective."""
+    first = found[0]
+    last = found[-1]
+    if last is first or (last.feasible, last.value) <= (first.feasible, first.value * _BETTER):
+        return first
+    return last
+
+
+def _audit(
+    form: MatrixForm, given: FloatArray, rates: FloatArray, decoded: FloatArray, sic_valid: bool
+) -> Audit:
+    problem = form.problem
+    sent = np.maximum(given, 0.0)
     total = _total(given)
     slack = POWER_TOLERANCE * problem.budget
     missed = {

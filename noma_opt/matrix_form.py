@@ -45,6 +45,8 @@ class MatrixForm:
         ``C[k, j]`` is the gain with which user k still hears user j's power, after SIC.
     ahead : ndarray of shape (users, users)
         ``ahead[k, j]`` says that user j is ahead of user k in their beam, and so cancels it.
+    is_reordered : bool
+        Whether ``power`` has changed the order from that of falling gain.
     """
 
     def __init__(
@@ -63,11 +65,17 @@ class MatrixForm:
         own_leak = 0.0 if problem.self_interference is None else problem.self_interference[:, None]
         self._leak = np.where(same_beam, own_leak, heard)  # which no order of SIC removes
 
-        if rank is None:
-            rank = (-self.g).argsort(kind="stable").argsort()
-            if problem.sic == "adaptive" and power is not None:
-                rank = _rank_by(self.noise_to_gain(power), rank, problem.beam)
+        if rank is not None or problem.sic == "assumed":
+            power = None
+        rank = (-self.g).argsort(kind="stable").argsort() if rank is None else rank
         self.ahead = same_beam & (rank < rank[:, None])
+        self.is_reordered = False
+        if power is not None:
+            ratio = self.noise_to_gain(power)
+            self.is_reordered = (self.ahead & (ratio * (1 - TIE) > ratio[:, None])).any()
+        if self.is_reordered:
+            rank = _rank_by(ratio, rank, problem.beam)
+            self.ahead = same_beam & (rank < rank[:, None])
 
         # A user hears the other beams and the users ahead of it in full (eq12).
         self.C = self._leak + self.ahead * heard

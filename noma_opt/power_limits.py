@@ -25,7 +25,7 @@ def checked_limits(given: Any, users: int, beams: int) -> PowerLimits:
     """Return read-only copies of A and b. One row may be a vector, and one bound may serve all."""
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise InputError("power_limits must be a pair (A, b), which asks A @ beam_powers <= b.")
-    matrix = np.atleast_2d(real_copy("The matrix of power_limits", given[0]))
+    matrix = np.atleast_2d(real_copy("The matrix of power_limits", given[0], marks=True))
     if matrix.ndim != 2 or matrix.shape[1] != beams or not matrix.size:
         hint = " The limits are on the beams' total powers, not on the users' powers."
         raise InputError(
@@ -70,8 +70,10 @@ def slack_budget(limits: PowerLimits | None, beam: IntArray, cap: FloatArray) ->
     total = float(most_power(limits, beam, cap).sum())
     if limits is not None:
         # Adding up the rows gives one more limit, which is tight for cells and for antennas.
-        lightest = float((limits.matrix / limits.bound[:, None]).sum(axis=0)[beam].min())
-        total = min(total, len(limits.bound) / lightest if lightest else math.inf)
+        rows = limits.matrix / limits.bound[:, None]
+        shared = (rows > 0) @ np.bincount(beam, minlength=rows.shape[1]) > 1  # others are caps
+        lightest = float((shared @ rows)[beam].min())
+        total = min(total, np.count_nonzero(shared) / lightest if lightest else math.inf)
     return 2 * total
 
 

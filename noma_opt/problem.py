@@ -14,6 +14,7 @@ from noma_opt.matrix_form import MatrixForm
 from noma_opt.model.feasibility import feasible_power
 from noma_opt.model.goal import value_of
 from noma_opt.model.orders import scale_in_least_order
+from noma_opt.model.pairs import has_one_order
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import fits_in_order
 from noma_opt.model.sinr import reception, sort_by_gain
@@ -26,7 +27,7 @@ from noma_opt.power_limits import (
     slack_budget,
 )
 from noma_opt.support.arrays import FloatArray, IntArray, first_entry, real_copy
-from noma_opt.support.choices import SIC_RULES
+from noma_opt.support.choices import DEFAULT_SIC, SIC_RULES
 from noma_opt.support.display import problem_text
 from noma_opt.support.errors import InputError, check_choice, check_count, check_number
 from noma_opt.support.limits import MAX_RATE, MAX_USERS
@@ -61,10 +62,10 @@ class Problem:
         The rate that a user must get, in bit/s/Hz.
     power_cap : float or array-like of shape (users,), optional
         The most power that one user may get.
-    sic : {"assumed", "adaptive"}
-        ``assumed`` is the paper's rule: users are ordered by falling gain, and cancellation is
-        taken to succeed. ``adaptive`` orders them by rising interference plus noise over gain, at
-        the given powers, which makes every rate decodable.
+    sic : {"adaptive", "assumed"}
+        ``adaptive`` orders a beam's users by rising interference plus noise over gain, at the
+        given powers, which makes every rate decodable. ``assumed`` is the paper's rule: users are
+        ordered by falling gain, and cancellation is taken to succeed.
     sic_residual : float
         The share, from 0 to 1, of each cancelled signal that is still heard.
     objective : one of `noma_opt.objectives`
@@ -105,7 +106,7 @@ class Problem:
         budget: float | None = None,
         min_rate: ArrayLike = 0.0,
         power_cap: ArrayLike | None = None,
-        sic: str = "assumed",
+        sic: str = DEFAULT_SIC,
         sic_residual: float = 0.0,
         objective: Objective | None = None,
         power_limits: tuple[ArrayLike, ArrayLike] | None = None,
@@ -191,7 +192,9 @@ class Problem:
         return MatrixForm(self, None if power is None else sent_power(self, power)).C
 
     def rates(self, power: ArrayLike) -> FloatArray:
-        """Return each user's rate in bit/s/Hz (eq13).
+        """Return each user's rate in bit/s/Hz (eq13), in the SIC order of the problem's rule.
+
+        `audit_power` also tries the paper's order, so it may find that the powers do better.
 
         Parameters
         ----------
@@ -236,7 +239,9 @@ class Problem:
     def is_feasible(self) -> bool:
         """Return whether any powers meet every constraint. The test is exact."""
         arrays = self._arrays
-        return feasible_power(arrays) is not None if arrays.adaptive else fits_in_order(arrays)
+        if arrays.adaptive and not has_one_order(arrays):
+            return feasible_power(arrays) is not None
+        return fits_in_order(arrays)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickled arrays come back writable, so a copy goes through the constructor.

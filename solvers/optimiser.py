@@ -8,11 +8,13 @@ from typing import ClassVar
 import numpy as np
 
 from noma_opt.allocator import NO_MULTIPLIERS, Allocation, PowerAllocator, Status
+from noma_opt.audit import audit_power
 from noma_opt.infeasible import note_on_zero_gain, report_infeasible
 from noma_opt.model.feasibility import feasible_power
-from noma_opt.model.orders import STOPPED_SHORT, last_that_fits, split_again
+from noma_opt.model.orders import STOPPED_SHORT, is_decodable, last_that_fits, split_again
+from noma_opt.model.pairs import has_one_order
 from noma_opt.model.problem_arrays import ProblemArrays, arrays_of
-from noma_opt.model.scaling import scale_problem
+from noma_opt.model.scaling import ScaledProblem, scale_problem
 from noma_opt.model.sinr import reception
 from noma_opt.problem import Problem
 from noma_opt.registry import require_objective
@@ -20,6 +22,7 @@ from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import OBJECTIVES
 from noma_opt.support.compiled import solver_clock
 
+from .held import HELD, WithoutHeld
 from .start import NO_START
 
 INFEASIBLE = Allocation(None, Status.INFEASIBLE)
@@ -33,6 +36,7 @@ class FixedOrderOptimiser(PowerAllocator):
     """A method for one fixed SIC order, which this class extends to the adaptive rule."""
 
     handled_objectives: ClassVar[tuple[str, ...]] = OBJECTIVES
+    keeps_paper_order: ClassVar[bool] = False  # wherever its answer in that order can be decoded
 
     @abstractmethod
     def solve_order(
@@ -46,7 +50,7 @@ class FixedOrderOptimiser(PowerAllocator):
     def allocate(self, problem: Problem) -> Allocation:
         require_objective(self, problem.objective)
         arrays = arrays_of(problem)
-        if arrays.adaptive:
+        if arrays.adaptive and not has_one_order(arrays):
             found = self._solve_in_orders(problem)
         elif (found := self.solve_order(problem, arrays, NO_START)) is INFEASIBLE:
             return report_infeasible(problem)
@@ -82,6 +86,8 @@ class FixedOrderOptimiser(PowerAllocator):
             found = self.solve_order(problem, fixed, start)
             if found.power is None:
                 return found
+            if order is arrays.order and self.keeps_paper_order and _stands(problem, found.power):
+                return found
             rounds.append(found)
             power, sorted_order, fits = split_again(fixed, found.power)
             stays = np.array_equal(sorted_order, order)
@@ -106,6 +112,34 @@ class FixedOrderOptimiser(PowerAllocator):
             start = best
         joined = _joined(rounds, best, settled=stays and gained, held=held)
         return replace(joined, history=(*history[:-1], value), history_s=tuple(times))
+
+
+class GeneralOptimiser(FixedOrderOptimiser):
+    """A method that works on the powers themselves, and so needs some room around them."""
+
+    @abstractmethod
+    def solve_scaled(
+        self, problem: Problem, scaled: ScaledProblem, earlier: FloatArray, started: float
+    ) -> Allocation:
+        """Do what `solve_order` does, for a feasible problem. Times count from ``started``."""
+
+    def solve_order(
+        self, problem: Problem, arrays: ProblemArrays, earlier: FloatArray
+    ) -> Allocation:
+        started = solver_clock()
+        scaled = scale_problem(arrays)
+        if not scaled.feasible:
+            return INFEASIBLE
+        if scaled.load < 1 - HELD:
+            return self.solve_scaled(problem, scaled, earlier, started)
+        rest = WithoutHeld(problem, scaled)
+        scaled = scale_problem(arrays_of(rest.problem))
+        return rest.lifted(self.solve_scaled(rest.problem, scaled, rest.start_at(earlier), started))
+
+
+def _stands(problem: Problem, power: FloatArray) -> bool:
+    """Return whether powers for the paper's order are valid as they are."""
+    return is_decodable(arrays_of(problem), power) and audit_power(problem, power).feasible
 
 
 def limit_multipliers(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noma_opt.model.points import restore_feasibility
+from noma_opt.model.repair import pull_inside
 from noma_opt.model.scaling import ScaledProblem
 from noma_opt.support.arrays import FloatArray
 
@@ -20,20 +20,22 @@ def starting_point(scaled: ScaledProblem, earlier: FloatArray, full: bool = Fals
     """
     users = len(scaled.gain)
     costly = scaled.goal.power_factor > 0.0
-    power = np.minimum(share := 1.0 / users, scaled.cap)
-    if full:
-        power = np.minimum(scaled.cap, 1.0 / scaled.limits.max(axis=0))
+    share = 1.0 / users
+    power = np.minimum(1.0 if full else share, scaled.cap)
     if full or len(scaled.limits) > 1:
+        power = np.minimum(power, 1.0 / scaled.limits.max(axis=0))  # as a cap would
         power /= max(1.0, (scaled.limits @ power).max())
     if not (costly or len(earlier)):
         return power
-    best = restore_feasibility(scaled, power if costly else power.copy())[0]
+    first = power.copy()
+    best = pull_inside(scaled, power if costly else power.copy())
     while costly:
-        trial = np.full(users, share := share / 2.0)
-        value = restore_feasibility(scaled, trial)[0]
+        share /= 2.0
+        trial = np.minimum(share, first)
+        value = pull_inside(scaled, trial)
         if not value > _WORTH_HALVING * best:
             break
         power = trial
         best = value
     trial = earlier / scaled.unit
-    return trial if len(earlier) and restore_feasibility(scaled, trial)[0] > best else power
+    return trial if len(earlier) and pull_inside(scaled, trial) > best else power

@@ -38,7 +38,7 @@ def near_the_edge(problem, share):
 
 
 def random_problem(seed, most_users=6):
-    """Draw a feasible problem with crowded beams, unequal noise, and floors and caps a user."""
+    """Draw a feasible problem of the paper's rule, with crowded beams, unequal noise and caps."""
     rng = np.random.default_rng(seed)
     while True:
         users = rng.integers(1, most_users + 1)
@@ -49,7 +49,7 @@ def random_problem(seed, most_users=6):
         gains[np.arange(users), beam] = rng.exponential(1, users)
         noise = 10 ** rng.uniform(-3, 0, users if rng.random() < 0.6 else None)
         floors = rng.uniform(0, 1, users) * (rng.random(users) < 0.6)
-        problem = Problem(gains, beam, noise=noise, budget=users, min_rate=floors)
+        problem = Problem(gains, beam, noise=noise, budget=users, min_rate=floors, sic="assumed")
         if not problem.is_feasible():
             continue
         if rng.random() < 0.5:

@@ -119,6 +119,29 @@ def rates_at(problem, power, rank=None):
     return np.log1p(problem.own_gain * power / (heard + problem.noise)) / np.log(2)
 
 
+def audited_rates(problem, power):
+    """Return the rates of the better reading: in the rule's order, or decoded in the paper's."""
+    rates = rates_at(problem, power)
+    if problem.sic == "assumed" or caps_of(problem).min() < problem.budget:
+        return rates
+    rank = rank_at(dataclasses.replace(problem, sic="assumed"), power)
+    gain = np.maximum(problem.own_gain, 1e-200)
+    ratio = (_leakage(problem) @ power + problem.noise) / gain
+    inside = (coupling(problem, rank) - _leakage(problem)) @ power / gain
+    decoded = np.empty(problem.users)
+    for m in range(problem.users):
+        decoders = (problem.beam == problem.beam[m]) & (rank < rank[m]) & (power > 0)
+        decoded[m] = np.log2(1 + power[m] / (inside[m] + max([ratio[m], *ratio[decoders]])))
+    decoded[problem.own_gain == 0] = 0.0
+
+    def merit(reading):
+        rows, bounds = limits_of(problem)
+        valid = (rows @ power <= bounds).all() and (reading >= problem.min_rate - 1e-6).all()
+        return valid, round(value_of(problem.objective, reading, power), 12)
+
+    return max(rates, decoded, key=merit)
+
+
 def value_of(objective, rates, power):
     if isinstance(objective, MaxMin):
         return rates.min()

@@ -7,7 +7,14 @@ from noma_opt.study.run.study import results_of
 from noma_opt.support.terminal import Terminal
 
 SMALL = {"antennas": 16, "users": 6, "min_rate": 0.5, "draws": 12}
-CROWDED = {"antennas": 8, "users": 12, "min_rate": 0.2, "draws": 12, "precoder": "svd"}
+CROWDED = {
+    "antennas": 8,
+    "users": 12,
+    "min_rate": 0.2,
+    "draws": 12,
+    "precoder": "svd",
+    "sic": "assumed",
+}
 
 
 def study(**settings):

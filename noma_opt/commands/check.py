@@ -2,7 +2,7 @@
 
 import argparse
 
-from noma_opt.support.choices import FRONT_ENDS, LENS, OBJECTIVES, SIC_RULES
+from noma_opt.support.choices import DEFAULT_SIC, FRONT_ENDS, LENS, OBJECTIVES, SIC_RULES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the objective to try (default sum-rate)",
     )
     parser.add_argument(
-        "--sic", choices=SIC_RULES, default="assumed", help="the SIC rule (default assumed)"
+        "--sic",
+        choices=SIC_RULES,
+        default=DEFAULT_SIC,
+        help=f"the SIC rule (default {DEFAULT_SIC})",
     )
     parser.add_argument(
         "--front-end",

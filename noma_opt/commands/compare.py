@@ -8,7 +8,7 @@ from typing import Any
 from noma_opt.commands.options import add_group, add_system, given_settings
 from noma_opt.study.plan.settings import RACE, READY_MADE, RUNNING, SLOTS, SUBPROBLEMS
 from noma_opt.support.choices import SCHEMES, TABLE_FORMATS
-from noma_opt.support.terminal import Terminal
+from noma_opt.support.terminal import Terminal, chatter_to_stderr
 
 _EXAMPLES = """examples:
   noma-opt compare --users 16 --allocators global fast equal
@@ -76,7 +76,9 @@ def run(arguments: argparse.Namespace) -> int:
     settings = gather_settings(arguments.config, given_settings(arguments))
     terminal = Terminal()
     arguments.out = settings.out  # an interruption's message depends on it
-    print(render(results_of(settings, terminal), arguments.format), end="", flush=True)
+    with chatter_to_stderr():
+        results = results_of(settings, terminal)
+    print(render(results, arguments.format), end="", flush=True)
     if settings.out is not None:
         terminal.say(f"Wrote {write_report(settings.out, page=not arguments.no_report)}.")
     return 0

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from noma_opt.commands import compare
 from noma_opt.commands.options import given_settings
-from noma_opt.support.terminal import Terminal
+from noma_opt.support.terminal import Terminal, chatter_to_stderr
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,5 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     from noma_opt.study.sets.export import export
 
     settings = gather_settings(arguments.config, given_settings(arguments))
-    print(render(export(settings, Path(arguments.out), Terminal()), arguments.format), end="")
+    with chatter_to_stderr():
+        results = export(settings, Path(arguments.out), Terminal())
+    print(render(results, arguments.format), end="")
     return 0

@@ -4,7 +4,7 @@ import argparse
 
 from noma_opt.commands.options import add_settings, given_settings
 from noma_opt.support.choices import TABLE_FORMATS
-from noma_opt.support.terminal import Terminal
+from noma_opt.support.terminal import Terminal, chatter_to_stderr
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +53,8 @@ def run(arguments: argparse.Namespace) -> int:
     from noma_opt.study.sets.score import score
 
     terminal = Terminal()
-    results = score(make_settings(given_settings(arguments)), arguments.powers, terminal)
+    with chatter_to_stderr():
+        results = score(make_settings(given_settings(arguments)), arguments.powers, terminal)
     print(render(results, arguments.format), end="", flush=True)
     if arguments.out is not None:
         terminal.say(f"Wrote {write_report(arguments.out, page=not arguments.no_report)}.")

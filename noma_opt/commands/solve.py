@@ -5,13 +5,13 @@ from pathlib import Path
 
 from noma_opt.commands.options import add_system, given_settings
 from noma_opt.support.errors import InputError
-from noma_opt.support.terminal import Terminal
+from noma_opt.support.terminal import Terminal, chatter_to_stderr
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's flags."""
     parser.usage = "%(prog)s [FILE] [options]"
-    parser.epilog = "example: noma-opt solve H.mat --sic adaptive --out solution.mat"
+    parser.epilog = "example: noma-opt solve H.mat --min-rate 0.5 --out solution.mat"
     add = parser.add_argument
     add(
         "file",
@@ -56,7 +56,8 @@ def run(arguments: argparse.Namespace) -> int:
     settings = make_settings(given_settings(arguments))
     if arguments.out:
         check_output_file(arguments.out, SUFFIXES, settings.given("channels", "gains", "weights"))
-    fields = solve_one(settings, arguments.draw, terminal)
+    with chatter_to_stderr():
+        fields = solve_one(settings, arguments.draw, terminal)
     print(render_solution(fields), end="", flush=True)
     if "power" not in fields:
         return 1

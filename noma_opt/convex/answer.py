@@ -10,9 +10,7 @@ from noma_opt.matrix_form import MatrixForm
 from noma_opt.model.nearest import nearest_feasible
 from noma_opt.model.orders import split_again
 from noma_opt.model.problem_arrays import arrays_of
-
-# Of the budget. A larger miss is no solver's round-off, and moving it would hide a wrong model.
-_LARGEST_REPAIR = 1e-3
+from noma_opt.support.limits import LARGEST_REPAIR
 
 
 def checked_answer(form: MatrixForm, raw: Allocation) -> Allocation:
@@ -28,7 +26,7 @@ def checked_answer(form: MatrixForm, raw: Allocation) -> Allocation:
     assert answer.power is not None
     nearest = nearest_feasible(problem, answer.power)
     repair = np.inf if nearest is None else np.abs(nearest - answer.power).sum() / form.budget
-    if repair > _LARGEST_REPAIR:
+    if repair > LARGEST_REPAIR:
         return _noted(answer, "The powers miss a constraint by more than round-off.")
     return replace(answer, power=nearest, repair=float(repair))
 
@@ -40,7 +38,7 @@ def no_answer(form: MatrixForm) -> Allocation:
         return report_infeasible(problem)
     message = "The model has no solution, but the problem is feasible."
     if problem.sic == "adaptive":
-        message += " It may need another SIC order, such as that at problem.minimum_power()."
+        message += " It may need another SIC order, such as the one that it takes without order_at."
     return Allocation(None, Status.FAILED, message)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -12,9 +12,24 @@ from scipy.sparse import csr_array
 from noma_opt.allocator import Allocation, Status
 from noma_opt.convex.answer import checked_answer
 from noma_opt.matrix_form import MatrixForm
+from noma_opt.model.feasibility import feasible_power
+from noma_opt.model.problem_arrays import arrays_of
+from noma_opt.model.scaling import fits_in_order
 from noma_opt.problem import Problem, sent_power
 from noma_opt.support.arrays import FloatArray
+from noma_opt.support.errors import InputError
 from noma_opt.support.limits import NEGLIGIBLE
+
+
+class Duals(NamedTuple):
+    """λ, μ and ν, per unit of the problem's power."""
+
+    lam: float | None
+    mu: FloatArray | None
+    nu: FloatArray | None
+
+
+UNKNOWN = Duals(None, None, None)
 
 
 class PowerModel:
@@ -27,8 +42,8 @@ class PowerModel:
     ----------
     problem : Problem
     order_at : array-like of shape (users,), optional
-        Under the adaptive rule, the powers whose SIC order the model keeps. Without them, the
-        order is by falling gain.
+        Under the adaptive rule, the powers whose SIC order the model keeps. Without them, it is
+        the paper's order if that is feasible, and otherwise an order that is.
     share : cvxpy.Expression of shape (users,), optional
         An affine expression of your own, in place of the model's variable.
 
@@ -62,7 +77,7 @@ class PowerModel:
         *,
         share: cp.Expression | None = None,
     ) -> None:
-        self._form = form = form_of(problem, order_at)
+        self.form = form = form_of(problem, order_at)
         unit = form.equal_power
         eta = form.eta
         g = form.g * unit / form.noise
@@ -91,27 +106,18 @@ class PowerModel:
         self.constraints: list[cp.Constraint] = [self._c1, self._c2, *self._c3]
         self.constraints += [*self._caps, *self._limits]
 
-    def multipliers(self) -> tuple[float, FloatArray] | tuple[None, None]:
+    def multipliers(self) -> tuple[float | None, FloatArray | None]:
         """Return λ and μ of the last solve (eq48), per unit of the problem's power.
 
         They are the paper's if the objective is in nats, as ``cp.log`` gives. Both are None if the
-        solver gave no duals.
+        solver gave no duals or, for a `Subproblem`, if they are not right to 1%.
 
         Returns
         -------
         lam : float
         mu : ndarray of shape (users,)
         """
-        if any(constraint.dual_value is None for constraint in (self._c2, *self._c3)):
-            return None, None
-        form = self._form
-        lam = float(self._c2.dual_value) / form.equal_power
-        mu = np.zeros(len(form.g))
-        if self._c3:
-            mu[self._floored] = self._c3[0].dual_value
-        mu /= self._row_size * form.noise
-        # A solver can return -1e-12 for a multiplier that is 0.
-        return max(lam, 0.0) * self.objective_scale, np.maximum(mu, 0.0) * self.objective_scale
+        return self._trusted_duals()[:2]
 
     def limit_multipliers(self) -> FloatArray | None:
         """Return ν of the last solve: a price like λ for each row of the problem's power limits.
@@ -119,12 +125,26 @@ class PowerModel:
         Returns
         -------
         ndarray of shape (limits,), or None
-            None if there are no power limits, or the solver gave no duals.
+            None if there are no power limits, or `multipliers` has none.
         """
-        if not self._limits or self._limits[0].dual_value is None:
-            return None
-        _, b = self._form.limits
-        return np.maximum(self._limits[0].dual_value, 0.0) / b * self.objective_scale
+        return self._trusted_duals().nu
+
+    def duals(self) -> Duals:
+        """Return λ, μ and ν just as the solver left them, in the problem's units."""
+        if any(each.dual_value is None for each in (self._c2, *self._c3, *self._limits)):
+            return UNKNOWN
+        form = self.form
+
+        def price(constraint: cp.Constraint) -> Any:
+            # A solver can return -1e-12 for a multiplier that is 0.
+            return np.maximum(constraint.dual_value, 0.0) * self.objective_scale
+
+        mu = np.zeros(len(form.g))
+        if self._c3:
+            mu[self._floored] = price(self._c3[0])
+        nu = price(self._limits[0]) / form.limits[1] if self._limits else None
+        lam = float(price(self._c2)) / form.equal_power
+        return Duals(lam, mu / (self._row_size * form.noise), nu)
 
     def allocation(self, status: Status | str = Status.CONVERGED, **details: Any) -> Allocation:
         """Return the last solve's powers and multipliers, as an allocator must return them.
@@ -139,14 +159,32 @@ class PowerModel:
         Allocation
             Its ``power`` has shape (users,), and is in the budget's unit.
         """
-        lam, mu = self.multipliers()
+        lam, mu, nu = self._trusted_duals()
         fields: dict[str, Any] = {"budget_multiplier": lam, "rate_multipliers": mu}
-        fields |= {"limit_multipliers": self.limit_multipliers()} | details
-        return checked_answer(self._form, Allocation(self.power.value, status, **fields))  # type: ignore[arg-type]
+        fields |= {"limit_multipliers": nu} | details
+        return self._checked(Allocation(self.power.value, status, **fields))  # type: ignore[arg-type]
+
+    def _trusted_duals(self) -> Duals:
+        return self.duals()  # nothing is known of the user's objective
+
+    def _checked(self, raw: Allocation) -> Allocation:
+        return checked_answer(self.form, raw)
 
 
 def form_of(problem: Problem | MatrixForm, power: ArrayLike | None) -> MatrixForm:
-    """Return the matrix form in the SIC order at ``power``. A form keeps the order that it has."""
+    """Return the matrix form in the SIC order at ``power``. A form keeps the order that it has.
+
+    Without powers the order is the paper's, unless only another one is feasible.
+    """
     if isinstance(problem, MatrixForm):
         return problem
-    return MatrixForm(problem, None if power is None else sent_power(problem, power))
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem must be a Problem, not {type(problem).__name__}. Make one from gains with "
+            "Problem, or from channels with build_problem."
+        )
+    if power is not None:
+        return MatrixForm(problem, sent_power(problem, power))
+    arrays = arrays_of(problem)
+    needs_another = arrays.adaptive and not fits_in_order(arrays)
+    return MatrixForm(problem, feasible_power(arrays) if needs_another else None)

@@ -22,11 +22,12 @@ from numpy.typing import ArrayLike
 from noma_opt.allocator import Allocation, Status
 from noma_opt.convex.answer import no_answer
 from noma_opt.convex.power_model import PowerModel, form_of
+from noma_opt.convex.step_model import StepModel
 from noma_opt.matrix_form import MatrixForm
 from noma_opt.model.problem_arrays import arrays_of
-from noma_opt.power_limits import fitted
+from noma_opt.power_limits import fitted, most_power
 from noma_opt.problem import Problem, per_user, power_vector, sent_power
-from noma_opt.registry import get_allocator, require_subproblems
+from noma_opt.registry import construct, get_allocator, require_subproblems
 from noma_opt.support.arrays import FloatArray, real_copy
 from noma_opt.support.choices import ALGORITHM_1_OBJECTIVES
 from noma_opt.support.errors import InputError, check_number
@@ -49,7 +50,8 @@ class Subproblem:
     problem : Problem
     power : array-like of shape (users,), optional
         The last iterate. By default it is equal power, cut back to any caps and limits. Under the
-        adaptive rule it also decides the SIC order.
+        adaptive rule, powers that you give also decide the SIC order. Without them the order is the
+        paper's, unless only another one is feasible.
 
     Attributes
     ----------
@@ -67,17 +69,14 @@ class Subproblem:
     """
 
     def __init__(self, problem: Problem | MatrixForm, power: ArrayLike | None = None) -> None:
-        form = form_of(problem, None)
+        self.form = form = form_of(problem, power)
         self.problem = form.problem
         if self.problem.objective.name not in ALGORITHM_1_OBJECTIVES:
             raise InputError(
                 f"Algorithm 1 has no subproblem for the objective {self.problem.objective.name}. "
                 f"It handles: {', '.join(ALGORITHM_1_OBJECTIVES)}."
             )
-        equal = np.minimum(form.equal_power, form.cap)
-        equal = fitted(self.problem.power_limits, self.problem.beam, equal)
-        self.power = p = equal if power is None else sent_power(self.problem, power)
-        self.form = form = form_of(problem, p)
+        self.power = p = _equal_power(form) if power is None else sent_power(self.problem, power)
         goal = arrays_of(self.problem).goal
         g, C, w = form.g, form.C, goal.weight  # w weights the users' rates; the paper's is 1
 
@@ -96,6 +95,11 @@ class Subproblem:
         hold = np.maximum(LEAST_WEIGHT * w.mean() - w, 0.0) * g / (g * p + xi)
         self.b += hold * np.sqrt(p)
         self.d += hold
+
+    @property
+    def size(self) -> float:
+        """``b·√p`` at the last iterate, for weights of mean 1: about the sum of the SINRs."""
+        return float(self.b @ np.sqrt(self.power) / arrays_of(self.problem).goal.weight.mean())
 
     def objective(self, power: ArrayLike) -> float:
         """Return ``d·p − 2 b·√p``: the objective of eq46, less its constant.
@@ -122,13 +126,8 @@ class Subproblem:
         model : PowerModel
             After a solve, ``model.allocation()`` gives the powers in the budget's unit.
         """
-        model = PowerModel(self.form)
-        p = model.share
-        b = cp.Parameter(p.size, name="b", nonneg=True)
-        d = cp.Parameter(p.size, name="d")
-        program = cp.Problem(cp.Minimize(d @ p - 2 * b @ cp.sqrt(p)), model.constraints)
-        self.put_into(program, model)
-        return program, model
+        model = StepModel(self)
+        return model.program, model
 
     def put_into(self, program: cp.Problem, model: PowerModel) -> None:
         """Give an earlier step's program this step's b and d, so that it is compiled only once.
@@ -138,12 +137,21 @@ class Subproblem:
         program, model
             What `to_cvxpy` returned for an earlier step of the same problem and SIC order.
         """
-        unit = self.form.equal_power
-        b = self.b * math.sqrt(unit)
-        d = self.d * unit
-        model.objective_scale = scale = float(b.mean()) or 1.0
-        program.param_dict["b"].value = b / scale
-        program.param_dict["d"].value = d / scale
+        if (
+            not isinstance(program, cp.Problem)
+            or not isinstance(model, StepModel)
+            or program.param_dict.get("b") is not model.b
+        ):
+            raise InputError("put_into needs the program and the model of one call of to_cvxpy.")
+        if not _have_same_terms(model.form.problem, self.problem):
+            raise InputError("This program is of another problem. Call this step's to_cvxpy.")
+        if not np.array_equal(model.form.ahead, self.form.ahead):
+            raise InputError(
+                "At this step's powers, receivers use another SIC order than the program's. Call "
+                "this step's to_cvxpy. To keep the paper's order, give the problem "
+                'sic="assumed".'
+            )
+        model.take(self)
 
     def closed_form(self, lam: float, mu: ArrayLike, nu: ArrayLike | None = None) -> FloatArray:
         """Return the powers that minimise the Lagrangian at these multipliers (eq52).
@@ -165,8 +173,12 @@ class Subproblem:
         ndarray of shape (users,), in the budget's unit
         """
         form = self.form
-        lam = check_number("lam", np.maximum(lam, 0.0))
-        mu = per_user("mu", np.maximum(mu, 0.0), self.problem.users)
+        if lam is None or mu is None:
+            raise InputError(
+                "closed_form needs multipliers, not None. The answer's message says why."
+            )
+        lam = max(check_number("lam", real_copy("lam", lam).squeeze().tolist()), 0.0)
+        mu = per_user("mu", real_copy("mu", mu).clip(0.0), self.problem.users)
         tau = self.d + lam - mu * form.g + form.C.T @ (form.eta * mu)  # eq53
         A, _ = form.limits
         tau += self._checked_nu(nu) @ A
@@ -195,7 +207,13 @@ class Subproblem:
         elif options:
             raise InputError("Options go with an allocator's name. An instance has its own.")
         require_subproblems(allocator)
-        answer: Allocation = allocator.solve_subproblem(self)
+        if isinstance(allocator, type):
+            allocator = construct(allocator.__name__, allocator, {})
+        answer = allocator.solve_subproblem(self)
+        if not isinstance(answer, Allocation):
+            raise InputError(
+                f"solve_subproblem returned {type(answer).__name__}, not an Allocation."
+            )
         return no_answer(self.form) if answer.status is Status.INFEASIBLE else answer
 
     def residuals(self, answer: Allocation) -> Residuals:
@@ -210,15 +228,18 @@ class Subproblem:
         Residuals
             ``primal`` and ``dual`` have no unit, and ``gap`` is in nats.
         """
+        if not isinstance(answer, Allocation):
+            raise InputError(
+                f"answer must be an Allocation, not {type(answer).__name__}. For powers alone, "
+                'give Allocation(power, "converged").'
+            )
         if answer.power is None:
             raise InputError(f"The answer has no powers: its status is {answer.status}.")
         p = power_vector(self.problem, answer.power)
-        lam = answer.budget_multiplier
-        mu = answer.rate_multipliers
-        nu = answer.limit_multipliers
-        if nu is None:  # 0 is a valid price, although it may prove little
-            nu = self._checked_nu(None)
-        if lam is None or mu is None or not np.isfinite([lam, *mu, *nu]).all():
+        known = (answer.budget_multiplier, answer.rate_multipliers, answer.limit_multipliers)
+        given = [real_copy("A multiplier", each) for each in known if each is not None]
+        lam, mu, nu = known
+        if lam is None or mu is None or not all(np.isfinite(each).all() for each in given):
             return Residuals(self._largest_breach(p), math.inf, math.inf)
         best = self.closed_form(lam, mu, nu)
         # No feasible powers have an objective under the Lagrangian's minimum.
@@ -230,10 +251,12 @@ class Subproblem:
         """Return θ, by which each user misses C3."""
         return self.form.eta * self.form.xi(p) - self.form.g * p
 
-    def _lagrangian(self, p: FloatArray, lam: float, mu: FloatArray, nu: FloatArray) -> float:
-        """Return L of eq48."""
-        c2 = max(lam, 0.0) * (p.sum() - self.form.budget)
-        c3 = np.maximum(mu, 0.0) @ self._theta(p)
+    def _lagrangian(
+        self, p: FloatArray, lam: float, mu: FloatArray, nu: FloatArray | None
+    ) -> float:
+        """Return L of eq48. A ν of None is 0, which is a valid price but may prove little."""
+        c2 = np.maximum(lam, 0.0).item() * (p.sum() - self.form.budget)
+        c3 = np.sum(np.maximum(mu, 0.0).ravel() * self._theta(p))
         A, b = self.form.limits
         limits = self._checked_nu(nu) @ (A @ p - b)
         return float(self.objective(p) + c2 + c3 + limits)
@@ -255,3 +278,17 @@ class Subproblem:
         A, b = form.limits
         limits = A @ p / b - 1
         return float(max(0.0, *c1, c2, *c3, *caps, *limits))
+
+
+def _equal_power(form: MatrixForm) -> FloatArray:
+    """Return equal power, cut to what each user could have alone, and scaled to fit the limits."""
+    limits = form.problem.power_limits
+    beam = form.problem.beam
+    return fitted(limits, beam, np.minimum(form.equal_power, most_power(limits, beam, form.cap)))
+
+
+def _have_same_terms(first: Problem, second: Problem) -> bool:
+    """Return whether two problems have the same constraints in any one SIC order."""
+    terms = ("gains", "beam", "noise", "min_rate", "cap", "budget", "residual", "limits")
+    one, other = (arrays_of(problem)._asdict() for problem in (first, second))
+    return all(np.array_equal(one[name], other[name]) for name in (*terms, "self_interference"))

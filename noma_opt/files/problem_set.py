@@ -23,15 +23,17 @@ from noma_opt.objectives import make_objective
 from noma_opt.problem import Problem
 from noma_opt.radio.energy import fixed_power
 from noma_opt.support.arrays import FloatArray
+from noma_opt.support.choices import DEFAULT_SIC
 from noma_opt.support.errors import InputError, InputWarning, check_count, check_number
 from noma_opt.support.limits import MAX_ANTENNAS
 from noma_opt.support.terminal import Terminal
 
 _TERMS = ("gains", "beam", "noise", "budget", "min_rate")
 # What a set that a user has written may leave out.
-_DEFAULTS = {"power_cap": math.inf, "weights": 1.0, "sic": "assumed", "sic_residual": 0.0}
+_DEFAULTS = {"power_cap": math.inf, "weights": 1.0, "sic": DEFAULT_SIC, "sic_residual": 0.0}
 _DEFAULTS |= {"objective": "sum-rate", "min_rate": 0.0}
 _KNOWN = {*_TERMS, *_DEFAULTS, *ENERGY, *Answer._fields, "rf_chains", "feasible", "value"}
+_KNOWN |= {"sic_position"}  # which follows from the powers
 _KNOWN |= {"checksum", "format_version", "index_base", "hardware_power_w", *PADDING}
 _NOT_A_SET = (
     " If it holds gain matrices, give --noise, with --power-cap or --budget; outside score, the "
@@ -100,6 +102,8 @@ def _unpack(stored: Mapping[str, Any]) -> ProblemSet:
     missing = [name for name in required if name not in stored]
     if missing:
         raise InputError(f"it has no {', '.join(missing)}.{_NOT_A_SET * (not sealed)}")
+    if sealed:  # the checksum of an exported set that has lost this array is for the paper's rule
+        stored = {"sic": "assumed", **stored}
     given = {**_DEFAULTS, **ENERGY, "rf_chains": 0, **stored}
     base = check_count("index_base", _number("index_base", given["index_base"]), 0, 1)
     gains, last = _gains(given["gains"], given.get("beam"), base)

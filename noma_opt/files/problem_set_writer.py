@@ -87,7 +87,8 @@ class SetWriter:
         with atomic_file(path) as stream:
             if path.suffix.lower() == ".mat":
                 arrays |= {"format_version": float(version), "index_base": 1.0}
-                scipy.io.savemat(stream, arrays | {"beam": arrays["beam"] + 1.0}, oned_as="column")
+                arrays |= {name: arrays[name] + 1.0 for name in ("beam", "sic_position")}
+                scipy.io.savemat(stream, arrays, oned_as="column")
                 self._add_to_mat(stream, shape)
             else:
                 arrays |= {"format_version": version, "index_base": 0}
@@ -111,7 +112,8 @@ class SetWriter:
                 )
         self._beams = max(self._beams, beams)
         self._limits = max(self._limits, len(problem.optional.get("limit_bound", ())))
-        entries = users * (self._beams + len(PER_USER) + ("self_interference" in problem.optional))
+        per_user = [*PER_USER, "sic_position", *problem.optional.keys() & {"self_interference"}]
+        entries = users * (self._beams + len(per_user))
         entries += self._limits * (self._beams + 1)
         most = _MAX_ENTRIES // (entries + _ARRAYS_A_PROBLEM)
         if len(self._gains) > most:

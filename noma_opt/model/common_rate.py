@@ -9,7 +9,7 @@ import numpy as np
 from noma_opt.model.feasibility import UndecidedError, feasible_power
 from noma_opt.model.orders import sort_for_least_power
 from noma_opt.model.problem_arrays import ProblemArrays
-from noma_opt.model.scaling import ScaledProblem, heaviest_load, scale_problem
+from noma_opt.model.scaling import LEAST_ROOM, ScaledProblem, scale_problem
 from noma_opt.support.arrays import FloatArray, Vector
 from noma_opt.support.compiled import kernel, long_kernel, solver_clock
 
@@ -117,9 +117,9 @@ def _root(arrays: ProblemArrays, power: Vector) -> tuple[float, float, bool]:
         rate = math.log1p(sinr) / math.log(2.0)
         scaled = _with_floors(arrays, np.maximum(arrays.min_rate, rate * heard))
         tests += 1
-        spent = heaviest_load(scaled.limits, scaled.least)
-        margin = 1.0 / max((scaled.least / scaled.cap).max(), spent) - 1.0
-        if scaled.feasible:
+        margin = 1.0 / scaled.load - 1.0
+        fits = scaled.load <= 1.0  # with no slack, so that the rate can serve as a minimum rate
+        if fits:
             low = sinr
             spare = max(margin, 0.0)
             lack *= 0.5 if side > 0 and lack > -1.0 else 1.0
@@ -127,7 +127,7 @@ def _root(arrays: ProblemArrays, power: Vector) -> tuple[float, float, bool]:
         else:
             high = sinr
             lack = margin
-            capped = spent <= 1.0
+            capped = scaled.room.min() > LEAST_ROOM
             spare *= 0.5 if side < 0 else 1.0
-        side = 1 if scaled.feasible else -1
+        side = 1 if fits else -1
     return math.log1p(low) / math.log(2.0), math.log1p(high) / math.log(2.0), capped

@@ -10,9 +10,17 @@ import numpy as np
 
 from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import SLACK, ScaledProblem, factorise, scale_problem, solve_floors
-from noma_opt.model.sinr import beam_totals, leak, noise_to_gain, sinr_in_order, sort_by_ratio
+from noma_opt.model.sinr import (
+    beam_totals,
+    leak,
+    noise_to_gain,
+    reception,
+    sinr_in_order,
+    sort_by_ratio,
+)
 from noma_opt.support.arrays import FloatArray, IntArray, IntVector, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
+from noma_opt.support.limits import RATE_TOLERANCE, TIE
 
 # Floors that need this many times their power without interference count as out of reach.
 _CEILING = 1e60
@@ -130,6 +138,14 @@ def scale_in_least_order(arrays: ProblemArrays) -> ScaledProblem:
         sort_for_least_power(arrays, order := arrays.order.copy())
         arrays = arrays._replace(order=order)
     return scale_problem(arrays)
+
+
+def is_decodable(arrays: ProblemArrays, power: FloatArray) -> bool:
+    """Return whether every cancellation in ``arrays.order`` works, among the users with a rate."""
+    rates, order, ratio = reception(arrays._replace(adaptive=False), power)
+    served = order[rates[order] > RATE_TOLERANCE]
+    falls = ratio[served[1:]] < ratio[served[:-1]] * (1 - TIE)
+    return not (falls & (np.diff(arrays.beam[served]) == 0)).any()
 
 
 def split_again(arrays: ProblemArrays, power: FloatArray) -> tuple[FloatArray, IntArray, bool]:

@@ -11,6 +11,36 @@ from noma_opt.support.limits import TIE
 from noma_opt.support.linear import dot
 
 
+def settled(arrays: ProblemArrays) -> ProblemArrays:
+    """Return the arrays with a fixed order, if receivers use the paper's at any powers."""
+    if arrays.adaptive and has_one_order(arrays):
+        return arrays._replace(adaptive=False)
+    return arrays
+
+
+@kernel
+def has_one_order(arrays: ProblemArrays) -> bool:
+    """Return whether the ratios rise along ``arrays.order`` at all powers within the budget.
+
+    Ratios are linear in the beams' totals, so it is enough to try no power, and all in one beam.
+    """
+    gains = arrays.gains
+    order = arrays.order
+    for slot in range(1, len(order)):
+        first = order[slot - 1]
+        later = order[slot]
+        own = arrays.beam[later]
+        if arrays.beam[first] != own or gains[later, own] == 0.0:
+            continue
+        allowed = (1.0 + 0.5 * TIE) * gains[first, own] / gains[later, own]
+        steepest = 0.0
+        for n in range(gains.shape[1]):
+            steepest = max(steepest, leak(arrays, first, n) - allowed * leak(arrays, later, n))
+        if arrays.noise[first] + steepest * arrays.budget > allowed * arrays.noise[later]:
+            return False
+    return True
+
+
 def put_ahead(ahead: BoolArray, first: int, second: int) -> BoolArray:
     """Return ``ahead``, a users-by-users relation, with one more pair and all that it implies."""
     before = ahead[:, first].copy()

@@ -19,6 +19,10 @@ from noma_opt.support.limits import NEGLIGIBLE
 from noma_opt.support.linear import dot
 
 SLACK = 1e-12  # by which round-off may take the least powers past a limit or a cap
+# Minimum rates are rounded down by this share. Those that were read off an answer then leave room
+# for that answer, however much the interference magnifies their last digit.
+_ROUNDED_DOWN = 1.0 - 1e-13
+LEAST_ROOM = 1e-15  # of a limit or a cap that the least powers fill
 
 
 class ScaledProblem(NamedTuple):
@@ -35,19 +39,18 @@ class ScaledProblem(NamedTuple):
     coupling: Matrix
     factor: Matrix  # LU factors of I - (eta / gain) C over the exposed users, in its first columns
     least: Vector  # the least powers that meet C3; inf where none do
+    room: Vector  # what they leave of each limit
     unit: float  # the caller's power that 1 stands for
+    load: float  # the largest share that they take of a limit or a cap
     feasible: bool
     residual: float
     goal: Goal  # with its power factor in this unit
 
 
 @leaf_kernel
-def heaviest_load(limits: Matrix, power: Vector) -> float:
-    """Return the largest share of the budget or of a limit that these powers use."""
-    heaviest = dot(limits[0], power)
-    for i in range(1, len(limits) if heaviest < math.inf else 1):  # 0 times inf would be NaN
-        heaviest = max(heaviest, dot(limits[i], power))
-    return heaviest
+def cap_room(scaled: ScaledProblem, k: int) -> float:
+    """Return what the least powers leave of user k's cap."""
+    return max(scaled.cap[k] - scaled.least[k], LEAST_ROOM * scaled.cap[k])
 
 
 @kernel
@@ -87,9 +90,9 @@ def scale_problem(arrays: ProblemArrays) -> ScaledProblem:
 
     The result is never cached: each allocator in a race must pay for its own set-up.
     """
-    values, indices, coupling, factor = _empty_arrays(len(arrays.beam), len(arrays.limits))
+    values, indices, coupling, factor, room = _empty_arrays(len(arrays.beam), len(arrays.limits))
     goal = arrays.goal
-    count, unit, feasible = _scale(arrays, values, indices, coupling, factor)
+    count, unit, load = _scale(arrays, values, indices, coupling, factor, room)
     return ScaledProblem(
         gain=values[0],
         eta=values[1],
@@ -102,8 +105,10 @@ def scale_problem(arrays: ProblemArrays) -> ScaledProblem:
         coupling=coupling[:count],
         factor=factor[:count],
         least=values[3],
+        room=room,
         unit=unit,
-        feasible=feasible,
+        load=load,
+        feasible=load <= 1.0 + SLACK,
         residual=arrays.residual,
         goal=Goal(goal.pooling, goal.weight, goal.fixed_power, goal.power_factor * unit),
     )
@@ -111,21 +116,27 @@ def scale_problem(arrays: ProblemArrays) -> ScaledProblem:
 
 def fits_in_order(arrays: ProblemArrays) -> bool:
     """Return `ScaledProblem.feasible` alone, in half the time."""
-    return _scale(arrays, *_empty_arrays(len(arrays.beam), len(arrays.limits)))[2]
+    return _scale(arrays, *_empty_arrays(len(arrays.beam), len(arrays.limits)))[2] <= 1.0 + SLACK
 
 
 @kernel
-def _empty_arrays(users: int, limits: int) -> tuple[Matrix, IntMatrix, Matrix, Matrix]:
+def _empty_arrays(users: int, limits: int) -> tuple[Matrix, IntMatrix, Matrix, Matrix, Vector]:
     square = (users, users)  # of which few rows are touched
     values = np.empty((5 + limits, users))
-    return values, np.empty((2, users), np.int64), np.empty(square), np.empty(square)
+    indices = np.empty((2, users), np.int64)
+    return values, indices, np.empty(square), np.empty(square), np.empty(1 + limits)
 
 
 @long_kernel
 def _scale(
-    arrays: ProblemArrays, values: Matrix, indices: IntMatrix, coupling: Matrix, factor: Matrix
-) -> tuple[int, float, bool]:
-    """Fill the arrays; return the number of exposed users, the unit, and the feasibility."""
+    arrays: ProblemArrays,
+    values: Matrix,
+    indices: IntMatrix,
+    coupling: Matrix,
+    factor: Matrix,
+    room: Vector,
+) -> tuple[int, float, float]:
+    """Fill the arrays; return the number of exposed users, the unit, and the load."""
     gains = arrays.gains
     beam = arrays.beam
     order = arrays.order
@@ -150,7 +161,7 @@ def _scale(
     for slot, k in enumerate(order):
         scale = unit / noise[k]
         gain[k] = gains[k, beam[k]] * scale
-        eta[k] = math.expm1(arrays.min_rate[k] * math.log(2.0))
+        eta[k] = math.expm1(arrays.min_rate[k] * math.log(2.0)) * _ROUNDED_DOWN
         cap[k] = min(arrays.cap[k] / unit, 2.0)
         least[k] = eta[k] / gain[k] if eta[k] > 0.0 else 0.0
         reachable &= least[k] < math.inf
@@ -189,15 +200,18 @@ def _scale(
     reachable = reachable and factorise(factor[:count])
     if reachable:
         solve_floors(factor, need)
-    feasible = reachable
+    load = 0.0
     for k in range(users):
-        if not reachable:
-            least[k] = math.inf
-        elif row[k] >= 0:
+        if reachable and row[k] >= 0:
             least[k] = need[row[k]]
-        feasible &= least[k] <= cap[k] * (1.0 + SLACK)
+        if not (reachable and least[k] < math.inf):
+            least[k] = math.inf
+        load = max(load, least[k] / cap[k])
     limits = values[4:]
     for i in range(len(limits)):
         for k in range(users):
             limits[i, k] = arrays.limits[i - 1, beam[k]] * unit if i else 1.0
-    return count, unit, feasible and heaviest_load(limits, least) <= 1.0 + SLACK
+        used = dot(limits[i], least) if load < math.inf else load  # 0 times inf would be NaN
+        room[i] = max(1.0 - used, LEAST_ROOM)
+        load = max(load, used)
+    return count, unit, load

@@ -22,7 +22,7 @@ from noma_opt.radio.link import Link, check_chains, link_on, resolve_noise
 from noma_opt.radio.planar import Planar
 from noma_opt.radio.precoding import beam_gains
 from noma_opt.support.arrays import FloatArray
-from noma_opt.support.choices import LENS, PAPER_BUDGET_MW, PHASE_BITS
+from noma_opt.support.choices import DEFAULT_SIC, LENS, PAPER_BUDGET_MW, PHASE_BITS
 from noma_opt.support.compiled import solver_clock
 from noma_opt.support.errors import InputError, InputWarning
 
@@ -121,7 +121,7 @@ def build_pairing(
     (16, 16)
     """
     matrix = channel_matrix(channels)
-    asked = Demands(resolve_noise(snr_db, noise, matrix.shape[1], budget), budget, **demands)
+    asked = Demands(resolve_noise(snr_db, noise, matrix, budget), budget, **demands)
     if outage_target is not None:
         outage_target = check_outage_target(outage_target, csi_error_db, asked.sic)
     if csi_error_db is not None:
@@ -143,7 +143,7 @@ def build_problem(
     min_rate: ArrayLike = 0.0,
     power_cap: ArrayLike | None = None,
     precoder: str | ArrayLike = "strongest",
-    sic: str = "assumed",
+    sic: str = DEFAULT_SIC,
     sic_residual: float = 0.0,
     objective: Objective | str | None = None,
     grouping: str | ArrayLike = "strongest-beam",
@@ -168,7 +168,8 @@ def build_problem(
         The complex matrix H.
     snr_db, noise : float
         Give one of the two. The SNR is the budget for each user, divided by the noise power. The
-        noise power is in the budget's unit, and may be one number per user.
+        noise power is in the budget's unit, and may be one number per user. Channels in physical
+        units, which include a path loss, need ``noise``.
     budget : float
         The total transmit power. The default is the paper's 32 mW.
     precoder : str, or array-like of shape (antennas, beams)

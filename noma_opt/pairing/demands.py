@@ -11,6 +11,7 @@ from noma_opt.radio.energy import MILLIWATT
 from noma_opt.radio.estimation import gains_with_margins
 from noma_opt.radio.link import Link
 from noma_opt.support.arrays import FloatArray
+from noma_opt.support.choices import DEFAULT_SIC
 from noma_opt.support.errors import InputError, check_number
 from noma_opt.support.limits import OUTAGE_TARGET
 
@@ -41,7 +42,7 @@ class Demands(NamedTuple):
     budget: float
     min_rate: ArrayLike = 0.0
     power_cap: ArrayLike | None = None
-    sic: str = "assumed"
+    sic: str = DEFAULT_SIC
     sic_residual: float = 0.0
     objective: Objective | str | None = None
     margins: tuple[FloatArray, float] | None = None  # the error's variances, and the outage target

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_opt.audit import RATE_TOLERANCE
 from noma_opt.paper.estimates import Estimate, bootstrap, percentage
 from noma_opt.paper.simulation import Simulation
 from noma_opt.paper.studies import FLOOR, LONG_RUN, SNRS_DB, SWEEP_SNR_DB
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import PAPER_ANTENNAS, PAPER_USERS
+from noma_opt.support.limits import RATE_TOLERANCE
 
 _AT_10_DB = SNRS_DB.index(SWEEP_SNR_DB)
 

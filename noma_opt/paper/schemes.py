@@ -1,6 +1,7 @@
 """The schemes of section VI. Each takes an antennas-by-users matrix, and ``snr_db`` or ``noise``.
 
-Powers are in mW. ``policy`` is ``common-scale``, ``equal`` or ``water-filling``.
+Powers are in mW. The rivals water-fill by default, which gives them their best sum rate. The
+figures of ``reproduce`` use ``policy="common-scale"``.
 """
 
 from __future__ import annotations
@@ -64,7 +65,7 @@ def fully_digital(
     snr_db: float | None = None,
     noise: float | None = None,
     budget: float = PAPER_BUDGET_MW,
-    policy: str = "common-scale",
+    policy: str = "water-filling",
 ) -> Transmission:
     """Zero-force with one RF chain an antenna.
 
@@ -76,7 +77,7 @@ def fully_digital(
         Give one of the two. The noise power is in mW.
     budget : float
         The total transmit power in mW.
-    policy : {"common-scale", "equal", "water-filling"}
+    policy : {"water-filling", "equal", "common-scale"}
         How the budget is shared among the streams.
 
     Returns
@@ -93,7 +94,7 @@ def beamspace_mimo(
     snr_db: float | None = None,
     noise: float | None = None,
     budget: float = PAPER_BUDGET_MW,
-    policy: str = "common-scale",
+    policy: str = "water-filling",
     loading: float | None = None,
 ) -> Transmission:
     """Zero-force over one beam for each user, chosen with regard to interference.
@@ -106,7 +107,7 @@ def beamspace_mimo(
         Give one of the two. The noise power is in mW.
     budget : float
         The total transmit power in mW.
-    policy : {"common-scale", "equal", "water-filling"}
+    policy : {"water-filling", "equal", "common-scale"}
         How the budget is shared among the streams.
     loading : float, optional
         The selection's ε, in the unit of ``|h|²``. By default it is a twelfth of the users'
@@ -127,7 +128,7 @@ def mimo_oma(
     snr_db: float | None = None,
     noise: float | None = None,
     budget: float = PAPER_BUDGET_MW,
-    policy: str = "common-scale",
+    policy: str = "water-filling",
 ) -> Transmission:
     """Use NOMA's beams and precoder, but split each beam's band equally among its users.
 
@@ -141,7 +142,7 @@ def mimo_oma(
         Give one of the two. The noise power is in mW.
     budget : float
         The total transmit power in mW.
-    policy : {"common-scale", "equal", "water-filling"}
+    policy : {"water-filling", "equal", "common-scale"}
         How the budget is shared among the streams.
 
     Returns
@@ -175,6 +176,8 @@ def beamspace_noma(
 ) -> Transmission:
     """Run the paper's NOMA scheme. Raise `InputError` if its minimum rates cannot be met.
 
+    As in the paper, the rates take every cancellation for granted.
+
     Parameters
     ----------
     channels : array-like of shape (antennas, users)
@@ -195,7 +198,13 @@ def beamspace_noma(
     Transmission
     """
     problem = build_problem(
-        channels, snr_db=snr_db, noise=noise, budget=budget, min_rate=min_rate, precoder=precoder
+        channels,
+        snr_db=snr_db,
+        noise=noise,
+        budget=budget,
+        min_rate=min_rate,
+        precoder=precoder,
+        sic="assumed",
     )
     if allocator is None:
         allocator = get_allocator("kkt-newton", max_iterations=20, tolerance=0)
@@ -210,7 +219,7 @@ def beamspace_noma(
 
 def _noise(snr_db: float | None, noise: float | None, matrix: ComplexArray, budget: float) -> float:
     check_number("budget", budget, 0.0, above=True)
-    level = resolve_noise(snr_db, noise, matrix.shape[1], budget)
+    level = resolve_noise(snr_db, noise, matrix, budget)
     return check_number("noise", np.asarray(level).tolist(), 0.0, above=True)
 
 

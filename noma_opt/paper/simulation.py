@@ -33,8 +33,9 @@ class Simulation:
     """Samples with one row a draw.
 
     The keys are ``(quantity, x variable, scheme)`` for ``spectrum`` and ``energy`` against
-    ``snr_db`` and ``users``, then ``("beams",)``, ``("history",)``, ``("superposed",)`` and
-    ``("user rates",)``. The last is sorted, and has only the feasible draws. `fair` gives the rest.
+    ``snr_db`` and ``users``, then ``("beams",)``, ``("history",)``, ``("superposed",)``,
+    ``("decoded outage",)`` and ``("user rates",)``. The last is sorted, and has only the feasible
+    draws. `fair` gives the rest.
     """
 
     samples: dict[tuple[Any, ...], FloatArray]
@@ -115,6 +116,10 @@ def _algorithm_1(study: Study, users: int) -> _Samples:
     yield ("beams",), usual["rf_chains_used"].to_numpy()
     yield ("superposed",), np.array([superposed(row) for row in usual.itertuples()])
     yield ("history",), np.stack(rows(PATIENT, SWEEP_SNR_DB, 0)["history"].tolist())
+    yield (
+        ("decoded outage",),
+        1.0 - (floored["feasible"] & floored["decodes_floors"]).to_numpy(float),
+    )
     yield ("user rates",), np.sort(rates, axis=1)
 
 

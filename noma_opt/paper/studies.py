@@ -90,7 +90,7 @@ def run_studies(
 def _plans(deployment: Deployment, policy: str) -> Iterator[tuple[str, dict[str, Any]]]:
     specs = references(policy)
     paper: dict[str, Any] = {"antennas": deployment.antennas, "users": deployment.users}
-    paper |= {"snr_db": SNRS_DB, "min_rate": 0, "allocators": ALGORITHM_1}
+    paper |= {"snr_db": SNRS_DB, "min_rate": 0, "sic": "assumed", "allocators": ALGORITHM_1}
     yield "snr", paper | {"schemes": list(dict.fromkeys(specs.values()))}
     yield "svd", paper | {"precoder": "svd"}
     loads = {"users": deployment.user_counts(USER_COUNTS), "snr_db": SWEEP_SNR_DB}

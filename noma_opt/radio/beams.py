@@ -9,6 +9,7 @@ import numpy as np
 
 from noma_opt.support.arrays import ComplexArray, ComplexMatrix, IntArray, IntVector, Matrix
 from noma_opt.support.compiled import kernel
+from noma_opt.support.limits import SAME_STRENGTH
 
 
 class Grouping(NamedTuple):
@@ -103,6 +104,6 @@ def _find_strongest(
         norm = 0.0
         for n in lens_beams:
             norm += rows[k, n].real ** 2 + rows[k, n].imag ** 2
-        if norm >= largest[beam[k]]:
+        if norm * SAME_STRENGTH >= largest[beam[k]]:
             largest[beam[k]] = norm
             strongest[beam[k]] = k

@@ -19,6 +19,7 @@ from noma_opt.support.arrays import (
 )
 from noma_opt.support.compiled import kernel
 from noma_opt.support.errors import InputError
+from noma_opt.support.limits import SAME_STRENGTH
 
 _FIRST_THRESHOLD = 0.3  # of the correlation between two heads
 _THRESHOLD_STEP = 0.1  # the share of the way to 1 by which it rises when nobody is under it
@@ -67,7 +68,7 @@ def _fill_heads(gram: ComplexMatrix, heads: IntVector) -> int:
             threshold += _THRESHOLD_STEP * (1.0 - threshold)
         strongest = 0.0
         for k in range(len(norms)):
-            if nearest[k] < threshold and norms[k] > strongest:
+            if nearest[k] < threshold and norms[k] > strongest * SAME_STRENGTH:
                 strongest = norms[k]
                 heads[count] = k
         for k in range(len(norms)):
@@ -106,7 +107,7 @@ def _fill_targets(gram: ComplexMatrix, least: float, targets: IntVector) -> int:
     for count in range(len(targets)):
         most = 0.0
         for k in range(users):
-            if outside[k] > max(most, least * gram[k, k].real):
+            if outside[k] > max(most * SAME_STRENGTH, least * gram[k, k].real):
                 most = outside[k]
                 targets[count] = k
         if most == 0.0:

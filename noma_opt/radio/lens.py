@@ -34,6 +34,7 @@ class LensRows(NamedTuple):
 Channels = ArrayLike | DrawnPaths | LensRows
 
 _ON_THE_BEAM = 1e-30  # stands for a distance of 0, where the response is 0 / 0
+_TILT = 1e-11  # from one beam to the next: far above round-off, and far under any real difference
 
 
 @functools.lru_cache(maxsize=8)
@@ -55,6 +56,16 @@ def _offsets(antennas: int) -> tuple[FloatArray, FloatArray, ComplexArray]:
     scale = antennas * (-1.0) ** offset
     angle = np.pi * offset / antennas
     return scale * np.sin(angle), scale * np.cos(angle), np.ones(antennas, np.complex128)
+
+
+@functools.lru_cache(maxsize=8)
+def tie_breaker(beams: int) -> FloatArray:
+    """Return weights just under 1, with which the first of two equally strong beams is chosen.
+
+    A real channel is as strong on each beam as on its mirror image. Round-off would otherwise
+    choose between them, and choose differently in another unit.
+    """
+    return 1.0 - _TILT * np.arange(beams)
 
 
 @kernel
@@ -103,10 +114,11 @@ def lens_rows(
 ) -> tuple[ComplexArray, ComplexArray]:
     """Return the users' beamspace channels as rows, less one factor a beam, and those factors.
 
-    The factors have one magnitude, so beams can be selected first and only a few multiplied.
+    The factors have one magnitude, but for `tie_breaker`. So beams can be selected first, and only
+    a few multiplied.
     """
     if planar is not None:
-        return _transformed(antenna_matrix(channels), planar)
+        return _untied(*_transformed(antenna_matrix(channels), planar))
     if isinstance(channels, LensRows):
         return channels.rows, channels.factors
     if isinstance(channels, DrawnPaths):  # with a matrix and its FFT, a draw takes 30% longer
@@ -116,7 +128,13 @@ def lens_rows(
             rows.view(np.float64), channels.owner, channels.gain, channels.direction, sine, cosine
         )
         return rows, ones
-    return _transformed(channel_matrix(channels), None)
+    return _untied(*_transformed(channel_matrix(channels), None))
+
+
+def _untied(rows: ComplexArray, factors: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    weights = tie_breaker(len(factors))
+    rows *= weights
+    return rows, factors / weights
 
 
 def _transformed(matrix: ComplexArray, planar: Planar | None) -> tuple[ComplexArray, ComplexArray]:

@@ -33,6 +33,7 @@ from noma_opt.support.limits import MAX_DECIBELS
 
 # Under this, a target hears other beams at least 220 dB down, and that is not computed.
 _WELL_CONDITIONED = 1e4
+_PHYSICAL = 1e-3  # a user's |h|². Fading alone hardly takes the strongest user under this
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,14 +115,25 @@ def noise_for_snr(snr_db: float, users: int, budget: float = PAPER_BUDGET_MW) ->
     return check_number("budget", budget, 0.0, above=True) / users / 10.0 ** (decibels / 10.0)
 
 
+def require_unit_level(channels: ComplexArray, cure: str) -> None:
+    """Refuse channels with a path loss, which an SNR at the transmitter would leave out."""
+    strongest = float((channels.real**2 + channels.imag**2).sum(axis=0).max())
+    if strongest < _PHYSICAL and channels.any():
+        raise InputError(
+            f"These channels are in physical units: the strongest user's |h|^2 is {strongest:.2g}, "
+            f"where an SNR takes it to be about 1. Give {cure}."
+        )
+
+
 def resolve_noise(
-    snr_db: float | None, noise: ArrayLike | None, users: int, budget: float
+    snr_db: float | None, noise: ArrayLike | None, channels: ComplexArray, budget: float
 ) -> float | FloatArray:
     """Return the noise power, or each user's, from whichever of the two the caller gave."""
     if (snr_db is None) == (noise is None):
         raise InputError("Give exactly one of snr_db and noise.")
     if snr_db is not None:
-        return noise_for_snr(snr_db, users, budget)
+        require_unit_level(channels, "noise= in place of snr_db, in the unit of the budget")
+        return noise_for_snr(snr_db, channels.shape[1], budget)
     return noise if isinstance(noise, float) else real_copy("noise", noise)
 
 

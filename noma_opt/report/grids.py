@@ -14,7 +14,7 @@ _Cells = defaultdict[int, dict[str, str]]
 # The quantities that get a table, where a study has them, after the objective's.
 _TABULATED = (
     *("true_sum_rate", "user_outage", "gap", "energy_efficiency"),
-    *("sum_capacity", "rf_chains_used", "outage", "solver_time"),
+    *("sum_capacity", "rf_chains_used", "outage", "decoded_outage", "solver_time"),
 )
 _MEDIAN_FORMATS = {"residual": residual, "time": two_digits}
 
@@ -29,14 +29,14 @@ def column_variable(study: Overview) -> str:
     return max(reversed(study.swept), key=merit)
 
 
-def sweep_blocks(study: Overview) -> list[Block]:
+def sweep_blocks(study: Overview) -> dict[str, Block]:
     """Return the objective's table, and then those of whatever tells the allocators apart."""
     quantities = sweep_quantities(study)
     points = study.points
     objective = next(iter(quantities))
     failing = [name for name in study.allocators if "*" in study.marks[name]]
     wanted = {"gap": study.has_gaps or study.allocators[1:], "outage": failing}
-    blocks = []
+    blocks = {}
     for name in dict.fromkeys([objective, *_TABULATED]):
         if name not in quantities or not wanted.get(name, True):
             continue
@@ -48,6 +48,8 @@ def sweep_blocks(study: Overview) -> list[Block]:
             note = f"The others are in outage only in the infeasible {study.noun}s."
             note = "The others are never in outage." if study.has_schemes else note
             notes = [note] * (len(failing) < len(study.allocators))
+        elif name == "decoded_outage":
+            cells = _shares(study, means, points["draws"])
         elif name == "user_outage":
             cells = _shares(study, means, points["draws"] * points["users"])
         elif quantity.scale in _MEDIAN_FORMATS:
@@ -61,7 +63,7 @@ def sweep_blocks(study: Overview) -> list[Block]:
         if name == "gap" and study.has_gaps and study.uncertified():
             for setting in points.index:
                 cells[setting]["optimum proved"] = study.proved_share(setting)
-        blocks.append(_grid(study, quantity.label, cells, notes))
+        blocks[name] = _grid(study, quantity.label, cells, notes)
     return blocks
 
 

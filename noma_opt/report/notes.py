@@ -13,6 +13,10 @@ from noma_opt.study.results.load import Results
 from noma_opt.support.choices import ALGORITHM_1
 
 CURE = '--sic adaptive (in Python, sic="adaptive") gives rates that can all be decoded.'
+DECODED_OUTAGE = (
+    "Under assumed SIC, the decoded outage also counts the answers in which a user misses its "
+    "minimum rate because a cancellation fails."
+)
 _TRUE_RATES = (
     "True rates are those that can be decoded on the true channel, with the planned beams, powers "
     "and SIC order. User outage is the share of the users whose true rate is under their minimum, "
@@ -153,6 +157,7 @@ def legend(study: Overview, *, sweep: bool = False) -> list[str]:
             "constraint counts with its own rate. A missing answer counts as 0."
             f"{gap} {outage} Iterations and times are medians."
         ]
+    parts += [DECODED_OUTAGE] * study.assumes_decoding()
     parts += [_TRUE_RATES] * study.has_errors
     if study.points["outage_target"].notna().any():
         parts.append(_MARGINS)
@@ -189,6 +194,6 @@ def paper_notes(study: Overview) -> list[str]:
         notes += study.bound_note([study.focus])
     if study.has_errors:
         notes.append("Planned rates are on the estimated channel, and true rates on the true one.")
-    if decoding_warning(study, study.summary):
-        notes.append("With the assumed SIC order, not every rate can be decoded.")
+    if study.assumes_decoding():
+        notes.append(DECODED_OUTAGE)
     return notes + study.mark_notes(study.allocators)

@@ -98,6 +98,14 @@ class Overview:
         draws = self.points["draws"]
         return f"{draws.min():,} to " * (draws.nunique() > 1) + count(draws.max(), self.noun)
 
+    def assumes_decoding(self, setting: int | None = None) -> bool:
+        """Return whether a setting, or any, has rates that take cancellation for granted."""
+        points = self.points if setting is None else self.points.loc[[setting]]
+        if self.is_suite:  # plain links share no beam, so they cancel nothing
+            points = points[points["antennas"].notna()]
+        is_paper = points["sic"].astype(object).fillna("") != "adaptive"
+        return bool(is_paper.any()) and not (self.has_subproblems or self.scored["is_scheme"].all())
+
     def marked(self, allocator: str) -> str:
         """Return an allocator's name with its marks."""
         if self.has_subproblems:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from noma_opt.report.notes import undecoded
 from noma_opt.report.overview import Overview, axis_label
 from noma_opt.study.results.analysis import means_by_setting
 
@@ -63,7 +62,7 @@ def sweep_quantities(study: Overview) -> dict[str, Quantity]:
             )
     caption = f"Share of all {noun}s without powers that meet every constraint."
     found["outage"] = outage("Outage probability", caption, ~passes)
-    if (undecoded(study.summary) > 0).any() and study.summary["decoded_outage"].notna().all():
+    if study.assumes_decoding() and study.summary["decoded_outage"].notna().all():
         missed = ~(passes & scored["decodes_floors"].eq(True))
         caption = "Outage, with the minimum rates that are missed once decoding is counted."
         found["decoded_outage"] = outage("Outage with decoding counted", caption, missed)

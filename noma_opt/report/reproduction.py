@@ -6,6 +6,7 @@ from pathlib import Path
 from matplotlib.ticker import MaxNLocator
 
 from noma_opt.paper.claims import comparisons, mean_rates, paper_claims, superposed_rate
+from noma_opt.paper.estimates import percentage
 from noma_opt.paper.figures import OUTAGE, PaperFigure, fair_figures, paper_figures
 from noma_opt.paper.simulation import Simulation
 from noma_opt.paper.studies import FLOOR, FLOOR_SNR_DB
@@ -97,6 +98,7 @@ def _draw(data: PaperFigure) -> ColumnFigure:
 def _paper_sections(run: Simulation) -> list[str]:
     header = ["claim", "the paper", "ours", "verdict"]
     cell = run.deployment
+    decoded = percentage(run.samples["decoded outage",] > 0)
     rates = [(scheme, rate.show("")) for scheme, rate in mean_rates(run).items()]
     return [
         f"# The paper's claims under {cell.name}",
@@ -108,6 +110,9 @@ def _paper_sections(run: Simulation) -> list[str]:
         "rates take decoding for granted (assumed SIC) until the comparison on equal terms.",
         f"## Against reference schemes with {run.policy} power",
         markdown_table(header, paper_claims(run)),
+        f"With that minimum rate, the decoded outage of Algorithm 1 is {decoded.show('%')}. It "
+        "counts the infeasible draws, and those in which a user misses the minimum rate because a "
+        "cancellation fails.",
         "## Against reference schemes that water-fill",
         markdown_table(header, comparisons(run, "-water-filling")),
         "## Spectrum efficiency at 10 dB",

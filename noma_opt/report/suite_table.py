@@ -6,7 +6,7 @@ import pandas as pd
 
 from noma_opt.report.digits import count, estimates, finest_decimals, number, percent, two_digits
 from noma_opt.report.formats import Block
-from noma_opt.report.notes import CURE, undecoded
+from noma_opt.report.notes import CURE, DECODED_OUTAGE, undecoded
 from noma_opt.report.overview import Overview, axis_label
 from noma_opt.study.results.analysis import means_by_setting
 from noma_opt.study.results.load import Results
@@ -28,6 +28,12 @@ _FIGURES: dict[str, Callable[[pd.Series], str]] = {
 }
 
 
+def _figures(study: Overview) -> dict[str, Callable[[pd.Series], str]]:
+    """Return the figures, with the decoded outage where the rates take decoding for granted."""
+    decoded = {"decoded outage": lambda line: percent(line["decoded_outage"], line["draws"])}
+    return _FIGURES | decoded if study.assumes_decoding() else _FIGURES
+
+
 def with_overall(study: Overview) -> pd.DataFrame:
     """Return the summary, led by one ranked line an allocator over all families."""
     overall = standings(study.feasible, ["allocator"]).assign(family=_OVERALL)
@@ -36,6 +42,10 @@ def with_overall(study: Overview) -> pd.DataFrame:
     )
     counts = study.summary.select_dtypes("integer").columns
     totals = study.summary.groupby("allocator")[counts[counts.str.endswith("draws")]].sum()
+    missed = study.summary["decoded_outage"] * study.summary["draws"]
+    totals["decoded_outage"] = (
+        missed.groupby(study.summary["allocator"]).sum(min_count=1) / totals["draws"]
+    )
     lines = overall.join(totals).loc[order.index].reset_index()
     table = pd.concat([lines, study.summary], ignore_index=True)[study.summary.columns]
     return table.astype(dict.fromkeys(counts, "Int64"))
@@ -53,7 +63,7 @@ def suite_block(results: Results, study: Overview) -> Block:
         lines.append(["{} ({})".format(*study.measure(study.focus))])
         for name, *values in zip(labels, *means.values(), strict=True):
             lines.append([study.marked(name), "", *values])
-    for heading, write in _FIGURES.items():
+    for heading, write in _figures(study).items():
         cells = table.apply(write, axis=1)
         lines.append([heading])
         lines += [
@@ -102,7 +112,7 @@ def overall_block(study: Overview) -> Block:
     table = with_overall(study).query("family == @_OVERALL")
     means = _published_means(study, list(table["allocator"]))
     columns = {"Allocator": map(study.marked, table["allocator"]), **means}
-    for heading, write in _FIGURES.items():
+    for heading, write in _figures(study).items():
         columns[axis_label(heading)] = [write(line) for _, line in table.iterrows()]
     notes = [f"{axis_label(_title(study))}.", f"Families: {', '.join(study.points['family'])}."]
     if means:
@@ -148,5 +158,6 @@ def _meanings(study: Overview) -> list[str]:
         f"come within {SOLVED_WITHIN:.1%} of the best answer of any allocator here. Gap: the mean "
         f"shortfall from {study.gap_target()}; an answer that breaks a constraint, or none, counts "
         f"as 100%. Time: the geometric mean, shifted by {TIME_SHIFT_S * 1e3:g} ms, solved or not.",
+        *[f"{DECODED_OUTAGE} It alone is over all the problems."] * study.assumes_decoding(),
         *study.mark_notes(study.allocators),
     ]

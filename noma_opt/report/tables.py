@@ -54,8 +54,8 @@ def render(results: Results, form: str) -> str:
 def main_tables(results: Results, study: Overview) -> tuple[list[Block], list[str]]:
     """Return the tables that a study leads with, and the notes that explain them."""
     if study.has_subproblems:
-        grids = sweep_blocks(study) if study.is_sweep and not study.feasible.empty else []
-        return [_solver_block(results, study), *grids], legend(study)
+        grids = sweep_blocks(study) if study.is_sweep and not study.feasible.empty else {}
+        return [_solver_block(results, study), *grids.values()], legend(study)
     if study.is_suite:
         return [suite_block(results, study)], suite_legend(study)
     if not study.is_sweep:
@@ -68,7 +68,8 @@ def main_tables(results: Results, study: Overview) -> tuple[list[Block], list[st
     notes += algorithm_1_note(results, study)
     if study.feasible.empty:
         return [title._replace(notes=notes)], []
-    return [title, *sweep_blocks(study), Block("", [], [], notes)], legend(study, sweep=True)
+    grids = sweep_blocks(study)
+    return [title, *grids.values(), Block("", [], [], notes)], legend(study, sweep=True)
 
 
 def paper_table(results: Results, study: Overview) -> str:
@@ -84,10 +85,15 @@ def paper_table(results: Results, study: Overview) -> str:
     label, unit = study.measure(study.focus)
     if study.is_sweep:
         variable = column_variable(study)
-        (block, *others), name = sweep_blocks(study), f"{label} vs {variable}"
+        name = f"{label} vs {variable}"
+        blocks = sweep_blocks(study)
+        block = next(iter(blocks.values()))
+        parts = {study.planned(label): block}
         if study.has_errors:
-            true = "true sum rate" + " (bit/s/Hz)" * (unit != "bit/s/Hz")
-            parts = {study.planned(label): block, true: others[0]}
+            parts["true sum rate" + " (bit/s/Hz)" * (unit != "bit/s/Hz")] = blocks["true_sum_rate"]
+        if "decoded_outage" in blocks:
+            parts["decoded outage"] = blocks["decoded_outage"]
+        if len(parts) > 1:
             lines = [line for text, part in parts.items() for line in ([text], *part.lines)]
             block = block._replace(lines=lines)
         title = f"{axis_label(label, unit)} against {label_of(variable)}"
@@ -98,7 +104,7 @@ def paper_table(results: Results, study: Overview) -> str:
         if study.has_errors and study.points.at[study.focus, "feasible_draws"]:
             columns |= _true(study, focus)
         kept = [study.entrant, study.planned(label), "true sum rate", "gap", "outage"]
-        kept += ["user outage", "time (ms)"]
+        kept += ["decoded outage", "user outage", "time (ms)"]
         block = Block.of_columns(
             "", {axis_label(key): columns[key] for key in kept if key in columns}
         )
@@ -172,6 +178,8 @@ def _ranking(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
     if study.has_gaps:
         columns["gap"] = _means(study, lines, "gap", True)
     columns["outage"] = map(percent, lines["outage"], lines["draws"])
+    if study.assumes_decoding(lines["setting"].iloc[0]):
+        columns["decoded outage"] = map(percent, lines["decoded_outage"], lines["draws"])
     if label != "sum rate":
         columns["sum rate"] = _means(study, lines, "sum_rate")
     if label != "lowest rate":
@@ -206,6 +214,5 @@ def _decoded(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
         "allocator": _names(lines),
         "decoded sum rate": _means(study, lines, "decoded_sum_rate"),
         "decoded worst user": _means(study, lines, "decoded_min_rate"),
-        "decoded outage": map(percent, lines["decoded_outage"], lines["draws"]),
         "SIC valid": map(percent, lines["sic_valid"], lines["feasible_draws"]),
     }

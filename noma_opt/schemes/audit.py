@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from noma_opt.audit import POWER_TOLERANCE, RATE_TOLERANCE
+from noma_opt.audit import POWER_TOLERANCE
 from noma_opt.model.goal import value_of
 from noma_opt.objectives import SumRate
 from noma_opt.radio.hardware.base import UNUSED_WEIGHT, Sent, Stage
@@ -25,6 +25,7 @@ from noma_opt.support.arrays import (
 )
 from noma_opt.support.display import audit_text
 from noma_opt.support.errors import InputError, check_number
+from noma_opt.support.limits import RATE_TOLERANCE
 
 _LARGEST_WEIGHT = 1e50  # over the root of the budget; past it a received power could overflow
 

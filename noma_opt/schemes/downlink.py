@@ -139,7 +139,6 @@ class Downlink:
             self.noise,
             self.budget,
             self.min_rate,
-            sic="adaptive",
             sic_residual=self.sic_residual,
             objective=self.objective,
         )

@@ -77,11 +77,22 @@ class Scheme(ABC):
 def require_handled(scheme: Scheme, downlink: Downlink) -> None:
     """Raise `InputError` unless the scheme handles the downlink's objective and front end."""
     require_front_end(scheme, downlink.front_end)
+    require_weights(scheme, getattr(downlink.objective, "weights", None))
     if not handles(scheme, objective := downlink.objective):
         raise InputError(
             f"{getattr(scheme, 'name', type(scheme).__name__)} does not handle the objective "
             f"{objective if isinstance(objective, str) else objective.name}. "
             f"It handles: {', '.join(getattr(scheme, 'handled_objectives', ()))}."
+        )
+
+
+def require_weights(scheme: Scheme, weights: Sequence[float] | None) -> None:
+    """Raise `InputError` if the scheme would be scored by weights that it does not optimise."""
+    if len(set(weights or ())) > 1 and not getattr(scheme, "takes_weights", True):
+        raise InputError(
+            f"{getattr(scheme, 'name', type(scheme).__name__)} maximises the plain sum rate, so "
+            "weights would make it look weaker than it is. The scheme scheduled shares the time "
+            "among users and does optimise weights."
         )
 
 

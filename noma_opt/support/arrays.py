@@ -25,20 +25,20 @@ BoolVector = Annotated[BoolArray, "bool", 1]
 BoolMatrix = Annotated[BoolArray, "bool", 2]
 
 
-def numeric_array(name: str, value: Any) -> NDArray[Any]:
-    """Return ``value`` as an array of real or complex numbers."""
+def numeric_array(name: str, value: Any, *, marks: bool = False) -> NDArray[Any]:
+    """Return ``value`` as an array of real or complex numbers; with ``marks``, or of booleans."""
     try:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is not a rectangular array of numbers: {error}") from None
-    if array.dtype.kind not in "iufc":
+    if array.dtype.kind not in ("biufc" if marks else "iufc"):
         raise InputError(f"{name} must hold numbers, not {array.dtype} values.")
     return array
 
 
-def real_copy(name: str, value: Any) -> FloatArray:
+def real_copy(name: str, value: Any, *, marks: bool = False) -> FloatArray:
     """Return a new C-ordered double array, refusing complex numbers."""
-    array = numeric_array(name, value)
+    array = numeric_array(name, value, marks=marks)
     if array.dtype.kind == "c":
         raise InputError(f"{name} must be real, but it is complex.")
     return np.array(array, dtype=np.float64, order="C")

@@ -3,7 +3,9 @@
 CHANNEL_MODELS = ("paper", "unit-los")
 PRECODERS = ("strongest", "svd", "mmse", "mmse-svd")
 SIC_RULES = ("assumed", "adaptive")
+DEFAULT_SIC = "adaptive"
 OBJECTIVES = ("sum-rate", "max-min", "proportional-fair", "energy-efficiency")
+FAIR_OBJECTIVES = ("max-min", "proportional-fair")
 # The allocators that run Algorithm 1, and differ only in how they solve its subproblem.
 ALGORITHM_1 = ("kkt-newton", "kkt-bisection", "cvxpy-clarabel", "cvxpy-ecos", "cvxpy-scs", "cvxpy")
 PAPER_ITERATIONS = 20

@@ -22,10 +22,18 @@ MAX_RATE = 1000.0  # bit/s/Hz; 2**rate overflows soon after
 CSI_ERROR_DB = (-MAX_DECIBELS, 30.0)
 OUTAGE_TARGET = (1e-12, 0.2)  # a larger one would hardly shrink the margins
 
+RATE_TOLERANCE = 1e-6  # bit/s/Hz, by which a minimum rate may be missed
 # Noise-to-gain ratios this close are a tie, so that a change of unit cannot reorder equal users.
 TIE = 1e-12
+# Of two users whose strengths are this close, the first counts as the stronger, in any unit.
+SAME_STRENGTH = 1 + 1e-13
 # Interference under this share of the noise, at full power, is round-off left by zero-forcing.
 # Dropping it can only raise rates (by under 2e-12 bit/s/Hz), so upper bounds stay valid.
 NEGLIGIBLE = 1e-12
+# Of the budget. A larger miss is no solver's round-off, and moving it would hide a wrong answer.
+LARGEST_REPAIR = 1e-3
+# The literal objective of eq46 is about as large as the sum of the SINRs. Past this size, a
+# solver's relative tolerance leaves the sum rate wrong by over 1e-3 bit/s/Hz.
+LARGEST_LITERAL = 1e4
 # In Algorithm 1, a user of less weight than this share of the mean is held near its last power.
 LEAST_WEIGHT = 0.01

@@ -4,12 +4,13 @@ A bar is one line of ASCII, redrawn after a carriage return. Terminals, old Wind
 notebooks all show that, where the bars of Rich need ipywidgets in a notebook.
 """
 
+import os
 import shutil
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 
 QUIET_S = 1.0  # work that ends sooner shows no bar unless asked to
@@ -85,6 +86,21 @@ def _write(text: str) -> None:
     # Without a console it is None, and print would fall back on the results' stream.
     if sys.stderr is not None:
         print(text, end="", file=sys.stderr, flush=True)
+
+
+def chatter_to_stderr() -> AbstractContextManager[object]:
+    """Keep a solver's banner or log out of a command's results, which may be CSV or JSON.
+
+    Compiled code can hold its text until the process ends, so its descriptor is moved for good.
+    After the block, `sys.stdout` leads to the real standard output again.
+    """
+    results = sys.stdout
+    if results is sys.__stdout__ and results and sys.stderr and results.fileno() == 1:
+        results.flush()
+        stream = os.fdopen(os.dup(1), "w", encoding=results.encoding, errors=results.errors)
+        sys.stdout = sys.__stdout__ = stream  # type: ignore[misc]
+        os.dup2(2, 1)
+    return redirect_stdout(sys.stderr)
 
 
 def is_watched() -> bool:

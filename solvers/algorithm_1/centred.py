@@ -15,7 +15,7 @@ import numpy as np
 
 from noma_opt.convex import PowerModel, Subproblem
 from noma_opt.matrix_form import MatrixForm
-from noma_opt.model.points import restore_feasibility
+from noma_opt.model.repair import pull_inside
 from noma_opt.model.scaling import ScaledProblem
 
 from .conic_solver import Program
@@ -59,7 +59,7 @@ class CentredForm:
         price = mean_weight * (np.sum(b * root / (mean_weight + b * root)) or 1.0)  # about λ
         # Equal power can lie far outside C3, and the first step must then be that much wider.
         inside = last.copy()
-        restore_feasibility(self._scaled, inside)
+        pull_inside(self._scaled, inside)
         scale = min(price + d @ (np.sqrt(inside) - root) ** 2, _WIDEST * price) / users
         width = stretch * np.sqrt(scale / (d + price))
 

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 from noma_opt.allocator import Allocation, Status
 from noma_opt.convex import PowerModel
@@ -13,8 +12,9 @@ from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
 
 from ..optimiser import UNPRICED, Multipliers
-from .conic_solver import ConicSolver, require_package, solver_options
+from .conic_solver import ConicSolver, require_package
 from .iteration import IterativeAllocator, Progress, StepError, Steps, accept
+from .solver_options import solver_options
 
 _STRETCHES = (0.3, 3.0, 0.03)
 
@@ -69,13 +69,13 @@ class ConicSteps(Steps):
 
 def raw_answer(model: PowerModel) -> Allocation:
     """Return the powers and multipliers that the solver left in a model, without any repair."""
-    lam, mu = model.multipliers()
+    lam, mu, nu = model.duals()
     return Allocation(
         model.power.value,
         Status.CONVERGED,
         budget_multiplier=lam,
         rate_multipliers=mu,
-        limit_multipliers=model.limit_multipliers(),
+        limit_multipliers=nu,
     )
 
 
@@ -102,9 +102,7 @@ class ConicAllocator(IterativeAllocator):
     ) -> None:
         super().__init__(max_iterations, tolerance, trace)
         self.require_solver()
-        self._options: dict[str, Any] = solver_options(
-            self.solver, solver_tolerance, solver_iterations
-        )
+        self._options = solver_options(self.solver, solver_tolerance, solver_iterations, {})
 
     def require_solver(self) -> None:
         """Raise `InputError` unless the solver can be used."""

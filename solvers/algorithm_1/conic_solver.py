@@ -1,4 +1,4 @@
-"""One of CVXPY's solvers: whether it can be used, its options, and a checked and timed solve."""
+"""One of CVXPY's solvers: whether it can be used, and a checked and timed solve."""
 
 import importlib
 import time
@@ -8,26 +8,11 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from noma_opt.support.errors import InputError, check_count, check_number
+from noma_opt.support.errors import InputError
 
 from .iteration import StepError
+from .solver_options import machine_options
 
-# Each solver's tolerances, with our defaults. The models' objectives are of size 1 or less.
-_TOLERANCES = {
-    "CLARABEL": {"tol_gap_abs": 1e-6, "tol_gap_rel": 1e-8, "tol_feas": 1e-8},
-    "CVXOPT": {"abstol": 1e-6, "reltol": 1e-8, "feastol": 1e-7},
-    "ECOS": {"abstol": 1e-6, "reltol": 1e-8, "feastol": 1e-8},
-    "MOSEK": {"eps": 1e-8},
-    "QOCO": {"abstol": 1e-8, "reltol": 1e-8},
-    "SCS": {"eps_abs": 1e-6, "eps_rel": 1e-6},
-}
-_ITERATION_LIMITS = {
-    "CLARABEL": "max_iter",
-    "CVXOPT": "max_iters",
-    "ECOS": "max_iters",
-    "QOCO": "max_iters",
-    "SCS": "max_iters",
-}
 _ECOS_INTERRUPTED = -4
 _SCS_INTERRUPTED = -5
 
@@ -51,7 +36,8 @@ class ConicSolver:
     def __init__(self, name: str, options: dict[str, Any]) -> None:
         self.name = name
         # Clarabel's warm start keeps the scaling of the first solve, which suits no other.
-        self._options = {"warm_start": name == "SCS", "enforce_dpp": True} | options
+        self._options = {"warm_start": name == "SCS", "enforce_dpp": True}
+        self._options |= machine_options(name, options) | options
         self.seconds = 0.0
         self.iterations = 0
 
@@ -82,27 +68,6 @@ class ConicSolver:
 
 def _less_compiling(program: Program, start: float) -> float:
     return max(0.0, time.perf_counter() - start - (program.compilation_time or 0.0))
-
-
-def solver_options(name: str, tolerance: float | None, iterations: int | None) -> dict[str, Any]:
-    """Return ``solver_tolerance`` and ``solver_iterations`` under this solver's own names."""
-    options: dict[str, Any] = dict(_TOLERANCES.get(name, {}))
-    if tolerance is not None:
-        _require_known(name, "solver_tolerance", _TOLERANCES)
-        accuracy = check_number("solver_tolerance", tolerance, 0.0, above=True)
-        options = dict.fromkeys(options, accuracy)
-    if iterations is not None:
-        _require_known(name, "solver_iterations", _ITERATION_LIMITS)
-        options[_ITERATION_LIMITS[name]] = check_count("solver_iterations", iterations, high=10**9)
-    return options
-
-
-def _require_known(name: str, option: str, table: dict[str, Any]) -> None:
-    if name not in table:
-        raise InputError(
-            f"{option} is known only for {', '.join(table)}. "
-            f"Give {name}'s own option instead, as CVXPY's manual names it."
-        )
 
 
 def require_package(name: str) -> None:

@@ -4,31 +4,33 @@ import functools
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from noma_opt.allocator import Allocation
-from noma_opt.convex import PowerModel, Subproblem
+from noma_opt.convex import Subproblem
+from noma_opt.convex.power_model import Duals
+from noma_opt.convex.step_model import INACCURATE, StepModel, are_accurate
 from noma_opt.model.scaling import ScaledProblem
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.errors import InputError, check_choice
+from noma_opt.support.limits import LARGEST_LITERAL
 
+from ..optimiser import UNPRICED, Multipliers
 from .centred import CentredForm
 from .conic import ConicAllocator, ConicSteps, raw_answer
 from .conic_solver import ConicSolver, Program, require_options, require_suitable
 from .iteration import StepError
 from .single_step import Algorithm1, SubproblemSteps
+from .solver_options import solver_options
 
 _FORMS = ("literal", "centred")
-# The literal objective is about as large as the sum of the SINRs. Past this size, a solver's
-# relative tolerance leaves the sum rate wrong by over 1e-3 bit/s/Hz.
-_LARGEST_LITERAL = 1e4
 _TOO_LARGE = "the centred form, because the SINRs are too high for the literal one,"
-_INACCURATE = "the centred form, after an inaccurate solve,"
+_AFTER_FAILURE = "the centred form, after an inaccurate solve,"
 
 
 class _CvxpySteps(ConicSteps, SubproblemSteps):
     """Solve each `Subproblem` in one form. A run that falls back on the centred form keeps it."""
+
+    why_unpriced = INACCURATE
 
     def __init__(
         self, problem: Problem, scaled: ScaledProblem, solver: ConicSolver, form: str | None
@@ -36,10 +38,16 @@ class _CvxpySteps(ConicSteps, SubproblemSteps):
         super().__init__(problem, scaled, solver)
         self._asked_for = form
         self._reason = ""  # for leaving the literal form
-        self._literal: tuple[Program, PowerModel] | None = None
+        self._literal: tuple[Program, StepModel] | None = None
 
     def step_from(self, power: FloatArray) -> Allocation:
-        return self._in_either_form(Subproblem(self.form, power))
+        self._step = Subproblem(self.form, power)
+        return self._in_either_form(self._step)
+
+    def multipliers(self, scale: float) -> Multipliers:
+        duals = Duals(*super().multipliers(1.0))
+        is_right = duals.lam is not None and are_accurate(self._step, duals)
+        return super().multipliers(scale) if is_right else UNPRICED
 
     def solve(self, step: Subproblem) -> Allocation:
         try:
@@ -48,23 +56,23 @@ class _CvxpySteps(ConicSteps, SubproblemSteps):
             self.solver_s = self.solver.seconds
 
     def _in_either_form(self, step: Subproblem) -> Allocation:
-        if self._asked_for is None and not self._reason and self._size(step) > _LARGEST_LITERAL:
+        if self._asked_for is None and not self._reason and step.size > LARGEST_LITERAL:
             self._reason = _TOO_LARGE
         if self._asked_for != "centred" and not self._reason:
             try:
                 return self._solve_literal(step)
             except StepError:
-                self._reason = _INACCURATE
+                self._reason = _AFTER_FAILURE
         if self._reason:
             self.fall_back(self._reason)
         return self.first_accurate(functools.partial(self._solve_centred, step))
 
     def _solve_literal(self, step: Subproblem) -> Allocation:
         if self._literal is None:
-            plain, model = step.to_cvxpy()
-            self._literal = Program(plain.objective, plain.constraints), model
+            model = StepModel(step)
+            self._literal = Program(model.program.objective, model.constraints), model
         program, model = self._literal
-        step.put_into(program, model)
+        model.take(step)
         self.solver.solve(program)
         return raw_answer(model)
 
@@ -76,9 +84,6 @@ class _CvxpySteps(ConicSteps, SubproblemSteps):
     @functools.cached_property
     def _centred(self) -> CentredForm:
         return CentredForm(self.form, self.scaled)
-
-    def _size(self, step: Subproblem) -> float:
-        return float(step.b @ np.sqrt(step.power) / self.scaled.goal.weight.mean())
 
 
 class _CvxpyStep(ConicAllocator, Algorithm1):
@@ -141,8 +146,10 @@ class Cvxpy(_CvxpyStep):
             max_iterations, tolerance, trace, solver_tolerance, solver_iterations, form
         )
         if options:
+            self._options = solver_options(
+                self.solver, solver_tolerance, solver_iterations, options
+            )
             require_options(self.solver, options)
-            self._options |= options
 
     def require_solver(self) -> None:
         require_suitable(self.solver)

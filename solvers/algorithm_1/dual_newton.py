@@ -18,17 +18,22 @@ from .subproblem import fill_prices, kkt_residual, stationary_power
 
 REMEMBERED = 3  # steps before the last, from whose duals the next are guessed
 _MOST_LENGTHS = 80  # that one line search tries
+# τ is a small difference of large terms, and summing those anew would bury a small step in their
+# round-off. So under this residual, a step is added to the last τ.
+_NEAR = 1e-3
 
 
 class NewtonSpace(NamedTuple):
     """Arrays that every step uses again: allocating them would take longer than the step."""
 
     tau: Vector  # τ of eq53, for each user
+    last_tau: Vector  # where a line search starts
     curvature: Vector  # −dp/dτ, for each user
     weighted: Vector  # a row of normals, times the curvature
     violation: Vector  # the dual function's gradient
     origin: Vector  # the duals where a line search starts
     direction: Vector  # for each dual
+    move: Vector  # of each dual, from that origin
     free: IntVector  # the duals that may move; the arrays below have an entry for each of them
     may_fall: Vector  # see `step_without_negatives`
     gradient: Vector
@@ -46,11 +51,13 @@ def newton_space(scaled: ScaledProblem) -> NewtonSpace:
     most = min(duals, 4 * users + 4)  # at a solution, no more than `users` need to be positive
     return NewtonSpace(
         tau=np.empty(users),
+        last_tau=np.empty(users),
         curvature=np.empty(users),
         weighted=np.empty(users),
         violation=np.empty(duals),
         origin=np.empty(duals),
         direction=np.empty(duals),
+        move=np.empty(duals),
         free=np.empty(most, np.int64),
         may_fall=np.empty(most),
         gradient=np.empty(most),
@@ -106,7 +113,8 @@ def solve_by_newton(
     """
     origin = space.origin
     direction = space.direction
-    residual = _respond(scaled, b, d, duals, p, space)
+    _fill_tau(scaled, d, duals, space.tau)
+    residual = _respond(scaled, b, duals, p, space)
     steps = 0
     while not residual <= tolerance and steps < 1000 + 4 * len(duals):
         steps += 1
@@ -115,6 +123,9 @@ def solve_by_newton(
         first_slope = _slope(space)
         if not 0.0 < first_slope < math.inf:
             break
+        for k in range(len(p)):
+            space.last_tau[k] = space.tau[k]
+        base, added = (space.last_tau, space.move) if residual < _NEAR else (d, duals)
         reach = math.inf  # the length at which the first dual falls to 0
         for i in range(len(duals)):
             origin[i] = duals[i]
@@ -131,7 +142,9 @@ def solve_by_newton(
             for i in range(len(duals)):
                 hits_zero = direction[i] < 0.0 and length >= -origin[i] / direction[i]
                 duals[i] = 0.0 if hits_zero else max(0.0, origin[i] + length * direction[i])
-            residual = _respond(scaled, b, d, duals, p, space)
+                space.move[i] = length * direction[i]
+            _fill_tau(scaled, base, added, space.tau)
+            residual = _respond(scaled, b, duals, p, space)
             if residual <= tolerance:
                 break
             slope = _slope(space)
@@ -151,17 +164,21 @@ def solve_by_newton(
 
 
 @inline_kernel
-def _respond(
-    scaled: ScaledProblem, b: Vector, d: Vector, duals: Vector, p: Vector, space: NewtonSpace
-) -> float:
-    """Write τ (eq53), the closed form's powers (eq52) and their violation; return the residual."""
-    tau = space.tau
+def _fill_tau(scaled: ScaledProblem, d: Vector, duals: Vector, tau: Vector) -> None:
+    """Write τ (eq53)."""
     mu = duals[len(scaled.limits) :]
     fill_prices(scaled, d, duals, tau)
     for i, k in enumerate(scaled.exposed):
         tau[k] -= scaled.gain[k] * mu[i]
+
+
+@inline_kernel
+def _respond(
+    scaled: ScaledProblem, b: Vector, duals: Vector, p: Vector, space: NewtonSpace
+) -> float:
+    """Write the closed form's powers (eq52) and their violation; return the residual."""
     for k in range(len(p)):
-        p[k] = stationary_power(b[k], tau[k], _constant_floor(scaled, k), scaled.cap[k])
+        p[k] = stationary_power(b[k], space.tau[k], _constant_floor(scaled, k), scaled.cap[k])
     return kkt_residual(scaled, p, duals, space.violation)
 
 

@@ -13,16 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_opt.allocator import Allocation, Status
-from noma_opt.model.points import restore_feasibility, restore_in
-from noma_opt.model.problem_arrays import ProblemArrays
-from noma_opt.model.scaling import ScaledProblem, scale_problem
+from noma_opt.model.repair import SCRATCH_ROWS, pull_inside, restore_in
+from noma_opt.model.scaling import ScaledProblem
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray, Matrix, Vector
 from noma_opt.support.choices import PAPER_ITERATIONS
 from noma_opt.support.compiled import inline_kernel, solver_clock
 from noma_opt.support.errors import InputError, check_count, check_number
+from noma_opt.support.limits import LARGEST_REPAIR
 
-from ..optimiser import INFEASIBLE, FixedOrderOptimiser, Multipliers, spread_evenly
+from ..optimiser import GeneralOptimiser, Multipliers, spread_evenly
 from ..start import starting_point
 
 # An exact step never lowers the objective. A fall, in bit/s/Hz, past the first bound is reported,
@@ -30,7 +30,7 @@ from ..start import starting_point
 _NOTED_FALL = 1e-9
 _FATAL_FALL = 0.05
 _NOTED_REPAIR = 1e-6  # of the budget; `Allocation.repair` records a smaller one too
-_INACCURATE = "the step lowered the objective or was not finite"
+_INACCURATE = "the step lowered the objective, or missed a constraint by more than round-off"
 _STEPS_A_CALL = 20  # between calls, Python can see Ctrl-C and reads the clock
 
 
@@ -68,6 +68,8 @@ class StepError(Exception):
 class Steps(ABC):
     """The power steps of one run. They hold all that a method remembers between iterations."""
 
+    why_unpriced: ClassVar[str] = ""  # a note for an answer that has no multipliers
+
     def __init__(self, problem: Problem, scaled: ScaledProblem) -> None:
         self.problem = problem
         self.scaled = scaled
@@ -87,7 +89,7 @@ class Steps(ABC):
         self.fallbacks[method] = self.fallbacks.get(method, 0) + steps
 
 
-class IterativeAllocator(FixedOrderOptimiser):
+class IterativeAllocator(GeneralOptimiser):
     """Repeat a power step from equal power. Every iterate is feasible and no worse than the last.
 
     Parameters
@@ -95,7 +97,8 @@ class IterativeAllocator(FixedOrderOptimiser):
     max_iterations : int
         For each SIC order.
     tolerance : float
-        Stop once an iteration gains less than this, in bit/s/Hz. With 0, never stop early.
+        Stop once an iteration gains less than this: in bit/s/Hz, or as a share of a value that is
+        under 1. With 0, never stop early.
     trace : bool
         Keep the powers and multipliers of every iteration in `Allocation.trace`.
     """
@@ -116,13 +119,9 @@ class IterativeAllocator(FixedOrderOptimiser):
     def steps(self, problem: Problem, scaled: ScaledProblem) -> Steps:
         """Set up the power steps for one problem, in the SIC order of ``scaled``."""
 
-    def solve_order(
-        self, problem: Problem, arrays: ProblemArrays, earlier: FloatArray
+    def solve_scaled(
+        self, problem: Problem, scaled: ScaledProblem, earlier: FloatArray, started: float
     ) -> Allocation:
-        started = solver_clock()
-        scaled = scale_problem(arrays)
-        if not scaled.feasible:
-            return INFEASIBLE
         steps = self.steps(problem, scaled)
         start = starting_point(scaled, earlier, self.starts_at_full_power)
         progress = begin(scaled, start, self.max_iterations, self.tolerance)
@@ -157,7 +156,7 @@ def begin(scaled: ScaledProblem, power: FloatArray, iterations: int, tolerance: 
     goal = scaled.goal
     state = np.zeros(1, _STATE)
     if goal.power_factor > 0.0:
-        efficiency, _ = restore_feasibility(scaled, power.copy())
+        efficiency = pull_inside(scaled, power.copy())
         state["power_price"] = efficiency * math.log(2.0) * goal.power_factor
     mean_weight = sum(goal.weight.tolist()) / users
     return Progress(
@@ -167,7 +166,7 @@ def begin(scaled: ScaledProblem, power: FloatArray, iterations: int, tolerance: 
         tolerance=tolerance,
         history=np.empty(iterations),
         state=state,
-        scratch=np.empty((2, users)),
+        scratch=np.empty((SCRATCH_ROWS, users)),
     )
 
 
@@ -185,7 +184,7 @@ def accept(scaled: ScaledProblem, progress: Progress, candidate: Vector) -> bool
         total += candidate[k]
     state["power_drawn"] = goal.fixed_power + goal.power_factor * total
     gain = (value - best) * state["power_drawn"] / progress.mean_weight  # in bit/s/Hz
-    if not math.isfinite(value + moved) or gain < -_FATAL_FALL:
+    if not (math.isfinite(value) and moved <= LARGEST_REPAIR) or gain < -_FATAL_FALL:
         state["inaccurate"] = True
         return False
 
@@ -199,7 +198,9 @@ def accept(scaled: ScaledProblem, progress: Progress, candidate: Vector) -> bool
     progress.history[done] = value
     state["iterations"] += 1
     state["power_price"] = value * math.log(2.0) * goal.power_factor
-    state["converged"] = progress.tolerance > 0.0 and gain < progress.tolerance
+    # A small gain is no sign of the end while the rates themselves are small.
+    enough = progress.tolerance * min(value * state["power_drawn"] / progress.mean_weight, 1.0)
+    state["converged"] = progress.tolerance > 0.0 and gain <= enough
     return not state["converged"]
 
 
@@ -226,6 +227,8 @@ def _answer(
         )
 
     lam, mu, nu = steps.multipliers(1 / state.power_drawn)
+    if lam is None and steps.why_unpriced:
+        notes.append(steps.why_unpriced)
     return Allocation(
         progress.power * steps.scaled.unit,
         Status.CONVERGED if state.converged else Status.ITERATION_LIMIT,

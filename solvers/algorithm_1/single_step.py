@@ -29,6 +29,8 @@ class SubproblemSteps(Steps):
 class Algorithm1(IterativeAllocator):
     """An allocator whose power step is eq46."""
 
+    keeps_paper_order = True
+
     @abstractmethod
     def steps(self, problem: Problem, scaled: ScaledProblem) -> SubproblemSteps: ...
 

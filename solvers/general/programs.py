@@ -15,18 +15,39 @@ from noma_opt.support.arrays import FloatArray
 _LOG_RANGE = 50.0
 
 
-class PowerProgram:
-    """A sum of rates, perhaps over the power drawn, in powers of mean 1: constraints are linear."""
+def _bounds_and_limits(scaled: ScaledProblem) -> tuple[FloatArray, FloatArray]:
+    """Return each power's upper bound, and the budget with the limits that several users share.
 
-    def __init__(self, scaled: ScaledProblem, start: FloatArray) -> None:
+    A limit on one user is a bound, which SLSQP meets exactly. As a row it stalls the line search.
+    """
+    is_shared = np.count_nonzero(scaled.limits, axis=1) > 1
+    is_shared[0] = True
+    top = 1 / np.maximum(1 / scaled.cap, scaled.limits[~is_shared].max(axis=0, initial=0.0))
+    return np.maximum(top, scaled.least), scaled.limits[is_shared]
+
+
+class PowerProgram:
+    """A sum of rates, perhaps over the power drawn, in powers of mean 1: constraints are linear.
+
+    After a ``stall``, a power that drowns other users at the start gets a smaller unit, in which
+    its slope is about 1.
+    """
+
+    def __init__(self, scaled: ScaledProblem, start: FloatArray, stall: bool) -> None:
         users = len(start)
         exposed = scaled.exposed
         goal = scaled.goal
         # Where power has a cost, the optimum can lie far under the budget.
-        self._size = size = users / (start.sum() if goal.power_factor and start.any() else 1.0)
+        usual = users / (start.sum() if goal.power_factor and start.any() else 1.0)
+        self._size = size = np.full(users, usual)
+        if stall:
+            xi = 1 + scaled.coupling @ start
+            signal = (scaled.gain * start)[exposed]
+            np.maximum(size, (signal / (xi * (xi + signal))) @ scaled.coupling, out=size)
         self._scaled = scaled
         self._gain = scaled.gain / size
         self._coupling = scaled.coupling / size
+        self._power_cost = goal.power_factor / size
         self._scale = 1.0
         self.loss(self.encode(start))
         # At low SNR the rates are tiny, and an absolute tolerance would stop at once.
@@ -34,14 +55,19 @@ class PowerProgram:
         self._scale = min(worth, self.value() * math.log(2) / users) or worth
         # The floor of a user that sees no interference is a bound, which costs SLSQP less.
         rows, limits = floor_rows(scaled, exposed[scaled.eta[exposed] > 0])
-        rows = np.vstack([rows, -scaled.limits])
-        limits = np.append(limits, np.full(len(scaled.limits), -users)) * size / users
+        top, shared = _bounds_and_limits(scaled)
+        rows = np.vstack([rows, -shared]) * (usual / size)
+        limits = np.append(limits, np.full(len(shared), -users)) * usual / users
+        if stall:
+            largest = np.abs(rows).max(axis=1)
+            rows /= largest[:, None]
+            limits /= largest
         self.constraints: dict[str, Any] = {
             "type": "ineq",
             "fun": lambda x: rows @ x - limits,
             "jac": lambda x: rows,
         }
-        self.bounds = Bounds(scaled.least * size, np.maximum(scaled.cap, scaled.least) * size)
+        self.bounds = Bounds(scaled.least * size, top * size)
 
     def encode(self, power: FloatArray) -> FloatArray:
         """Return the variables that stand for scaled powers."""
@@ -58,11 +84,10 @@ class PowerProgram:
         xi = np.ones(len(x))
         xi[exposed] += self._coupling @ x
         signal = self._gain * x
-        factor = goal.power_factor / self._size
-        drawn = goal.fixed_power + (factor * x.sum() if factor else 0.0)
+        drawn = goal.fixed_power + float(self._power_cost @ x)
         self._nats = float(goal.weight @ np.log1p(signal / xi)) / drawn
         benefit = goal.weight / (xi + signal)
-        harm = (benefit * signal / xi)[exposed] @ self._coupling + self._nats * factor
+        harm = (benefit * signal / xi)[exposed] @ self._coupling + self._nats * self._power_cost
         return -self._nats / self._scale, (harm - benefit * self._gain) / (drawn * self._scale)
 
     def value(self) -> float:
@@ -80,14 +105,15 @@ class LogProgram:
         self._scaled = scaled
         self._heard = heard = np.flatnonzero(scaled.gain > 0)
         self._coupling = dense_coupling(scaled)[np.ix_(heard, heard)]
-        limits = scaled.limits[:, heard]
+        most, shared = _bounds_and_limits(scaled)
+        limits = shared[:, heard]
         self._limits = limits[limits.any(axis=1)]
         self._log_gain = np.log(scaled.gain[heard])
         self._size = heard.size
         self._lowest = scaled.goal.pooling == MINIMUM
         self._floored = np.flatnonzero((scaled.eta[heard] > 0) & (scaled.row[heard] >= 0))
         self._log_eta = np.log(scaled.eta[heard][self._floored])
-        top = np.log(np.maximum(scaled.cap, scaled.least)[heard])
+        top = np.log(most[heard])
         deepest = min(0.0, (top + self._log_gain).min()) - _LOG_RANGE - self._log_gain
         bottom = np.minimum(top, np.log(np.maximum(scaled.least[heard], np.exp(deepest))))
         free = [math.inf] * self._lowest
@@ -146,7 +172,9 @@ class LogProgram:
         return np.column_stack([np.vstack([rows, by_sinr]), by_lowest])
 
 
-def make_program(scaled: ScaledProblem, start: FloatArray) -> PowerProgram | LogProgram:
+def make_program(
+    scaled: ScaledProblem, start: FloatArray, stall: bool
+) -> PowerProgram | LogProgram:
     """Return the form that suits the problem's objective, scaled for feasible ``start``."""
     is_sum = scaled.goal.pooling == SUM or not scaled.gain.any()
-    return PowerProgram(scaled, start) if is_sum else LogProgram(scaled)
+    return PowerProgram(scaled, start, stall) if is_sum else LogProgram(scaled)

@@ -5,23 +5,22 @@ import math
 from scipy.optimize import minimize
 
 from noma_opt.allocator import Allocation, Status
-from noma_opt.model.points import restore_feasibility
-from noma_opt.model.problem_arrays import ProblemArrays
-from noma_opt.model.scaling import scale_problem
+from noma_opt.model.repair import pull_inside, restore_feasibility
+from noma_opt.model.scaling import ScaledProblem
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.compiled import solver_clock
 from noma_opt.support.errors import check_count, check_number
 
-from ..optimiser import INFEASIBLE, FixedOrderOptimiser
+from ..optimiser import GeneralOptimiser
 from ..start import starting_point
 from .programs import make_program
 
 _STATUS = {0: Status.CONVERGED, 9: Status.ITERATION_LIMIT}  # by SciPy's exit mode
-_STARTS = 3  # a stalled search often finishes once its Hessian estimate is reset
+_STARTS = 3  # a stalled search often finishes once it is rescaled, and has forgotten its Hessian
 
 
-class Slsqp(FixedOrderOptimiser):
+class Slsqp(GeneralOptimiser):
     """SciPy's SLSQP, scaled, with exact gradients.
 
     Parameters
@@ -36,16 +35,12 @@ class Slsqp(FixedOrderOptimiser):
         self.max_iterations = check_count("max_iterations", max_iterations, high=10**7)
         self.tolerance = check_number("tolerance", tolerance, 0.0)
 
-    def solve_order(
-        self, problem: Problem, arrays: ProblemArrays, earlier: FloatArray
+    def solve_scaled(
+        self, problem: Problem, scaled: ScaledProblem, earlier: FloatArray, started: float
     ) -> Allocation:
-        started = solver_clock()
-        scaled = scale_problem(arrays)
-        if not scaled.feasible:
-            return INFEASIBLE
         power = starting_point(scaled, earlier)
-        restore_feasibility(scaled, power)
-        program = make_program(scaled, power)
+        pull_inside(scaled, power)
+        program = make_program(scaled, power, stall=False)
         steps = 0
         message = ""
         solver_s = 0.0
@@ -86,5 +81,6 @@ class Slsqp(FixedOrderOptimiser):
                     solver_s=solver_s,
                     history_s=(*times[:-1], solver_clock() - started),
                 )
+            program = make_program(scaled, power, stall=True)
             message = f"Fell back on a restart after: {found.message}."
         return Allocation(None, Status.FAILED, f"SLSQP: {found.message}.", steps, solver_s=solver_s)

@@ -74,7 +74,7 @@ def choose_variables(
             if head >= 0 and not (known or _hears_less(scaled, head, k, room)):
                 head = -1
             held = head >= 0 and (not heard or _worth_more(scaled, head, k))
-            if not held and (useful or (idle and room > 0.0)):
+            if not held and (useful or idle):
                 if size == first or not one_leader:
                     groups[count] = size
                     count += 1

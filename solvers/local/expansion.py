@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from noma_opt.model.points import interference_plus_noise, restore_feasibility
+from noma_opt.model.points import interference_plus_noise
+from noma_opt.model.repair import restore_feasibility
 from noma_opt.model.scaling import ScaledProblem
 from noma_opt.support.arrays import Vector
 from noma_opt.support.compiled import kernel

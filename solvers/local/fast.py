@@ -31,8 +31,9 @@ from .optimum import (
 )
 
 _MAX_MIN_GAP = 1e-3
+_REPAIR_LOSS = 1e-11  # a closed form that loses a larger share of its value is not called optimal
 _ENDINGS = {
-    CLOSED_FORM: (Status.OPTIMAL, "Closed form."),
+    CLOSED_FORM: (Status.CONVERGED, "Closed form."),
     SETTLED: (Status.CONVERGED, ""),
     BY_NEWTON: (Status.CONVERGED, "Fell back on Newton's method after pricing."),
     CUT_SHORT: (Status.ITERATION_LIMIT, ""),
@@ -74,10 +75,13 @@ class Fast(FixedOrderOptimiser):
             steps = max(1, self.max_iterations - len(found.trail))
             found = _better(found, local_optimum(arrays, task, steps))
         seconds = solver_clock() - started
+        bound = None
         status, message = _ENDINGS[found.ending]
+        if found.ending == CLOSED_FORM and found.value >= found.unrepaired * (1 - _REPAIR_LOSS):
+            status = Status.OPTIMAL
+            bound = max(found.value, found.unrepaired) + round_off(problem, found.value)
         history = (*found.trail[:-1].tolist(), found.value)
         lam, mu, nu = found.multipliers(problem)
-        proved = found.ending == CLOSED_FORM
         return Allocation(
             found.power,
             status,
@@ -87,7 +91,7 @@ class Fast(FixedOrderOptimiser):
             budget_multiplier=lam,
             rate_multipliers=mu,
             limit_multipliers=nu,
-            upper_bound=found.value + round_off(problem, found.value) if proved else None,
+            upper_bound=bound,
             repair=found.repair,
             solver_s=seconds,
             history_s=tuple(spread_evenly(len(history), 0.0, seconds)),

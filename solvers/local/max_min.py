@@ -4,6 +4,7 @@ from noma_opt.allocator import Allocation, Status
 from noma_opt.infeasible import note_on_zero_gain, report_infeasible
 from noma_opt.model.common_rate import common_rate
 from noma_opt.model.feasibility import feasible_power
+from noma_opt.model.pairs import settled
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.problem import Problem
 from noma_opt.support.compiled import solver_clock
@@ -15,7 +16,7 @@ ROUND_OFF = 1e-11
 def solve_max_min(problem: Problem, gap: float, seconds: float) -> Allocation:
     """Return the least powers of the highest common rate, which may leave budget unspent."""
     started = solver_clock()
-    arrays = arrays_of(problem)
+    arrays = settled(arrays_of(problem))
     start = feasible_power(arrays)
     if start is None:
         return report_infeasible(problem)

@@ -7,12 +7,14 @@ import numpy as np
 from noma_opt.model.goal import GEOMETRIC_MEAN
 from noma_opt.model.points import interference_plus_noise
 from noma_opt.model.scaling import ScaledProblem
-from noma_opt.support.arrays import Matrix, Vector
-from noma_opt.support.compiled import kernel
+from noma_opt.support.arrays import IntVector, Matrix, Vector
+from noma_opt.support.compiled import kernel, leaf_kernel
 from noma_opt.support.linear import add_outer, add_scaled, dot, step_without_negatives
 
 from .reduced import Reduced
 from .reduction import per_excess
+
+_TIGHT_A_USER = 4  # with more limits tight, the prices are far from unique, and slow to fit
 
 
 @kernel
@@ -24,9 +26,10 @@ def fill_multipliers(
     prices: Vector,
     mu: Vector,
 ) -> bool:
-    """Write λ, every ν and every μ over zeros. Return False if a cap shares the price.
+    """Write λ, every ν and every μ over zeros. Return False if they are not known.
 
-    They price the objective, with rates in nats. For the sum rate they are those of eq48.
+    They price the objective, with rates in nats. For the sum rate they are those of eq48. They are
+    not known where a cap shares the price.
     """
     users = len(power)
     gain = scaled.gain
@@ -58,11 +61,10 @@ def fill_multipliers(
         excess[k] = power[k] - eta[k] * xi / gain[k] if above else 0.0
     per_excess(scaled, reduced.response, gradient, value)
 
-    tight = np.empty(len(scaled.limits), np.int64)
-    count = 0
-    for i in range(len(scaled.limits)):
-        tight[count] = i
-        count += dot(scaled.limits[i], power) > 1.0 - 1e-6
+    tight = np.empty(_TIGHT_A_USER * users, np.int64)
+    count = _list_tight(scaled.limits, power, tight)
+    if count < 0:
+        return False
     costs = np.empty((count, users))  # what a unit of each excess takes from each tight limit
     for m in range(count):
         per_excess(scaled, reduced.response, scaled.limits[tight[m]], costs[m])
@@ -77,6 +79,25 @@ def fill_multipliers(
         if eta[k] > 0.0 and excess[k] == 0.0:
             mu[k] = max(0.0, -value[k]) / gain[k]
     return True
+
+
+@leaf_kernel
+def _list_tight(limits: Matrix, power: Vector, tight: IntVector) -> int:
+    """List the limits that these powers fill, less any repeats. Return their number, or -1."""
+    count = 0
+    for i in range(len(limits)):
+        is_new = dot(limits[i], power) > 1.0 - 1e-6
+        for m in range(count if is_new else 0):
+            differs = False
+            for k in range(len(power)):
+                differs |= abs(limits[i, k] - limits[tight[m], k]) > 1e-9 * (1.0 + limits[i, k])
+            is_new &= differs
+        if is_new:
+            if count == len(tight):
+                return -1
+            tight[count] = i
+            count += 1
+    return count
 
 
 @kernel

@@ -16,6 +16,7 @@ from .expansion import expand, reduce_point
 from .interior import polish
 from .local_search import climb, first_point
 from .multipliers import fill_multipliers
+from .reduced import objective
 from .reduction import reduce_problem
 
 # Where a climb starts: from water-filling, from powers, or from a reduced point. Or there is none.
@@ -42,6 +43,7 @@ class LocalOptimum(NamedTuple):
     ending: int
     power: FloatArray
     value: float
+    unrepaired: float  # the value before the repair. That of a closed form is a bound
     repair: float
     prices: FloatArray | None  # λ, each ν times its bound, and then each μ
     x: FloatArray  # its first entries are the reduced point
@@ -63,7 +65,7 @@ def local_optimum(arrays: ProblemArrays, task: Climb, most_steps: int) -> LocalO
     x = np.empty(users)
     leaders = np.empty(users, np.int64)
     trail = np.empty(most_steps)
-    ending, steps, value, repair, priced = _solve(arrays, task, x, leaders, trail, power, prices)
+    ending, steps, *values, priced = _solve(arrays, task, x, leaders, trail, power, prices)
     if ending == BY_NEWTON:
         reduced = reduce_problem(scale_problem(arrays), task.rising, task.idle)
         point = x[: len(reduced.gain)]
@@ -72,8 +74,10 @@ def local_optimum(arrays: ProblemArrays, task: Climb, most_steps: int) -> LocalO
         ending = ending if converged else CUT_SHORT
         task = task._replace(origin=AT_POINT, start=x)
         trail = trail[: steps + more]
-        _, steps, value, repair, priced = _solve(arrays, task, x, leaders, trail, power, prices)
-    return LocalOptimum(ending, power, value, repair, prices if priced else None, x, trail[:steps])
+        _, steps, *values, priced = _solve(arrays, task, x, leaders, trail, power, prices)
+    value, unrepaired, repair = values
+    known = prices if priced else None
+    return LocalOptimum(ending, power, value, unrepaired, repair, known, x, trail[:steps])
 
 
 @long_kernel
@@ -85,15 +89,15 @@ def _solve(
     trail: Vector,
     power: Vector,
     prices: Vector,
-) -> tuple[int, int, float, float, bool]:
-    """Return the ending, the steps, the value, the repair, and whether ``prices`` hold.
+) -> tuple[int, int, float, float, float, bool]:
+    """Return the ending, the steps, the three numbers of the answer, and whether ``prices`` hold.
 
     It is one kernel because a closed form takes less time than passing its stages through Python.
     Where Newton's method must finish, it stops with only the point, its leaders and its trail.
     """
     scaled = scale_problem(arrays)
     if not scaled.feasible:
-        return NO_POINT, 0, 0.0, 0.0, False
+        return NO_POINT, 0, 0.0, 0.0, 0.0, False
     reduced = reduce_problem(scaled, task.rising, task.idle)
     x = point[: len(reduced.gain)]
     ending = SETTLED
@@ -112,8 +116,9 @@ def _solve(
         if steps == len(trail):
             ending = CUT_SHORT
         elif not settled:
-            return BY_NEWTON, steps, 0.0, 0.0, False
+            return BY_NEWTON, steps, 0.0, 0.0, 0.0, False
 
+    unrepaired = reduced.goal.scale * (reduced.goal.base + objective(reduced, x))
     value, repair = expand(scaled, reduced, x, power)
     mu = prices[len(scaled.limits) :]
     priced = fill_multipliers(scaled, reduced, power, value, prices, mu)
@@ -125,4 +130,4 @@ def _solve(
     for step in range(steps):
         best = max(best, trail[step])
         trail[step] = min(reduced.goal.scale * (reduced.goal.base + best), value)
-    return ending, steps, value, repair, priced
+    return ending, steps, value, unrepaired, repair, priced

@@ -6,10 +6,10 @@ import numpy as np
 
 from noma_opt.model.goal import GEOMETRIC_MEAN
 from noma_opt.model.points import interference_plus_noise
-from noma_opt.model.scaling import ScaledProblem
+from noma_opt.model.scaling import ScaledProblem, cap_room
 from noma_opt.support.arrays import BoolVector, IntMatrix, IntVector, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
-from noma_opt.support.linear import add_scaled, dot
+from noma_opt.support.linear import add_scaled
 
 from .dominance import choose_variables
 from .reduced import Reduced, ReducedGoal
@@ -78,7 +78,7 @@ def _add_caps(
     used = 0
     for k in range(len(scaled.gain)):
         if used < len(rows) and scaled.cap[k] < 1.0:
-            headroom = max(scaled.cap[k] - scaled.least[k], 1e-15 * scaled.cap[k])
+            headroom = cap_room(scaled, k)
             steepest = 0.0
             row = scaled.row[k]
             for j in range(len(user)):
@@ -100,10 +100,9 @@ def _add_limits(
 ) -> None:
     """Write a row for each power limit."""
     for i in range(1, len(scaled.limits)):
-        headroom = max(1.0 - dot(scaled.limits[i], scaled.least), 1e-15)
         per_excess(scaled, response, scaled.limits[i], work)
         for j in range(len(user)):
-            rows[i - 1, j] = work[user[j]] * per_x[j] / headroom
+            rows[i - 1, j] = work[user[j]] * per_x[j] / scaled.room[i]
 
 
 @leaf_kernel
@@ -210,12 +209,10 @@ def _reduce(
     beam = indices[_BEAM]
     steepest = values[_STEEPEST]
     shares_beam = indices[_SHARES_BEAM]
-    room = 1.0
+    room = scaled.room[0]
     capped = 0
     for k in range(users):
-        room -= least[k]
         capped += scaled.cap[k] < 1.0
-    room = max(room, 0.0)
     _fill_response(scaled, response, cost)
     count = choose_variables(scaled, room, rising, idle, indices[_USER], groups)
     size = groups[count]

@@ -5,12 +5,15 @@ import math
 from noma_opt.model.points import interference_plus_noise
 from noma_opt.support.arrays import Vector
 from noma_opt.support.compiled import leaf_kernel
+from noma_opt.support.linear import dot
 
 from ..local.reduced import Reduced, shrink_to_fit, term
-from .node import Node
+from .node import Node, has_many_limits
 from .relaxation import Relaxation, dual_bound, option_value, rate_at
 
 _CONTESTED = 0.1  # rivals that hold this share of a group's mixture are split off first
+_BROKEN = 1.0 + 1e-9  # times the load of the limits that have a price, or of a full one
+_FIRST_PRICE = 1e-300  # only marks a row; the search raises it
 
 
 @leaf_kernel
@@ -54,6 +57,35 @@ def narrow(dual: Relaxation, node: Node, excess: float, cutoff: float) -> float:
                 if options.earned[o] >= best - excess:
                     node.allowed[dual.variable[options.column[o]]] = 1.0
     return after / before
+
+
+@leaf_kernel
+def price_broken_limit(reduced: Reduced, dual: Relaxation, node: Node, x: Vector) -> bool:
+    """Bring in the limit without a price that the relaxation breaks most; return if there is one.
+
+    ``x`` is scratch.
+    """
+    if not has_many_limits(reduced):
+        return False
+    options = dual.options
+    for j in range(len(x)):
+        x[j] = 0.0
+    for o in range(len(options.x)):
+        x[dual.variable[options.column[o]]] += options.share[o] * options.x[o]
+    worst = -1
+    heaviest = 0.0
+    allowed = 1.0
+    for i in range(reduced.exposed, len(reduced.rows)):
+        load = dot(reduced.rows[i], x)
+        if node.prices[i] > 0.0:
+            allowed = max(allowed, load)
+        elif load > heaviest:
+            worst = i
+            heaviest = load
+    if heaviest <= allowed * _BROKEN:
+        return False
+    node.prices[worst] = _FIRST_PRICE
+    return True
 
 
 @leaf_kernel

@@ -15,6 +15,7 @@ from noma_opt.support.arrays import FloatArray, Matrix, Vector
 from noma_opt.support.compiled import kernel
 
 _NEAR = 1e-3  # a constraint that is this close, relatively, may get a price
+_HUGE = 700.0  # a poor choice of prices can give a logarithm past what a double can undo
 
 
 def fair_bound(scaled: ScaledProblem, power: FloatArray) -> float:
@@ -25,7 +26,7 @@ def fair_bound(scaled: ScaledProblem, power: FloatArray) -> float:
     eta = scaled.eta
     exposed = scaled.exposed
     users = len(power)
-    highest = eta + gain * np.clip(scaled.cap, 0.0, 1.0 - scaled.least.sum())
+    highest = eta + gain * np.clip(scaled.cap, 0.0, scaled.room[0])
     alone = value_of(scaled.goal, np.log1p(highest) / math.log(2), 0.0)
     xi = np.ones(users)
     xi[exposed] += scaled.coupling @ power
@@ -53,7 +54,7 @@ def fair_bound(scaled: ScaledProblem, power: FloatArray) -> float:
     low = np.maximum(np.log(rates).sum() - most.sum() + most, np.log(np.maximum(eta, 1e-300)))
     ends = np.column_stack([np.minimum(low, np.log(sinr)), np.log(np.maximum(highest, sinr))])
     logs = _peaks(prices @ tangents, np.log(sinr), ends) + prices @ np.log(limits / used)
-    return min(alone, math.exp(logs / users) / math.log(2))
+    return min(alone, math.exp(min(logs / users, _HUGE)) / math.log(2))
 
 
 @kernel

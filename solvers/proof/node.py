@@ -7,6 +7,8 @@ from noma_opt.support.compiled import kernel, leaf_kernel
 
 from ..local.reduced import Reduced
 
+_FEW_LIMITS = 32
+
 
 class Polytope(NamedTuple):
     """The reduced problem's rows, then any more constraints ``rows @ x ≤ limit`` of either sign."""
@@ -43,6 +45,12 @@ class Target(NamedTuple):
 
     cutoff: float  # nothing at or under this is of interest
     gap: float  # how far that is above the best point
+
+
+@leaf_kernel
+def has_many_limits(reduced: Reduced) -> bool:
+    """Return whether the limits overlap so much that few bind, as those of antennas do."""
+    return reduced.limited and len(reduced.rows) - reduced.exposed > _FEW_LIMITS
 
 
 @leaf_kernel

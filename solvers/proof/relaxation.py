@@ -15,7 +15,7 @@ from noma_opt.support.arrays import IntVector, Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel
 
 from ..local.reduced import Reduced, power_price, term
-from .node import Node, Polytope, Target
+from .node import Node, Polytope, Target, has_many_limits
 from .stationary import best_power, row_reach
 
 # A range whose whole width is worth less than this share of the gap gets no row.
@@ -118,6 +118,9 @@ def relax(reduced: Reduced, polytope: Polytope, node: Node, target: Target) -> R
             groups[kept] = listed
     ranges = count
     for i in range(reduced.exposed, height):
+        # The search costs the cube of its rows. So one of many limits waits until it is broken.
+        if node.prices[i] == 0.0 and i < len(reduced.rows) and has_many_limits(reduced):
+            continue
         if row_reach(reduced, polytope.rows[i], node)[1] > polytope.limit[i]:
             source[count] = i
             limit[count] = polytope.limit[i]

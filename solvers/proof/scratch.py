@@ -8,9 +8,9 @@ from noma_opt.support.arrays import IntVector, Matrix, Vector
 from noma_opt.support.compiled import kernel
 
 from ..local.reduced import Reduced
+from .node import has_many_limits
 
 OUTWARD = 1e-11  # every end is rounded outward by this share
-_MOST_PRICED = 32  # rows. Any more overlap so much that their prices cannot be told apart
 
 
 class Scratch(NamedTuple):
@@ -35,7 +35,7 @@ def make_scratch(reduced: Reduced) -> Scratch:
     """Return working arrays for `contract`."""
     size = len(reduced.gain)
     rows = reduced.rows[reduced.exposed :]
-    count = len(rows) if reduced.limited and len(rows) <= _MOST_PRICED else 0
+    count = len(rows) if reduced.limited and not has_many_limits(reduced) else 0
     rise = np.zeros((size, count))
     for j in range(size if count else 0):
         home = 0  # the row that holds x_j down most

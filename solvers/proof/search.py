@@ -9,7 +9,7 @@ import numpy as np
 
 from noma_opt.allocator import Allocation
 from noma_opt.model.orders import scale_in_least_order, split_again
-from noma_opt.model.pairs import forced_pairs, put_ahead
+from noma_opt.model.pairs import forced_pairs, put_ahead, settled
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.model.sinr import beam_totals, reception
 from noma_opt.problem import Problem
@@ -57,7 +57,7 @@ class Search:
 
     def __init__(self, problem: Problem, start: Allocation, gap: float, deadline: float) -> None:
         self._problem = problem
-        self._arrays = arrays_of(problem)
+        self._arrays = settled(arrays_of(problem))
         self._gap = gap
         self._deadline = deadline
         self.best = start

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_opt.allocator import Allocation
-from noma_opt.model.points import restore_feasibility
 from noma_opt.model.problem_arrays import arrays_of
+from noma_opt.model.repair import restore_feasibility
 from noma_opt.model.scaling import scale_problem
 from noma_opt.model.sinr import reception
 from noma_opt.objectives import SumRate

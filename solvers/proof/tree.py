@@ -11,7 +11,7 @@ from noma_opt.support.arrays import Matrix, Vector
 from noma_opt.support.compiled import kernel, leaf_kernel, long_kernel
 
 from ..local.reduced import Reduced, ReducedGoal, objective, power_price
-from .branching import choose_split, narrow, round_to_leaders
+from .branching import choose_split, narrow, price_broken_limit, round_to_leaders
 from .dual_search import solve_node
 from .intervals import box_bound, contract
 from .node import FIELDS, Node, Polytope, Target, force_leader, node_over
@@ -160,8 +160,12 @@ def explore(reduced: Reduced, tree: Tree, target: Target, budget: int) -> bool:
             close(tree, cutoff + (bound - cutoff) / drawn)
             continue
 
+        lacks_a_limit = price_broken_limit(reduced, dual, node, x)
         round_to_leaders(reduced, dual, x)
         promising = improves(reduced, tree, x)
+        if lacks_a_limit:
+            keep(tree, store, bound)
+            continue
         if current < math.inf:
             close(tree, cutoff)
             if narrow(dual, node, current - cutoff, cutoff) < _SOLVE_AGAIN:

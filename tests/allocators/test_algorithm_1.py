@@ -96,8 +96,8 @@ def test_the_tolerance_reaches_the_back_end(name):
 
 def test_a_repair_is_recorded():
     problem = near_the_edge(crowded(1), 0.9)
-    result = get_allocator("cvxpy-scs", max_iterations=1, solver_tolerance=1e-2).allocate(problem)
-    assert 1e-9 < result.repair < 0.1
+    result = get_allocator("cvxpy-scs", max_iterations=2, solver_tolerance=1e-3).allocate(problem)
+    assert 1e-9 < result.repair < 1e-3
     assert "Restoring feasibility" in result.message
     assert problem.rates(result.power).min() >= 1 - 1e-9
 

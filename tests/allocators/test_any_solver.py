@@ -1,11 +1,17 @@
 """``cvxpy:solver=NAME``, and the two forms of the subproblem."""
 
+import io
 import pickle
+import subprocess
+import sys
 from dataclasses import replace
 
 import cvxpy as cp
+import pandas as pd
 import pytest
+import scs
 from cases import CVXPY, crowded, near_the_edge
+from noma_opt.solvers.algorithm_1.solver_options import solver_options
 
 from noma_opt import InputError, Status, get_allocator
 
@@ -97,3 +103,66 @@ def test_a_literal_solve_that_fails_is_done_again_in_the_centred_form(monkeypatc
     assert found.status is Status.ITERATION_LIMIT
     assert "centred form, after an inaccurate solve, in 3 of 3 iterations" in found.message
     assert found.history == pytest.approx(three_steps("kkt-newton", problem).history, abs=1e-4)
+
+
+@pytest.mark.skipif(not hasattr(scs, "LinearSolver"), reason="this SCS has QDLDL by default")
+@pytest.mark.parametrize(
+    ("options", "expected"), [({}, "qdldl"), ({"use_indirect": True}, "indirect")]
+)
+def test_scs_factorises_with_qdldl_unless_it_is_told_otherwise(options, expected, monkeypatch):
+    allocator = get_allocator("cvxpy", solver="SCS", max_iterations=1, **options)
+    used = []
+    solve = scs.solve
+
+    def watched(*data, **settings):
+        found = solve(*data, **settings)
+        used.append(found["info"]["lin_sys_solver"])
+        return found
+
+    monkeypatch.setattr(scs, "solve", watched)
+    allocator.allocate(crowded())
+    assert expected in used[0]
+
+
+@pytest.mark.skipif("QOCO" not in SOLVERS, reason="QOCO is not installed")
+def test_qoco_solves_the_centred_form():
+    allocator = get_allocator("cvxpy", solver="QOCO", form="centred")
+    for draw in range(4):
+        problem = crowded(draw, users=32, antennas=256)
+        assert allocator.allocate(problem).status is not Status.FAILED
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_every_solver_refuses_a_misspelt_option(solver):
+    with pytest.raises(InputError, match="abstoll"):
+        get_allocator("cvxpy", solver=solver, abstoll=1e-3)
+
+
+def test_a_tolerance_for_mosek_leaves_its_test_of_infeasibility_alone():
+    own = {"mosek_params": {"MSK_IPAR_NUM_THREADS": 1}}
+    ((name, parameters),) = solver_options("MOSEK", 1e-3, None, own).items()
+    assert name == "mosek_params"
+    assert parameters["MSK_DPAR_INTPNT_CO_TOL_REL_GAP"] == 1e-3
+    assert parameters["MSK_IPAR_NUM_THREADS"] == 1
+    assert not any("INFEAS" in parameter for parameter in parameters)
+
+
+@pytest.mark.parametrize(
+    "spec",
+    ["cvxpy:tol_gap_abs=1e-2", "cvxpy:solver=SCS,eps=1e-2", "cvxpy-scs:solver_tolerance=1e-2"],
+)
+def test_two_tolerances_for_one_solver_are_refused(cli, spec):
+    flags = ["--subproblems", "--users=2", "--draws=1", "--solver-tolerances=1e-6"]
+    done = cli("compare", *flags, "--allocators", spec)
+    assert done.code == 2
+    assert "--solver-tolerances" in done.err
+
+
+def test_a_solvers_log_stays_out_of_the_results():
+    flags = ["--antennas=8", "--users=2", "--draws=1", "--format=csv", "--allocators"]
+    specs = [f"cvxpy:solver={name},verbose=true,max_iterations=1" for name in ("CLARABEL", "SCS")]
+    line = [sys.executable, "-m", "noma_opt.compare", *flags, *specs]
+    done = subprocess.run(line, capture_output=True, text=True, check=True)
+    assert len(done.stdout.splitlines()) == 3
+    assert sorted(pd.read_csv(io.StringIO(done.stdout))["allocator"]) == specs
+    assert "Clarabel.rs" in done.stderr

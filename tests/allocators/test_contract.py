@@ -75,7 +75,8 @@ def test_every_answer_passes_the_audit(name, sic, objective):
         assert audit.decodes_floors or sic == "assumed"
         assert audit.value <= bound + 1e-9
         if name not in RULES:
-            assert result.history[-1] == pytest.approx(audit.value, abs=1e-8)
+            assert result.history[-1] == pytest.approx(problem.value(result.power), abs=1e-8)
+            assert audit.value >= result.history[-1] - 1e-8
             assert name == "slsqp" or (np.diff(result.history) >= -1e-8).all()
 
 

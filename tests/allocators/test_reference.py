@@ -32,7 +32,8 @@ def records(name, gain, power):
             noise=record["noise"] * gain * power,
             budget=record["budget"] * power,
             objective=make_objective(**objective),
-            **{key: record[key] for key in ("min_rate", "sic", "sic_residual") if key in record},
+            sic=record.get("sic", "assumed"),
+            **{key: record[key] for key in ("min_rate", "sic_residual") if key in record},
         )
         yield record, problem
 

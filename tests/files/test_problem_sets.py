@@ -56,9 +56,9 @@ def test_a_set_holds_the_problems_and_optima_of_the_same_study(folder, arrays):
 
 def test_a_mat_file_has_the_same_arrays_with_beams_from_one(folder, arrays):
     mat = scipy.io.loadmat(folder / "set.mat", squeeze_me=True)
-    assert (mat["sic"], mat["objective"], mat["format_version"]) == ("assumed", "sum-rate", 1)
+    assert (mat["sic"], mat["objective"], mat["format_version"]) == ("adaptive", "sum-rate", 1)
     for name in arrays.keys() - {"sic", "objective"}:
-        shift = name in ("beam", "index_base")
+        shift = name in ("beam", "sic_position", "index_base")
         assert np.array_equal(mat[name], arrays[name] + shift, equal_nan=True), name
 
 
@@ -116,7 +116,7 @@ def test_a_set_written_by_hand_says_what_was_taken_for_it(tmp_path, capsys):
     scipy.io.savemat(tmp_path / "mine.mat", mine)
     (problem,) = read_problems(tmp_path / "mine.mat")
     assert problem.rates([1, 2]) == pytest.approx([2, 1])
-    assert "sic = assumed" in capsys.readouterr().err
+    assert "sic = adaptive" in capsys.readouterr().err
 
 
 LINKS = np.random.default_rng(0).exponential(size=(5, 3, 3))
@@ -187,7 +187,7 @@ def changed(array, index, value):
         ("beam", lambda a: a - 1, "numbered from 0"),
         ("budget", lambda a: changed(a, 7, 33), "problem 7 .*damaged or edited"),
         ("upper_bound", lambda a: a + 1, "damaged or edited"),
-        ("sic", lambda a: "adaptive", "damaged or edited"),
+        ("sic", lambda a: "assumed", "damaged or edited"),
         ("objective", lambda a: "fairness", "Unknown objective"),
         ("format_version", lambda a: 3, "format version 3.*Upgrade"),
         ("min_rate", None, "it has no min_rate"),

@@ -15,7 +15,9 @@ seeds = st.integers(0, 10**6)
 
 def leaky(**options):
     """User 0 has the larger gain in beam 0, but hears beam 1: at p2 = 3 its ratio is 5, not 1."""
-    return Problem([[2, 3], [1, 0], [0, 1]], [0, 0, 1], noise=1, **{"budget": 30} | options)
+    return Problem(
+        [[2, 3], [1, 0], [0, 1]], [0, 0, 1], noise=1, **{"budget": 30, "sic": "assumed"} | options
+    )
 
 
 def test_assumed_rates_overstate_what_can_be_decoded():
@@ -70,11 +72,12 @@ def test_rates_follow_their_definition(seed, sic):
     problem = oracle.draw_problem(seed, sic=sic, most_users=9)
     power = np.random.default_rng(seed).exponential(size=problem.users)
     audit = audit_power(problem, power)
-    assert audit.rates == pytest.approx(oracle.rates_at(problem, power), rel=1e-12)
+    assert problem.rates(power) == pytest.approx(oracle.rates_at(problem, power), rel=1e-12)
+    assert audit.rates == pytest.approx(oracle.audited_rates(problem, power), rel=1e-12)
     assert (audit.decoded_rates <= audit.rates).all()
     if sic == "adaptive":
         # Each user ahead of m must reach m's rate on m's own message.
-        rank = oracle.rank_at(problem, power)
+        rank = audit.sic_position
         noisy = problem.gains[:, problem.beam] * (problem.beam[:, None] != problem.beam) @ power
         noisy += problem.noise
         inside = oracle.coupling(problem, rank) @ power + problem.noise - noisy

@@ -12,7 +12,12 @@ from noma_opt import InputError, Problem, audit_power
 
 # User 1 has the higher gain of beam 0, but hears beam 1 so well that it may have to go last.
 SHARED = Problem(
-    [[3.0, 0.01], [4.0, 1.5], [0.02, 2.0]], [0, 0, 1], noise=0.1, budget=3, sic_residual=0.1
+    [[3.0, 0.01], [4.0, 1.5], [0.02, 2.0]],
+    [0, 0, 1],
+    noise=0.1,
+    budget=3,
+    sic_residual=0.1,
+    sic="assumed",
 )
 
 
@@ -47,9 +52,14 @@ def test_the_matrix_form_the_kernels_and_the_oracle_agree(seed, kind, sic):
     coupling, audit = problem.coupling(power), audit_power(problem, power)
     assert coupling == pytest.approx(oracle.coupling(problem, oracle.rank_at(problem, power)))
     rates = np.log2(1 + problem.own_gain * power / (coupling @ power + problem.noise))
-    assert audit.rates == pytest.approx(rates, abs=1e-12)
+    assert audit.rates == pytest.approx(oracle.audited_rates(problem, power), abs=1e-12)
     assert problem.rates(power) == pytest.approx(rates, abs=1e-12)
-    assert audit.value == pytest.approx(problem.value(power), rel=1e-12)
+    assert audit.value == pytest.approx(
+        oracle.value_of(problem.objective, audit.rates, power), rel=1e-12
+    )
+    assert problem.value(power) == pytest.approx(
+        oracle.value_of(problem.objective, rates, power), rel=1e-12
+    )
 
 
 @pytest.mark.parametrize("sic", ["assumed", "adaptive"])
@@ -57,7 +67,7 @@ def test_the_audit_runs_no_kernel(sic, monkeypatch):
     from noma_opt.support.compiled import _Kernel
 
     problem = replace(SHARED, sic=sic, min_rate=1.0)
-    expected = oracle.rates_at(problem, np.ones(3))
+    expected = oracle.audited_rates(problem, np.ones(3))
     monkeypatch.setattr(_Kernel, "__call__", None)
     audit = audit_power(problem, np.ones(3))
     assert audit.rates == pytest.approx(expected)

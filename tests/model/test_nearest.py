@@ -46,8 +46,9 @@ def test_a_rounded_optimum_loses_next_to_nothing(rounded, sic, residual):
 
 def test_rounding_that_flips_a_tie_is_undone():
     # User 0 leads while beam 1 has under 0.99999999; second, it would miss its floor.
+    # The cap leaves the audit one reading.
     gains = [[1.0, 1.0], [1 / 1.99999999, 0.0], [0.0, 1.0]]
-    problem = Problem(gains, [0, 0, 1], noise=1, budget=9, min_rate=[1, 0.1, 0], sic="adaptive")
+    problem = Problem(gains, [0, 0, 1], noise=1, budget=9, min_rate=[1, 0.1, 0], power_cap=8)
     best = np.array([2.5, 4.0, 0.99999998])
     copy = best.astype(np.float32).astype(float)
     assert audit_power(problem, best).feasible

@@ -36,9 +36,8 @@ def test_a_user_hears_its_whole_beam_through_its_self_interference():
 def test_the_kernels_and_the_audit_follow_the_definition(sic, seed):
     problem = oracle.draw_limited(seed, sic=sic)
     power = np.random.default_rng(seed).exponential(size=problem.users)
-    expected = pytest.approx(oracle.rates_at(problem, power))
-    assert problem.rates(power) == expected
-    assert audit_power(problem, power).rates == expected
+    assert problem.rates(power) == pytest.approx(oracle.rates_at(problem, power))
+    assert audit_power(problem, power).rates == pytest.approx(oracle.audited_rates(problem, power))
 
 
 def test_the_audit_names_a_limit_and_the_size_of_its_breach():
@@ -64,7 +63,7 @@ def test_feasibility_is_exact_and_a_repair_finds_it(sic, seed):
 def test_self_interference_can_decide_the_only_feasible_order():
     # The stronger user hears so much of its own beam that it can only be served last.
     terms = {"noise": 0.01, "budget": 10, "min_rate": 1, "self_interference": [1.2, 0]}
-    problem = Problem([[2.0], [1.0]], [0, 0], **terms)
+    problem = Problem([[2.0], [1.0]], [0, 0], **terms, sic="assumed")
     assert not problem.is_feasible()
     adaptive = replace(problem, sic="adaptive")
     assert adaptive.minimum_power() == pytest.approx([0.0525, 0.01])

@@ -137,7 +137,7 @@ def test_the_audit_finds_each_broken_constraint(power, violations):
 
 
 def test_sic_fails_when_the_stronger_user_hears_more_interference():
-    problem = Problem([[2, 5], [1, 0], [0, 1]], [0, 0, 1], noise=1, budget=3)
+    problem = Problem([[2, 5], [1, 0], [0, 1]], [0, 0, 1], noise=1, budget=3, sic="assumed")
     assert not audit_power(problem, [1, 1, 1]).sic_valid
     assert audit_power(problem, [1, 1, 0.1]).sic_valid
     assert audit_power(problem, [1, 0, 1]).sic_valid  # nothing to decode

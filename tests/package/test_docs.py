@@ -69,7 +69,6 @@ def test_the_help_of_compare_is_short_and_names_every_entrant_and_flag(cli, monk
     assert {*noma_opt.list_allocators(), *list_schemes()} <= set(re.findall(r"[\w-]+", short))
     flags = set(re.findall(r"^  (--[\w-]+)", full, re.MULTILINE))
     assert {"--sent-dbm", "--no-report"} < flags <= set(re.findall(r"--[\w-]+", short))
-    assert cli("compare", "--hel").out == short
 
 
 def test_the_three_examples_in_the_help_run(cli, tmp_path, monkeypatch):

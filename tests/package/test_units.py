@@ -181,9 +181,11 @@ def test_the_answer_is_the_same_in_any_unit(name, draw, amplitude, power):
 
 def test_an_explicit_loading_is_in_the_unit_of_the_channel_power():
     channels = radio.draw_channels(seed=1)
-    released = paper.beamspace_mimo(channels, noise=1e-2, loading=0.1).sum_rate
+    released = paper.beamspace_mimo(
+        channels, noise=1e-2, loading=0.1, policy="common-scale"
+    ).sum_rate
     assert released == pytest.approx(132.2, abs=0.05)
-    physical = {"channels": channels * 1e-5, "noise": 1e-12}
+    physical = {"channels": channels * 1e-5, "noise": 1e-12, "policy": "common-scale"}
     assert paper.beamspace_mimo(**physical, loading=1e-11).sum_rate == pytest.approx(released)
     assert paper.beamspace_mimo(**physical, loading=0.1).sum_rate == pytest.approx(0.81, abs=0.01)
     assert paper.beamspace_mimo(**physical).sum_rate == pytest.approx(released, abs=0.5)

@@ -128,7 +128,7 @@ def test_margins_do_not_depend_on_the_unit_and_an_error_alone_adds_none():
     ("asked", "cause"),
     [
         ({"outage_target": 0.01, "sic": "adaptive"}, "csi_error_db"),
-        ({"outage_target": 0.01, "csi_error_db": -20}, "adaptive"),
+        ({"outage_target": 0.01, "csi_error_db": -20, "sic": "assumed"}, "adaptive"),
         ({"outage_target": 0.5, "csi_error_db": -20, "sic": "adaptive"}, "outage_target"),
         ({"csi_error_db": np.nan}, "csi_error_db"),
     ],

@@ -56,7 +56,9 @@ def searched_sum_rate(channels, floor):
 
 def lead(cells, floor):
     ours = np.array([searched_sum_rate(channels, floor) for channels in cells])
-    paper = np.array([value(build_problem(h, snr_db=20, min_rate=floor)) for h in cells])
+    paper = np.array(
+        [value(build_problem(h, snr_db=20, min_rate=floor, sic="assumed")) for h in cells]
+    )
     return ours[paper > 0].sum() / paper[paper > 0].sum() - 1
 
 

@@ -124,7 +124,10 @@ def test_reproduce_writes_every_figure_and_claim(cli, tmp_path):
         assert (tmp_path / f"fig{number}.png").read_bytes().startswith(b"\x89PNG")
         assert (tmp_path / f"fig{number}.pdf").read_bytes().startswith(b"%PDF")
     means = pd.read_csv(tmp_path / "fig3.csv").set_index(["scheme", "snr_db"])["mean"]
-    rates = [mimo_oma(draw_channels(draw=d, model="unit-los"), snr_db=5).sum_rate for d in range(3)]
+    rates = [
+        mimo_oma(draw_channels(draw=d, model="unit-los"), snr_db=5, policy="common-scale").sum_rate
+        for d in range(3)
+    ]
     assert means["mimo-oma", 5] == pytest.approx(np.mean(rates))
     claims = (tmp_path / "claims.md").read_text()
     assert "87% of draws" in claims

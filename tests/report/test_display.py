@@ -47,7 +47,7 @@ def test_an_audit_shows_its_verdict_first_with_the_size_of_a_violation():
 def test_a_problem_says_in_one_line_whether_it_is_feasible():
     assert repr(PROBLEM) == (
         "Problem(feasible, 40 users, 40 beams, sum rate, budget=40, noise=0.1, min_rate=1, "
-        "sic='assumed')"
+        "sic='adaptive')"
     )
     hard = repr(replace(PROBLEM, min_rate=np.arange(40), power_cap=2))
     assert hard.startswith("Problem(infeasible")

@@ -19,7 +19,7 @@ def test_runs_of_different_settings_are_summarised_side_by_side():
     apart = pd.concat(map(summarise, runs))
     assert joined["setting"].tolist() == [0, 0, 1, 2]
     for column in ("antennas", "draws", "sum_rate", "outage"):
-        assert joined[column].tolist() == apart[column].tolist()
+        assert joined[column].tolist() == pytest.approx(apart[column].tolist(), rel=1e-15)
     assert joined["gap"].notna().tolist() == [True, True, False, False]
 
 

@@ -16,7 +16,8 @@ def test_the_latex_is_one_table_with_a_label_a_short_caption_and_no_advice():
     text = render(sweep, "latex")
     assert re.findall(r"\\begin{(table\*?)}", text) == ["table"]
     assert "\\caption{Sum rate (bit/s/Hz) against SNR}\n\\label{tab:sum-rate-vs-snr-db}" in text
-    assert "not every rate can be decoded" in text
+    assert "assumed SIC" in text
+    assert "{decoded outage}" in text
     assert not re.search("--|Python", text)
 
 

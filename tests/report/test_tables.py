@@ -78,7 +78,7 @@ def test_floors_that_are_missed_once_decoded_are_said_with_the_cure(form):
     audits = []
     for draw in range(12):
         channels = draw_channels(8, 12, draw=draw)
-        problem = build_problem(channels, snr_db=20, min_rate=0.2, precoder="svd")
+        problem = build_problem(channels, snr_db=20, min_rate=0.2, precoder="svd", sic="assumed")
         if problem.is_feasible():
             audits.append(audit_power(problem, get_allocator("fast").allocate(problem).power))
     missed = sum(audit.decoded_rates.min() < 0.2 - 1e-6 for audit in audits)
@@ -87,7 +87,7 @@ def test_floors_that_are_missed_once_decoded_are_said_with_the_cure(form):
     assert f"miss a minimum rate in {missed} of the {len(audits)} feasible draws" in text
     assert "--sic adaptive" in text
     assert f"{np.mean([audit.decoded_rates.sum() for audit in audits]):.1f}" in text
-    assert "decod" not in render(study(**CROWDED, sic="adaptive", allocators="fast"), form)
+    assert "decod" not in render(study(**CROWDED | {"sic": None}, allocators="fast"), form)
 
 
 def test_rows_of_format_1_give_no_mean_over_the_newer_rows_alone():

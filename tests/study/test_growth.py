@@ -172,7 +172,11 @@ def test_a_version_with_one_more_variable_and_column_extends_folders_of_every_fo
     shutil.copytree(ROOT / "tests/data/release_1_1/sweep", tmp_path / "2")
     run_study(**SMALL, out=tmp_path / "3")
     sweep = {"snr_db": [5, 20], "sic": ["assumed", "adaptive"], "rf_chains": [None, 3]}
-    studies = {"1": SMALL, "2": SMALL | sweep | {"seed": 7, "repair": True}, "3": SMALL}
+    studies = {
+        "1": SMALL | {"sic": "assumed"},
+        "2": SMALL | sweep | {"seed": 7, "repair": True},
+        "3": SMALL,
+    }
     asked = {name: (each, load_study(tmp_path / name)["run"][0]) for name, each in studies.items()}
     subprocess.run([sys.executable, "-c", LATER, json.dumps(asked)], cwd=tmp_path, check=True)
     assert not list(tmp_path.rglob("*.damaged"))

@@ -39,7 +39,7 @@ def test_each_problem_is_a_draw_and_shared_settings_fill_their_columns():
     for row in rows.dropna(subset="sum_rate").itertuples():
         assert mine[row.draw].rates(row.power).sum() == pytest.approx(row.sum_rate)
     assert rows[["users", "min_rate", "snr_db", "energy_efficiency"]].isna().all(axis=None)
-    assert set(rows["sic"]) == {"assumed"}
+    assert set(rows["sic"]) == {"adaptive"}
     assert summarise(rows)["feasible_draws"].tolist() == [3, 3]
 
 
@@ -50,7 +50,7 @@ def test_a_list_resumes_by_content_and_takes_more_problems(tmp_path):
     assert longer["runtime_s"][:6].tolist() == first["runtime_s"].tolist()
     fresh = run_study(problems=problems(5), allocators=RACERS)
     pd.testing.assert_frame_equal(untimed(load_study(tmp_path)), untimed(fresh))
-    for change in ({"sic": "adaptive"}, {"objective": MaxMin()}, {"power_cap": 30}, {"noise": 1}):
+    for change in ({"sic": "assumed"}, {"objective": MaxMin()}, {"power_cap": 30}, {"noise": 1}):
         changed = problems(6)
         changed[1] = dataclasses.replace(changed[1], **change)
         with pytest.raises(InputError, match="the problems have changed"):

@@ -29,7 +29,8 @@ def edit(folder, change):
 
 def test_format_1_reads_as_todays_format_and_is_changed_only_by_an_extension(old):
     before = {path: path.read_bytes() for path in old.rglob("*.*")}
-    rows, fresh = load_study(old), run_study(**SMALL | {"allocators": ["equal", "global"]})
+    rows = load_study(old)
+    fresh = run_study(**SMALL | {"allocators": ["equal", "global"], "sic": "assumed"})
     assert {path: path.read_bytes() for path in old.rglob("*.*")} == before
     assert list(rows.columns) == list(fresh.columns)
     for name in ("antennas", "paths", "sic", "sic_residual", "grouping", "objective", "run"):

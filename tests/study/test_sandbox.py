@@ -143,3 +143,18 @@ def test_a_cluster_says_when_its_last_worker_leaves_and_whose_machines_worked(mo
         backend.capacity()
     assert len(said) == 1
     assert said[0].startswith("The last worker has left the cluster. Waiting for a worker")
+
+
+class SlowToUnpickle:
+    def __reduce__(self):
+        return time.sleep, (1.0,)
+
+
+def test_the_time_to_read_a_request_is_not_the_entrants():
+    # A subproblem is such a request: reading it imports CVXPY.
+    (entrant,) = make_entrants("equal")
+    problem = Problem([[1.0]], noise=1, budget=1)
+    with closing(Sandbox(time_limit=0.2)) as sandbox:
+        sandbox.load(entrant)
+        answer = sandbox._ask(((entrant.label, problem, SlowToUnpickle()), None), 0.2)
+    assert answer.status == "heuristic"

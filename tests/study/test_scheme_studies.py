@@ -132,7 +132,9 @@ def test_beside_a_scheme_all_draws_count_and_no_bound_is_its_gap(cli):
         [rows["sum_rate"][1::2].mean(), rows["sum_rate"][0] / 2]
     )
     assert "gap" not in summary
-    out = cli("compare", *FLAGS, "--allocators", "global", "--schemes", "fully-digital").out
+    out = cli(
+        "compare", *FLAGS, "--sic=assumed", "--allocators", "global", "--schemes", "fully-digital"
+    ).out
     assert "take decoding for granted" in " ".join(out.split())
     assert not re.search(r"  gap|proved|feasible draws", out)
 
@@ -160,9 +162,8 @@ def test_what_a_scheme_cannot_honour_is_refused(settings, words):
 
 
 def test_what_a_built_in_scheme_sets_aside_is_noted(cli):
-    flags = ["--rf-chains=4", "--weights=1,2,1,1,1,1", "--schemes", "oma", "fully-digital"]
+    flags = ["--rf-chains=4", "--schemes", "oma", "fully-digital"]
     out = " ".join(cli("compare", *FLAGS, *flags).out.split())
-    assert "oma maximises the plain sum rate" in out
     assert "whatever --rf-chains" in out
     assert "sum capacity" in out
     assert "precoding" not in out

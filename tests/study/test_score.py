@@ -14,7 +14,7 @@ from cases import ROOT
 
 from noma_opt import InputError, Problem, export_problems, load_study, run_study, score_powers
 
-SMALL = {"antennas": 16, "users": 5, "snr_db": 4, "draws": 12}
+SMALL = {"antennas": 16, "users": 5, "snr_db": 4, "min_rate": 1, "draws": 12}
 EQUAL = np.full((12, 5), 32 / 5)
 
 

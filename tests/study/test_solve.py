@@ -68,11 +68,13 @@ CROWDED = ("solve", "--antennas=8", "--users=10", "--min-rate=0.2", "--draw=1")
 
 
 def test_solve_warns_of_floors_lost_to_decoding_and_saves_the_order_that_cures_it(cli, tmp_path):
-    assumed = " ".join(cli(*CROWDED, "--out", tmp_path / "assumed.npz").out.split())
+    assumed = " ".join(
+        cli(*CROWDED, "--sic=assumed", "--out", tmp_path / "assumed.npz").out.split()
+    )
     assert np.load(tmp_path / "assumed.npz")["decoded_rate"].min() < 0.19
     assert "miss the minimum rate of 0.2" in assumed
     assert "--sic adaptive" in assumed
-    assert "Warning" not in cli(*CROWDED, "--sic=adaptive", "--out", tmp_path / "s.npz").out
+    assert "Warning" not in cli(*CROWDED, "--out", tmp_path / "s.npz").out
     saved = np.load(tmp_path / "s.npz")
     gains = abs(saved["channels"].conj().T @ saved["precoder"]) ** 2
     beam, position, power = saved["beam"], saved["sic_position"], saved["power"]

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from noma_opt.audit import RATE_TOLERANCE
 from noma_opt.objectives import MaxMin, SumRate
 from noma_opt.radio.link import group_users
 from noma_opt.schemes.audit import audit_slots
@@ -21,7 +20,7 @@ from noma_opt.schemes.noma import NomaSearch
 from noma_opt.schemes.scheme import Scheme, Slot, Slots, require_handled
 from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
 from noma_opt.support.errors import check_count, check_number
-from noma_opt.support.limits import MAX_SEARCH_USERS
+from noma_opt.support.limits import MAX_SEARCH_USERS, RATE_TOLERANCE
 
 _RATE_SLACK = 0.5 * RATE_TOLERANCE  # nats; a minimum rate that is missed by less is met
 _BITS = 32  # that a scaled channel keeps

@@ -1,15 +1,12 @@
 """OMA on NOMA's beams and groups: the users of a beam take turns, and still hear other beams."""
 
-from collections.abc import Mapping
-from typing import ClassVar
-
 import numpy as np
 from scipy.optimize import linprog
 
-from noma_opt.audit import RATE_TOLERANCE
 from noma_opt.objectives import SumRate
 from noma_opt.problem import Problem
 from noma_opt.radio.link import Link, link_on
+from noma_opt.schemes.audit import audit_slots
 from noma_opt.schemes.downlink import Downlink
 from noma_opt.schemes.noma import pose
 from noma_opt.schemes.rivals.oma import Division, optimise_oma
@@ -18,7 +15,7 @@ from noma_opt.schemes.scheme import Scheme, Slot, Slots, require_handled
 from noma_opt.support.arrays import BoolArray, FloatArray, IntArray
 from noma_opt.support.choices import POWER_POLICIES
 from noma_opt.support.errors import check_choice
-from noma_opt.support.limits import MAX_SEARCH_USERS
+from noma_opt.support.limits import MAX_SEARCH_USERS, RATE_TOLERANCE
 
 _SHIFTS = (8, 128)  # how many ways to line the beams' turns up are tried, at first and at most
 _SLIVER = 1e-12  # a slot this short is round-off
@@ -31,17 +28,28 @@ class HoppingSlots(Slots):
 
 
 class MimoOma(Scheme):
-    """The paper's OMA: equal shares of a beam's band, and a rule for the beams' powers."""
+    """The paper's OMA: equal shares of a beam's band, and a rule for the beams' powers.
 
-    def __init__(self, policy: str = "common-scale") -> None:
-        self.policy = check_choice("policy", policy, POWER_POLICIES)
+    Without a ``policy``, each downlink gets the rule that serves it best.
+    """
+
+    def __init__(self, policy: str | None = None) -> None:
+        self.policy = None if policy is None else check_choice("policy", policy, POWER_POLICIES)
 
     def transmit(self, downlink: Downlink) -> Slots:
         link = link_on(downlink.hardware, downlink.channels, rf_chains=downlink.rf_chains)
         ratio = link.gains[link.strongest].diagonal() / downlink.noise[link.strongest]
-        power = stream_power(self.policy, ratio, 1.0, downlink.budget)[link.beam]
         served, shares = _turns(link.beam, 1 / np.bincount(link.beam)[link.beam], 0.0)
-        return Slots(_slots(link, served * power, shares), link.note)
+
+        def under(policy: str) -> Slots:
+            power = stream_power(policy, ratio, 1.0, downlink.budget)[link.beam]
+            return Slots(_slots(link, served * power, shares), link.note)
+
+        def merit(slots: Slots) -> tuple[bool, float]:
+            audit = audit_slots(downlink, slots)
+            return audit.feasible, audit.value
+
+        return under(self.policy) if self.policy else max(map(under, POWER_POLICIES), key=merit)
 
 
 class Oma(Scheme):
@@ -55,9 +63,7 @@ class Oma(Scheme):
     name = "oma"
     handled_objectives = (SumRate.name,)
     grouping = "strongest-beam"
-    caveats: ClassVar[Mapping[str, str]] = {
-        "weights": "maximises the plain sum rate, and is then scored with the weights."
-    }
+    takes_weights = False
 
     def transmit(self, downlink: Downlink) -> Slots | None:
         require_handled(self, downlink)

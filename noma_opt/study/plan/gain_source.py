@@ -7,7 +7,7 @@ from typing import Any
 
 from noma_opt.files.gains import load_gains
 from noma_opt.problem import Problem
-from noma_opt.study.plan.grid import grid_identity, make_grid, points_of, wider_sweeps
+from noma_opt.study.plan.grid import default_sic, grid_identity, make_grid, points_of, wider_sweeps
 from noma_opt.study.plan.identity import Identity
 from noma_opt.study.plan.objective import objective_identity, objective_of
 from noma_opt.study.plan.settings import Settings
@@ -26,7 +26,7 @@ class GainSource(Source):
 
     in_milliwatts = False  # the unit of power is the user's
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, saved: Identity | None = None) -> None:
         _refuse_others(settings)
         objective = objective_of(settings)
         if isinstance(objective, str):
@@ -34,7 +34,10 @@ class GainSource(Source):
                 "Energy efficiency needs the power that the circuits draw, which gains do not "
                 "tell. From Python, give objective=EnergyEfficiency(fixed_power)."
             )
-        self._grid = make_grid({"min_rate": 0.0, "power_cap": None} | settings.swept)
+        defaults: dict[str, Any] = {"min_rate": 0.0, "power_cap": None}
+        if saved is None or "sic" in saved:  # a folder that names no rule has the paper's
+            defaults["sic"] = default_sic(saved)
+        self._grid = make_grid(defaults | settings.swept)
         if settings.noise is None or (settings.budget is None and None in self._grid["power_cap"]):
             raise InputError(
                 "Gains need --noise, and --power-cap (for each link), --budget (for all together) "

@@ -12,7 +12,7 @@ from noma_opt.study.plan.identity import Identity, implied
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Point
 from noma_opt.study.plan.variables import VARIABLES
-from noma_opt.support.choices import PAPER_BUDGET_MW
+from noma_opt.support.choices import DEFAULT_SIC, PAPER_BUDGET_MW
 from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_SETTINGS
 
@@ -77,6 +77,12 @@ def points_of(grid: Grid) -> list[Point]:
 def grid_identity(grid: Grid) -> Identity:
     """Return the variables that a run folder must name."""
     return {name: values for name, values in grid.items() if values != [implied(name)]}
+
+
+def default_sic(saved: Identity | None) -> str:
+    """Return the SIC rule of a study that names none. A run folder keeps the rule that it has."""
+    rules = [DEFAULT_SIC] if saved is None else saved.get("sic", [DEFAULT_SIC])
+    return DEFAULT_SIC if DEFAULT_SIC in rules else "assumed"
 
 
 def wider_sweeps(grid: Grid, saved: Identity) -> Identity:

@@ -26,6 +26,7 @@ from noma_opt.radio.link import Link, link_on
 from noma_opt.study.plan.channels import READER_SETTINGS, read_pools
 from noma_opt.study.plan.grid import (
     budget_and_noise,
+    default_sic,
     grid_identity,
     make_grid,
     noise_dbm_of,
@@ -41,7 +42,7 @@ from noma_opt.study.plan.settings import Settings
 from noma_opt.study.plan.source import Point, Posed, Source, WorkItem
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.support.arrays import ComplexArray, FloatArray
-from noma_opt.support.choices import PAPER_USERS
+from noma_opt.support.choices import FAIR_OBJECTIVES, PAPER_USERS
 from noma_opt.support.compiled import solver_clock
 from noma_opt.support.errors import InputError
 
@@ -98,6 +99,10 @@ class RadioGrid(Source):
         self._noise_dbm = noise_dbm_of(settings)
         self._objective = objective_of(settings)
         defaults = {name: variable.default for name, variable in VARIABLES.items()}
+        defaults["sic"] = default_sic(saved)
+        name = objective_identity(self._objective)["objective"]
+        if name in FAIR_OBJECTIVES:  # a minimum rate would hide every value under it
+            defaults["min_rate"] = 0.0
         if self._noise_dbm is not None:
             defaults["snr_db"] = None
         self._model = _model(settings, self._own)
@@ -119,13 +124,12 @@ class RadioGrid(Source):
         self.held_draws = next((pool.draws for pool in self.pools.values()), None)
         default_draws = min(_DEFAULT_DRAWS, self.held_draws or _DEFAULT_DRAWS)
         self.draws = settings.count_draws(default_draws, self.held_draws)
-        name = objective_identity(self._objective)["objective"]
         self.points = [
             point | budget_and_noise(point, self._noise_dbm) | {"objective": name}
             for point in points_of(self._grid)
         ]
         self.recipes = [self._recipe(point) for point in self.points]
-        check_grid(self._grid, settings, self.pools, self._objective, self._own)
+        check_grid(self._grid, settings, self.pools, self.points, self._objective, self._own)
         notes = grid_notes(self._grid, settings, self.pools, self.points, self.draws, self._own)
         self.notes = tuple(dict.fromkeys(notes))
 

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+
 from noma_opt.objectives import Objective
 from noma_opt.pairing.demands import check_outage_target
+from noma_opt.radio.link import require_unit_level
 from noma_opt.study.plan.channels import Array, Pool
 from noma_opt.study.plan.grid import Grid
 from noma_opt.study.plan.own_code import OwnCode
@@ -18,6 +21,7 @@ def check_grid(
     grid: Grid,
     settings: Settings,
     pools: Mapping[Array, Pool],
+    points: Sequence[Point],
     objective: Objective | str,
     own: OwnCode,
 ) -> None:
@@ -51,12 +55,16 @@ def check_grid(
                 f"{error} Give one for each user of a draw: those are --users of the file's "
                 "users, in its order, and never one whose channel is always zero."
             ) from None
+    if own.model is not None and "power_dbm" not in settings.swept:
+        # One weak user may be a deep fade, so several draws are judged together.
+        sample = np.hstack([own.channels(points[0], draw) for draw in range(1 + 3 // most)])
+        require_unit_level(sample, "--power-dbm and --noise-dbm in place of an SNR")
     target = grid["outage_target"][-1]
     if target is not None:
         if settings.schemes is not None:
             raise InputError(
                 "--outage-target is for allocators: a scheme chooses its own precoder, and has "
-                "no margins. For NOMA with margins, give --allocators fast --sic adaptive."
+                "no margins. For NOMA with margins, give --allocators fast."
             )
         for sic in grid["sic"]:
             check_outage_target(target, grid["csi_error_db"][0], sic)

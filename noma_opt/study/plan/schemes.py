@@ -29,13 +29,12 @@ def scheme_notes(settings: Settings, source: Source) -> list[str]:
     settings.refuse(
         ["beam_limit", "antenna_limit"], "is for allocators. Schemes keep only the total budget."
     )
-    rules = sweep("sic", settings.swept.get("sic"))
     if settings.allocators is None:
         settings.refuse(
             ["grouping", "precoder"],
             "is for allocators. A scheme chooses its own groups and precoder, as noma-search does.",
         )
-        if "assumed" in rules:
+        if "assumed" in sweep("sic", settings.swept.get("sic")):
             raise InputError("--sic assumed is for allocators. A scheme's rates are all decodable.")
         if settings.repair:
             raise InputError("--repair is for allocators. A scheme's answer is never moved.")
@@ -45,7 +44,7 @@ def scheme_notes(settings: Settings, source: Source) -> list[str]:
         f"The allocators compete as NOMA schemes, on the link that the study gives them. {flags} "
         "apply to them alone. The bound of global covers only that link, so the tables omit it."
     ]
-    if rules != ["adaptive"]:
+    if any(point["sic"] == "assumed" for point in source.points):
         notes.append(
             f"{WARNING}The allocators' rates take decoding for granted, and the schemes' do not. "
             "Give --sic adaptive to compare them on equal terms."

@@ -2,10 +2,8 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from noma_opt.matrix_form import MatrixForm
 from noma_opt.problem import Problem
 from noma_opt.study.plan.identity import Identity, Key
 from noma_opt.study.plan.settings import Settings
@@ -102,21 +100,13 @@ def _exact_path(problem: Problem) -> Iterator["Subproblem"]:
     """Yield the subproblems of Algorithm 1, for as long as each has a solution."""
     from noma_opt.convex import Subproblem
 
-    form = _in_first_order(problem)
-    step = Subproblem(form)
+    step = Subproblem(problem)
     while True:
         yield step
         power = step.solve("kkt-newton").power
         if power is None:
             return
-        step = Subproblem(form, power)
-
-
-def _in_first_order(problem: Problem) -> MatrixForm:
-    """Take the SIC order that the allocators start in: the paper's, if that is feasible."""
-    if problem.sic == "assumed" or replace(problem, sic="assumed").is_feasible():
-        return MatrixForm(problem)
-    return MatrixForm(problem, problem.minimum_power())
+        step = Subproblem(step.form, power)
 
 
 def _at_iteration(posed: Posed, path: list["Subproblem"], iteration: int) -> Posed:
@@ -140,6 +130,8 @@ def solvers_of(settings: Settings) -> Any:
         named = [named]
     if not isinstance(named, Mapping):
         named = {str(spec): spec for spec in named}
+    if any("solver_tolerance=" in str(spec).replace(" ", "") for spec in named.values()):
+        raise InputError("Give --solver-tolerances or a solver's solver_tolerance, not both.")
     if not all(isinstance(spec, str) for spec in named.values()):
         raise InputError(
             "solver_tolerances needs allocators by name, or as FILE.py:CLASS. An instance has its "

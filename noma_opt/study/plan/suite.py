@@ -14,6 +14,7 @@ from noma_opt.support.choices import OBJECTIVES
 from noma_opt.support.errors import InputError, check_choice
 
 _DRAWS = 20  # of each family, so that a default run takes under three minutes
+_RULES = {"sic": "assumed", "sic_residual": 0.0}  # under which the families were published
 
 
 class Suite(Source):
@@ -29,10 +30,8 @@ class Suite(Source):
         settings.allow_only(taken, "does not apply to --suite, whose families are fixed.")
         objective = check_choice("objective", settings.objective or SumRate.name, OBJECTIVES)
         self._rules: dict[str, Any] = {"objective": objective}
-        for name in ("sic", "sic_residual"):
-            self._rules[name], *more = sweep(
-                name, settings.swept.get(name, VARIABLES[name].default)
-            )
+        for name, default in _RULES.items():
+            self._rules[name], *more = sweep(name, settings.swept.get(name, default))
             if more:
                 raise InputError(f"--suite takes one {VARIABLES[name].flag} a run.")
         self.draws = settings.count_draws(_DRAWS)

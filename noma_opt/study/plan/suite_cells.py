@@ -30,4 +30,4 @@ def cells_problem(
         blocks.append(gains * 10 ** (-loss_db[:, [cell]] / 10))
         station += [cell] * gains.shape[1]
     rows = np.arange(cells)[:, None] == station
-    return Problem(np.hstack(blocks), beam, power_limits=(rows * 1.0, budget / cells), **demands)
+    return Problem(np.hstack(blocks), beam, power_limits=(rows, budget / cells), **demands)

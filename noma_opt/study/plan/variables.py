@@ -114,7 +114,7 @@ _DECLARED = (
         unit="bit/s/Hz",
         stage="demands",
         default=1.0,
-        help="the rate that every user must get, in bit/s/Hz (default 1)",
+        help="bit/s/Hz for each user (default 1; 0 for a fair objective)",
         kind=float,
         limits=(0.0, limits.MAX_RATE),
     ),
@@ -132,8 +132,8 @@ _DECLARED = (
         name="sic",
         label="SIC rule",
         stage="demands",
-        default="assumed",
-        help="cancel in order of gain (default), or in an order that can be decoded",
+        default=choices.DEFAULT_SIC,
+        help="cancel in an order that can be decoded (default), or in the paper's",
         choices=choices.SIC_RULES,
     ),
     Variable(
@@ -160,7 +160,7 @@ _DECLARED = (
         label="outage target",
         stage="error",
         help="plan with margins, so that under that error a user misses its planned rate with at "
-        "most this probability; needs --sic adaptive",
+        "most this probability",
         kind=float,
         limits=limits.OUTAGE_TARGET,
         unset="none",

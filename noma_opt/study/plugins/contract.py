@@ -19,7 +19,7 @@ from noma_opt.study.plugins.attempt import SUCCESS, Attempt
 from noma_opt.study.plugins.entrants import Entrant, make_entrants
 from noma_opt.study.plugins.kinds import ALLOCATOR, SCHEME, Kind
 from noma_opt.study.plugins.sandbox import Sandbox
-from noma_opt.support.choices import LENS
+from noma_opt.support.choices import DEFAULT_SIC, LENS
 from noma_opt.support.errors import InputError
 
 # An allocator that was written before these existed still keeps its contract.
@@ -37,7 +37,7 @@ class Finding(NamedTuple):
 
 
 def check_allocator(
-    allocator: Any, *, time_limit: float = 30.0, objective: str = "sum-rate", sic: str = "assumed"
+    allocator: Any, *, time_limit: float = 30.0, objective: str = "sum-rate", sic: str = DEFAULT_SIC
 ) -> None:
     """Try an allocator or a scheme on awkward problems, and raise `AssertionError` at any fault.
 

@@ -215,6 +215,8 @@ def _from_spec(spec: str, label: str | None, kind: Kind) -> Entrant:
         raise InputError(f"{name} {kind.other.misplaced}")
     check_choice(kind.noun, name, kind.names())
     options = _options(text)
+    if name == "mimo-oma":  # folders that do not name its policy hold rows of common-scale
+        options.setdefault("policy", None)
     origin = "built in" if kind == SCHEME or is_built_in(name) else origin_of(name)
     return Entrant(label or spec, name, f"{name} {options} {origin}", options)
 

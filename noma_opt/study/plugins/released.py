@@ -181,7 +181,7 @@ def released_recipe(value: object, recipe: tuple[Any, ...]) -> tuple[Any, ...]:
 
 def _problem_recipe(problem: Problem) -> tuple[Any, ...]:
     keywords = {name: getattr(problem, name) for name in _PROBLEM_LIMITS}
-    plain = Problem(problem.gains, problem.beam, **keywords)
+    plain = Problem(problem.gains, problem.beam, **keywords, sic="assumed")
     if any(getattr(problem, name) != getattr(plain, name) for name in _PROBLEM_RULES):
         keywords |= {name: getattr(problem, name) for name in _PROBLEM_RULES}
     keywords |= optional_terms(problem)

@@ -24,7 +24,7 @@ from noma_opt.support.errors import InputError
 from noma_opt.support.processes import start_python
 
 DEFAULT_TIME_LIMIT = 60.0
-PAUSE, RESUME = 1, -1  # sent by the child around each wait for a kernel
+PAUSE, RESUME = 1, -1  # sent by the child around each wait for a kernel or an import
 
 _LOAD_LIMIT = 120.0
 _CALL_LIMIT = 3600.0  # of a channel model or a precoder, without which a study cannot go on

@@ -97,7 +97,9 @@ def _serve(scratch: Path) -> None:
     compilers.around_waits = paused
     built: dict[str, Any] = {}
     while requests.peek(1):
+        send(PAUSE)  # a request can import a library, such as CVXPY, which is nobody's run time
         request, seed, limit = pickle.load(requests)
+        send(RESUME)
         watch()
         if isinstance(request, Entrant):
             with seeded(seed):

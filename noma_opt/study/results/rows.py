@@ -98,6 +98,7 @@ _DECLARED = (
     Column("history_s", list),
     Column("rate_multipliers", list),
     Column("limit_multipliers", list),
+    Column("sic_position", list),
 )
 COLUMNS = {column.name: column for column in _DECLARED}
 SCHEMA = pa.schema({c.name: pa.int32() if c.name == "setting" else c.type for c in _DECLARED})

@@ -1,12 +1,13 @@
 """Audit an attempt, and make its row."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from noma_opt.allocator import Status
-from noma_opt.audit import RATE_TOLERANCE, Audit, audit_power, true_rates
+from noma_opt.audit import Audit, audit_power, best_reading, readings, true_rates
 from noma_opt.model.nearest import ROUNDING, is_rounding, nearest_feasible
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.model.sinr import reception
@@ -17,6 +18,7 @@ from noma_opt.study.plugins.attempt import SUCCESS, Attempt
 from noma_opt.study.results.residuals import residual_columns
 from noma_opt.study.results.rows import Row
 from noma_opt.support.arrays import FloatArray
+from noma_opt.support.limits import RATE_TOLERANCE
 
 if TYPE_CHECKING:
     from noma_opt.convex import Subproblem
@@ -81,16 +83,16 @@ def make_row(
         if attempt.status == Status.INFEASIBLE and shared["problem_feasible"]:
             row["message"] = f"Claimed infeasible, but the problem is feasible. {message}"
         return row | NO_ANSWER
-    audit = audit_power(problem, power)
-    violations = audit.violations
-    if violations and shared["problem_feasible"] and (repair or _slight(problem, power, audit)):
-        nearest = nearest_feasible(problem, power)
-        if nearest is not None and ((rounding := is_rounding(problem, power, nearest)) or repair):
+    found = readings(problem, power)
+    audit = best_reading(found)
+    if not audit.feasible and shared["problem_feasible"]:
+        nearest = _nearest(problem, power, found, repair)
+        if nearest is not None:
             row["moved"] = float(np.abs(nearest - power).sum()) / problem.budget
-            row["moved_for"] = "rounding" if rounding else "repair"
+            row["moved_for"] = "rounding" if is_rounding(problem, power, nearest) else "repair"
             row["power"] = nearest
             audit = audit_power(problem, nearest)
-            violations = audit.violations
+    violations = audit.violations
     if violations and attempt.status in SUCCESS:
         claim = f"Claimed {attempt.status}, but fails the audit on {' '.join(violations)}."
         row["message"] = f"{claim} {message}".strip()
@@ -98,6 +100,23 @@ def make_row(
         claim = f"Its upper bound is under its own {problem.objective.label}."
         row["message"] = f"{claim} {message}".strip()
     return _with_findings(row, problem, audit, true_gains)
+
+
+def _nearest(
+    problem: Problem, power: FloatArray, found: list[Audit], repair: bool
+) -> FloatArray | None:
+    """Return the nearest feasible point of either reading, if the powers may be moved that far."""
+    points = []
+    for reading, sic in zip(found, (problem.sic, "assumed"), strict=False):
+        if repair or _slight(problem, power, reading, sic):
+            point = nearest_feasible(
+                problem if sic == problem.sic else replace(problem, sic=sic), power
+            )
+            if point is not None and (sic == problem.sic or audit_power(problem, point).feasible):
+                points.append(point)
+    rounded = [point for point in points if is_rounding(problem, power, point)]
+    allowed = rounded or points * repair
+    return min(allowed, key=lambda point: np.abs(point - power).sum(), default=None)
 
 
 def make_subproblem_row(
@@ -115,6 +134,7 @@ def _with_findings(row: Row, problem: Problem, audit: Audit, true_gains: FloatAr
     row.update(
         achieved(audit, row.get("hardware_power_w")),
         sic_valid=audit.sic_valid,
+        sic_position=audit.sic_position.tolist(),
         decoded_sum_rate=audit.decoded_sum_rate,
         decoded_min_rate=audit.decoded_min_rate,
         decodes_floors=audit.decodes_floors,
@@ -125,14 +145,14 @@ def _with_findings(row: Row, problem: Problem, audit: Audit, true_gains: FloatAr
     return row
 
 
-def _slight(problem: Problem, power: FloatArray, audit: Audit) -> bool:
-    """Return whether rounding might explain the miss."""
+def _slight(problem: Problem, power: FloatArray, audit: Audit, sic: str) -> bool:
+    """Return whether rounding might explain the miss, in the order of this rule."""
     sizes = audit.violation_sizes
     if max(sizes["C1"], sizes["C2"], sizes["cap"]) > _SLIGHT * problem.budget:
         return False
     if loads(problem.power_limits, problem.beam, power).max(initial=0.0) > 1 + _SLIGHT:
         return False
-    if sizes["C3"] <= _SLIGHT or problem.sic == "assumed":
+    if sizes["C3"] <= _SLIGHT or sic == "assumed":
         return sizes["C3"] <= _SLIGHT
     # Rates jump where rounding exchanges two users whose ratios tie.
     _, order, ratio = reception(arrays_of(problem), np.maximum(power, 0.0))

@@ -70,7 +70,8 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
         first = ["allocator", *setting_axes(summary), *RESIDUALS, "solver_s", "runtime_s"]
     first += ["true_sum_rate", "user_outage"]
     left_open = "gap" in summary and bool(summary["uncertified_draws"].any())
-    first += ["ci_low", "ci_high", "gap", *["uncertified_draws"] * left_open, "outage", "runtime_s"]
+    first += ["ci_low", "ci_high", "gap", *["uncertified_draws"] * left_open, "outage"]
+    first += ["decoded_outage"] * bool(summary["sic"].eq("assumed").any()) + ["runtime_s"]
     return summary[[name for name in dict.fromkeys([*first, *summary]) if name in summary]]
 
 

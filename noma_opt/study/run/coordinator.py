@@ -1,7 +1,7 @@
 """The part of a study that stays in its own process: admit, find what is missing, store rows."""
 
 import pickle
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
 from typing import Any
@@ -114,24 +114,19 @@ def _admit(
             check_count(f"The number of users for {entrant.label}", users, high=built.most_users)
         admitted.append(entrant.admitted(built, objectives))
         if entrant.kind == SCHEME and not admitted[-1].all_chains:
-            from noma_opt.schemes.scheme import require_front_end
+            from noma_opt.schemes.scheme import require_front_end, require_weights
 
+            require_weights(built, plan.source.identity()["weights"])
             for front_end in {point["front_end"] for point in plan.source.points}:
                 require_front_end(built, front_end)
         # A built-in scheme names each setting that it does not honour, and says what it does.
         caveats = getattr(built, "caveats", {})
-        notes += [f"{entrant.label} {caveats[name]}" for name in _given(settings, caveats)]
+        notes += [f"{entrant.label} {caveats[name]}" for name in settings.given(*caveats)]
     if unfit:
         notes.append(
             f"Left out, since they do not handle {' and '.join(objectives)}: {', '.join(unfit)}."
         )
     return admitted, notes
-
-
-def _given(settings: Settings, names: Iterable[str]) -> list[str]:
-    weights = settings.weights, getattr(settings.objective, "weights", None)
-    weighted = any(given is not None for given in weights)
-    return [name for name in names if settings.given(name) or (name == "weights" and weighted)]
 
 
 def _rules(source: Source) -> tuple[dict[str, Any], ...]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from noma_opt.study.plan.gain_source import GAIN_SETTINGS, GainSource
+from noma_opt.study.plan.identity import Identity
 from noma_opt.study.plan.listed import ProblemList
 from noma_opt.study.plan.radio import RadioGrid
 from noma_opt.study.plan.set_source import SetSource
@@ -28,7 +29,7 @@ def make_source(settings: Settings) -> Source:
 
 def _problems(settings: Settings) -> Source:
     if settings.gains is not None:
-        return GainSource(settings)
+        return GainSource(settings, saved_identity(settings))
     settings.refuse(GAIN_SETTINGS, "needs --gains.")
     if settings.suite is not None:
         return Suite(settings)
@@ -37,5 +38,10 @@ def _problems(settings: Settings) -> Source:
         return SetSource(settings)
     if settings.problems is not None:
         return ProblemList(settings)
+    return RadioGrid(settings, saved_identity(settings), load=SandboxedFunction)
+
+
+def saved_identity(settings: Settings) -> Identity | None:
+    """Return what decides the problems of the run that these settings continue, if there is one."""
     saved = None if settings.out is None else RunFolder(Path(settings.out)).saved()
-    return RadioGrid(settings, saved.settings if saved else None, load=SandboxedFunction)
+    return saved.settings if saved else None

@@ -50,7 +50,7 @@ _PROBLEM_COLUMNS = {
     **{f"problem_{name}": pa.large_binary() for name in PADDING},  # null where it has none
 }
 _ANSWER_COLUMNS = ["setting", "draw", "problem_feasible", "rf_chains_used", "status", "feasible"]
-_ANSWER_COLUMNS += ["power", "objective_value", "upper_bound", "hardware_power_w"]
+_ANSWER_COLUMNS += ["power", "sic_position", "objective_value", "upper_bound", "hardware_power_w"]
 _UNFINISHED = ".unfinished-"
 
 
@@ -135,7 +135,8 @@ def _solver(settings: Settings, terminal: Terminal) -> Entrant:
 def _folder_for(path: Path, source: Source, settings: Settings, solver: Entrant) -> Path:
     """Name the run folder after what decides its rows, so that another export starts afresh."""
     rules = [settings.seed, settings.time_limit, settings.repair, solver.label, solver.fingerprint]
-    digest = hashlib.sha256(json.dumps([source.identity(), rules], sort_keys=True).encode())
+    decisive = [source.identity(), rules, _ANSWER_COLUMNS]
+    digest = hashlib.sha256(json.dumps(decisive, sort_keys=True).encode())
     return path.with_name(f"{path.name}{_UNFINISHED}{digest.hexdigest()[:8]}")
 
 
@@ -146,20 +147,22 @@ def _put(table: pa.Table, source: Source, writer: SetWriter) -> None:
     problems = _problems(table)
     solved = column["feasible"]
     certified = solved & (column["status"] == Status.OPTIMAL.value)
-    answers = [
-        Answer(
-            column["power"][row] if solved[row] else np.full(len(problem.gains), math.nan),
-            column["upper_bound"][row],
-            certified[row],
-        )
-        for row, problem in enumerate(problems)
-    ]
+    unsolved = np.full(len(problems[0].gains), math.nan)
+    powers, positions = (
+        [
+            entry if is_solved else unsolved
+            for entry, is_solved in zip(column[name], solved, strict=True)
+        ]
+        for name in ("power", "sic_position")
+    )
+    answers = list(map(Answer, powers, column["upper_bound"], certified))
     # A grid goes setting by setting, and a list keeps its order.
     stride = source.draws if source.setting_of is None else 0
     writer.put(
         column["setting"].astype(np.int64) * stride + column["draw"],
         problems,
         answers,
+        sic_position=positions,
         value=np.where(solved, column["objective_value"], math.nan),
         feasible=column["problem_feasible"],
         rf_chains=np.nan_to_num(column["rf_chains_used"].astype(float)),

@@ -23,6 +23,7 @@ from noma_opt.study.plan.source import WARNING, Source
 from noma_opt.study.plugins.attempt import Attempt, claim, failure
 from noma_opt.study.plugins.entrants import Entrant, check_labels, make_entrants
 from noma_opt.study.results.load import Results
+from noma_opt.study.run.sources import saved_identity
 from noma_opt.study.run.study import results_of
 from noma_opt.study.sets.powers import Powers, Wanted, gather_powers
 from noma_opt.support.arrays import FloatArray
@@ -164,7 +165,8 @@ def _source(settings: Settings) -> tuple[_Scored, str | None]:
     elif _holds_problems(given):
         return _ScoredList(replace(settings, problems=given, variable=None)), variable
     own = variable if variable and names_gains(given, variable, settings.axes) else None
-    gains = _ScoredGains(replace(settings, problems=None, gains=given, variable=own))
+    asked = replace(settings, problems=None, gains=given, variable=own)
+    gains = _ScoredGains(asked, saved_identity(settings))
     return gains, None if own else variable
 
 

@@ -1,0 +1,166 @@
+"""Problems whose minimum rates fill a limit or a cap, and others that once got a wrong answer."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cases import OPTIMISERS, crowded, near_the_edge
+from noma_opt.solvers.proof import branch
+
+from noma_opt import Problem, Status, audit_power, build_problem, get_allocator
+from noma_opt.objectives import MaxMin, ProportionalFair
+from noma_opt.radio import draw_channels
+
+EVERY = [*OPTIMISERS, "wmmse", "cvxpy-gp"]
+
+
+def solved(name, problem, **options):
+    answer = get_allocator(name, **options).allocate(problem)
+    assert answer.power is not None, answer.message
+    audit = audit_power(problem, answer.power)
+    assert audit.feasible
+    return answer, audit.value
+
+
+@pytest.mark.parametrize("slack", [0, 1e-15, 1e-12, 1e-9])
+@pytest.mark.parametrize("name", EVERY)
+def test_a_full_limit_holds_back_only_its_own_user(name, slack):
+    limits = (np.eye(2), [1 + slack, 10])
+    problem = Problem(np.eye(2), noise=1, min_rate=[1, 0], power_limits=limits)
+    answer, value = solved(name, problem)
+    assert value == pytest.approx(1 + np.log2(11), abs=1e-4)
+    assert answer.repair < 1e-5
+    if name in ("fast", "global"):
+        assert answer.status is Status.OPTIMAL
+        assert answer.upper_bound >= 1 + np.log2(11)
+
+
+@pytest.mark.parametrize("sic", ["assumed", "adaptive"])
+def test_the_max_min_rate_of_separate_cells_serves_as_a_minimum_rate(sic):
+    rng = np.random.default_rng(5)
+    cell = np.arange(6) // 2
+    for _ in range(40):
+        gains = rng.exponential(size=(6, 6)) * (cell[:, None] == cell) * (0.1 + np.eye(6))
+        cells = (np.arange(3)[:, None] == cell, 1)  # as booleans
+        fair = Problem(gains, noise=0.1, power_limits=cells, objective=MaxMin(), sic=sic)
+        best, rate = solved("global", fair)
+        problem = replace(fair, min_rate=rate, objective=None)
+        # Separate cells can each scale up to their own limit.
+        scaled_up = best.power / np.bincount(cell, best.power)[cell]
+        known = audit_power(problem, scaled_up)
+        assert known.feasible
+        assert solved("global", problem)[0].upper_bound >= known.value
+
+
+@pytest.mark.parametrize("name", EVERY)
+def test_the_room_under_a_full_limit_decides_what_a_distant_user_may_send(name):
+    # User 0 needs 1 + 1e-9 p of a limit of 1 + 5e-9, so user 1 may send 5.
+    limits = (np.eye(2), [1 + 5e-9, 10])
+    problem = Problem([[1, 1e-9], [0, 1]], noise=1, min_rate=[1, 0], power_limits=limits)
+    answer, _ = solved(name, problem)
+    assert answer.power == pytest.approx([1, 5], rel=1e-3)
+    assert answer.repair < 1e-5
+
+
+@pytest.mark.parametrize("name", EVERY)
+def test_a_cap_and_the_same_limit_give_the_same_answer(name):
+    rng = np.random.default_rng(3)
+    for _ in range(4):
+        gains = rng.exponential(size=(4, 4))
+        caps = 10 ** rng.uniform(-1, 1, 4)
+        _, capped = solved(name, Problem(gains, noise=0.1, power_cap=caps))
+        _, limited = solved(name, Problem(gains, noise=0.1, power_limits=(np.eye(4), caps)))
+        assert limited == pytest.approx(capped, abs=2e-3)
+
+
+def test_slsqp_takes_a_limit_on_one_user_as_a_bound():
+    for gains in np.random.default_rng(0).exponential(size=(150, 4, 4)):
+        solved("slsqp", Problem(gains, noise=1e-3, power_limits=(np.eye(4), 1)))
+
+
+@pytest.mark.parametrize("name", ["kkt-newton", "wmmse"])
+def test_newton_keeps_its_digits_where_interference_dwarfs_the_signals(name):
+    gains = [
+        [1e1, 3, 0, 3],
+        [1e3, 1e1, 3, 1e2],
+        [1e3, 2, 1e4, 3],
+        [1] * 4,
+        [1, 1e3, 1e2, 2],
+        [1] * 4,
+    ]
+    terms = {"noise": 1e-3, "power_cap": [2, 1, 2, 10, 1, 1], "sic": "assumed"}
+    fair = Problem(gains, [0, 1, 2, 3, 0, 3], **terms, objective=MaxMin())
+    problem = replace(fair, min_rate=solved("global", fair)[1] * (1 - 1e-9), objective=None)
+    assert solved(name, problem)[1] == pytest.approx(solved("global", problem)[1], rel=1e-4)
+
+
+@pytest.mark.parametrize("objective", [MaxMin(), ProportionalFair()])
+def test_sca_leaves_a_start_where_a_user_is_drowned(objective):
+    problem = Problem([[10000, 100], [1000, 1]], noise=1, power_cap=1, objective=objective)
+    grid = np.geomspace(1e-6, 1, 20001)  # one of the two is at its cap
+    best = max(problem.value(power) for x in grid for power in ([x, 1], [1, x]))
+    answer, value = solved("cvxpy-sca", problem)
+    assert answer.status is Status.CONVERGED
+    assert value == pytest.approx(best, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["kkt-newton", "cvxpy-sca"])
+def test_small_rates_are_not_taken_for_convergence(name):
+    problem = Problem([[1e-3, 10], [20, 1e-3]], noise=1, power_cap=1)
+    answer, value = solved(name, problem)
+    assert answer.status is Status.ITERATION_LIMIT or value > 0.99 * np.log2(1.001)
+
+
+def test_global_bounds_proportional_fairness_beside_a_tiny_cap():
+    terms = {"power_cap": [1e-4, 1], "min_rate": [6.6308e-05, 1.1375]}
+    problem = Problem([[1.4, 0], [0.1, 1.2]], noise=1, objective=ProportionalFair(), **terms)
+    most = (1.2 / (2**1.1375 - 1) - 1) / 0.1  # that user 0 may send, with user 1 at its cap
+    answer, value = solved("global", problem)
+    assert answer.status is Status.OPTIMAL
+    assert value == pytest.approx(problem.value([most, 1]))
+    assert answer.upper_bound >= value
+
+
+def test_a_step_that_misses_by_more_than_round_off_is_not_repaired():
+    problem = near_the_edge(crowded(1, sic="assumed"), 0.9)
+    answer = get_allocator("cvxpy-scs", max_iterations=1, solver_tolerance=1e-2).allocate(problem)
+    assert answer.status is Status.FAILED
+    assert "more than round-off" in answer.message
+
+
+def test_few_of_many_limits_enter_a_proof(monkeypatch):
+    # A node costs the cube of the limits that have a price in it.
+    trees = []
+    make = branch.empty_tree
+    monkeypatch.setattr(
+        branch, "empty_tree", lambda *sizes: trees.append(make(*sizes)) or trees[-1]
+    )
+    channels = draw_channels(128, 32, draw=1)
+    terms = {"snr_db": 20, "min_rate": 0.3, "antenna_limit": 1, "precoder": "svd", "sic": "assumed"}
+    answer, _ = solved("global", build_problem(channels, **terms), gap=1e-6)
+    assert answer.status is Status.OPTIMAL
+    pool = trees[0].pool
+    prices = pool.stores[: pool.counts[0]["used"], -1]
+    assert 0 < np.count_nonzero(prices, axis=1).max() <= 50
+
+
+def test_many_limits_give_the_optimum_of_those_that_bind():
+    rng = np.random.default_rng(2)
+    for _ in range(10):
+        few = rng.random((4, 5))
+        many = np.vstack([rng.dirichlet([0.3] * 4, 200) @ few, few])  # mixtures of the few
+        gains = rng.exponential(size=(5, 5))
+        answers = [
+            solved("global", Problem(gains, noise=0.05, power_limits=(rows, 1)))
+            for rows in (few, many)
+        ]
+        (first, first_value), (second, second_value) = answers
+        assert first.status is second.status is Status.OPTIMAL
+        assert min(first.upper_bound, second.upper_bound) >= max(first_value, second_value) - 1e-9
+
+
+def test_repeated_limits_share_one_price():
+    problem = Problem([[3.0]], noise=1, power_limits=(np.ones((500, 1)), 2))
+    answer, _ = solved("fast", problem)
+    assert np.count_nonzero(answer.limit_multipliers) == 1
+    assert answer.limit_multipliers.sum() == pytest.approx(3 / 7)  # the slope of log(1 + 3 p)
