@@ -1,4 +1,4 @@
-"""The adaptive SIC rule on a file's channels: 32 users a draw, 20 dB, floor 0.5."""
+"""The adaptive SIC rule: its time in the paper's cell, and its answers on a file's channels."""
 
 import argparse
 import sys
@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from harness import Scorecard, print_machine, race, timed
+from harness import Scorecard, paper_problems, print_machine, race, timed
 
 from noma_opt import (
     Allocation,
@@ -38,9 +38,22 @@ def misses(problems: list[Problem], answers: list[Allocation]) -> int:
     return len(problems) - sum(audit.feasible and audit.decodes_floors for audit in audits)
 
 
+def time_over_assumed(card: Scorecard) -> None:
+    """Time the same draws of the paper's cell under both rules, in alternating turns."""
+    assumed = paper_problems(300)
+    adaptive = [replace(problem, sic="adaptive") for problem in assumed]
+    for name in ("fast", "global", "kkt-newton"):
+        solve = get_allocator(name).allocate
+        timed(solve, adaptive)  # loads the kernels of the rare draws
+        rounds = [[timed(solve, each)[0] for each in (adaptive, assumed)] for _ in range(7)]
+        ours, papers = np.swapaxes(rounds, 0, 1)
+        print(f"  {name}: the mean is {ours.mean() / papers.mean():.2f} times that under assumed")
+        card.at_most(f"{name}'s median over assumed", np.median(ours) / np.median(papers), 1.5)
+
+
 def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("channels", type=Path, help="such as the ray-traced factory's")
+    parser.add_argument("channels", type=Path, nargs="?", help="such as the ray-traced factory's")
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--precoder", default="strongest")
     others = [name for name in default_allocators() if name not in (*RULES, "global")]
@@ -48,6 +61,9 @@ def main() -> bool:
     arguments = parser.parse_args()
     print_machine()
     card = Scorecard()
+    time_over_assumed(card)
+    if arguments.channels is None:
+        return card.missed
     problems = feasible_problems(arguments.channels, arguments.draws, arguments.precoder)
     print(f"{len(problems)} feasible draws of {arguments.draws}")
 

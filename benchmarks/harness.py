@@ -28,10 +28,14 @@ def print_machine() -> None:
 
 
 def paper_problems(draws: int, precoder: str = "strongest", users: int = 32) -> list[Problem]:
-    """Return the feasible ones of the first draws at 20 dB and a floor of 1."""
+    """Return the feasible ones of the first draws at 20 dB, a floor of 1 and the paper's rule."""
     problems = (
         build_problem(
-            draw_channels(8 * users, users, draw=draw), snr_db=20, min_rate=1, precoder=precoder
+            draw_channels(8 * users, users, draw=draw),
+            snr_db=20,
+            min_rate=1,
+            precoder=precoder,
+            sic="assumed",
         )
         for draw in range(draws)
     )

@@ -85,7 +85,9 @@ def paper_size(card: Scorecard, draws: int) -> None:
     for limit in ({"antenna_limit": 1.0}, {"beam_limit": 1.1}):
         print(f"The paper's size, with {limit}")
         channels = (draw_channels(256, 32, draw=draw) for draw in range(draws))
-        problems = [build_problem(h, snr_db=20, min_rate=1, **limit) for h in channels]
+        problems = [
+            build_problem(h, snr_db=20, min_rate=1, sic="assumed", **limit) for h in channels
+        ]
         problems = [problem for problem in problems if problem.is_feasible()]
         times, answers = race({"fast": FAST, "SLSQP": plain_slsqp}, problems, rounds=2)
         card.at_least("SLSQP's time over fast's", times["SLSQP"] / times["fast"], 10)
@@ -97,8 +99,20 @@ def paper_size(card: Scorecard, draws: int) -> None:
         card.at_least("closed in 1 s", np.mean([x.status is Status.OPTIMAL for x in best]), 0.95)
 
 
+def many_limits(card: Scorecard, draws: int) -> None:
+    print("One limit for each antenna, with 32 users")
+    medians = {}
+    for antennas in (256, 2560):
+        channels = (draw_channels(antennas, 32, draw=draw) for draw in range(draws // 10))
+        problems = [build_problem(h, snr_db=20, min_rate=1, antenna_limit=1) for h in channels]
+        taken, _ = timed(get_allocator("global").allocate, problems)
+        medians[antennas] = np.median(taken)
+        print(f"  {antennas}: median {medians[antennas] * 1e3:.3g} ms")
+    card.at_most("global's time with ten times the limits", medians[2560] / medians[256], 10)
+
+
 def cells(antennas: int, each: int, draws: int) -> list[Problem]:
-    demands = {"budget": 3.0 * each, "noise": 0.01, "min_rate": 0.25}
+    demands = {"budget": 3.0 * each, "noise": 0.01, "min_rate": 0.25, "sic": "assumed"}
     problems = (cells_problem(3, antennas, 3 * each, 0, draw, **demands) for draw in range(draws))
     return [problem for problem in problems if problem.is_feasible()]
 
@@ -162,7 +176,8 @@ def massive_mimo(card: Scorecard, path: Path, mmp: Path | None) -> None:
 
 
 def main() -> bool:
-    parts = {part.__name__: part for part in (paper_size, small_cells, large_cells, separate)}
+    every = (paper_size, many_limits, small_cells, large_cells, separate)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=200)
     parser.add_argument("--only", nargs="*", choices=parts, default=list(parts))

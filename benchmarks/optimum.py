@@ -57,6 +57,7 @@ def factory(card: Scorecard, channels: Path) -> None:
             channels=channels,
             min_rate=0.5,
             draws=300,
+            sic="assumed",
             precoder=precoder,
             allocators=["global", "fast"],
         ).query("problem_feasible")

@@ -21,7 +21,7 @@ from noma_opt.radio.channel import draw_generator
 FAST = get_allocator("fast")
 SEARCH = {"sic": "adaptive", "grouping": "search"}
 SCHEMES = {
-    "paper": {},
+    "paper": {"sic": "assumed"},
     "adaptive": {"sic": "adaptive"},
     "correlation": {"sic": "adaptive", "grouping": "correlation"},
     "search": SEARCH,
@@ -117,7 +117,7 @@ def seconds(call: Callable[..., object], *arguments: object, **options: object) 
 
 
 def speed(card: Scorecard, options: argparse.Namespace) -> None:
-    ecos, terms = get_allocator("cvxpy-ecos"), {"snr_db": 20, "min_rate": 1}
+    ecos, terms = get_allocator("cvxpy-ecos"), {"snr_db": 20, "min_rate": 1, "sic": "assumed"}
     draws = range(max(options.draws // 5, 3))
     for antennas in (256, 64):
         taken = []

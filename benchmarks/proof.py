@@ -51,7 +51,9 @@ def against_mmp(card: Scorecard, folder: Path, users: int, draws: int, patience:
 
 def cell(draws: int, antennas: int, users: int, **options: object) -> list[Problem]:
     channels = (draw_channels(antennas, users, draw=draw) for draw in range(draws))
-    problems = (build_problem(h, snr_db=20, min_rate=0.25, **options) for h in channels)
+    problems = (
+        build_problem(h, snr_db=20, min_rate=0.25, sic="assumed", **options) for h in channels
+    )
     return [problem for problem in problems if problem.is_feasible()]
 
 

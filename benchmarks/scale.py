@@ -57,7 +57,7 @@ def measure(name: str, users: int, precoder: str) -> dict[str, Any]:
         def build() -> None:
             for _ in range(DRAWS):
                 start = time.perf_counter()
-                build_problem(channels, snr_db=20, min_rate=1, precoder=precoder)
+                build_problem(channels, snr_db=20, min_rate=1, precoder=precoder, sic="assumed")
                 seconds.append(time.perf_counter() - start)
 
         with threadpool_limits(1):

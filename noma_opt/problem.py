@@ -34,6 +34,9 @@ from noma_opt.support.limits import MAX_RATE, MAX_USERS
 
 # Solvers square signal-to-noise ratios more than once.
 _MAX_SNR = 1e60
+# Solvers get the minimum rates a little lower. Rates that were read off an answer then leave room
+# for that answer, however much the interference magnifies their last digit.
+_ROUNDED_DOWN = 1.0 - 1e-13
 _SUM_RATE = SumRate()
 _NO_LIMITS = np.empty((0, 0))
 
@@ -140,7 +143,8 @@ class Problem:
         order = np.empty(users, np.int64)
         position = np.empty(users, np.int64)
         sort_by_gain(matrix, beams, order, position)
-        demands = (noises, floors, caps, usable, residual, adaptive, objective.goal(users))
+        needs = floors * _ROUNDED_DOWN
+        demands = (noises, needs, caps, usable, residual, adaptive, objective.goal(users))
         vars(self).update(
             gains=_read_only(matrix),
             beam=_read_only(beams),

@@ -32,18 +32,20 @@ def common_rate(
     width: float,
     seconds: float = math.inf,
     compiled: bool = True,
+    slack: float = 0.0,
 ) -> CommonRate:
     """Bracket the rate, given feasible powers. A search over orders stops at ``width``.
 
     The root's own loop need not be ``compiled``: it then takes three times as long, but at once.
+    The powers may exceed a limit by the share ``slack``.
     """
     root = _root if compiled else inspect.unwrap(_root)
     power = start.copy()
-    low, high, capped = root(arrays, power)
+    low, high, capped = root(arrays, power, slack)
     if not (arrays.adaptive and capped):
         return CommonRate(low, high, power)
     deadline = solver_clock() + seconds
-    high = root(arrays._replace(cap=np.full(len(start), math.inf)), start.copy())[1]
+    high = root(arrays._replace(cap=np.full(len(start), math.inf)), start.copy(), slack)[1]
     heard = arrays.gains[np.arange(len(start)), arrays.beam] > 0.0
     reach, trial = high, low + width  # the least powers are usually the answer after all
     while reach - low > 1.001 * width and low < trial < reach:
@@ -88,7 +90,7 @@ def _with_floors(arrays: ProblemArrays, floors: Vector) -> ScaledProblem:
 
 
 @long_kernel
-def _root(arrays: ProblemArrays, power: Vector) -> tuple[float, float, bool]:
+def _root(arrays: ProblemArrays, power: Vector, slack: float) -> tuple[float, float, bool]:
     """Find where the least powers stop fitting, and whether a cap is what stops them.
 
     ``power`` is feasible, and is overwritten by the last powers that fit.
@@ -118,7 +120,7 @@ def _root(arrays: ProblemArrays, power: Vector) -> tuple[float, float, bool]:
         scaled = _with_floors(arrays, np.maximum(arrays.min_rate, rate * heard))
         tests += 1
         margin = 1.0 / scaled.load - 1.0
-        fits = scaled.load <= 1.0  # with no slack, so that the rate can serve as a minimum rate
+        fits = scaled.load <= 1.0 + slack
         if fits:
             low = sinr
             spare = max(margin, 0.0)

@@ -19,9 +19,6 @@ from noma_opt.support.limits import NEGLIGIBLE
 from noma_opt.support.linear import dot
 
 SLACK = 1e-12  # by which round-off may take the least powers past a limit or a cap
-# Minimum rates are rounded down by this share. Those that were read off an answer then leave room
-# for that answer, however much the interference magnifies their last digit.
-_ROUNDED_DOWN = 1.0 - 1e-13
 LEAST_ROOM = 1e-15  # of a limit or a cap that the least powers fill
 
 
@@ -161,7 +158,7 @@ def _scale(
     for slot, k in enumerate(order):
         scale = unit / noise[k]
         gain[k] = gains[k, beam[k]] * scale
-        eta[k] = math.expm1(arrays.min_rate[k] * math.log(2.0)) * _ROUNDED_DOWN
+        eta[k] = math.expm1(arrays.min_rate[k] * math.log(2.0))
         cap[k] = min(arrays.cap[k] / unit, 2.0)
         least[k] = eta[k] / gain[k] if eta[k] > 0.0 else 0.0
         reachable &= least[k] < math.inf

@@ -55,7 +55,7 @@ class _Search:
         self, space: Beamspace, demands: Demands, precoder: str, rf_chains: int | None
     ) -> None:
         self._space = space
-        self._rows = space.rows
+        self._rows = space.untied
         check_count("The number of users to search over", len(self._rows), high=MAX_SEARCH_USERS)
         self._demands = demands
         self._precoder = precoder

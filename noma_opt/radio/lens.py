@@ -58,16 +58,6 @@ def _offsets(antennas: int) -> tuple[FloatArray, FloatArray, ComplexArray]:
     return scale * np.sin(angle), scale * np.cos(angle), np.ones(antennas, np.complex128)
 
 
-@functools.lru_cache(maxsize=8)
-def tie_breaker(beams: int) -> FloatArray:
-    """Return weights just under 1, with which the first of two equally strong beams is chosen.
-
-    A real channel is as strong on each beam as on its mirror image. Round-off would otherwise
-    choose between them, and choose differently in another unit.
-    """
-    return 1.0 - _TILT * np.arange(beams)
-
-
 @kernel
 def _focus(
     parts: Matrix,
@@ -114,11 +104,10 @@ def lens_rows(
 ) -> tuple[ComplexArray, ComplexArray]:
     """Return the users' beamspace channels as rows, less one factor a beam, and those factors.
 
-    The factors have one magnitude, but for `tie_breaker`. So beams can be selected first, and only
-    a few multiplied.
+    The factors have one magnitude, so beams can be selected first and only a few multiplied.
     """
     if planar is not None:
-        return _untied(*_transformed(antenna_matrix(channels), planar))
+        return _transformed(antenna_matrix(channels), planar)
     if isinstance(channels, LensRows):
         return channels.rows, channels.factors
     if isinstance(channels, DrawnPaths):  # with a matrix and its FFT, a draw takes 30% longer
@@ -128,13 +117,7 @@ def lens_rows(
             rows.view(np.float64), channels.owner, channels.gain, channels.direction, sine, cosine
         )
         return rows, ones
-    return _untied(*_transformed(channel_matrix(channels), None))
-
-
-def _untied(rows: ComplexArray, factors: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-    weights = tie_breaker(len(factors))
-    rows *= weights
-    return rows, factors / weights
+    return _transformed(channel_matrix(channels), None)
 
 
 def _transformed(matrix: ComplexArray, planar: Planar | None) -> tuple[ComplexArray, ComplexArray]:
@@ -149,6 +132,20 @@ def _transformed(matrix: ComplexArray, planar: Planar | None) -> tuple[ComplexAr
     panels = np.multiply(matrix.T, before, order="C").reshape(-1, *planar)
     rows = scipy.fft.ifft2(panels, norm="forward", overwrite_x=True)
     return rows.reshape(-1, len(matrix)), after
+
+
+def untied(rows: ComplexArray) -> ComplexArray:
+    """Return beamspace rows to choose beams by, in which the first of two equal beams is stronger.
+
+    A real channel is as strong on each beam as on its mirror image. Round-off would otherwise
+    choose between them, and choose differently in another unit.
+    """
+    return rows * _tilt(rows.shape[1])
+
+
+@functools.lru_cache(maxsize=8)
+def _tilt(beams: int) -> ComplexArray:
+    return 1.0 - _TILT * np.arange(beams, dtype=np.complex128)
 
 
 def select_beams(rows: ComplexArray, factors: ComplexArray, lens_beams: IntArray) -> ComplexArray:

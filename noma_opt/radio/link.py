@@ -212,7 +212,8 @@ def check_chains(rf_chains: int | None, antennas: int) -> int | None:
 
 def group_users(space: Beamspace, grouping: str | ArrayLike, rf_chains: int | None) -> Grouping:
     """Return the grouping of the users of a beamspace."""
-    offer, rows, _ = space
+    offer = space.offer
+    rows = space.untied
     if offer.is_fixed:
         rf_chains = rows.shape[1]
     if not isinstance(grouping, str):

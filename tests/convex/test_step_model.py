@@ -12,7 +12,9 @@ from noma_opt.convex import PowerModel, Subproblem
 
 PAIR = Problem([[4.0], [1.0]], [0, 0], noise=1, budget=4, min_rate=1)
 # User 0 has the larger gain in beam 0, but hears beam 1.
-LEAKY = Problem([[2, 3], [1, 0], [0, 1]], [0, 0, 1], noise=1, budget=30, min_rate=[1, 1, 2])
+LEAKY = Problem(
+    [[2, 3], [1, 0], [0, 1]], [0, 0, 1], noise=1, budget=30, min_rate=[1, 1, 2], sic="adaptive"
+)
 
 
 def feasible_steps(snr_db):

@@ -27,14 +27,18 @@ from noma_opt.radio import draw_channels
 
 seeds = st.integers(0, 10**6)
 # At POWER, user 0's ratio is 2 and user 1's is 1. So the adaptive order puts user 1 first.
-LEAKY = Problem([[2, 1], [1, 0], [0, 1]], [0, 0, 1], noise=1, budget=30, min_rate=1)
+LEAKY = Problem([[2, 1], [1, 0], [0, 1]], [0, 0, 1], noise=1, budget=30, min_rate=1, sic="adaptive")
 POWER = [2, 8, 3]
 
 
 def test_the_default_answer_can_be_decoded(cli, tmp_path):
     assert cli("solve", "--antennas=64", "--draw=7", "--out", tmp_path / "s.npz").code == 0
     assert np.load(tmp_path / "s.npz")["decoded_rate"].min() > 1 - 1e-6
-    assert LEAKY.sic == build_problem(np.eye(2), snr_db=10).sic == "adaptive"
+    assert (
+        Problem([[1]], noise=1, budget=1).sic
+        == build_problem(np.eye(2), snr_db=10).sic
+        == "adaptive"
+    )
 
 
 def test_the_paper_and_the_suites_keep_the_papers_rule():
@@ -87,7 +91,7 @@ def test_algorithm_1_is_the_papers_wherever_its_order_can_be_decoded(name, min_r
     allocator = get_allocator(name, max_iterations=200)
     compared = 0
     for draw in range(60):
-        problem = crowded(draw, min_rate=min_rate)
+        problem = crowded(draw, min_rate=min_rate, sic="adaptive")
         theirs = allocator.allocate(assumed := replace(problem, sic="assumed"))
         if theirs.power is not None and audit_power(assumed, theirs.power).sic_valid:
             ours = allocator.allocate(problem)
@@ -110,7 +114,10 @@ def test_a_problem_with_one_order_has_it_at_any_powers(seed):
 
 
 def test_the_closed_form_proves_most_draws_of_the_papers_cell():
-    problems = [build_problem(draw_channels(draw=d), snr_db=20, min_rate=1) for d in range(20)]
+    problems = [
+        build_problem(draw_channels(draw=d), snr_db=20, min_rate=1, sic="adaptive")
+        for d in range(20)
+    ]
     statuses = [get_allocator("fast").allocate(problem).status for problem in problems]
     assert statuses.count(Status.OPTIMAL) > 10
 

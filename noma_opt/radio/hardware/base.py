@@ -55,6 +55,7 @@ class Beamspace(NamedTuple):
     offer: AnalogBeams
     rows: ComplexArray
     factors: ComplexArray  # all of one magnitude
+    untied: ComplexArray  # the rows to choose beams and groups by
 
 
 class Sent(NamedTuple):

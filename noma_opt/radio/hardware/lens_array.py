@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noma_opt.radio.beams import Grouping, by_strongest_beam
+from noma_opt.radio.channel import DrawnPaths
 from noma_opt.radio.clusters import match_beams
 from noma_opt.radio.hardware.base import (
     UNUSED_WEIGHT,
@@ -16,7 +17,7 @@ from noma_opt.radio.hardware.base import (
     Sent,
     Stage,
 )
-from noma_opt.radio.lens import Channels, lens_rows, through_lens, to_antennas
+from noma_opt.radio.lens import Channels, lens_rows, through_lens, to_antennas, untied
 from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
 from noma_opt.support.choices import LENS
 
@@ -54,7 +55,9 @@ class Lens(Hardware):
     def beamspace(
         self, channels: Channels, rf_chains: int | None, groups: IntArray | None = None
     ) -> Beamspace:
-        return Beamspace(LensBeams(self), *lens_rows(channels, self.planar))
+        rows, factors = lens_rows(channels, self.planar)
+        is_drawn = isinstance(channels, DrawnPaths)  # random paths never tie
+        return Beamspace(LensBeams(self), rows, factors, rows if is_drawn else untied(rows))
 
     def group(self, rows: ComplexArray, rf_chains: int | None) -> Grouping:
         return by_strongest_beam(rows, rf_chains)

@@ -16,7 +16,7 @@ from noma_opt.radio.beams import Grouping, by_strongest_beam
 from noma_opt.radio.clusters import by_separation, pick_heads
 from noma_opt.radio.hardware.base import Adopted, AnalogBeams, Beamspace, Hardware, Sent, Stage
 from noma_opt.radio.hardware.phases import on_grid, phase_faults
-from noma_opt.radio.lens import Channels, antenna_matrix, lens_rows
+from noma_opt.radio.lens import Channels, antenna_matrix, lens_rows, untied
 from noma_opt.radio.precoding import gram_matrix, orthonormaliser
 from noma_opt.support.arrays import BoolArray, ComplexArray, IntArray
 from noma_opt.support.errors import InputError
@@ -62,11 +62,11 @@ class _PhaseShifters(Hardware):
             chains = rf_chains or min(len(heads), self.antennas)
         offer = self._choose(matrix, heads, chains)
         rows = np.ascontiguousarray(offer.project(matrix).T)
-        return Beamspace(offer, rows, np.ones(rows.shape[1], np.complex128))
+        return Beamspace(offer, rows, np.ones(rows.shape[1], np.complex128), rows)
 
     def _chains_of_a_lens(self, channels: Channels) -> int:
         """Return the paper's number of RF chains, so that front ends meet on equal terms."""
-        return len(by_strongest_beam(lens_rows(channels, self.planar)[0]).lens_beams)
+        return len(by_strongest_beam(untied(lens_rows(channels, self.planar)[0])).lens_beams)
 
     @abstractmethod
     def _choose(self, channels: ComplexArray, heads: IntArray, chains: int) -> ShifterBeams:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noma_opt.radio.lens import tie_breaker
+from noma_opt.radio.lens import untied
 from noma_opt.support.arrays import ComplexArray, IntArray
 from noma_opt.support.errors import check_number
 
@@ -22,7 +22,7 @@ def interference_aware_beams(
     if loading is None:
         loading = _RELATIVE_LOADING * mean
     loading = check_number("loading", loading, 0.0, above=True) / mean
-    beamspace = beamspace * (tie_breaker(beams)[:, None] / mean**0.5)
+    beamspace = untied(beamspace.T).T / mean**0.5
     claims = np.abs(beamspace).argmax(axis=0)[beamspace.any(axis=0)]
     chosen = np.bincount(claims, minlength=beams) == 1
     count = min(count or users, beams)

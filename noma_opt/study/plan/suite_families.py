@@ -20,6 +20,8 @@ from noma_opt.study.plan.suite_cells import cells_problem
 from noma_opt.study.plan.suite_gains import device_pair_gains, rayleigh_gains
 from noma_opt.support.arrays import FloatArray
 
+_SLACK = 1e-12  # of the budget, in the highest common rate. It is part of what a family holds
+
 
 @dataclass(frozen=True)
 class Family:
@@ -89,7 +91,7 @@ class Family:
             problem = build_problem(channels, precoder=self.precoder, **demands)
         changes: dict[str, Any] = {}
         if self.edge is not None:
-            highest = common_rate(arrays_of(problem), np.zeros(self.users), 1e-6).low
+            highest = common_rate(arrays_of(problem), np.zeros(self.users), 1e-6, slack=_SLACK).low
             changes["min_rate"] = self.edge * highest
         if objective != problem.objective.name:
             circuits = fixed_power(problem.gains.shape[1])
