@@ -40,7 +40,7 @@ QUICK = ("fast", "kkt-newton", "wmmse", "scaled-floor", "greedy")
 SLOW = ("kkt-bisection", "slsqp", "cvxpy-clarabel", "cvxpy-ecos", "cvxpy-scs")
 SLOW += ("cvxpy-sca", "cvxpy-gp")
 SAME = 2e-3  # bit/s/Hz, or a share of a larger value: twice the gap of `global`
-LAST_BITS = 1 + 4 * sys.float_info.epsilon
+ROUND_OFF = 1 + 1e-13
 FAULTS = (
     "fails the audit",
     "bound under an answer",
@@ -120,17 +120,17 @@ def stops_short(problem: Problem, answer: Allocation, best: float) -> bool:
     return problem.value(answer.power) < 0.99 * best
 
 
-def covers_in_the_last_bit(problem: Problem, allocator: PowerAllocator, value: float) -> bool:
-    """Return whether the bound covers a value once every limit is wider by its own round-off.
+def loosened_bound(problem: Problem, allocator: PowerAllocator) -> float:
+    """Return the bound once every constraint is looser by an answer's round-off.
 
-    Where the minimum rates fill a limit, its last bit can be all the power that some user has.
+    Where the minimum rates fill a limit, that round-off can be all the power that some user has.
     """
-    wider = {"budget": problem.budget * LAST_BITS}
+    looser = {"min_rate": problem.min_rate / ROUND_OFF, "budget": problem.budget * ROUND_OFF}
     if problem.power_cap is not None:
-        wider["power_cap"] = problem.power_cap * LAST_BITS
+        looser["power_cap"] = problem.power_cap * ROUND_OFF
     if problem.power_limits is not None:
-        wider["power_limits"] = problem.power_limits.matrix, problem.power_limits.bound * LAST_BITS
-    return (allocator.allocate(replace(problem, **wider)).upper_bound or 0.0) >= value
+        looser["power_limits"] = problem.power_limits.matrix, problem.power_limits.bound * ROUND_OFF
+    return allocator.allocate(replace(problem, **looser)).upper_bound or 0.0
 
 
 def differs_with_limits(problem: Problem, allocator: PowerAllocator, answer: Allocation) -> bool:
@@ -182,8 +182,12 @@ def examine(case: Case, number: int, allocators: dict[str, PowerAllocator]) -> C
             count["bounds"] += 1
             if answer.upper_bound >= best[problem]:
                 continue
-            if covers_in_the_last_bit(problem, allocators[name], best[problem]):
-                count["bounds under an answer that uses the last bit of a limit"] += 1
+            # The witness meets the constraints exactly, and an answer only to round-off.
+            exact = 0.0 if case.witness is None else problem.value(case.witness)
+            loose = loosened_bound(problem, allocators[name])
+            if answer.upper_bound >= exact and loose >= best[problem]:
+                count["bounds under an answer only through its round-off"] += 1
+                count["of those, by over 1e-6"] += best[problem] > answer.upper_bound + 1e-6
             else:
                 record("bound under an answer", name, problem)
         if stops_short(problem, answer, best[problem]):

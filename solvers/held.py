@@ -17,7 +17,7 @@ from noma_opt.objectives import EnergyEfficiency
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
 
-# A user is held if its power can rise by less than this share. That is also the most nats it loses.
+# A user is held if its SINR can rise by less than this share. That is also the most nats it loses.
 HELD = 1e-5
 _WIDTH = 1e-3  # of the range of rates in which the link that stands for a held user may move
 
@@ -40,17 +40,23 @@ class WithoutHeld:
         rows = np.vstack([scaled.limits, np.eye(users)])
         room = np.append(scaled.room, [cap_room(scaled, k) for k in range(users)])
         response = np.linalg.inv(np.eye(users) - follows).clip(0.0)
-        rise = response.diagonal() / (rows @ response / room[:, None]).max(axis=0)
-        self._held = held = rise < HELD * least
+        excess = 1 / (rows @ response / room[:, None]).max(axis=0)  # the most for each user
+        self.held = held = excess < HELD * least
 
         # The powers are ``fixed + spread @ free``, where ``free`` has the powers of the others.
-        # One whose rate must stay tiny is counted in the unit of the most that it can have.
-        most = least + rise
-        self._unit = np.where(~held & (scaled.gain * most < HELD), most, 1.0)
-        self._spread = np.diag(~held * 1.0)
         among_held = (np.eye(users) - follows)[np.ix_(held, held)]
+        self._spread = np.diag(~held * 1.0)
         self._spread[held] = np.linalg.solve(among_held, follows[held] * ~held).clip(0.0)
-        self._fixed = (least - self._spread @ least).clip(0.0)
+        self._fixed = np.zeros(users)
+        self._fixed[held] = np.linalg.solve(among_held, needs[held])
+
+        # Each link's power is counted with all that it draws, so that energy efficiency is kept.
+        # A user whose rate must stay tiny is counted in the unit of the most that it can have.
+        most = least + response.diagonal() * excess
+        self._unit = np.empty(users)
+        self._unit[held] = least[held] / self._fixed[held]
+        self._unit[~held] = 1 / self._spread.sum(axis=0)[~held]
+        self._unit = np.where(~held & (scaled.gain * most < HELD), most, self._unit)
 
         heard = ~held[:, None] * (coupling @ self._spread) * self._unit
         kept = np.append(np.ones(len(scaled.limits), bool), held)  # the others' caps stay caps
@@ -62,7 +68,7 @@ class WithoutHeld:
             np.where(np.eye(users, dtype=bool), scaled.gain * self._unit, heard),
             noise=1 + np.where(held, coupling @ least, coupling @ self._fixed),
             min_rate=problem.min_rate * (1 - _WIDTH * held),
-            power_cap=np.where(held, least, np.minimum(scaled.cap / self._unit, 2.0)),
+            power_cap=np.where(held, self._fixed, np.minimum(scaled.cap / self._unit, 2.0)),
             sic="assumed",
             objective=objective,
             power_limits=(limits * self._unit, room[kept] + limits @ least),
@@ -79,8 +85,8 @@ class WithoutHeld:
             return found
         power = self._fixed + self._spread @ (found.power * self._unit)
         value, repair = restore_feasibility(self._scaled, power)
-        free = np.count_nonzero(~self._held)
-        note = f"The minimum rates fill a limit, so only {free} of {len(power)} users can gain."
+        free = np.count_nonzero(~self.held)
+        note = f"Solved for the {free} of {len(power)} users whom the minimum rates leave any room."
         return replace(
             found,
             power=power * self._scaled.unit,

@@ -130,9 +130,15 @@ class GeneralOptimiser(FixedOrderOptimiser):
         scaled = scale_problem(arrays)
         if not scaled.feasible:
             return INFEASIBLE
+        first = None
         if scaled.load < 1 - HELD:
-            return self.solve_scaled(problem, scaled, earlier, started)
+            first = self.solve_scaled(problem, scaled, earlier, started)
+            if first.power is not None:
+                return first
+        # Strong interference can hold users too, though their minimum rates fill no limit.
         rest = WithoutHeld(problem, scaled)
+        if first is not None and not rest.held.any():
+            return first
         scaled = scale_problem(arrays_of(rest.problem))
         return rest.lifted(self.solve_scaled(rest.problem, scaled, rest.start_at(earlier), started))
 

@@ -26,6 +26,7 @@ from noma_opt.support.limits import RATE_TOLERANCE, TIE
 _CEILING = 1e60
 STOPPED_SHORT = "Stopped short, where a cap forbids the next SIC order."
 _HALVINGS = 30
+_CLOSE_ENOUGH = 1e-10  # any closer to a change of order, and round-off would decide the order
 
 
 @leaf_kernel
@@ -205,6 +206,8 @@ def last_that_fits(fixed: ProblemArrays, inside: FloatArray, outside: FloatArray
     """
     power = inside
     for _ in range(_HALVINGS):
+        if np.abs(outside - inside).sum() < _CLOSE_ENOUGH * inside.sum():
+            break
         middle = (inside + outside) / 2
         split, _, fits = split_again(fixed, middle)
         if fits:
