@@ -242,11 +242,12 @@ def _fill_hessian(scaled: ScaledProblem, size: int, space: NewtonSpace) -> None:
 @inline_kernel
 def _fill_direction(scaled: ScaledProblem, duals: Vector, space: NewtonSpace) -> None:
     """Write the Newton direction over the duals that are positive or about to be."""
-    # Limits may be many and nearly parallel, so only the most violated one may enter.
+    # Limits may be many and nearly parallel, so only the most violated one may enter. Of equal
+    # limits that is always the first, so a repeated one never makes the Hessian singular.
     limits = len(scaled.limits)
-    entering = -1
+    entering = 0
     for i in range(limits):
-        if duals[i] == 0.0 and (entering < 0 or space.violation[i] > space.violation[entering]):
+        if space.violation[i] > space.violation[entering]:
             entering = i
     size = 0
     for i in range(len(duals)):

@@ -105,7 +105,7 @@ def _solve(
     """Solve one subproblem. Return the residual, the iterations, and whether it fell back."""
     residual = math.inf
     iterations = 0
-    for by_newton in (newton, not newton):
+    for by_newton in (newton, True, False):  # only the first try starts from the given duals
         if by_newton:
             residual, count = solve_by_newton(scaled, b, d, tolerance, duals, p, space)
         else:

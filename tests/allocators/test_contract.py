@@ -75,7 +75,9 @@ def test_every_answer_passes_the_audit(name, sic, objective):
         assert audit.decodes_floors or sic == "assumed"
         assert audit.value <= bound + 1e-9
         if name not in RULES:
-            assert result.history[-1] == pytest.approx(problem.value(result.power), abs=1e-8)
+            # It is the value in the rule's own order, or in the paper's if the audit keeps that.
+            values = (problem.value(result.power), audit.value)
+            assert min(abs(result.history[-1] - value) for value in values) <= 1e-8
             assert audit.value >= result.history[-1] - 1e-8
             assert name == "slsqp" or (np.diff(result.history) >= -1e-8).all()
 

@@ -8,7 +8,7 @@ from cases import OPTIMISERS, crowded, near_the_edge
 from noma_opt.solvers.proof import branch
 
 from noma_opt import Problem, Status, audit_power, build_problem, get_allocator
-from noma_opt.objectives import MaxMin, ProportionalFair
+from noma_opt.objectives import MaxMin, ProportionalFair, SumRate
 from noma_opt.radio import draw_channels
 
 EVERY = [*OPTIMISERS, "wmmse", "cvxpy-gp"]
@@ -164,3 +164,32 @@ def test_repeated_limits_share_one_price():
     answer, _ = solved("fast", problem)
     assert np.count_nonzero(answer.limit_multipliers) == 1
     assert answer.limit_multipliers.sum() == pytest.approx(3 / 7)  # the slope of log(1 + 3 p)
+
+
+def test_a_repeated_limit_does_not_stop_the_kkt_search():
+    gains = [[1.16423, 0], [0, 0.18188], [1.15861, 0], [1.16423, 0]]
+    rng = np.random.default_rng(0)
+    for weights in rng.uniform(0.5, 2, (60, 4)):
+        terms = {"noise": 1, "min_rate": [0, 0, 2, 1], "objective": SumRate(weights)}
+        once, twice = (
+            Problem(gains, [0, 1, 0, 0], power_limits=limits, budget=10.72, sic="assumed", **terms)
+            for limits in ((np.eye(2), [9.2, 1.5]), (np.tile(np.eye(2), (2, 1)), [9.2, 1.5] * 2))
+        )
+        answer, value = solved("wmmse", twice)
+        assert value == pytest.approx(solved("wmmse", once)[1], abs=1e-6)
+        assert not answer.limit_multipliers[2:].any()
+
+
+def test_the_kkt_search_starts_afresh_where_the_last_multipliers_mislead_it():
+    gains = [
+        [10, 1e-12, 1e-12, 1e-12, 1e-10, 0, 5e-13],
+        [1e-9, 2, 1, 3, 1e3, 1e-11, 0],
+        [1e-12, 1, 1, 1e4, 3, 1e-10, 3e-12],
+        [3e-12, 2, 10, 10, 3, 1e-11, 0],
+        [2e-12, 0, 1e3, 0, 10, 2e-12, 5e-13],
+        [10, 0, 1e-12, 3e-12, 2e-12, 1, 2e-12],
+        [1e-8, 5e-13, 0, 1e-12, 1e-11, 1e-11, 3],
+    ]
+    for tiny in np.geomspace(1e-21, 1e-19, 20):
+        floors = [8.6214, 0, tiny, 5.13274, 0, 1.55189e-12, 6.88444]
+        assert solved("wmmse", Problem(gains, noise=0.1, budget=12, min_rate=floors))[1] > 25
