@@ -19,7 +19,9 @@ for i = find(S.feasible)'
     heard(beam' == beam & own' <= own) = 0;           % k cancels the weaker users of its beam
     sinr = 2 .^ S.min_rate(i, :)' - 1;
     least = (diag(own) - sinr .* heard) \ (sinr .* S.noise(i, :)');
-    power(i, :) = least * S.budget(i) / sum(least);
+    if all(least > 0) && sum(least) <= S.budget(i)    % some problems need another SIC order
+        power(i, :) = least * S.budget(i) / sum(least);
+    end
 end
 
 save('powers.mat', 'power', '-v7');
