@@ -11,6 +11,7 @@ from noma_opt.allocator import NO_MULTIPLIERS, Allocation, PowerAllocator, Statu
 from noma_opt.audit import audit_power
 from noma_opt.infeasible import note_on_zero_gain, report_infeasible
 from noma_opt.model.feasibility import feasible_power
+from noma_opt.model.goal import SUM
 from noma_opt.model.orders import STOPPED_SHORT, is_decodable, last_that_fits, split_again
 from noma_opt.model.pairs import has_one_order
 from noma_opt.model.problem_arrays import ProblemArrays, arrays_of
@@ -130,15 +131,17 @@ class GeneralOptimiser(FixedOrderOptimiser):
         scaled = scale_problem(arrays)
         if not scaled.feasible:
             return INFEASIBLE
+        # Strong interference can hold users though no limit is full. Finding them takes time, so a
+        # sum of rates waits for a failure. Under a fair objective, a stall can pass for the end.
+        has_room = scaled.load < 1 - HELD
         first = None
-        if scaled.load < 1 - HELD:
+        if has_room and scaled.goal.pooling == SUM:
             first = self.solve_scaled(problem, scaled, earlier, started)
             if first.power is not None:
                 return first
-        # Strong interference can hold users too, though their minimum rates fill no limit.
         rest = WithoutHeld(problem, scaled)
-        if first is not None and not rest.held.any():
-            return first
+        if has_room and not rest.held.any():
+            return first or self.solve_scaled(problem, scaled, earlier, started)
         scaled = scale_problem(arrays_of(rest.problem))
         return rest.lifted(self.solve_scaled(rest.problem, scaled, rest.start_at(earlier), started))
 

@@ -193,3 +193,13 @@ def test_the_kkt_search_starts_afresh_where_the_last_multipliers_mislead_it():
     for tiny in np.geomspace(1e-21, 1e-19, 20):
         floors = [8.6214, 0, tiny, 5.13274, 0, 1.55189e-12, 6.88444]
         assert solved("wmmse", Problem(gains, noise=0.1, budget=12, min_rate=floors))[1] > 25
+
+
+def test_slsqp_is_fair_to_the_users_whom_interference_does_not_hold():
+    gains = [[1, 1, 1000, 0], [1, 10000, 100, 0.3], [1000, 0, 3, 1000], [0, 1, 1, 1000]]
+    limits = ([[0, 1, 0, 0], [0, 0, 1, 0], [1, 0, 0, 1]], [0.5, 10, 10])
+    problem = Problem(gains, noise=0.001, budget=6, power_cap=[1, 2, 1, 0.5], power_limits=limits)
+    highest = solved("fast", replace(problem, objective=MaxMin()))[1]
+    for slack in (0, 1e-12, 1e-9, 1e-6):
+        fair = replace(problem, min_rate=highest * (1 - slack), objective=ProportionalFair())
+        assert solved("slsqp", fair)[1] == pytest.approx(solved("global", fair)[1], rel=1e-3)
