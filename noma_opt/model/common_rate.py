@@ -9,7 +9,7 @@ import numpy as np
 from noma_opt.model.feasibility import UndecidedError, feasible_power
 from noma_opt.model.orders import sort_for_least_power
 from noma_opt.model.problem_arrays import ProblemArrays
-from noma_opt.model.scaling import LEAST_ROOM, ScaledProblem, scale_problem
+from noma_opt.model.scaling import LEAST_ROOM, SLACK, ScaledProblem, scale_problem
 from noma_opt.support.arrays import FloatArray, Vector
 from noma_opt.support.compiled import kernel, long_kernel, solver_clock
 
@@ -106,6 +106,11 @@ def _root(arrays: ProblemArrays, power: Vector, slack: float) -> tuple[float, fl
             heard[k] = 1.0
     if high == math.inf:
         return 0.0, 0.0, False
+    most = 1.0 + slack
+    if arrays.min_rate.any():
+        # A limit that the floors overfill by round-off must not stop users who add nothing to it.
+        load = _with_floors(arrays, arrays.min_rate).load
+        most = max(most, load + LEAST_ROOM) if load <= 1.0 + SLACK else most
     spare = math.nan
     lack = -1.0
     side = 0
@@ -120,7 +125,7 @@ def _root(arrays: ProblemArrays, power: Vector, slack: float) -> tuple[float, fl
         scaled = _with_floors(arrays, np.maximum(arrays.min_rate, rate * heard))
         tests += 1
         margin = 1.0 / scaled.load - 1.0
-        fits = scaled.load <= 1.0 + slack
+        fits = scaled.load <= most
         if fits:
             low = sinr
             spare = max(margin, 0.0)

@@ -145,7 +145,7 @@ def untied(rows: ComplexArray) -> ComplexArray:
 
 @functools.lru_cache(maxsize=8)
 def _tilt(beams: int) -> ComplexArray:
-    return 1.0 - _TILT * np.arange(beams, dtype=np.complex128)
+    return (1.0 - _TILT * np.arange(beams)).astype(np.complex128)
 
 
 def select_beams(rows: ComplexArray, factors: ComplexArray, lens_beams: IntArray) -> ComplexArray:

@@ -13,6 +13,7 @@ from noma_opt.support.arrays import FloatArray
 
 # A log power needs a lower bound. This many nats under the weakest user's best SINR, none binds.
 _LOG_RANGE = 50.0
+_STEEPEST = 1e4  # of a slope. Its curvature is then so high that a step gains under SLSQP's ftol
 
 
 def _bounds_and_limits(scaled: ScaledProblem) -> tuple[FloatArray, FloatArray]:
@@ -24,6 +25,13 @@ def _bounds_and_limits(scaled: ScaledProblem) -> tuple[FloatArray, FloatArray]:
     is_shared[0] = True
     top = 1 / np.maximum(1 / scaled.cap, scaled.limits[~is_shared].max(axis=0, initial=0.0))
     return np.maximum(top, scaled.least), scaled.limits[is_shared]
+
+
+def _harm(scaled: ScaledProblem, power: FloatArray) -> FloatArray:
+    """Return the nats that each power takes from the other users, for each unit that it rises."""
+    xi = 1 + scaled.coupling @ power
+    signal = (scaled.gain * power)[scaled.exposed]
+    return (signal / (xi * (xi + signal))) @ scaled.coupling
 
 
 class PowerProgram:
@@ -41,9 +49,7 @@ class PowerProgram:
         usual = users / (start.sum() if goal.power_factor and start.any() else 1.0)
         self._size = size = np.full(users, usual)
         if stall:
-            xi = 1 + scaled.coupling @ start
-            signal = (scaled.gain * start)[exposed]
-            np.maximum(size, (signal / (xi * (xi + signal))) @ scaled.coupling, out=size)
+            np.maximum(size, _harm(scaled, start), out=size)
         self._scaled = scaled
         self._gain = scaled.gain / size
         self._coupling = scaled.coupling / size
@@ -76,6 +82,10 @@ class PowerProgram:
     def decode(self, x: FloatArray) -> FloatArray:
         """Return the scaled powers that the variables stand for."""
         return x / self._size
+
+    def suits(self, power: FloatArray) -> bool:
+        """Return whether the units suit these powers, so that a stop there can be trusted."""
+        return bool((_harm(self._scaled, power) < _STEEPEST * self._size).all())
 
     def loss(self, x: FloatArray) -> tuple[float, FloatArray]:
         """Return what is minimised, and its gradient."""
@@ -134,6 +144,10 @@ class LogProgram:
         power = np.zeros(len(self._scaled.gain))
         power[self._heard] = np.exp(x[: self._size])
         return power
+
+    def suits(self, power: FloatArray) -> bool:
+        """Return True: logarithms suit powers of any size."""
+        return True
 
     def loss(self, x: FloatArray) -> tuple[float, FloatArray]:
         """Return what is minimised, and its gradient."""

@@ -51,6 +51,7 @@ class Slsqp(GeneralOptimiser):
             history.append(program.value())
             times.append(solver_clock() - started)
 
+        best = None
         for _ in range(_STARTS):
             before = solver_clock()
             found = minimize(
@@ -69,9 +70,11 @@ class Slsqp(GeneralOptimiser):
             value, repair = restore_feasibility(scaled, power)
             if not math.isfinite(value):
                 break
-            if found.status in _STATUS or steps >= self.max_iterations:
+            is_spent = steps >= self.max_iterations
+            has_ended = found.status in _STATUS or is_spent
+            if has_ended and (best is None or value >= best.history[-1]):
                 # SLSQP's iterates may stray outside the constraints; only the last is repaired.
-                return Allocation(
+                best = Allocation(
                     power * scaled.unit,
                     _STATUS.get(found.status, Status.ITERATION_LIMIT),
                     message,
@@ -81,6 +84,10 @@ class Slsqp(GeneralOptimiser):
                     solver_s=solver_s,
                     history_s=(*times[:-1], solver_clock() - started),
                 )
+            if is_spent or (has_ended and program.suits(power)):
+                break
             program = make_program(scaled, power, stall=True)
-            message = f"Fell back on a restart after: {found.message}."
-        return Allocation(None, Status.FAILED, f"SLSQP: {found.message}.", steps, solver_s=solver_s)
+            cause = "a stop at badly scaled powers" if has_ended else found.message
+            message = f"Fell back on a restart after: {cause}."
+        failure = f"SLSQP: {found.message}."
+        return best or Allocation(None, Status.FAILED, failure, steps, solver_s=solver_s)

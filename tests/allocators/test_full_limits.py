@@ -8,7 +8,7 @@ from cases import OPTIMISERS, crowded, near_the_edge
 from noma_opt.solvers.proof import branch
 
 from noma_opt import Problem, Status, audit_power, build_problem, get_allocator
-from noma_opt.objectives import MaxMin, ProportionalFair, SumRate
+from noma_opt.objectives import EnergyEfficiency, MaxMin, ProportionalFair, SumRate
 from noma_opt.radio import draw_channels
 
 EVERY = [*OPTIMISERS, "wmmse", "cvxpy-gp"]
@@ -203,3 +203,29 @@ def test_slsqp_is_fair_to_the_users_whom_interference_does_not_hold():
     for slack in (0, 1e-12, 1e-9, 1e-6):
         fair = replace(problem, min_rate=highest * (1 - slack), objective=ProportionalFair())
         assert solved("slsqp", fair)[1] == pytest.approx(solved("global", fair)[1], rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["fast", "global"])
+def test_max_min_serves_the_others_where_round_off_overfills_a_cap(name):
+    # User 0 needs its whole cap, and 5e-13 of it more for what leaks from user 1.
+    gains = [[1, 5e-13, 0], [0, 1, 0], [0, 0, 100]]
+    problem = Problem(gains, noise=1, power_cap=[1, 5, 5], min_rate=[1, 1, 0], objective=MaxMin())
+    answer, value = solved(name, problem)
+    assert value == pytest.approx(1)
+    assert answer.upper_bound >= 1
+
+
+def test_slsqp_does_not_take_a_badly_scaled_point_for_the_end():
+    gains = [
+        [1, 0, 0, 0.1, 0.05, 0.05, 0.1],
+        [0.1, 1, 1, 0, 0.05, 0, 0.05],
+        [1, 0.1, 2, 0.1, 0, 0.05, 0],
+        [0.3, 0, 1, 0.5, 0.1, 0, 1],
+        [100, 1, 0, 10, 1000, 0.2, 0],
+        [1000, 0, 10, 0, 0, 1, 10],
+        [100, 10, 0, 1000, 0, 100, 1],
+    ]
+    terms = {"power_cap": [2, 1, 1, 1, 1, 10, 1], "min_rate": [0, 0.025, 0, 0, 0, 0.025, 0]}
+    problem = Problem(gains, noise=0.001, objective=EnergyEfficiency(1), **terms)
+    answer, value = solved("slsqp", problem)
+    assert problem.value(0.99 * answer.power) <= value * (1 + 1e-4)  # less power is no better
