@@ -110,7 +110,7 @@ class FixedOrderOptimiser(PowerAllocator):
             if (stays and gained) or len(rounds) == _ROUNDS or np.array_equal(own, order):
                 break
             order = own
-            start = best
+            start = best if value > 0 else NO_START  # a product of rates cannot climb from 0
         joined = _joined(rounds, best, settled=stays and gained, held=held)
         return replace(joined, history=(*history[:-1], value), history_s=tuple(times))
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from noma_opt.allocator import NO_MULTIPLIERS, Allocation, Status
+from noma_opt.audit import audit_power
 from noma_opt.infeasible import report_infeasible
 from noma_opt.matrix_form import MatrixForm
 from noma_opt.model.nearest import nearest_feasible
@@ -12,9 +13,14 @@ from noma_opt.model.orders import split_again
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.support.limits import LARGEST_REPAIR
 
+_UNDECODED = (
+    "These powers solve the subproblem in its SIC order, but receivers cannot decode every minimum "
+    "rate in that order. An allocator such as cvxpy goes on to the order that they can decode."
+)
 
-def checked_answer(form: MatrixForm, raw: Allocation) -> Allocation:
-    """Return a solver's answer in the order that receivers use, and inside the constraints."""
+
+def checked_answer(form: MatrixForm, raw: Allocation, keep_order: bool = False) -> Allocation:
+    """Return a solver's answer inside the constraints, in the receivers' order or the form's."""
     problem = form.problem
     if not problem.is_feasible():
         return report_infeasible(problem)
@@ -22,13 +28,16 @@ def checked_answer(form: MatrixForm, raw: Allocation) -> Allocation:
     if gave_up or raw.power is None or not np.isfinite(raw.power).all():
         failure = Allocation(None, Status.FAILED, raw.message, raw.iterations, raw.history)
         return _noted(failure, no_answer(form).message)
-    answer = _in_receivers_order(form, raw) if problem.sic == "adaptive" else raw
+    answer = raw if keep_order or problem.sic == "assumed" else _in_receivers_order(form, raw)
     assert answer.power is not None
-    nearest = nearest_feasible(problem, answer.power)
+    nearest = nearest_feasible(problem, answer.power, form.order if keep_order else None)
     repair = np.inf if nearest is None else np.abs(nearest - answer.power).sum() / form.budget
     if repair > LARGEST_REPAIR:
         return _noted(answer, "The powers miss a constraint by more than round-off.")
-    return replace(answer, power=nearest, repair=float(repair))
+    answer = replace(answer, power=nearest, repair=float(repair))
+    if keep_order and nearest is not None and not audit_power(problem, nearest).feasible:
+        return _noted(answer, _UNDECODED)
+    return answer
 
 
 def no_answer(form: MatrixForm) -> Allocation:

@@ -10,7 +10,6 @@ import cvxpy as cp
 import numpy as np
 
 from noma_opt.allocator import Allocation
-from noma_opt.audit import audit_power
 from noma_opt.convex.answer import checked_answer
 from noma_opt.convex.power_model import UNKNOWN, Duals, PowerModel
 from noma_opt.matrix_form import MatrixForm
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
 _ACCURACY = 0.01  # of a multiplier
 _ZERO = 1e-4  # of the price of power: a solver leaves this much on a constraint that does not bind
 INACCURATE = "The solver's multipliers were not right to 1%, so there are none."
+_REPLACED = "Fell back on kkt-newton's multipliers, because the solver's were not right to 1%."
 
 
 class StepModel(PowerModel):
@@ -47,43 +47,49 @@ class StepModel(PowerModel):
         b = step.b * math.sqrt(unit)
         d = step.d * unit
         self.objective_scale = scale = float(b.mean()) or 1.0
-        self.b.value = b / scale
-        self.d.value = d / scale
+        self._terms = np.array([b, d]) / scale
+        self.b.value, self.d.value = self._terms.copy()
 
     def _trusted_duals(self) -> Duals:
         duals = self.duals()
-        if duals.lam is None or are_accurate(self._step, duals):
+        if duals.lam is None:
             return duals
+        exact = exact_duals(self._step)
+        if are_close(self._step, duals, exact):
+            return duals
+        if not self._is_changed():
+            return exact
         # A program that the user has changed has other multipliers, which cannot be checked.
-        return duals if self._is_changed() and self._step.size <= LARGEST_LITERAL else UNKNOWN
+        return duals if self._step.size <= LARGEST_LITERAL else UNKNOWN
 
     def _is_changed(self) -> bool:
-        """Return whether the last solve was of another program than `program`."""
+        """Return whether the last solve was of another program than that of the step."""
+        if not (np.array([self.b.value, self.d.value]) == self._terms).all():
+            return True
         solution = self.program.solution
         (share,) = self.program.variables()
         own = None if solution is None else solution.primal_vars.get(share.id)
         return own is None or not (own == share.value).all()
 
     def _checked(self, raw: Allocation) -> Allocation:
-        if raw.budget_multiplier is None and self.duals().lam is not None:
-            advice = "The subproblem's method solve gives accurate ones."
-            raw = replace(raw, message=f"{raw.message} {INACCURATE} {advice}".strip())
-        problem = self.form.problem
-        if problem.sic == "adaptive" and (self.form.sic_position == problem.sic_position).all():
-            # The solution of eq46 stands as it is, with its multipliers, wherever it is valid.
-            paper = checked_answer(MatrixForm(replace(problem, sic="assumed")), raw)
-            if paper.power is not None and audit_power(problem, paper.power).feasible:
-                return paper
-        return super()._checked(raw)
+        lam = self._trusted_duals().lam
+        if lam != self.duals().lam:
+            note = INACCURATE if lam is None else _REPLACED
+            raw = replace(raw, message=f"{raw.message} {note}".strip())
+        return checked_answer(self.form, raw, keep_order=True)
 
 
-def are_accurate(step: Subproblem, duals: Duals) -> bool:
-    """Return whether multipliers are within 1% of those that solve the KKT conditions."""
+def exact_duals(step: Subproblem) -> Duals:
+    """Return the multipliers that solve the KKT conditions."""
     exact = step.solve("kkt-newton")
-    if exact.budget_multiplier is None:
+    return Duals(exact.budget_multiplier, exact.rate_multipliers, exact.limit_multipliers)
+
+
+def are_close(step: Subproblem, duals: Duals, exact: Duals) -> bool:
+    """Return whether multipliers are within 1% of the exact ones."""
+    if exact.lam is None:
         return False
-    right = Duals(exact.budget_multiplier, exact.rate_multipliers, exact.limit_multipliers)
-    prices = _prices(step.form, right)
+    prices = _prices(step.form, exact)
     usual = max(prices[0].max(), step.d.min() / max(step.size, 1.0))  # the second, if λ is 0
     return np.allclose(_prices(step.form, duals), prices, rtol=_ACCURACY, atol=_ZERO * usual)
 

@@ -29,15 +29,19 @@ _REFINEMENTS = 4
 _MOST_BUDGETS = 1e3  # any more power is scaled down first, or the answer would lose its digits
 
 
-def nearest_feasible(problem: Any, power: FloatArray) -> FloatArray | None:
+def nearest_feasible(
+    problem: Any, power: FloatArray, fixed_order: IntArray | None = None
+) -> FloatArray | None:
     """Return the feasible powers nearest to these finite ones, or None if there are none.
 
     If rounding explains the miss, no power changes by more than `ROUNDING` of itself, and
     ``Σ (Δp / p)²`` is least, so every rate stays close. Otherwise ``Σ Δp² / p`` is least, which
     scales an overdrawn budget down evenly. The adaptive rule's order is kept, or else exchanged
-    for that of the least powers.
+    for that of the least powers. A ``fixed_order`` takes the place of the problem's rule.
     """
     arrays = arrays_of(problem)
+    if fixed_order is not None:
+        arrays = arrays._replace(order=fixed_order, adaptive=False)
     given = np.maximum(np.asarray(power, float), 0.0)
     if _holds(arrays, given):
         return given

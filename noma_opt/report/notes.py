@@ -17,6 +17,7 @@ DECODED_OUTAGE = (
     "Under assumed SIC, the decoded outage also counts the answers in which a user misses its "
     "minimum rate because a cancellation fails."
 )
+_VISIBLE = 5e-4  # bit/s/Hz: a smaller loss would not show in a table
 _TRUE_RATES = (
     "True rates are those that can be decoded on the true channel, with the planned beams, powers "
     "and SIC order. User outage is the share of the users whose true rate is under their minimum, "
@@ -105,6 +106,15 @@ def undecoded(lines: pd.DataFrame) -> pd.Series:
     return ((lines["decoded_outage"] - lines["outage"]) * lines["draws"]).round()
 
 
+def hides_a_loss(lines: pd.DataFrame) -> bool:
+    """Return whether decoding lowers a valid line's worst user, though no minimum rate shows it."""
+    return bool((_worst_user_loss(lines[lines["passes_audit"] == 1]) >= _VISIBLE).any())
+
+
+def _worst_user_loss(lines: pd.DataFrame) -> pd.Series:
+    return lines["worst_user_rate"] - lines["decoded_worst_user_rate"]
+
+
 def decoding_warning(study: Overview, lines: pd.DataFrame) -> list[str]:
     """Say what the best allocator that loses anything to decoding loses, in these lines."""
     if study.has_subproblems:  # no rates are reported
@@ -128,9 +138,11 @@ def decoding_warning(study: Overview, lines: pd.DataFrame) -> list[str]:
                 f"rates may be missed. These rows were saved without decoded rates. {CURE}"
             ]
         loss = (own["sum_rate"] - own["decoded_sum_rate"]).max()
-        if loss >= 5e-4:
+        lowest = _worst_user_loss(own).max()
+        what, loss = ("lowest rate", lowest) if lowest >= _VISIBLE else ("sum rate", loss)
+        if loss >= _VISIBLE:
             return [
-                f"Once decoding is counted, the mean sum rate of {name} falls by "
+                f"Once decoding is counted, the mean {what} of {name} falls by "
                 f"{'up to ' * bool(study.swept)}{two_digits(loss)} bit/s/Hz. {CURE}"
             ]
     return []

@@ -65,7 +65,7 @@ def sweep_quantities(study: Overview) -> dict[str, Quantity]:
     if study.assumes_decoding() and study.summary["decoded_outage"].notna().all():
         missed = ~(passes & scored["decodes_floors"].eq(True))
         caption = "Outage, with the minimum rates that are missed once decoding is counted."
-        found["decoded_outage"] = outage("Outage with decoding counted", caption, missed)
+        found["decoded_outage"] = outage("Decoded outage", caption, missed)
     if not study.feasible.empty:
         losses = means_by_setting(study.feasible, study.feasible["loss"])
         caption = f"Mean gap over the {study.counted}s"

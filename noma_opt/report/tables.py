@@ -12,6 +12,7 @@ from noma_opt.report.latex import latex_table
 from noma_opt.report.notes import (
     algorithm_1_note,
     decoding_warning,
+    hides_a_loss,
     legend,
     paper_notes,
     setting_notes,
@@ -140,7 +141,7 @@ def setting_tables(results: Results, study: Overview) -> dict[int, list[Block]]:
         tables[setting] = [Block.of_columns(title, columns, notes[setting])]
         if point["feasible_draws"] and pd.notna(point["csi_error_db"]):
             tables[setting].append(Block.of_columns("On the true channel", _true(study, lines)))
-        if (undecoded(lines) > 0).any():
+        if (undecoded(lines) > 0).any() or hides_a_loss(lines):
             heading = "What the receivers can decode"
             tables[setting].append(Block.of_columns(heading, _decoded(study, lines)))
     return tables

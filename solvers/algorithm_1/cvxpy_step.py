@@ -7,7 +7,7 @@ from typing import Any
 from noma_opt.allocator import Allocation
 from noma_opt.convex import Subproblem
 from noma_opt.convex.power_model import Duals
-from noma_opt.convex.step_model import INACCURATE, StepModel, are_accurate
+from noma_opt.convex.step_model import INACCURATE, StepModel, are_close, exact_duals
 from noma_opt.model.scaling import ScaledProblem
 from noma_opt.problem import Problem
 from noma_opt.support.arrays import FloatArray
@@ -46,7 +46,7 @@ class _CvxpySteps(ConicSteps, SubproblemSteps):
 
     def multipliers(self, scale: float) -> Multipliers:
         duals = Duals(*super().multipliers(1.0))
-        is_right = duals.lam is not None and are_accurate(self._step, duals)
+        is_right = duals.lam is not None and are_close(self._step, duals, exact_duals(self._step))
         return super().multipliers(scale) if is_right else UNPRICED
 
     def solve(self, step: Subproblem) -> Allocation:

@@ -229,3 +229,11 @@ def test_slsqp_does_not_take_a_badly_scaled_point_for_the_end():
     problem = Problem(gains, noise=0.001, objective=EnergyEfficiency(1), **terms)
     answer, value = solved("slsqp", problem)
     assert problem.value(0.99 * answer.power) <= value * (1 + 1e-4)  # less power is no better
+
+
+@pytest.mark.parametrize("name", ["fast", "slsqp", "cvxpy-sca"])
+def test_a_second_order_does_not_start_from_a_value_of_zero(name):
+    gains = [[1.246, 0.929], [0.114, 0.208], [0.558, 0.019], [0.29, 0.778]]
+    terms = {"power_cap": [1, 10, 2, 1], "min_rate": [0, 0.38, 0.38, 0]}
+    problem = Problem(gains, [0, 1, 0, 1], noise=1, objective=ProportionalFair(), **terms)
+    assert solved(name, problem)[1] == pytest.approx(solved("global", problem)[1], abs=1e-3)

@@ -24,20 +24,17 @@ def feasible_steps(snr_db):
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("snr_db", [10, 50])
-def test_the_multipliers_of_a_model_are_right_or_none(snr_db):
-    given = 0
+def test_the_multipliers_of_a_model_are_right(snr_db):
+    replaced = 0
     for step in (steps := feasible_steps(snr_db)):
         program, model = step.to_cvxpy()
         program.solve("CLARABEL")
         answer = model.allocation()
         assert model.multipliers()[0] == answer.budget_multiplier
-        if answer.budget_multiplier is None:
-            assert "not right to 1%" in answer.message
-            continue
-        given += 1
         exact = step.solve("kkt-bisection").budget_multiplier
         assert answer.budget_multiplier == pytest.approx(exact, rel=0.011)
-    assert given == len(steps) if snr_db == 10 else 0 < given < len(steps)
+        replaced += "Fell back on kkt-newton's multipliers" in answer.message
+    assert replaced == 0 if snr_db == 10 else 0 < replaced < len(steps)
 
 
 def test_the_multipliers_of_an_allocator_are_right_or_none():
@@ -60,6 +57,16 @@ def test_a_changed_program_keeps_its_own_multipliers():
     assert answer.power[0] == pytest.approx(1)
     # User 1 takes the other 3, so λ is its b / √3 − d. Without the constraint it is 0.55.
     assert answer.budget_multiplier == pytest.approx(2**0.5 / 3 / 3**0.5 - 2 / 15, rel=1e-3)
+
+
+def test_a_program_with_changed_parameters_keeps_its_own_multipliers():
+    program, model = Subproblem(PAIR).to_cvxpy()
+    program.solve("CLARABEL")
+    before = model.allocation().budget_multiplier
+    for parameter in program.parameters():
+        parameter.value = 2 * parameter.value
+    program.solve("CLARABEL")
+    assert model.allocation().budget_multiplier == pytest.approx(2 * before, rel=1e-3)
 
 
 def test_a_program_takes_only_steps_of_its_own_problem_and_order():
@@ -113,10 +120,13 @@ def test_without_powers_another_order_is_taken_if_only_that_is_feasible():
     assert model.allocation().power == pytest.approx([6, 1, 3], rel=1e-5)
 
 
-def test_a_valid_solution_of_the_papers_subproblem_keeps_its_multipliers():
-    step = Subproblem(replace(LEAKY, min_rate=0.1))
+@pytest.mark.parametrize("power", [None, [6, 1, 3]])
+@pytest.mark.parametrize("min_rate", [0.1, [1, 1, 2]])
+def test_a_solution_is_that_of_its_subproblem_even_where_receivers_reorder(min_rate, power):
+    step = Subproblem(replace(LEAKY, min_rate=min_rate), power)
     program, model = step.to_cvxpy()
     program.solve("CLARABEL")
     answer = model.allocation()
-    assert audit_power(step.problem, answer.power).feasible
-    assert step.residuals(answer).dual < 1e-3
+    closed = step.closed_form(answer.budget_multiplier, answer.rate_multipliers)
+    assert answer.power == pytest.approx(closed, rel=0.01)
+    assert ("cannot decode" in answer.message) != audit_power(step.problem, answer.power).feasible

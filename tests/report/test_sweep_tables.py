@@ -20,7 +20,8 @@ def test_a_sweep_leads_with_one_table_of_allocators_by_the_swept_variable():
         shown = cells(text, "equal", table)[2::3]
         for cell, mean in zip(shown, served.mean()[users], strict=True):
             assert cell == f"{mean:.{len(cell.partition('.')[2])}f}"
-    assert len(text.splitlines()) < 70
+    decoded = re.search(r"Decoded outage\n.*?\n\n(?=equal: )", text, re.DOTALL)[0]
+    assert len(text.replace(decoded, "").splitlines()) < 70  # only the paper's rule adds that table
 
 
 def test_a_sweep_says_each_note_once_with_its_count_over_all_settings():

@@ -117,7 +117,7 @@ def test_every_table_under_the_papers_rule_names_it_and_has_the_decoded_outage(s
     results = study(**settings, allocators="fast")
     block = render(results, form).partition("Under assumed SIC")[0]
     assert "assumed SIC" in words(block)
-    assert "decoded outage" in words(block).lower() or "decoding counted" in words(block)
+    assert "decoded outage" in words(block).lower()
 
 
 def test_the_decoded_outage_is_that_of_the_rows():
@@ -125,3 +125,13 @@ def test_the_decoded_outage_is_that_of_the_rows():
     missed = 1 - results.rows["decodes_floors"].mean()
     assert missed > 0
     assert f"{missed:.0%}" in cells(render(results, "table"), "fast")
+
+
+def test_max_min_under_the_papers_rule_shows_the_lowest_rate_that_is_decoded():
+    cell = {"antennas": 32, "users": 16, "draws": 8, "sic": "assumed"}
+    results = study(**cell, objective="max-min", allocators="global")
+    rows = results.rows
+    assert rows["decoded_min_rate"].mean() < rows["min_user_rate"].mean() - 0.01
+    decoded = render(results, "table").partition("What the receivers can decode")[2]
+    shown = float(cells(decoded, "global")[2])
+    assert shown == pytest.approx(rows["decoded_min_rate"].mean(), abs=0.005)
