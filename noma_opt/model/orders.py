@@ -209,10 +209,16 @@ def last_that_fits(fixed: ProblemArrays, inside: FloatArray, outside: FloatArray
         if np.abs(outside - inside).sum() < _CLOSE_ENOUGH * inside.sum():
             break
         middle = (inside + outside) / 2
-        split, _, fits = split_again(fixed, middle)
-        if fits:
+        split, order, fits = split_again(fixed, middle)
+        if fits and not _is_nearly_tied(reception(fixed, split)[2][order]):
             power = split
             inside = middle
         else:
             outside = middle
     return power
+
+
+def _is_nearly_tied(ratio: FloatArray) -> bool:
+    """Return whether round-off could decide if two neighbours among these ratios count as tied."""
+    ratio = ratio[np.isfinite(ratio)]
+    return bool((np.abs(np.abs(np.diff(ratio)) / ratio[1:] - TIE) < 0.01 * TIE).any())

@@ -138,7 +138,9 @@ def _make_room(scaled: ScaledProblem, room: float, power: Vector, scratch: Matri
         needs[i] += scaled.eta[k] / scaled.gain[k] * dot(scaled.coupling[i], excess)
     solve_floors(scaled.factor, needs)
     for k in range(len(power)):
-        power[k] = scaled.least[k] + (needs[scaled.row[k]] if scaled.row[k] >= 0 else excess[k])
+        rise = needs[scaled.row[k]] if scaled.row[k] >= 0 else excess[k]
+        # Round-off must not raise a power past another limit. The lesser of two points meets C3.
+        power[k] = min(power[k], scaled.least[k] + rise)
 
 
 @leaf_kernel

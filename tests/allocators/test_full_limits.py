@@ -237,3 +237,24 @@ def test_a_second_order_does_not_start_from_a_value_of_zero(name):
     terms = {"power_cap": [1, 10, 2, 1], "min_rate": [0, 0.38, 0.38, 0]}
     problem = Problem(gains, [0, 1, 0, 1], noise=1, objective=ProportionalFair(), **terms)
     assert solved(name, problem)[1] == pytest.approx(solved("global", problem)[1], abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["fast", "wmmse"])
+def test_a_cap_stops_a_method_clear_of_a_tie_that_round_off_would_decide(name):
+    # Users 2 and 4 differ only in what leaks to them, so their ratios are always nearly tied.
+    gains = [[1, 1e-12, 1e-11], [0, 1, 5e-13], [2e-12, 1e-10, 1], [3, 1e-12, 0], [1e-9, 2e-12, 1]]
+    terms = {"min_rate": [0.5, 1, 1, 0.5, 0.5], "power_cap": [2, 10, 10, 10, 0.5]}
+    for budget in np.linspace(12, 14, 41):
+        assert solved(name, Problem(gains, [0, 1, 2, 0, 2], noise=1, budget=budget, **terms))[1] > 4
+
+
+def test_the_repair_of_one_limit_does_not_break_another():
+    # Users 1 and 5 drown each other, so their minimum rates magnify round-off ten million times.
+    gains = np.diag([1.0, 1, 1, 1e4, 10, 3, 1])
+    hearers = [0, 0, 1, 2, 3, 3, 4, 5, 6, 6]
+    gains[hearers, [3, 6, 5, 4, 0, 6, 2, 1, 0, 3]] = [100, 10, 1e3, 1e4, 1, 3, 0.5, 1e4, 100, 2]
+    limits = (np.arange(3)[:, None] == [2, 1, 0, 2, 0, 1, 2], [1, 10, 0.5])
+    problem = Problem(gains, noise=0.001, power_limits=limits)
+    highest = solved("fast", replace(problem, objective=MaxMin()))[1]
+    for slack in np.arange(40) * 1e-13:
+        assert solved("fast", replace(problem, min_rate=highest * (1 - slack)))[1] > 19
