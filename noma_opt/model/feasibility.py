@@ -10,6 +10,7 @@ from noma_opt.model.problem_arrays import ProblemArrays
 from noma_opt.model.scaling import SLACK, ScaledProblem
 from noma_opt.model.sinr import beam_totals, fill_positions, reception
 from noma_opt.support.arrays import BoolArray, FloatArray, IntArray
+from noma_opt.support.limits import TIE
 
 _MARGIN = 1e-9  # relative; the search over orders cannot tell a smaller one from none
 # A program that ends in neither a point nor a proof is tried again by each next method.
@@ -100,6 +101,9 @@ def _widest_point(
     own_leak = (beam[:, None] == beam) * arrays.self_interference[:, None]
     floors = ((heard * arrays.gains[:, beam] + own_leak) * (unit / arrays.noise[:, None]))[floored]
     ordering, limits = order_rows(arrays, pairs, unit)
+    # A tie goes to the paper's order. That matters where only a tiny leak tells two users apart.
+    place = np.argsort(arrays.order)
+    limits += np.where(place[pairs[:, 0]] < place[pairs[:, 1]], 0.49, -0.51) * TIE
     members = (np.arange(len(least))[:, None] == beam).astype(float)
     rows = np.vstack([floors, ordering, -members, scaled.limits])
     lowest = least / unit * (1 - _MARGIN)

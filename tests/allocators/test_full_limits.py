@@ -258,3 +258,14 @@ def test_the_repair_of_one_limit_does_not_break_another():
     highest = solved("fast", replace(problem, objective=MaxMin()))[1]
     for slack in np.arange(40) * 1e-13:
         assert solved("fast", replace(problem, min_rate=highest * (1 - slack)))[1] > 19
+
+
+def test_caps_can_be_met_in_an_order_that_only_a_tiny_leak_brings_about():
+    # User 5 fits its cap only ahead of user 2, who hears a little more of beam 1.
+    gains = [[1, 1e-8, 1e-8], [1e-12, 100, 2e-12], [1e-12, 3e-12, 1], [1e-12, 0, 0.5]]
+    gains += [[1e-8, 1e-10, 1], [1e-12, 1e-12, 1], [1e-9, 1e-8, 3]]
+    caps = [2, 1, 2, 1, 1, 0.5, 0.5]
+    floors = np.log2([3, 1, 2, 1, 1, 4 / 3, 1]) * (1 - 1e-6)
+    problem = Problem(gains, [0, 1, 2, 2, 2, 2, 2], noise=1, power_cap=caps, min_rate=floors)
+    assert audit_power(problem, caps).feasible
+    assert solved("global", problem)[1] == pytest.approx(problem.value(caps), abs=1e-3)
