@@ -1,6 +1,7 @@
 """Write the example files. They are made up; the channels are four users' at 16 antennas."""
 
 import csv
+import math
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,9 @@ import scipy.io
 from noma_opt import read_channels
 
 HERE = Path(__file__).parent
-# user, power (dBm), phase, departure azimuth and elevation (degrees); users 1 and 2 share a beam
+ANTENNAS = 16
+# user, power at the whole array (dBm), phase, departure azimuth and elevation (degrees).
+# Users 1 and 2 share a beam.
 RAYS = [
     (1, -58.2, 31.5, 11.0, -8.5),
     (1, -69.4, -120.25, -47.5, 3.0),
@@ -20,10 +23,14 @@ RAYS = [
     (4, -66.9, 5.25, 44.0, -3.5),
     (4, -77.6, -160.5, -9.0, 14.0),
 ]
+# A file gives the power at each antenna.
+RAYS = [
+    (user, round(power - 10 * math.log10(ANTENNAS), 4), *angles) for user, power, *angles in RAYS
+]
 
 with (HERE / "rays.csv").open("w", newline="") as file:
-    header = ("user", "power_dbm", "phase_deg", "aod_deg", "elevation_deg")
-    csv.writer(file, lineterminator="\n").writerows([header, *RAYS])
+    header = ("user", "power_dbm", "phase_deg", "aod_deg", "elevation_deg", "sent_dbm")
+    csv.writer(file, lineterminator="\n").writerows([header, *((*ray, 30) for ray in RAYS)])
 
 blocks: dict[int, str] = {}
 for user, power, phase, azimuth, elevation in RAYS:
@@ -31,7 +38,7 @@ for user, power, phase, azimuth, elevation in RAYS:
     blocks[user] = blocks.get(user, "") + line
 (HERE / "rays_ue.txt").write_text("<ue>\n".join(blocks.values()))
 
-channels = read_channels(HERE / "rays.csv", antennas=16).channels
+channels = read_channels(HERE / "rays.csv", antennas=ANTENNAS).channels
 scipy.io.savemat(HERE / "channels.mat", {"H": channels, "carrier_hz": 60e9})
 np.save(HERE / "channels.npy", channels)
 rows = [",".join(f"{h.real:.10g}{h.imag:+.10g}i" for h in row) + "\n" for row in channels]

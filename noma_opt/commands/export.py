@@ -15,6 +15,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the set").add_argument
     add("--out", required=True, metavar="SET", help="a .npz or .mat file")
     add(
+        "--overwrite",
+        action="store_true",
+        help="let --out replace a file that holds something else",
+    )
+    add(
         "--allocators",
         nargs="+",
         metavar="SPEC",
@@ -35,6 +40,6 @@ def run(arguments: argparse.Namespace) -> int:
 
     settings = gather_settings(arguments.config, given_settings(arguments))
     with chatter_to_stderr():
-        results = export(settings, Path(arguments.out), Terminal())
+        results = export(settings, Path(arguments.out), Terminal(), arguments.overwrite)
     print(render(results, arguments.format), end="")
     return 0

@@ -31,7 +31,8 @@ def add_settings(parser: argparse._ActionsContainer, *names: str, sweep: bool = 
         if option.kind is bool:
             parser.add_argument(option.flag, action="store_true", default=None, help=option.help)
             continue
-        listed = f"; one of {', '.join(option.choices)}"
+        separator = " and " if len(option.choices) == 2 else ", "
+        listed = f"; one of {separator.join(option.choices)}"
         listed += ", or your own FILE.py:FUNCTION" * option.takes_function
         parser.add_argument(
             option.flag,

@@ -29,7 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how NOMA's rivals share their power in the paper's figures (default: common-scale)",
     )
     add("--antennas", type=int, metavar="N", help="one array size for all figures, such as 128")
-    add_group(parser, OWN_CHANNELS)
+    add = add_group(parser, OWN_CHANNELS).add_argument
+    add("--planar", choices=["line"], help="take the antennas for a line, whatever their phases")
 
 
 def run(arguments: argparse.Namespace) -> int:

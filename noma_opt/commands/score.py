@@ -2,7 +2,8 @@
 
 import argparse
 
-from noma_opt.commands.options import add_settings, given_settings
+from noma_opt.commands.options import add_group, add_settings, given_settings
+from noma_opt.study.plan.settings import POWERS
 from noma_opt.support.choices import TABLE_FORMATS
 from noma_opt.support.terminal import Terminal, chatter_to_stderr
 
@@ -30,10 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=TABLE_FORMATS, default="table", help="how to print the summary")
     add("--out", metavar="DIR", help="save the rows and a report in this folder")
     add("--no-report", action="store_true", help="write results.csv, but no page or plots")
+    add_group(parser, POWERS)
 
     hint = "K by K power gains, a row for each receiver, or a stack of them. Limits are linear."
     gains = parser.add_argument_group("gain matrices, in place of a set", hint)
-    add_settings(gains, "noise", "budget", "amplitudes", "decibels")
+    add_settings(gains, "noise", "budget", "amplitudes", "decibels", "linear")
     gains.add_argument("--power-cap", type=float, metavar="X", help="the most power for one link")
     gains.add_argument("--min-rate", type=float, metavar="X", help="in bit/s/Hz (default 0)")
     gains.add_argument(

@@ -38,12 +38,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="save the solution and its precoder as .mat, .npz or .csv",
     )
+    add(
+        "--overwrite",
+        action="store_true",
+        help="let --out replace a file that holds something else",
+    )
     add_system(parser, sweep=False)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the solution; return 1 if there is none."""
-    from noma_opt.files.solution import SUFFIXES, write_solution
+    from noma_opt.files.solution import SUFFIXES, require_solution_file, write_solution
     from noma_opt.report.solution import render_solution
     from noma_opt.study.plan.settings import make_settings
     from noma_opt.study.run.single import solve_one
@@ -56,12 +61,14 @@ def run(arguments: argparse.Namespace) -> int:
     settings = make_settings(given_settings(arguments))
     if arguments.out:
         check_output_file(arguments.out, SUFFIXES, settings.given("channels", "gains", "weights"))
+        if not arguments.overwrite:
+            require_solution_file(arguments.out)
     with chatter_to_stderr():
         fields = solve_one(settings, arguments.draw, terminal)
     print(render_solution(fields), end="", flush=True)
     if "power" not in fields:
         return 1
     if arguments.out:
-        write_solution(arguments.out, fields)
+        write_solution(arguments.out, fields, arguments.overwrite)
         terminal.say(f"Wrote {arguments.out}.")
     return 0

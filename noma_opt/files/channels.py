@@ -4,26 +4,33 @@ import dataclasses
 import math
 import os
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from noma_opt.files.arrays.axes import AXES, arrange, fit_axes, guess_axes, parse_axes
-from noma_opt.files.arrays.doubts import doubt_crowding, doubt_order, doubt_planar, doubt_values
+from noma_opt.files.arrays.doubts import require_complex, require_order
 from noma_opt.files.arrays.stored import describe
-from noma_opt.files.finding import Found, Request, find_channels
+from noma_opt.files.finding import Found, find_channels
 from noma_opt.files.opening import reading
 from noma_opt.files.rays.antennas import Paths, array_words, project
+from noma_opt.files.request import RAY_OPTIONS, Request
+from noma_opt.files.text.coefficients import channel_matrix
+from noma_opt.files.text.table import table_of
 from noma_opt.radio.planar import Planar, check_planar
+from noma_opt.radio.planar_fit import require_planar_fit
 from noma_opt.support.arrays import BoolArray, ComplexArray, numeric_array
 from noma_opt.support.choices import PAPER_ANTENNAS
-from noma_opt.support.errors import InputError, InputWarning, check_count, check_number
-from noma_opt.support.limits import MAX_ANTENNAS, MAX_DECIBELS
+from noma_opt.support.errors import InputError, check_count
+from noma_opt.support.limits import MAX_ANTENNAS
 
-_Axes = str | Sequence[str | int] | None
+UNKNOWN_LEVEL = (
+    "The file does not say what power its rays were traced with, and every gain depends on that. "
+    "Give --sent-dbm. For powers that are gains already, give 0 if they are in dB, and 30 if "
+    "they are linear or in dBW."
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -36,11 +43,7 @@ class ChannelFile:
     reading : str
         What was taken from the file, and what was skipped.
     absolute : bool
-        False for a ray list whose power has no unit, so that only relative levels are known.
-    doubts : tuple of str
-        Reasons to think that the file means something else.
-    level_doubts : tuple of str
-        Doubts that matter only in physical units.
+        False for rays if the power that was sent is neither in the file nor given.
     rays : Paths or None
         The rays that the channels were made from, if any.
     """
@@ -48,8 +51,6 @@ class ChannelFile:
     channels: ComplexArray
     reading: str
     absolute: bool
-    doubts: tuple[str, ...] = ()
-    level_doubts: tuple[str, ...] = ()
     rays: Paths | None = None
 
     @property
@@ -72,8 +73,8 @@ class ChannelFile:
                 )
             return self
         text = self.reading.replace(f" as {held} antennas", f" as {antennas} antennas", 1)
-        words = f"half-wavelength {array_words(self.rays.axis, planar)} with unit-norm"
-        text = re.sub("half-wavelength .*? with unit-norm", words, text, count=1)
+        words = f"half-wavelength {array_words(self.rays.axis, planar)} in which"
+        text = re.sub("half-wavelength .*? in which", words, text, count=1)
         channels = self.rays.channels(antennas, planar)
         return dataclasses.replace(self, channels=channels, reading=text)
 
@@ -82,17 +83,20 @@ def read_channels(
     path: str | os.PathLike[str],
     *,
     variable: str | None = None,
-    axes: _Axes = None,
+    axes: str | Sequence[str | int] | None = None,
     antennas: int | None = None,
     array_axis: str | None = None,
     seed: int = 0,
     sent_dbm: float | None = None,
-    planar: Planar | None = None,
+    planar: Planar | str | None = None,
+    angles: str | None = None,
+    elevation_from: str | None = None,
+    real_valued: bool = False,
 ) -> ChannelFile:
     """Read an array file, a text matrix, a ray list or a DeepMIMO scenario folder.
 
-    A file that cannot be read raises `InputError`. Each doubt about one that can is an
-    `InputWarning`.
+    A file that cannot be read, or that may mean something else, raises `InputError`. The message
+    names the flag that settles the doubt, and each flag is a keyword here.
 
     Parameters
     ----------
@@ -109,10 +113,17 @@ def read_channels(
     seed : int
         Draws the phases that a ray list lacks.
     sent_dbm : float, optional
-        The power that the ray tracer sent, for rays whose power is in dBm.
-    planar : (rows, columns), optional
+        The power that the ray tracer sent, for rays whose power is in dBm. Wireless InSite and
+        DeepMIMO v3 are taken to send 0 dBm; any other such file needs this.
+    planar : (rows, columns) or "line", optional
         A planar array in place of the line. Its rows lie along ``array_axis``, and its columns
-        along z, or along y if the rows take z. A matrix must have that many antennas.
+        along z, or along y if the rows take z. A matrix must fit that shape.
+    angles : {"degrees", "radians"}, optional
+        The unit of the rays' angles, where neither their names nor their values show it.
+    elevation_from : {"horizon", "zenith"}, optional
+        Where the rays' vertical angles are measured from, whatever their name says.
+    real_valued : bool
+        Confirms that an array with no imaginary parts holds channel coefficients.
 
     Returns
     -------
@@ -123,54 +134,56 @@ def read_channels(
     shape = check_planar(planar, antennas)
     if shape is not None:
         antennas = math.prod(shape)
-    file = load_channels(path, Request(variable, axes, antennas, array_axis, seed, sent_dbm))
-    doubts = file.doubts
-    if shape is not None:
-        file = file.with_antennas(len(file.channels), shape)
-    elif planar is None and file.rays is None:
-        doubts += doubt_planar(file.channels)
-    for doubt in doubts:
-        warnings.warn(doubt, InputWarning, stacklevel=2)
-    return file
+    request = Request(
+        variable, axes, antennas, array_axis, seed, sent_dbm, angles, elevation_from, real_valued
+    )
+    file = load_channels(path, request, needs_level=True)
+    if file.rays is None:
+        require_planar_fit(file.channels, planar)
+    return file if shape is None else file.with_antennas(len(file.channels), shape)
 
 
-def load_channels(path: str | os.PathLike[str], request: Request) -> ChannelFile:
-    """Do what `read_channels` does, but leave it to the caller to pass the doubts on."""
+def load_channels(path: str | os.PathLike[str], request: Request, needs_level: bool) -> ChannelFile:
+    """Read a file, with any rays at a line array.
+
+    With ``needs_level``, refuse rays for which nothing suggests the power that was sent.
+    """
     file = Path(path)
-    (_, axes, antennas, array_axis, seed, sent_dbm) = request
-    if sent_dbm is not None:
-        sent_dbm = check_number("--sent-dbm", sent_dbm, -MAX_DECIBELS, MAX_DECIBELS)
     with reading(file) as stack:
         found = find_channels(file, request, stack)
         if isinstance(found, Found):
-            for flag, value in (("--array-axis", array_axis), ("--sent-dbm", sent_dbm)):
-                if value is not None:
-                    raise InputError(f"it is an array, and {flag} is for ray lists.")
-            return _from_array(found, axes, antennas, file.name)
-        paths = project(found, array_axis or "y", seed, sent_dbm)
-        channels = paths.channels(PAPER_ANTENNAS if antennas is None else antennas)
+            return _from_array(found, request, file.name)
+        paths = project(found, request)
+        if needs_level and not found.sent_known and found.sent_dbm is None:
+            raise InputError(f"t{UNKNOWN_LEVEL[1:]}")
+        channels = paths.channels(PAPER_ANTENNAS if request.antennas is None else request.antennas)
         if not channels.any():
             raise InputError("every ray is too weak to count.")
-        layout = f"{len(channels)} antennas by {channels.shape[1]} users"
-        text = " ".join([f"Read {file.name or file}: ray list as {layout}.", *found.remarks])
-        absolute = found.has_unit or sent_dbm is not None
-        return ChannelFile(
-            channels, text, absolute, tuple(found.doubts), tuple(found.level_doubts), paths
-        )
+    layout = f"{len(channels)} antennas by {channels.shape[1]} users"
+    text = " ".join([f"Read {file.resolve().name}: ray list as {layout}.", *found.remarks])
+    return ChannelFile(channels, text, found.sent_known, paths)
 
 
-def adopt_channels(channels: ArrayLike, axes: _Axes, antennas: int | None) -> ChannelFile:
-    """Treat an array from Python as `load_channels` treats one from a file."""
-    array = numeric_array("channels", channels)
-    (stored,) = describe("channels", array.shape, array.dtype, lambda: array)
-    return _from_array(Found(stored, [], []), axes, antennas, "the given array")
+def adopt_channels(channels: Any, request: Request) -> ChannelFile:
+    """Treat an array or a DataFrame from Python as `load_channels` treats one from a file."""
+    with reading("the given channels"):
+        if hasattr(channels, "columns"):
+            found = Found(*channel_matrix(table_of(channels), request.axes_text))
+        else:
+            array = numeric_array("channels", channels)
+            found = Found(describe("channels", array.shape, array.dtype, lambda: array)[0], [])
+        return _from_array(found, request, "the given array")
 
 
-def _from_array(found: Found, given: _Axes, antennas: int | None, origin: str) -> ChannelFile:
+def _from_array(found: Found, request: Request, origin: str) -> ChannelFile:
+    for name in RAY_OPTIONS:
+        if getattr(request, name) is not None:
+            raise InputError(f"it is an array, and --{name.replace('_', '-')} is for ray lists.")
+    antennas = request.antennas
     stored = found.stored
     if 0 in stored.shape:
         raise InputError(f"{stored} is empty.")
-    axes, doubts = guess_axes(stored) if given is None else (parse_axes(given), [])
+    axes = guess_axes(stored) if request.axes is None else parse_axes(request.axes)
     shape = fit_axes(stored, axes)
     held = check_count("the number of antennas", shape[axes.index("antennas")], high=MAX_ANTENNAS)
     if antennas not in (None, held):
@@ -180,13 +193,11 @@ def _from_array(found: Found, given: _Axes, antennas: int | None, origin: str) -
         )
     channels = arrange(stored.read().reshape(shape), axes)
     _check_entries(channels, str(stored))
-    name = f"The {stored} in {origin}" if stored.name in ("array", "matrix") else str(stored)
-    not_channels = doubt_values(channels, name)
-    if not_channels:
-        doubts += not_channels
-    elif antennas is None and not doubts:
-        doubts = doubt_order(channels, name) if given is None else []
-        doubts = doubts or doubt_crowding(channels, name, axes)
+    if not request.real_valued:
+        require_complex(channels, str(stored))
+    # Labels show the order, and so do Sionna's many axes.
+    if request.axes is None and not found.is_upright and len(axes) <= len(AXES):
+        require_order(channels, str(stored), axes, is_sized=antennas is not None)
     layout = " by ".join(
         f"{length} {axis}" if isinstance(axis, str) else f"index {axis} of {length}"
         for axis, length in zip(axes, shape, strict=True)
@@ -196,7 +207,7 @@ def _from_array(found: Found, given: _Axes, antennas: int | None, origin: str) -
     blocked = int((~channels.any(axis=0)).sum())
     if blocked:
         remarks.append(f"Channels that are all zero: {blocked:,} of {channels[0].size:,}.")
-    return ChannelFile(channels, " ".join(remarks), True, (*found.doubts, *doubts))
+    return ChannelFile(channels, " ".join(remarks), True)
 
 
 def _check_entries(channels: ComplexArray, name: str) -> None:

@@ -2,40 +2,22 @@
 
 import functools
 import re
-from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
 from noma_opt.files.arrays import choice
-from noma_opt.files.arrays.axes import axes_text
 from noma_opt.files.arrays.choice import skipped
-from noma_opt.files.arrays.stored import Stored, family, listing
+from noma_opt.files.arrays.stored import Stored, family
 from noma_opt.files.opening import open_file
 from noma_opt.files.rays import deepmimo, insite
 from noma_opt.files.rays.lists import find_rays
 from noma_opt.files.rays.tables import RaySet, find_tables
 from noma_opt.files.rays.units import RayList
-from noma_opt.files.text.decoding import Decoded
-from noma_opt.files.text.matrix import channel_matrix
+from noma_opt.files.request import Request
+from noma_opt.files.text.coefficients import channel_matrix
 from noma_opt.files.text.table import Table
 from noma_opt.support.errors import InputError
-
-
-class Request(NamedTuple):
-    """What the user has said about a file: the options of `read_channels`."""
-
-    variable: str | None = None
-    axes: str | Sequence[str | int] | None = None
-    antennas: int | None = None
-    array_axis: str | None = None
-    seed: int = 0
-    sent_dbm: float | None = None
-
-    @property
-    def axes_text(self) -> str:
-        """The axes as the flag spells them; empty if none were given."""
-        return axes_text(self.axes or "")
 
 
 class Found(NamedTuple):
@@ -43,7 +25,7 @@ class Found(NamedTuple):
 
     stored: Stored
     remarks: list[str]
-    doubts: list[str]
+    is_upright: bool = False  # whether its labels say that the antennas come first
 
 
 _RAY_AXES = {"": None, "users,rays": True, "rays,users": False}  # whether users are the rows
@@ -53,7 +35,7 @@ def find_channels(path: Path, request: Request, stack: ExitStack) -> Found | Ray
     """Recognise the kind of a file by its content, and pick the channels from it."""
     if deepmimo.is_v4(path):
         found: Found | RayList = deepmimo.read_v4(path, request.variable, stack)
-    elif isinstance(content := open_file(path, stack, request.variable), Decoded):
+    elif isinstance(content := open_file(path, stack, request.variable), str):
         found = _in_text(content, path, request)
     else:
         return _in_arrays(content, path, request)
@@ -62,14 +44,14 @@ def find_channels(path: Path, request: Request, stack: ExitStack) -> Found | Ray
     return found
 
 
-def _in_text(content: Decoded, path: Path, request: Request) -> Found | RayList:
-    if insite.is_insite(content.text, path.name):
-        return insite.read_insite(content.text, path.name)
-    table = Table(content.text)
+def _in_text(text: str, path: Path, request: Request) -> Found | RayList:
+    if insite.is_insite(text, path.name):
+        return insite.read_insite(text, path.name)
+    table = Table(text)
     found: Found | RayList | None = find_rays(table, request.array_axis is not None)
     if found is None:
-        found = Found(*channel_matrix(table, request.axes_text), [])
-    found.remarks.insert(0, f"It is text in {content.encoding}, parted by {table.delimiter_name}.")
+        found = Found(*channel_matrix(table, request.axes_text))
+    found.remarks.insert(0, f"It is text, parted by {table.delimiter_name}.")
     return found
 
 
@@ -84,11 +66,9 @@ def _in_arrays(variables: list[Stored], path: Path, request: Request) -> Found |
         found.remarks += skipped([v for v in variables if family(v.name) not in rays.members])
         return found
     only = functools.partial(choice.only_channels, variables)
-    stored, remarks, others = choice.pick_array(variables, request.variable, only)
+    stored, remarks, _ = choice.pick_array(variables, request.variable, only)
     remarks += ["It also holds rays, which --array-axis y takes instead."] * bool(sets)
-    rivals = [v for v in choice.candidates(others) if v.kind == "complex"]
-    doubt = f"Took {stored.name}, but the channels could be {listing(rivals)}. Give --variable."
-    return Found(stored, remarks, [doubt] * (bool(rivals) and request.variable is None))
+    return Found(stored, remarks)
 
 
 def _choose_rays(sets: list[RaySet], variables: list[Stored], request: Request) -> RaySet | None:

@@ -8,40 +8,48 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noma_opt.files.arrays.axes import Axes, axes_text, spell
-from noma_opt.files.arrays.choice import how_to_pick, pick_array
+from noma_opt.files.arrays.choice import how_to_pick, pick_array, seems_positions
 from noma_opt.files.arrays.gain_axes import Layout, arrange_gains, layout_of
-from noma_opt.files.arrays.gain_units import Labels, power_gains, refuse_other_quantities
+from noma_opt.files.arrays.gain_units import Labels, Unit, power_gains
 from noma_opt.files.arrays.stored import Stored, describe, listing
 from noma_opt.files.opening import open_file, reading
-from noma_opt.files.text.decoding import Decoded
-from noma_opt.files.text.labels import counts_up, numbers_in
-from noma_opt.files.text.matrix import gain_matrix
-from noma_opt.files.text.table import Table
+from noma_opt.files.text.coefficients import gain_matrix
+from noma_opt.files.text.table import Table, table_of
 from noma_opt.support.arrays import FloatArray, IntArray, numeric_array
 from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_USERS
 
-_MEMBER = re.compile(r"(user|ue|(sub)?(channel|carrier))[ _]?\d", re.IGNORECASE)
+_GAIN_NAME = re.compile(
+    r"(.*[./])?([gh](_\w*|\d*|[a-z]?db)|ch|pl(_?db)?|\w*(gain|chan|csi|beta|loss|direct)\w*)",
+    re.IGNORECASE,
+)
 
 
 class GainStack(NamedTuple):
     """Power gains, and an account of how they were read.
 
-    ``gains`` is draws by receivers by transmitters for links, and otherwise draws by users.
+    ``gains`` is draws by receivers by transmitters for links, draws by users by channels for
+    subcarriers, and otherwise draws by users.
     """
 
     gains: FloatArray
     layout: Layout
     draws_last: bool  # as they were stored
     reading: str
-    doubts: list[str]
+
+    @property
+    def users(self) -> int:
+        """The users of a `Problem`. A user on several subcarriers counts once on each."""
+        return self.gains.shape[1] if self.layout == "links" else self.gains[0].size
 
     def draw(self, index: int) -> tuple[FloatArray, IntArray]:
         """Return the ``gains`` and ``beam`` of one draw's `Problem`."""
         gains = self.gains[index]
-        if self.layout == "users":
-            return gains[:, None], np.zeros(len(gains), np.int64)
-        return np.diag(gains) if self.layout == "channels" else gains, np.arange(len(gains))
+        if self.layout == "links":
+            return gains, np.arange(len(gains))
+        beams = 1 if self.layout == "users" else gains.shape[-1]
+        beam = np.arange(gains.size) % beams
+        return np.eye(beams)[beam] * gains.reshape(-1, 1), beam
 
 
 class _Found(NamedTuple):
@@ -51,24 +59,23 @@ class _Found(NamedTuple):
     others: list[Stored]  # the file's other arrays
 
 
-def load_gains(
-    given: Any, variable: str | None, axes: Any, amplitudes: bool, decibels: str | None = None
-) -> GainStack:
-    """Read a path or an array. The other arguments are the flags of the same names."""
+def load_gains(given: Any, variable: str | None, axes: Any, unit: Unit) -> GainStack:
+    """Read a path, an array or a DataFrame. ``variable`` and ``axes`` are those flags."""
     order = "" if axes is None else axes_text(axes)
     if not isinstance(given, str | os.PathLike):
         if variable is not None:
             raise InputError("--variable is for a file, not an array.")
-        return _stack(_adopt(given), "the given array", order, amplitudes, decibels)
+        with reading("the given gains"):
+            return _stack(_adopt(given, order), "the given array", order, unit)
     path = Path(given)
     with reading(path) as stack:
         content = open_file(path, stack, variable)
-        if isinstance(content, Decoded):
-            found = _Found(*gain_matrix(Table(content.text), order), others=[])
+        if isinstance(content, str):
+            found = _Found(*gain_matrix(Table(content), order), others=[])
         else:
             found = _pick(content, variable, layout_of(order))
         found = found._replace(labels=found.labels._replace(file=path.name))
-        return _stack(found, path.name, order, amplitudes, decibels)
+        return _stack(found, path.name, order, unit)
 
 
 def names_gains(given: Any, variable: str, axes: Any) -> bool:
@@ -77,7 +84,7 @@ def names_gains(given: Any, variable: str, axes: Any) -> bool:
         return False
     with reading(Path(given)) as stack:
         content = open_file(Path(given), stack)
-        if isinstance(content, Decoded):
+        if isinstance(content, str):
             return False
         layout = layout_of("" if axes is None else axes_text(axes))
         try:
@@ -87,14 +94,11 @@ def names_gains(given: Any, variable: str, axes: Any) -> bool:
         return named in _candidates([named, *content], layout)
 
 
-def _adopt(given: Any) -> _Found:
+def _adopt(given: Any, order: str) -> _Found:
+    if hasattr(given, "columns"):
+        return _Found(*gain_matrix(table_of(given), order), others=[])
     array = numeric_array("gains", given)
-    (stored,) = describe("gains", array.shape, array.dtype, lambda: array)
-    if not hasattr(given, "columns"):
-        return _Found(stored, Labels(), [], [])
-    corner = [str(given.index.name), str(given.columns.name)]  # of a DataFrame
-    labels = Labels(corner, list(map(str, given.columns)), list(map(str, given.index)))
-    return _Found(stored, labels, [], [])
+    return _Found(describe("gains", array.shape, array.dtype, lambda: array)[0], Labels(), [], [])
 
 
 def _candidates(variables: list[Stored], layout: Layout) -> list[Stored]:
@@ -121,62 +125,41 @@ def _pick(variables: list[Stored], wanted: str | None, layout: Layout) -> _Found
         found = _candidates([*whole, *joined], layout)
         if not found:
             raise InputError(f"there is no array of gains in it. It holds {listing(variables)}.")
-        if len(found) > 1:
-            advice = how_to_pick(found, found[0])
-            raise InputError(f"several arrays could be the gains: {listing(found)}. {advice}")
-        return found[0]
+        tables = [v for v in (*whole, *joined) if v.numeric and len(v.long_axes) > 1]
+        rivals = list(dict.fromkeys([*found, *tables]))
+        named = [v for v in rivals if _GAIN_NAME.fullmatch(v.name)]
+        # Its shape singles an array out only if no other is named as gains are.
+        if len(found) == 1 and found in (rivals, named) and not seems_positions(found[0]):
+            return found[0]
+        advice = how_to_pick(rivals, [v for v in named if v in found])
+        raise InputError(
+            f"it is not clear which array holds the gains: {listing(rivals)}. {advice}"
+        )
 
     stored, remarks, others = pick_array(variables, wanted, only)
     return _Found(stored, Labels(names=[stored.name]), remarks, others)
 
 
-def _stack(
-    found: _Found, origin: str, order: str, amplitudes: bool, decibels: str | None
-) -> GainStack:
+def _stack(found: _Found, origin: str, order: str, unit: Unit) -> GainStack:
     stored, labels, remarks, others = found
     if not stored.size:
         raise InputError(f"{stored} is empty.")
     layout = layout_of(order)
-    _check_labels(labels, layout, order)
-    if layout != "links":
-        stored, sorting = _sorted_by_labels(stored, labels)
-        remarks = [*remarks, *sorting]
-    entries, axes = arrange_gains(stored, order, is_loss=decibels == "loss")
-    check_count(f"The number of {layout}", entries.shape[1], high=MAX_USERS)
-    gains, meaning, doubts = power_gains(entries, labels, amplitudes, decibels)
+    entries, axes = arrange_gains(stored, order, unit.is_loss)
+    table = entries if layout == "links" else entries.reshape(len(entries), -1)
+    counted = "users times channels" if layout == "subcarriers" else layout
+    check_count(f"The number of {counted}", table.shape[1], high=MAX_USERS)
+    gains, meaning = power_gains(table, labels, unit)
+    gains = gains.reshape(entries.shape)
     if layout == "links":
         _refuse_zero_diagonal(gains, others)
     elif not gains.any():
         raise InputError("every gain is zero.")
     spelt = f"--axes {order}" if "+" in order else spell(axes)
     text = f"Read {origin}: {stored} as {_content(gains, layout, axes)} ({spelt}). {meaning}"
-    first = "receivers" if layout == "links" else layout
+    first = {"links": "receivers", "subcarriers": "users"}.get(layout, layout)
     draws_last = "draws" in axes and axes.index("draws") > axes.index(first)
-    return GainStack(gains, layout, draws_last, " ".join([text, *remarks]), doubts)
-
-
-def _check_labels(labels: Labels, layout: Layout, order: str) -> None:
-    if layout == "links":
-        refuse_other_quantities(labels.columns, is_any_length=False)
-        return
-    in_rows = "," in order and layout_of(order.partition(",")[0]) == layout
-    own, of_draws = (labels.rows, labels.columns) if in_rows else (labels.columns, labels.rows)
-    if "," in order and len(of_draws) > 1 and all(map(_MEMBER.match, of_draws)):
-        other = f"draws,{layout}" if in_rows else f"{layout},draws"
-        raise InputError(f"its label {of_draws[0]!r} does not name a draw. Give --axes {other}.")
-    refuse_other_quantities(own, is_any_length=True)
-
-
-def _sorted_by_labels(stored: Stored, labels: Labels) -> tuple[Stored, list[str]]:
-    """Sort rows and columns that are numbered from 0 or 1, as a table of powers is sorted."""
-    remarks = []
-    for axis, (what, names) in enumerate({"rows": labels.rows, "columns": labels.columns}.items()):
-        numbers = numbers_in(list(names)) or []
-        if numbers != sorted(numbers) and counts_up(list(map(str, sorted(numbers)))):
-            table = stored.read().take(np.argsort(numbers), axis)
-            stored = stored._replace(load=table.copy)
-            remarks.append(f"Reordered the {what} by their labels.")
-    return stored, remarks
+    return GainStack(gains, layout, draws_last, " ".join([text, *remarks]))
 
 
 def _refuse_zero_diagonal(gains: FloatArray, others: list[Stored]) -> None:
@@ -193,6 +176,9 @@ def _refuse_zero_diagonal(gains: FloatArray, others: list[Stored]) -> None:
 
 def _content(gains: FloatArray, layout: Layout, axes: Axes) -> str:
     draws, size = gains.shape[:2]
+    if layout == "subcarriers":
+        shared = f"{size} users who share {gains.shape[2]} subcarriers, and count once on each"
+        return f"{draws:,} draw{'s' * (draws > 1)} of {shared}"
     counted = f"{size} {layout if size > 1 else layout[:-1]}"
     if layout != "links":
         kind = "on one beam" if layout == "users" else "in parallel"

@@ -9,7 +9,7 @@ from pathlib import Path
 from noma_opt.files.arrays.matlab import list_mat
 from noma_opt.files.arrays.numpy_files import list_npy, list_npz
 from noma_opt.files.arrays.stored import Stored
-from noma_opt.files.text.decoding import Decoded, read_text
+from noma_opt.files.text.decoding import read_text
 from noma_opt.files.text.octave import is_octave, list_octave
 from noma_opt.support.errors import InputError
 
@@ -33,7 +33,7 @@ _JSON = re.compile(r'\s*(\[\s*)*\{\s*"|\s*\[\s*\[')
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[ExitStack]:
+def reading(path: Path | str) -> Iterator[ExitStack]:
     """Name the file in every error, and close whatever was opened on the yielded stack."""
     try:
         with ExitStack() as stack:
@@ -50,7 +50,7 @@ def reading(path: Path) -> Iterator[ExitStack]:
         raise InputError(f"Cannot read {path}: it is damaged or truncated ({reason}).") from error
 
 
-def open_file(path: Path, stack: ExitStack, variable: str | None = None) -> list[Stored] | Decoded:
+def open_file(path: Path, stack: ExitStack, variable: str | None = None) -> list[Stored] | str:
     """Return a file's named arrays, or else its text, unless a ``variable`` is wanted of it.
 
     The first bytes decide: suffixes mislead.
@@ -84,13 +84,13 @@ def open_file(path: Path, stack: ExitStack, variable: str | None = None) -> list
     if suffix in _BINARY_SUFFIXES and not text_mat:
         hint = " Save it with -v7 or -v7.3." if suffix == ".mat" else ""
         raise InputError(f"it is damaged, or not a {suffix} file of a supported version.{hint}")
-    decoded = read_text(path)
-    if _JSON.match(decoded.text):
+    text = read_text(path)
+    if _JSON.match(text):
         raise InputError(f"it is JSON or a printed list, which is not read. {_WHAT_IS_READ}.")
-    if re.match(r"\s*<(!doctype )?html", decoded.text, re.IGNORECASE):
+    if re.match(r"\s*<(!doctype )?html", text, re.IGNORECASE):
         raise InputError("it is a web page, not the data. Download the raw file.")
-    if is_octave(decoded.text):
-        return list_octave(decoded.text)
+    if is_octave(text):
+        return list_octave(text)
     if variable is not None:
         raise InputError("it is text, which has no variables for --variable to pick.")
-    return decoded
+    return text

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +15,7 @@ from noma_opt.files.problem_set_layout import (
     PADDING,
     PER_USER,
     Answer,
+    Packed,
     checksum,
     pack,
 )
@@ -24,7 +24,7 @@ from noma_opt.problem import Problem
 from noma_opt.radio.energy import fixed_power
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import DEFAULT_SIC
-from noma_opt.support.errors import InputError, InputWarning, check_count, check_number
+from noma_opt.support.errors import InputError, check_count, check_number
 from noma_opt.support.limits import MAX_ANTENNAS
 from noma_opt.support.terminal import Terminal
 
@@ -49,7 +49,6 @@ class ProblemSet(NamedTuple):
     rf_chains: list[int]  # of each problem's link; 0 if it is not known
     hardware_power: list[float | None]  # in watts, where the RF chains are known
     notes: list[str]
-    doubts: list[str]
     draws_last: bool  # whether the gains were stored K by K by N
 
 
@@ -72,8 +71,6 @@ def read_problems(path: str | os.PathLike[str]) -> list[Problem]:
     content = read_set(Path(path))
     for note in content.notes:
         Terminal().say(note)
-    for doubt in content.doubts:
-        warnings.warn(doubt, InputWarning, stacklevel=2)
     return content.problems
 
 
@@ -88,6 +85,17 @@ def read_set(path: Path) -> ProblemSet:
         return _unpack({"index_base": int(path.suffix.lower() != ".npz"), **stored})
     except InputError as error:
         raise InputError(f"Cannot read {path} as a problem set: {error}") from None
+
+
+def exported_problems(path: Path) -> list[Packed] | None:
+    """Return the problems of a file that holds a set as it was exported, and nothing else."""
+    try:
+        stored = read_arrays(path, whole=True)
+        if "checksum" not in stored or stored.keys() - _KNOWN:
+            return None
+        return list(map(pack, _unpack(stored).problems))
+    except (InputError, KeyError):
+        return None
 
 
 def _unpack(stored: Mapping[str, Any]) -> ProblemSet:
@@ -142,8 +150,9 @@ def _unpack(stored: Mapping[str, Any]) -> ProblemSet:
                 answers.append(_answer(problems[-1], row))
         except InputError as error:
             raise InputError(f"problem {index + base} (from {base}): {error}") from None
-    doubts = [] if sealed else _doubt_on_beams(problems)
-    return ProblemSet(problems, answers or None, chains, watts, notes, doubts, last)
+    if not sealed:
+        _refuse_one_transmitter(problems)
+    return ProblemSet(problems, answers or None, chains, watts, notes, last)
 
 
 def _hardware_power(row: Mapping[str, Any], rf_chains: int) -> float | None:
@@ -153,15 +162,15 @@ def _hardware_power(row: Mapping[str, Any], rf_chains: int) -> float | None:
     return check_number("hardware_power_w", stated, 0.0, above=True)
 
 
-def _doubt_on_beams(problems: list[Problem]) -> list[str]:
-    """Return a doubt if some transmitters have gains, but never a user."""
-    heard = {int(n) for problem in problems for n in np.flatnonzero(problem.gains.any(axis=0))}
-    idle = heard - {n for problem in problems for n in problem.beam.tolist()}
-    doubt = (
-        f"{len(idle)} of the {len(heard)} transmitters (the columns of gains) serve nobody, since "
-        "beam gives them no user. If each user has its own transmitter, leave beam out."
-    )
-    return [doubt] * bool(idle)
+def _refuse_one_transmitter(problems: list[Problem]) -> None:
+    """Refuse square gains whose users are all on one beam, as when ``beam`` was only filled in."""
+    users, beams = problems[0].gains.shape
+    if users == beams > 1 and not any(problem.beam.any() for problem in problems):
+        raise InputError(
+            f"{beams - 1} of the {beams} transmitters (the columns of gains) serve nobody, since "
+            "beam gives them no user. If each user has its own transmitter, leave beam out. If "
+            "all share the first one, keep only its column of gains."
+        )
 
 
 def _problem(gains: Any, row: Mapping[str, Any], base: int) -> Problem:

@@ -62,6 +62,25 @@ def pack(problem: Problem) -> Packed:
     return Packed(problem.gains, terms, problem.sic, objective.name, optional_terms(problem))
 
 
+def is_same_problem(first: Packed, second: Packed) -> bool:
+    """Return whether two problems differ by no more than another machine's round-off."""
+    if (first.sic, first.objective, *first.optional) != (
+        second.sic,
+        second.objective,
+        *second.optional,
+    ):
+        return False
+    pairs = [(first.terms, second.terms), (first.gains, second.gains)]
+    pairs += zip(first.optional.values(), second.optional.values(), strict=True)
+    for one, other in pairs:
+        if one.ndim == 2:  # a set pads its matrices with beams of zeros
+            one, other = (matrix[:, matrix.any(axis=0)] for matrix in (one, other))
+        noise = 1e-12 * one.max(initial=0.0) if one.ndim == 2 else 0.0
+        if one.shape != other.shape or not np.allclose(one, other, 1e-9, noise, equal_nan=True):
+            return False
+    return True
+
+
 def checksum(problem: Packed, answer: Answer) -> int:
     """Return a number that changes with a problem or its answer, but not with the file's format.
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from noma_opt.audit import audit_power, true_rates
-from noma_opt.objectives import EnergyEfficiency, Objective
+from noma_opt.objectives import Objective
 from noma_opt.pairing.demands import Demands, check_outage_target
 from noma_opt.pairing.search import search_link
 from noma_opt.problem import Problem, power_vector
@@ -24,7 +23,7 @@ from noma_opt.radio.precoding import beam_gains
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import DEFAULT_SIC, LENS, PAPER_BUDGET_MW, PHASE_BITS
 from noma_opt.support.compiled import solver_clock
-from noma_opt.support.errors import InputError, InputWarning
+from noma_opt.support.errors import InputError
 
 
 class Pairing(NamedTuple):
@@ -129,8 +128,6 @@ def build_pairing(
         asked = asked.allowing_for(variance, outage_target)
     hardware = make_hardware(len(matrix), planar, front_end, phase_bits, power_figures)
     link, seconds = timed_link(hardware, matrix, asked, precoder, grouping, rf_chains)
-    if link._doubt and asked.objective == EnergyEfficiency.name:
-        warnings.warn(link._doubt, InputWarning, stacklevel=2)
     return Pairing(link, asked.problem(link), seconds)
 
 

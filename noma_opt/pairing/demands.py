@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_opt.objectives import Objective, make_objective
+from noma_opt.objectives import EnergyEfficiency, Objective, make_objective
 from noma_opt.problem import Problem
 from noma_opt.radio.energy import MILLIWATT
 from noma_opt.radio.estimation import gains_with_margins
@@ -68,6 +68,7 @@ class Demands(NamedTuple):
 
     def problem(self, link: Link) -> Problem:
         """Return the problem that these demands pose on a link."""
+        needs_watts = self.objective == EnergyEfficiency.name
         return Problem(
             link.gains if self.margins is None else gains_with_margins(link, *self.margins),
             link.beam,
@@ -77,7 +78,7 @@ class Demands(NamedTuple):
             power_cap=self.power_cap,
             sic=self.sic,
             sic_residual=self.sic_residual,
-            objective=self.objective_for(link.hardware_power),
+            objective=self.objective_for(link.hardware_power if needs_watts else 0.0),
             power_limits=self._limits(link),
         )
 

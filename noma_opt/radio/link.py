@@ -54,8 +54,8 @@ class Link:
         The digital precoder. ``analog @ precoder`` has the unit-norm columns ``w_n``.
     gains : ndarray of shape (users, beams)
     note : str
-        Names a zero channel, a singular zero-forcing matrix or a rescaled precoder, and any doubt
-        about the number of RF chains. It is empty otherwise.
+        Names a zero channel, a singular zero-forcing matrix or a rescaled precoder, and says
+        if the hardware's power is not known. It is empty otherwise.
     antennas : int or None
         The size of the array, which `antenna_weights` needs.
     """
@@ -69,7 +69,7 @@ class Link:
     antennas: int | None = None
     _offer: AnalogBeams | None = field(default=None, repr=False)  # None stands for the paper's lens
     _own_chains: int | None = field(default=None, repr=False)  # of a user's own precoder
-    _doubt: str = field(default="", repr=False)  # about that number
+    _doubt: str = field(default="", repr=False)  # why its hardware is not known
 
     @property
     def offer(self) -> AnalogBeams:
@@ -106,6 +106,8 @@ class Link:
     @property
     def hardware_power(self) -> float:
         """The watts that the RF chains, the front end and the baseband draw."""
+        if self._doubt:
+            raise InputError(self._doubt)
         return self.offer.hardware.power(self.rf_chains)
 
 

@@ -1,6 +1,7 @@
 """Keep the names that users supply as plain text in every output."""
 
 import re
+import unicodedata
 
 import pandas as pd
 
@@ -13,8 +14,27 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
-    "±": r"$\pm$",
 }
+# pdflatex reads these letters and marks in any font. It stops at most other characters.
+_PLAIN_LATEX = "ßæÆøØœŒłŁıµ°§–—‘’“”…"
+_GREEK = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma "
+    "sigma tau upsilon varphi chi psi omega"
+)
+_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+_SIGNS = (
+    "pm times div cdot leq geq neq approx sim infty to leftarrow uparrow downarrow ast dagger "
+    "surd sum ell partial nabla in epsilon phi prime"
+)
+_MATHEMATICS = {
+    character: f"\\{name}"
+    for characters, names in (
+        ("αβγδεζηθικλμνξοπρςστυφχψω", _GREEK),
+        ("ΓΔΘΛΞΠΣΥΦΨΩ", _CAPITALS),
+        ("±×÷·≤≥≠≈∼∞→←↑↓∗†√∑ℓ∂∇∈ϵϕ′", _SIGNS),
+    )
+    for character, name in zip(characters, names.split(), strict=True)
+} | {"ο": "o", "−": "-"}
 
 
 def one_line(text: str) -> str:
@@ -23,8 +43,24 @@ def one_line(text: str) -> str:
 
 
 def latex(text: str) -> str:
-    """Escape text for LaTeX."""
-    return one_line(text).translate(str.maketrans(_LATEX))
+    """Escape text for LaTeX, so that it compiles in pdflatex with no package."""
+    return "".join(map(_latex_character, unicodedata.normalize("NFC", one_line(text))))
+
+
+def _latex_character(character: str) -> str:
+    if character.isascii() or character in _PLAIN_LATEX:
+        return _LATEX.get(character, character)
+    if character in _MATHEMATICS:
+        return f"${_MATHEMATICS[character]}$"
+    kind, *parts = unicodedata.decomposition(character).split() or [""]
+    if character < "\u0180" and parts and kind[0] != "<" and parts != ["0328"]:
+        return character  # a Latin letter with an accent, other than a tail
+    simpler = unicodedata.normalize("NFKC", character)
+    if simpler != character:
+        command = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}.get(kind, "")
+        return f"{command}{{{latex(simpler)}}}"
+    # XeLaTeX and LuaLaTeX print it, given a font that has it. pdflatex prints its number.
+    return rf"\ifdefined\Umathchar {character}\else{{[U+{ord(character):04X}]}}\fi{{}}"
 
 
 def markdown(text: str) -> str:

@@ -10,7 +10,7 @@ from noma_opt.report.overview import Overview
 from noma_opt.report.sections import Sections
 from noma_opt.report.style import themed
 from noma_opt.study.plan.settings import PathLike
-from noma_opt.study.results.load import collect
+from noma_opt.study.results.load import collect, for_sharing
 from noma_opt.study.results.store import RunFolder
 
 
@@ -39,7 +39,7 @@ def plot_study(rows: pd.DataFrame | PathLike) -> dict[str, Figure]:
     with themed():
         if isinstance(rows, str | os.PathLike):
             store = RunFolder(Path(rows))
-            sections = Sections(Overview(collect(store, store.manifest()).rows), store)
+            sections = Sections(Overview(for_sharing(collect(store, store.manifest())).rows), store)
         else:
             sections = Sections(Overview(rows), rows)
         return {name: plot.figure for section in sections for name, plot in section.plots.items()}

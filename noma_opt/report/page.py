@@ -12,16 +12,17 @@ from noma_opt.report.overview import Overview
 from noma_opt.report.sections import Sections
 from noma_opt.report.style import figure_bytes, themed
 from noma_opt.report.tables import main_tables, paper_table, setting_tables
+from noma_opt.report.written import ReportFiles
 from noma_opt.study.results.load import Results
 from noma_opt.study.results.store import RunFolder
-from noma_opt.support.atomic import make_folder, write_bytes, write_text
+from noma_opt.support.atomic import make_folder
 from noma_opt.support.terminal import Terminal
 
 
-def write_page(results: Results, store: RunFolder) -> None:
+def write_page(results: Results, store: RunFolder, files: ReportFiles) -> None:
     """Write ``report.html``, ``table.tex`` and ``plots/``."""
     study = Overview(results.rows)
-    write_text(store.path / "table.tex", paper_table(results, study))
+    files.write("table.tex", paper_table(results, study))
     make_folder(store.path / "plots")
     with themed():
         sections = list(Sections(study, store))
@@ -29,9 +30,9 @@ def write_page(results: Results, store: RunFolder) -> None:
         plots = {name: plot for section in sections for name, plot in section.plots.items()}
         with Terminal().progress("Plots", len(plots)) as advance:
             for name, plot in plots.items():
-                write_bytes(store.path / "plots" / f"{name}.pdf", figure_bytes(plot.figure, "pdf"))
+                files.write(f"plots/{name}.pdf", figure_bytes(plot.figure, "pdf"))
                 source = latex_figure(f"plots/{name}.pdf", plot.figure.caption)
-                write_text(store.path / "plots" / f"{name}.tex", source)
+                files.write(f"plots/{name}.tex", source)
                 if plot.on_page:
                     images[name] = _image(plot.figure)
                 advance(1)
@@ -50,7 +51,7 @@ def write_page(results: Results, store: RunFolder) -> None:
         sections=sections,
         images=images,
     )
-    write_text(store.path / "report.html", page)
+    files.write("report.html", page, is_always_ours=True)
 
 
 def _image(figure: Figure) -> str:

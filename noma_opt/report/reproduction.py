@@ -23,7 +23,7 @@ from noma_opt.report.style import (
     new_axes,
     themed,
 )
-from noma_opt.support.atomic import write_bytes, write_text
+from noma_opt.report.written import ReportFiles
 from noma_opt.support.terminal import Terminal
 
 _MOST_TICKS = 10
@@ -53,22 +53,24 @@ _SCHEMES = {
 
 def write_reproduction(run: Simulation, folder: Path) -> str:
     """Write each figure as PNG, PDF, CSV and LaTeX, and ``claims.md``, whose text is returned."""
+    files = ReportFiles(folder)
     figures = paper_figures(run) | fair_figures(run)
     for name, data in figures.items():
-        write_text(folder / f"{name}.csv", data.table.to_csv(index=False, lineterminator="\n"))
+        files.write(f"{name}.csv", data.table.to_csv(index=False, lineterminator="\n"))
     with themed(), Terminal().progress("Figures", len(figures)) as advance:
         captions = []
         for name, data in figures.items():
             figure = _draw(data)
             for form in ("png", "pdf"):
-                write_bytes(folder / f"{name}.{form}", figure_bytes(figure, form))
-            write_text(folder / f"{name}.tex", latex_figure(f"{name}.pdf", figure.caption))
+                files.write(f"{name}.{form}", figure_bytes(figure, form))
+            files.write(f"{name}.tex", latex_figure(f"{name}.pdf", figure.caption))
             captions.append((name, figure.caption))
             advance(1)
     sections = [*_paper_sections(run), *_fair_sections(run)]
     sections += ["## The figures", markdown_table(["file", "caption"], captions)]
     claims = "\n\n".join(sections) + "\n"
-    write_text(folder / "claims.md", claims)
+    files.write("claims.md", claims)
+    files.finish(remove_stale=False)
     return claims
 
 

@@ -16,6 +16,7 @@ from noma_opt.report.subproblem_plots import SolverPainter
 from noma_opt.report.suite_table import with_overall
 from noma_opt.report.sweeps import draw_sweep
 from noma_opt.study.results import analysis, convergence
+from noma_opt.study.results.load import shared_labels
 from noma_opt.study.results.rows import KEY_COLUMNS
 from noma_opt.study.results.store import RunFolder
 from noma_opt.support.errors import InputError
@@ -101,7 +102,9 @@ class Sections:
         source = self._source
         if isinstance(source, RunFolder):
             tables = source.tables([*KEY_COLUMNS, *analysis.SAMPLE_ARRAYS])
-            yield self._inside(analysis.stored_arrays(tables, sample))
+            yield self._inside(
+                analysis.stored_arrays(tables, sample, shared_labels(source.manifest()))
+            )
         elif {"rates", "history"} <= set(source):
             # Scored rows are indexed by their place among the given ones.
             arrays = source.reindex(columns=analysis.SAMPLE_ARRAYS).reset_index(drop=True)

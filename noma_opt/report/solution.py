@@ -129,9 +129,9 @@ def _totals(fields: Mapping[str, Any]) -> Iterator[str]:
     if "gains" in fields:
         yield f"Audit: {'breaks ' + broken if broken else 'every constraint holds'}."
         return
-    yield (
-        f"Grouping {fields['grouping']}, {fields['rf_chains']} RF chains, "
-        f"{fields['energy_efficiency']:.4g} bit/s/Hz/W."
+    efficiency = fields["energy_efficiency"]
+    yield f"Grouping {fields['grouping']}, {fields['rf_chains']} RF chains" + (
+        f", {efficiency:.4g} bit/s/Hz/W." if math.isfinite(efficiency) else "."
     )
     residual = f", with a residual of {fields['sic_residual']:g}" if fields["sic_residual"] else ""
     yield (

@@ -22,9 +22,8 @@ from noma_opt.report.notes import (
 from noma_opt.report.overview import Overview, axis_label, label_of, marks_of
 from noma_opt.report.subproblem_table import pooled_note, pooled_title, solver_columns
 from noma_opt.report.suite_table import overall_block, suite_block, suite_legend, with_overall
-from noma_opt.study.plan.source import WARNING
 from noma_opt.study.results.analysis import means_by_setting
-from noma_opt.study.results.load import Results
+from noma_opt.study.results.load import Results, for_sharing
 from noma_opt.support.terminal import is_one_screen
 
 _MOST_COLUMNS = 8  # that fit 100 characters
@@ -32,6 +31,7 @@ _MOST_COLUMNS = 8  # that fit 100 characters
 
 def render(results: Results, form: str) -> str:
     """Return the summary as ``table``, ``csv``, ``json``, ``markdown`` or ``latex``."""
+    results = for_sharing(results)
     study = Overview(results.rows)
     if form in ("csv", "json"):
         is_pooled = study.is_suite and not study.has_subproblems
@@ -48,7 +48,7 @@ def render(results: Results, form: str) -> str:
     write = formats.plain if form == "table" else formats.markdown
     notes = results.manifest.notes
     if form == "table" and is_one_screen():  # the study said them as it started
-        notes = [note for note in notes if note.startswith(WARNING)]
+        notes = []
     return write(blocks, [*warning, *notes, *footnotes])
 
 

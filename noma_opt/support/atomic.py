@@ -2,10 +2,10 @@
 
 import os
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NoReturn
 
 from noma_opt.support.errors import InputError
 
@@ -13,15 +13,18 @@ PARTIAL_SUFFIX = ".partial"
 
 
 @contextmanager
-def atomic_file(path: Path) -> Iterator[IO[bytes]]:
-    """Yield a binary stream whose content takes the place of ``path`` once it is on disk."""
+def atomic_file(path: Path, choose: Callable[[Path], Path] | None = None) -> Iterator[IO[bytes]]:
+    """Yield a binary stream whose content takes the place of ``path`` once it is on disk.
+
+    ``choose`` is then shown the content's file, and may name another place in the same folder.
+    """
     partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
     try:
         with partial.open("wb") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        partial.replace(path)
+        partial.replace(choose(partial) if choose else path)
     except OSError as error:
         raise OSError(error.errno, f"Cannot write {path}: {error.strerror or error}") from error
     finally:
@@ -45,6 +48,19 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot use {path} as an output folder: {error.strerror}.") from None
+
+
+def is_taken(path: Path) -> bool:
+    """Return whether writing a file would lose anything."""
+    return path.exists() and path.stat().st_size > 0
+
+
+def refuse_to_replace(path: Path, holds: str) -> NoReturn:
+    """Raise `InputError` for an ``--out`` that holds something else."""
+    raise InputError(
+        f"{path} exists, and {holds}. It was not changed. Choose another --out, or give "
+        "--overwrite (in Python, overwrite=True) to replace it."
+    )
 
 
 def check_output_file(path: Path, suffixes: Sequence[str], inputs: Mapping[str, Any]) -> None:

@@ -38,3 +38,10 @@ PAPER_ANTENNAS = 256
 PAPER_USERS = 32
 PAPER_PATHS = 3  # the line of sight and two scattered paths
 PAPER_BUDGET_MW = 32.0
+
+# What settles the reading of a user's file.
+ANGLE_UNITS = ("degrees", "radians")
+ELEVATION_ORIGINS = ("horizon", "zenith")
+MILLIWATTS = {"nW": 1e-6, "uW": 1e-3, "mW": 1.0, "W": 1e3, "kW": 1e6}
+POWER_UNITS = ("same", "share", *MILLIWATTS, "dBm", "dBW")
+POWER_AXES = ("draws,users", "users,draws")

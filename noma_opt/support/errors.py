@@ -17,7 +17,7 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """Input that was used, but may not mean what it was taken to mean."""
+    """What `check_allocator` allows, but a study will hold against the allocator."""
 
 
 def check_number(

@@ -16,7 +16,6 @@ from noma_opt import InputError, read_channels
 from noma_opt.radio import draw_channels
 
 H = draw_channels(5, 3)
-pytestmark = pytest.mark.filterwarnings("ignore::noma_opt.support.errors.InputWarning")
 
 
 def save_h5(path, **arrays):
@@ -48,7 +47,7 @@ every_container = pytest.mark.parametrize("name", SAVERS)
 def test_the_only_plausible_array_is_read(tmp_path, name, array):
     extras = {"fc": 60e9, "label": "site A", "snrs": np.arange(4.0)}
     SAVERS[name](tmp_path / name, H=array, **extras)
-    file = read_channels(tmp_path / name)
+    file = read_channels(tmp_path / name, real_valued=array.dtype == float)
     assert np.array_equal(file.channels, array)
     assert "5 antennas by" in file.reading
 

@@ -5,13 +5,9 @@ import pytest
 from file_writers import gaussian
 
 from noma_opt import InputError, read_channels
-from noma_opt.files.channels import load_channels
-from noma_opt.files.finding import Request
 from noma_opt.radio import draw_channels
-from noma_opt.support.errors import InputWarning
 
 H = draw_channels(16, 4)
-pytestmark = pytest.mark.filterwarnings("error::noma_opt.support.errors.InputWarning")
 
 
 @pytest.fixture
@@ -42,8 +38,7 @@ def test_parts_names_an_axis_or_halves_a_table(npy, tmp_path, array, axes):
 
 @pytest.mark.parametrize("place", [0, 2])
 def test_an_unnamed_axis_of_two_is_parts_unless_one_half_is_magnitudes(npy, place):
-    with pytest.warns(InputWarning, match="parts"):
-        assert np.array_equal(npy(np.stack([H.real, H.imag], place)).channels, H)
+    assert np.array_equal(npy(np.stack([H.real, H.imag], place)).channels, H)
     with pytest.raises(InputError, match="--axes"):
         npy(np.stack([abs(H), np.angle(H)], place))
 
@@ -60,8 +55,7 @@ def test_a_number_in_the_axes_takes_an_index(npy):
 def test_sionnas_frequency_response_is_read(npy):
     response = H.T.reshape(4, 1, 1, 16, 1, 1)
     assert np.array_equal(npy(response, axes="users,0,0,antennas,0,draws").channels, H)
-    with pytest.warns(InputWarning, match="Sionna"):
-        assert np.array_equal(npy(response).channels, H)
+    assert np.array_equal(npy(response).channels, H)
 
 
 @pytest.mark.parametrize(
@@ -71,50 +65,57 @@ def test_sionnas_frequency_response_is_read(npy):
         (20 * np.log10(abs(H)) - 90, "in dB"),
         (np.arange(60.0).reshape(20, 3), "positions"),
         (H.real, "real parts alone"),
-        (gaussian(10, 16, 12), "draws first"),
-        (gaussian(128, 64, 8), "draws first"),
-        (np.stack([draw_channels(24, 4, draw=d).T for d in range(8)]), "third axis"),
-        (gaussian(100, 64, 8), "draws first"),
-        (draw_channels(64, 32).T, "--axes users,antennas"),
-        (gaussian(280, 256), "unusual number of antennas"),
     ],
 )
-def test_an_unlikely_reading_is_kept_with_a_warning(npy, array, doubt):
-    with pytest.warns(InputWarning, match=doubt):
-        assert np.array_equal(npy(array).channels, array)
+def test_a_real_array_is_refused_until_it_is_confirmed(npy, array, doubt):
+    for axes in (None, "antennas,users"):
+        with pytest.raises(InputError, match=f"{doubt}.*--real-valued"):
+            npy(array, axes=axes)
+    assert np.array_equal(npy(array, real_valued=True).channels, array)
 
 
 @pytest.mark.parametrize(
-    "array", [draw_channels(100, 32), draw_channels(64, 200), gaussian(32, 40), gaussian(64, 8, 50)]
+    ("array", "doubt"),
+    [
+        (gaussian(10, 16, 12), "draws first"),
+        (gaussian(100, 64, 8), "draws first"),
+        (gaussian(200, 4, 2), "draws first"),
+        (gaussian(5000, 64), "unusual number of antennas"),
+        (gaussian(1, 50), "one antenna"),
+        (gaussian(8, 64), "far more users"),
+        (np.stack([draw_channels(24, 4, draw=d).T for d in range(8)]), "from draw to draw"),
+        (draw_channels(64, 32).T, "seems to be --axes users,antennas"),
+        (draw_channels(16, 16).T, "seems to be --axes users,antennas"),
+    ],
+)
+def test_an_unlikely_order_is_refused_and_the_named_flag_settles_it(npy, array, doubt):
+    axes = ",".join(["antennas", "users", "draws"][: array.ndim])
+    with pytest.raises(
+        InputError, match=f"{doubt}.*confirm this reading, give --axes {axes}"
+    ) as no:
+        npy(array)
+    assert ("seems to be" in str(no.value)) == ("seems" in doubt)
+    assert np.array_equal(npy(array, axes=axes).channels, array)
+
+
+def test_the_number_of_antennas_settles_the_order_unless_the_matrix_is_square(npy):
+    assert npy(gaussian(8, 64), antennas=8).channels.shape == (8, 64)
+    with pytest.raises(InputError, match="--axes users,antennas"):
+        npy(draw_channels(16, 16).T, antennas=16)
+
+
+@pytest.mark.parametrize(
+    "array",
+    [
+        *(draw_channels(100, 32), draw_channels(64, 200), draw_channels(8, 64)),
+        *map(gaussian, (32, 100, 100, 280), (40, 16, 32, 256)),
+        *map(gaussian, (64, 256, 100, 2, 3), (8, 32, 10, 4, 4), (50, 50, 50, 2000, 5000)),
+        gaussian(8, 40, 1) + 0.1 * gaussian(8, 40, 10),  # draws that change slowly
+    ],
+    ids=lambda array: str(array.shape),
 )
 def test_ordinary_channels_raise_no_doubt(npy, array):
-    assert npy(array).doubts == ()
-
-
-@pytest.mark.parametrize(
-    ("shape", "is_doubted"),
-    [
-        ((100, 4, 64), True),
-        ((5000, 64, 4), True),
-        ((2, 4, 2000), False),
-        ((4, 8, 100), False),
-        ((3, 4, 5000), False),
-    ],
-)
-def test_sizes_alone_may_raise_a_doubt_but_propose_no_order(tmp_path, shape, is_doubted):
-    np.save(tmp_path / "h.npy", gaussian(*shape))
-    doubts = load_channels(tmp_path / "h.npy", Request()).doubts
-    assert [doubt.endswith("or its true order.") for doubt in doubts] == [True] * is_doubted
-
-
-def test_advice_puts_the_antennas_where_the_phases_turn_and_a_swap_stays_in_doubt(npy):
-    array = np.stack([draw_channels(32, 3, draw=draw).T for draw in range(12)])
-    with pytest.warns(InputWarning, match="third axis.*such as --axes draws,users,antennas"):
-        npy(array)
-    with pytest.warns(InputWarning, match="far more users.*--axes draws,users,antennas"):
-        npy(array, axes="draws,antennas,users")
-    assert npy(array, axes="draws,users,antennas").channels.shape == (32, 3, 12)
-    assert npy(array, axes="draws,antennas,users", antennas=3).doubts == ()
+    assert np.array_equal(npy(array).channels, array)
 
 
 @pytest.mark.parametrize("shape", [(1, 8, 4, 2), (2000, 1, 3, 16), (4, 2, 3, 3)])
@@ -125,21 +126,11 @@ def test_many_axes_get_their_sizes_and_no_order(npy, shape):
     assert "several cells" in str(refusal.value)
 
 
-@pytest.mark.parametrize("shape", [(5000, 64), (1, 5000), (2000, 1)])
-def test_a_doubt_on_two_axes_proposes_neither_thousands_of_users_nor_one_antenna(npy, shape):
-    with pytest.warns(InputWarning, match=r"or its true order\.$"):
-        npy(gaussian(*shape))
-
-
 @pytest.mark.parametrize("shape", [(5000, 1, 64, 1), (2000, 1, 1, 1)])
 def test_many_axes_with_no_ordinary_order_get_no_example(npy, shape):
     with pytest.raises(InputError, match="The names are antennas, users") as refusal:
         npy(gaussian(*shape))
     assert ",0" not in str(refusal.value)
-
-
-def test_naming_the_axes_settles_their_doubt(npy):
-    assert npy(gaussian(10, 16, 12), axes="antennas,users,draws").doubts == ()
 
 
 def test_blocked_users_are_kept_and_marked(npy):

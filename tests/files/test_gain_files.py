@@ -10,6 +10,7 @@ import scipy.io
 from file_writers import MATLAB_SAVERS
 
 from noma_opt import InputError, Problem, audit_power
+from noma_opt.files.arrays.gain_units import Unit
 from noma_opt.files.gains import load_gains
 
 G = np.random.default_rng(0).exponential(size=(5, 3, 3))
@@ -17,8 +18,8 @@ LAST = np.dstack(G)
 STRONG = G + 9 * np.eye(3)
 
 
-def load(given, variable=None, axes=None, amplitudes=False, decibels=None):
-    return load_gains(given, variable, axes, amplitudes, decibels)
+def load(given, variable=None, axes=None, **unit):
+    return load_gains(given, variable, axes, Unit(**unit))
 
 
 def save_h5(path, **arrays):
@@ -37,7 +38,6 @@ def test_the_odd_axis_counts_the_matrices_in_every_format(tmp_path, name, stored
     stack = load(tmp_path / name)
     assert np.array_equal(stack.gains, G)
     assert "5 matrices of 3 links, whose rows are receivers" in stack.reading
-    assert stack.doubts == []
 
 
 @pytest.mark.parametrize(
@@ -128,16 +128,47 @@ def test_gains_that_cannot_be_meant_are_refused(stored, options, message):
         load(stored, **options)
 
 
-def test_losses_and_complex_powers_are_doubted():
-    assert "path losses" in load(90 - 30 * np.eye(3) + G).doubts[0]
-    coefficients = G * np.exp(1j * G)
-    assert "save their real part" in load(coefficients * coefficients.conj()).doubts[0]
+LOSS = 90 - 30 * np.eye(3) + G
+
+
+@pytest.mark.parametrize(
+    ("stored", "given", "flag", "gains"),
+    [
+        (LOSS, {}, {"decibels": "loss"}, 10 ** (-LOSS / 10)),
+        (LOSS, {"decibels": "gain"}, {"decibels": "loss"}, 10 ** (-LOSS / 10)),
+        (-LOSS, {"decibels": "loss"}, {"decibels": "gain"}, 10 ** (-LOSS / 10)),
+        (LOSS, {}, {"linear": "gain"}, LOSS),
+        (10 ** (LOSS / 10), {}, {"linear": "loss"}, 10 ** (-LOSS / 10)),
+        (G + 0j, {}, {"linear": "gain"}, G),
+        (G + 0j, {}, {"amplitudes": True}, G**2),
+    ],
+)
+def test_a_doubtful_unit_is_refused_and_the_named_flag_settles_it(stored, given, flag, gains):
+    ((name, value),) = flag.items()
+    with pytest.raises(InputError, match=f"--{name} {value}".removesuffix(" True")):
+        load(stored, **given)
+    assert load(stored, **flag).gains / gains == pytest.approx(1)
+
+
+def test_an_array_is_taken_or_proposed_only_on_evidence(tmp_path):
+    np.savez(tmp_path / "a.npz", directs=G[:, 0], crosses=G, betas=np.ones((5, 7, 3)))
+    with pytest.raises(InputError, match=r"crosses.*directs.*betas.*--variable one of them"):
+        load(tmp_path / "a.npz")
+    np.savez(tmp_path / "b.npz", Dist=G, H_dB=G)
+    with pytest.raises(InputError, match=r"Dist.*--variable 'H_dB'"):
+        load(tmp_path / "b.npz")
+
+
+def test_numbered_links_are_sorted(tmp_path):
+    frame = pd.DataFrame(G[0], ["rx1", "rx2", "rx3"], ["tx1", "tx2", "tx3"])
+    frame.iloc[::-1, [1, 2, 0]].to_csv(tmp_path / "g.csv")
+    assert np.array_equal(load(tmp_path / "g.csv").gains, G[:1])
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda frame: frame.iloc[::-1], "different orders"),
+        (lambda frame: frame.set_axis([*"abc"]).set_axis([*"cab"], axis=1), "different orders"),
         (lambda frame: frame.T, "rows are transmitters"),
         (lambda frame: frame.add_suffix(" (dB)"), "says dB"),
         (lambda frame: frame.replace(G[0, 0, 0], np.nan), "row 2, column 2 is empty"),

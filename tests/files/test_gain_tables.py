@@ -6,6 +6,7 @@ import pytest
 import scipy.io
 
 from noma_opt import InputError
+from noma_opt.files.arrays.gain_units import Unit
 from noma_opt.files.gains import load_gains
 
 LOSS = np.array([[70.5, 90.5, 100.5], [95.5, 75.5, 92.5], [105.5, 91.5, 65.5]])
@@ -13,8 +14,8 @@ GAINS = 10 ** (-LOSS[None] / 10)
 USERS = np.random.default_rng(0).exponential(size=(4, 2))
 
 
-def load(given, axes=None, decibels=None, amplitudes=False):
-    return load_gains(given, None, axes, amplitudes, decibels)
+def load(given, axes=None, **unit):
+    return load_gains(given, None, axes, Unit(**unit))
 
 
 @pytest.fixture
@@ -35,7 +36,7 @@ def test_a_name_that_says_decibels_is_not_passed_over(tmp_path, name):
     with pytest.raises(InputError, match=f"'{name}' says dB. Give --decibels loss\\."):
         load(tmp_path / "g.mat")
     stack = load(tmp_path / "g.mat", decibels="loss")
-    assert (stack.gains / GAINS, stack.doubts) == (pytest.approx(1), [])
+    assert stack.gains / GAINS == pytest.approx(1)
 
 
 @pytest.mark.parametrize(
@@ -63,20 +64,27 @@ def test_the_advice_on_the_sign_follows_the_evidence(text):
         load(text("path loss (dB)", -LOSS))
     with pytest.raises(InputError, match=r"--decibels gain if a larger .* --decibels loss if"):
         load(pd.DataFrame(LOSS).add_suffix(" (dB)"))
-    assert "--decibels loss is meant" in load(text("loss", LOSS), decibels="gain").doubts[0]
-    assert "--decibels gain is meant" in load(-LOSS, decibels="loss").doubts[0]
+    with pytest.raises(InputError, match="Give --decibels loss"):
+        load(text("loss", LOSS), decibels="gain")
 
 
 @pytest.mark.parametrize("head", ["SNR 20 dB", "noise in dBm", "linear gains, not dB", "feedback"])
 def test_decibels_of_something_else_change_nothing(text, head):
     stack = load(text(f"# {head}", GAINS[0], name="gains_10dB.csv"))
-    assert (stack.gains.tolist(), stack.doubts) == (GAINS.tolist(), [])
+    assert stack.gains.tolist() == GAINS.tolist()
 
 
-def test_decibels_without_a_label_are_doubted(text):
-    assert "from 65.5 to 106" in load(LOSS).doubts[0]
-    assert "'g_db.csv' mentions dB" in load(text("", 110 - LOSS, name="g_db.csv")).doubts[0]
-    assert "calls them losses" in load(text("path loss", 1 / GAINS[0])).doubts[0]
+def test_decibels_without_a_label_are_refused_on_good_grounds_alone(text):
+    for given, doubt in [
+        (np.tile(170 - LOSS, (4, 1, 1)), "from 64.5 to 104"),
+        (text("", 110 - LOSS, name="g_db.csv"), "'g_db.csv' mentions dB"),
+        (text("path loss", 1 / GAINS[0]), "calls them losses"),
+    ]:
+        with pytest.raises(InputError, match=f"{doubt}.*--linear gain"):
+            load(given)
+        assert load(given, linear="gain").gains.min() > 1
+    typed = [[100, 20, 15], [25, 90, 30], [18, 22, 80]]
+    assert load(text("", typed, name="snr_20dB.csv")).gains.tolist() == [typed]
 
 
 def test_minus_infinity_in_decibels_is_no_gain(text):

@@ -16,10 +16,8 @@ from noma_opt import InputError, read_channels
 from noma_opt.files.arrays import stored
 from noma_opt.files.named import read_arrays, read_table
 from noma_opt.radio import draw_channels
-from noma_opt.support.errors import InputWarning
 
 H = draw_channels(16, 4)
-pytestmark = pytest.mark.filterwarnings("error::noma_opt.support.errors.InputWarning")
 
 
 @pytest.fixture(params=MATLAB_SAVERS)
@@ -50,8 +48,9 @@ def test_the_only_nested_channels_are_taken_and_the_rest_is_named(mat):
 
 def test_a_matrix_beside_a_struct_is_still_taken(mat):
     assert np.array_equal(read_channels(mat(X=H, setup={"grid": np.eye(3)})).channels, H)
-    with pytest.warns(InputWarning, match=r"could be old\.X"):
-        assert np.array_equal(read_channels(mat(X=H, old={"X": 2 * H})).channels, H)
+    assert np.array_equal(read_channels(mat(H=H, setup={"W": 2 * H})).channels, H)
+    with pytest.raises(InputError, match=r"X .*old\.X.*--variable"):
+        read_channels(mat(X=H, old={"X": 2 * H}))
 
 
 def test_positions_are_never_taken_unasked(mat):
@@ -124,7 +123,7 @@ def test_an_altered_struct_never_ends_in_a_bare_error(tmp_path, share, value):
     (tmp_path / "h.mat").write_bytes(data)
     try:
         channels = read_channels(tmp_path / "h.mat", variable="s.H").channels
-    except (InputError, InputWarning):
+    except InputError:
         return
     assert np.array_equal(channels, H)
 

@@ -15,7 +15,6 @@ from noma_opt.files.named import read_arrays
 from noma_opt.radio import draw_channels
 
 H = draw_channels(16, 4)
-pytestmark = pytest.mark.filterwarnings("error::noma_opt.support.errors.InputWarning")
 
 
 leaves = st.text("ab #:\n", max_size=8) | arrays(

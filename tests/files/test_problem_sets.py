@@ -10,7 +10,7 @@ import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from noma_opt import InputError, InputWarning, Problem, export_problems, read_problems, run_study
+from noma_opt import InputError, Problem, export_problems, read_problems, run_study
 from noma_opt.objectives import EnergyEfficiency, MaxMin, SumRate
 
 SMALL = {"antennas": 16, "users": 5, "snr_db": 4, "draws": 12}
@@ -84,7 +84,7 @@ def test_any_problems_come_back_as_they_went(folder, data):
         for beams in random.integers(1, 4, count)
     ]
     path = folder / data.draw(st.sampled_from(["any.mat", "any.npz"]))
-    assert_same(read_problems(export_problems(path, problems=problems)), problems)
+    assert_same(read_problems(export_problems(path, problems=problems, overwrite=True)), problems)
 
 
 def test_a_sweep_goes_setting_by_setting_in_any_number_of_processes(tmp_path):
@@ -165,9 +165,9 @@ def test_a_set_that_could_mean_two_things_is_refused(tmp_path, more, message):
         read_problems(tmp_path / "mine.npz")
 
 
-def test_transmitters_that_serve_nobody_are_doubted(tmp_path):
+def test_transmitters_that_serve_nobody_are_refused(tmp_path):
     np.savez(tmp_path / "mine.npz", gains=LINKS, beam=0, noise=1, budget=1)
-    with pytest.warns(InputWarning, match="2 of the 3 transmitters.*leave beam out"):
+    with pytest.raises(InputError, match=r"2 of the 3 transmitters.*leave beam out"):
         read_problems(tmp_path / "mine.npz")
 
 
@@ -231,7 +231,7 @@ def test_an_export_that_cannot_be_is_refused_early(tmp_path, monkeypatch, out, o
     monkeypatch.chdir(tmp_path)
     (tmp_path / "old.npz").write_text("kept")
     with pytest.raises(InputError, match=message):
-        export_problems(out, **SMALL | options)
+        export_problems(out, overwrite=True, **SMALL | options)
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("old.npz", "kept")]
 
 
@@ -240,7 +240,7 @@ def test_an_optimum_that_is_not_proved_is_marked(tmp_path, cli):
     np.savez(tmp_path / "hard.npz", gains=gains, beam=range(24), noise=0.01, budget=24, min_rate=0)
     flags = ["--problems", tmp_path / "hard.npz", "--allocators", "global:time_limit=0.01"]
     run = cli("export", *flags, "--out", tmp_path / "set.npz")
-    assert "the optima of 1 feasible problems are not certified" in run.err
+    assert "The optima of 1 feasible problems are not certified" in run.err
     with np.load(tmp_path / "set.npz") as stored:
         assert (stored["feasible"][0], stored["certified"][0]) == (True, False)
         assert stored["upper_bound"][0] > stored["value"][0] + 1e-3

@@ -1,4 +1,4 @@
-"""Rays from DeepMIMO, Wireless InSite and MATLAB's tables all give the channels of eq2."""
+"""Rays from DeepMIMO, Wireless InSite and MATLAB's tables all give the same channels."""
 
 import numpy as np
 import pytest
@@ -9,9 +9,7 @@ from hypothesis import strategies as st
 from oracle import steering
 
 from noma_opt import InputError, read_channels
-from noma_opt.support.errors import InputWarning
 
-pytestmark = pytest.mark.filterwarnings("error::noma_opt.support.errors.InputWarning")
 # For each user, its rays: gain in dB, phase, departure azimuth and zenith in degrees.
 USERS = [
     [(-80.0, 30.0, 20.0, 95.0), (-90.0, -110.0, -40.0, 97.5)],
@@ -27,7 +25,7 @@ def expected(users=USERS, antennas=8):
     for gain, phase, azimuth, zenith in (np.array(rays).T for rays in users if rays):
         direction = 0.5 * np.sin(np.radians(azimuth)) * np.sin(np.radians(zenith))
         amplitude = 10 ** (gain / 20) * np.exp(1j * np.radians(phase))
-        columns.append(steering(antennas, direction) @ amplitude)
+        columns.append(np.sqrt(antennas) * steering(antennas, direction) @ amplitude)
     return pytest.approx(np.array(columns).T, rel=1e-9, abs=1e-16)
 
 
@@ -54,10 +52,10 @@ def test_deepmimo_v3_gives_its_rays_and_not_its_positions(mat, tmp_path):
     file = mat(channels=v3_cell(), rx_locs=np.ones((4, 5)))
     assert file.channels == expected()
     assert "left out: 1." in file.reading
-    assert "--sent-dbm" in file.level_doubts[0]
+    assert not file.absolute
     save_v7(tmp_path / "params.mat", transmit_power=20.0)
     file = mat(channels_VV=v3_cell(20), channels_HH=v3_cell(5))
-    assert (file.channels, file.level_doubts) == (expected(), ())
+    assert (file.channels, file.absolute) == (expected(), True)
     options = {"variable": "channels_HH", "sent_dbm": 5}
     assert mat(options, channels_VV=v3_cell(20), channels_HH=v3_cell(5)).channels == expected()
 
@@ -174,25 +172,35 @@ def test_tables_of_rays_are_read_however_they_are_laid_out(mat, layout):
     assert mat(**layouts()[layout]).channels == expected()
 
 
-def test_what_a_variables_name_leaves_open_is_settled_with_a_warning(mat):
-    _, phase, _, zenith = padded()
-    for change, doubt in [({"aodEl": zenith}, "zenith"), ({"phase": np.radians(phase)}, "radians")]:
-        with pytest.warns(InputWarning, match=doubt):
-            assert mat(**fields() | change).channels == expected()
+def test_what_a_variables_name_leaves_open_is_refused_until_a_flag_settles_it(mat):
+    gain, phase, azimuth, zenith = padded()
+    in_radians = {"aodAz": np.radians(azimuth), "aodEl": np.radians(90 - zenith)}
+    for change, name, value in [
+        ({"aodEl": zenith}, "elevation_from", "zenith"),
+        ({"phase": np.radians(phase)}, "angles", "radians"),
+        (in_radians, "angles", "radians"),
+        ({"pl": None, "power": np.nan_to_num(10 ** (gain / 10))}, "sent_dbm", 30),
+    ]:
+        tables = {key: table for key, table in (fields() | change).items() if table is not None}
+        with pytest.raises(InputError, match="--" + name.replace("_", "-")):
+            mat(**tables)
+        assert mat({name: value}, **tables).channels == expected()
 
 
-def test_a_power_between_0_and_1_is_in_watts(mat):
-    tables = fields()
-    tables["power"] = np.nan_to_num(10 ** (-tables.pop("pl") / 10))
-    with pytest.warns(InputWarning, match="watts"):
-        assert mat(**tables).channels == expected()
+def test_a_guess_that_changes_no_gain_is_no_doubt(tmp_path):
+    (tmp_path / "r.csv").write_text(
+        "user,pl,phase,aod,elevation\n1,80,0.5,20,2.5\n2,80,1.5,-30,-1.5\n"
+    )
+    assert abs(read_channels(tmp_path / "r.csv").channels) == pytest.approx(1e-4)
 
 
-def test_a_full_table_wider_than_long_asks_for_its_axes(mat):
+def test_a_full_table_wider_than_long_asks_for_its_axes_unless_its_rays_are_ranked(mat):
     tables = {name: np.tile(table[3], (2, 1)) for name, table in fields().items()}
-    with pytest.warns(InputWarning, match="--axes rays,users"):
-        assert mat(**tables).channels.shape == (8, 2)
+    with pytest.raises(InputError, match="--axes users,rays or --axes rays,users"):
+        mat(**tables)
+    assert mat({"axes": "users,rays"}, **tables).channels.shape == (8, 2)
     assert mat({"axes": "rays,users"}, **tables).channels.shape == (8, 3)
+    assert mat(**tables | {"pl": np.array([[70, 80, 90], [65, 85, 95.0]])}).channels.shape == (8, 2)
 
 
 def test_faulty_or_several_tables_name_their_cause(mat):
@@ -214,8 +222,11 @@ def test_a_channel_matrix_goes_before_the_rays_beside_it(mat):
 def test_sent_dbm_turns_received_power_into_gain(tmp_path):
     path = tmp_path / "r.csv"
     path.write_text("user,power_dbm,phase_deg,aod_deg\n1,-80,0,20\n")
-    assert np.linalg.norm(read_channels(path, sent_dbm=0).channels) == pytest.approx(1e-4)
-    assert "30 dBm was assumed" in read_channels(path).level_doubts[0]
+    assert abs(read_channels(path, sent_dbm=0).channels) == pytest.approx(1e-4)  # at each antenna
+    with pytest.raises(InputError, match="Give --sent-dbm"):
+        read_channels(path)
+    path.write_text("user,power_dbm,phase_deg,aod_deg,tx_power_dbm\n1,-60,0,20,20\n")
+    assert abs(read_channels(path, antennas=5).channels) == pytest.approx(1e-4)
     for text in ("user,pl,aod_deg\n1,80,20\n", "1+1i,2i\n3i,1-1i\n"):
         path.write_text(text)
         with pytest.raises(InputError, match="--sent-dbm is for"):
@@ -223,12 +234,17 @@ def test_sent_dbm_turns_received_power_into_gain(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "angle", "doubt"), [("aod_el", 85, "call it zod"), ("theta", 8, "call it eod")]
+    ("name", "angle", "meant", "named"),
+    [("aod_el", 85, "zenith", "horizon"), ("theta", 5, "horizon", "zenith")],
 )
-def test_rays_that_point_at_the_sky_are_doubted(tmp_path, name, angle, doubt):
-    (tmp_path / "r.csv").write_text(f"user,power_db,aod_az,{name}\n1,-80,40,{angle}\n")
-    with pytest.warns(InputWarning, match=doubt):
-        read_channels(tmp_path / "r.csv")
+def test_rays_that_point_at_the_sky_are_refused(tmp_path, name, angle, meant, named):
+    path = tmp_path / "r.csv"
+    path.write_text(f"user,power_db,phase_deg,aod_az,{name}\n1,-80,0,40,{angle}\n")
+    with pytest.raises(InputError, match=f"--elevation-from {meant} if.*from {named} if"):
+        read_channels(path)
+    for origin, zenith in ((meant, 85), (named, 5)):
+        channels = read_channels(path, antennas=8, elevation_from=origin).channels
+        assert channels == expected([[(-80, 0, 40, zenith)]])
 
 
 def test_rays_serve_any_number_of_antennas(mat):
@@ -251,14 +267,14 @@ def test_rays_serve_any_number_of_antennas(mat):
         ("sionna_cfr.npy", {"axes": "users,0,0,antennas,0,draws"}, (64, 8), "64 antennas"),
         ("many_axes.npy", {"axes": "0,0,antennas,0,users,2,draws"}, (16, 4, 5), "index 2"),
         ("parts.mat", {}, (16, 4), "Joined"),
-        ("parts_first.npy", {}, (16, 4), "Warning.*parts"),
-        ("gains.npy", {}, (16, 4), "Warning.*power gains"),
-        ("gains_db.npy", {}, (16, 4), "Warning.*dB"),
-        ("positions.txt", {}, (20, 3), "Warning.*hold positions"),
-        ("draws_first.npy", {}, (10, 16, 12), "Warning.*--axes"),
+        ("parts_first.npy", {}, (16, 4), "2 parts"),
+        ("gains.npy", {}, None, "power gains"),
+        ("gains_db.npy", {}, None, "dB"),
+        ("positions.txt", {}, None, "hold positions"),
+        ("draws_first.npy", {}, None, "--axes"),
         ("with_zeros.npy", {}, (32, 40), "all zero: 32 of 40"),
         ("dbm.csv", {"sent_dbm": 0}, (256, 2), "for 0 dBm sent"),
-        ("zenith.csv", {}, (256, 3), "Warning.*zenith"),
+        ("zenith.csv", {}, None, "zenith"),
         ("text.mat", {}, (2, 2), "complex"),
         ("rays.json", {}, None, "JSON.*not read.*CSV"),
     ],
@@ -267,9 +283,6 @@ def test_the_reference_inputs_are_read_or_explained(name, options, shape, said):
     if shape is None:
         with pytest.raises(InputError, match=said):
             read_channels(DATA / "inputs" / name, **options)
-    elif said.startswith("Warning"):
-        with pytest.warns(InputWarning, match=said.removeprefix("Warning")):
-            assert read_channels(DATA / "inputs" / name, **options).channels.shape == shape
     else:
         file = read_channels(DATA / "inputs" / name, **options)
         assert (file.channels.shape, said in file.reading) == (shape, True)

@@ -13,7 +13,6 @@ from noma_opt.files.text.numbers import parse_number
 from noma_opt.study.plan.config import read_config
 
 H = np.array([[1 + 2j, 3 - 4j, -0.5 + 1e-7j], [2.5 - 1j, -1e-9 + 0.25j, 7 + 1j]] * 2)
-pytestmark = pytest.mark.filterwarnings("ignore::noma_opt.support.errors.InputWarning")
 FORMS = {
     "writematrix": lambda z: f"{z.real!r}{z.imag:+}i",
     "python": lambda z: f"({z.real!r}{z.imag:+}j)",
@@ -32,7 +31,7 @@ def read(tmp_path):
     def run(content, **options):
         path = tmp_path / "h.CSV"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_channels(path, **options)
+        return read_channels(path, real_valued=True, **options)
 
     return run
 
@@ -76,14 +75,14 @@ def test_a_matrix_survives_every_way_of_saving_it(
         text = text.replace(".", ",")
     title = data.draw(st.sampled_from(["", "Kanäle für Halle Süd\n\n", "% note 1, 2\n"]))
     content = (title + text + "\n").replace("\n", end).encode(encoding)
-    assert np.array_equal(read(content).channels, matrix)
+    assert np.array_equal(read(content, axes="antennas,users").channels, matrix)
 
 
 @given(matrices, st.booleans(), st.booleans(), st.booleans(), st.sampled_from(",;\t "))
 def test_pandas_labels_are_never_taken_for_channels(read, matrix, index, header, real, sep):
     matrix = np.abs(matrix) if real else matrix
     text = pd.DataFrame(matrix).to_csv(index=index, header=header, sep=sep)
-    assert np.array_equal(read(text).channels, matrix)
+    assert np.array_equal(read(text, axes="antennas,users").channels, matrix)
 
 
 @pytest.mark.parametrize(
@@ -109,7 +108,7 @@ def test_named_and_renumbered_labels_are_skipped(read, frame):
 @pytest.mark.parametrize("matrix", [H, H.real])
 def test_savetxt_is_read(tmp_path, matrix, options):
     np.savetxt(tmp_path / "h.txt", matrix, **options)
-    assert np.array_equal(read_channels(tmp_path / "h.txt").channels, matrix)
+    assert np.array_equal(read_channels(tmp_path / "h.txt", real_valued=True).channels, matrix)
 
 
 def test_a_spreadsheet_with_margins_and_titles_is_read(read):
@@ -145,7 +144,9 @@ def test_a_bad_cell_is_reported_by_row_and_column(read, row, column, cell, delim
 def test_a_truncated_matrix_is_refused_or_is_whole_rows(read, form, delimiter, data):
     text = as_text(H, form, delimiter)
     try:
-        channels = read(text[: data.draw(st.integers(text.index("\n"), len(text)))]).channels
+        channels = read(
+            text[: data.draw(st.integers(text.index("\n"), len(text)))], axes="au"
+        ).channels
     except InputError:
         return
     assert np.array_equal(channels, H[: len(channels)])
@@ -209,7 +210,7 @@ def test_the_example_files_hold_one_matrix():
     ("text", "axis", "direction"),
     [
         ("user,power_db,phase,azimuth\n1,-20,90,30\n", "y", 0.25),
-        ("UE ID;Power (dBm);Phase (°);AoA;AoD\n7;10,0;90;5;60\n", "x", 0.25),
+        ("UE ID;Power (dBm);Phase (°);AoA;AoD;Sent (dBm)\n7;10,0;90;5;60;30\n", "x", 0.25),
         ("# rx pathloss phase_rad aod_deg zod_deg\na 20 1.5707963267948966 90 30\n", "y", 0.25),
         ("Site A\n\nuser\tpath loss [dB]\tphase\taod\televation\n1\t20\t90\t0\t-30\n", "z", -0.25),
         ("90 1e-8 10 0 0 30 60\n", "y", 0.125),
@@ -217,7 +218,7 @@ def test_the_example_files_hold_one_matrix():
 )
 def test_a_ray_gives_its_steering_vector(read, text, axis, direction):
     channels = read(text, antennas=8, array_axis=axis).channels
-    assert channels == pytest.approx(0.1j * steering(8, [direction]))
+    assert channels == pytest.approx(0.1j * np.sqrt(8) * steering(8, [direction]))
 
 
 @given(
@@ -231,14 +232,14 @@ def test_ray_tables_and_blocks_round_trip(read, rays, encoding, end):
     for user, power, phase, azimuth, elevation in rays:
         direction = 0.5 * np.sin(np.radians(azimuth)) * np.cos(np.radians(elevation))
         gain = 10 ** ((power - 30) / 20) * np.exp(1j * np.radians(phase))
-        expected[:, users.index(user)] += gain * steering(6, [direction])[:, 0]
+        expected[:, users.index(user)] += gain * np.sqrt(6) * steering(6, [direction])[:, 0]
     table = pd.DataFrame(rays, columns=["user", "power_dbm", "phase", "aod", "elevation"]).to_csv()
     blocks = "<ue>\n".join(
         "".join(f"{f} 1e-8 {p} 0 0 {a} {e}\n" for u, p, f, a, e in rays if u == user)
         for user in range(1, 5)
     )
     for text in (table, blocks):
-        file = read(text.replace("\n", end).encode(encoding), antennas=6)
+        file = read(text.replace("\n", end).encode(encoding), antennas=6, sent_dbm=30)
         assert file.channels == pytest.approx(expected, abs=1e-14)
     assert f"left out: {4 - len(users)}." in file.reading
 
@@ -279,12 +280,12 @@ def test_a_doubtful_ray_list_names_its_cause(read, text, message):
 
 
 @needs_data
-def test_the_factorys_rays_give_its_published_matrix():
+def test_the_factorys_rays_give_its_published_matrix_with_the_arrays_gain():
     rays, matrix = (
         read_channels(DATA / "data/factory60" / name).channels
         for name in ("Info_BM.txt", "channels.mat")
     )
-    assert abs(rays - matrix).max() < 1e-12 * abs(matrix).max()
+    assert abs(rays / 16 - matrix).max() < 1e-12 * abs(matrix).max()
 
 
 @given(encodings, line_ends)
@@ -316,5 +317,4 @@ def test_a_bad_study_file_names_its_cause(tmp_path, text, message):
 
 def test_an_index_after_the_data_is_not_read_as_a_user(tmp_path):
     (tmp_path / "h.csv").write_text("user1,user2,antenna\n1+2i,3-1i,0\n2+1i,1+4i,1\n5-1i,2+2i,2\n")
-    with pytest.raises(InputError, match="column 3, 'antenna', numbers the rows"):
-        read_channels(tmp_path / "h.csv")
+    assert read_channels(tmp_path / "h.csv").channels.shape == (3, 2)

@@ -1,10 +1,7 @@
 """What the releases stored opens whole. Each wrote its own files in tests/data."""
 
 import contextlib
-import hashlib
-import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,8 +11,8 @@ import scipy.io
 from cases import ROOT
 
 from noma_opt import (
+    InputError,
     load_study,
-    read_channels,
     read_problems,
     run_study,
     score_powers,
@@ -39,7 +36,6 @@ LINKS = {"gains": "gains.npy", "noise": 0.1, "power_cap": [1, 2]}
 CALLS = {
     "release_1_0/blocked": BLOCKED | {"users": 4},
     "release_1_0/file": {"channels": "channels.mat", "users": 3, "allocators": ["equal", "global"]},
-    "release_1_0/rays": RAYS | {"allocators": "fast"},
     "release_1_0/source": SMALL | {"allocators": "mine.py:Leftovers:share=0.2"},
     "release_1_1/from_set": {"problems": "set.mat", "allocators": "equal"},
     "release_1_1/suite": {"suite": "standard", "allocators": "equal"},
@@ -74,22 +70,10 @@ def test_every_cell_of_a_stored_folder_opens(original, tmp_path):
     assert len(table) == pq.read_table(original / "rows").num_rows
 
 
-def as_if_made_here(manifest):
-    """Digest the rays' channels as release 1.0.0 did: their last bits depend on the processor."""
-    channels = read_channels("rays.csv", antennas=16).channels
-    digest = hashlib.sha256(repr(channels.shape).encode() + channels.tobytes(order="F"))
-    content = json.loads(manifest.read_text())
-    content["settings"]["channels_sha256"] = digest.hexdigest()
-    manifest.write_text(json.dumps(content))
-
-
-@pytest.mark.filterwarnings("ignore:The file does not say what power")
 @pytest.mark.parametrize("name", CALLS)
 def test_the_call_that_made_a_folder_extends_it_under_the_same_sic_rule(name, tmp_path):
     original = STORED / name
     with contextlib.chdir(shutil.copytree(original.parent, tmp_path / "copy")):
-        if original.name == "rays":
-            as_if_made_here(Path("rays/run.json"))
         before = load_study(original.name)
         after = run_study(**CALLS[name], draws=2, out=original.name)
         assert_holds_every_cell(original.name, original)
@@ -135,14 +119,15 @@ def test_a_stored_table_is_summarised(path):
     assert summarise(rows)["draws"].sum() == len(rows)
 
 
-def test_rows_of_the_older_search_are_kept_and_never_mixed_in_silence(tmp_path, capsys):
+def test_rows_of_the_older_search_are_kept_and_never_mixed_with_new_ones(tmp_path):
     folder = shutil.copytree(STORED / "release_1_2/old_search", tmp_path / "run")
-    before = load_study(folder)
-    rows = run_study(antennas=8, users=3, schemes=["sdma", "noma"], draws=2, out=folder)
-    assert list(rows["runtime_s"][:2]) == list(before["runtime_s"])
-    assert "1 saved rows of sdma come from release 1.2.0" in capsys.readouterr().err
-    assert list(rows.query("allocator == 'sdma'")["method_version"]) == [1, 2]
-    notes = summarise(load_study(folder)).set_index("allocator")["note"]
-    assert "older version of the method" in notes["sdma"]
-    assert "older version" not in notes["noma"]
-    assert "older version of the method" in write_report(folder).read_text("utf-8")
+    with pytest.raises(InputError, match=r"rows of sdma come from release 1.2.0"):
+        run_study(antennas=8, users=3, schemes=["sdma", "noma"], draws=2, out=folder)
+    assert len(run_study(antennas=8, users=3, schemes="noma", draws=2, out=folder)) == 2
+    assert list(load_study(folder).query("allocator == 'sdma'")["method_version"]) == [1]
+
+
+def test_rays_without_the_arrays_gain_are_never_mixed_with_new_ones(tmp_path):
+    copy = shutil.copytree(STORED / "release_1_0", tmp_path / "copy")
+    with contextlib.chdir(copy), pytest.raises(InputError, match="reads it in another way"):
+        run_study(**RAYS, sent_dbm=30, allocators="fast", draws=2, out="rays")

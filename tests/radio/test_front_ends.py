@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from noma_opt import InputError, InputWarning, build_problem, export_problems, run_study
+from noma_opt import InputError, build_problem, export_problems, run_study
 from noma_opt.pairing import build_pairing
 from noma_opt.radio import PowerFigures, build_link, draw_channels
 from noma_opt.radio.hardware.phases import on_grid
@@ -96,7 +96,7 @@ def test_the_figures_can_be_set_in_python_and_in_toml(tmp_path):
         PowerFigures(switch_mw=-1)
 
 
-def test_rf_chains_says_what_an_own_precoder_has_and_a_guess_is_said():
+def test_rf_chains_says_what_an_own_precoder_has_and_a_guess_is_refused():
     channels = draw_channels(64, 6)
     weights = build_link(channels, front_end="phase-shifters", rf_chains=4).antenna_weights
 
@@ -105,11 +105,11 @@ def test_rf_chains_says_what_an_own_precoder_has_and_a_guess_is_said():
         return build_problem(channels, **asked, **hardware).objective.fixed_power
 
     assert watts(front_end="phase-shifters", rf_chains=4) == pytest.approx(11.64)
-    with pytest.warns(InputWarning, match="all 64 lens beams"):
-        assert watts() == pytest.approx(19.72)
-    with pytest.warns(InputWarning, match="cannot form"):
-        assert watts(rf_chains=4) == pytest.approx(1.42)
-    with pytest.warns(InputWarning, match="rank 4"):
-        assert watts(front_end="phase-shifters") == pytest.approx(11.64)
+    with pytest.raises(InputError, match="all 64 lens beams"):
+        watts()
+    with pytest.raises(InputError, match="cannot form"):
+        watts(rf_chains=4)
+    assert watts(rf_chains=64) == pytest.approx(19.72)
+    assert watts(front_end="phase-shifters") == pytest.approx(11.64)
     with pytest.raises(InputError, match="rank 4, but rf_chains is only 3"):
         watts(front_end="phase-shifters", rf_chains=3)

@@ -1,11 +1,9 @@
 """Planar arrays, against steering vectors and lenses that are written out in full."""
 
-import warnings
-
 import numpy as np
 import pytest
 
-from noma_opt import InputError, InputWarning, build_problem, read_channels, run_study
+from noma_opt import InputError, build_problem, read_channels, run_study
 from noma_opt.pairing import build_pairing
 from noma_opt.radio import build_link, draw_channels, draw_true_channels, to_beamspace
 
@@ -66,6 +64,7 @@ def test_rays_keep_both_of_their_angles(rays):
     azimuth, elevation = np.radians([20, -10])
     across = steering(4, 0.5 * np.sin(azimuth) * np.cos(elevation))
     expected = 1e-3 * np.exp(1j * np.pi / 6) * np.kron(steering(2, np.sin(elevation) / 2), across)
+    expected *= np.sqrt(8)  # each antenna receives the ray's gain
     assert file.channels[:, 0] == pytest.approx(expected)
     assert "planar array of 2x4, rows along y and columns along z" in file.reading
     turned = read_channels(rays, planar=(4, 2), array_axis="z").channels
@@ -89,15 +88,22 @@ def test_a_folder_of_rays_takes_another_array(rays, tmp_path):
 
 
 @pytest.mark.parametrize("planar", [(8, 8), (4, 16), (16, 4)])
-def test_planar_channels_that_are_taken_for_a_line_get_a_warning(planar):
-    asked = {"allocators": "equal", "draws": 1}
+def test_the_shape_is_checked_against_the_channels_even_if_it_is_given(planar, tmp_path):
+    asked = {"allocators": "equal", "draws": 1, "users": 16, "min_rate": 0}
     channels = draw_channels(users=32, planar=planar)
-    with pytest.warns(InputWarning, match=f"--planar {planar[0]}x{planar[1]}"):
-        run_study(channels=channels, **asked)
-    with warnings.catch_warnings(action="error"):
-        run_study(channels=channels, planar="line", **asked)
-        for draw in range(10):
-            run_study(channels=draw_channels(64, 16, draw=draw), **asked)
+    np.save(tmp_path / "h.npy", channels)
+    named = f"Give --planar {planar[0]}x{planar[1]} .*MATLAB"
+    for wrong in {None, (4, 16), (16, 4), (2, 32)} - {planar}:
+        with pytest.raises(InputError, match=named):
+            run_study(channels=channels, planar=wrong, **asked)
+        with pytest.raises(InputError, match=named):
+            read_channels(tmp_path / "h.npy", planar=wrong)
+    for settled in (planar, "line"):
+        assert run_study(channels=channels, planar=settled, **asked)["feasible"].all()
+    with pytest.raises(InputError, match="Give --planar line"):
+        run_study(channels=draw_channels(64, 40), planar=planar, **asked)
+    for draw in range(10):
+        run_study(channels=draw_channels(64, 16, draw=draw), **asked)
 
 
 @pytest.mark.parametrize("front_end", ["lens", "phase-shifters"])

@@ -125,7 +125,6 @@ def test_a_notebook_shows_a_bar_as_plain_text(tmp_path):
 def test_a_note_is_repeated_only_under_a_table_that_leaves_the_screen(stdout, times, monkeypatch):
     monkeypatch.setattr(sys, "stdout", out := stdout())
     monkeypatch.setattr(sys, "stderr", err := Screen())
-    flags = "--antennas 8 16 --users 4 --draws 2 --allocators equal --csi-error-db 3"
+    flags = "--antennas 8 16 --users 4 --draws 2 --allocators equal"
     assert main(["compare", *flags.split()]) == 0
     assert (out.getvalue() + err.getvalue()).count("Steering vectors have unit norm") == times
-    assert "Warning: At --csi-error-db 3" in out.getvalue()

@@ -19,7 +19,6 @@ from noma_opt import (
     score_powers,
     summarise,
 )
-from noma_opt.objectives import MaxMin, SumRate
 from noma_opt.radio import draw_channels
 from noma_opt.report.tables import render
 
@@ -147,10 +146,6 @@ def test_a_list_of_unlike_problems_names_only_what_they_share():
     problems = [Problem(np.eye(k) + 0.1, noise=0.1, budget=k, min_rate=0.1) for k in (2, 3)]
     text = render(study(problems=problems, allocators="fast"), "table")
     assert text.startswith("minimum rate 0.1 bit/s/Hz: 2 problems, 0 infeasible")
-    mixed = [replace(problems[0], objective=goal) for goal in (MaxMin(), SumRate())]
-    assert (
-        cells(render(study(problems=mixed, allocators="fast"), "table"), "allocator")[1] == "value"
-    )
 
 
 def test_solve_lists_the_users_of_a_beam_together_in_their_sic_order(cli):
@@ -161,12 +156,12 @@ def test_solve_lists_the_users_of_a_beam_together_in_their_sic_order(cli):
     assert places == sorted(places)
 
 
-def test_the_output_says_whether_there_is_array_gain():
+def test_the_output_says_that_there_is_array_gain():
     physical = {"antennas": 16, "users": 2, "draws": 1, "power_dbm": 20, "noise_dbm": -90}
     ring = study(**physical, ring=[10, 50], allocators="equal")
     rays = study(**physical, channels=ROOT / "examples/rays.csv", sent_dbm=30, allocators="equal")
     assert "add an array gain of N" in words(render(ring, "table"))
-    assert "add no array gain" in words(render(rays, "table"))
+    assert "each antenna receives a ray's gain" in words(render(rays, "table"))
 
 
 def test_the_page_of_schemes_calls_no_draw_feasible(cli, tmp_path):

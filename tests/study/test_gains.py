@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from noma_opt import InputError, InputWarning, export_problems, run_study, score_powers
+from noma_opt import InputError, export_problems, run_study, score_powers
 
 G = np.random.default_rng(1).exponential(size=(6, 2, 2))
 LIMITS = {"noise": 0.1, "power_cap": 1}
@@ -144,9 +144,20 @@ def test_gains_and_their_flags_point_to_each_other(cli):
     assert "go to --gains" in cli("solve", "G.mat", "--axes=antennas,users,draws").err
 
 
-def test_a_noise_in_another_unit_is_doubted():
-    with pytest.warns(InputWarning, match="SNR of only"):
+def test_a_noise_in_another_unit_is_refused():
+    with pytest.raises(InputError, match=r"near 0. Give --noise.*--linear gain"):
         run_study(gains=G * 1e-10, **LIMITS, allocators="equal")
+    assert run_study(gains=G * 1e-10, **LIMITS, allocators="equal", linear="gain")["feasible"].all()
+    with pytest.raises(InputError, match="Give --decibels loss"):
+        run_study(gains=[[80, 110]], axes="draws,users", noise=1e-12, budget=1)
+
+
+def test_users_who_share_subcarriers_leave_each_to_the_strongest():
+    asked = {"axes": "draws,users,channels", "noise": 1, "budget": 2.5, "allocators": "global"}
+    gains = [[[2, 0.5, 0.1], [0.3, 1, 0.05]]]  # water-filling on 2 and 1 gives 2 + 1 bit/s/Hz
+    assert run_study(gains=gains, **asked)["sum_rate"].item() == pytest.approx(3)
+    with pytest.raises(InputError, match="not for its total"):
+        run_study(gains=gains, **asked, min_rate=0.1)
 
 
 def test_two_users_on_one_beam_get_the_closed_form(cli):

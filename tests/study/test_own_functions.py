@@ -5,7 +5,8 @@ import functools
 import numpy as np
 import pytest
 
-from noma_opt import InputError, InputWarning, build_problem, get_allocator, run_study
+from noma_opt import InputError, build_problem, get_allocator, run_study
+from noma_opt.radio import draw_channels
 
 MINE = """
 import numpy as np
@@ -128,16 +129,14 @@ def test_a_model_is_digested_beside_a_precoder_of_the_same_name(tmp_path):
         run_study(**asked, channel_model=lambda n, k: 2 * np.ones((n, k)))
 
 
-def test_defaults_are_kept_and_a_model_that_ignores_the_seed_or_the_array_gets_a_warning():
-    def model(n, k, generator=None, paths=7):
+def test_defaults_are_kept_and_a_model_must_fit_the_array():
+    def model(n, k, generator=0, paths=7):
         return np.random.default_rng(generator).normal(size=(n, k)) * (paths == 7)
 
     def first(h, rf_chains=2):
         return [h[:, :rf_chains], [0, 1, 1]]
 
     asked = {"front_end": "phase-shifters", "planar": (2, 4), "precoder": first}
-    with pytest.warns(InputWarning) as said:
-        rows = run_study(**SMALL, **asked, channel_model=model)
-    assert ["other channels" in str(each.message) for each in said] == [True, False]
-    assert "not told the array's shape" in str(said[1].message)
-    assert list(rows["rf_chains_used"]) == [2, 2]
+    assert list(run_study(**SMALL, **asked, channel_model=model)["rf_chains_used"]) == [2, 2]
+    with pytest.raises(InputError, match="Give --planar 4x16"):
+        run_study(planar=(16, 4), channel_model=lambda n, k: draw_channels(n, k, planar=(4, 16)))

@@ -43,7 +43,6 @@ def test_each_problem_is_a_draw_and_shared_settings_fill_their_columns():
     assert summarise(rows)["feasible_draws"].tolist() == [3, 3]
 
 
-@pytest.mark.filterwarnings("ignore:The problems' objectives differ")
 def test_a_list_resumes_by_content_and_takes_more_problems(tmp_path):
     first = run_study(problems=problems(3), allocators=RACERS, out=tmp_path)
     longer = run_study(problems=problems(5), allocators=RACERS, out=tmp_path)
@@ -53,7 +52,7 @@ def test_a_list_resumes_by_content_and_takes_more_problems(tmp_path):
     for change in ({"sic": "assumed"}, {"objective": MaxMin()}, {"power_cap": 30}, {"noise": 1}):
         changed = problems(6)
         changed[1] = dataclasses.replace(changed[1], **change)
-        with pytest.raises(InputError, match="the problems have changed"):
+        with pytest.raises(InputError, match=r"the problems have changed|objectives differ"):
             run_study(problems=changed, allocators=RACERS, out=tmp_path)
 
 

@@ -90,7 +90,7 @@ def test_a_bad_row_costs_that_row_alone(exported, arrays, fault):
 @pytest.mark.parametrize(
     ("powers", "message"),
     [
-        (EQUAL.T, "5 x 12 powers, but there are 12 problems of 5 users.*Transpose"),
+        (EQUAL.T, "5 x 12 powers, but there are 12 problems of 5 users.*--power-axes users,draws"),
         (EQUAL[:9], "9 x 5 powers.*a row of NaN"),
         (EQUAL[:, :4], "12 x 4 powers"),
         (EQUAL * 1j, "must be real"),
@@ -102,21 +102,6 @@ def test_a_bad_row_costs_that_row_alone(exported, arrays, fault):
 def test_powers_that_do_not_fit_are_refused(exported, powers, message):
     with pytest.raises(InputError, match=message):
         score_powers(exported, powers)
-
-
-def test_shares_of_the_budget_are_doubted(exported, capsys):
-    score_powers(exported, {"shares": EQUAL / 32, "right": EQUAL})
-    said = capsys.readouterr().err
-    assert "shares typically spends 0.0312 times the budget" in said
-    assert "right typically" not in said
-
-
-def test_one_link_at_its_cap_is_no_doubt_but_a_thousandth_of_it_is(capsys):
-    best = np.eye(12)[:1]
-    score_powers(np.ones((12, 12)), {"best": best, "watts": best / 1000}, noise=1e-4, power_cap=1)
-    said = capsys.readouterr().err
-    assert "watts typically spends 0.001 times a cap" in said
-    assert "best typically" not in said
 
 
 UNEVEN = np.random.default_rng(0).uniform(1, 6, (12, 5))
@@ -145,7 +130,10 @@ RATES = {f"rate{n}": 1.5 for n in range(5)}
         (FRAME.iloc[:, ::-1].to_csv().replace("\n", "\n,mW,mW,mW,mW,mW\n", 1), "say mW"),
         ("# noise power in dBm\n" + FRAME.to_csv(), "12 x 5"),
         ("# power budget 15 dBm\n" + FRAME.to_csv(), "12 x 5"),
-        (FRAME.assign(sum_rate=9.5, method="mine").to_csv(), "columns sum_rate, method"),
+        (
+            FRAME.assign(sum_rate=9.5, method="mine").to_csv(),
+            "holds words. Left out the column sum_rate",
+        ),
         (FRAME.assign(**RATES).iloc[:, ::-1].to_csv(index=False), "Left out the columns rate4"),
         (FRAME.rename(lambda row: row + 800).to_csv(), "rows keep their order"),
     ],

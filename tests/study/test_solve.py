@@ -53,7 +53,7 @@ def test_solve_never_overwrites_its_input(cli, tmp_path):
 def test_a_file_of_several_draws_needs_one_picked(cli, tmp_path):
     np.save(tmp_path / "h.npy", np.array([[[1, 3j]]]))
     said = cli("solve", tmp_path / "h.npy").err
-    assert said.index("Warning: ") < said.index("Pick one with --draw")
+    assert said.index("by 2 draws") < said.index("Pick one with --draw")
     assert cli("solve", tmp_path / "h.npy", "--draw", 2).code == 2
     assert f"{np.log2(181):.4f}" in cli("solve", tmp_path / "h.npy", "--draw", 1).out
 
@@ -61,7 +61,7 @@ def test_a_file_of_several_draws_needs_one_picked(cli, tmp_path):
 def test_physical_units_refuse_rays_whose_power_has_no_unit(cli, tmp_path):
     (tmp_path / "rays.csv").write_text("user,power,aod\n1,-80,30\n")
     assert cli("solve", tmp_path / "rays.csv").code == 0
-    assert "power_dbm" in cli("solve", tmp_path / "rays.csv", *PHYSICAL).err
+    assert "--sent-dbm" in cli("solve", tmp_path / "rays.csv", *PHYSICAL).err
 
 
 CROWDED = ("solve", "--antennas=8", "--users=10", "--min-rate=0.2", "--draw=1")

@@ -151,7 +151,7 @@ def test_a_folder_of_format_1_opens_reports_and_extends(tmp_path):
 
 
 def test_physical_units_leave_the_file_unscaled():
-    channel = np.array([[1e-5]])
+    channel = np.array([[1e-5j]])
     options = {"channels": channel, "power_dbm": 30, "allocators": "equal", "draws": 1}
     by_noise = run_study(**options, noise_dbm=-90)
     by_bandwidth = run_study(**options, bandwidth_hz=1e8, noise_figure_db=4)
@@ -179,8 +179,8 @@ def test_a_third_axis_gives_each_draw_its_own_matrix():
         ({"power_dbm": 30}, "needs either"),
         ({"noise_dbm": -90}, "need --power-dbm"),
         ({"power_dbm": 30, "noise_dbm": -90, "snr_db": 3}, "not both"),
-        ({"channels": np.ones((4, 3)), "users": 5}, "only 3 users"),
-        ({"channels": np.ones((4, 3, 3)), "draws": 5}, "hold 3 draws"),
+        ({"channels": np.full((4, 3), 1j), "users": 5}, "only 3 users"),
+        ({"channels": np.full((4, 3, 3), 1j), "draws": 5}, "hold 3 draws"),
         ({"allocators": [42]}, "neither"),
         ({"jobs": 2, "scheduler": "x"}, "not both"),
     ],
@@ -190,7 +190,6 @@ def test_bad_settings_name_their_cause(settings, message):
         run_study(**settings)
 
 
-@pytest.mark.filterwarnings("ignore:The channel model has no path loss")
 def test_a_keyword_displaces_a_files_other_way_to_set_the_power(tmp_path):
     (tmp_path / "s.toml").write_text("snr_db = [10, 20]")
     rows = run_study(tmp_path / "s.toml", **SMALL, power_dbm=20, noise_dbm=-10)

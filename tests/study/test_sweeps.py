@@ -9,7 +9,6 @@ from cases import ROOT, untimed
 from noma_opt import InputError, audit_power, build_problem, read_channels, run_study
 from noma_opt.objectives import MaxMin, SumRate
 from noma_opt.radio import draw_channels
-from noma_opt.support.errors import InputWarning
 
 SMALL = {"antennas": 16, "users": 6, "min_rate": 0.1, "draws": 2, "allocators": "fast"}
 FLAGS = ("compare", "--antennas=16", "--users=3", "--min-rate=0.1", "--draws=2", "--format=json")
@@ -83,17 +82,6 @@ def test_a_ring_gives_the_free_space_snr():
     assert rows["sum_rate"].tolist() == pytest.approx([np.log2(1 + snr)] * 2)
 
 
-def test_physical_power_without_path_loss_is_warned_of(cli, tmp_path):
-    flags = ["--power-dbm=30", "--noise-dbm=-90", "--allocators=equal", "--format=table"]
-    run = cli(*FLAGS, *flags, "--out", tmp_path, "--no-report")
-    for text in (run.err, run.out, (tmp_path / "run.json").read_text()):
-        assert "no path loss" in text
-    assert "115 dB" in run.err
-    assert "no path loss" not in cli(*FLAGS, *flags, "--ring", 10, 100).err
-    with pytest.warns(InputWarning, match="--ring"):
-        run_study(**SMALL, power_dbm=30, noise_dbm=-90)
-
-
 def test_blocked_users_are_neither_sampled_nor_counted_in_the_scale(capsys):
     live, padded = draw_channels(16, 8), np.zeros((16, 40), complex)
     padded[:, 2::5] = live
@@ -108,13 +96,6 @@ def test_a_user_blocked_in_one_draw_is_left_out_of_that_draw_if_others_can_stand
     pool[:, 0, 1] = pool[:, :2, 2] = 0
     rows = run_study(channels=pool, users=3, min_rate=0, allocators="equal")
     assert rows["channel_note"].str.contains("zero channel").tolist() == [False, False, True]
-
-
-def test_a_readers_doubt_reaches_the_terminal_and_the_table(cli, tmp_path):
-    np.save(tmp_path / "gains.npy", abs(draw_channels(16, 4)) ** 2)
-    run = cli("compare", "--channels", tmp_path / "gains.npy", "--allocators=equal", "--draws=1")
-    assert "Warning: " in run.err
-    assert "Warning: " in run.out
 
 
 @pytest.mark.parametrize("given", ["words", "commas", "w.txt", "w.npy", "toml"])

@@ -1,6 +1,5 @@
 """Which axis of a stored array is which."""
 
-import itertools
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -16,8 +15,6 @@ AXES = ("antennas", "users", "draws")
 Axes = tuple[str | int, ...]  # for each stored axis, its meaning or the index to take
 # Sionna's axes: receiver, its antenna, transmitter, its antenna, time, frequency.
 _SIONNA: Axes = ("users", 0, 0, "antennas", 0, "draws")
-LARGE_ARRAY = 1024  # antennas; in one draw, as many users are unlikely too
-CROWDED = 4  # users to an antenna
 
 
 def axes_text(axes: str | Sequence[str | int]) -> str:
@@ -50,49 +47,13 @@ def spell(axes: Axes) -> str:
     return "--axes " + ",".join(map(str, axes))
 
 
-def explain(axes: Axes, shape: tuple[int, ...]) -> str:
-    """Write axes with the numbers that they give, so that the reader can judge the advice."""
-    antennas, users = (shape[axes.index(name)] for name in AXES[:2])
-    return f"{spell(axes)} ({antennas:,} antennas, {users:,} user{'s' * (users > 1)})"
-
-
-def is_usual(antennas: int) -> bool:
-    """Return whether arrays often have this many antennas."""
-    return antennas.bit_count() == 1
-
-
-def likely_axes(shape: tuple[int, ...], arrays: Sequence[int]) -> Axes | None:
-    """Return the most ordinary order that has the antennas on one of the axes in ``arrays``.
-
-    None if each would give one antenna or thousands, or thousands of users.
-    """
-    long = [place for place, length in enumerate(shape) if length > 1]
-    places = long if len(long) != 1 else [*long, shape.index(1)]
-    ranked = []
-    for order in itertools.permutations(places, 3 if len(places) > 2 else 2):
-        antennas = shape[order[0]]
-        users = shape[order[1]]
-        possible = 1 < antennas <= LARGE_ARRAY and users < LARGE_ARRAY
-        if possible and order[0] in arrays:
-            apart = abs(places.index(order[0]) - places.index(order[1]))
-            oddities = (
-                users >= CROWDED * antennas,
-                not is_usual(antennas),
-                apart,
-                users > antennas,
-            )
-            ranked.append((oddities, order[2:], order))  # of equals, take the draws first
-    names = dict(zip(min(ranked)[2], AXES, strict=False)) if ranked else None
-    return tuple(names.get(place, 0) for place in range(len(shape))) if names else None
-
-
-def guess_axes(stored: Stored) -> tuple[Axes, list[str]]:
-    """Return the axes of an array for which none were given, and the doubts about them."""
+def guess_axes(stored: Stored) -> Axes:
+    """Return the axes of an array for which none were given."""
     shape = stored.shape
     if stored.kind == "real" and len(shape) == 3 and 2 in (shape[0], shape[2]):
         return _guess_parts(stored)
     if len(shape) <= 3:
-        return AXES[: max(2, len(shape))], []
+        return AXES[: max(2, len(shape))]
     sionna = (0,) * (len(shape) - len(_SIONNA)) + _SIONNA
     if len(shape) not in (6, 7) or stored.kind != "complex":
         hint = (
@@ -100,10 +61,7 @@ def guess_axes(stored: Stored) -> tuple[Axes, list[str]]:
             "station: see docs/files.md, and docs/gains.md for several cells"
         )
     elif 1 not in (shape[-6], shape[-3]) and stored.size == shape[-6] * shape[-3]:
-        return sionna, [
-            f"The shape of {stored} is that of a downlink from Sionna, so it was read with "
-            f"{spell(sionna)}. Give --axes to confirm or change that."
-        ]
+        return sionna
     else:
         hint = f", as in {spell(sionna)} for a frequency response from Sionna"
     raise InputError(
@@ -111,7 +69,7 @@ def guess_axes(stored: Stored) -> tuple[Axes, list[str]]:
     )
 
 
-def _guess_parts(stored: Stored) -> tuple[Axes, list[str]]:
+def _guess_parts(stored: Stored) -> Axes:
     place = 0 if stored.shape[0] == 2 else 2
     axes = ("parts", *AXES[:2]) if place == 0 else (*AXES[:2], "parts")
     # Parts take both signs, unlike magnitudes, powers and most coordinates.
@@ -119,12 +77,9 @@ def _guess_parts(stored: Stored) -> tuple[Axes, list[str]]:
     if not signed or stored.shape[0] == stored.shape[2]:
         raise InputError(
             f"{stored} may hold real and imaginary parts on an axis of 2. If so, give "
-            f"{spell(axes)}; if it is real, give {spell(AXES)}."
+            f"{spell(axes)}; if it is real, give {spell(AXES)} --real-valued."
         )
-    return axes, [
-        f"The axis of 2 in {stored} was taken for real and imaginary parts, as with "
-        f"{spell(axes)}. Give --axes to confirm or change that."
-    ]
+    return axes
 
 
 def fit_axes(stored: Stored, axes: Axes) -> tuple[int, ...]:

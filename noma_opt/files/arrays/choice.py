@@ -125,15 +125,15 @@ def only_channels(variables: list[Stored], whole: list[Stored], joined: list[Sto
     outermost = [v for v in plausible if not v.nested]
     if len(complex_ones) == 1 and _CHANNEL_NAME.fullmatch(complex_ones[0].name):
         return complex_ones[0]  # beside positions and the like
-    if len(outermost) == 1 and (seems_channels(outermost[0]) or not complex_ones):
+    named = [v for v in complex_ones if _CHANNEL_NAME.fullmatch(v.name)]
+    if len(outermost) == 1 and (not complex_ones or outermost in (complex_ones, named)):
         plausible = outermost  # beside a struct of settings
     if len(plausible) > 1:
         if {"gains", "beam", "budget"} <= {v.name for v in variables}:
             raise InputError("it is a problem set, not channels. Give it to compare --problems.")
-        named = [v for v in complex_ones if _CHANNEL_NAME.fullmatch(v.name)]
-        advice = how_to_pick(plausible, (named or complex_ones or plausible)[0])
+        advice = how_to_pick(plausible, named or complex_ones)
         raise InputError(f"several arrays could be the channels: {listing(plausible)}. {advice}")
-    if not seems_channels(plausible[0]) and _POSITION_NAME.search(plausible[0].name):
+    if not seems_channels(plausible[0]) and seems_positions(plausible[0]):
         raise InputError(
             f"there is no channel array in it: {plausible[0]} seems to hold positions. The file "
             f"holds {listing(variables)}. --variable reads an array whatever its name."
@@ -141,12 +141,20 @@ def only_channels(variables: list[Stored], whole: list[Stored], joined: list[Sto
     return plausible[0]
 
 
-def how_to_pick(arrays: list[Stored], example: Stored) -> str:
-    """Say how to name one of several arrays, or to stack the elements of a cell array."""
-    shapes = [v.shape for v in arrays if family(v.name) == family(example.name)]
-    stacking = f", or --variable '{family(example.name)}' to stack all the elements"
-    stackable = len(shapes) > 1 == len(set(shapes))
-    return f"Give --variable, as in --variable '{example.name}'{stacking * stackable}."
+def how_to_pick(arrays: list[Stored], likely: list[Stored]) -> str:
+    """Say how to name one of several arrays. One is proposed only if no other is as ``likely``."""
+    families = {family(v.name) for v in likely or arrays}
+    if len(families) > 1:
+        return "Give --variable one of them."
+    members = [v for v in arrays if family(v.name) in families]
+    stacking = f", or --variable '{family(members[0].name)}' to stack all the elements"
+    stackable = len(members) > 1 == len({v.shape for v in members})
+    return f"Give --variable, as in --variable '{members[0].name}'{stacking * stackable}."
+
+
+def seems_positions(array: Stored) -> bool:
+    """Return whether an array is named as positions and distances are."""
+    return bool(_POSITION_NAME.search(array.name))
 
 
 def seems_channels(array: Stored) -> bool:

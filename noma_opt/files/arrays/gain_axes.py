@@ -17,10 +17,12 @@ from noma_opt.files.arrays.axes import Axes, fit_axes, parse_axes, spell, turn
 from noma_opt.files.arrays.stored import Stored
 from noma_opt.support.errors import InputError
 
-# A matrix of links that interfere, the users of one beam, or channels that do not interfere.
-Layout = Literal["links", "users", "channels"]
+# A matrix of links that interfere, the users of one beam, channels that do not interfere, or
+# subcarriers: such channels, each of which all the users share.
+Layout = Literal["links", "users", "channels", "subcarriers"]
 
 _LINKS = ("receivers", "transmitters")
+_NAMES: dict[Layout, tuple[str, ...]] = {"links": _LINKS, "subcarriers": ("users", "channels")}
 # The ways to fold matrices into a table, as NumPy would. A + joins axes, from slowest to fastest.
 _FOLDS = {
     "draws+receivers,transmitters": "one under another",
@@ -30,24 +32,26 @@ _FOLDS = {
 }
 _CHANCE = 0.05  # that a strong diagonal means nothing
 _WHAT_IS_READ = (
-    "--gains takes K by K matrices, the users of one beam (--axes draws,users) or parallel "
-    "channels (--axes draws,channels). Gains from stations or access points to users need each "
-    "user's station or precoder first. See docs/gains.md, which also explains several cells."
+    "--gains takes K by K matrices, the users of one beam (--axes draws,users), parallel "
+    "channels (--axes draws,channels) or users on subcarriers (--axes draws,users,channels). "
+    "Gains from stations or access points to users need each user's station or precoder first. "
+    "See docs/gains.md, which also explains several cells."
 )
 
 
 def layout_of(order: str) -> Layout:
     """Return the layout that the words of ``--axes`` name."""
     words = [word for word in order.split(",") if word]
-    if any("users".startswith(word) for word in words):
-        return "users"
-    return "channels" if any("channels".startswith(word) for word in words) else "links"
+    has_users, has_channels = (any(map(name.startswith, words)) for name in ("users", "channels"))
+    if has_users:
+        return "subcarriers" if has_channels else "users"
+    return "channels" if has_channels else "links"
 
 
 def arrange_gains(stored: Stored, order: str, is_loss: bool) -> tuple[NDArray[Any], Axes]:
     """Return the entries, with the draws first and any receivers next, and their stored axes."""
     layout = layout_of(order)
-    names = _LINKS if layout == "links" else (layout,)
+    names = _NAMES.get(layout, (layout,))
     axes = parse_axes(order.replace("+", ","), (*names, "draws")) if order else _only_axes(stored)
     if axes is None:
         raise InputError(f"{stored} does not hold square matrices. {_advice(stored, is_loss)}")
@@ -59,7 +63,7 @@ def arrange_gains(stored: Stored, order: str, is_loss: bool) -> tuple[NDArray[An
         padding = (1,) * (len(axes) - len(stored.shape)) * ("parts" not in axes)
         shape = fit_axes(stored._replace(shape=stored.shape + padding), axes)
     sizes = [shape[axes.index(name)] for name in names] if shape else []
-    if len(set(sizes)) != 1:
+    if not sizes or (layout == "links" and sizes[0] != sizes[1]):
         advice = _advice(stored, is_loss)
         raise InputError(f"with --axes {order}, {stored} does not hold square matrices. {advice}")
     entries = turn(stored.read().reshape(shape), axes, ("draws", *names))

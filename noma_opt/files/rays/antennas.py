@@ -1,11 +1,13 @@
 """The one way from rays to channels: a half-wavelength line or planar array."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from noma_opt.files.arrays.stored import check_decoded_size
 from noma_opt.files.rays.units import RayList, convert
+from noma_opt.files.request import Request
 from noma_opt.radio.channel import superpose, superpose_planar
 from noma_opt.radio.planar import Planar, planar_text
 from noma_opt.support.arrays import ComplexArray, FloatArray, IntArray
@@ -26,17 +28,18 @@ class Paths(NamedTuple):
     axis: str = "y"
 
     def channels(self, antennas: int, planar: Planar | None = None) -> ComplexArray:
-        """Return the antennas-by-users matrix."""
+        """Return the antennas-by-users matrix. Each antenna receives a ray's whole gain."""
         antennas = check_count("the number of antennas", antennas, high=MAX_ANTENNAS)
         users = int(self.user.max()) + 1
         check_decoded_size((antennas, users))
+        gain = self.gain * math.sqrt(antennas)  # the steering vectors have unit norm
         if planar is None:
-            return superpose(antennas, users, self.user, self.gain, self.direction).T
+            return superpose(antennas, users, self.user, gain, self.direction).T
         if self.upward is None:
             raise InputError(
                 "A planar array needs the rays' elevation or zenith, but the file has neither."
             )
-        return superpose_planar(planar, users, self.user, self.gain, self.direction, self.upward).T
+        return superpose_planar(planar, users, self.user, gain, self.direction, self.upward).T
 
 
 def array_words(axis: str, planar: Planar | None) -> str:
@@ -47,9 +50,11 @@ def array_words(axis: str, planar: Planar | None) -> str:
     return f"planar array of {planar_text(planar)}, {axes},"
 
 
-def project(found: RayList, axis: str, seed: int, sent_dbm: float | None) -> Paths:
+def project(found: RayList, request: Request) -> Paths:
     """Return the rays as seen along an axis, and add all that was done to their remarks."""
-    gain_db, angles = convert(found, sent_dbm)
+    axis = request.array_axis or "y"
+    seed = request.seed
+    gain_db, angles = convert(found, request)
     heard, user = np.unique(found.owners, return_inverse=True)
     if check_choice("array axis", axis, ARRAY_AXES) == "z" and "elevation" not in angles:
         raise InputError("an array along z needs an elevation or zenith column.")
@@ -60,8 +65,8 @@ def project(found: RayList, axis: str, seed: int, sent_dbm: float | None) -> Pat
         "z": np.sin(elevation),
     }
     found.remarks = [
-        f"{len(user):,} rays, for a half-wavelength {array_words(axis, None)} with unit-norm "
-        "steering vectors, which add no array gain.",
+        f"{len(user):,} rays, for a half-wavelength {array_words(axis, None)} in which each "
+        "antenna receives a ray's gain.",
         *found.remarks,
         f"Users with no rays, left out: {found.users - len(heard)}.",
     ]

@@ -12,7 +12,7 @@ from noma_opt.files.opening import open_file, reading
 from noma_opt.files.rays.names import Column
 from noma_opt.files.rays.padding import extract
 from noma_opt.files.rays.tables import RaySet
-from noma_opt.files.rays.units import RayList
+from noma_opt.files.rays.units import WATT_DBM, RayList
 from noma_opt.support.errors import InputError, check_number
 from noma_opt.support.limits import MAX_DECIBELS
 
@@ -75,8 +75,8 @@ def _read_v3(users: list[Stored], file: Path, by_rows: bool | None) -> RayList:
                 found.sent_dbm = _transmit_power(params)
                 found.sent_known = True
                 found.remarks.append(f"The power that was sent is from {params.name}.")
-            except InputError as error:
-                found.doubts.append(str(error))
+            except InputError as error:  # the power that was sent is then not known
+                found.remarks.append(str(error))
     return found
 
 
@@ -138,6 +138,8 @@ def read_v4(path: Path, wanted: str | None, stack: ExitStack) -> RayList:
     check_total_size(tables.values())
     found = extract(dict(_V4_TABLES), {role: t.read() for role, t in tables.items()}, None, True)
     found.convention_known = True
+    found.sent_dbm = WATT_DBM
+    found.sent_known = True
     remark = f"It is a DeepMIMO v4 scenario; took power, phase, aod_az and aod_el of {pair}."
     others = [other for other in pairs if other != pair]
     found.remarks.insert(0, remark + f" Skipped {', '.join(others)}." * bool(others))

@@ -88,7 +88,7 @@ def _lines(text: str) -> Iterator[Row]:
     Lines of three numbers are left out: they are a receiver's summary, or a point of a route.
     """
     for number, line in enumerate(_LINE.finditer(text), 1):
-        cells = _CELL.findall(line[1][:1000].replace("\u2212", "-"))
+        cells = _CELL.findall(line[1][:1000])
         if len(cells) not in (0, 3) and not cells[0].startswith("#"):
             yield Row(number, cells)
 

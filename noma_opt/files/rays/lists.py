@@ -1,6 +1,7 @@
 """Read ray lists: tables with a header, and blocks parted by ``<ue>`` lines."""
 
 import re
+from itertools import islice
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from noma_opt.files.rays.names import (
     parts_links,
     refuse_rays_side_by_side,
 )
-from noma_opt.files.rays.units import RayList
-from noma_opt.files.text.numbers import parse_number
-from noma_opt.files.text.table import Row, Table, is_text
+from noma_opt.files.rays.units import WATT_DBM, RayList
+from noma_opt.files.text.numbers import is_text, parse_number
+from noma_opt.files.text.table import Row, Rows, Table
+from noma_opt.files.text.values import read_reals
 from noma_opt.support.errors import InputError
 
 _BLOCK_COLUMNS = {
@@ -24,6 +26,7 @@ _BLOCK_COLUMNS = {
 }
 _BLOCK_WIDTH = 7
 _NO_RAY = re.compile(r"|nan|n/?a|-", re.IGNORECASE)
+_SEPARATOR = re.compile(r'[\s,;|"]*<ue>[\s,;|"]*', re.IGNORECASE)
 _HEADER_WITHIN = 30  # rows
 
 
@@ -32,59 +35,49 @@ def find_rays(table: Table, expected: bool) -> RayList | None:
 
     One user's block has no ``<ue>`` line, so it is read as rays only when they are ``expected``.
     """
-    if any(map(_is_separator, table.rows)):
-        return _from_blocks(table)
-    for row in [*table.rows[:_HEADER_WITHIN], *table.comments[:_HEADER_WITHIN]]:
-        header = _with_units_joined(row) if table.spaced else row
+    if any("<" in line and _SEPARATOR.fullmatch(line) for line in table.rows.lines):
+        return _from_blocks(table.rows)
+    for row in [*islice(table.rows, _HEADER_WITHIN), *table.comments[:_HEADER_WITHIN]]:
+        if not any(map(is_text, row.cells[:200])):
+            if row in table.comments or len(row.cells) < 200:
+                continue
+            break  # the rows of a large matrix take long to split
+        header = Row(row.number, table.names(row))
         if is_ray_header(header):
             return _from_header(table, header)
         refuse_rays_side_by_side(header)
-    return _from_blocks(table) if expected else None
+    return _from_blocks(table.rows) if expected else None
 
 
-def _is_separator(row: Row) -> bool:
-    return row.filled()[0].lower() == "<ue>"
-
-
-def _with_units_joined(row: Row) -> Row:
-    names: list[str] = []
-    for cell in row.cells:
-        if names and cell.startswith(("(", "[")):
-            names[-1] += f" {cell}"
-        else:
-            names.append(cell)
-    return Row(row.number, names)
-
-
-def _from_blocks(table: Table) -> RayList:
-    rows: list[Row] = []
+def _from_blocks(rows: Rows) -> RayList:
+    places: list[int] = []
     blocks = []
     block = 0
-    for row in table.rows:
-        if _is_separator(row) and len(row.filled()) == 1:
+    for place, row in enumerate(rows):
+        if _SEPARATOR.fullmatch(rows.lines[place]):
             block += 1
-        elif rows or block or sum(map(is_text, row.cells)) < len(row.filled()) / 2:  # not a title
+        elif places or block or sum(map(is_text, row.cells)) < len(row.filled()) / 2:  # no title
             _check_width(row, _BLOCK_WIDTH, "a ray")
-            for column in range(_BLOCK_WIDTH):
-                table.number(row, column)
-            rows.append(row)
+            places.append(place)
             blocks.append(block)
-    rays = _collect(table, rows, _BLOCK_COLUMNS, blocks, block + 1)
+    rays = _collect(rows.take(places), _BLOCK_COLUMNS, blocks, block + 1)
     rays.remarks.insert(0, "The columns are those of the <ue> block format.")
-    titles = len(table.rows) - len(rows) - block
+    titles = len(rows) - len(places) - block
     if titles:
         rays.remarks.append(f"Skipped {titles} row(s) of titles.")
-    rays.sent_known = rays.convention_known = True
+    rays.sent_dbm = WATT_DBM
+    rays.sent_known = True
+    rays.convention_known = True
     return rays
 
 
 def _from_header(table: Table, header: Row) -> RayList:
     columns = find_columns(header)
-    measured = [column.place for role, column in columns.items() if role != "user"]
-    rows = []
+    measured = [column.place for role, column in columns.items() if role not in ("user", "sent")]
+    places = []
     names = []
     everyone: dict[str | float, None] = {}  # in order of appearance
-    for row in table.rows:
+    for at, row in enumerate(table.rows):
         if row.number <= header.number or row.cells == header.cells:  # joined files repeat it
             continue
         name = row.cell(columns["user"].place)
@@ -94,28 +87,26 @@ def _from_header(table: Table, header: Row) -> RayList:
         key = name if number is None or number.imag else number.real
         everyone[key] = None
         if all(_NO_RAY.fullmatch(row.cell(place)) for place in measured):
-            if (
-                row is table.rows[-1]
-                and len(row.cells) < len(header.cells)
-                and not table.ends_cleanly
-            ):
+            is_last = at == len(table.rows) - 1 and not table.ends_cleanly
+            if is_last and len(row.cells) < len(header.cells):
                 raise InputError(f"row {row.number} is cut off.")
             continue
         if table.spaced or any(row.cells[len(header.cells) :]):
             _check_width(row, len(header.cells), "the header")
-        rows.append(row)
+        places.append(at)
         names.append(key)
+    rows = table.rows.take(places)
     for place, title in enumerate(header.cells):
-        if parts_links(title) and len({row.cell(place) for row in rows}) > 1:
+        if parts_links(title) and len(set(rows.column(place))) > 1:
             raise InputError(f"it has rays of more than one {title!r}. Keep those of one.")
     numbered = all(isinstance(key, float) for key in everyone)
     order = {key: index for index, key in enumerate(sorted(everyone) if numbered else everyone)}
-    rays = _collect(table, rows, columns, [order[key] for key in names], _user_count(list(order)))
+    rays = _collect(rows, columns, [order[key] for key in names], _user_count(list(order)))
     taken = ", ".join(f"{role} from {column.name!r}" for role, column in columns.items())
     used = {column.name for column in columns.values()}
     ignored = [repr(name) for name in header.filled() if name not in used]
     rays.remarks.insert(0, f"Took {taken}." + (f" Ignored {', '.join(ignored)}." * bool(ignored)))
-    above = sum(row.number < header.number for row in table.rows)
+    above = sum(number < header.number for number in table.rows.numbers)
     if above:
         rays.remarks.append(f"Skipped {above} row(s) above the header.")
     return rays
@@ -134,12 +125,8 @@ def _check_width(row: Row, width: int, what: str) -> None:
         raise InputError(f"row {row.number} has {len(row.filled())} cells, but {what} has {width}.")
 
 
-def _collect(
-    table: Table, rows: list[Row], columns: dict[str, Column], owners: list[int], users: int
-) -> RayList:
+def _collect(rows: Rows, columns: dict[str, Column], owners: list[int], users: int) -> RayList:
     columns = {role: column for role, column in columns.items() if role != "user"}
-    values = {
-        role: np.array([table.real(row, column.place) for row in rows])
-        for role, column in columns.items()
-    }
-    return RayList(columns, values, np.array(owners), users, lambda ray: f"row {rows[ray].number}")
+    table = read_reals(rows, [column.place for column in columns.values()])
+    values = dict(zip(columns, table.T, strict=True))
+    return RayList(columns, values, np.array(owners), users, lambda ray: f"row {rows.numbers[ray]}")

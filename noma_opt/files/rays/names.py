@@ -20,6 +20,7 @@ _ROLES = {
     "user": "(user|ue|rx|receiver)(id|idx|index|no|nr|num|number|name)?",
     "loss": "(path)?loss|pl",
     "power": "(path|ray|rx|received?)?(power|pwr|gain)|prx",
+    "sent": "sent(power)?|(tx|transmit(ted)?)(power|pwr)|ptx",
     "phase": "(path|ray)?(phase|phs)(shift|angle|offset)?",
     "azimuth": f"aod|({_DEPARTURE})?(azimuth|azim|azi|az|phi)(angle)?(of)?({_DEPARTURE})?",
     "elevation": f"eod|({_DEPARTURE})?(elevation|elev|el)(angle)?(of)?({_DEPARTURE})?",
@@ -69,6 +70,7 @@ def parts_links(name: str) -> bool:
 def is_ray_header(row: Row) -> bool:
     """Return whether a row names enough ray quantities that it cannot head a matrix."""
     roles = {role_and_unit(name)[0] for name in row.cells[:200]} - {None}
+    roles.discard("sent")
     return len(roles) >= 2 and roles != {"power", "phase"}
 
 
@@ -86,6 +88,7 @@ def refuse_rays_side_by_side(row: Row) -> None:
 def by_role(named: Iterable[tuple[str | None, Column]]) -> dict[str, Column]:
     """Return the column to use for each quantity."""
     columns: dict[str, Column] = {}
+    unknown = []
     for role, column in named:
         if role in columns:
             raise InputError(
@@ -93,6 +96,13 @@ def by_role(named: Iterable[tuple[str | None, Column]]) -> dict[str, Column]:
             )
         if role is not None:
             columns[role] = column
+        elif "phase" in column.name.lower():
+            unknown.append(column.name)
+    if unknown and not columns.keys() & {"phase", "coefficient"}:
+        raise InputError(
+            f"{unknown[0]!r} may be the rays' phase. If so, call it phase_deg or phase_rad. If "
+            "not, give it a name without that word."
+        )
     for kept, dropped in _REDUNDANT:
         if kept in columns:
             columns.pop(dropped, None)
@@ -105,11 +115,6 @@ def find_columns(header: Row) -> dict[str, Column]:
     columns = by_role(
         (role, Column(place, name, unit)) for place, (name, role, unit) in enumerate(roles)
     )
-    for name in header.cells if "phase" not in columns else ():
-        if "phase" in name.lower():
-            raise InputError(
-                f"{name!r} may be the rays' phase. If so, call it phase_deg or phase_rad."
-            )
     wanted = {
         "user": "user" in columns,
         "power_db, power_dbm or path_loss_db": "power" in columns or "loss" in columns,

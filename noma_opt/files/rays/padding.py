@@ -36,13 +36,12 @@ def extract(
     named = columns.pop("user", None)
     labels = tables.pop("user", None)
     count = counts.read().ravel() if counts and counts.size in shape else None
-    doubts: list[str] = []
     if labels is not None:
         tables = {role: table.reshape(-1, 1) for role, table in tables.items()}
         count = None
         by_rows = True
     elif by_rows is None:
-        by_rows, doubts = _users_are_rows(tables, count)
+        by_rows = _users_are_rows(tables, count)
     if not by_rows:
         tables = {role: table.T for role, table in tables.items()}
     users, slots = tables["azimuth"].shape
@@ -68,7 +67,6 @@ def extract(
         users,
         lambda ray: f"row {rows[ray] + 1}, ray {slot[ray] + 1}",
         [f"The tables are {layout}; {live.size - len(owners):,} entries are padding."],
-        doubts,
     )
 
 
@@ -90,20 +88,22 @@ def _live(tables: dict[str, FloatArray]) -> BoolArray:
     return ~_blank(tables) if "loss" in tables else _heard(tables) & ~trailing
 
 
-def _users_are_rows(
-    tables: dict[str, FloatArray], count: NDArray[Any] | None
-) -> tuple[bool, list[str]]:
+def _users_are_rows(tables: dict[str, FloatArray], count: NDArray[Any] | None) -> bool:
     blank = _blank(tables)
     rows, columns = blank.shape
     if count is not None and rows != columns:
-        return len(count) == rows, []
+        return bool(len(count) == rows)
     # Padding comes after a user's rays, never between them.
     ends_rows, ends_columns = (not (b[:, :-1] & ~b[:, 1:]).any() for b in (blank, blank.T))
     if ends_rows != ends_columns:
-        return ends_rows, []
-    if rows >= columns > 1:
-        return True, []
-    return True, [
-        f"The tables of rays were read as {rows:,} user(s) with up to {columns:,} ray(s) each. "
-        "Give --axes users,rays to confirm that, or --axes rays,users if it is the reverse."
-    ]
+        return ends_rows
+    # Ray tracers list a user's strongest ray first.
+    loss = tables["loss"] if "loss" in tables else -tables["power"]
+    sorts_rows, sorts_columns = ((np.diff(loss, axis=axis) >= 0).all() for axis in (1, 0))
+    is_ranked = rows > 1 and sorts_rows != sorts_columns
+    if columns > 1 and (sorts_rows if is_ranked else rows >= columns):
+        return True
+    raise InputError(
+        f"its tables of rays are {rows:,} by {columns:,}, and nothing shows which of those are the "
+        "users. Give --axes users,rays or --axes rays,users."
+    )

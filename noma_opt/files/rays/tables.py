@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from noma_opt.files.arrays.stored import Stored, check_total_size, families, family
 from noma_opt.files.rays.names import Column, by_role, letters, parts_links, role_and_unit
 from noma_opt.files.rays.padding import extract
-from noma_opt.files.rays.units import RayList, could_be_radians
+from noma_opt.files.rays.units import RayList
 from noma_opt.support.errors import InputError
 
 _COUNT = re.compile(r"(n|num|numberof)(path|ray|mpc)s?|(path|ray)s?(count|num|number)")
@@ -96,24 +96,15 @@ def _read(
     if "coefficient" in columns:
         name = columns.pop("coefficient").name
         coefficient = tables.pop("coefficient")
-        columns |= {"power": Column(0, name, "db"), "phase": Column(0, name, "rad")}
+        columns |= {"power": Column(0, name, "ratio"), "phase": Column(0, name, "rad")}
         tables["power"] = 2 * _decibels(np.abs(coefficient.astype(complex)))
         tables["phase"] = np.angle(coefficient.astype(complex))
-    doubts = _settle_power(columns, tables)
+    _settle_power(columns, tables)
     counts = [table for field, table in fields.items() if _counts(field) and table.kind == "real"]
     if ":" in fields[columns["azimuth"].name].name:
         by_rows = True
     found = extract(columns, tables, counts[0] if counts else None, by_rows)
     found.remarks.insert(0, f"Took {taken}.")
-    found.doubts += doubts
-    if len(found.owners):
-        _settle_angles(found)
-    if "phase" not in columns:
-        found.doubts += [
-            f"{field!r} may be the rays' phase, but was not used. If so, call it phase_deg."
-            for field in roles
-            if "phase" in field.lower()
-        ]
     return found
 
 
@@ -122,42 +113,12 @@ def _decibels(power: NDArray[Any]) -> NDArray[Any]:
         return 10 * np.log10(power.astype(float))
 
 
-def _settle_power(columns: dict[str, Column], tables: dict[str, NDArray[Any]]) -> list[str]:
+def _settle_power(columns: dict[str, Column], tables: dict[str, NDArray[Any]]) -> None:
     """Take a power between 0 and 1 for watts, as DeepMIMO's generator writes it."""
     column = columns.get("power")
     # A gain in that range could as well be an amplitude.
     if column is None or column.unit or "gain" in column.name.lower():
-        return []
-    if ((tables["power"] < 0) | (tables["power"] >= 1)).any():
-        return []
-    columns["power"] = column._replace(unit="dbw")
-    tables["power"] = _decibels(tables["power"])
-    return [f"Every {column.name!r} lies between 0 and 1, so it was taken to be in watts."]
-
-
-def _settle_angles(found: RayList) -> None:
-    """Settle what a variable's name leaves open: unlike a header, it is not quickly edited."""
-    columns = found.columns
-    values = found.values
-    for role in ("azimuth", "elevation", "zenith", "phase"):
-        if role not in columns or columns[role].unit:
-            continue
-        unit = "rad" if could_be_radians(values[role]) else "deg"
-        if role == "elevation" and columns["azimuth"].unit == "deg":
-            unit = "deg"  # a few degrees are usual
-        columns[role] = columns[role]._replace(unit=unit)
-        if unit == "rad":
-            name = columns[role].name
-            found.doubts.append(
-                f"Every {name!r} is under 2 pi, so it was taken to be in radians. Call it "
-                f"{name}_rad or {name}_deg to settle that."
-            )
-    if "elevation" in columns:
-        right_angle = 90 if columns["elevation"].unit == "deg" else np.pi / 2
-        if values["elevation"].min() >= 0 and values["elevation"].max() > 1.001 * right_angle:
-            columns["zenith"] = columns.pop("elevation")
-            values["zenith"] = values.pop("elevation")
-            found.doubts.append(
-                f"{columns['zenith'].name!r} passes 90 degrees, which no elevation can, so it was "
-                "taken for the zenith, measured from straight up. Call it zod to settle that."
-            )
+        return
+    if not ((tables["power"] < 0) | (tables["power"] >= 1)).any():
+        columns["power"] = column._replace(unit="dbw")
+        tables["power"] = _decibels(tables["power"])

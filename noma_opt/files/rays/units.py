@@ -1,17 +1,23 @@
 """Turn rays, as any file lists them, into gains in dB and angles in radians."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from noma_opt.files.rays.names import Column
+from noma_opt.files.request import Request
 from noma_opt.support.arrays import FloatArray, IntArray
-from noma_opt.support.errors import InputError
+from noma_opt.support.choices import ANGLE_UNITS, ELEVATION_ORIGINS
+from noma_opt.support.errors import InputError, check_choice, check_number
 from noma_opt.support.limits import MAX_DECIBELS
 
-_WATT_DBM = 30.0
-_STEEP = np.radians(45)  # few rays leave a base station this far from the horizon
+WATT_DBM = 30.0
+_ANGLES = ("azimuth", "elevation", "zenith", "phase")
+_UNAMBIGUOUS = re.compile("zod|zenith|eod", re.IGNORECASE)  # unlike el and theta
+_STEEP = np.radians(45)  # few rays leave a base station this far above the horizon
+_STRONGEST_DB = 20.0  # even where gains are normalised, most rays are weaker
 
 
 @dataclass
@@ -24,19 +30,12 @@ class RayList:
     users: int  # with those that have no rays
     place: Callable[[int], str]  # says where in the file a ray stands
     remarks: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-    level_doubts: list[str] = field(default_factory=list)  # these matter only in physical units
-    sent_dbm: float = _WATT_DBM  # what the ray tracer sent, unless the user knows better
-    sent_known: bool = False  # whether the file or its format says so
+    sent_dbm: float | None = None  # what ray tracers of this format send
+    sent_known: bool = False  # whether that is sure, or the gains do not depend on it
     convention_known: bool = False  # whether the format says how its angles are measured
 
-    @property
-    def has_unit(self) -> bool:
-        """Whether the file tells more than the rays' relative levels."""
-        return "loss" in self.columns or bool(self.columns["power"].unit)
 
-
-def convert(found: RayList, sent_dbm: float | None) -> tuple[FloatArray, dict[str, FloatArray]]:
+def convert(found: RayList, request: Request) -> tuple[FloatArray, dict[str, FloatArray]]:
     """Check the rays, and return their gains and their angles by role. Notes go into ``found``."""
     if not len(found.owners):
         raise InputError("it holds no rays.")
@@ -47,89 +46,113 @@ def convert(found: RayList, sent_dbm: float | None) -> tuple[FloatArray, dict[st
             raise InputError(
                 f"{found.columns[role].name!r} is {values[ray]} in {found.place(ray)}."
             )
-    level = found.columns["loss" if "loss" in found.columns else "power"]
-    gain_db, remark = _gain_db(found, sent_dbm)
-    found.remarks.append(remark)
+    gain_db = _gain_db(found, request.sent_dbm)
     if gain_db.max() > MAX_DECIBELS:
         place = found.place(int(gain_db.argmax()))
-        raise InputError(f"{level.name!r} in {place} is over {MAX_DECIBELS:g} dB.")
+        raise InputError(f"the gain of the ray in {place} is over {MAX_DECIBELS:g} dB.")
     angles = {
-        role: _radians(found.columns[role], values)
-        for role, values in found.values.items()
-        if role not in ("loss", "power")
+        role: _radians(found, role, request.angles) for role in _ANGLES if role in found.values
     }
     if angles.keys() & {"elevation", "zenith"}:
-        angles["elevation"] = _elevation(found, angles)
-    if found.has_unit and np.median(gain_db) > 0:
-        found.doubts.append(f"Most rays in {level.name!r} arrive stronger than they were sent.")
+        angles["elevation"] = _elevation(found, angles, request.elevation_from)
     return gain_db, angles
 
 
-def _gain_db(found: RayList, sent_dbm: float | None) -> tuple[FloatArray, str]:
+def _gain_db(found: RayList, sent_dbm: float | None) -> FloatArray:
     role = "loss" if "loss" in found.columns else "power"
-    (_, name, unit), values = found.columns[role], found.values[role]
-    if role == "power" and not unit and sent_dbm is not None:
-        unit = "dbm"
-    if role == "power" and (unit == "dbm" or (unit == "dbw" and sent_dbm is not None)):
-        sent = found.sent_dbm if sent_dbm is None else sent_dbm
-        assumed = sent_dbm is None and not found.sent_known
-        if assumed:
-            found.level_doubts.append(
-                f"The file does not say what power its rays were traced with, so {sent:g} dBm was "
-                "assumed. If that is wrong, so is every gain: give --sent-dbm."
-            )
-        remark = f"Power is in dB{'m' if unit == 'dbm' else 'W'}, for {sent:g} dBm sent"
-        remark += " (assumed; --sent-dbm changes it)." if assumed else "."
-        return values - (sent - _WATT_DBM * (unit == "dbw")), remark
-    if sent_dbm is not None and unit in ("", "db"):
-        raise InputError(f"{name!r} is a ratio in dB, and --sent-dbm is for powers in dBm or dBW.")
-    if role == "loss" and unit in ("", "db"):
-        if values.max() < 0:
-            raise InputError(f"{name!r} is negative. If it is a gain, call it power_db.")
-        return -values, "Path loss is in dB."
-    if role == "power" and (unit in ("db", "dbw") or (not unit and values.max() < 0)):
-        remarks = {"db": "Power is a gain in dB.", "dbw": "Power is in dBW, for 1 W sent."}
-        return values, remarks.get(unit, "Power has no unit; took dB.")
-    raise InputError(
-        f"the unit of {name!r} is not one that can be read. Give it in decibels, and call "
-        "it power_db, power_dbm or path_loss_db."
+    _, name, unit = found.columns[role]
+    values = found.values[role]
+    is_received = unit in ("dbm", "dbw") or (
+        not unit and (sent_dbm is not None or values.max() < 0)
     )
+    if role == "power" and is_received:
+        return values - (_sent_dbm(found, sent_dbm) - WATT_DBM * (unit == "dbw"))
+    if unit not in ("db", "ratio") and (unit or role == "power"):
+        raise InputError(
+            f"the unit of {name!r} is not one that can be read. Give it in decibels, and call "
+            "it power_db, power_dbm or path_loss_db."
+        )
+    if sent_dbm is not None:
+        raise InputError(f"{name!r} is a ratio in dB, and --sent-dbm is for powers in dBm or dBW.")
+    if role == "loss" and values.max() < 0:
+        raise InputError(f"{name!r} is negative. If it is a gain, call it power_db.")
+    if (role, unit) == ("power", "db") and np.median(values) > _STRONGEST_DB:
+        raise InputError(
+            f"most rays in {name!r} would arrive far stronger than they were sent. If it is a "
+            "loss, call it path_loss_db. If it is a received power, call it power_dbm."
+        )
+    found.sent_known = True
+    found.remarks.append("Path loss is in dB." if role == "loss" else "Power is a gain in dB.")
+    return -values if role == "loss" else values
 
 
-def could_be_radians(values: FloatArray) -> bool:
+def _sent_dbm(found: RayList, given: float | None) -> float | FloatArray:
+    """Return the power that the ray tracer sent. If that is not known, any value will do."""
+    unit = "dBW" if found.columns["power"].unit == "dbw" else "dBm"
+    column = found.columns.get("sent")
+    if given is None and column is not None and column.unit in ("dbm", "dbw"):
+        found.sent_known = True
+        found.remarks.append(f"Power is in {unit}, for the power sent in {column.name!r}.")
+        return found.values["sent"] + WATT_DBM * (column.unit == "dbw")
+    if given is not None:
+        found.sent_dbm = check_number("--sent-dbm", given, -MAX_DECIBELS, MAX_DECIBELS)
+        found.sent_known = True
+    if found.sent_dbm is None:
+        found.remarks.append("The power that was sent is not known, so only relative levels are.")
+        return WATT_DBM if found.columns["power"].unit else 0.0
+    usual = ", as is usual in this format (--sent-dbm changes it)" * (not found.sent_known)
+    found.remarks.append(f"Power is in {unit}, for {found.sent_dbm:g} dBm sent{usual}.")
+    return found.sent_dbm
+
+
+def _could_be_radians(values: FloatArray) -> bool:
     """Return whether angles are fractions under 2π, as angles in degrees seldom all are."""
     return bool(np.abs(values).max() < 6.3 and (values != values.round()).any())
 
 
-def _radians(column: Column, values: FloatArray) -> FloatArray:
-    if column.unit == "rad":
-        return values
-    if column.unit != "deg" and could_be_radians(values):
+def _radians(found: RayList, role: str, given: str | None) -> FloatArray:
+    """Return one kind of angle. ``given`` is the unit of those whose unit does not show."""
+    _, name, unit = found.columns[role]
+    values = found.values[role]
+    if given is not None:
+        check_choice("unit of angles", given, ANGLE_UNITS)
+    if not unit and given == "radians" and np.abs(values).max() < 6.3:
+        unit = "rad"
+    if role == "elevation" and not found.columns[role].unit and found.columns["azimuth"].unit:
+        unit = found.columns["azimuth"].unit  # a few degrees are usual
+    # The phase of a user's only ray changes no gain.
+    matters = role != "phase" or len(np.unique(found.owners)) < len(values)
+    if not unit and given is None and matters and _could_be_radians(values):
         raise InputError(
-            f"every {column.name!r} is under 2 pi, so it could be in radians or degrees. Call it "
-            f"{column.name}_rad or {column.name}_deg."
+            f"every {name!r} is under 2 pi, so it could be in radians or degrees. Give --angles "
+            "radians or --angles degrees."
         )
-    return np.radians(values)
+    if unit == "rad" or np.abs(values).max() >= 6.3:
+        found.columns[role] = found.columns[role]._replace(unit=unit or "deg")
+    return values if unit == "rad" else np.radians(values)
 
 
-def _elevation(found: RayList, angles: dict[str, FloatArray]) -> FloatArray:
+def _elevation(found: RayList, angles: dict[str, FloatArray], origin: str | None) -> FloatArray:
     """Return the angles from the horizon."""
     role = "zenith" if "zenith" in angles else "elevation"
     name = found.columns[role].name
-    elevation = np.pi / 2 - angles[role] if role == "zenith" else angles[role]
-    other = "elevation from the horizon, call it eod"
-    if role == "elevation":
-        other = "zenith, measured from straight up as in DeepMIMO, call it zod"
+    named = "zenith" if role == "zenith" else "horizon"
+    taken = check_choice("origin of elevations", origin or named, ELEVATION_ORIGINS)
+    other = "horizon" if taken == "zenith" else "zenith"
+    elevation = np.pi / 2 - angles[role] if taken == "zenith" else angles[role]
     beyond = np.abs(elevation) > np.pi / 2 + 1e-3
     if beyond.any():
         raise InputError(
             f"{name!r} is out of range in {found.place(int(beyond.argmax()))}: an elevation runs "
-            f"from -90 to 90 degrees, and a zenith from 0 to 180. If it is the {other}."
+            "from -90 to 90 degrees, and a zenith from 0 to 180. If it is measured from the "
+            f"{other}, give --elevation-from {other}."
         )
     typical = float(np.median(elevation))
-    if not found.convention_known and typical > _STEEP and elevation.min() >= 0:
-        found.doubts.append(
-            f"{name!r} was read as the {role}, so that most rays point steeply up, about "
-            f"{np.degrees(typical):.0f} degrees above the horizon. If it is the {other}."
+    is_known = origin is not None or found.convention_known or _UNAMBIGUOUS.search(name)
+    if not is_known and typical > _STEEP and elevation.min() >= 0:
+        raise InputError(
+            f"if {name!r} is measured from the {taken}, most rays point steeply up, about "
+            f"{np.degrees(typical):.0f} degrees above the horizon. Give --elevation-from {other} "
+            f"if it is measured from the {other}, or --elevation-from {taken} if they really do."
         )
     return elevation

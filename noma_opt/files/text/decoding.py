@@ -1,30 +1,20 @@
 """Turn a text file's bytes into text, however it was saved."""
 
-import codecs
 from pathlib import Path
-from typing import NamedTuple
+
+from charset_normalizer import from_bytes
 
 from noma_opt.support.errors import InputError
 from noma_opt.support.limits import MAX_TEXT_BYTES
 
-# UTF-32's mark starts with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# What editors and spreadsheets leave in text: marks of encoding and of DOS's end of file, other
+# line ends, and typographic spaces and minus signs.
+_PLAINER = {"\ufeff": "", "\x1a": "", "\r\r\n": "\n", "\r\n": "\n", "\r": "\n"}
+_PLAINER |= {"\xa0": " ", "\u2212": "-"}
 
 
-class Decoded(NamedTuple):
-    """Text with ``\\n`` line ends, and the encoding that it came in."""
-
-    text: str
-    encoding: str
-
-
-def read_text(path: Path) -> Decoded:
-    """Decode UTF-8, UTF-16 or UTF-32, with or without a mark, or else a legacy code page."""
+def read_text(path: Path) -> str:
+    """Return a file's text, with ``\\n`` line ends."""
     try:
         if not path.is_file():
             raise InputError("it is not a file." if path.exists() else "there is no such file.")
@@ -37,32 +27,11 @@ def read_text(path: Path) -> Decoded:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{error.strerror}.") from None
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"it is truncated or damaged {encoding.upper()} text.") from None
-        # Code pages agree on ASCII, and nothing else in these files carries a number.
-        encoding = "a legacy code page"
-        text = data.decode("cp1252", errors="replace")
-    text = text.rstrip("\x1a")  # DOS's end-of-file mark
-    if "\0" in text:
+    # A table of numbers has more punctuation than the default threshold allows in text.
+    decoded = from_bytes(data, threshold=1.0).best()
+    if decoded is None or "\0" in (text := str(decoded)):
         raise InputError("it is neither text nor a .mat, .npy, .npz or .h5 file.")
-    for old, new in (("\ufeff", ""), ("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\xa0", " ")):
-        text = text.replace(old, new)
-    return Decoded(text, encoding)
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 of mostly ASCII has a zero in every other byte.
-    even = data[0:2000:2]
-    odd = data[1:2000:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0):
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 > odd.count(0):
-        return "utf-16-be"
-    return "utf-8"
+    for old, new in _PLAINER.items():
+        if old[0] in text:  # far quicker than a search for several characters
+            text = text.replace(old, new)
+    return text

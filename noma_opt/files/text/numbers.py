@@ -10,6 +10,8 @@ _NUMBER = re.compile(
 )
 _TO_PYTHON = str.maketrans(",dD", ".ee")
 _WHOLE = re.compile(r"\d{1,9}", re.ASCII)
+_NO_NUMBER = re.compile(r"#.*|\(?[+-]?(nan|inf|na|n/a|null|none)\b.*", re.IGNORECASE)
+_NUMBER_LIKE = re.compile(r"(?!\d+[-/.]\d+[-/.]\d+$)[-+(]*[.,]?\d[-+\d.,;eEijIJ() \t]*")
 
 
 def parse_number(cell: str) -> complex | None:
@@ -46,3 +48,10 @@ def is_whole(cell: str) -> bool:
 def is_complex(cell: str) -> bool:
     """Return whether a cell is a number that is written with an imaginary part."""
     return cell.rstrip(") ")[-1:].lower() in ("i", "j") and parse_number(cell) is not None
+
+
+def is_text(cell: str) -> bool:
+    """Return whether a cell is words: not empty, a number, a damaged one or a missing value."""
+    return bool(cell) and not (
+        _NUMBER_LIKE.fullmatch(cell) or _NO_NUMBER.fullmatch(cell) or parse_number(cell) is not None
+    )

@@ -1,9 +1,10 @@
-"""Split text into cells, finding its delimiter, and read cells as numbers."""
+"""Split text into rows and cells. A line is split only when its cells are asked for."""
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from itertools import compress
+from typing import Any, NamedTuple
 
 from noma_opt.files.text.numbers import parse_number
 from noma_opt.support.errors import InputError
@@ -16,13 +17,12 @@ _SPACED_CELL = re.compile(
     r'"[^"]*"|\([^()]*\)(?!\S)|\S+(?:(?: +[+-]|(?<=\d[+-])) +\S+[ijIJ](?!\S))?'
 )
 # Excel's error values also start with #, and mark a cell that must be reported.
-_COMMENT = re.compile(
-    r'\s*"?(%|//|```|#(?!N/|NV|NUM|DIV|VALUE|WERT|REF|NAME|NULL|ZAHL|###+[,;\t]))'
-)
-_MISSING = re.compile(r"#.*|\(?[+-]?(nan|inf|na|n/a|null|none)\b.*", re.IGNORECASE)
-_INFINITE = re.compile(r"[+-]?inf", re.IGNORECASE)
-_NUMBER_LIKE = re.compile(r"(?!\d+[-/.]\d+[-/.]\d+$)[-+(]*[.,]?\d[-+\d.,;eEijIJ() \t]*")
+_COMMENT = r'\s*"?(?:%|//|```|#(?!N/|NV|NUM|DIV|VALUE|WERT|REF|NAME|NULL|ZAHL|###+[,;\t]))'
+_DECLARATION = r'"?sep=(?P<delimiter>.)"?\s*$'  # Excel's
+_NO_CELLS = re.compile(rf'(?P<comment>{_COMMENT})|{_DECLARATION}|[\s,;|"]*$')
 _SAMPLED_LINES = 40
+_SAMPLED_CHARACTERS = 10_000  # at each end of a table
+_FEWEST_SAMPLED = 3  # rows at each end
 
 
 class Row(NamedTuple):
@@ -42,90 +42,113 @@ class Row(NamedTuple):
     @property
     def indent(self) -> int:
         """The number of empty cells before the first that is not."""
-        return next(i for i, cell in enumerate(self.cells) if cell)
+        return next((i for i, cell in enumerate(self.cells) if cell), 0)
 
     @property
     def extent(self) -> int:
         """The number of cells up to the last that is not empty."""
-        return len(self.cells) - next(i for i, cell in enumerate(reversed(self.cells)) if cell)
+        return next((i for i in range(len(self.cells), 0, -1) if self.cells[i - 1]), 0)
+
+
+class Rows:
+    """Lines of text with one delimiter, and their numbers in the file."""
+
+    def __init__(self, numbers: list[int], lines: list[str], delimiter: str) -> None:
+        self.numbers = numbers
+        self.lines = lines
+        self.delimiter = delimiter
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, place: int) -> Row:
+        return Row(self.numbers[place], _cells(self.lines[place], self.delimiter))
+
+    def __iter__(self) -> Iterator[Row]:
+        return map(self.__getitem__, range(len(self)))
+
+    def after(self, count: int) -> "Rows":
+        """Return all but the first rows."""
+        if not count:
+            return self
+        return Rows(self.numbers[count:], self.lines[count:], self.delimiter)
+
+    def take(self, places: list[int]) -> "Rows":
+        """Return the rows at these places."""
+        numbers = [self.numbers[place] for place in places]
+        return Rows(numbers, [self.lines[place] for place in places], self.delimiter)
+
+    def sample(self) -> list[Row]:
+        """Return all the rows of a small table, or some from each end of a large one."""
+        count = max(_FEWEST_SAMPLED, _SAMPLED_CHARACTERS // len(self.lines[-1]))
+        places = range(len(self))
+        return [self[place] for place in sorted({*places[:count], *places[-count:]})]
+
+    def column(self, column: int) -> list[str]:
+        """Return each row's cell in a column."""
+        delimiter = self.delimiter
+        if delimiter == " " or any('"' in line for line in self.lines):
+            return [row.cell(column) for row in self]
+        padding = delimiter * column  # for a row that ends sooner
+        parts = column + 1
+        return [(line + padding).split(delimiter, parts)[column].strip(" '") for line in self.lines]
 
 
 class Table:
     """The rows of a text file. Comment lines are kept apart, since one may be a header."""
 
     def __init__(self, text: str) -> None:
-        if text.count("\n") > MAX_TEXT_LINES:
+        lines = text.split("\n", MAX_TEXT_LINES + 1)
+        if len(lines) > MAX_TEXT_LINES + 1:
             raise InputError(f"it has more lines than the limit of {MAX_TEXT_LINES:,}.")
-        self.ends_cleanly = text.rstrip(" \t").endswith("\n")
-        lines = []
-        comments = []
+        self.ends_cleanly = not lines[-1].strip()
+        self.empty_rows: list[int] = []  # the numbers of lines with delimiters alone
+        marks = list(map(_NO_CELLS.match, lines))
+        comments = {}
         declared = None
-        for number, line in enumerate(text.replace("\u2212", "-").split("\n"), 1):
-            mark = _COMMENT.match(line)
-            if mark:
-                comments.append((number, line[mark.end() :]))
-            elif mark := re.fullmatch(r'"?sep=(.)"?\s*', line):  # Excel's declaration
-                declared = mark[1] if mark[1] in _DELIMITERS else None
-            elif line.strip():
-                lines.append((number, line))
-        self._delimiter = declared or _find_delimiter([line for _, line in lines])
-        self.delimiter_name = _DELIMITERS[self._delimiter]
-        self.spaced = self._delimiter == " "  # so that an empty cell leaves no trace
-        self._decimal_marks: dict[str, str] = {}
-        rows = self._split(lines)
-        self.rows = [row for row in rows if any(row.cells)]
-        self.empty_rows = [row for row in rows if not any(row.cells)]  # delimiters alone
-        self.comments = [row for row in self._split(comments) if any(row.cells)]
+        for number, mark in compress(enumerate(marks, 1), marks):
+            assert mark is not None
+            if mark["comment"]:
+                comments[number] = mark.string[mark.end() :]
+            elif mark["delimiter"] in _DELIMITERS:
+                declared = mark["delimiter"]
+            elif mark[0].strip(" "):
+                self.empty_rows.append(number)
+        has_cells = [mark is None for mark in marks]
+        numbers = list(compress(range(1, len(lines) + 1), has_cells))
+        lines = list(compress(lines, has_cells))
+        delimiter = declared or _find_delimiter(lines)
+        _check_size(text, delimiter)
+        self.delimiter_name = _DELIMITERS[delimiter]
+        self.spaced = delimiter == " "  # so that an empty cell leaves no trace
+        self.rows = Rows(numbers, lines, delimiter)
+        commented = Rows([*comments], [*comments.values()], delimiter)
+        self.comments = [row for row in commented if any(row.cells)]
 
-    def number(self, row: Row, column: int, allow_infinite: bool = False) -> complex:
-        """Read one cell, or say where it is and what is wrong with it."""
-        cell = row.cell(column)
-        if allow_infinite and _INFINITE.fullmatch(cell):
-            return float(cell)
-        value = parse_number(cell)
-        if value is None or not abs(value.real) + abs(value.imag) < 1e90:
-            fault = f"is {cell[:40]!r}, not a finite number" if cell else "is empty"
-            raise InputError(f"row {row.number}, column {column + 1} {fault}.")
-        for mark in ".,":
-            if mark in cell and mark not in self._decimal_marks:
-                self._decimal_marks[mark] = f"{cell!r} in row {row.number}, column {column + 1}"
-                if len(self._decimal_marks) > 1:
-                    both = " and ".join(self._decimal_marks.values())
-                    raise InputError(
-                        f"it mixes points and commas, in {both}. Use one decimal mark and no "
-                        "thousands separator."
-                    )
-        return value
-
-    def real(self, row: Row, column: int, allow_infinite: bool = False) -> float:
-        """Read one cell that must be real."""
-        value = self.number(row, column, allow_infinite)
-        if value.imag:
-            raise InputError(f"row {row.number}, column {column + 1} is complex, but must be real.")
-        return value.real
-
-    def _split(self, lines: Iterable[tuple[int, str]]) -> list[Row]:
-        rows = []
-        left = MAX_TEXT_CELLS
-        for number, line in lines:
-            if line.count(self._delimiter) - line.count("  ") > left:
-                raise InputError(f"it has more cells than the limit of {MAX_TEXT_CELLS:,}.")
-            cells = _cells(line, self._delimiter)
-            left -= len(cells)
-            rows.append(Row(number, cells))
-        return rows
+    def names(self, row: Row) -> list[str]:
+        """Return a header's cells. Between spaces, a unit in brackets belongs to its name."""
+        names: list[str] = []
+        for cell in row.cells:
+            if self.spaced and names and cell.startswith(("(", "[")):
+                names[-1] += f" {cell}"
+            else:
+                names.append(cell)
+        return names
 
 
-def block(rows: list[Row], first: int, width: int) -> Iterator[str]:
-    """Yield the rows' cells from column ``first`` up to ``width``."""
-    return (row.cell(column) for row in rows for column in range(first, width))
+def table_of(frame: Any) -> Table:
+    """Return a DataFrame as a table, so that its labels mean what they would in a file."""
+    axes = [str(name) for name in (frame.index.name, frame.columns.name) if name is not None]
+    text = frame.rename_axis(index=None, columns=None).to_csv(lineterminator="\n")
+    return Table(f"sep=,\n{text}# {' '.join(axes)}\n")
 
 
-def is_text(cell: str) -> bool:
-    """Return whether a cell is words: not empty, a number, a damaged one or a missing value."""
-    return bool(cell) and not (
-        parse_number(cell) is not None or _MISSING.fullmatch(cell) or _NUMBER_LIKE.fullmatch(cell)
-    )
+def _check_size(text: str, delimiter: str) -> None:
+    if len(text) <= MAX_TEXT_CELLS:
+        return
+    padding = text.count("  ") * 2 if delimiter == " " else 0
+    if text.count(delimiter) - padding > MAX_TEXT_CELLS:
+        raise InputError(f"it has more cells than the limit of {MAX_TEXT_CELLS:,}.")
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -140,7 +163,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _find_delimiter(lines: list[str]) -> str:
     """Take the delimiter under which the most characters of the last lines lie in numbers."""
-    sample = [line[:4000] for line in lines[-_SAMPLED_LINES:]]
+    sample = [line[:500] for line in lines[-_SAMPLED_LINES:]]
     scores = [{mark: _numeric_share(line, mark) for mark in _DELIMITERS} for line in sample]
     # Titles have no vote, unless names take up much of every line.
     voters = [(s, line) for s, line in zip(scores, sample, strict=True) if max(s.values()) > 0.5]

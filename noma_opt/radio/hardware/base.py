@@ -79,7 +79,7 @@ class Stage(NamedTuple):
 
 
 class Adopted(NamedTuple):
-    """A user's own precoder as a link holds it, and any doubt about its number of RF chains."""
+    """A user's own precoder as a link holds it, and why its hardware is not known, if so."""
 
     offer: AnalogBeams
     beams: IntArray

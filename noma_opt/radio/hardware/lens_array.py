@@ -92,13 +92,13 @@ class Lens(Hardware):
         doubt = ""
         if rf_chains is None and len(further) and len(beams) == self.antennas:
             doubt = (
-                f"The precoder uses all {len(beams)} lens beams, so {len(beams)} RF chains are "
-                "counted. If it has fewer, give rf_chains, and front_end for its phase shifters."
+                f"The precoder uses all {len(beams)} lens beams, so the power of its hardware is "
+                "not known. Give rf_chains, and front_end if it has phase shifters."
             )
         elif rf_chains is not None and (magnitude.max(axis=1) > UNUSED_WEIGHT).sum() > rf_chains:
             doubt = (
-                f"A lens with {rf_chains} RF chains cannot form this precoder, but it is counted "
-                "as if it could. To count phase shifters instead, give front_end."
+                f"A lens with {rf_chains} RF chains cannot form this precoder, so the power of its "
+                "hardware is not known. Give front_end for phase shifters, or more rf_chains."
             )
         return Adopted(LensBeams(self), beams, weights[beams], rf_chains or len(beams), doubt)
 

@@ -101,13 +101,9 @@ class _PhaseShifters(Hardware):
         # The analog stage is not known, so the precoder stands for it.
         to_digital = orthonormaliser(vectors)
         beams, rank = to_digital.shape
-        doubt = ""
-        if rf_chains is None:
-            doubt = f"The precoder has rank {rank}, so {rank} RF chains are counted. "
-            doubt += "If it has more, give rf_chains."
         offer = ShifterBeams(self, vectors, to_digital)
         digital = np.eye(beams, dtype=np.complex128)
-        return Adopted(offer, np.arange(beams), digital, rf_chains or rank, doubt)
+        return Adopted(offer, np.arange(beams), digital, rf_chains or rank, "")
 
 
 class FullyConnected(_PhaseShifters):

@@ -5,22 +5,21 @@ import itertools
 import math
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from noma_opt.files.arrays.doubts import doubt_planar
-from noma_opt.files.channels import ChannelFile, adopt_channels, load_channels
-from noma_opt.files.finding import Request
+from noma_opt.files.channels import UNKNOWN_LEVEL, ChannelFile, adopt_channels, load_channels
+from noma_opt.files.request import RAY_OPTIONS, Request
 from noma_opt.radio.channel import draw_generator
-from noma_opt.radio.planar import check_planar
+from noma_opt.radio.planar import LINE, check_planar
+from noma_opt.radio.planar_fit import require_planar_fit
 from noma_opt.study.plan.grid import sweep
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import WARNING
 from noma_opt.support.arrays import BoolArray, ComplexArray, IntArray
 from noma_opt.support.errors import InputError
 
-READER_SETTINGS = ("variable", "axes", "array_axis", "sent_dbm")
+READER_SETTINGS = ("variable", "axes", "real_valued", *RAY_OPTIONS)
 Array = tuple[int, str | None]  # the number of antennas, and any planar shape
 
 
@@ -34,6 +33,7 @@ class Pool:
     digest: str  # changes whenever any draw would
     exact_digest: str  # of every bit, as format 1 has it
     notes: tuple[str, ...]
+    level: float  # a user's mean |h|^2, as it is used
 
     @property
     def users(self) -> int:
@@ -68,20 +68,20 @@ def read_pools(settings: Settings, saved_digests: str = "") -> dict[Array, Pool]
     Format 1 sampled blocked users like any others. So do these, if the saved digests are of that.
     """
     first, *others = sweep("antennas", settings.swept.get("antennas"))
+    request = Request(antennas=first, seed=settings.seed, **settings.given(*READER_SETTINGS))
     if isinstance(settings.channels, str | os.PathLike):
-        request = Request(antennas=first, seed=settings.seed, **settings.given(*READER_SETTINGS))
-        file = load_channels(settings.channels, request)
+        file = load_channels(settings.channels, request, needs_level=False)
     else:
-        settings.refuse(("variable", "array_axis", "sent_dbm"), "is for a file, not an array.")
-        file = adopt_channels(settings.channels, settings.axes, first)
-    if file.rays is None and not settings.given("planar"):
-        file = replace(file, doubts=file.doubts + doubt_planar(file.channels))
+        settings.refuse(["variable"], "is for a file, not an array.")
+        file = adopt_channels(settings.channels, request)
     shapes = sweep("planar", settings.swept.get("planar"))
     if file.rays is None and len(shapes) > 1:
         raise InputError(
             "A matrix of channels belongs to one array, so --planar takes one value. Only rays "
             "can be evaluated for several."
         )
+    if file.rays is None:
+        require_planar_fit(file.channels, stated_shape(settings, shapes[0]))
     files = {}
     for antennas, shape in itertools.product([len(file.channels), *others], shapes):
         is_read = antennas == len(file.channels) and shape is None
@@ -89,10 +89,21 @@ def read_pools(settings: Settings, saved_digests: str = "") -> dict[Array, Pool]
             file if is_read else file.with_antennas(antennas, check_planar(shape))
         )
     saved = set(saved_digests.split())
+    physical = "power_dbm" in settings.swept
+    if physical and not file.absolute:
+        raise InputError(UNKNOWN_LEVEL)
+    if file.rays is not None and not physical:  # run folders digest these without the array's gain
+        for each in files.values():
+            each.channels[:] /= math.sqrt(len(each.channels))
     everyone = any(
         each.blocked.any() and saved & {*_digests(each, True)} for each in files.values()
     )
     return {array: _pool(each, settings, everyone) for array, each in files.items()}
+
+
+def stated_shape(settings: Settings, shape: str | None) -> str | None:
+    """Return a value of the variable ``planar``, with ``line`` for None if the user has said so."""
+    return shape or (LINE if settings.given("planar") else None)
 
 
 def _digests(file: ChannelFile, everyone: bool) -> tuple[str, str]:
@@ -112,8 +123,7 @@ def _pool(file: ChannelFile, settings: Settings, everyone: bool) -> Pool:
     channels = file.channels
     live = ~file.blocked | everyone
     physical = "power_dbm" in settings.swept
-    doubts = (*file.doubts, *(file.level_doubts if physical else ()))
-    notes = [file.reading, *(WARNING + doubt for doubt in doubts)]
+    notes = [file.reading]
     flat = channels.ravel(order="F")
     digest, exact = _digests(file, everyone)
     if everyone:
@@ -131,14 +141,13 @@ def _pool(file: ChannelFile, settings: Settings, everyone: bool) -> Pool:
         raise InputError("The channels are too weak to work with: the mean |h|^2 is under 1e-200.")
     if not physical:
         channels /= math.sqrt(mean)
-        scaling = f"Scaled the whole file once to a mean |h|^2 of 1 per user (it was {mean:.3g})."
-    elif not file.absolute:
-        raise InputError(
-            "Physical units need the unit of the rays' power: call it power_db or power_dbm."
-        )
+        scaling = "Scaled the whole file once to a mean |h|^2 of 1 per user."
+        scaling += f" It was {mean:.3g}." * (file.rays is None)
     else:
         scaling = f"Physical units: the file is used as it is (mean |h|^2 {mean:.3g} per user)."
-    return Pool(channels, live, settings.seed, digest, exact, (*notes, scaling))
+    return Pool(
+        channels, live, settings.seed, digest, exact, (*notes, scaling), mean if physical else 1.0
+    )
 
 
 def _rounded(channels: ComplexArray) -> Iterator[bytes]:

@@ -8,6 +8,7 @@ from typing import Any
 from noma_opt.files.text.decoding import read_text
 from noma_opt.study.plan.settings import OPTIONS, PathLike, Settings, make_settings
 from noma_opt.support.errors import InputError, check_choice
+from noma_opt.support.paths import short_specs
 
 
 def gather_settings(config: PathLike | None, overrides: dict[str, Any]) -> Settings:
@@ -21,7 +22,7 @@ def gather_settings(config: PathLike | None, overrides: dict[str, Any]) -> Setti
 def read_config(path: Path) -> dict[str, Any]:
     """Return the file's settings. Its paths are taken from its own folder."""
     try:
-        return _settings(_parse(read_text(path).text), path.parent)
+        return _settings(_parse(read_text(path)), path.parent)
     except InputError as error:
         raise InputError(f"Cannot read {path}: {error}") from None
 
@@ -82,7 +83,9 @@ def _specs(name: str, given: Any, folder: Path) -> dict[str, str]:
     specs = specs if isinstance(specs, list) else [specs]
     if not all(isinstance(spec, str) for spec in specs):
         raise InputError(f'{name} must be text, as in ["NAME", "mine.py:Mine:option=50"].')
-    labels = list(given) if isinstance(given, dict) else [spec.strip() for spec in specs]
+    labels = (
+        list(given) if isinstance(given, dict) else short_specs([spec.strip() for spec in specs])
+    )
     return {label: _located(spec, folder) for label, spec in zip(labels, specs, strict=True)}
 
 

@@ -2,23 +2,36 @@
 
 import hashlib
 import math
-from collections.abc import Iterator
 from typing import Any
 
+from noma_opt.files.arrays.gain_units import Unit
 from noma_opt.files.gains import load_gains
 from noma_opt.problem import Problem
-from noma_opt.study.plan.grid import default_sic, grid_identity, make_grid, points_of, wider_sweeps
+from noma_opt.study.plan.grid import (
+    Grid,
+    default_sic,
+    grid_identity,
+    make_grid,
+    points_of,
+    wider_sweeps,
+)
 from noma_opt.study.plan.identity import Identity
 from noma_opt.study.plan.objective import objective_identity, objective_of
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import WARNING, Posed, Source
+from noma_opt.study.plan.source import Posed, Source
+from noma_opt.support.choices import FAIR_OBJECTIVES
 from noma_opt.support.errors import InputError
 
-GAIN_SETTINGS = ("noise", "budget", "amplitudes", "decibels")  # that no other source takes
+GAIN_SETTINGS = ("noise", "budget", *Unit._fields)  # that no other source takes
 _HONOURED = ("gains", "variable", "axes", "min_rate", "power_cap", "objective", "weights")
 _SIC = ("sic", "sic_residual")
 _IN_DECIBELS = ("snr_db", "power_dbm", "noise_dbm", "bandwidth_hz", "noise_figure_db")
-_HOPELESS_SNR = 1e-4
+# Outside these, the strongest link's SNR shows that the noise and the gains differ in unit.
+_LOWEST_SNR = 1e-4
+_HIGHEST_SNR = 1e10
+# The second counts only where a receiver's own noise meets a gain that no channel has.
+_THERMAL = 1e-6
+_AMPLIFYING = 30.0
 
 
 class GainSource(Source):
@@ -46,26 +59,24 @@ class GainSource(Source):
         self._noise = settings.noise
         self._budget = settings.budget
         self._objective = objective
-        stack = load_gains(
-            settings.gains,
-            settings.variable,
-            settings.axes,
-            bool(settings.amplitudes),
-            settings.decibels,
-        )
+        unit = Unit(**settings.given(*Unit._fields))
+        stack = load_gains(settings.gains, settings.variable, settings.axes, unit)
         self._stack = stack
         self.draws_last = stack.draws_last
-        self.separate_links = stack.layout != "users"
+        self.separate_links = stack.layout in ("links", "channels")
+        if stack.layout == "subcarriers":
+            _refuse_demands_on_users(self._grid, objective.name)
         if self.separate_links:
             settings.refuse(
                 _SIC,
                 "does not apply here: no two users share a transmitter, so nothing is cancelled.",
             )
-        count, links = self.shape = stack.gains.shape[:2]
-        self.draws = settings.count_draws(count, count)
+        count, links = self.shape = len(stack.gains), stack.users
+        self.draws = settings.count_draws(count, count, stack.reading)
         fixed = {"users": links, "sic": "assumed", "sic_residual": 0.0, "objective": objective.name}
         self.points = [fixed | point for point in points_of(self._grid)]
         digest = hashlib.sha256(repr(self.shape).encode())
+        digest.update(repr(stack.gains.shape).encode() * (stack.layout == "subcarriers"))
         if stack.layout != "links":  # which released run folders hold without its name
             digest.update(stack.layout.encode())
         digest.update(stack.gains.astype("<f8", copy=False).data)
@@ -73,8 +84,8 @@ class GainSource(Source):
         # The last setting has the most power, so any fault shows now and not in mid-study.
         strongest = int(stack.gains.reshape(count, -1).max(axis=1).argmax())
         problems = [self.problem(setting, strongest) for setting in (0, -1)]
-        doubts = [*stack.doubts, *_doubt_on_units(max(problems, key=lambda p: p.budget))]
-        self.notes = (stack.reading, *(WARNING + doubt for doubt in doubts))
+        _refuse_other_units(max(problems, key=lambda problem: problem.budget), unit)
+        self.notes = (stack.reading,)
 
     def identity(self) -> Identity:
         return {
@@ -123,11 +134,33 @@ def _refuse_others(settings: Settings) -> None:
     )
 
 
-def _doubt_on_units(problem: Problem) -> Iterator[str]:
+def _refuse_demands_on_users(grid: Grid, objective: str) -> None:
+    if any(grid["min_rate"]) or any(grid["power_cap"]) or objective in FAIR_OBJECTIVES:
+        raise InputError(
+            "On subcarriers, a minimum rate, a cap or fairness would hold for a user on each "
+            "subcarrier, and not for its total. Give only --budget, or state the Problem yourself, "
+            "as in docs/systems.md."
+        )
+
+
+def _refuse_other_units(problem: Problem, unit: Unit) -> None:
     caps = math.inf if problem.power_cap is None else problem.power_cap[0]
-    snr = problem.gains.max() * min(problem.budget, caps) / problem.noise[0]
-    if snr < _HOPELESS_SNR:
-        yield (
-            f"At full power, the strongest gain gives an SNR of only {snr:.2g}, so every rate is "
-            "near 0. Check that --noise and the limits on power are linear, and in one unit."
+    strongest = problem.gains.max()
+    snr = strongest * min(problem.budget, caps) / problem.noise[0]
+    found = f"At full power, the strongest gain gives an SNR of {snr:.2g}"
+    if snr < _LOWEST_SNR and not unit.linear:
+        confirm = " If they are, confirm the gains with --linear gain." * (not any(unit))
+        raise InputError(
+            f"{found}, so every rate would be near 0. Give --noise and the limits on power as "
+            f"linear numbers, in one unit.{confirm}"
+        )
+    if snr < _HIGHEST_SNR or problem.noise[0] > _THERMAL or strongest < _AMPLIFYING:
+        return
+    if unit.decibels:
+        other = "gain" if unit.is_loss else "loss"
+        raise InputError(f"{found}, as if the entries had the other sign. Give --decibels {other}.")
+    if not any(unit):
+        raise InputError(
+            f"{found}, as if the entries were losses. Give --decibels loss or --linear loss. If "
+            "they are linear power gains, give --linear gain."
         )

@@ -12,7 +12,7 @@ from noma_opt.problem import Problem
 from noma_opt.study.plan.identity import Identity, Key, in_order, places_in
 from noma_opt.study.plan.labels import label_axes, read_labels
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import WARNING, Point, Posed, Source
+from noma_opt.study.plan.source import Point, Posed, Source
 from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_SETTINGS
 
@@ -36,14 +36,13 @@ class ProblemList(Source):
         self.setting_of: list[int] = places_in(self._keys, own)
         shared = self._shared(count)
         self.points = [_labelled(shared[setting], key) for setting, key in enumerate(self._keys)]
-        self._objectives = {problem.objective.name for problem in self._problems}
-        if len(self._objectives) > 1:
-            names = ", ".join(sorted(self._objectives))
-            self.notes = (f"{WARNING}The problems' objectives differ ({names}); means mix them.",)
-
-    @property
-    def objectives(self) -> set[str]:
-        return self._objectives
+        if not all("objective" in point for point in self.points):
+            names = ", ".join(sorted({problem.objective.name for problem in self._problems}))
+            raise InputError(
+                f"The problems' objectives differ ({names}), and a mean over them has no meaning. "
+                "Run a study for each, or keep them apart with "
+                'labels={"goal": [problem.objective.name for problem in problems]}.'
+            )
 
     def identity(self) -> Identity:
         return self._identity(len(self._problems))

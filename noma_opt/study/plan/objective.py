@@ -45,7 +45,7 @@ def _weights(given: Any) -> Any:
     except ValueError:
         if len(words) > 1:
             raise InputError(f"--weights takes numbers or one file, not {words}.") from None
-    table, _, reading = read_table(words[0])
+    table, _, reading, _ = read_table(words[0])
     if min(table.shape) > 1:
         raise InputError(f"The weights must be one row or one column. {reading[0]}")
     return table.ravel()

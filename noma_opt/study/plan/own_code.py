@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noma_opt.radio.channel import PRECODER_STREAM, channel_matrix, draw_generator
 from noma_opt.radio.link import Link
@@ -17,6 +18,8 @@ from noma_opt.support.arrays import ComplexArray
 from noma_opt.support.choices import CHANNEL_MODELS, PRECODERS
 from noma_opt.support.errors import InputError
 
+_REPEATS = 3
+_SAME = 1e-5  # of the largest entry; single precision on several threads differs by less
 # A function gets each of these that it names. The first ones may have any name.
 _MODEL_ARGUMENTS = ("antennas", "users", "rng"), ("paths", "planar", "draw")
 _PRECODER_ARGUMENTS = (
@@ -87,6 +90,22 @@ class _Bound:
         except InputError as error:
             raise InputError(f"{self.title} failed in draw {values['draw']}. {error}") from None
 
+    def require_repeating(self, result: Callable[[], NDArray[Any]], settings: Settings) -> None:
+        """Refuse a function whose ``result`` changes when it is asked for the same draw again."""
+        first = result()
+        for repeat in range(_REPEATS):
+            if not repeat and (settings.out or settings.jobs > 1 or settings.scheduler):
+                self.function.close()  # other processes will run it too
+            again = result()
+            size = np.abs(first).max()
+            if again.shape != first.shape or np.abs(again - first).max() > _SAME * size:
+                raise InputError(
+                    f"{self.title} gives another answer when it is asked for the same draw again, "
+                    "so the methods would not be compared on the same problems. Take its random "
+                    "numbers from a parameter called rng. To pick stored data, use a parameter "
+                    "called draw."
+                )
+
 
 class OwnCode:
     """The user's functions in a study's settings; often there are none."""
@@ -143,10 +162,6 @@ class OwnCode:
     def needs_paths(self) -> bool:
         """Return whether the model takes a number of paths, and has no default of its own."""
         return self.model is not None and self.model.function.parameters.get("paths", False)
-
-    def repeats(self, point: Point) -> bool:
-        """Return whether the model gives the same first draw twice."""
-        return np.allclose(self.channels(point, 0), self.channels(point, 0), rtol=1e-9, atol=0)
 
     def link(
         self, point: Point, draw: int, channels: ComplexArray, build: Callable[[Any, Any], Link]

@@ -122,16 +122,30 @@ class RadioGrid(Source):
         if self._own.precoders:
             self._grid["precoder"] = self._own.precoder_values()
         self.held_draws = next((pool.draws for pool in self.pools.values()), None)
+        reading = next((pool.notes[0] for pool in self.pools.values()), "")
         default_draws = min(_DEFAULT_DRAWS, self.held_draws or _DEFAULT_DRAWS)
-        self.draws = settings.count_draws(default_draws, self.held_draws)
+        self.draws = settings.count_draws(default_draws, self.held_draws, reading)
         self.points = [
             point | budget_and_noise(point, self._noise_dbm) | {"objective": name}
             for point in points_of(self._grid)
         ]
         self.recipes = [self._recipe(point) for point in self.points]
         check_grid(self._grid, settings, self.pools, self.points, self._objective, self._own)
-        notes = grid_notes(self._grid, settings, self.pools, self.points, self.draws, self._own)
+        self._check_precoders(settings)
+        notes = grid_notes(self._grid, settings, self.pools, self.draws, self._own)
         self.notes = tuple(dict.fromkeys(notes))
+
+    def _check_precoders(self, settings: Settings) -> None:
+        """Refuse a precoder that would give two methods different links."""
+        for label, precoder in self._own.precoders.items():
+            item = WorkItem([point["precoder"] for point in self.points].index(label), 0)
+            channels = self.matrix(item.setting, 0)
+            demands = self.recipes[item.setting].demands
+
+            def gains() -> FloatArray:
+                return self._timed_link(item, channels, demands)[0].gains  # noqa: B023
+
+            precoder.require_repeating(gains, settings)
 
     def identity(self) -> Identity:
         return {
@@ -207,7 +221,7 @@ class RadioGrid(Source):
             known = {
                 "channel_note": link.note,
                 "rf_chains_used": link.rf_chains,
-                "hardware_power_w": link.hardware_power,
+                "hardware_power_w": None if link._doubt else link.hardware_power,
                 "grouping_s": seconds,
             }
             yield Posed(demands.problem(link), known, true_gains=true_gains)

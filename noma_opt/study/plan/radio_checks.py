@@ -7,14 +7,21 @@ import numpy as np
 from noma_opt.objectives import Objective
 from noma_opt.pairing.demands import check_outage_target
 from noma_opt.radio.link import require_unit_level
-from noma_opt.study.plan.channels import Array, Pool
+from noma_opt.radio.planar_fit import require_planar_fit
+from noma_opt.study.plan.channels import Array, Pool, stated_shape
 from noma_opt.study.plan.grid import Grid
 from noma_opt.study.plan.own_code import OwnCode
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import WARNING, Point
-from noma_opt.support.choices import LENS
+from noma_opt.study.plan.source import Point
 from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_SEARCH_USERS
+
+_NO_PATH_LOSS = 0.1  # a user's mean |h|^2; a metre of free space leaves far less
+_THERMAL_MW = 1e-4  # a noise under this is a receiver's, and not a normalised one
+_HIGHEST_SNR_DB = 60.0
+_USELESS_ESTIMATE_DB = 10.0
+_SAMPLED_USERS = 16
+_SAMPLED_DRAWS = 4
 
 
 def check_grid(
@@ -55,10 +62,20 @@ def check_grid(
                 f"{error} Give one for each user of a draw: those are --users of the file's "
                 "users, in its order, and never one whose channel is always zero."
             ) from None
-    if own.model is not None and "power_dbm" not in settings.swept:
-        # One weak user may be a deep fade, so several draws are judged together.
-        sample = np.hstack([own.channels(points[0], draw) for draw in range(1 + 3 // most)])
-        require_unit_level(sample, "--power-dbm and --noise-dbm in place of an SNR")
+    _check_channels(grid, settings, pools, points, own)
+    if not settings.given("front_end"):
+        settings.refuse(
+            ["phase_bits", "phase_shifter_mw"],
+            "changes nothing behind a lens. Give --front-end phase-shifters or sub-connected, or "
+            "--front-end lens to keep the lens.",
+        )
+    level = grid["csi_error_db"][0] or 0.0
+    if level >= _USELESS_ESTIMATE_DB:  # probably a slip of the sign
+        raise InputError(
+            f"At --csi-error-db {level:g} the error is far stronger than the estimate. For an "
+            f"error {level:g} dB under it, give --csi-error-db {-level:g}. To study so large "
+            f"an error, sweep it with a smaller one, as in --csi-error-db 0 {level:g}."
+        )
     target = grid["outage_target"][-1]
     if target is not None:
         if settings.schemes is not None:
@@ -70,42 +87,52 @@ def check_grid(
             check_outage_target(target, grid["csi_error_db"][0], sic)
 
 
-def grid_notes(
+def _check_channels(
     grid: Grid,
     settings: Settings,
     pools: Mapping[Array, Pool],
     points: Sequence[Point],
+    own: OwnCode,
+) -> None:
+    """Refuse channels that do not repeat, or do not fit the array or the units."""
+    level = max((pool.level for pool in pools.values()), default=float(settings.ring is None))
+    if own.model is not None:
+        own.model.require_repeating(lambda: own.channels(points[0], 0), settings)
+        for shape in grid["planar"]:
+            point = next(point for point in points if point["planar"] == shape)
+            # One weak user may be a deep fade, so several draws are judged together.
+            draws = range(min(_SAMPLED_DRAWS, -(-_SAMPLED_USERS // point["users"])))
+            sample = np.hstack([own.channels(point, draw) for draw in draws])
+            require_planar_fit(sample, stated_shape(settings, shape))
+        level = float(np.mean(np.abs(sample) ** 2)) * len(sample)
+        if "power_dbm" not in settings.swept:
+            require_unit_level(sample, "--power-dbm and --noise-dbm in place of an SNR")
+    snr_db = min(point["snr_db"] for point in points)
+    is_physical = points[0]["noise"] < _THERMAL_MW or snr_db > _HIGHEST_SNR_DB
+    if "power_dbm" in settings.swept and is_physical and level > _NO_PATH_LOSS:
+        ring = (
+            "" if pools or own.model else ", or the users' distances in metres, as in --ring 10 100"
+        )
+        raise InputError(
+            "The channels have no path loss, so --power-dbm would reach the users undiminished, "
+            f"at an SNR of {snr_db:.0f} dB. Give --snr-db in place of the power and the "
+            f"noise{ring}."
+        )
+
+
+def grid_notes(
+    grid: Grid,
+    settings: Settings,
+    pools: Mapping[Array, Pool],
     draws: int,
     own: OwnCode,
 ) -> Iterator[str]:
     """Yield what a reader of the results must know."""
     is_physical = "power_dbm" in settings.swept
-    if grid["front_end"] == [LENS] and settings.given("phase_bits", "phase_shifter_mw"):
-        yield (
-            f"{WARNING}A lens has no phase shifters, so their bits and their power change nothing. "
-            "Give --front-end phase-shifters or sub-connected."
-        )
     if own.model is not None:
         yield (
             f"{own.model.title} gives the channels as they are used: nothing scales them. In the "
             "paper's model, a user's mean |h|^2 is 1.2."
-        )
-        if not own.repeats(points[0]):
-            yield (
-                f"{WARNING}{own.model.title} gives other channels when it is asked for the same "
-                "draw again, so the methods are not compared on the same channels. Take its "
-                "random numbers from a parameter called rng."
-            )
-        if grid["planar"] != [None] and "planar" not in own.model.given:
-            yield (
-                f"{WARNING}{own.model.title} has no parameter called planar, so it is not told the "
-                "array's shape. Check that its channels are those of that array."
-            )
-    level = grid["csi_error_db"][-1] or 0.0
-    if level > 0:  # probably a slip of the sign
-        yield (
-            f"{WARNING}At --csi-error-db {level:g} the error is stronger than the estimate. "
-            f"For an error {level:g} dB under it, give {-level:g}."
         )
     for index, pool in enumerate(pools.values()):
         # The file was read once, but its account names the planar array.
@@ -114,20 +141,11 @@ def grid_notes(
             yield f"With all {pool.users} users, every draw is the same matrix."
     if len(grid["users"]) > 1 and not is_physical:
         yield "The SNR is per user and the budget fixed, so the noise falls as --users rises."
-    if len(grid["antennas"]) > 1 and settings.ring is None and own.model is None:
+    has_array_gain = settings.ring is not None or (is_physical and bool(pools))
+    if len(grid["antennas"]) > 1 and not has_array_gain and own.model is None:
         yield (
             "Steering vectors have unit norm, so more antennas separate the users better but "
             "add no array gain."
         )
     if settings.ring is not None:
-        yield (
-            "With --ring, the path loss is that at each antenna, so N antennas add an array "
-            "gain of N. Rays from a file get none."
-        )
-    if is_physical and not pools and settings.ring is None and own.model is None:
-        snr_db = max(point["snr_db"] for point in points)
-        yield (
-            f"{WARNING}The channel model has no path loss, so --power-dbm reaches the users "
-            f"undiminished, at an SNR of {snr_db:.0f} dB. Give their distances in metres, as "
-            "in --ring 10 100, or use --snr-db."
-        )
+        yield "The path loss is that at each antenna, so N antennas add an array gain of N."

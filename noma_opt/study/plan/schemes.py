@@ -2,7 +2,7 @@
 
 from noma_opt.study.plan.grid import sweep
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import WARNING, Source
+from noma_opt.study.plan.source import Source
 from noma_opt.support.errors import InputError
 
 # They shape the link that an allocator is given. A scheme chooses them itself.
@@ -46,7 +46,7 @@ def scheme_notes(settings: Settings, source: Source) -> list[str]:
     ]
     if any(point["sic"] == "assumed" for point in source.points):
         notes.append(
-            f"{WARNING}The allocators' rates take decoding for granted, and the schemes' do not. "
+            "The allocators' rates take decoding for granted, and the schemes' do not. "
             "Give --sic adaptive to compare them on equal terms."
         )
     return notes

@@ -12,7 +12,7 @@ from noma_opt.study.plan.grid import sweep
 from noma_opt.study.plan.listed import ProblemList
 from noma_opt.study.plan.objective import objective_of
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import WARNING, Posed
+from noma_opt.study.plan.source import Posed
 from noma_opt.support.errors import InputError
 
 _RULES = ("sic", "sic_residual")
@@ -43,7 +43,6 @@ class SetSource(ProblemList):
             notes.append(f"It was made for {_rules(stored)}; the flags change that.")
         reading = f"Read {path.name}: {len(problems):,} problems of {self.shape[1]} users"
         self.notes = (" ".join([f"{reading}, for {_rules(problems)}.", *notes]),)
-        self.notes += tuple(WARNING + doubt for doubt in content.doubts)
 
     def fetch(self, setting: int, draw: int) -> Any:
         known = {

@@ -24,6 +24,7 @@ OBJECTIVE = "what to maximise"
 MODEL = "the channel model"
 OWN_CHANNELS = "your own channels, in place of the model"
 GAINS = "your own gain matrices, in place of channels"
+POWERS = "how to read the powers"
 NOISE = "the noise, with --power-dbm"
 SLOTS = "the slots of a scheme"
 ENERGY = "what the hardware draws, for the energy efficiency"
@@ -204,12 +205,25 @@ class Settings:
         kind=float,
         limits=_DECIBELS,
     )
+    angles: str | None = _setting(
+        OWN_CHANNELS,
+        "for rays: the unit of the angles, where the file does not show it",
+        choices=choices.ANGLE_UNITS,
+    )
+    elevation_from: str | None = _setting(
+        OWN_CHANNELS,
+        "for rays: where the vertical angles are measured from",
+        choices=choices.ELEVATION_ORIGINS,
+    )
+    real_valued: bool | None = _setting(
+        OWN_CHANNELS, "confirm that the channels have no imaginary parts", kind=bool
+    )
 
     # A path or an array.
     gains: Any = _setting(
         GAINS,
-        "K by K power gains, a row for each receiver, or a stack of them. Give --axes draws,users "
-        "for the users of one beam, or --axes draws,channels for parallel channels",
+        "K by K power gains, a row for each receiver, or a stack of them. Other tables need --axes "
+        "draws,users (one beam), draws,channels or draws,users,channels",
         kind=object,
         is_path=True,
         metavar="FILE",
@@ -217,6 +231,9 @@ class Settings:
     amplitudes: bool | None = _setting(GAINS, "real entries are magnitudes: square them", kind=bool)
     decibels: str | None = _setting(
         GAINS, "the entries are gains in dB, or losses in dB", choices=("gain", "loss")
+    )
+    linear: str | None = _setting(
+        GAINS, "the entries are linear power gains, or linear losses", choices=("gain", "loss")
     )
     noise: float | None = _setting(
         GAINS, "the noise power: linear, in the unit of the powers", kind=float, above=True
@@ -226,6 +243,18 @@ class Settings:
         "the most power for all links; give this, --power-cap or both",
         kind=float,
         above=True,
+    )
+
+    power_unit: Any = _setting(
+        POWERS,
+        "the unit of all the tables, or of each. With same, it is that of the budget. A share is "
+        "of the user's cap, or without caps of the budget",
+        choices=choices.POWER_UNITS,
+        metavar="UNIT",
+        count="+",
+    )
+    power_axes: str | None = _setting(
+        POWERS, "what the rows and the columns are", choices=choices.POWER_AXES, metavar="ORDER"
     )
 
     noise_dbm: float | None = _setting(
@@ -278,11 +307,12 @@ class Settings:
         shaping = [name for name, item in OPTIONS.items() if item.group not in (RACE, RUNNING)]
         self.refuse([name for name in shaping if name not in (*names, "seed")], reason)
 
-    def count_draws(self, default: int, held: int | None = None) -> int:
+    def count_draws(self, default: int, held: int | None = None, reading: str = "") -> int:
         """Return how many draws to run, of a source that may hold only so many."""
         draws: int = OPTIONS["draws"].check(self.draws or default)
         if held is not None and draws > held:
-            raise InputError(f"--draws is {draws}, but the data hold {held} draws.")
+            hint = f" {reading} If the axes are in another order, give --axes." * bool(reading)
+            raise InputError(f"--draws is {draws}, but the data hold {held} draws.{hint}")
         return draws
 
 

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from noma_opt.schemes import Downlink
 
 Point = dict[str, Any]  # one setting's values in the rows; a column that it lacks is null
-WARNING = "Warning: "  # starts a note that casts doubt on the results
 
 
 class WorkItem(NamedTuple):

@@ -14,6 +14,7 @@ from noma_opt.study.plugins.kinds import ALLOCATOR, SCHEME
 from noma_opt.study.plugins.seeding import Seed, seeded
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.compiled import seconds_waited, solver_clock
+from noma_opt.support.paths import without_folders
 
 if TYPE_CHECKING:  # a study loads CVXPY and the schemes only if it needs them
     from noma_opt.convex import Subproblem
@@ -125,7 +126,7 @@ def claim(result: object, problem: Task, runtime_s: float = math.nan) -> Attempt
 
 def failure(message: str, runtime_s: float = math.nan) -> Attempt:
     """Return a ``failed`` attempt."""
-    return Attempt(Status.FAILED.value, _storable(message), runtime_s)
+    return Attempt(Status.FAILED.value, _message(message), runtime_s)
 
 
 def _is_subproblem(task: Task) -> TypeGuard["Subproblem"]:
@@ -137,6 +138,11 @@ def traceback_of(error: BaseException) -> str:
     frames = error.__traceback__ and error.__traceback__.tb_next
     lines = traceback.format_exception(type(error), error, frames, limit=-_MAX_FRAMES)
     return "".join(map(_storable, lines)).rstrip()
+
+
+def _message(message: object) -> str:
+    text = _storable(message)
+    return without_folders(text) if "/" in text or "\\" in text else text
 
 
 def _storable(message: object) -> str:
@@ -162,7 +168,7 @@ def _plain(result: Any, problem: Problem, runtime: float) -> Attempt:
         history_s = _EMPTY  # as when a wrapper replaces only the history of another's answer
     return Attempt(
         status.value,
-        _storable(result.message or ""),
+        _message(result.message or ""),
         runtime,
         power,
         iterations=int(np.int64(result.iterations or 0)),
@@ -212,7 +218,7 @@ def _plain_slots(result: Any, downlink: "Downlink", runtime: float) -> Attempt:
         )
     return Attempt(
         Status.HEURISTIC.value,
-        _storable(getattr(result, "note", "")),
+        _message(getattr(result, "note", "")),
         runtime,
         slots=slots,
         claimed_sum_rate=float(getattr(result, "claimed_sum_rate", math.nan)),

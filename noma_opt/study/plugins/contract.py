@@ -20,7 +20,7 @@ from noma_opt.study.plugins.entrants import Entrant, make_entrants
 from noma_opt.study.plugins.kinds import ALLOCATOR, SCHEME, Kind
 from noma_opt.study.plugins.sandbox import Sandbox
 from noma_opt.support.choices import DEFAULT_SIC, LENS
-from noma_opt.support.errors import InputError
+from noma_opt.support.errors import InputError, InputWarning
 
 # An allocator that was written before these existed still keeps its contract.
 _NEWER_TERMS = ("power limits", "self-interference")
@@ -58,7 +58,7 @@ def check_allocator(
     older = [finding for finding in findings if not finding.check.endswith(_NEWER_TERMS)]
     note = outage_note(older)
     if note:
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(note, InputWarning, stacklevel=2)
     faults = [f"{check}: {fault}" for check, fault, *_ in findings if fault]
     if faults:
         raise AssertionError("\n".join(faults))

@@ -20,6 +20,7 @@ from noma_opt.study.plugins.fingerprint import inspect_instance, is_installed
 from noma_opt.study.plugins.kinds import ALLOCATOR, FUNCTION, SCHEME, Kind
 from noma_opt.study.plugins.modules import USER_MODULE, Imports, text_digest
 from noma_opt.support.errors import InputError, check_choice
+from noma_opt.support.paths import short_spec, short_specs
 
 _FILE_SPEC = re.compile(r"(?P<file>.+?\.py)(?::(?P<name>\w+)(?::(?P<options>.*))?)?", re.I | re.S)
 # The source travels with the recipe, so that a cluster needs no shared folder. It is imported from
@@ -40,7 +41,6 @@ class Entrant:
     payload: bytes | None = None  # the file's source, or the pickled instance
     rules: tuple[dict[str, Any], ...] = ({},)  # for `warm_up`
     earlier: tuple[str, ...] = ()  # fingerprints that earlier releases gave the same allocator
-    holds_channel_file: bool = False  # whose description releases before 1.2.0 digested too
     imports: Imports = field(default_factory=Imports)
     kind: Kind = ALLOCATOR
     all_chains: bool = False  # a built-in scheme for reference, which `rf_chains` does not bind
@@ -58,7 +58,7 @@ class Entrant:
 
     def spelt_as(self, labels: Collection[str]) -> "Entrant":
         """Take on one of these labels, if it is the same path as another system writes it."""
-        if self.file is None or self.label in labels:
+        if self.label in labels:
             return self
         same = (label for label in labels if _portable(label) == _portable(self.label))
         return replace(self, label=next(same, self.label))
@@ -122,10 +122,11 @@ def make_entrants(given: Any, kind: Kind = ALLOCATOR) -> list[Entrant]:
     """Read specs, instances or classes: one, a list of them, or a mapping from labels to them."""
     if isinstance(given, Mapping):
         entrants = [_entrant(value, str(label), kind) for label, value in given.items()]
-    elif isinstance(given, Iterable) and not isinstance(given, str):
-        entrants = [_entrant(value, None, kind) for value in given]
     else:
-        entrants = [_entrant(given, None, kind)]
+        is_several = isinstance(given, Iterable) and not isinstance(given, str)
+        entrants = [_entrant(value, None, kind) for value in (given if is_several else [given])]
+        labels = short_specs([entrant.label for entrant in entrants])
+        entrants = [replace(it, label=label) for it, label in zip(entrants, labels, strict=True)]
     if not entrants:
         raise InputError(f"The list of {kind.noun}s is empty.")
     check_labels(entrants)
@@ -149,6 +150,7 @@ def check_labels(entrants: list[Entrant]) -> None:
 
 
 def _portable(spec: str) -> str:
+    spec = short_spec(spec)
     file, suffix, rest = spec.partition(".py:")
     return posixpath.normpath(file.replace("\\", "/")) + suffix + rest if suffix else spec
 
@@ -182,7 +184,6 @@ def _entrant(value: Any, label: str | None, kind: Kind) -> Entrant:
         f"instance {found.digest}",
         payload=payload,
         imports=Imports(names=found.imported),
-        holds_channel_file=found.holds_channel_file,
     )
 
 
@@ -205,7 +206,8 @@ def _from_spec(spec: str, label: str | None, kind: Kind) -> Entrant:
             ) from None
         windows = source.replace(b"\r\n", b"\n").replace(b"\n", b"\r\n")
         digests = (text_digest(source), _sha256(source), _sha256(windows))
-        mark, *earlier = (f"{name} {options} in file {digest}" for digest in digests)
+        earlier = [f"{name} {options} in file {digest}" for digest in digests]
+        mark = _without_paths(earlier[0], options)
         entrant = Entrant(label or spec, name, mark, options, str(file.resolve()), source)
         return replace(entrant, earlier=(*earlier,), imports=Imports(source))
     if kind == FUNCTION:
@@ -218,7 +220,14 @@ def _from_spec(spec: str, label: str | None, kind: Kind) -> Entrant:
     if name == "mimo-oma":  # folders that do not name its policy hold rows of common-scale
         options.setdefault("policy", None)
     origin = "built in" if kind == SCHEME or is_built_in(name) else origin_of(name)
-    return Entrant(label or spec, name, f"{name} {options} {origin}", options)
+    mark = f"{name} {options} {origin}"
+    return Entrant(label or spec, name, _without_paths(mark, options), options, earlier=(mark,))
+
+
+def _without_paths(mark: str, options: dict[str, Any]) -> str:
+    """Put a digest in place of options that hold an absolute path, since ``run.json`` is shared."""
+    text = str(options)
+    return mark if short_spec(text) == text else mark.replace(text, _sha256(text.encode()))
 
 
 def _options(text: str) -> dict[str, Any]:

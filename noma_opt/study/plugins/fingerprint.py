@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from noma_opt.files.channels import ChannelFile
 from noma_opt.study.plugins.modules import imported_names
 from noma_opt.study.plugins.released import released_members, released_name, released_recipe
 
@@ -37,7 +36,6 @@ class Inspection(NamedTuple):
 
     digest: str
     imported: tuple[str, ...]  # the modules that the code imports
-    holds_channel_file: bool
 
 
 def inspect_instance(instance: object) -> Inspection:
@@ -49,7 +47,7 @@ def inspect_instance(instance: object) -> Inspection:
         if isinstance(value, types.FunctionType) and not is_installed(value.__module__)
         for name in imported_names(value.__code__, value.__globals__.get("__package__"))
     )
-    return Inspection(digest, imported, any(isinstance(value, ChannelFile) for value in reached))
+    return Inspection(digest, imported)
 
 
 def _walk(instance: object) -> tuple[str, list[Any]]:

@@ -9,6 +9,7 @@ from noma_opt.study.plugins.entrants import make_entrants
 from noma_opt.study.plugins.kinds import FUNCTION
 from noma_opt.study.plugins.sandbox import Sandbox
 from noma_opt.study.plugins.seeding import Seed
+from noma_opt.support.paths import short_spec
 
 
 class SandboxedFunction:
@@ -23,7 +24,7 @@ class SandboxedFunction:
         self.digest = hashlib.sha256(json.dumps(code).encode()).hexdigest()
         # It does not depend on the folder that the study is run from.
         options = ",".join(f"{name}={value}" for name, value in self._entrant.options.items())
-        self.label = f"{self._entrant.name}:{options}".removesuffix(":")
+        self.label = short_spec(f"{self._entrant.name}:{options}".removesuffix(":"))
 
     def _open(self) -> None:
         self._sandbox = Sandbox(None, self._seed)

@@ -67,12 +67,15 @@ def sample_draws(scored: pd.DataFrame, setting: int) -> pd.DataFrame:
     return chosen[chosen["draw"].isin(chosen["draw"].unique()[:_SAMPLED_DRAWS])]
 
 
-def stored_arrays(tables: Iterable[pa.Table], sample: pd.DataFrame) -> pd.DataFrame:
-    """Join the stored rates and histories onto `sample_draws`."""
+def stored_arrays(
+    tables: Iterable[pa.Table], sample: pd.DataFrame, labels: dict[str, str]
+) -> pd.DataFrame:
+    """Join the stored rates and histories onto `sample_draws`, which has these new ``labels``."""
     setting = int(sample["setting"].iloc[0])
     last = int(sample["draw"].max())
     wanted = (pc.field("setting") == setting) & (pc.field("draw") <= last)
     arrays = pa.concat_tables(table.filter(wanted) for table in tables).to_pandas()
+    arrays = arrays.replace({"allocator": labels})
     return sample.merge(arrays.drop_duplicates(KEY_COLUMNS, keep="last"), on=KEY_COLUMNS)
 
 

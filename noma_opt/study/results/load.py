@@ -1,6 +1,6 @@
 """Read a study's rows back as a DataFrame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from noma_opt.study.results.lineup import add_gaps
 from noma_opt.study.results.manifest import Manifest
 from noma_opt.study.results.rows import ARRAY_COLUMNS, SCALAR_COLUMNS, SCHEMA
 from noma_opt.study.results.store import RunFolder, Store
+from noma_opt.support.paths import short_specs
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,25 @@ def collect(store: Store, manifest: Manifest, arrays: bool = False) -> Results:
             rows[name] = pd.Series([key[name] for key in points]).array.take(rows["setting"])
     rows["run"], rows["setting"] = manifest.run, rows.pop("setting")
     return Results(manifest, rows)
+
+
+def shared_labels(manifest: Manifest) -> dict[str, str]:
+    """Return the label to show for each that holds an absolute path, as those of 1.3.0 may."""
+    marks = manifest.allocators
+    labels = [label for label in marks if ":" in label or marks[label].startswith("powers ")]
+    pairs = zip(labels, short_specs(labels), strict=True)
+    return {label: short for label, short in pairs if short != label}
+
+
+def for_sharing(results: Results) -> Results:
+    """Return the results with their `shared_labels`."""
+    manifest = results.manifest
+    shown = shared_labels(manifest)
+    if not shown:
+        return results
+    allocators = {shown.get(label, label): mark for label, mark in manifest.allocators.items()}
+    rows = results.rows.replace({"allocator": shown})
+    return Results(replace(manifest, allocators=allocators), rows)
 
 
 def _in_order(table: pa.Table, manifest: Manifest) -> pa.Table:

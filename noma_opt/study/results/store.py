@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from noma_opt.allocator import Status
 from noma_opt.study.plan.identity import places_in
-from noma_opt.study.plan.source import WARNING, Source
+from noma_opt.study.plan.source import Source
 from noma_opt.study.plugins.entrants import Entrant
 from noma_opt.study.results.batch_file import read_batch, write_batch
 from noma_opt.study.results.manifest import Manifest
@@ -100,12 +100,6 @@ class RunFolder(Store):
                 mended = set(new.allocators) - self._answering() if retry else mended
                 same = _without_changes(old, entrants, mended)
                 merged = same.extended_by(new, source.widen(old.settings), self.path)
-                for label in sorted(_beyond_checking(old, entrants) - mended):
-                    say(
-                        f"{WARNING}This folder cannot show whether {label} has changed, because "
-                        "it holds a channel file and was saved before release 1.2.0. Its rows are "
-                        "taken to be made by it as it is now. If it has changed, use a new --out."
-                    )
                 for label, modules in new.modules.items():
                     if modules and label in same.allocators and label not in same.modules:
                         say(
@@ -192,24 +186,12 @@ class RunFolder(Store):
                 say(f"Set aside the damaged file {part.name}; its rows will be made again.")
 
 
-def _beyond_checking(old: Manifest, entrants: list[Entrant]) -> set[str]:
-    """Return the labels whose saved fingerprints depend on the wording of an old release."""
-    return {
-        each.label
-        for each in entrants
-        if each.holds_channel_file
-        and old.allocators.get(each.label, "").startswith("instance ")
-        and each.label not in old.modules  # which has a line for each since release 1.2.0
-    }
-
-
 def _without_changes(old: Manifest, entrants: list[Entrant], mended: set[str]) -> Manifest:
     """Forget the mended allocators, and bring the others' fingerprints up to date."""
-    renewed = mended | _beyond_checking(old, entrants)
     marks = {
         each.label: each
         for each in entrants
-        if each.label in renewed or old.allocators.get(each.label) in each.earlier
+        if each.label in mended or old.allocators.get(each.label) in each.earlier
     }
     return dataclasses.replace(
         old,

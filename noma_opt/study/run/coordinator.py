@@ -13,7 +13,7 @@ from noma_opt.objectives import make_objective
 from noma_opt.registry import default_allocators, handles, require_subproblems
 from noma_opt.study.plan.schemes import scheme_notes
 from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import WARNING, Source
+from noma_opt.study.plan.source import Source
 from noma_opt.study.plan.subproblems import solvers_of
 from noma_opt.study.plan.variables import VARIABLES
 from noma_opt.study.plugins.entrants import Entrant, check_labels, make_entrants
@@ -28,6 +28,7 @@ from noma_opt.support.choices import SIC_RULES
 from noma_opt.support.compiler.workers import pool as compilers
 from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_ROWS
+from noma_opt.support.paths import without_folders
 from noma_opt.support.terminal import Terminal
 
 
@@ -53,8 +54,9 @@ def fill_store(settings: Settings, source: Source, store: Store, terminal: Termi
             terminal.say(note)
         manifest = _manifest(plan, maker, entrants, [*known, *notes])
         retry = settings.retry_failed
+        _refuse_older_rows(store, entrants)
         stack.enter_context(store.open(manifest, source, entrants, retry, terminal.say))
-        keys = _saved_keys(store, manifest, entrants, terminal.say)
+        keys = _saved_keys(store, manifest, terminal.say)
         missing = missing_rows(keys, source, list(manifest.allocators))
         saved = missing.size - int(missing.sum())
         if saved:
@@ -102,7 +104,7 @@ def _admit(
         except InputError as error:
             if not lenient:
                 raise
-            notes.append(f"Skipping {entrant.label}. {error}")
+            notes.append(f"Skipping {entrant.label}. {without_folders(str(error))}")
             continue
         if lenient and not all(handles(built, name) for name in objectives):
             unfit.append(entrant.label)
@@ -183,33 +185,34 @@ def _manifest(plan: Plan, maker: RowMaker, entrants: list[Entrant], notes: list[
     )
 
 
-def _saved_keys(
-    store: Store, asked: Manifest, entrants: list[Entrant], say: Say
-) -> Iterator[pa.Table]:
+def _refuse_older_rows(store: Store, entrants: list[Entrant]) -> None:
+    """Refuse to put a method's rows beside those of its earlier version."""
+    revised = [entrant for entrant in entrants if entrant.method_version > 1]
+    if not revised or store.saved() is None:
+        return
+    for table in store.tables([*OUTCOME_COLUMNS, "method_version"]):
+        for entrant in revised:
+            is_older = pc.field("method_version") < entrant.method_version
+            is_own = pc.field("allocator") == entrant.label
+            if len(table.filter(is_own & is_older & ~IS_FAILED & ~IS_LATE)):
+                raise InputError(
+                    f"The saved rows of {entrant.label} come from release 1.2.0 or earlier, whose "
+                    "search was weaker, so new rows would not match them. Nothing was changed. "
+                    "Choose another --out, or read the saved rows with noma-opt report."
+                )
+
+
+def _saved_keys(store: Store, asked: Manifest, say: Say) -> Iterator[pa.Table]:
     wanted = pc.field("allocator").isin(list(asked.allocators)) & (pc.field("draw") < asked.draws)
     faults = {"are failures": IS_FAILED, "ran out of time with no answer": IS_LATE}
     counts = dict.fromkeys(faults, 0)
-    versions = {entrant.label: entrant.method_version for entrant in entrants}
-    older = dict.fromkeys([label for label in versions if versions[label] > 1], 0)
-    for table in store.tables([*OUTCOME_COLUMNS, "method_version"], asked):
-        for label in older:
-            is_older = pc.field("method_version") < versions[label]
-            older[label] += len(
-                table.filter(is_older & ~IS_FAILED & ~IS_LATE & (pc.field("allocator") == label))
-            )
+    for table in store.tables(OUTCOME_COLUMNS, asked):
         for words, fault in faults.items():
             counts[words] += len(table.filter(fault & wanted))
         yield table
     for words, count in counts.items():
         if count:
             say(f"{count:,} saved rows {words}; --retry-failed runs them again.")
-    for label, count in older.items():
-        if count:
-            say(
-                f"{WARNING}{count:,} saved rows of {label} come from release 1.2.0 or earlier, "
-                "whose search was weaker. They are kept, and the column method_version marks them. "
-                "For the rows of one method only, choose another --out."
-            )
 
 
 def _backend(

@@ -125,7 +125,7 @@ def _radio(source: _KeptLink, row: Row) -> dict[str, Any]:
         "channels": channels,
         "grouping": row["grouping"],
         "rf_chains": row["rf_chains_used"],
-        "energy_efficiency": row["energy_efficiency"],
+        "energy_efficiency": np.nan if link._doubt else row["energy_efficiency"],
     }
 
 

@@ -19,6 +19,7 @@ from noma_opt.study.results.store import RunFolder
 
 def make_source(settings: Settings) -> Source:
     """Return the source. Each one checks the settings that it uses, and refuses the others."""
+    settings.refuse(["power_unit", "power_axes"], "is for the powers that score is given.")
     if not settings.subproblems:
         settings.refuse(["iteration", "solver_tolerances"], "needs --subproblems.")
     problems = _problems(

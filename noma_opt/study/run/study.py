@@ -1,6 +1,5 @@
 """Run a study from its settings, and return its rows."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +7,11 @@ import pandas as pd
 
 from noma_opt.study.plan.config import gather_settings
 from noma_opt.study.plan.settings import PathLike, Settings
-from noma_opt.study.plan.source import WARNING, Source
+from noma_opt.study.plan.source import Source
 from noma_opt.study.results.load import Results, collect, columns_for
 from noma_opt.study.results.store import RunFolder, Store
 from noma_opt.study.run.coordinator import fill_store
 from noma_opt.study.run.sources import make_source
-from noma_opt.support.errors import InputWarning
 from noma_opt.support.terminal import Terminal
 
 
@@ -56,11 +54,7 @@ def run_study(
     12
     """
     asked = gather_settings(config, settings)
-    source = make_source(asked)
-    for note in source.notes:
-        if note.startswith(WARNING):
-            warnings.warn(note.removeprefix(WARNING), InputWarning, stacklevel=2)
-    return results_of(asked, Terminal(bar=verbose), arrays, source).rows
+    return results_of(asked, Terminal(bar=verbose), arrays).rows
 
 
 def results_of(

@@ -10,6 +10,7 @@ import hashlib
 import json
 import math
 import shutil
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,25 +20,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from noma_opt.allocator import Status
+from noma_opt.files.problem_set import exported_problems
 from noma_opt.files.problem_set_layout import (
     PADDING,
     PROBLEM_TERMS,
     USER_TERMS,
     Answer,
     Packed,
+    is_same_problem,
     pack,
 )
 from noma_opt.files.problem_set_writer import SetWriter, UnfitError
 from noma_opt.problem import Problem
 from noma_opt.study.plan.config import gather_settings
 from noma_opt.study.plan.settings import PathLike, Settings
-from noma_opt.study.plan.source import Source
+from noma_opt.study.plan.source import Source, WorkItem
 from noma_opt.study.plugins.entrants import Entrant, make_entrants
 from noma_opt.study.results.load import Results, collect
 from noma_opt.study.results.store import RunFolder
 from noma_opt.study.run.coordinator import fill_store
 from noma_opt.study.run.sources import make_source
-from noma_opt.support.atomic import check_output_file
+from noma_opt.support.atomic import check_output_file, is_taken, refuse_to_replace
 from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal
 
@@ -52,10 +55,16 @@ _PROBLEM_COLUMNS = {
 _ANSWER_COLUMNS = ["setting", "draw", "problem_feasible", "rf_chains_used", "status", "feasible"]
 _ANSWER_COLUMNS += ["power", "sic_position", "objective_value", "upper_bound", "hardware_power_w"]
 _UNFINISHED = ".unfinished-"
+_OTHER_PROBLEMS = "holds other problems"
 
 
 def export_problems(
-    out: PathLike, config: PathLike | None = None, *, verbose: bool | None = None, **settings: Any
+    out: PathLike,
+    config: PathLike | None = None,
+    *,
+    overwrite: bool = False,
+    verbose: bool | None = None,
+    **settings: Any,
 ) -> Path:
     """Write problems with their proved optima to a file.
 
@@ -66,6 +75,8 @@ def export_problems(
     ----------
     out : path
         A name that ends in ``.npz`` or ``.mat``.
+    overwrite : bool
+        Whether to replace a file that holds anything but these problems.
     config, verbose, **settings
         As in `run_study`. ``allocators="global:gap=0.01"`` passes options to ``global``.
 
@@ -74,11 +85,11 @@ def export_problems(
     Path
         The file that was written.
     """
-    export(gather_settings(config, settings), Path(out), Terminal(bar=verbose))
+    export(gather_settings(config, settings), Path(out), Terminal(bar=verbose), overwrite)
     return Path(out)
 
 
-def export(settings: Settings, path: Path, terminal: Terminal) -> Results:
+def export(settings: Settings, path: Path, terminal: Terminal, overwrite: bool) -> Results:
     """Write the set, and return the rows of ``global`` on it."""
     inputs = settings.given("channels", "gains", "problems", "weights")
     check_output_file(path, (".npz", ".mat"), inputs)
@@ -103,6 +114,7 @@ def export(settings: Settings, path: Path, terminal: Terminal) -> Results:
         raise InputError(
             f"The problems of a set must agree in users. Pick one of {names} with --family."
         )
+    held = None if overwrite else _held_by(path, source)
     writer = SetWriter(source.size)
     folder = _CheckedFolder(_folder_for(path, source, settings, solver), writer)
     study = replace(settings, allocators=[solver], out=folder.path, retry_failed=True)
@@ -114,13 +126,31 @@ def export(settings: Settings, path: Path, terminal: Terminal) -> Results:
     with folder.lock(), terminal.progress("Writing", source.size) as advance:
         for table in folder.tables([*_ANSWER_COLUMNS, *_PROBLEM_COLUMNS], manifest):
             asked = table.filter(pc.field("draw") < source.draws)
-            _put(asked, source, writer)
+            for place, problem in _put(asked, source, writer):
+                if held and not is_same_problem(held[place], problem):
+                    refuse_to_replace(path, _OTHER_PROBLEMS)
             advance(len(asked))
         writer.write(path)
         results = collect(folder, manifest)
     shutil.rmtree(folder.path, ignore_errors=True)
     _say_what_was_written(path, results, terminal)
     return results
+
+
+def _held_by(path: Path, source: Source) -> list[Packed] | None:
+    """Return the problems that a file holds already. Refuse now what is plainly something else."""
+    if not is_taken(path):
+        return None
+    held = exported_problems(path)
+    if held is None:
+        refuse_to_replace(path, "is not a set as export has written it")
+    if len(held) != source.size:
+        refuse_to_replace(path, f"holds {len(held):,} problems, not {source.size:,}")
+    setting = source.first_setting(0)
+    (first,) = source.pose([WorkItem(setting, 0, cargo=source.fetch(setting, 0))])
+    if not is_same_problem(held[0], pack(first.problem)):
+        refuse_to_replace(path, _OTHER_PROBLEMS)
+    return held
 
 
 def _solver(settings: Settings, terminal: Terminal) -> Entrant:
@@ -140,9 +170,10 @@ def _folder_for(path: Path, source: Source, settings: Settings, solver: Entrant)
     return path.with_name(f"{path.name}{_UNFINISHED}{digest.hexdigest()[:8]}")
 
 
-def _put(table: pa.Table, source: Source, writer: SetWriter) -> None:
+def _put(table: pa.Table, source: Source, writer: SetWriter) -> Iterable[tuple[int, Packed]]:
+    """Hand the rows to the writer, and return each problem with its place in the set."""
     if not len(table):
-        return
+        return []
     column = {name: table[name].to_numpy() for name in _ANSWER_COLUMNS}
     problems = _problems(table)
     solved = column["feasible"]
@@ -156,18 +187,21 @@ def _put(table: pa.Table, source: Source, writer: SetWriter) -> None:
         for name in ("power", "sic_position")
     )
     answers = list(map(Answer, powers, column["upper_bound"], certified))
+    watts = column["hardware_power_w"].astype(float)
     # A grid goes setting by setting, and a list keeps its order.
     stride = source.draws if source.setting_of is None else 0
+    places = column["setting"].astype(np.int64) * stride + column["draw"]
     writer.put(
-        column["setting"].astype(np.int64) * stride + column["draw"],
+        places,
         problems,
         answers,
         sic_position=positions,
         value=np.where(solved, column["objective_value"], math.nan),
         feasible=column["problem_feasible"],
-        rf_chains=np.nan_to_num(column["rf_chains_used"].astype(float)),
-        hardware_power_w=column["hardware_power_w"].astype(float),
+        rf_chains=np.where(np.isnan(watts), 0.0, column["rf_chains_used"].astype(float)),
+        hardware_power_w=watts,
     )
+    return zip(places, problems, strict=True)
 
 
 def _say_what_was_written(path: Path, results: Results, terminal: Terminal) -> None:
@@ -178,7 +212,7 @@ def _say_what_was_written(path: Path, results: Results, terminal: Terminal) -> N
     unproved = feasible - (rows["certified"] & rows["feasible"]).sum()
     if unproved:
         terminal.say(
-            f"Warning: the optima of {unproved:,} feasible problems are not certified. The array "
+            f"The optima of {unproved:,} feasible problems are not certified. The array "
             "`certified` marks the others, and `upper_bound` says how far off each may be."
         )
     for other in path.parent.glob(f"{glob.escape(path.name)}{_UNFINISHED}*"):

@@ -1,7 +1,7 @@
 """Read the powers that were computed elsewhere for a set's problems, or for gain matrices."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 
 from noma_opt.files.named import read_table
-from noma_opt.files.text.real_table import RealTable, find_real_table
-from noma_opt.files.text.table import Table
-from noma_opt.study.plan.source import WARNING
+from noma_opt.files.text.powers import RealTable, find_powers
+from noma_opt.files.text.table import table_of
+from noma_opt.problem import Problem
+from noma_opt.study.plan.settings import Settings
+from noma_opt.study.sets.power_doubts import in_budgets_unit, require_rows, require_unit
 from noma_opt.support.arrays import FloatArray, real_copy
+from noma_opt.support.choices import MILLIWATTS
 from noma_opt.support.errors import InputError
+from noma_opt.support.paths import short_specs
 
-_MILLIWATTS = {"nW": 1e-6, "uW": 1e-3, "mW": 1.0, "W": 1e3, "kW": 1e6}
-_LINEAR = {"dBm": "mW", "dBW": "W"}
+_USERS_FIRST = "users,draws"
 
 
 class Wanted(NamedTuple):
@@ -25,11 +28,13 @@ class Wanted(NamedTuple):
     shape: tuple[int, int]  # problems by users
     draws_last: bool  # whether their gains were stored so; then the powers may be too
     in_milliwatts: bool  # or else their unit is not known
+    problem: Callable[[int], Problem]
 
-    @property
-    def shapes(self) -> list[tuple[int, int]]:
-        """The shapes that a table may be stored in."""
-        return [self.shape, self.shape[::-1]][: 1 + (self.draws_last or 1 in self.shape)]
+    def shapes(self, axes: str | None) -> list[tuple[int, int]]:
+        """Return the shapes that a table may be stored in."""
+        if axes is not None and 1 not in self.shape:
+            return [self.shape[::-1] if axes == _USERS_FIRST else self.shape]
+        return [self.shape, self.shape[::-1]]
 
 
 class Powers(NamedTuple):
@@ -40,8 +45,11 @@ class Powers(NamedTuple):
     notes: list[str]
 
 
-def gather_powers(given: Any, wanted: Wanted, variable: str | None) -> list[Powers]:
-    """Read files or arrays: one, a list of them, or a mapping from labels to them."""
+def gather_powers(given: Any, wanted: Wanted, settings: Settings) -> list[Powers]:
+    """Read files or arrays: one, a list of them, or a mapping from labels to them.
+
+    Of the ``settings``, ``variable``, ``power_unit`` and ``power_axes`` apply.
+    """
     if isinstance(given, Mapping):
         named = [(str(label), item) for label, item in given.items()]
     else:
@@ -50,7 +58,19 @@ def gather_powers(given: Any, wanted: Wanted, variable: str | None) -> list[Powe
         named = list(zip(_labels(items), items, strict=True))
     if not named:
         raise InputError("There are no powers to score.")
-    return [_powers(label, item, wanted, variable) for label, item in named]
+    units = settings.power_unit or [None]
+    if len(units) not in (1, len(named)):
+        raise InputError(
+            f"--power-unit has {len(units)} values for {len(named)} tables. Give one for all, or "
+            "one for each."
+        )
+    gathered = []
+    for place, (label, item) in enumerate(named):
+        found = _read(label, item, wanted.shapes(settings.power_axes), settings.variable)
+        # One unit for several tables is for those whose labels name none.
+        unit = None if found.unit and len(units) < len(named) else units[place % len(units)]
+        gathered.append(_powers(label, found, wanted, unit, settings.power_axes))
+    return gathered
 
 
 def _is_file(item: object) -> bool:
@@ -70,28 +90,29 @@ def _file_and_variable(item: Any) -> tuple[Path, str]:
 
 
 def _labels(items: list[Any]) -> list[str]:
-    """Call each by its variable or its file, and by its whole path if that tells it apart."""
+    """Call each by its variable or its file, and by its folder too if that tells it apart."""
     stems = ["powers"] if len(items) == 1 else [f"powers {n + 1}" for n in range(len(items))]
     for place, item in enumerate(items):
         if _is_file(item):
             file, variable = _file_and_variable(item)
             stems[place] = variable or file.stem
-    return [
-        str(item) if _is_file(item) and (stems.count(stem) > 1 or stem == "global") else stem
-        for item, stem in zip(items, stems, strict=True)
-    ]
+    return short_specs(
+        [
+            str(item) if _is_file(item) and (stems.count(stem) > 1 or stem == "global") else stem
+            for item, stem in zip(items, stems, strict=True)
+        ]
+    )
 
 
-def _read(label: str, item: Any, wanted: Wanted, variable: str | None) -> RealTable:
+def _read(label: str, item: Any, shapes: list[tuple[int, int]], variable: str | None) -> RealTable:
     if _is_file(item):
         file, own = _file_and_variable(item)
         unnamed = file.suffix.lower() in (".npy", ".csv")
-        return read_table(file, own or (None if unnamed else variable), *wanted.shapes)
+        return read_table(file, own or (None if unnamed else variable), *shapes)
     if not isinstance(item, pd.DataFrame):
         return RealTable(real_copy(f"The array {label}", _padded(item)), "", [])
-    try:  # its labels mean what they would in a file
-        text = item.rename_axis(index=None, columns=None).to_csv(lineterminator="\n")
-        return find_real_table(Table(text), wanted.shapes)
+    try:
+        return find_powers(table_of(item), shapes)
     except InputError as error:
         raise InputError(f"Cannot use the DataFrame {label}: {error}") from None
 
@@ -104,43 +125,54 @@ def _padded(item: Any) -> Any:
     return [[*row, *[np.nan] * (width - len(row))] for row in item]
 
 
-def _powers(label: str, item: Any, wanted: Wanted, variable: str | None) -> Powers:
-    name = str(item) if _is_file(item) else label
+def _powers(
+    label: str, found: RealTable, wanted: Wanted, unit: str | None, axes: str | None
+) -> Powers:
     shape = wanted.shape
-    table, unit, remarks = _read(label, item, wanted, variable)
-    doubts = []
-    if shape[0] == shape[1] > 1:
-        square = f"{label} is square; taking each row as a problem"
-        if wanted.draws_last:
-            doubts.append(f"{WARNING}{square}. If each column is one, transpose it.")
-        else:
-            remarks.append(f"{square}.")
-    elif wanted.draws_last and table.squeeze().shape == shape[::-1]:
-        table = table.squeeze().T
-        remarks.append(f"Each column of {label} is a problem, as the gains' last axis is.")
+    table, labelled, remarks, users_axis = found
+    table = table.squeeze() if table.ndim > 2 else table
+    is_square = shape[0] == shape[1] > 1
+    is_turned = users_axis == 0 or (wanted.draws_last and not is_square)
+    if (axes == _USERS_FIRST if axes else is_turned) and table.shape == shape[::-1]:
+        table = table.T
+        remarks.append(f"Each column of {label} is a problem.")
+    elif axes == _USERS_FIRST and 1 not in shape:
+        raise InputError(_misfit(label, table, shape, "a row for each user"))
     if table.squeeze().shape != tuple(length for length in shape if length > 1):
-        hint = " Transpose it." * (table.shape == shape[::-1])
-        hint = hint or " Give a row of NaN for a problem with no answer." * (
-            table.shape[1:] == shape[1:] and len(table) < shape[0]
-        )
-        raise InputError(
-            f"{name} holds {' x '.join(map(str, table.shape)) or 1} powers, but there are "
-            f"{shape[0]} problems of {shape[1]} users. Give a row for each problem, and a column "
-            f"for each user.{hint}"
-        )
-    if unit:
-        table, remark = _convert(name, table, unit, wanted.in_milliwatts)
-        remarks.append(remark)
-    return Powers(label, table.reshape(shape), [" ".join(remarks)] * bool(remarks) + doubts)
+        raise InputError(_misfit(label, table, shape, "a row for each problem"))
+    table = table.reshape(shape)
+
+    def converted(table: FloatArray) -> FloatArray:
+        return in_budgets_unit(table, unit or labelled, wanted.problem, wanted.in_milliwatts)
+
+    if labelled == "dB" and unit is None:
+        raise InputError(f"{label} is labelled dB, which is a ratio. Give --power-unit dBm or dBW.")
+    if is_square and axes is None and users_axis is None:
+        require_rows(label, converted(table), converted(table.T), wanted.problem, wanted.draws_last)
+    if unit is None or (unit in MILLIWATTS and not wanted.in_milliwatts):  # nothing was converted
+        require_unit(label, table, converted(table), wanted.problem, wanted.in_milliwatts)
+    if (unit or labelled) not in ("", "same"):
+        said = f"--power-unit says {unit}" if unit else f"Its labels say {labelled}"
+        remarks.append(said + _conversion(unit or labelled, wanted.in_milliwatts))
+    return Powers(label, converted(table), [" ".join(remarks)] * bool(remarks))
 
 
-def _convert(name: str, table: FloatArray, unit: str, to_mw: bool) -> tuple[FloatArray, str]:
-    """Return linear powers, in mW if the problems are known to be, and what was done."""
-    linear = _LINEAR.get(unit, unit)
-    if linear not in _MILLIWATTS:
-        raise InputError(f"{name} is labelled {unit}, which is a ratio. Label it dBm or dBW.")
-    with np.errstate(over="ignore"):
-        table = 10 ** (table / 10) if unit in _LINEAR else table
-        table, linear = (table * _MILLIWATTS[linear], "mW") if to_mw else (table, linear)
-    done = f"Its labels say {unit}" + f", which was converted to {linear}" * (unit != linear)
-    return table, done + f"; the noise and the limits must be in {linear} too" * (not to_mw) + "."
+def _misfit(label: str, table: FloatArray, shape: tuple[int, int], layout: str) -> str:
+    hint = ""
+    if table.shape == shape[::-1]:
+        hint = f" If each column is a problem, give --power-axes {_USERS_FIRST}."
+    elif table.shape[1:] == shape[1:] and len(table) < shape[0]:
+        hint = " Give a row of NaN for a problem with no answer."
+    return (
+        f"{label} holds {' x '.join(map(str, table.shape)) or 1} powers, but there are {shape[0]} "
+        f"problems of {shape[1]} users, and it must have {layout}.{hint}"
+    )
+
+
+def _conversion(unit: str, in_milliwatts: bool) -> str:
+    """Finish a sentence that names the unit of some powers."""
+    if unit == "share":
+        return ", so each power was multiplied by its cap, or without caps by the budget."
+    linear = "mW" if in_milliwatts else unit.replace("dBm", "mW").replace("dBW", "W")
+    done = f", which was converted to {linear}" * (unit != linear)
+    return done + f"; the noise and the limits must be in {linear} too" * (not in_milliwatts) + "."

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -12,27 +13,22 @@ import pandas as pd
 from noma_opt.allocator import Allocation, Status
 from noma_opt.files.gains import names_gains
 from noma_opt.files.problem_set_layout import Answer
-from noma_opt.objectives import EnergyEfficiency
-from noma_opt.power_limits import loads
 from noma_opt.problem import Problem
 from noma_opt.study.plan.gain_source import GAIN_SETTINGS, GainSource
 from noma_opt.study.plan.listed import ProblemList
 from noma_opt.study.plan.set_source import SetSource
 from noma_opt.study.plan.settings import Settings, make_settings
-from noma_opt.study.plan.source import WARNING, Source
+from noma_opt.study.plan.source import Source
 from noma_opt.study.plugins.attempt import Attempt, claim, failure
 from noma_opt.study.plugins.entrants import Entrant, check_labels, make_entrants
 from noma_opt.study.results.load import Results
 from noma_opt.study.run.sources import saved_identity
 from noma_opt.study.run.study import results_of
-from noma_opt.study.sets.powers import Powers, Wanted, gather_powers
+from noma_opt.study.sets.powers import Wanted, gather_powers
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.terminal import Terminal
 
 _OPTIMUM = "global"
-# Powers that usually take less or more than this of their tightest limit may be in another unit.
-_USUAL_SHARES = (0.1, 5.0)
-_SAMPLE = 200  # problems: enough to judge that by
 
 
 def score_powers(
@@ -51,8 +47,9 @@ def score_powers(
         A set, as `export_problems` writes it; a list of problems; or gain matrices, with ``noise``
         and ``power_cap`` or ``budget``. The optima appear in the rows as ``global``.
     powers : array of shape (problems, users), DataFrame or path
-        In the budget's unit. Several go in a list, or in a dict that labels them. Where the
-        problems differ in size, give a list of vectors, or fill the shorter rows with NaN or 0.
+        In the budget's unit, unless ``power_unit`` names another. Several go in a list, or in a
+        dict that labels them. Where the problems differ in size, give a list of vectors, or fill
+        the shorter rows with NaN or 0.
     arrays, verbose : bool
         As in `run_study`.
     **settings
@@ -70,10 +67,10 @@ def score_powers(
 def score(settings: Settings, powers: Any, terminal: Terminal, arrays: bool = False) -> Results:
     """Run a study in which the optima and the given powers stand in for allocators."""
     entrants = [] if settings.allocators is None else make_entrants(settings.allocators)
-    source, variable = _source(settings)
+    source, variable = _source(replace(settings, power_unit=None, power_axes=None))
     if any(entrant.certifies for entrant in entrants):
         source.optima = None  # global runs, in place of any stored answers
-    source.take(powers, variable)
+    source.take(powers, replace(settings, variable=variable))
     if source.optima is not None:
         stored = np.array([(*answer.power, answer.upper_bound) for answer in source.optima])
         entrants.insert(0, Entrant(_OPTIMUM, _OPTIMUM, _fingerprint(stored)))
@@ -95,14 +92,13 @@ class _Scored(Source):
     in_milliwatts: bool
     problem: Callable[[int, int], Problem]
 
-    def take(self, powers: Any, variable: str | None) -> None:
+    def take(self, powers: Any, settings: Settings) -> None:
         """Read the powers, and from now on hand them over with each problem."""
-        wanted = Wanted(self.shape, self.draws_last, self.in_milliwatts)
-        self.powers = gather_powers(powers, wanted, variable)
+        wanted = Wanted(self.shape, self.draws_last, self.in_milliwatts, partial(self.problem, 0))
+        self.powers = gather_powers(powers, wanted, settings)
         self.answered = tuple(given.label for given in self.powers)
         self.answered += (_OPTIMUM,) * (self.optima is not None)
         self.notes += tuple(note for given in self.powers for note in given.notes)
-        self.notes += tuple(filter(None, map(self._doubt_on_unit, self.powers)))
 
     def fetch(self, setting: int, draw: int) -> Any:
         posed = super().fetch(setting, draw)
@@ -113,33 +109,6 @@ class _Scored(Source):
 
     def __getstate__(self) -> dict[str, Any]:
         return cast(dict[str, Any], super().__getstate__()) | {"powers": []}
-
-    def _doubt_on_unit(self, given: Powers) -> str:
-        """Compare the powers with their tightest limit, which an optimum reaches."""
-        answered = np.flatnonzero(np.isfinite(given.table[:, 0]))
-        shares = []
-        for draw in answered[:: 1 + len(answered) // _SAMPLE]:
-            problem = self.problem(0, draw)
-            power = given.table[draw, : problem.users]
-            if not np.isfinite(power).all():
-                continue
-            with np.errstate(over="ignore"):
-                used = [(power.sum() / problem.budget, "the budget")]
-                if problem.power_cap is not None:
-                    used.append(((power / problem.power_cap).max(), "a cap"))
-                if problem.power_limits is not None:
-                    used.append((loads(problem.power_limits, problem.beam, power).max(), "a limit"))
-            shares.append(max(used))
-        low, high = _USUAL_SHARES
-        if EnergyEfficiency.name in self.objectives:  # whose optimum may spend very little
-            low = 0.0
-        share, limit = sorted(shares)[len(shares) // 2] if shares else (1.0, "")
-        if low <= share <= high:
-            return ""
-        return (
-            f"{WARNING}{given.label} typically spends {share:.3g} times {limit}. Powers must be "
-            "in the unit of the budget and the caps: not in decibels, and not as shares of them."
-        )
 
 
 class _ScoredSet(_Scored, SetSource): ...
