@@ -13,11 +13,12 @@ from noma_opt.support.arrays import ComplexArray, FloatArray
 from noma_opt.support.errors import InputError
 
 _SAMPLE = 256  # channels
-_FEWEST_CHANNELS = 4
+_FEWEST_CHANNELS = 6
 _FEWEST_ANTENNAS = 8
-_STEADY = 0.2  # the squared correlation of neighbours; the paper's three paths give about 0.6
-_JUMP = 0.3  # the share of that correlation which is lost at the end of a row
-_CERTAIN = 6.0  # standard deviations
+_STEADY = 0.2  # how well the steps agree: 1 for one path, and 0 for independent antennas
+_JUMP = 0.3  # the share of that agreement which is lost at the end of a row
+_CERTAIN = 5.0  # standard deviations
+_ALIKE = 0.98
 _SECTORS = 16
 
 
@@ -51,13 +52,17 @@ def require_planar_fit(channels: ComplexArray, planar: Any) -> None:
 
 
 def _steps(channels: ComplexArray) -> ComplexArray:
-    """Return each antenna times the conjugate of the one before, for channels of unit power."""
+    """Return the turn of the phase from each antenna to the next, as numbers of size 1."""
     lines = channels.reshape(len(channels), -1, order="F")
     lines = lines[:, :: max(lines.shape[1] // _SAMPLE, 1)]
     lines = lines[:, lines.any(axis=0)]
     lines = lines / np.abs(lines).max(axis=0)
-    lines /= np.sqrt(np.mean(np.abs(lines) ** 2, axis=0))
-    return np.asarray(lines[1:] * lines[:-1].conj())
+    steps = lines[1:] * lines[:-1].conj()
+    steps /= np.abs(steps).clip(1e-300)
+    # A user's channel on neighbouring subcarriers is one piece of evidence, and not many.
+    head = steps[:_SAMPLE]
+    is_copy = np.triu((head.conj().T @ head).real > _ALIKE * len(head), 1).any(axis=0)
+    return np.asarray(steps[:, ~is_copy])
 
 
 def _agreement(steps: ComplexArray, columns: int) -> tuple[FloatArray, FloatArray]:
@@ -79,10 +84,12 @@ def _shape_of(steps: ComplexArray) -> Planar | None:
         if antennas % columns == 0:
             inside, ends = _agreement(steps, columns)
             jump = inside.mean() - ends.mean()
-            # A few channels can agree by chance, however many antennas they have.
-            chance = 0.15 / np.sqrt(steps.shape[1] * len(ends)) + 0.5 / antennas
             spread = max(np.hstack([inside - inside.mean(), ends - ends.mean()]).std(), 1e-3)
-            is_clear = jump > max(_JUMP * inside.mean(), _CERTAIN * spread, chance)
+            # A few antennas show that spread poorly, and one deep fade can turn a channel's phase.
+            chance = max(
+                (_CERTAIN + 60 / antennas) * spread, 1.6 / np.sqrt(steps.shape[1] * len(ends))
+            )
+            is_clear = jump > max(_JUMP * inside.mean(), chance)
             if is_clear and inside.mean() > _STEADY:
                 jumps[antennas // columns, columns] = jump / spread
     return max(jumps, key=jumps.__getitem__, default=None)

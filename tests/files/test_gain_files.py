@@ -159,6 +159,13 @@ def test_an_array_is_taken_or_proposed_only_on_evidence(tmp_path):
         load(tmp_path / "b.npz")
 
 
+@pytest.mark.parametrize("labels", ["header", "index"])
+def test_a_line_that_counts_from_one_is_labels_if_the_rest_is_square(tmp_path, labels):
+    frame = pd.DataFrame(G[0], [1, 2, 3], [1, 2, 3])
+    frame.to_csv(tmp_path / "g.csv", header=labels == "header", index=labels == "index")
+    assert np.array_equal(load(tmp_path / "g.csv").gains, G[:1])
+
+
 def test_numbered_links_are_sorted(tmp_path):
     frame = pd.DataFrame(G[0], ["rx1", "rx2", "rx3"], ["tx1", "tx2", "tx3"])
     frame.iloc[::-1, [1, 2, 0]].to_csv(tmp_path / "g.csv")

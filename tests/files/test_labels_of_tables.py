@@ -33,6 +33,10 @@ WRITERS = {
         for name in ("drop", "Realization", "snapshot", "t", "Sample No.")
     },
     "index last": lambda frame: mixed(frame.assign(draw=frame.index + 1)).to_csv(index=False),
+    "unnamed index last": lambda frame: mixed(frame.assign(**{"": frame.index})).to_csv(
+        index=False
+    ),
+    "minus signs": lambda frame: frame.to_csv().replace("-", "\u2212"),
     "index with a point": lambda frame: indexed("draw", 1.0)(frame).to_csv(),
     "index of any name": lambda frame: indexed("Durchlauf")(frame).to_csv(sep=";", decimal=","),
     "times": lambda frame: frame.set_axis(frame.index / 10).rename_axis("t").to_csv(),
@@ -52,7 +56,7 @@ WRITERS = {
 def test_a_labelled_table_gives_the_numbers_of_a_bare_one(tmp_path, kind, writer, rows):
     values = gaussian(rows, 11) if kind == "channels" else abs(gaussian(rows, 11))
     frame = pd.DataFrame(values, columns=[f"user{number}" for number in range(1, 12)])
-    (tmp_path / "t.csv").write_text(WRITERS[writer](frame), newline="")
+    (tmp_path / "t.csv").write_text(WRITERS[writer](frame), "utf-8", newline="")
     assert np.array_equal(READERS[kind](tmp_path / "t.csv", values.shape), values)
 
 
@@ -81,3 +85,10 @@ def test_whole_numbers_that_were_typed_are_data(tmp_path, text):
     (tmp_path / "t.csv").write_text(text)
     expected = pd.read_csv(tmp_path / "t.csv", header=0 if text[0].isalpha() else None)
     assert np.array_equal(READERS["gains"](tmp_path / "t.csv", None), expected)
+
+
+@pytest.mark.parametrize("text", ['"4,326",162\n"1,200",68\n', "4 326,5\t162\n1 200,5\t68\n"])
+def test_a_thousands_separator_is_refused(tmp_path, text):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(InputError, match="no thousands separator"):
+        READERS["gains"](tmp_path / "t.csv", None)

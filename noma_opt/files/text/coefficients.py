@@ -10,7 +10,7 @@ from noma_opt.files.arrays.gain_axes import layout_of
 from noma_opt.files.arrays.gain_units import Labels, says_decibels
 from noma_opt.files.arrays.stored import Stored, describe
 from noma_opt.files.text.labels import family, numbers_in
-from noma_opt.files.text.layout import find_layout
+from noma_opt.files.text.layout import Layout, find_layout
 from noma_opt.files.text.matrix import Matrix, read_matrix
 from noma_opt.files.text.table import Table
 from noma_opt.support.errors import InputError
@@ -48,7 +48,7 @@ def channel_matrix(table: Table, axes: str) -> tuple[Stored, list[str], bool]:
 
 def gain_matrix(table: Table, axes: str) -> tuple[Stored, Labels, list[str]]:
     """Return gains, their labels and remarks."""
-    layout = find_layout(table)
+    layout = find_layout(table) if axes else _square_layout(table)
     matrix = read_matrix(table, layout, infinite=True)  # no gain at all, in dB
     if "parts" not in axes:
         _refuse_parts(matrix, table)
@@ -61,6 +61,20 @@ def gain_matrix(table: Table, axes: str) -> tuple[Stored, Labels, list[str]]:
         layout.corner, [*matrix.names[:_SAMPLE], *matrix.row_labels[:_SAMPLE]], layout.titles
     )
     return _stored(matrix), labels, matrix.remarks
+
+
+def _square_layout(table: Table) -> Layout:
+    """Find a matrix of links. A line that could be labels is that, if the rest is then square."""
+    try:
+        return find_layout(table)
+    except InputError:
+        width = len(table.rows[-1].filled()) if len(table.rows) else 0
+        for links in range(width, max(width - 2, 0), -1):
+            layout = find_layout(table, (links, links))
+            is_square = len(layout.rows) == len(layout.columns) == links
+            if is_square and (layout.names or layout.row_labels):
+                return layout
+        raise
 
 
 def _stored(matrix: Matrix) -> Stored:

@@ -28,7 +28,8 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"{error.strerror}.") from None
     # A table of numbers has more punctuation than the default threshold allows in text.
-    decoded = from_bytes(data, threshold=1.0).best()
+    matches = from_bytes(data, threshold=1.0)
+    decoded = min(matches, key=lambda match: match.encoding != "utf_8", default=None)
     if decoded is None or "\0" in (text := str(decoded)):
         raise InputError("it is neither text nor a .mat, .npy, .npz or .h5 file.")
     for old, new in _PLAINER.items():

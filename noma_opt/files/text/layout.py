@@ -51,7 +51,8 @@ def find_layout(table: Table, shape: Shape | None = None) -> Layout:
     sample = rows.sample()
     header = _worded_header(table, above, sample)
     heights = (len(rows), len(rows) + len(table.empty_rows))  # a row of NaN may be left empty
-    if header is None and len(rows) > 1 and _is_numbered_header(sample, heights, shape):
+    is_unnamed = header is None or len(header.filled()) == header.extent == 1  # perhaps a title
+    if is_unnamed and len(rows) > 1 and _is_numbered_header(sample, heights, shape):
         header = sample.pop(0)
         above.append(header)
         rows = rows.after(1)
@@ -85,7 +86,12 @@ def _split_titles(rows: Rows) -> tuple[list[Row], Rows]:
         # As wide as the data, and with a fraction in it: a row of data that has lost a cell.
         fraction = any(not is_whole(c) and parse_number(c) is not None for c in row.cells[1:])
         damaged = fraction and (len(row.cells), row.extent) == (len(last.cells), last.extent)
-        if (damaged and titles) or not _is_title(row.filled(), widest, last):
+        # A name and its value, set off by an empty line, may be as wide as the data.
+        is_set_off = row.number < last.number and rows.numbers[len(titles) + 1] > row.number + 1
+        is_setting = (
+            is_set_off and row.extent == 2 and is_text(row.cell(0)) and is_whole(row.cell(1))
+        )
+        if (damaged and titles) or not (is_setting or _is_title(row.filled(), widest, last)):
             return titles, rows.after(len(titles))
         titles.append(row)
     raise InputError("it holds no numbers.")
@@ -109,7 +115,11 @@ def _worded_header(table: Table, titles: list[Row], sample: list[Row]) -> Row | 
     margin = min(row.indent for row in sample)
     width = max(row.extent for row in sample)
     comments = [row for row in table.comments if row.number < sample[0].number]
-    has_index = all(is_whole(row.cell(margin)) or is_text(row.cell(margin)) for row in sample)
+    used = sum(any(row.cell(column) for row in sample) for column in range(width))
+    ends = (
+        [row.cell(column) for row in sample if row.cell(column)] for column in (margin, width - 1)
+    )
+    has_index = any(map(_could_be_labels, ends))  # or notes, which need no name either
     for row in sorted(titles + comments, reverse=True):
         names = Row(row.number, table.names(row))
         words = [name for name in names.filled() if any(map(str.isalnum, name))]
@@ -120,10 +130,9 @@ def _worded_header(table: Table, titles: list[Row], sample: list[Row]) -> Row | 
         is_wider = names.extent > max(width, len(sample[0].cells))
         if is_loose and (is_wider or _SENTENCE.search(" ".join(words))):
             continue
-        used = sum(any(row.cell(column) for row in sample) for column in range(width))
-        if len(words) >= used - (has_index or not names.cell(margin)) and len(words) >= min(
-            used, 2
-        ):
+        has_corner = names.extent == width and not names.cell(margin)
+        fewest = used - 1 if has_corner or (has_index and used > 2) else used
+        if len(words) >= fewest:
             return row
     return None
 
@@ -131,7 +140,8 @@ def _worded_header(table: Table, titles: list[Row], sample: list[Row]) -> Row | 
 def _aligned(names: list[str], sample: list[Row]) -> list[str]:
     """Return one name for each column."""
     width = max(row.extent for row in sample)
-    if len(names) == width - 1 and all(row.extent == width for row in sample):
+    is_short = len(names) == width - 1 and all(row.extent == width for row in sample)
+    if is_short and _could_be_labels([row.cell(0) for row in sample]):
         return ["", *names]  # R, and pandas with spaces, write no corner
     return names + [""] * (width - len(names))
 
@@ -222,8 +232,10 @@ class _Columns:
                 )
                 if not is_lone_fault:
                     self.skipped[column] = "holds words"
-                if column < numeric[0] and all(self._cells(column)) and not self.index:
-                    self.index = self._rows.column(column)
+                name = self._names[column]
+                is_index = column < numeric[0] or (self._has_header and not name)
+                if (is_index or _INDEX_NAME.fullmatch(name)) and all(self._cells(column)):
+                    self.index = self.index or self._rows.column(column)
             elif (self._has_members or not self._names[column]) and not any(
                 self._rows.column(column)
             ):
@@ -256,12 +268,14 @@ class _Columns:
     def _is_index(self, column: int, is_leading: bool, left: int) -> bool:
         name = self._names[column]
         is_unnamed = bool(_UNNAMED.fullmatch(name))
-        if self._is_member(column) or (is_unnamed and not is_leading):
+        if self._is_member(column) or (is_unnamed and not is_leading and not self._has_header):
             return False
         cells = self._cells(column)
         if not all(map(_is_real, cells)):
             return False
-        if is_unnamed and self._has_header:  # pandas' empty corner, over any kind of index
+        if (
+            is_unnamed and is_leading and self._has_header
+        ):  # pandas' empty corner, over any kind of index
             return True
         is_integer = all((parse_number(cell) or 0j).real.is_integer() for cell in cells)
         if _INDEX_NAME.fullmatch(name):
@@ -269,6 +283,8 @@ class _Columns:
         if is_integer:
             cells = self._rows.column(column)
         numbers = numbers_in(cells)
+        if is_unnamed and self._has_header:
+            return counts(numbers)
         if is_unnamed and self._shape:
             is_spare = left > self._shape[1]
             return _counts_plainly(cells) or (is_spare and counts(numbers))
@@ -328,7 +344,9 @@ def _stands_out(cells: list[str], rest: Callable[[], list[str]], place: str) -> 
             return True
     looks_numbered = ordered and long and (from_zero or not all(map(is_whole, others)))
     looks_ordered = plainer and (among_complex or ordered or (long and rises(numbers)))
-    if (looks_numbered and whole) or (looks_ordered and len(cells) > 1):
+    if (looks_numbered and whole) or (
+        looks_ordered and (len(cells) > 1 or (counting and among_complex))
+    ):
         raise InputError(
             f"{place} ({', '.join(cells[:3])}) could be labels or data. Delete it if it is labels; "
             f"if it is data, write {cells[0]} as {cells[0]}{'+0i' if among_complex else '.0'}."

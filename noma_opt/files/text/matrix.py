@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from noma_opt.files.text.labels import counts, family, numbers_in, rises
 from noma_opt.files.text.layout import Layout
 from noma_opt.files.text.numbers import is_complex, parse_number
-from noma_opt.files.text.table import Table
+from noma_opt.files.text.table import Row, Table
 from noma_opt.files.text.values import read_values
 from noma_opt.support.errors import InputError
 
 _SUMMARY_NAME = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
-_DECIMAL_COMMA = re.compile(r"-?\d,\d+(e[+-]?\d+)?", re.IGNORECASE)
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
+_DECIMAL_COMMA = re.compile(r"-?\d+,\d+(e[+-]?\d+)?", re.IGNORECASE)
 
 
 class Matrix(NamedTuple):
@@ -56,7 +57,7 @@ def _order(labels: Sequence[str]) -> list[int] | None:
 
 
 def _refuse_doubtful_rows(table: Table, layout: Layout) -> None:
-    """Refuse a row of totals, a last cell that is cut off, or one column of decimal commas."""
+    """Refuse a row of totals, or a last cell that is cut off."""
     sample = layout.rows.sample()
     last = sample[-1]
     if layout.row_labels and _SUMMARY_NAME.fullmatch(layout.row_labels[-1]):
@@ -69,10 +70,23 @@ def _refuse_doubtful_rows(table: Table, layout: Layout) -> None:
                 f"row {last.number}, column {layout.columns[-1] + 1} is {final!r}, the only real "
                 "entry, and the file ends there: it seems cut off. If it is whole, end the line."
             )
-    if table.delimiter_name != "commas" or len(layout.names) > 1:
+    if table.delimiter_name == "commas":
+        _refuse_doubtful_commas(sample, layout)
+
+
+def _refuse_doubtful_commas(sample: list[Row], layout: Layout) -> None:
+    """Refuse commas that may part thousands, or that may be the decimal marks of one column."""
+    cells = (row.cell(column) for row in sample for column in layout.columns)
+    quoted = [cell for cell in cells if "," in cell]
+    if quoted and all(map(_THOUSANDS.fullmatch, quoted)):
+        raise InputError(
+            f"the comma in {quoted[0]!r} could part thousands or decimals. Save the table with no "
+            "thousands separator, and with decimal points."
+        )
+    if len(layout.names) > 1:
         return
     pairs = [",".join(row.cells) for row in sample]
-    is_fraction = any(re.match(r"-0,|.*,\d.", pair) for pair in pairs)
+    is_fraction = any(re.match(r"-0,|-?\d,\d.|.*,0\d", pair) for pair in pairs)
     if is_fraction and all(map(_DECIMAL_COMMA.fullmatch, pairs)):
         raise InputError(
             f"row {sample[0].number}, {pairs[0]!r}, could be a decimal comma or two entries. "

@@ -20,6 +20,7 @@ _SPACED_CELL = re.compile(
 _COMMENT = r'\s*"?(?:%|//|```|#(?!N/|NV|NUM|DIV|VALUE|WERT|REF|NAME|NULL|ZAHL|###+[,;\t]))'
 _DECLARATION = r'"?sep=(?P<delimiter>.)"?\s*$'  # Excel's
 _NO_CELLS = re.compile(rf'(?P<comment>{_COMMENT})|{_DECLARATION}|[\s,;|"]*$')
+_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")
 _SAMPLED_LINES = 40
 _SAMPLED_CHARACTERS = 10_000  # at each end of a table
 _FEWEST_SAMPLED = 3  # rows at each end
@@ -174,8 +175,8 @@ def _find_delimiter(lines: list[str]) -> str:
 
 def _numeric_share(line: str, delimiter: str) -> float:
     cells = _cells(line, delimiter)
-    if delimiter != " ":  # a note such as "run 2" must not count for spaces, against its delimiter
-        cells = [part for cell in cells for part in _words_of_a_note(cell)]
+    if delimiter != " " and delimiter in line:  # "run 2" and 4 326 must not count for spaces
+        cells = [_THOUSANDS.sub("", part) for cell in cells for part in _words_of_a_note(cell)]
     numeric = sum(len(cell) for cell in cells if parse_number(cell) is not None)
     return round(numeric / max(1, sum(map(len, cells))), 1)
 

@@ -19,6 +19,7 @@ from noma_opt.support.errors import InputError
 
 _MISSING = re.compile(r"|[+-]?nan|na|#?n/a|#nv|null|none", re.IGNORECASE)
 _INFINITE = re.compile(r"[+-]?inf", re.IGNORECASE)
+_THOUSANDS = re.compile(r"-?\d{1,3}[ .,']\d{3}([ .,']\d|$)")
 _LARGEST = 1e90
 _OTHER_MARK = str.maketrans(",.", ".,")
 _AS_IN_PYTHON = {"i": "j", " + ": "+", " - ": "-"}
@@ -86,16 +87,18 @@ def _together(rows: Rows, columns: Sequence[int], missing: bool) -> NDArray[Any]
         return None
     if len(records) != len(lines):  # a stray quote has joined some lines
         return None
-    if ends[0].extent < width and (records[fields[-1][0]][:, ends[0].extent - width :] != "").any():
-        return None  # a column that is empty in the first row, and not in every row
+    unused = width - max(max(columns) + 1, *(row.extent for row in ends))
+    if unused and (records[fields[-1][0]][:, -unused:] != "").any():
+        return None  # a last column that is empty at both ends, and not in every row
     values = np.hstack([records[name] for name, its, _ in fields if its is kind])
     return values if sorted(columns) == columns else values[:, np.argsort(np.argsort(columns))]
 
 
 def _with_nan(text: str, delimiter: str) -> str:
+    text = f"\n{text}\n"
     for gap in (delimiter * 2, delimiter * 2, f"\n{delimiter}", f"{delimiter}\n"):
         text = text.replace(gap, f"{gap[0]}nan{gap[1]}")
-    return text
+    return text[1:-1]
 
 
 class _CellReader:
@@ -124,7 +127,8 @@ class _CellReader:
         value = parse_number(cell)
         if value is None or not abs(value.real) + abs(value.imag) < _LARGEST:
             fault = f"is {cell[:40]!r}, not a finite number" if cell else "is empty"
-            raise InputError(f"row {row.number}, column {column + 1} {fault}.")
+            hint = " Save it with no thousands separator." * bool(_THOUSANDS.match(cell))
+            raise InputError(f"row {row.number}, column {column + 1} {fault}.{hint}")
         for mark in ".,":
             if mark in cell and mark not in self._decimal_marks:
                 self._decimal_marks[mark] = f"{cell!r} in row {row.number}, column {column + 1}"
