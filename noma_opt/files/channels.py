@@ -27,7 +27,7 @@ from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_ANTENNAS
 
 UNKNOWN_LEVEL = (
-    "The file does not say what power its rays were traced with, and every gain depends on that. "
+    "Nothing says what power the rays were traced with, and every gain depends on that. "
     "Give --sent-dbm. For powers that are gains already, give 0 if they are in dB, and 30 if "
     "they are linear or in dBW."
 )
@@ -155,7 +155,7 @@ def load_channels(path: str | os.PathLike[str], request: Request, needs_level: b
             return _from_array(found, request, file.name)
         paths = project(found, request)
         if needs_level and not found.sent_known and found.sent_dbm is None:
-            raise InputError(f"t{UNKNOWN_LEVEL[1:]}")
+            raise InputError(UNKNOWN_LEVEL)
         channels = paths.channels(PAPER_ANTENNAS if request.antennas is None else request.antennas)
         if not channels.any():
             raise InputError("every ray is too weak to count.")
