@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from noma_opt.files.text.columns import Shape
 from noma_opt.files.text.labels import counts, family, numbers_in, rises, unit_in
-from noma_opt.files.text.layout import Layout, Shape, find_layout
+from noma_opt.files.text.layout import Layout, find_layout
 from noma_opt.files.text.matrix import read_matrix
 from noma_opt.files.text.table import Table
 from noma_opt.support.arrays import FloatArray

@@ -40,7 +40,7 @@ class ProblemList(Source):
             names = ", ".join(sorted({problem.objective.name for problem in self._problems}))
             raise InputError(
                 f"The problems' objectives differ ({names}), and a mean over them has no meaning. "
-                "Run a study for each, or keep them apart with "
+                "Run a study for each. If you need no plots, you can also keep them apart with "
                 'labels={"goal": [problem.objective.name for problem in problems]}.'
             )
 
