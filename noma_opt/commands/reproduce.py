@@ -6,6 +6,7 @@ from pathlib import Path
 from noma_opt.commands.options import add_group, add_settings, given_settings
 from noma_opt.study.plan.settings import OWN_CHANNELS
 from noma_opt.support.choices import POWER_POLICIES
+from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal
 
 
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--antennas", type=int, metavar="N", help="one array size for all figures, such as 128")
     add = add_group(parser, OWN_CHANNELS).add_argument
-    add("--planar", choices=["line"], help="take the antennas for a line, whatever their phases")
+    add("--planar", metavar="line", help="take the antennas for a line, whatever their phases")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -42,6 +43,11 @@ def run(arguments: argparse.Namespace) -> int:
     from noma_opt.study.run.backends import shared_processes
     from noma_opt.support.atomic import make_folder
 
+    if arguments.planar not in (None, "line"):
+        raise InputError(
+            "reproduce has only the paper's line array. Give --planar line to take the antennas "
+            "for a line, or study the planar array with compare."
+        )
     terminal = Terminal()
     policy = arguments.power_policy
     deployment = make_deployment(given_settings(arguments))

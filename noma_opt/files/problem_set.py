@@ -15,7 +15,6 @@ from noma_opt.files.problem_set_layout import (
     PADDING,
     PER_USER,
     Answer,
-    Packed,
     checksum,
     pack,
 )
@@ -87,13 +86,13 @@ def read_set(path: Path) -> ProblemSet:
         raise InputError(f"Cannot read {path} as a problem set: {error}") from None
 
 
-def exported_problems(path: Path) -> list[Packed] | None:
-    """Return the problems of a file that holds a set as it was exported, and nothing else."""
+def read_exported(path: Path) -> ProblemSet | None:
+    """Read a file that holds a set as it was exported and nothing else, or return None."""
     try:
         stored = read_arrays(path, whole=True)
         if "checksum" not in stored or stored.keys() - _KNOWN:
             return None
-        return list(map(pack, _unpack(stored).problems))
+        return _unpack(stored)
     except (InputError, KeyError):
         return None
 

@@ -43,5 +43,5 @@ PAPER_BUDGET_MW = 32.0
 ANGLE_UNITS = ("degrees", "radians")
 ELEVATION_ORIGINS = ("horizon", "zenith")
 MILLIWATTS = {"nW": 1e-6, "uW": 1e-3, "mW": 1.0, "W": 1e3, "kW": 1e6}
-POWER_UNITS = ("same", "share", *MILLIWATTS, "dBm", "dBW")
+POWER_UNITS = ("same", "share", "cap-share", *MILLIWATTS, "dBm", "dBW")
 POWER_AXES = ("draws,users", "users,draws")

@@ -92,3 +92,10 @@ def test_a_thousands_separator_is_refused(tmp_path, text):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(InputError, match="no thousands separator"):
         READERS["gains"](tmp_path / "t.csv", None)
+
+
+def test_an_index_from_one_beside_whole_decibels_is_no_user(tmp_path):
+    losses = np.random.default_rng(0).integers(80, 110, (30, 3))
+    np.savetxt(tmp_path / "t.csv", np.c_[1:31, losses], "%d", ",")
+    with pytest.raises(InputError, match=r"column 1 .* labels or data"):
+        load_gains(tmp_path / "t.csv", None, "draws,users", Unit(decibels="loss"))

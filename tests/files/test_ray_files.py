@@ -179,6 +179,8 @@ def test_what_a_variables_name_leaves_open_is_refused_until_a_flag_settles_it(ma
         ({"aodEl": zenith}, "elevation_from", "zenith"),
         ({"phase": np.radians(phase)}, "angles", "radians"),
         (in_radians, "angles", "radians"),
+        (in_radians | {"phase": np.radians(phase) - 200 * np.pi}, "angles", "radians"),
+        ({"aodEl": in_radians["aodEl"]}, "angles", "radians"),
         ({"pl": None, "power": np.nan_to_num(10 ** (gain / 10))}, "sent_dbm", 30),
     ]:
         tables = {key: table for key, table in (fields() | change).items() if table is not None}

@@ -42,7 +42,7 @@ def largest_gap(*given, **flags):
 )
 def test_powers_in_another_unit_are_refused(exported, unit, change):
     best = np.load(exported)["power"]
-    with pytest.raises(InputError, match=f"With --power-unit {unit}, they fill"):
+    with pytest.raises(InputError, match=f"They suit --power-unit {unit}\\."):
         score_powers(exported, change(best), out="run")
     assert largest_gap(exported, change(best), power_unit=unit) < 2e-3
     assert largest_gap(exported, [best, change(best)], power_unit=["same", unit]) < 2e-3
@@ -55,6 +55,27 @@ def test_little_power_is_scored_once_it_is_confirmed_or_if_it_just_meets_the_min
     assert score_powers(problem, [1, 3], power_unit="same")["sum_rate"][1] == pytest.approx(3)
     demanding = Problem(np.eye(2), noise=1, budget=1000, min_rate=[1, 2])
     assert score_powers(demanding, [1, 3])["sum_rate"][1] == pytest.approx(3)
+
+
+@pytest.mark.parametrize(("unit", "shares"), [("share", [0.25, 0.75]), ("cap-share", [1 / 3, 1])])
+def test_shares_are_of_the_budget_or_of_the_caps(unit, shares):
+    problem = Problem(np.eye(2), noise=1, budget=4, power_cap=3)
+    with pytest.raises(InputError, match=f"suit --power-unit {unit}"):
+        score_powers(problem, shares)
+    assert score_powers(problem, shares, power_unit=unit)["sum_rate"][1] == pytest.approx(3)
+
+
+def test_small_numbers_are_not_taken_for_dbm_and_rounded_dbm_are_noticed():
+    milliwatt_each = export_problems("set.npz", **SMALL | {"users": 32, "antennas": 64})
+    with pytest.raises(InputError, match=r"suit --power-unit W\."):
+        score_powers(milliwatt_each, np.tile([1.9e-3, 1e-4], (6, 16)))
+    least = Problem(np.eye(2), noise=1e-3, budget=2, power_cap=1, min_rate=1)
+    assert score_powers(least, [1e-3, 1e-3])["sum_rate"][1] == pytest.approx(2)
+    for dbm in (27.0, 23.0):  # all of the budget but for rounding, and 40% of it
+        with pytest.raises(InputError, match="suit --power-unit dBm"):
+            score_powers(Problem(np.eye(2), noise=1, budget=1000), [dbm, dbm])
+    with pytest.raises(InputError, match="give --noise and the limits in mW"):
+        score_powers(Problem(np.eye(2), noise=1, budget=0.4), [23, 23], power_unit="dBm")
 
 
 def test_one_link_at_its_cap_and_half_the_budget_are_no_doubt(exported):

@@ -156,12 +156,33 @@ def test_a_label_loses_its_absolute_folders_alone(spec, label):
     ("message", "shared"),
     [
         (r"No file: 'C:\\Users\\Ana Li\\w.pt'", "No file: 'w.pt'"),
-        ("Loaded /home/ana/my nets/w.pt at 3 bit/s/Hz", "Loaded w.pt at 3 bit/s/Hz"),
+        ("Loaded file:/home/ana/w.pt at 3 bit/s/Hz", "Loaded file:w.pt at 3 bit/s/Hz"),
+        (r"Read D:\nets\w.pt, see https://a.example/b/c", "Read w.pt, see https://a.example/b/c"),
         ("It needs 1 / 3 of p/P, or 2 bit/s/Hz.", "It needs 1 / 3 of p/P, or 2 bit/s/Hz."),
     ],
 )
 def test_a_message_loses_its_absolute_folders_alone(message, shared):
     assert without_folders(message) == shared
+
+
+def test_a_message_loses_a_folder_of_this_machine_whatever_its_spaces(tmp_path):
+    folder = tmp_path / "My Code (v2)" / "Ana María López"
+    folder.mkdir(parents=True)
+    message = f"Read {folder / 'a.pt'} and {folder / 'b.pt'} in 1/3 s"
+    assert without_folders(message) == "Read a.pt and b.pt in 1/3 s"
+
+
+def test_export_does_not_replace_proved_optima_by_looser_ones():
+    asked = {
+        "gains": np.random.default_rng(0).exponential(size=(6, 5, 5)),
+        "noise": 0.1,
+        "power_cap": 1,
+    }
+    export_problems("set.npz", **asked, allocators="global:gap=5")
+    saved = export_problems("set.npz", **asked).read_bytes()
+    with pytest.raises(InputError, match="better optima"):
+        export_problems("set.npz", **asked, allocators="global:gap=5")
+    assert Path("set.npz").read_bytes() == saved
 
 
 def test_greek_letters_and_signs_become_mathematics():

@@ -14,7 +14,7 @@ _CLEARLY = 0.15  # more of that share along one axis than along another
 _SLOW = 0.3  # radians; neighbouring moments and subcarriers differ by less
 _SMALL_ARRAY = 16
 _LARGE_ARRAY = 1024
-_CROWDED = 4  # users to an antenna
+_CROWDED = 8  # users to an antenna; NOMA and a pool of users make fewer ordinary
 _FEWEST_DRAWS = 10
 
 

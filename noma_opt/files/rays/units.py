@@ -105,31 +105,33 @@ def _sent_dbm(found: RayList, given: float | None) -> float | FloatArray:
     return found.sent_dbm
 
 
-def _could_be_radians(values: FloatArray) -> bool:
-    """Return whether angles are fractions under 2π, as angles in degrees seldom all are."""
-    return bool(np.abs(values).max() < 6.3 and (values != values.round()).any())
-
-
 def _radians(found: RayList, role: str, given: str | None) -> FloatArray:
     """Return one kind of angle. ``given`` is the unit of those whose unit does not show."""
     _, name, unit = found.columns[role]
     values = found.values[role]
     if given is not None:
         check_choice("unit of angles", given, ANGLE_UNITS)
-    if not unit and given == "radians" and np.abs(values).max() < 6.3:
-        unit = "rad"
-    if role == "elevation" and not found.columns[role].unit and found.columns["azimuth"].unit:
-        unit = found.columns["azimuth"].unit  # a few degrees are usual
-    # The phase of a user's only ray changes no gain.
-    matters = role != "phase" or len(np.unique(found.owners)) < len(values)
-    if not unit and given is None and matters and _could_be_radians(values):
+    if unit or not _could_be_radians(found, role):
+        return values if unit == "rad" else np.radians(values)
+    # Angles in degrees are often whole, and the phase of a user's only ray changes no gain.
+    is_lone_phase = role == "phase" and len(np.unique(found.owners)) == len(values)
+    if given is None and (values != values.round()).any() and not is_lone_phase:
         raise InputError(
-            f"every {name!r} is under 2 pi, so it could be in radians or degrees. Give --angles "
-            "radians or --angles degrees."
+            f"{name!r} could be in radians or degrees, for all that its name and its values show. "
+            "Give --angles radians or --angles degrees."
         )
-    if unit == "rad" or np.abs(values).max() >= 6.3:
-        found.columns[role] = found.columns[role]._replace(unit=unit or "deg")
-    return values if unit == "rad" else np.radians(values)
+    return values if given == "radians" else np.radians(values)
+
+
+def _could_be_radians(found: RayList, role: str) -> bool:
+    largest = np.abs(found.values[role]).max()
+    if role == "phase" and largest > 361:  # it is not wrapped
+        return True
+    # Beside an azimuth in degrees, a few degrees of elevation are usual.
+    is_in_degrees = (
+        found.columns["azimuth"].unit == "deg" or abs(found.values["azimuth"]).max() > 6.3
+    )
+    return bool(largest < (1.58 if role == "elevation" and is_in_degrees else 6.3))
 
 
 def _elevation(found: RayList, angles: dict[str, FloatArray], origin: str | None) -> FloatArray:

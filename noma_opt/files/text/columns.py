@@ -20,7 +20,7 @@ _INDEX_NAME = re.compile(
 _UNNAMED = re.compile(r"|unnamed.*", re.IGNORECASE)  # pandas' own index
 _WITH_UNIT = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)? ?[^\d\s]{1,3}", re.IGNORECASE)  # as in 1.5 mW
 CONVINCING = 3  # entries; 0, 1 or 1, 2 count up by chance too often
-_CERTAIN = 6  # entries that count up beside irregular fractions are nobody's data
+_CERTAIN = 6  # entries that count up beside irregular numbers are nobody's data
 
 
 class Columns:
@@ -185,10 +185,12 @@ def stands_out(cells: list[str], rest: Callable[[], list[str]], place: str) -> b
     if whole and ordered and long and any(map(is_complex, others)):
         return True
     has_fractions = not all(map(is_whole, others))
-    is_irregular = has_fractions and len(set(others)) > len(others) / 2
+    is_irregular = (has_fractions or ordered) and len(set(others)) > len(others) / 2
     if counting and len(cells) >= _CERTAIN and is_irregular:
         return True
-    looks_numbered = whole and ordered and long and (from_zero or has_fractions)
+    looks_numbered = (
+        whole and ordered and long and (from_zero or has_fractions or len(cells) >= _CERTAIN)
+    )
     looks_sorted = plainer and len(cells) > 1 and (ordered or (long and rises(numbers)))
     is_odd_among_complex = among_complex and (len(cells) > 1 or counting)
     if looks_numbered or looks_sorted or is_odd_among_complex:

@@ -248,7 +248,7 @@ class Settings:
     power_unit: Any = _setting(
         POWERS,
         "the unit of all the tables, or of each. With same, it is that of the budget. A share is "
-        "of the user's cap, or without caps of the budget",
+        "of the budget, and a cap-share of the user's cap",
         choices=choices.POWER_UNITS,
         metavar="UNIT",
         count="+",

@@ -20,7 +20,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from noma_opt.allocator import Status
-from noma_opt.files.problem_set import exported_problems
+from noma_opt.files.problem_set import ProblemSet, read_exported
 from noma_opt.files.problem_set_layout import (
     PADDING,
     PROBLEM_TERMS,
@@ -54,7 +54,10 @@ _PROBLEM_COLUMNS = {
 }
 _ANSWER_COLUMNS = ["setting", "draw", "problem_feasible", "rf_chains_used", "status", "feasible"]
 _ANSWER_COLUMNS += ["power", "sic_position", "objective_value", "upper_bound", "hardware_power_w"]
+_Placed = tuple[int, Packed, Answer]
 _UNFINISHED = ".unfinished-"
+_BY_CHANCE = 0.1  # a share of the proofs, which a time limit may cut short in one run of two
+_LOOSER = 0.01
 _OTHER_PROBLEMS = "holds other problems"
 
 
@@ -124,12 +127,14 @@ def export(settings: Settings, path: Path, terminal: Terminal, overwrite: bool) 
         shutil.rmtree(folder.path, ignore_errors=True)  # these rows could never make a set
         raise
     with folder.lock(), terminal.progress("Writing", source.size) as advance:
+        loosened = 0
         for table in folder.tables([*_ANSWER_COLUMNS, *_PROBLEM_COLUMNS], manifest):
             asked = table.filter(pc.field("draw") < source.draws)
-            for place, problem in _put(asked, source, writer):
-                if held and not is_same_problem(held[place], problem):
-                    refuse_to_replace(path, _OTHER_PROBLEMS)
+            placed = _put(asked, source, writer)
+            loosened += _count_loosened(path, held, placed) if held else 0
             advance(len(asked))
+        if loosened > _BY_CHANCE * source.size:
+            refuse_to_replace(path, f"holds better optima for {loosened:,} of the problems")
         writer.write(path)
         results = collect(folder, manifest)
     shutil.rmtree(folder.path, ignore_errors=True)
@@ -137,20 +142,32 @@ def export(settings: Settings, path: Path, terminal: Terminal, overwrite: bool) 
     return results
 
 
-def _held_by(path: Path, source: Source) -> list[Packed] | None:
+def _held_by(path: Path, source: Source) -> ProblemSet | None:
     """Return the problems that a file holds already. Refuse now what is plainly something else."""
     if not is_taken(path):
         return None
-    held = exported_problems(path)
+    held = read_exported(path)
     if held is None:
         refuse_to_replace(path, "is not a set as export has written it")
-    if len(held) != source.size:
-        refuse_to_replace(path, f"holds {len(held):,} problems, not {source.size:,}")
+    if len(held.problems) != source.size:
+        refuse_to_replace(path, f"holds {len(held.problems):,} problems, not {source.size:,}")
     setting = source.first_setting(0)
     (first,) = source.pose([WorkItem(setting, 0, cargo=source.fetch(setting, 0))])
-    if not is_same_problem(held[0], pack(first.problem)):
+    if not is_same_problem(pack(held.problems[0]), pack(first.problem)):
         refuse_to_replace(path, _OTHER_PROBLEMS)
     return held
+
+
+def _count_loosened(path: Path, held: ProblemSet, placed: Iterable[_Placed]) -> int:
+    """Count the file's proved optima whose new bounds are looser. Refuse other problems."""
+    assert held.answers is not None
+    count = 0
+    for place, problem, answer in placed:
+        if not is_same_problem(pack(held.problems[place]), problem):
+            refuse_to_replace(path, _OTHER_PROBLEMS)
+        old = held.answers[place]
+        count += old.certified and not answer.upper_bound < old.upper_bound + _LOOSER
+    return count
 
 
 def _solver(settings: Settings, terminal: Terminal) -> Entrant:
@@ -170,8 +187,8 @@ def _folder_for(path: Path, source: Source, settings: Settings, solver: Entrant)
     return path.with_name(f"{path.name}{_UNFINISHED}{digest.hexdigest()[:8]}")
 
 
-def _put(table: pa.Table, source: Source, writer: SetWriter) -> Iterable[tuple[int, Packed]]:
-    """Hand the rows to the writer, and return each problem with its place in the set."""
+def _put(table: pa.Table, source: Source, writer: SetWriter) -> Iterable[_Placed]:
+    """Hand the rows to the writer, and return each with its place in the set."""
     if not len(table):
         return []
     column = {name: table[name].to_numpy() for name in _ANSWER_COLUMNS}
@@ -201,7 +218,7 @@ def _put(table: pa.Table, source: Source, writer: SetWriter) -> Iterable[tuple[i
         rf_chains=np.where(np.isnan(watts), 0.0, column["rf_chains_used"].astype(float)),
         hardware_power_w=watts,
     )
-    return zip(places, problems, strict=True)
+    return zip(places, problems, answers, strict=True)
 
 
 def _say_what_was_written(path: Path, results: Results, terminal: Terminal) -> None:

@@ -18,6 +18,8 @@ _SAMPLE = 50  # problems: enough to judge by
 _LEAST_SHARE = 0.02
 _MOST_SHARE = 5.0
 _FULL = 0.002  # how near to its limit a method ends that fills it, with powers of a few digits
+_FULL_IN_DECIBELS = 0.03  # which are often rounded to a tenth
+_LINEAR = {"dBm": "mW", "dBW": "W"}
 _CLEARLY_BETTER = 1.05
 
 
@@ -25,59 +27,83 @@ def in_budgets_unit(
     table: FloatArray, unit: str, problem: Problems, in_milliwatts: bool
 ) -> FloatArray:
     """Convert powers. Where the budget's unit is not known, decibels are only made linear."""
-    if unit == "share":
-        wholes = [_whole(problem(draw), table.shape[1]) for draw in range(len(table))]
+    if unit.endswith("share"):
+        wholes = [_whole(problem(draw), table.shape[1], unit) for draw in range(len(table))]
         return table * np.array(wholes)
     with np.errstate(over="ignore"):
-        if unit in ("dBm", "dBW"):
+        if unit in _LINEAR:
             table = 10 ** (table / 10)
-            unit = "mW" if unit == "dBm" else "W"
+            unit = _LINEAR[unit]
         return table * MILLIWATTS[unit] if in_milliwatts and unit in MILLIWATTS else table
 
 
-def _whole(problem: Problem, width: int) -> FloatArray:
-    """Return what each user's share is of."""
+def _whole(problem: Problem, width: int, unit: str) -> FloatArray:
+    """Return what each user's share is of. The budget stands in for a missing cap."""
     whole = np.full(width, problem.budget)
-    if problem.power_cap is not None:
+    if unit == "cap-share" and problem.power_cap is not None:
         whole[: problem.users] = np.where(np.isinf(problem.power_cap), whole[0], problem.power_cap)
     return whole
 
 
-def require_unit(
-    label: str, given: FloatArray, powers: FloatArray, problem: Problems, in_milliwatts: bool
-) -> None:
-    """Refuse ``powers``, as they were read from ``given``, if another unit suits their limits."""
+def require_unit(label: str, given: FloatArray, unit: str, problem: Problems, in_mw: bool) -> None:
+    """Refuse powers, read in this unit or in none, if another unit suits their problems."""
     draws = _answered(given)
     problems = [problem(draw) for draw in draws]
-    if not draws or not np.nan_to_num(powers[draws]).any():
+
+    def read_as(unit: str) -> FloatArray:
+        table = in_budgets_unit(given[draws], unit, problems.__getitem__, in_mw)
+        return np.nan_to_num(table, posinf=1e100, neginf=-1e3)
+
+    if not draws:
         return
-    share = _typical_share(problems, powers[draws])
+    powers = read_as(unit)
+    share = _typical_share(problems, powers)
     if abs(share - 1) < _FULL:
         return
-    units = ["share", "dBm", *(["dBW", *MILLIWATTS] if in_milliwatts else [])]
-    tables = (in_budgets_unit(given[draws], x, problems.__getitem__, in_milliwatts) for x in units)
-    shares = [_typical_share(problems, table) for table in tables]
-    fitting = [unit for unit, its in zip(units, shares, strict=True) if abs(its - 1) < _FULL]
-    sample = np.nan_to_num(powers[draws], neginf=-1e3, posinf=0.0)
-    is_negative = -sample[sample < 0].sum() > 0.25 * sample[sample > 0].sum()
-    is_little = share < _LEAST_SHARE and not _is_frugal(problems, powers[draws])
-    if not (fitting or is_negative or is_little or share > _MOST_SHARE):
+    if share < 1 and _mostly(_just_meets_min_rates, problems, powers):
         return
-    found = (
-        "has many negative powers"
-        if is_negative
-        else f"typically spends {share:.3g} times its limit"
-    )
+    is_little = share < _LEAST_SHARE and not _mostly(_needs_no_more, problems, powers)
+    found = f"{label} typically spends {share:.3g} times its limit"
+    if unit and not in_mw:  # nothing tells the unit of the limits
+        if share > _MOST_SHARE or (is_little and share < 2e-3):
+            linear = _LINEAR.get(unit, unit)
+            raise InputError(
+                f"{found}. It is in {unit}, so give --noise and the limits in {linear}."
+            )
+        return
+    units = ["share", "cap-share", *([*MILLIWATTS, "dBW"] if in_mw else []), "dBm"]
+    fitting = [x for x in units if _fits(x, given[draws], read_as(x), powers, problems)]
+    if -powers[powers < 0].sum() > 0.25 * powers[powers > 0].sum():
+        found = f"{label} has many negative powers"
+    elif not (fitting or is_little or share > _MOST_SHARE):
+        return
     advice = f"Give --power-unit, which is one of {', '.join(units)}."
     if fitting:
-        advice = f"With --power-unit {fitting[0]}, they fill that limit."
-    if not in_milliwatts:
+        advice = f"They suit --power-unit {fitting[0]}."
+    if not in_mw:
         advice += " For another linear unit, give --noise and the limits in that unit too."
     raise InputError(
-        f"{label} {found}, so its powers do not seem to be in the unit of the budget. {advice} If "
-        "they are in the budget's unit, give --power-unit same. For several tables, give one unit "
-        "for each."
+        f"{found}, and its powers do not seem to be in the unit of the budget. {advice} If they "
+        "are in the budget's unit, give --power-unit same. For several tables, give one unit for "
+        "each."
     )
+
+
+def _fits(
+    unit: str, given: FloatArray, other: FloatArray, powers: FloatArray, problems: list[Problem]
+) -> bool:
+    """Return whether the ``other`` reading of ``given``, in this unit, is the likelier one."""
+    share = _typical_share(problems, other)
+    if unit not in _LINEAR:
+        return abs(share - 1) < _FULL
+    # Any small numbers are about 1 mW each in dBm, which may fill a limit by chance.
+    entries = given[np.isfinite(given)]
+    is_small = 0 < np.abs(entries).max(initial=0.0) <= 1
+    if abs(share - 1) < _FULL_IN_DECIBELS and not is_small:
+        return True
+    is_large = entries.size > 0 and entries.max() > 10
+    is_more = 2 * _typical_share(problems, powers) < share < 1
+    return is_large and is_more and _merits(problems, other)[1] > 1.1 * _merits(problems, powers)[1]
 
 
 def require_rows(
@@ -87,10 +113,9 @@ def require_rows(
     if np.array_equal(table, turned, equal_nan=True):
         return
     draws = range(0, len(table), 1 + len(table) // _SAMPLE)
-    (valid, value), (valid_turned, value_turned) = (
-        np.sum([_merit(problem(draw), powers[draw]) for draw in draws], axis=0)
-        for powers in (table, turned)
-    )
+    problems = [problem(draw) for draw in draws]
+    valid, value = _merits(problems, table[draws])
+    valid_turned, value_turned = _merits(problems, turned[draws])
     is_better = valid > valid_turned + 1 or (
         valid >= valid_turned and value > _CLEARLY_BETTER * value_turned
     )
@@ -101,12 +126,16 @@ def require_rows(
         )
 
 
-def _merit(problem: Problem, row: FloatArray) -> tuple[float, float]:
-    """Return whether powers keep to their limits, and their value."""
-    power = row[: problem.users]
-    if not (np.abs(power) < 1e50 * problem.budget).all():
-        return 0.0, 0.0
-    return float(_share(problem, power) < 1 + _FULL), problem.value(power.clip(0))
+def _merits(problems: list[Problem], table: FloatArray) -> tuple[int, float]:
+    """Return how many rows keep to their limits, and the sum of their values."""
+    valid = 0
+    value = 0.0
+    for problem, row in zip(problems, table, strict=True):
+        power = row[: problem.users]
+        if (np.abs(power) < 1e50 * problem.budget).all():
+            valid += _share(problem, power) < 1 + _FULL
+            value += problem.value(power.clip(0))
+    return valid, value
 
 
 def _answered(table: FloatArray) -> list[int]:
@@ -115,8 +144,7 @@ def _answered(table: FloatArray) -> list[int]:
 
 
 def _typical_share(problems: list[Problem], table: FloatArray) -> float:
-    rows = np.nan_to_num(table, posinf=1e300, neginf=0.0)
-    shares = sorted(_share(it, row[: it.users]) for it, row in zip(problems, rows, strict=True))
+    shares = sorted(_share(it, row[: it.users]) for it, row in zip(problems, table, strict=True))
     return shares[len(shares) // 2]
 
 
@@ -131,13 +159,18 @@ def _share(problem: Problem, power: FloatArray) -> float:
     return float(max(used))
 
 
-def _is_frugal(problems: list[Problem], table: FloatArray) -> bool:
-    """Return whether little power is meant: it just meets the minimum rates, or more is worse."""
-    votes = []
-    for problem, row in zip(problems, np.nan_to_num(table, neginf=0.0).clip(0), strict=True):
-        power = row[: problem.users]
-        is_tight = np.allclose(
-            audit_power(problem, power).rates, problem.min_rate, rtol=0.2, atol=0
-        )
-        votes.append(is_tight or problem.value(1e3 * power) < 0.9 * problem.value(power))
-    return sum(votes) > len(votes) / 2
+def _mostly(
+    holds: Callable[[Problem, FloatArray], bool], problems: list[Problem], table: FloatArray
+) -> bool:
+    pairs = zip(problems, table.clip(0), strict=True)
+    return sum(holds(problem, row[: problem.users]) for problem, row in pairs) > len(problems) / 2
+
+
+def _just_meets_min_rates(problem: Problem, power: FloatArray) -> bool:
+    rates = audit_power(problem, power).rates
+    return bool(problem.min_rate.any()) and np.allclose(rates, problem.min_rate, rtol=0.2, atol=0)
+
+
+def _needs_no_more(problem: Problem, power: FloatArray) -> bool:
+    """Return whether a thousand times the power is worse, as it may be for energy efficiency."""
+    return problem.value(1e3 * power) < 0.9 * problem.value(power)

@@ -15,7 +15,6 @@ from noma_opt.problem import Problem
 from noma_opt.study.plan.settings import Settings
 from noma_opt.study.sets.power_doubts import in_budgets_unit, require_rows, require_unit
 from noma_opt.support.arrays import FloatArray, real_copy
-from noma_opt.support.choices import MILLIWATTS
 from noma_opt.support.errors import InputError
 from noma_opt.support.paths import short_specs
 
@@ -149,8 +148,9 @@ def _powers(
         raise InputError(f"{label} is labelled dB, which is a ratio. Give --power-unit dBm or dBW.")
     if is_square and axes is None and users_axis is None:
         require_rows(label, converted(table), converted(table.T), wanted.problem, wanted.draws_last)
-    if unit is None or (unit in MILLIWATTS and not wanted.in_milliwatts):  # nothing was converted
-        require_unit(label, table, converted(table), wanted.problem, wanted.in_milliwatts)
+    # A unit that is given settles the matter, if the unit of the limits is known too.
+    if unit is None or not (wanted.in_milliwatts or unit in ("same", "share", "cap-share")):
+        require_unit(label, table, unit or labelled, wanted.problem, wanted.in_milliwatts)
     if (unit or labelled) not in ("", "same"):
         said = f"--power-unit says {unit}" if unit else f"Its labels say {labelled}"
         remarks.append(said + _conversion(unit or labelled, wanted.in_milliwatts))
@@ -171,8 +171,10 @@ def _misfit(label: str, table: FloatArray, shape: tuple[int, int], layout: str) 
 
 def _conversion(unit: str, in_milliwatts: bool) -> str:
     """Finish a sentence that names the unit of some powers."""
-    if unit == "share":
-        return ", so each power was multiplied by its cap, or without caps by the budget."
+    if unit.endswith("share"):
+        return (
+            f", so each power was multiplied by {'the budget' if unit == 'share' else 'its cap'}."
+        )
     linear = "mW" if in_milliwatts else unit.replace("dBm", "mW").replace("dBW", "W")
     done = f", which was converted to {linear}" * (unit != linear)
     return done + f"; the noise and the limits must be in {linear} too" * (not in_milliwatts) + "."
