@@ -80,13 +80,10 @@ def test_an_edit_to_a_module_that_an_instance_imports_is_noticed(where, tmp_path
         sys.modules.pop("tuning", None)
 
 
-def test_an_older_folder_takes_the_modules_as_they_are_and_then_holds_to_them(capsys):
+def test_an_older_folder_that_has_no_record_of_the_modules_is_not_extended():
     shutil.copytree(ROOT / "tests/data/release_1_1", ".", dirs_exist_ok=True)
     asked = SMALL | {"out": "source", "allocators": "spread.py:Spread:tilt=0.2"}
-    run_study(**asked)
-    assert "made with shares as it is now" in capsys.readouterr().err
-    write("shares.py", Path("shares.py").read_text().replace("1.0", "2.0"))
-    with pytest.raises(InputError, match="shares, which allocator"):
+    with pytest.raises(InputError, match="cannot show whether shares has changed"):
         run_study(**asked)
 
 

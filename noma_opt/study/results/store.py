@@ -102,9 +102,10 @@ class RunFolder(Store):
                 merged = same.extended_by(new, source.widen(old.settings), self.path)
                 for label, modules in new.modules.items():
                     if modules and label in same.allocators and label not in same.modules:
-                        say(
-                            f"This folder has no record of the modules that {label} imports. Its "
-                            f"rows are taken to be made with {', '.join(modules)} as it is now."
+                        raise InputError(
+                            f"{self.path} has no record of the modules that {label} imports, so "
+                            f"it cannot show whether {', '.join(modules)} has changed. Nothing was "
+                            "changed. Choose another --out."
                         )
             self._stored_as = places_in(merged.points, new.points)
             self._tidy(say)
