@@ -172,6 +172,15 @@ def test_numbered_links_are_sorted(tmp_path):
     assert np.array_equal(load(tmp_path / "g.csv").gains, G[:1])
 
 
+@pytest.mark.parametrize("labels", ["header", "index"])
+@pytest.mark.parametrize("names", [["link3", "link1", "link2"], ["link30", "link10", "link20"]])
+def test_links_that_are_out_of_order_and_labelled_on_one_side_are_refused(tmp_path, labels, names):
+    frame = pd.DataFrame(STRONG[0], names, names)
+    frame.to_csv(tmp_path / "g.csv", header=labels == "header", index=labels == "index")
+    with pytest.raises(InputError, match="different orders"):
+        load(tmp_path / "g.csv")
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -60,6 +60,13 @@ def test_deepmimo_v3_gives_its_rays_and_not_its_positions(mat, tmp_path):
     assert mat(options, channels_VV=v3_cell(20), channels_HH=v3_cell(5)).channels == expected()
 
 
+def test_the_remark_on_damaged_parameters_names_no_folder(mat, tmp_path):
+    (tmp_path / "params.mat").write_bytes(b"MATLAB 5.0")
+    reading = mat(channels=v3_cell()).reading
+    assert "Cannot read params.mat" in reading
+    assert tmp_path.name not in reading
+
+
 def save_v4(folder, pair, suffix="npz", offset=0):
     gain, *angles = padded()
     for name, table in zip(

@@ -268,6 +268,8 @@ def test_missing_phases_come_from_the_seed_and_silent_users_are_counted(read):
         ("user,power_db,aod\n1,-20,30\n2", "cut off"),
         ("user,power_db,aod\n1,-20,5,30\n", "row 2 has 4 cells"),
         ("1 2 3 4 5 6 7\n<ue>\n1 2 3 4\n", "row 3 has 4 cells"),
+        ("1 2 3 4 5 6 7\n<ue>\n1 NaN 3 4 5 6 7\n", "row 3, column 2 is 'NaN'"),
+        ("user,power_db,aod\n1,-2\x1a0,30\n2,-20,30\n", "row 2, column 2"),
         ("tx_id,user,power_db,aod\n1,1,-80,10\n2,1,-80,40\n", "more than one 'tx_id'"),
         ("user,power_db,aod,carrier phase\n1,-80,10,20\n", "may be the rays' phase"),
         ("<ue>\n<ue>\n", "no rays"),

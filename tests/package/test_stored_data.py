@@ -127,6 +127,15 @@ def test_rows_of_the_older_search_are_kept_and_never_mixed_with_new_ones(tmp_pat
     assert list(load_study(folder).query("allocator == 'sdma'")["method_version"]) == [1]
 
 
+def test_a_summary_says_where_a_folder_already_mixes_two_versions_of_a_method():
+    old = load_study(STORED / "release_1_2/old_search")
+    version = old["method_version"] + (old["allocator"] == "sdma")
+    rows = pd.concat([old, old.assign(draw=1, method_version=version)], ignore_index=True)
+    notes = summarise(rows).set_index("allocator")["note"]
+    assert "older version of the method" in notes["sdma"]
+    assert "older version" not in notes["noma"]
+
+
 def test_rays_without_the_arrays_gain_are_never_mixed_with_new_ones(tmp_path):
     copy = shutil.copytree(STORED / "release_1_0", tmp_path / "copy")
     with contextlib.chdir(copy), pytest.raises(InputError, match="reads it in another way"):

@@ -49,11 +49,14 @@ def test_a_list_resumes_by_content_and_takes_more_problems(tmp_path):
     assert longer["runtime_s"][:6].tolist() == first["runtime_s"].tolist()
     fresh = run_study(problems=problems(5), allocators=RACERS)
     pd.testing.assert_frame_equal(untimed(load_study(tmp_path)), untimed(fresh))
-    for change in ({"sic": "assumed"}, {"objective": MaxMin()}, {"power_cap": 30}, {"noise": 1}):
+    for change in ({"sic": "assumed"}, {"power_cap": 30}, {"noise": 1}):
         changed = problems(6)
         changed[1] = dataclasses.replace(changed[1], **change)
-        with pytest.raises(InputError, match=r"the problems have changed|objectives differ"):
+        with pytest.raises(InputError, match="the problems have changed"):
             run_study(problems=changed, allocators=RACERS, out=tmp_path)
+    fair = [dataclasses.replace(problem, objective=MaxMin()) for problem in problems(6)]
+    with pytest.raises(InputError, match="the problems have changed"):
+        run_study(problems=fair, allocators=RACERS, out=tmp_path)
 
 
 def test_added_problems_need_only_keep_the_settings_that_the_saved_ones_share(tmp_path):

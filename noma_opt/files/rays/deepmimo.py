@@ -15,6 +15,7 @@ from noma_opt.files.rays.tables import RaySet
 from noma_opt.files.rays.units import WATT_DBM, RayList
 from noma_opt.support.errors import InputError, check_number
 from noma_opt.support.limits import MAX_DECIBELS
+from noma_opt.support.paths import without_folders
 
 _V3_USER = re.compile(r"(.+)(\{:\}|\(:\))\.p")
 _V3_ROWS = {
@@ -76,7 +77,7 @@ def _read_v3(users: list[Stored], file: Path, by_rows: bool | None) -> RayList:
                 found.sent_known = True
                 found.remarks.append(f"The power that was sent is from {params.name}.")
             except InputError as error:  # the power that was sent is then not known
-                found.remarks.append(str(error))
+                found.remarks.append(without_folders(str(error)))
     return found
 
 

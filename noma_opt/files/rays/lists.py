@@ -15,7 +15,7 @@ from noma_opt.files.rays.names import (
 from noma_opt.files.rays.units import WATT_DBM, RayList
 from noma_opt.files.text.numbers import is_text, parse_number
 from noma_opt.files.text.table import Row, Rows, Table
-from noma_opt.files.text.values import read_reals
+from noma_opt.files.text.values import read_reals, read_values
 from noma_opt.support.errors import InputError
 
 _BLOCK_COLUMNS = {
@@ -60,7 +60,9 @@ def _from_blocks(rows: Rows) -> RayList:
             _check_width(row, _BLOCK_WIDTH, "a ray")
             places.append(place)
             blocks.append(block)
-    rays = _collect(rows.take(places), _BLOCK_COLUMNS, blocks, block + 1)
+    kept = rows.take(places)
+    read_values(kept, list(range(_BLOCK_WIDTH)))  # damage in a column that is not used counts too
+    rays = _collect(kept, _BLOCK_COLUMNS, blocks, block + 1)
     rays.remarks.insert(0, "The columns are those of the <ue> block format.")
     titles = len(rows) - len(places) - block
     if titles:

@@ -54,6 +54,11 @@ def gain_matrix(table: Table, axes: str) -> tuple[Stored, Labels, list[str]]:
         _refuse_parts(matrix, table)
     if layout_of(axes) == "links":
         _refuse_misplaced_links(matrix, axes)
+        if "+" not in axes and _is_crossed(layout, matrix):
+            raise InputError(
+                "its rows and columns are labelled in different orders, so the links' own gains "
+                "are not on the diagonal. Sort both, or label both."
+            )
         _refuse_other_quantities(matrix.names, is_any_length=False)
     else:
         _refuse_misplaced_draws(matrix, axes)
@@ -90,17 +95,22 @@ def _refuse_misplaced_links(matrix: Matrix, axes: str) -> None:
             "its labels say that the rows are transmitters. Give --axes transmitters,receivers, "
             "or --axes receivers,transmitters if they are not."
         )
-    if len(over) != len(beside) or not over or "+" in axes:
-        return
+
+
+def _is_crossed(layout: Layout, matrix: Matrix) -> bool:
+    """Return whether a square matrix may have its rows and its columns in different orders."""
+    if len(layout.rows) != len(layout.columns):
+        return False
+    stored = [numbers_in(labels) for labels in (layout.names, layout.row_labels) if labels]
+    numbered = [numbers for numbers in stored if numbers is not None]
+    if len(numbered) == 1:  # the other side may be in the same order, or in the right one
+        return bool((np.diff(numbered[0]) < 0).any())
+    over = matrix.names
+    beside = matrix.row_labels
     across, down = map(numbers_in, (over, beside))
-    is_crossed = over != beside and sorted(over) == sorted(beside)
     if across is not None and down is not None:
-        is_crossed = not np.array_equal(np.argsort(across), np.argsort(down))
-    if is_crossed:
-        raise InputError(
-            "its rows and columns are labelled in different orders, so the links' own gains are "
-            "not on the diagonal. Sort both."
-        )
+        return not np.array_equal(np.argsort(across), np.argsort(down))
+    return over != beside and sorted(over) == sorted(beside)
 
 
 def _refuse_misplaced_draws(matrix: Matrix, axes: str) -> None:

@@ -7,9 +7,9 @@ from charset_normalizer import from_bytes
 from noma_opt.support.errors import InputError
 from noma_opt.support.limits import MAX_TEXT_BYTES
 
-# What editors and spreadsheets leave in text: marks of encoding and of DOS's end of file, other
-# line ends, and typographic spaces and minus signs.
-_PLAINER = {"\ufeff": "", "\x1a": "", "\r\r\n": "\n", "\r\n": "\n", "\r": "\n"}
+# What editors and spreadsheets leave in text: marks of encoding, other line ends, and
+# typographic spaces and minus signs.
+_PLAINER = {"\ufeff": "", "\r\r\n": "\n", "\r\n": "\n", "\r": "\n"}
 _PLAINER |= {"\xa0": " ", "\u2212": "-"}
 
 
@@ -35,4 +35,4 @@ def read_text(path: Path) -> str:
     for old, new in _PLAINER.items():
         if old[0] in text:  # far quicker than a search for several characters
             text = text.replace(old, new)
-    return text
+    return text.rstrip("\x1a")  # DOS's end-of-file mark
