@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from noma_opt.commands import compare
-from noma_opt.commands.options import given_settings
+from noma_opt.commands.options import add_overwrite, given_settings
 from noma_opt.support.terminal import Terminal, chatter_to_stderr
 
 
@@ -14,11 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     compare.add_arguments(parser)
     add = parser.add_argument_group("the set").add_argument
     add("--out", required=True, metavar="SET", help="a .npz or .mat file")
-    add(
-        "--overwrite",
-        action="store_true",
-        help="let --out replace a file that holds something else",
-    )
+    add_overwrite(add)
     add(
         "--allocators",
         nargs="+",

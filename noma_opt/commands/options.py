@@ -1,6 +1,7 @@
 """Make flags of a study's settings, as `noma_opt.study.plan` declares them."""
 
 import argparse
+from collections.abc import Callable
 from typing import Any
 
 from noma_opt.study.plan.options import is_function
@@ -23,6 +24,15 @@ class _OrFunction(tuple[str, ...]):
 
     def __contains__(self, value: object) -> bool:
         return is_function(value) or super().__contains__(value)
+
+
+def add_overwrite(add: Callable[..., argparse.Action]) -> None:
+    """Add the flag of a command whose ``--out`` is one file."""
+    add(
+        "--overwrite",
+        action="store_true",
+        help="let --out replace a file that holds something else",
+    )
 
 
 def add_settings(parser: argparse._ActionsContainer, *names: str, sweep: bool = False) -> None:

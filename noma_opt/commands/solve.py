@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from noma_opt.commands.options import add_system, given_settings
+from noma_opt.commands.options import add_overwrite, add_system, given_settings
 from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal, chatter_to_stderr
 
@@ -38,11 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="save the solution and its precoder as .mat, .npz or .csv",
     )
-    add(
-        "--overwrite",
-        action="store_true",
-        help="let --out replace a file that holds something else",
-    )
+    add_overwrite(add)
     add_system(parser, sweep=False)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from noma_opt.files.arrays.axes import AXES, arrange, fit_axes, guess_axes, parse_axes
 from noma_opt.files.arrays.doubts import require_complex, require_order
-from noma_opt.files.arrays.stored import describe
+from noma_opt.files.arrays.stored import in_memory
 from noma_opt.files.finding import Found, find_channels
 from noma_opt.files.opening import reading
 from noma_opt.files.rays.antennas import Paths, array_words, project
@@ -170,8 +170,7 @@ def adopt_channels(channels: Any, request: Request) -> ChannelFile:
         if hasattr(channels, "columns"):
             found = Found(*channel_matrix(table_of(channels), request.axes_text))
         else:
-            array = numeric_array("channels", channels)
-            found = Found(describe("channels", array.shape, array.dtype, lambda: array)[0], [])
+            found = Found(in_memory("channels", numeric_array("channels", channels)), [])
         return _from_array(found, request, "the given array")
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from noma_opt.files.arrays.axes import Axes, axes_text, spell
 from noma_opt.files.arrays.choice import how_to_pick, pick_array, seems_positions
-from noma_opt.files.arrays.gain_axes import Layout, arrange_gains, layout_of
+from noma_opt.files.arrays.gain_axes import Layout, arrange_gains, axis_names, layout_of
 from noma_opt.files.arrays.gain_units import Labels, Unit, power_gains
-from noma_opt.files.arrays.stored import Stored, describe, listing
+from noma_opt.files.arrays.stored import Stored, in_memory, listing
 from noma_opt.files.opening import open_file, reading
 from noma_opt.files.text.coefficients import gain_matrix
 from noma_opt.files.text.table import Table, table_of
@@ -97,8 +97,7 @@ def names_gains(given: Any, variable: str, axes: Any) -> bool:
 def _adopt(given: Any, order: str) -> _Found:
     if hasattr(given, "columns"):
         return _Found(*gain_matrix(table_of(given), order), others=[])
-    array = numeric_array("gains", given)
-    return _Found(describe("gains", array.shape, array.dtype, lambda: array)[0], Labels(), [], [])
+    return _Found(in_memory("gains", numeric_array("gains", given)), Labels(), [], [])
 
 
 def _candidates(variables: list[Stored], layout: Layout) -> list[Stored]:
@@ -157,7 +156,7 @@ def _stack(found: _Found, origin: str, order: str, unit: Unit) -> GainStack:
         raise InputError("every gain is zero.")
     spelt = f"--axes {order}" if "+" in order else spell(axes)
     text = f"Read {origin}: {stored} as {_content(gains, layout, axes)} ({spelt}). {meaning}"
-    first = {"links": "receivers", "subcarriers": "users"}.get(layout, layout)
+    first = axis_names(layout)[0]
     draws_last = "draws" in axes and axes.index("draws") > axes.index(first)
     return GainStack(gains, layout, draws_last, " ".join([text, *remarks]))
 

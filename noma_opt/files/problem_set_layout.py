@@ -64,11 +64,9 @@ def pack(problem: Problem) -> Packed:
 
 def is_same_problem(first: Packed, second: Packed) -> bool:
     """Return whether two problems differ by no more than another machine's round-off."""
-    if (first.sic, first.objective, *first.optional) != (
-        second.sic,
-        second.objective,
-        *second.optional,
-    ):
+    if first.sic != second.sic or first.objective != second.objective:
+        return False
+    if list(first.optional) != list(second.optional):
         return False
     pairs = [(first.terms, second.terms), (first.gains, second.gains)]
     pairs += zip(first.optional.values(), second.optional.values(), strict=True)

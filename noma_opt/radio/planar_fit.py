@@ -32,8 +32,7 @@ def require_planar_fit(channels: ComplexArray, planar: Any) -> None:
     if steps.shape[1] < _FEWEST_CHANNELS:
         return
     found = _shape_of(steps)
-    if found not in (None, given):
-        assert found is not None
+    if found is not None and found != given:
         rows, columns = found
         taken = "a line" if given is None else f"{given[0]}x{given[1]}"
         raise InputError(

@@ -38,7 +38,7 @@ def write_report(folder: PathLike, *, page: bool = True) -> Path:
         if results.rows.empty:
             raise InputError(f"{store.path} holds no rows yet.")
         files = ReportFiles(store.path)
-        with files.open("results.csv", is_always_ours=True) as stream:
+        with files.open("results.csv", replace_unlisted=True) as stream:
             _write_csv(results.rows, stream)
         if page:
             from noma_opt.report.page import write_page  # Matplotlib takes a second to import

@@ -51,7 +51,7 @@ def write_page(results: Results, store: RunFolder, files: ReportFiles) -> None:
         sections=sections,
         images=images,
     )
-    files.write("report.html", page, is_always_ours=True)
+    files.write("report.html", page, replace_unlisted=True)
 
 
 def _image(figure: Figure) -> str:

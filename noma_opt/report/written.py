@@ -32,12 +32,12 @@ class ReportFiles:
         self._kept: list[str] = []
 
     @contextmanager
-    def open(self, name: str, is_always_ours: bool = False) -> Iterator[IO[bytes]]:
+    def open(self, name: str, replace_unlisted: bool = False) -> Iterator[IO[bytes]]:
         """Yield a stream for a file, or for ``NAME.new.SUFFIX`` beside one that is the user's.
 
-        With ``is_always_ours``, a file that the list has never had is replaced.
+        With ``replace_unlisted``, a file that the list has never had is replaced.
         """
-        is_claimed = is_always_ours and name not in self._ours
+        is_claimed = replace_unlisted and name not in self._ours
 
         def choose(written: Path) -> Path:
             new = _digest(written)
@@ -53,9 +53,9 @@ class ReportFiles:
         with atomic_file(self._folder / name, choose) as stream:
             yield stream
 
-    def write(self, name: str, content: bytes | str, is_always_ours: bool = False) -> None:
+    def write(self, name: str, content: bytes | str, replace_unlisted: bool = False) -> None:
         """Write bytes or UTF-8 text, as `open` does."""
-        with self.open(name, is_always_ours) as stream:
+        with self.open(name, replace_unlisted) as stream:
             stream.write(content.encode() if isinstance(content, str) else content)
 
     @property

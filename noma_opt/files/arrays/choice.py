@@ -123,9 +123,9 @@ def only_channels(variables: list[Stored], whole: list[Stored], joined: list[Sto
         raise InputError(f"there is no channel array in it. The file holds {listing(variables)}.")
     complex_ones = [v for v in plausible if v.kind == "complex"]
     outermost = [v for v in plausible if not v.nested]
-    if len(complex_ones) == 1 and _CHANNEL_NAME.fullmatch(complex_ones[0].name):
-        return complex_ones[0]  # beside positions and the like
     named = [v for v in complex_ones if _CHANNEL_NAME.fullmatch(v.name)]
+    if len(complex_ones) == len(named) == 1:
+        return complex_ones[0]  # beside positions and the like
     if len(outermost) == 1 and (not complex_ones or outermost in (complex_ones, named)):
         plausible = outermost  # beside a struct of settings
     if len(plausible) > 1:

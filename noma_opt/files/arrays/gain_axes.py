@@ -39,6 +39,11 @@ _WHAT_IS_READ = (
 )
 
 
+def axis_names(layout: Layout) -> tuple[str, ...]:
+    """Return the axes of one draw."""
+    return _NAMES.get(layout, (layout,))
+
+
 def layout_of(order: str) -> Layout:
     """Return the layout that the words of ``--axes`` name."""
     words = [word for word in order.split(",") if word]
@@ -51,7 +56,7 @@ def layout_of(order: str) -> Layout:
 def arrange_gains(stored: Stored, order: str, is_loss: bool) -> tuple[NDArray[Any], Axes]:
     """Return the entries, with the draws first and any receivers next, and their stored axes."""
     layout = layout_of(order)
-    names = _NAMES.get(layout, (layout,))
+    names = axis_names(layout)
     axes = parse_axes(order.replace("+", ","), (*names, "draws")) if order else _only_axes(stored)
     if axes is None:
         raise InputError(f"{stored} does not hold square matrices. {_advice(stored, is_loss)}")

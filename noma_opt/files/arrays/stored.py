@@ -143,6 +143,11 @@ def describe(
     return [array._replace(nested=True) for key in dtype.names for array in field(key)]
 
 
+def in_memory(name: str, array: NDArray[Any]) -> Stored:
+    """Describe an array of numbers that is already loaded."""
+    return describe(name, array.shape, array.dtype, lambda: array)[0]
+
+
 def join_parts(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[Any]:
     """Return the complex array, with every bit of both parts."""
     joined = np.empty_like(real, np.complex128)

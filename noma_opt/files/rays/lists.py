@@ -1,7 +1,7 @@
 """Read ray lists: tables with a header, and blocks parted by ``<ue>`` lines."""
 
 import re
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -28,6 +28,7 @@ _BLOCK_WIDTH = 7
 _NO_RAY = re.compile(r"|nan|n/?a|-", re.IGNORECASE)
 _SEPARATOR = re.compile(r'[\s,;|"]*<ue>[\s,;|"]*', re.IGNORECASE)
 _HEADER_WITHIN = 30  # rows
+_WIDE = 200  # cells
 
 
 def find_rays(table: Table, expected: bool) -> RayList | None:
@@ -37,11 +38,11 @@ def find_rays(table: Table, expected: bool) -> RayList | None:
     """
     if any("<" in line and _SEPARATOR.fullmatch(line) for line in table.rows.lines):
         return _from_blocks(table.rows)
-    for row in [*islice(table.rows, _HEADER_WITHIN), *table.comments[:_HEADER_WITHIN]]:
-        if not any(map(is_text, row.cells[:200])):
-            if row in table.comments or len(row.cells) < 200:
-                continue
-            break  # the rows of a large matrix take long to split
+    for row in chain(islice(table.rows, _HEADER_WITHIN), table.comments[:_HEADER_WITHIN]):
+        if not any(map(is_text, row.cells[:_WIDE])):
+            if len(row.cells) >= _WIDE and row not in table.comments:
+                break  # the rows of a large matrix take long to split
+            continue
         header = Row(row.number, table.names(row))
         if is_ray_header(header):
             return _from_header(table, header)

@@ -8,7 +8,7 @@ import numpy as np
 
 from noma_opt.files.arrays.gain_axes import layout_of
 from noma_opt.files.arrays.gain_units import Labels, says_decibels
-from noma_opt.files.arrays.stored import Stored, describe
+from noma_opt.files.arrays.stored import Stored, in_memory
 from noma_opt.files.text.labels import family, numbers_in
 from noma_opt.files.text.layout import Layout, find_layout
 from noma_opt.files.text.matrix import Matrix, read_matrix
@@ -43,7 +43,7 @@ def channel_matrix(table: Table, axes: str) -> tuple[Stored, list[str], bool]:
         _refuse_parts(matrix, table)
         _refuse_other_quantities(matrix.names, is_any_length=True)
     is_upright = any(map(_USER.fullmatch, over)) or any(map(_ANTENNA.fullmatch, beside))
-    return _stored(matrix), matrix.remarks, is_upright
+    return in_memory("matrix", matrix.values), matrix.remarks, is_upright
 
 
 def gain_matrix(table: Table, axes: str) -> tuple[Stored, Labels, list[str]]:
@@ -65,7 +65,7 @@ def gain_matrix(table: Table, axes: str) -> tuple[Stored, Labels, list[str]]:
     labels = Labels(
         layout.corner, [*matrix.names[:_SAMPLE], *matrix.row_labels[:_SAMPLE]], layout.titles
     )
-    return _stored(matrix), labels, matrix.remarks
+    return in_memory("matrix", matrix.values), labels, matrix.remarks
 
 
 def _square_layout(table: Table) -> Layout:
@@ -80,11 +80,6 @@ def _square_layout(table: Table) -> Layout:
             if is_square and (layout.names or layout.row_labels):
                 return layout
         raise
-
-
-def _stored(matrix: Matrix) -> Stored:
-    values = matrix.values
-    return describe("matrix", values.shape, values.dtype, lambda: values)[0]
 
 
 def _refuse_misplaced_links(matrix: Matrix, axes: str) -> None:

@@ -82,6 +82,9 @@ def read_pools(settings: Settings, saved_digests: str = "") -> dict[Array, Pool]
         )
     if file.rays is None:
         require_planar_fit(file.channels, stated_shape(settings, shapes[0]))
+    physical = "power_dbm" in settings.swept
+    if physical and not file.absolute:
+        raise InputError(UNKNOWN_LEVEL)
     files = {}
     for antennas, shape in itertools.product([len(file.channels), *others], shapes):
         is_read = antennas == len(file.channels) and shape is None
@@ -89,9 +92,6 @@ def read_pools(settings: Settings, saved_digests: str = "") -> dict[Array, Pool]
             file if is_read else file.with_antennas(antennas, check_planar(shape))
         )
     saved = set(saved_digests.split())
-    physical = "power_dbm" in settings.swept
-    if physical and not file.absolute:
-        raise InputError(UNKNOWN_LEVEL)
     if file.rays is not None and not physical:  # run folders digest these without the array's gain
         for each in files.values():
             each.channels[:] /= math.sqrt(len(each.channels))

@@ -76,7 +76,8 @@ class GainSource(Source):
         fixed = {"users": links, "sic": "assumed", "sic_residual": 0.0, "objective": objective.name}
         self.points = [fixed | point for point in points_of(self._grid)]
         digest = hashlib.sha256(repr(self.shape).encode())
-        digest.update(repr(stack.gains.shape).encode() * (stack.layout == "subcarriers"))
+        if stack.layout == "subcarriers":
+            digest.update(repr(stack.gains.shape).encode())
         if stack.layout != "links":  # which released run folders hold without its name
             digest.update(stack.layout.encode())
         digest.update(stack.gains.astype("<f8", copy=False).data)
@@ -84,7 +85,7 @@ class GainSource(Source):
         # The last setting has the most power, so any fault shows now and not in mid-study.
         strongest = int(stack.gains.reshape(count, -1).max(axis=1).argmax())
         problems = [self.problem(setting, strongest) for setting in (0, -1)]
-        _refuse_other_units(max(problems, key=lambda problem: problem.budget), unit)
+        _refuse_unlikely_snr(max(problems, key=lambda problem: problem.budget), unit)
         self.notes = (stack.reading,)
 
     def identity(self) -> Identity:
@@ -143,7 +144,7 @@ def _refuse_demands_on_users(grid: Grid, objective: str) -> None:
         )
 
 
-def _refuse_other_units(problem: Problem, unit: Unit) -> None:
+def _refuse_unlikely_snr(problem: Problem, unit: Unit) -> None:
     caps = math.inf if problem.power_cap is None else problem.power_cap[0]
     strongest = problem.gains.max()
     snr = strongest * min(problem.budget, caps) / problem.noise[0]

@@ -93,11 +93,11 @@ class _Bound:
     def require_repeating(self, result: Callable[[], NDArray[Any]], settings: Settings) -> None:
         """Refuse a function whose ``result`` changes when it is asked for the same draw again."""
         first = result()
-        for repeat in range(_REPEATS):
-            if not repeat and (settings.out or settings.jobs > 1 or settings.scheduler):
-                self.function.close()  # other processes will run it too
+        size = np.abs(first).max()
+        if settings.out or settings.jobs > 1 or settings.scheduler:
+            self.function.close()  # other processes will run it too
+        for _ in range(_REPEATS):
             again = result()
-            size = np.abs(first).max()
             if again.shape != first.shape or np.abs(again - first).max() > _SAME * size:
                 raise InputError(
                     f"{self.title} gives another answer when it is asked for the same draw again, "

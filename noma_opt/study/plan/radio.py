@@ -131,21 +131,19 @@ class RadioGrid(Source):
         ]
         self.recipes = [self._recipe(point) for point in self.points]
         check_grid(self._grid, settings, self.pools, self.points, self._objective, self._own)
-        self._check_precoders(settings)
+        for label in self._own.precoders:
+            self._check_precoder(label, settings)
         notes = grid_notes(self._grid, settings, self.pools, self.draws, self._own)
         self.notes = tuple(dict.fromkeys(notes))
 
-    def _check_precoders(self, settings: Settings) -> None:
+    def _check_precoder(self, label: str, settings: Settings) -> None:
         """Refuse a precoder that would give two methods different links."""
-        for label, precoder in self._own.precoders.items():
-            item = WorkItem([point["precoder"] for point in self.points].index(label), 0)
-            channels = self.matrix(item.setting, 0)
-            demands = self.recipes[item.setting].demands
-
-            def gains() -> FloatArray:
-                return self._timed_link(item, channels, demands)[0].gains  # noqa: B023
-
-            precoder.require_repeating(gains, settings)
+        item = WorkItem([point["precoder"] for point in self.points].index(label), 0)
+        channels = self.matrix(item.setting, 0)
+        demands = self.recipes[item.setting].demands
+        self._own.precoders[label].require_repeating(
+            lambda: self._timed_link(item, channels, demands)[0].gains, settings
+        )
 
     def identity(self) -> Identity:
         return {
