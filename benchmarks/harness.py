@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from noma_opt import Problem, build_problem
 from noma_opt.radio import draw_channels
-from noma_opt.study.results.manifest import describe_environment
+from noma_opt.study.store.manifest import describe_environment
 from noma_opt.support.compiled import require_compiled
 
 require_compiled()
@@ -70,9 +70,9 @@ def race(
     return medians, answers
 
 
-def command(*words: object) -> tuple[float, float]:
+def command(*words: object, python: str = sys.executable) -> tuple[float, float]:
     """Return the seconds and the peak megabytes of ``noma-opt``, run in an empty folder."""
-    line = [sys.executable, "-m", "noma_opt", *map(str, words)]
+    line = [python, "-m", "noma_opt", *map(str, words)]
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}

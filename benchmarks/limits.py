@@ -19,7 +19,7 @@ from scipy.optimize import minimize
 from noma_opt import Problem, Status, build_problem, get_allocator
 from noma_opt.objectives import SumRate, make_objective
 from noma_opt.radio import draw_channels
-from noma_opt.study.plan.suite_cells import cells_problem
+from noma_opt.study.sources.suite_cells import cells_problem
 
 FAST = get_allocator("fast").allocate
 

@@ -11,7 +11,7 @@ import numpy as np
 from harness import Scorecard, print_machine, race, timed
 
 from noma_opt import Problem, Status, get_allocator
-from noma_opt.study.plan.suite_families import LEARNING, Family, device_pairs
+from noma_opt.study.sources.suite_families import LEARNING, Family, device_pairs
 
 # It uses public names alone, so that any release can run it.
 TIMER = """

@@ -27,7 +27,6 @@ from noma_opt import Status, build_problem, get_allocator
 from noma_opt.radio import draw_channels
 from noma_opt.registry import default_allocators
 from noma_opt.report.style import line_style, themed
-from noma_opt.study.plugins.attempt import warm_up
 
 USERS = (8, 32, 128, 320)
 DRAWS = 9
@@ -64,7 +63,7 @@ def measure(name: str, users: int, precoder: str) -> dict[str, Any]:
             megabytes = extra_megabytes(build)
         return cell | {"ms": np.median(seconds) * 1e3, "MB": megabytes, "unsolved": 0}
     allocator, problems = get_allocator(name), paper_problems(DRAWS, precoder, users)
-    warm_up([allocator])
+    allocator.allocate(problems[0])  # loads the kernels
     with threadpool_limits(1):
         megabytes = max(extra_megabytes(partial(allocator.allocate, p)) for p in problems[:3])
     seconds, results = timed(allocator.allocate, problems)

@@ -24,7 +24,7 @@ from noma_opt.model.goal import value_of
 from noma_opt.model.problem_arrays import arrays_of
 from noma_opt.objectives import EnergyEfficiency, MaxMin, ProportionalFair, SumRate
 from noma_opt.registry import handles
-from noma_opt.study.plan.suite_families import LEARNING, LIMITS, STANDARD, device_pairs
+from noma_opt.study.sources.suite_families import LEARNING, LIMITS, STANDARD, device_pairs
 from noma_opt.support.choices import SIC_RULES
 from noma_opt.support.compiled import require_compiled
 from noma_opt.support.limits import LARGEST_REPAIR

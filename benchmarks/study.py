@@ -23,7 +23,6 @@ def study(draws: int, jobs: int = 1, report: bool = False) -> tuple[float, float
     """Return a study's seconds, and its peak megabytes, which may be those of its report."""
     with tempfile.TemporaryDirectory() as folder:
         flags = [f"--draws={draws}", f"--jobs={jobs}", f"--out={folder}", "--no-report"]
-        flags.append("--sic=assumed")  # as in the plain script
         seconds, peak = command("compare", "--allocators=fast", *flags)
         return seconds, max(peak, command("report", folder)[1] if report else 0.0)
 

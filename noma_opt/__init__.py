@@ -22,12 +22,13 @@ if TYPE_CHECKING:
     from noma_opt.registry import get_allocator, list_allocators
     from noma_opt.report.figures import plot_study
     from noma_opt.report.folder import write_report
-    from noma_opt.study.plugins.contract import check_allocator
-    from noma_opt.study.results.load import load_study
-    from noma_opt.study.results.summary import summarise
+    from noma_opt.report.plots import plot
+    from noma_opt.study.methods.contract import check_allocator
     from noma_opt.study.run.study import run_study
     from noma_opt.study.sets.export import export_problems
     from noma_opt.study.sets.score import score_powers
+    from noma_opt.study.store.load import load_study
+    from noma_opt.study.summary.summary import summarise
     from noma_opt.support.errors import InputError, InputWarning
 
 _HOMES = {
@@ -39,17 +40,18 @@ _HOMES = {
     "Status": "allocator",
     "audit_power": "audit",
     "build_problem": "pairing.build",
-    "check_allocator": "study.plugins.contract",
+    "check_allocator": "study.methods.contract",
     "export_problems": "study.sets.export",
     "get_allocator": "registry",
     "list_allocators": "registry",
-    "load_study": "study.results.load",
+    "load_study": "study.store.load",
+    "plot": "report.plots",
     "plot_study": "report.figures",
     "read_channels": "files.channels",
     "read_problems": "files.problem_set",
     "run_study": "study.run.study",
     "score_powers": "study.sets.score",
-    "summarise": "study.results.summary",
+    "summarise": "study.summary.summary",
     "write_report": "report.folder",
 }
 
@@ -67,6 +69,7 @@ __all__ = [
     "get_allocator",
     "list_allocators",
     "load_study",
+    "plot",
     "plot_study",
     "read_channels",
     "read_problems",

@@ -61,6 +61,8 @@ class Allocation:
         The seconds since the allocator started, at each entry of ``history``.
     limit_multipliers : ndarray or None
         ν, the price of each row of the problem's ``power_limits``, as λ is that of the budget.
+    fell_back : bool
+        Whether another method stood in for this one at some point. The message says which.
     """
 
     power: FloatArray | None
@@ -76,6 +78,7 @@ class Allocation:
     solver_s: float | None = None
     history_s: Sequence[float] = ()
     limit_multipliers: FloatArray | None = None
+    fell_back: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.status, Status):

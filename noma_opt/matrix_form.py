@@ -11,11 +11,12 @@ written on it. The kernels in ``model/`` are quicker ways to the same numbers.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from noma_opt.power_limits import slack_budget
+from noma_opt.stack import Stack, heard_gains
 from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.limits import TIE
 
@@ -28,14 +29,13 @@ class MatrixForm:
 
     Parameters
     ----------
-    problem : Problem
+    problem : Problem or Stack
+        For a stack, every array here has a leading axis, with a place for each problem.
     power : ndarray of shape (users,), optional
         Under the adaptive rule, the powers that decide the SIC order. Without them, and under the
         paper's rule, the order is by falling gain.
     rank : ndarray of shape (users,), optional
         An order to take instead. Within a beam, a user of lower rank is ahead.
-    gains : ndarray of shape (users, beams), optional
-        Gains to take in place of the problem's, such as the true ones behind an estimate.
 
     Attributes
     ----------
@@ -50,42 +50,38 @@ class MatrixForm:
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        power: FloatArray | None = None,
-        rank: IntArray | None = None,
-        gains: FloatArray | None = None,
+        self, problem: Any, power: FloatArray | None = None, rank: IntArray | None = None
     ) -> None:
-        self.problem = problem
+        self.problem: Problem = problem
         self.noise = problem.noise
-        gains = problem.gains if gains is None else gains
-        heard = gains.take(problem.beam, axis=1)  # by user k, of user j's beam
-        same_beam = problem.beam[:, None] == problem.beam
-        self.g = heard.diagonal()
-        own_leak = 0.0 if problem.self_interference is None else problem.self_interference[:, None]
+        heard = problem.heard if isinstance(problem, Stack) else heard_gains(problem)
+        same_beam = _of_row(problem.beam) == _of_column(problem.beam)
+        self.g = heard.diagonal(axis1=-2, axis2=-1)
+        own_leak = 0.0 if problem.self_interference is None else _of_row(problem.self_interference)
         self._leak = np.where(same_beam, own_leak, heard)  # which no order of SIC removes
 
         if rank is not None or problem.sic == "assumed":
             power = None
         rank = (-self.g).argsort(kind="stable").argsort() if rank is None else rank
-        self.ahead = same_beam & (rank < rank[:, None])
-        self.is_reordered = False
+        self.ahead = same_beam & (_of_column(rank) < _of_row(rank))
+        self.is_reordered: Any = np.zeros(self.g.shape[:-1], bool)
         if power is not None:
             ratio = self.noise_to_gain(power)
-            self.is_reordered = (self.ahead & (ratio * (1 - TIE) > ratio[:, None])).any()
-        if self.is_reordered:
-            rank = _rank_by(ratio, rank, problem.beam)
-            self.ahead = same_beam & (rank < rank[:, None])
+            hears_worse = _of_column(ratio * (1 - TIE)) > _of_row(ratio)
+            self.is_reordered = (self.ahead & hears_worse).any(axis=(-2, -1))
+        if self.is_reordered.any():
+            rank = np.where(self.is_reordered[..., None], _rank_by(ratio, rank, problem.beam), rank)
+            self.ahead = same_beam & (_of_column(rank) < _of_row(rank))
 
         # A user hears the other beams and the users ahead of it in full (eq12).
         self.C = self._leak + self.ahead * heard
         if problem.sic_residual:
-            self.C += problem.sic_residual * heard * self.ahead.T
+            self.C += problem.sic_residual * heard * self.ahead.swapaxes(-2, -1)
 
     @property
     def sic_position(self) -> IntArray:
         """Each user's place in its beam, which is the number of users ahead of it."""
-        return self.ahead.sum(axis=1, dtype=np.int64)
+        return self.ahead.sum(axis=-1, dtype=np.int64)
 
     @property
     def order(self) -> IntArray:
@@ -124,7 +120,7 @@ class MatrixForm:
 
     def xi(self, power: FloatArray) -> FloatArray:
         """Return ξ, each user's interference plus noise (eq12)."""
-        return self.C.dot(power) + self.noise
+        return times(self.C, power) + self.noise
 
     def sinr(self, power: FloatArray) -> FloatArray:
         """Return each user's SINR (eq11)."""
@@ -136,13 +132,29 @@ class MatrixForm:
         A user can decode the message of any user in its beam whose ratio is higher.
         """
         with np.errstate(divide="ignore", over="ignore"):
-            return (self._leak.dot(power) + self.noise) / self.g
+            return (times(self._leak, power) + self.noise) / self.g
+
+
+def times(matrix: Any, vector: FloatArray) -> FloatArray:
+    """Return a matrix times a vector, or that for each of a stack."""
+    return (matrix @ vector[..., None])[..., 0]
+
+
+def _of_row(values: Any) -> Any:
+    """Lay out the users' values so that entry ``[k, j]`` of a matrix gets that of user k."""
+    return values[..., :, None]
+
+
+def _of_column(values: Any) -> Any:
+    """Lay out the users' values so that entry ``[k, j]`` of a matrix gets that of user j."""
+    return values[..., None, :]
 
 
 def _rank_by(ratio: FloatArray, gain_rank: IntArray, beam: IntArray) -> IntArray:
     """Rank each beam's users by rising ratio. Those whose ratios tie keep their rank by gain."""
     order = np.lexsort((ratio, beam))
-    rising = ratio[order]
-    level = np.zeros(len(order), np.int64)
-    level[order[1:]] = (rising[:-1] < rising[1:] * (1 - TIE)).cumsum()
-    return level * len(order) + gain_rank
+    rising = np.take_along_axis(ratio, order, -1)
+    level = np.zeros(order.shape, np.int64)
+    steps = rising[..., :-1] < rising[..., 1:] * (1 - TIE)
+    np.put_along_axis(level, order[..., 1:], steps.cumsum(axis=-1), -1)
+    return level * order.shape[-1] + gain_rank

@@ -183,6 +183,7 @@ def _joined(rounds: list[Allocation], power: FloatArray, settled: bool, held: bo
         power=power,
         status=Status.ITERATION_LIMIT if len(rounds) == _ROUNDS else status,
         message=" ".join(notes),
+        fell_back=any(found.fell_back for found in rounds),
         iterations=sum(found.iterations for found in rounds),
         **({} if settled else NO_MULTIPLIERS),
         upper_bound=None,  # one order's bound says nothing of the others

@@ -2,12 +2,14 @@
 
 import dataclasses
 import os
+import shutil
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import noma_opt
 from noma_opt import Problem, build_problem
 from noma_opt.radio import draw_channels
 
@@ -58,6 +60,18 @@ def random_problem(seed, most_users=6):
         roomy = (least == 0) | (rng.random(users) < 0.7)
         caps = least * rng.uniform(1, 3, users) + rng.uniform(0, 2, users) * roomy
         return dataclasses.replace(problem, power_cap=caps)
+
+
+def edited_package(folder, edits):
+    """Copy the package into a folder, and put each edit's text before its place in its file."""
+    package = shutil.copytree(Path(noma_opt.__file__).parent, folder / "noma_opt")
+    for name in ("solvers", "baselines"):
+        shutil.copytree(ROOT / name, package / name, dirs_exist_ok=True)
+    for name, (place, added) in edits.items():
+        text = (package / name).read_text("utf-8")
+        assert text.count(place) == 1
+        (package / name).write_text(text.replace(place, added + place), "utf-8")
+    return package
 
 
 def untimed(rows):

@@ -1,9 +1,11 @@
 """Small studies, and ways to read the tables that they print."""
 
+import html
+import re
 from functools import cache
 
-from noma_opt.study.plan.settings import make_settings
 from noma_opt.study.run.study import results_of
+from noma_opt.study.settings import make_settings
 from noma_opt.support.terminal import Terminal
 
 SMALL = {"antennas": 16, "users": 6, "min_rate": 0.5, "draws": 12}
@@ -23,6 +25,12 @@ def study(**settings):
 
 def words(text):
     return " ".join(text.split())
+
+
+def page_text(folder):
+    """Return the words of a folder's report."""
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    return words(html.unescape(re.sub(r"<[^>]*>", " ", page)))
 
 
 def cells(text, name, table=0):

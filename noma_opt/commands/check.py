@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print each check; return 1 if any failed."""
-    from noma_opt.study.plugins.contract import outage_note, run_checks
+    from noma_opt.study.methods.contract import outage_note, run_checks
 
     findings = []
     for found in run_checks(

@@ -6,8 +6,8 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from noma_opt.commands.options import add_group, add_system, given_settings
-from noma_opt.study.plan.settings import RACE, READY_MADE, RUNNING, SLOTS, SUBPROBLEMS
-from noma_opt.support.choices import SCHEMES, TABLE_FORMATS
+from noma_opt.study.settings import RACE, READY_MADE, RUNNING, SLOTS, SUBPROBLEMS
+from noma_opt.support.choices import TABLE_FORMATS
 from noma_opt.support.terminal import Terminal, chatter_to_stderr
 
 _EXAMPLES = """examples:
@@ -30,12 +30,13 @@ class _ShortHelp(argparse.Action):
 
         # The registry has these too, but importing it would take a second.
         allocators = sorted(entry_points(group="noma_opt.allocators").names)
+        schemes = sorted(entry_points(group="noma_opt.schemes").names)
         flags = {action.dest: action for action in parser._actions if "help" not in action.dest}
         common = [flags.pop(name) for name in _COMMON]
         lines = [
             *(parser.format_usage().rstrip(), parser.description, "", _EXAMPLES, ""),
             *("allocators (global proves the optimum):", wrapped(", ".join(allocators))),
-            *("schemes:", wrapped(", ".join(sorted(SCHEMES))), ""),
+            *("schemes:", wrapped(", ".join(schemes)), ""),
             "common flags (give several values to sweep any from --antennas to --sic):",
             *(wrapped(str(flag.help), f"  {flag.option_strings[0]:<14}") for flag in common),
             "",
@@ -69,8 +70,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Run the study and print its summary."""
     from noma_opt.report.folder import write_report
-    from noma_opt.report.tables import render
-    from noma_opt.study.plan.config import gather_settings
+    from noma_opt.report.results import render
+    from noma_opt.study.config import gather_settings
     from noma_opt.study.run.study import results_of
 
     settings = gather_settings(arguments.config, given_settings(arguments))

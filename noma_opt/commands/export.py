@@ -24,18 +24,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     # There is nothing for these to do here.
     for flag in ("--no-report", "--repair", "--retry-failed", "--subproblems"):
         add(flag, action="store_true", default=None, help=argparse.SUPPRESS)
+    add("--format", help=argparse.SUPPRESS)
     for flag in ("--iteration", "--solver-tolerances"):
         add(flag, nargs="+", type=float, help=argparse.SUPPRESS)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Write the set, and print the summary of its optima."""
-    from noma_opt.report.tables import render
-    from noma_opt.study.plan.config import gather_settings
+    """Write the set."""
+    from noma_opt.study.config import gather_settings
     from noma_opt.study.sets.export import export
 
     settings = gather_settings(arguments.config, given_settings(arguments))
     with chatter_to_stderr():
-        results = export(settings, Path(arguments.out), Terminal(), arguments.overwrite)
-    print(render(results, arguments.format), end="")
+        export(settings, Path(arguments.out), Terminal(), arguments.overwrite)
     return 0

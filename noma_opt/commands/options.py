@@ -1,20 +1,12 @@
-"""Make flags of a study's settings, as `noma_opt.study.plan` declares them."""
+"""Make flags of a study's settings, as `noma_opt.study.settings` declares them."""
 
 import argparse
 from collections.abc import Callable
 from typing import Any
 
-from noma_opt.study.plan.options import is_function
-from noma_opt.study.plan.settings import (
-    ENERGY,
-    GAINS,
-    MODEL,
-    NOISE,
-    OBJECTIVE,
-    OPTIONS,
-    OWN_CHANNELS,
-)
-from noma_opt.study.plan.variables import VARIABLES
+from noma_opt.study.options import is_function
+from noma_opt.study.settings import ENERGY, GAINS, MODEL, NOISE, OBJECTIVE, OPTIONS, OWN_CHANNELS
+from noma_opt.study.variables import VARIABLES
 
 _METAVARS = {int: "N", float: "X"}
 

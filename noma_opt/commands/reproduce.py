@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from noma_opt.commands.options import add_group, add_settings, given_settings
-from noma_opt.study.plan.settings import OWN_CHANNELS
+from noma_opt.study.settings import OWN_CHANNELS
 from noma_opt.support.choices import POWER_POLICIES
 from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal
@@ -52,8 +52,6 @@ def run(arguments: argparse.Namespace) -> int:
     policy = arguments.power_policy
     deployment = make_deployment(given_settings(arguments))
     make_folder(arguments.out)
-    for note in deployment.notes:
-        terminal.say(note)
     with shared_processes():
         studies = run_studies(deployment, policy, arguments.out / "studies", terminal)
     print(

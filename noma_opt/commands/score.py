@@ -3,7 +3,7 @@
 import argparse
 
 from noma_opt.commands.options import add_group, add_settings, given_settings
-from noma_opt.study.plan.settings import POWERS
+from noma_opt.study.settings import POWERS
 from noma_opt.support.choices import TABLE_FORMATS
 from noma_opt.support.terminal import Terminal, chatter_to_stderr
 
@@ -50,9 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Score the powers and print the summary."""
     from noma_opt.report.folder import write_report
-    from noma_opt.report.tables import render
-    from noma_opt.study.plan.settings import make_settings
+    from noma_opt.report.results import render
     from noma_opt.study.sets.score import score
+    from noma_opt.study.settings import make_settings
 
     terminal = Terminal()
     with chatter_to_stderr():

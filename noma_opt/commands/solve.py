@@ -46,8 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
     """Print the solution; return 1 if there is none."""
     from noma_opt.files.solution import SUFFIXES, require_solution_file, write_solution
     from noma_opt.report.solution import render_solution
-    from noma_opt.study.plan.settings import make_settings
     from noma_opt.study.run.single import solve_one
+    from noma_opt.study.settings import make_settings
     from noma_opt.support.atomic import check_output_file
 
     if arguments.file and arguments.channels:

@@ -75,7 +75,7 @@ class StepModel(PowerModel):
         lam = self._trusted_duals().lam
         if lam != self.duals().lam:
             note = INACCURATE if lam is None else _REPLACED
-            raw = replace(raw, message=f"{raw.message} {note}".strip())
+            raw = replace(raw, message=f"{raw.message} {note}".strip(), fell_back=lam is not None)
         return checked_answer(self.form, raw, keep_order=True)
 
 

@@ -61,11 +61,15 @@ def nearest_feasible(
     return min(candidates, key=lambda point: np.abs(point - given).sum())
 
 
-def is_rounding(problem: Any, power: FloatArray, nearest: FloatArray) -> bool:
-    """Return whether ``power`` could be ``nearest``, kept as float32 or to five digits."""
+def is_rounding(problem: Any, power: FloatArray, nearest: FloatArray) -> Any:
+    """Return whether ``power`` could be ``nearest``, kept as float32 or to five digits.
+
+    For a stack of problems, return that for each.
+    """
     given = np.asarray(power, float)
-    allowed = np.where(given < 0, _FLOAT32 * problem.budget, ROUNDING * (1 + 1e-3) * given)
-    return bool((np.abs(nearest - given) <= allowed).all())
+    under_zero = _FLOAT32 * np.asarray(problem.budget)[..., None]
+    allowed = np.where(given < 0, under_zero, ROUNDING * (1 + 1e-3) * given)
+    return (np.abs(nearest - given) <= allowed).all(axis=-1)
 
 
 def _holds(arrays: ProblemArrays, power: FloatArray) -> bool:

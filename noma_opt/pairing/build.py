@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from noma_opt.audit import audit_power, true_rates
+from noma_opt.audit import true_rates
 from noma_opt.objectives import Objective
 from noma_opt.pairing.demands import Demands, check_outage_target
 from noma_opt.pairing.search import search_link
@@ -59,8 +59,7 @@ class Pairing(NamedTuple):
             raise InputError(f"true_channels has shape {matrix.shape}, but the estimate {shape}.")
         sent = power_vector(self.problem, power)
         true_gains = beam_gains(matrix, self.link.antenna_weights)
-        planned = audit_power(self.problem, sent).sic_position
-        return true_rates(self.problem, true_gains, sent, planned)
+        return true_rates(self.problem, true_gains, sent)
 
 
 def timed_link(

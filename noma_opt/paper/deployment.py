@@ -6,8 +6,9 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from noma_opt.study.plan.radio import RadioGrid
-from noma_opt.study.plan.settings import make_settings
+from noma_opt.study.settings import make_settings
+from noma_opt.study.sources.choice import make_source
+from noma_opt.study.sources.radio import RadioGrid
 from noma_opt.support.choices import PAPER_USERS
 from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_USERS
@@ -75,7 +76,8 @@ class Deployment:
 def make_deployment(given: Mapping[str, Any]) -> Deployment:
     """Read a study's settings, of which None means the default. ``antennas`` sets both sizes."""
     asked = make_settings({**given, "draws": 1})
-    source = RadioGrid(asked)
+    source = make_source(asked)
+    assert isinstance(source, RadioGrid)
     antennas = source.points[0]["antennas"]
     limit = source.held_draws
     reason = f"the channels hold {limit} draws"

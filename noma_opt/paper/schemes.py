@@ -8,21 +8,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_opt.allocator import Allocation, PowerAllocator
 from noma_opt.pairing.build import build_problem
-from noma_opt.problem import Problem
 from noma_opt.radio.channel import channel_matrix
 from noma_opt.radio.energy import energy_efficiency
-from noma_opt.radio.lens import to_beamspace
 from noma_opt.radio.link import build_link, resolve_noise
-from noma_opt.radio.precoding import beam_gains, zero_forcing
 from noma_opt.registry import get_allocator
-from noma_opt.schemes.rivals.policies import stream_power
-from noma_opt.schemes.rivals.selection import interference_aware_beams
-from noma_opt.support.arrays import ComplexArray, FloatArray
+from noma_opt.schemes import Downlink, Scheme, audit_slots
+from noma_opt.schemes.rivals.linear import BeamspaceMimo, FullyDigital
+from noma_opt.schemes.rivals.orthogonal import MimoOma
+from noma_opt.schemes.scheme import mean_power
+from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import PAPER_BUDGET_MW
 from noma_opt.support.errors import InputError, check_number
 
@@ -84,8 +82,8 @@ def fully_digital(
     -------
     Transmission
     """
-    matrix = channel_matrix(channels)
-    return _zero_forced(matrix, _noise(snr_db, noise, matrix, budget), budget, policy)
+    downlink = _downlink(channels, snr_db, noise, budget)
+    return _transmission(FullyDigital(policy), downlink, downlink.antennas)
 
 
 def beamspace_mimo(
@@ -117,9 +115,9 @@ def beamspace_mimo(
     -------
     Transmission
     """
-    beamspace = to_beamspace(channels)
-    beams = interference_aware_beams(beamspace, loading)
-    return _zero_forced(beamspace[beams], _noise(snr_db, noise, beamspace, budget), budget, policy)
+    downlink = _downlink(channels, snr_db, noise, budget)
+    chains = min(downlink.users, downlink.antennas)
+    return _transmission(BeamspaceMimo(policy, loading), downlink, chains)
 
 
 def mimo_oma(
@@ -149,19 +147,8 @@ def mimo_oma(
     -------
     Transmission
     """
-    matrix = channel_matrix(channels)
-    level = _noise(snr_db, noise, matrix, budget)
-    link = build_link(matrix)
-    beams = np.arange(len(link.lens_beams))
-    beam_power = stream_power(policy, link.gains[link.strongest, beams], level, budget)
-    # A user's share of the band scales its signal, interference and noise alike.
-    heard = link.gains * beam_power
-    own = link.beam[:, None] == beams
-    sinr = heard[own] / (heard.sum(axis=1, where=~own) + level)
-    share = 1 / np.bincount(link.beam)[link.beam]
-    return Transmission(
-        share * np.log2(1 + sinr), share * beam_power[link.beam], len(beams), budget
-    )
+    downlink = _downlink(channels, snr_db, noise, budget)
+    return _transmission(MimoOma(policy), downlink, build_link(channels).rf_chains)
 
 
 def beamspace_noma(
@@ -217,15 +204,17 @@ def beamspace_noma(
     return Transmission(rates, result.power, problem.gains.shape[1], budget, result)
 
 
-def _noise(snr_db: float | None, noise: float | None, matrix: ComplexArray, budget: float) -> float:
+def _downlink(
+    channels: ArrayLike, snr_db: float | None, noise: float | None, budget: float
+) -> Downlink:
+    matrix = channel_matrix(channels)
     check_number("budget", budget, 0.0, above=True)
-    level = resolve_noise(snr_db, noise, matrix, budget)
-    return check_number("noise", np.asarray(level).tolist(), 0.0, above=True)
+    return Downlink(matrix, noise=resolve_noise(snr_db, noise, matrix, budget), budget=budget)
 
 
-def _zero_forced(channels: ComplexArray, noise: float, budget: float, policy: str) -> Transmission:
-    # Rates come from the real gains, so they count what a singular matrix fails to cancel.
-    gains = beam_gains(channels, zero_forcing(channels)[0])
-    power = stream_power(policy, gains.diagonal(), noise, budget)
-    rates = Problem(gains, noise=noise, budget=budget).rates(power)
-    return Transmission(rates, power, len(channels), budget)
+def _transmission(scheme: Scheme, downlink: Downlink, rf_chains: int) -> Transmission:
+    """``rf_chains`` are those that the scheme is built with, whether or not it uses them all."""
+    slots = scheme.transmit(downlink)
+    assert slots is not None  # there is no minimum rate to miss
+    rates = audit_slots(downlink, slots).rates
+    return Transmission(rates, mean_power(slots, downlink.users), rf_chains, downlink.budget)

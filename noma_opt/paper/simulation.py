@@ -21,8 +21,7 @@ from noma_opt.paper.studies import (
     references,
 )
 from noma_opt.radio.energy import energy_efficiency
-from noma_opt.schemes.rivals.orthogonal import UNSETTLED
-from noma_opt.study.plan.source import WorkItem
+from noma_opt.study.sources.source import WorkItem
 from noma_opt.support.arrays import FloatArray
 
 _Samples = Iterator[tuple[tuple[Any, ...], FloatArray]]
@@ -139,6 +138,6 @@ def _fair(rows: pd.DataFrame, setting: Setting) -> _Samples:
             "audited_sum_rate": audited.to_numpy(),
             "energy_efficiency": _energy(rates, chains),
             "rf_chains": chains,
-            "unsettled": own["message"].str.contains(UNSETTLED, regex=False).to_numpy(),
+            "unsettled": own["settled"].eq(False).to_numpy(),
         }
         yield from (((name, setting, scheme), values) for name, values in found.items())

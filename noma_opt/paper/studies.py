@@ -10,11 +10,11 @@ import pandas as pd
 
 from noma_opt.allocator import Status
 from noma_opt.paper.deployment import Deployment
-from noma_opt.study.plan.schemes import scheme_notes
-from noma_opt.study.plan.settings import make_settings
-from noma_opt.study.plan.source import Source
-from noma_opt.study.run.sources import make_source
+from noma_opt.study.run.race import source_of
 from noma_opt.study.run.study import results_of
+from noma_opt.study.settings import make_settings
+from noma_opt.study.sources.source import Source
+from noma_opt.study.tracks import entered_tracks
 from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal
 
@@ -72,12 +72,14 @@ def run_studies(
         values = {**deployment.settings, **own, "out": None, "retry_failed": True}
         if deployment.settings.get("channels") is not None:  # which have their one size
             values["antennas"] = deployment.settings.get("antennas")
-        source = make_source(make_settings(values))
+        source = source_of(settings := make_settings(values))
         # Other channels get other folders, so that one --out can take any number of reproductions.
-        mark = hashlib.sha256(json.dumps(source.identity(), sort_keys=True).encode()).hexdigest()
+        identity = json.dumps([source.identity(), settings.seed], sort_keys=True)
+        mark = hashlib.sha256(identity.encode()).hexdigest()
         settings = make_settings(values | {"out": folder / f"{name}-{mark[:8]}"})
         terminal.say(f"Study {number} of {len(plans)}: {settings.out}")
-        quiet = _Without([*source.notes, *scheme_notes(settings, source)])
+        tracks = entered_tracks(settings)
+        quiet = _Without([*source.notes, *(x for it in tracks for x in it.notes(settings, source))])
         rows = results_of(settings, quiet, name == "algorithm-1", source).rows
         failed = rows[rows["status"] == Status.FAILED]
         if len(failed):

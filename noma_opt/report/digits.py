@@ -65,10 +65,10 @@ def estimates(table: pd.DataFrame, finest: int, *, intervals: bool = True) -> li
     return [mean + half[:width].ljust(width, PAD) for mean, half in pairs]
 
 
-def counts(table: pd.DataFrame, finest: int) -> list[str]:
+def counts(table: pd.DataFrame, finest: int, *, intervals: bool = True) -> list[str]:
     """Write the `estimates` of a count. One that never varies is exact, and a whole number."""
     varies = table["ci_high"] > table["mean"]
-    texts = estimates(table, finest)
+    texts = estimates(table, finest, intervals=intervals)
     return table["mean"].apply(number, form=".0f").mask(varies, texts).tolist()
 
 

@@ -73,11 +73,6 @@ def plot_label(text: str) -> str:
     return re.sub("^_", " _", one_line(text).replace("$", r"\$"))
 
 
-def from_plot_label(label: str) -> str:
-    """Undo `plot_label`."""
-    return re.sub("^ _", "_", label.replace(r"\$", "$"))
-
-
 def spreadsheet_safe(frame: pd.DataFrame) -> pd.DataFrame:
     """Put an apostrophe before any text, in a cell or a header, that would run as a formula."""
     safe = frame.copy(deep=False)

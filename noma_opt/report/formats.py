@@ -16,6 +16,7 @@ from noma_opt.report import escape
 from noma_opt.report.digits import PAD
 
 _WIDEST = 100
+_PROSE = 79
 _KEPT_SPACE = "\N{BRAILLE PATTERN BLANK}"  # Rich strips white space from the end of a cell
 # ASCII, since Windows writes files and pipes in a code page that has no box-drawing characters.
 _RULE_UNDER_HEADER = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
@@ -47,7 +48,7 @@ def in_bands(block: Block, fits: Callable[[Block], bool]) -> list[Block]:
         )
         return block._replace(header=header, lines=lines)
 
-    columns = len(block.header) - 1
+    columns = max(1, len(block.header) - 1)
     for width in dict.fromkeys(-(-columns // parts) for parts in range(1, columns + 1)):
         bands = [band(start, width) for start in range(1, columns + 1, width)]
         if all(map(fits, bands)):
@@ -55,26 +56,32 @@ def in_bands(block: Block, fits: Callable[[Block], bool]) -> list[Block]:
     return bands
 
 
-def plain(blocks: list[Block], footnotes: list[str]) -> str:
-    """Return the blocks as text for a terminal."""
+def plain(blocks: list[Block]) -> str:
+    """Return the blocks as text for a terminal. A table may be wider than the prose."""
     width = max(60, min(_WIDEST, shutil.get_terminal_size((_WIDEST, 0)).columns - 1))
+    prose = min(width, _PROSE)
 
     def table(block: Block) -> list[str]:
         lines = _aligned(block, block.header)
-        if max(map(len, lines)) <= width:
+        if max(map(len, lines)) <= prose:
             return lines
-        return _aligned(block, ["\n".join(name.rsplit(" ", 1)) for name in block.header])
+        full = (line for line in block.lines if line[1:])
+        widths = [max(map(len, cells)) for cells in zip(*full, strict=True)]
+        return _aligned(block, list(map(_folded, block.header, widths)))
 
     parts = []
     for block in blocks:
-        title = block.title.rsplit(": ", 1) if len(block.title) > width else [block.title]
-        parts.append(":\n".join(_wrapped(part, width) for part in title))
+        title = block.title.rsplit(": ", 1) if len(block.title) > prose else [block.title]
+        parts.append(":\n".join(_wrapped(part, prose) for part in title))
         if block.lines:
             bands = in_bands(block, lambda band: max(map(len, table(band))) <= width)
             parts += ["\n".join(table(band)) for band in bands]
-        parts.append("\n".join(_wrapped(note, width) for note in block.notes))
-    parts.append("\n".join(_wrapped(note, width) for note in footnotes))
+        parts.append("\n".join(_wrapped(note, prose) for note in block.notes))
     return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _folded(heading: str, width: int) -> str:
+    return "\n".join(heading.rsplit(" ", 1)) if len(heading) > width else heading
 
 
 def _wrapped(text: str, width: int) -> str:
@@ -109,11 +116,11 @@ def markdown_table(
     return "\n".join(f"| {' | '.join(line)} |" for line in cells)
 
 
-def markdown(blocks: list[Block], footnotes: list[str]) -> str:
+def markdown(blocks: list[Block]) -> str:
     """Return the blocks as Markdown."""
     parts = []
     for block in blocks:
         table = [markdown_table(block.header, block.lines, "---:")] if block.lines else []
         title = [f"**{escape.markdown(block.title)}**"] * bool(block.title)
         parts += [*title, *table, *map(escape.markdown, block.notes)]
-    return "\n\n".join([*parts, *map(escape.markdown, footnotes)]) + "\n"
+    return "\n\n".join(parts) + "\n"

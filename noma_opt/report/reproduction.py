@@ -3,30 +3,20 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from matplotlib.ticker import MaxNLocator
-
 from noma_opt.paper.claims import comparisons, mean_rates, paper_claims, superposed_rate
 from noma_opt.paper.estimates import percentage
 from noma_opt.paper.figures import OUTAGE, PaperFigure, fair_figures, paper_figures
 from noma_opt.paper.simulation import Simulation
 from noma_opt.paper.studies import FLOOR, FLOOR_SNR_DB
 from noma_opt.paper.verdicts import RULE, oma_in_slots, scheme_lines, unsettled_draws, verdicts
+from noma_opt.report.chart import BACKDROP, Curve, chart
 from noma_opt.report.formats import markdown_table
 from noma_opt.report.latex import latex_figure
-from noma_opt.report.scales import outage_scale
-from noma_opt.report.style import (
-    ColumnFigure,
-    draw_bars,
-    figure_bytes,
-    finish,
-    line_style,
-    new_axes,
-    themed,
-)
+from noma_opt.report.scales import Axis
+from noma_opt.report.style import ColumnFigure, figure_bytes, line_style
 from noma_opt.report.written import ReportFiles
 from noma_opt.support.terminal import Terminal
 
-_MOST_TICKS = 10
 _X_LABELS = {
     "snr_db": "SNR (dB)",
     "users": "Number of users K",
@@ -57,7 +47,7 @@ def write_reproduction(run: Simulation, folder: Path) -> str:
     figures = paper_figures(run) | fair_figures(run)
     for name, data in figures.items():
         files.write(f"{name}.csv", data.table.to_csv(index=False, lineterminator="\n"))
-    with themed(), Terminal().progress("Figures", len(figures)) as advance:
+    with Terminal().progress("Figures", len(figures)) as advance:
         captions = []
         for name, data in figures.items():
             figure = _draw(data)
@@ -76,25 +66,19 @@ def write_reproduction(run: Simulation, folder: Path) -> str:
 
 def _draw(data: PaperFigure) -> ColumnFigure:
     x = data.table.columns[1]
-    figure, axes = new_axes(_X_LABELS[x], data.y_label)
-    figure.explain(f"{data.caption}.")
-    if data.y_label == OUTAGE:
-        outage_scale(axes, data.table, whole=100)
+    is_outage = data.y_label == OUTAGE
+    curves = []
     for scheme, series in data.table.groupby("scheme", sort=False):
         label, place = _SCHEMES[scheme]
-        style = line_style(place)
-        axes.plot(series[x].to_numpy(), series["mean"].to_numpy(), label=label, **style)
-        draw_bars(axes, series[x], series, style["color"])
+        mean, *ends = (series[y] / (100 if is_outage else 1) for y in ("mean", "ci_low", "ci_high"))
+        curves.append(Curve(label, series[x], mean, line_style(place), *ends))
     if data.floor is not None:
-        axes.axhline(data.floor, color="0.8", linewidth=3, zorder=1, label="Minimum rate")
-    if data.y_label != OUTAGE and x != "iteration":
-        axes.set_ylim(bottom=-0.05 * axes.get_ylim()[1])  # so that a curve at 0 shows
-    measured = data.table[x].unique()
-    if len(measured) <= _MOST_TICKS:
-        axes.set_xticks(measured.astype(float))
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    return finish(figure)
+        curves.append(
+            Curve("Minimum rate", data.table[x].agg(["min", "max"]), data.floor, BACKDROP)
+        )
+    across = Axis(_X_LABELS[x], "decibels" if x == "snr_db" else "measured")
+    scale = "outage" if is_outage else "linear" if x == "iteration" else "from zero"
+    return chart(curves, across, Axis(data.y_label, scale), [f"{data.caption}."])
 
 
 def _paper_sections(run: Simulation) -> list[str]:

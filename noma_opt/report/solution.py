@@ -54,7 +54,8 @@ def render_solution(fields: Mapping[str, Any]) -> str:
     if "multiplier" in columns:
         legend.append(_MULTIPLIER_LEGEND)
     notes = [*([] if "gains" in fields else _caveats(fields)), " ".join(legend)]
-    return plain([Block(_outcome(fields), header, lines, list(_totals(shown)))], notes)
+    table = Block(_outcome(fields), header, lines, list(_totals(shown)))
+    return plain([table, Block("", [], [], notes)])
 
 
 def _outcome(fields: Mapping[str, Any]) -> str:

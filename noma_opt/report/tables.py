@@ -1,219 +1,119 @@
-"""A study's summary as tables, in each output format."""
+"""Build every table from a study's metrics.
 
-from typing import Any
+A table has a line for each method, and a column for each metric or each value of a swept variable.
+"""
+
+from collections.abc import Sequence
 
 import pandas as pd
 
-from noma_opt.report import escape, formats
-from noma_opt.report.digits import count, estimates, finest_decimals, number, percent, two_digits
+from noma_opt.report import digits
 from noma_opt.report.formats import Block
-from noma_opt.report.grids import column_variable, sweep_blocks
-from noma_opt.report.latex import latex_table
-from noma_opt.report.notes import (
-    algorithm_1_note,
-    decoding_warning,
-    hides_a_loss,
-    legend,
-    paper_notes,
-    setting_notes,
-    times_note,
-    undecoded,
-)
-from noma_opt.report.overview import Overview, axis_label, label_of, marks_of
-from noma_opt.report.subproblem_table import pooled_note, pooled_title, solver_columns
-from noma_opt.report.suite_table import overall_block, suite_block, suite_legend, with_overall
-from noma_opt.study.results.analysis import means_by_setting
-from noma_opt.study.results.load import Results, for_sharing
-from noma_opt.support.terminal import is_one_screen
-
-_MOST_COLUMNS = 8  # that fit 100 characters
+from noma_opt.report.overview import Overview
+from noma_opt.report.wording import axis_label
 
 
-def render(results: Results, form: str) -> str:
-    """Return the summary as ``table``, ``csv``, ``json``, ``markdown`` or ``latex``."""
-    results = for_sharing(results)
-    study = Overview(results.rows)
-    if form in ("csv", "json"):
-        is_pooled = study.is_suite and not study.has_subproblems
-        table = (with_overall(study) if is_pooled else study.summary).drop(columns="setting")
-        if form == "csv":
-            return escape.spreadsheet_safe(table).to_csv(index=False, lineterminator="\n")
-        return table.to_json(orient="records", indent=2, double_precision=15) + "\n"
-    if form == "latex":
-        return paper_table(results, study)
-    blocks, footnotes = main_tables(results, study)
-    warning = [] if study.is_suite else decoding_warning(study, study.summary)
-    if study.is_sweep and not study.is_suite and form == "table":
-        footnotes = [*footnotes, "For every column of each setting, use --format csv or --out DIR."]
-    write = formats.plain if form == "table" else formats.markdown
-    notes = results.manifest.notes
-    if form == "table" and is_one_screen():  # the study said them as it started
-        notes = []
-    return write(blocks, [*warning, *notes, *footnotes])
-
-
-def main_tables(results: Results, study: Overview) -> tuple[list[Block], list[str]]:
-    """Return the tables that a study leads with, and the notes that explain them."""
-    if study.has_subproblems:
-        grids = sweep_blocks(study) if study.is_sweep and not study.feasible.empty else {}
-        return [_solver_block(results, study), *grids.values()], legend(study)
-    if study.is_suite:
-        return [suite_block(results, study)], suite_legend(study)
-    if not study.is_sweep:
-        tables = setting_tables(results, study).values()
-        return [block for blocks in tables for block in blocks], legend(study)
-    settings = list(study.points.index)
-    size = f"{len(settings):,} settings of {study.draws_text}"
-    title = Block(_titled(results, study.shared, size), [], [], [])
-    notes = [*setting_notes(results, study, {0: settings})[0], *times_note(study)]
-    notes += algorithm_1_note(results, study)
-    if study.feasible.empty:
-        return [title._replace(notes=notes)], []
-    grids = sweep_blocks(study)
-    return [title, *grids.values(), Block("", [], [], notes)], legend(study, sweep=True)
-
-
-def paper_table(results: Results, study: Overview) -> str:
-    """Return the one table of ``table.tex``."""
-    if study.has_subproblems:
-        block = _solver_block(results, study)
-        notes = [f"Setting: {block.title}.", *block.notes, *legend(study)]
-        title = "Accuracy and time of each solver on the same subproblems"
-        header = list(map(axis_label, block.header))
-        return latex_table(Block(title, header, block.lines, notes), "subproblems")
-    if study.is_suite:
-        return latex_table(overall_block(study), "suite")
-    label, unit = study.measure(study.focus)
-    if study.is_sweep:
-        variable = column_variable(study)
-        name = f"{label} vs {variable}"
-        blocks = sweep_blocks(study)
-        block = next(iter(blocks.values()))
-        parts = {study.planned(label): block}
-        if study.has_errors:
-            parts["true sum rate" + " (bit/s/Hz)" * (unit != "bit/s/Hz")] = blocks["true_sum_rate"]
-        if "decoded_outage" in blocks:
-            parts["decoded outage"] = blocks["decoded_outage"]
-        if len(parts) > 1:
-            lines = [line for text, part in parts.items() for line in ([text], *part.lines)]
-            block = block._replace(lines=lines)
-        title = f"{axis_label(label, unit)} against {label_of(variable)}"
-        where = study.shared
-    else:
-        focus = study.summary[study.summary["setting"] == study.focus]
-        columns = _ranking(study, focus)
-        if study.has_errors and study.points.at[study.focus, "feasible_draws"]:
-            columns |= _true(study, focus)
-        kept = [study.entrant, study.planned(label), "true sum rate", "gap", "outage"]
-        kept += ["decoded outage", "user outage", "time (ms)"]
-        block = Block.of_columns(
-            "", {axis_label(key): columns[key] for key in kept if key in columns}
-        )
-        name = label
-        title = f"{axis_label(label, unit)} of each {study.entrant}"
-        where = study.describe(study.focus)
-    notes = [f"Setting: {_with_noise(results, where)}."] * bool(where) + paper_notes(study)
-    return latex_table(block._replace(title=title, notes=notes), name)
-
-
-def _solver_block(results: Results, study: Overview) -> Block:
-    """Lay out a race on subproblems, over all its settings."""
-    notes = pooled_note(study) + setting_notes(results, study, {0: list(study.points.index)})[0]
-    return Block.of_columns(pooled_title(study), solver_columns(study.feasible), notes)
-
-
-def setting_tables(results: Results, study: Overview) -> dict[int, list[Block]]:
-    """Lay out each setting's ranking and, if minimum rates are missed there, its decoded rates."""
-    notes = setting_notes(results, study, {setting: [setting] for setting in study.points.index})
-    tables = {}
-    for setting, lines in study.summary.groupby("setting"):
-        point = study.points.loc[setting]
-        size = count(point["draws"], study.noun)
-        size += f", {point['infeasible_draws']:,} infeasible" * (not study.has_schemes)
-        title = _titled(results, study.describe(setting), size)
-        if study.has_subproblems:
-            columns = solver_columns(study.feasible_in(setting))
-            tables[setting] = [Block.of_columns(title, columns, notes[setting])]
-            continue
-        columns = _ranking(study, lines) if point["feasible_draws"] else {}
-        if columns:
-            notes[setting][:0] = algorithm_1_note(results, study)
-        tables[setting] = [Block.of_columns(title, columns, notes[setting])]
-        if point["feasible_draws"] and pd.notna(point["csi_error_db"]):
-            tables[setting].append(Block.of_columns("On the true channel", _true(study, lines)))
-        if (undecoded(lines) > 0).any() or hides_a_loss(lines):
-            heading = "What the receivers can decode"
-            tables[setting].append(Block.of_columns(heading, _decoded(study, lines)))
-    return tables
-
-
-def _titled(results: Results, where: str, size: str) -> str:
-    return f"{_with_noise(results, where)}: {size}" if where else size
-
-
-def _with_noise(results: Results, where: str) -> str:
-    noise = results.manifest.settings.get("noise_dbm")
-    return where if noise is None else f"{where}, noise {noise:.4g} dBm"
-
-
-def _names(lines: pd.DataFrame) -> list[str]:
-    return [name + marks_of(own) for name, own in lines.groupby("allocator", sort=False)]
-
-
-def _means(study: Overview, lines: pd.DataFrame, column: str, intervals: bool = False) -> list[str]:
-    """Write the mean of a column of the rows, or a dash where any row lacks it."""
-    rows = study.feasible_in(lines["setting"].iloc[0])
-    table = means_by_setting(rows, rows[column]).droplevel("setting").reindex(lines["allocator"])
-    table[table.index.isin(rows["allocator"][rows[column].isna()])] = float("nan")
+def cells(study: Overview, name: str, table: pd.DataFrame, intervals: bool) -> list[str]:
+    """Write some lines of a metric's estimate."""
+    metric = study.metrics[name]
+    means = table["mean"]
+    if metric.scale in ("share", "outage"):
+        return list(map(digits.percent, means, table["count"]))
+    if metric.scale == "time":
+        return list(map(digits.two_digits, 1e3 * means))
+    if metric.scale == "residual":
+        return list(map(digits.residual, means))
+    if metric.scale == "percent":
+        return [digits.two_digits(x) if x >= 1 else digits.number(x, ".2f") for x in 100 * means]
     # A gap, or the rate of a link that is nearly off, has no more decimals than its whole.
-    whole = {"gap": "objective_value", "min_user_rate": "sum_rate", "decoded_min_rate": "sum_rate"}
-    whole["true_min_rate"] = "sum_rate"
-    scale = lines[whole[column]] if column in whole else table["mean"]
-    return estimates(table, finest_decimals(scale), intervals=intervals)
+    if metric.unit == study.metrics["objective_value"].unit:
+        means = pd.concat([means, study.estimate("objective_value")["mean"]])
+    write = digits.counts if metric.scale == "count" else digits.estimates
+    return write(table, digits.finest_decimals(means), intervals=intervals)
 
 
-def _ranking(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
-    label = study.measure(lines["setting"].iloc[0]).label
-    values = _means(study, lines, "objective_value", True)
-    columns: dict[str, Any] = {study.entrant: _names(lines), study.planned(label): values}
-    if study.has_gaps:
-        columns["gap"] = _means(study, lines, "gap", True)
-    columns["outage"] = map(percent, lines["outage"], lines["draws"])
-    if study.assumes_decoding(lines["setting"].iloc[0]):
-        columns["decoded outage"] = map(percent, lines["decoded_outage"], lines["draws"])
-    if label != "sum rate":
-        columns["sum rate"] = _means(study, lines, "sum_rate")
-    if label != "lowest rate":
-        columns["worst user"] = _means(study, lines, "min_user_rate")
-    if study.has_schemes:
-        columns["sum capacity"] = [number(value, ".1f") for value in lines["sum_capacity"]]
-        columns["RF chains"] = [number(value, ".1f") for value in lines["rf_chains_used"]]
-    if study.varies_hardware and label != "energy efficiency":
-        columns["bit/s/Hz/W"] = _means(study, lines, "energy_efficiency")
-    timed = lines["runtime_s"].notna()  # powers that were computed elsewhere are not
-    if timed.any():
-        if len(columns) < _MOST_COLUMNS - 1:
-            columns["iter."] = [number(value, "g") for value in lines["iterations"].where(timed)]
-        columns["time (ms)"] = list(map(two_digits, 1e3 * lines["runtime_s"]))
-        if len(columns) < _MOST_COLUMNS and lines["solver_s"].notna().any():
-            columns["in solver (ms)"] = list(map(two_digits, 1e3 * lines["solver_s"]))
-    return columns
+def names(study: Overview, labels: Sequence[str], settings: list[int] | None = None) -> list[str]:
+    """Return the methods' names, with the marks that they have in these settings, or in all."""
+    flagged = {"*": study.flagged("invalid", settings), "+": study.flagged("repaired", settings)}
+    marks = ("".join(mark for mark in flagged if label in flagged[mark]) for label in labels)
+    short = map(study.track.short_name, labels)
+    return [f"{name} {mark}".rstrip() for name, mark in zip(short, marks, strict=True)]
 
 
-def _true(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
-    return {
-        study.entrant: _names(lines),
-        "planned sum rate": _means(study, lines, "sum_rate", True),
-        "true sum rate": _means(study, lines, "true_sum_rate", True),
-        "true worst user": _means(study, lines, "true_min_rate"),
-        "user outage": map(percent, lines["user_outage"], lines["draws"] * lines["users"]),
-    }
+def listing(study: Overview, metrics: Sequence[str], setting: int | None = None) -> Block:
+    """Return a column for each metric that is known, in one setting or over all of them."""
+    is_pooled = setting is None
+    labels = study.allocators if setting is None else study.ranked[setting]
+    columns = {study.track.noun: names(study, labels, None if setting is None else [setting])}
+    for name in metrics:
+        table = study.estimate(name, pooled=is_pooled)
+        table = table.reindex(labels if is_pooled else [(setting, label) for label in labels])
+        if table["mean"].notna().any() or name == metrics[0]:
+            metric = study.metrics[name]
+            columns[metric.heading] = cells(study, name, table, metric.has_interval)
+    return Block.of_columns("", columns)
 
 
-def _decoded(study: Overview, lines: pd.DataFrame) -> dict[str, Any]:
-    return {
-        "allocator": _names(lines),
-        "decoded sum rate": _means(study, lines, "decoded_sum_rate"),
-        "decoded worst user": _means(study, lines, "decoded_min_rate"),
-        "SIC valid": map(percent, lines["sic_valid"], lines["feasible_draws"]),
-    }
+def column_variable(study: Overview) -> str:
+    """Return the swept variable with the most values; the others divide the lines into groups."""
+
+    def merit(name: str) -> tuple[int, bool]:
+        values = study.points[name]
+        return values.nunique(dropna=False), pd.api.types.is_numeric_dtype(values)
+
+    return "family" if study.is_suite else max(reversed(study.swept), key=merit)
+
+
+def grid(study: Overview, name: str) -> Block:
+    """Return a column for each value of the swept variable. A suite also has one over all."""
+    variable = column_variable(study)
+    texts = study.words.value_texts(variable)
+    if pd.api.types.is_numeric_dtype(study.points[variable]):
+        texts = texts[study.points[variable].sort_values().index]
+    header = list(texts.unique())
+    table = study.estimate(name)
+    shown = dict(zip(study.allocators, names(study, study.allocators), strict=True))
+    lines = []
+    for where, settings in study.words.slices(study.words.others(variable)).items():
+        columns = {texts[setting]: _column(study, name, table, setting) for setting in settings}
+        present = dict.fromkeys(label for column in columns.values() for label in column)
+        lines += [[where]] * bool(where and present)
+        for label in [*(x for x in shown if x in present), *(x for x in present if x not in shown)]:
+            row = [columns.get(text, {}).get(label, "-") for text in header]
+            lines.append([shown.get(label, label), *_overall(study, name, label), *row])
+    if study.is_suite:
+        header = ["overall", *(family.rsplit("-v", 1)[0] for family in header)]
+    metric = study.metrics[name]
+    title = axis_label(metric.label, metric.unit)
+    return Block(title, [study.words.heading(variable), *header], lines, [])
+
+
+def _column(study: Overview, name: str, table: pd.DataFrame, setting: int) -> dict[str, str]:
+    """Return one setting's cells by their line, and under them any line that explains them."""
+    labels = study.ranked[setting]
+    own = table.reindex([(setting, label) for label in labels])
+    found = dict(zip(labels, cells(study, name, own, intervals=True), strict=True))
+    counts = study.counts.loc[setting]
+    if name == "outage" and study.counts["infeasible_draws"].any():
+        share = counts["infeasible_draws"] / counts["draws"]
+        found[f"infeasible {study.noun}s"] = digits.percent(share, counts["draws"])
+    if name in ("gap", "relative_gap") and study.unproved.any() and counts["feasible_draws"]:
+        share = 1 - counts["uncertified_draws"] / counts["feasible_draws"]
+        found["optimum proved"] = digits.percent(share, counts["feasible_draws"])
+    return found
+
+
+def _overall(study: Overview, name: str, label: str) -> list[str]:
+    if not study.is_suite:
+        return []
+    table = study.estimate(name, pooled=True)
+    is_pooled = label in table.index and study.metrics[name].scale != "linear"
+    return cells(study, name, table.loc[[label]], intervals=False) if is_pooled else [""]
+
+
+def stacked(blocks: list[Block]) -> Block:
+    """Join grids into one table, in which each has its title as a heading."""
+    if len(blocks) == 1:
+        return blocks[0]
+    lines = [line for block in blocks for line in ([block.title], *block.lines)]
+    return blocks[0]._replace(title="", lines=lines)

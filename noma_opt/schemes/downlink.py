@@ -22,7 +22,7 @@ from noma_opt.support.arrays import ComplexArray, FloatArray
 from noma_opt.support.choices import LENS, PAPER_BUDGET_MW, PHASE_BITS
 from noma_opt.support.errors import InputError
 
-_HARDWARE = {"planar": None, "front_end": LENS, "phase_bits": PHASE_BITS, "power_figures": None}
+_HARDWARE = ("planar", "front_end", "phase_bits", "power_figures")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -151,10 +151,6 @@ class Downlink:
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickled arrays come back writable, so a copy goes through the constructor.
         given = {field.name: getattr(self, field.name) for field in fields(self)}
-        # Run folders hold a digest of this, so newer arguments appear only where they are used.
-        for name, default in (_HARDWARE | {"beams_per_slot": False}).items():
-            if given[name] == default:
-                del given[name]
         return functools.partial(Downlink, **given), ()
 
     def __repr__(self) -> str:

@@ -6,10 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_opt.registry import handles
 from noma_opt.schemes.downlink import Downlink
+from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import LENS
 from noma_opt.support.errors import InputError
 
@@ -52,6 +54,12 @@ class Slots(list[Slot]):
     def __init__(self, slots: Iterable[Slot] = (), note: str = "") -> None:
         super().__init__(slots)
         self.note = note
+
+
+def mean_power(slots: Iterable[Slot], users: int) -> FloatArray:
+    """Return the power of each user's own message, averaged over the slots."""
+    powers = (slot.share * (np.abs(slot.precoder) ** 2).sum(axis=0) for slot in slots)
+    return sum(powers, np.zeros(users))
 
 
 class Scheme(ABC):

@@ -17,22 +17,6 @@ PHASE_BITS = 4
 POWER_POLICIES = ("common-scale", "equal", "water-filling")
 TABLE_FORMATS = ("table", "csv", "json", "markdown", "latex")
 ARRAY_AXES = ("x", "y", "z")
-# Each is a class in `noma_opt.schemes`, and is imported when it is first asked for.
-SCHEMES = {
-    "noma": "noma:Noma",
-    "noma-search": "noma:NomaSearch",
-    "oma": "rivals.orthogonal:Oma",
-    "oma-search": "rivals.orthogonal:OmaSearch",
-    "mimo-oma": "rivals.orthogonal:MimoOma",
-    "beamspace-mimo": "rivals.linear:BeamspaceMimo",
-    "beamspace-mimo-mmse": "rivals.linear:BeamspaceMimoMmse",
-    "fully-digital": "rivals.linear:FullyDigital",
-    "scheduled": "optimised.scheduled:Scheduled",
-    "noma-scheduled": "optimised.scheduled:NomaScheduled",
-    "sdma": "optimised.sdma:Sdma",
-    "noma-joint": "optimised.joint:NomaJoint",
-    "rsma": "optimised.rsma:Rsma",
-}
 
 PAPER_ANTENNAS = 256
 PAPER_USERS = 32

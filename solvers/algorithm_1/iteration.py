@@ -242,6 +242,7 @@ def _answer(
         trace=trace,
         solver_s=steps.solver_s,
         history_s=tuple(times),
+        fell_back=bool(steps.fallbacks),
     )
 
 

@@ -46,4 +46,5 @@ class Algorithm1(IterativeAllocator):
             message = f"The step failed: {error}."
             return Allocation(None, Status.FAILED, message, solver_s=steps.solver_s)
         message = " ".join(f"Fell back on {method}." for method in steps.fallbacks)
-        return replace(answer, message=message, solver_s=steps.solver_s)
+        fell_back = bool(steps.fallbacks)
+        return replace(answer, message=message, solver_s=steps.solver_s, fell_back=fell_back)

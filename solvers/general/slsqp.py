@@ -83,6 +83,7 @@ class Slsqp(GeneralOptimiser):
                     repair=repair,
                     solver_s=solver_s,
                     history_s=(*times[:-1], solver_clock() - started),
+                    fell_back=bool(message),
                 )
             if is_spent or (has_ended and program.suits(power)):
                 break

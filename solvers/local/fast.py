@@ -95,6 +95,7 @@ class Fast(FixedOrderOptimiser):
             repair=found.repair,
             solver_s=seconds,
             history_s=tuple(spread_evenly(len(history), 0.0, seconds)),
+            fell_back=found.ending == BY_NEWTON,
         )
 
 

@@ -16,7 +16,7 @@ from noma_opt.convex import PowerModel, Subproblem
 from noma_opt.objectives import EnergyEfficiency, ProportionalFair, SumRate, make_objective
 from noma_opt.radio import draw_channels
 from noma_opt.registry import handles
-from noma_opt.study.plan.suite_cells import cells_problem
+from noma_opt.study.sources.suite_cells import cells_problem
 
 seeds = st.integers(0, 10**6)
 both_rules = pytest.mark.parametrize("sic", ["assumed", "adaptive"])

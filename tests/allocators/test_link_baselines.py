@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from noma_opt import Problem, get_allocator
 from noma_opt.objectives import SumRate
-from noma_opt.study.plan.suite_families import LEARNING
+from noma_opt.study.sources.suite_families import LEARNING
 
 UNEVEN = Problem(
     np.random.default_rng(5).exponential(size=(5, 5)) + np.eye(5),

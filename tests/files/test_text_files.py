@@ -10,7 +10,7 @@ from oracle import steering
 
 from noma_opt import InputError, read_channels
 from noma_opt.files.text.numbers import parse_number
-from noma_opt.study.plan.config import read_config
+from noma_opt.study.config import read_config
 
 H = np.array([[1 + 2j, 3 - 4j, -0.5 + 1e-7j], [2.5 - 1j, -1e-9 + 0.25j, 7 + 1j]] * 2)
 FORMS = {

@@ -151,7 +151,7 @@ UNITLESS = {
     "Allocation Link PowerFigures Pairing Transmission": "only holds results",
     "InputError InputWarning PowerAllocator Status": "holds no numbers",
     "check_allocator draw_channels list_allocators": "takes no gain and no power",
-    "plot_study": "draws the rows of a study",
+    "plot plot_study": "draws the rows of a study",
     "energy_efficiency": "adds hardware that is given in watts, so its budget must be in mW",
 }
 

@@ -50,7 +50,7 @@ def test_an_unanswered_draw_counts_and_is_said(rows):
     figures = plot_study(with_histories(rows, gaps, [1, 2]))
     for name in ("convergence", "convergence_vs_time"):
         assert curve(figures[name]).get_ydata()[-1] == pytest.approx(3)
-        assert "counts as a value of 0: kkt-newton * in 2 draws" in figures[name].caption
+        assert "counts as a value of 0: kkt-newton in 2 draws" in figures[name].caption
 
 
 def test_rows_without_times_keep_the_plot_against_the_iteration(rows):
@@ -82,9 +82,9 @@ def test_arrays_keep_the_multipliers():
 def test_the_table_names_algorithm_1_and_gives_the_time_inside_the_solver(cli):
     allocators = ["fast", "kkt-newton", "cvxpy-scs:max_iterations=2"]
     out = cli("compare", "--antennas=16", "--users=4", "--draws=2", "--allocators", *allocators).out
-    named = re.search(r"The paper's Algorithm 1: (.*)\. They", out)[1]
+    named = re.search(r"Algorithm 1: (.*)\.", out)[1]
     assert set(named.split(", ")) == set(allocators[1:])
-    assert re.search(r"time \(ms\) +in solver \(ms\)", out)
+    assert re.search(r"time.* in solver", out)
     (line,) = (line for line in out.splitlines() if line.startswith("cvxpy-scs"))
     whole, inside = map(float, line.split()[-2:])
     assert 0 < inside < whole

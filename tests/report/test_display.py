@@ -78,7 +78,7 @@ def test_quick_work_shows_no_bar(monkeypatch):
 
 
 def test_a_bar_appears_by_itself_during_a_long_first_step(monkeypatch):
-    monkeypatch.setattr(terminal, "QUIET_S", 0.01)
+    monkeypatch.setattr(terminal, "QUIET_S", 0.2)
     monkeypatch.setattr(sys, "stderr", screen := Screen())
     with Terminal().progress("Rows", 4, done=1):
         deadline = time.monotonic() + 30
@@ -100,8 +100,8 @@ def test_bars_nest_and_notes_stand_on_lines_of_their_own(monkeypatch):
     monkeypatch.setattr(terminal, "QUIET_S", 0)
     monkeypatch.setattr(sys, "stderr", screen := Screen())
     with Terminal().progress("Rows", 2) as advance:
-        with Terminal().progress("Compiling"):
-            assert screen.lines()[0].startswith("Compiling 00:")
+        with Terminal().progress("Compiling", 3):
+            assert screen.lines()[0].startswith("Compiling [")
             Terminal().say("A note.")
         advance(2)
     note, bar, rest = screen.lines()
@@ -121,10 +121,10 @@ def test_a_notebook_shows_a_bar_as_plain_text(tmp_path):
     assert "ipywidgets" not in shown
 
 
-@pytest.mark.parametrize(("stdout", "times"), [(Screen, 1), (io.StringIO, 2)])
-def test_a_note_is_repeated_only_under_a_table_that_leaves_the_screen(stdout, times, monkeypatch):
+@pytest.mark.parametrize("stdout", [Screen, io.StringIO])
+def test_a_note_is_printed_once_wherever_the_table_goes(stdout, monkeypatch):
     monkeypatch.setattr(sys, "stdout", out := stdout())
     monkeypatch.setattr(sys, "stderr", err := Screen())
     flags = "--antennas 8 16 --users 4 --draws 2 --allocators equal"
     assert main(["compare", *flags.split()]) == 0
-    assert (out.getvalue() + err.getvalue()).count("Steering vectors have unit norm") == times
+    assert (out.getvalue() + err.getvalue()).count("Steering vectors have unit norm") == 1

@@ -33,10 +33,32 @@ def test_runs_of_the_same_problems_share_a_table_and_a_bound():
     assert (joined["draws"] == 12).all()
 
 
+def test_one_label_may_be_another_method_in_each_setting_but_not_in_the_same_one():
+    def rows(spec, users):
+        return run_study(**SMALL | {"users": users}, allocators={"mine": spec})
+
+    sizes = pd.concat([rows("equal", 4), rows("fixed", 6)])
+    assert summarise(sizes)["allocator"].tolist() == ["mine", "mine"]
+    same = pd.concat([rows("equal", 6)[:6], rows("fixed", 6)])
+    assert sorted(summarise(same)["allocator"]) == ["mine (version 1)", "mine (version 2)"]
+
+
+def test_runs_of_schemes_alone_and_of_allocators_alone_share_a_table():
+    asked = SMALL | {"draws": 2}
+    runs = [run_study(**asked, schemes="noma"), run_study(**asked, allocators="fast")]
+    assert summarise(pd.concat(runs))["setting"].tolist() == [0, 0]
+
+
+def test_runs_on_other_iterations_stay_apart():
+    asked = SMALL | {"draws": 2, "subproblems": True, "allocators": "kkt-newton"}
+    runs = [run_study(**asked, iteration=iteration) for iteration in (1, 3)]
+    assert summarise(pd.concat(runs))["iteration"].tolist() == [1, 3]
+
+
 def test_rows_that_cannot_be_summarised_together_say_why():
     rows = run_study(**SMALL, allocators={"mine": "equal"})
     with pytest.raises(InputError, match="Two rows of allocator mine give different answers"):
-        summarise(pd.concat([rows, run_study(**SMALL, allocators={"mine": "fixed"})]))
+        summarise(pd.concat([rows, rows.assign(objective_value=1.0)]))
     with pytest.raises(InputError, match="no draw has a row of every allocator"):
         summarise(pd.concat([rows[:6], rows[6:].assign(allocator="other")]))
     with pytest.raises(InputError, match="no rows"):

@@ -8,7 +8,7 @@ import pytest
 from printed import CROWDED, SMALL, study, two_way_sweep
 
 from noma_opt import run_study, write_report
-from noma_opt.report.tables import render
+from noma_opt.report.results import render
 
 
 def test_the_latex_is_one_table_with_a_label_a_short_caption_and_no_advice():
@@ -17,7 +17,7 @@ def test_the_latex_is_one_table_with_a_label_a_short_caption_and_no_advice():
     assert re.findall(r"\\begin{(table\*?)}", text) == ["table"]
     assert "\\caption{Sum rate (bit/s/Hz) against SNR}\n\\label{tab:sum-rate-vs-snr-db}" in text
     assert "assumed SIC" in text
-    assert "{decoded outage}" in text
+    assert "{Decoded outage}" in text
     assert not re.search("--|Python", text)
 
 
@@ -48,10 +48,11 @@ def test_every_shape_of_table_fits_an_ieee_column_and_page(tmp_path):
     assert_typesets(tmp_path, [start, *tables, r"\end{document}"])
 
 
-def test_the_papers_table_says_that_its_means_keep_invalid_answers():
-    for name, said in (("equal", True), ("fast", False)):
+def test_the_papers_table_has_the_raw_sum_rate_only_beside_an_invalid_answer():
+    for name, has_it in (("equal", True), ("fast", False)):
         text = render(study(**CROWDED, allocators=name), "latex")
-        assert ("counts with its own rate" in text) == said
+        assert "with an outage counted as 0" in text
+        assert ("Raw sum rate" in text) == has_it
 
 
 def test_the_learning_suites_table_has_each_familys_mean_and_names_no_sic():

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from noma_opt import Problem, export_problems, plot_study, run_study, score_powers, summarise
-from noma_opt.study.plan.suite_families import LEARNING
-from noma_opt.study.results.lineup import add_gaps
+from noma_opt.study.sources.suite_families import LEARNING
+from noma_opt.study.store.load import add_gaps
 
 STOPPED = "global:time_limit=0"
 PAIRS = [LEARNING[-1].problem(number) for number in range(2)]
@@ -34,7 +34,7 @@ def test_rows_have_their_gap_to_the_best_answer_and_keep_the_bound(rows):
 def test_a_selection_keeps_its_gaps_and_an_older_csv_file_loses_its_loose_ones(rows):
     expected = shortfalls(rows)[rows["allocator"] == "full-power"].mean()
     bound = rows.groupby("draw")["upper_bound"].transform("min")
-    older = rows.drop(columns="certified").assign(gap=bound - rows["sum_rate"])
+    older = rows.drop(columns=["certified", "track"]).assign(gap=bound - rows["sum_rate"])
     for given in (rows, rows.query("allocator == 'full-power'"), older):
         line = summarise(given).set_index("allocator").loc["full-power"]
         assert (line["gap"], line["uncertified_draws"]) == (pytest.approx(expected, abs=1e-3), 2)
@@ -44,7 +44,7 @@ def test_an_answer_that_breaks_a_constraint_is_not_the_best_found(rows):
     two = (
         rows[:2].drop(columns="gap").assign(feasible=[True, False], objective_value=[100.0, 300.0])
     )
-    add_gaps(two, [STOPPED])
+    add_gaps(two, two["allocator"] == STOPPED)
     assert two["gap"].tolist() == [0, -200]
 
 
@@ -59,9 +59,11 @@ def test_a_joined_run_that_closed_the_bound_certifies_the_other():
 
 
 def test_plots_name_what_their_gaps_are_measured_to(rows):
-    for chosen, target in ((rows, "bound or best answer"), (rows[:6], "best answer")):
-        axes = plot_study(chosen)["gap_vs_runtime"].axes[0]
-        assert axes.get_ylabel().startswith(f"Gap to the {target}")
+    for chosen, target in ((rows, "proved bound or, where"), (rows[:6], "best answer found")):
+        figure = plot_study(chosen)["gap_vs_runtime"]
+        (axes,) = figure.axes
+        assert axes.get_ylabel() == "Gap to the best known (bit/s/Hz)"
+        assert f"The gap is to the {target}" in figure.caption
         assert max(max(line.get_ydata()) for line in axes.lines) < shortfalls(rows).max()
 
 
@@ -71,7 +73,7 @@ def test_every_format_of_the_suite_says_so(cli, tmp_path):
     for form in ("table", "markdown", "latex"):
         text = " ".join(cli(*flags, "--format", form).out.split())
         assert "not closed in 2 problems" in text
-        assert "shortfall from the best answer found" in text
+        assert "The gap is to the best answer found" in text
     as_csv = pd.read_csv(io.StringIO(cli(*flags, "--format=csv").out))
     for lines in (as_csv, pd.DataFrame(json.loads(cli(*flags, "--format=json").out))):
         assert (lines["uncertified_draws"] == 2).all()

@@ -8,7 +8,7 @@ import pytest
 import scipy.stats
 from matplotlib.text import Text
 
-from noma_opt import InputError, Problem, list_allocators, plot_study, run_study, summarise
+from noma_opt import InputError, Problem, list_allocators, plot, plot_study, run_study, summarise
 from noma_opt.paper.figures import PaperFigure
 from noma_opt.report import reproduction
 from noma_opt.report.style import styles_by_name
@@ -39,7 +39,7 @@ def test_the_plotted_optimum_never_falls_as_the_snr_rises(rows, figures):
     assert line.get_xdata().tolist() == LEVELS
     assert line.get_ydata() == pytest.approx(own.groupby("snr_db")["sum_rate"].sum() / 30)
     assert (np.diff(line.get_ydata()) > 0).all()
-    assert "outage counted as 0" in figures["sum_rate_vs_snr_db"].axes[0].get_ylabel()
+    assert "outage counted as 0" in figures["sum_rate_vs_snr_db"].caption
 
 
 def test_outage_counts_every_draw_and_keeps_a_wholly_infeasible_point(rows, figures):
@@ -52,10 +52,8 @@ def test_outage_counts_every_draw_and_keeps_a_wholly_infeasible_point(rows, figu
 
 
 def test_breaking_the_floors_does_not_put_an_allocator_at_the_lower_left(rows, figures):
-    assert summarise(rows).query("allocator == 'equal'")["gap"].min() < 0
-    heights = [
-        curve(figures["gap_vs_runtime"], name).get_ydata()[0] for name in ("fast", "equal *")
-    ]
+    assert rows.query("allocator == 'equal'")["gap"].min() < 0 <= summarise(rows)["gap"].min()
+    heights = [curve(figures["gap_vs_runtime"], name).get_ydata()[0] for name in ("fast", "equal")]
     assert 0 <= heights[0] < 0.01 < heights[1]
 
 
@@ -63,7 +61,7 @@ def test_an_allocator_without_times_is_left_out_of_the_profile(rows):
     part = rows[rows["snr_db"] == 20]
     untimed = part.assign(runtime_s=part["runtime_s"].where(part["allocator"] != "global"))
     names = [text.get_text() for text in plot_study(untimed)["profile"].legends[0].get_texts()]
-    assert names == ["fast", "equal *"]
+    assert names == ["fast", "equal"]
 
 
 def marked(figure):
@@ -76,24 +74,84 @@ def texts(figure):
 
 
 @pytest.mark.parametrize("name", ["sum_rate", "outage", "gap"])
-def test_markers_stand_at_every_measured_point_and_nowhere_else(figures, name):
-    for line in marked(figures[f"{name}_vs_snr_db"]):
-        assert list(line.get_xdata()) == LEVELS
-        assert line.get_markevery() is None
+def test_markers_have_one_size_and_stand_only_at_measured_points(figures, name):
+    lines = marked(figures[f"{name}_vs_snr_db"])
+    assert all(list(line.get_xdata()) == LEVELS for line in lines)
+    assert len({line.get_markersize() for line in lines if line.get_marker() != "_"}) == 1
 
 
-def test_curves_that_coincide_differ_in_marker_size_and_dashes(figures):
-    one, other = (curve(figures["sum_rate_vs_snr_db"], name) for name in ("global", "fast"))
-    assert abs(one.get_markersize() - other.get_markersize()) >= 2
-    assert one.is_dashed() != other.is_dashed()
-
-
-def test_a_crowd_of_coinciding_curves_is_named(rows):
+@pytest.mark.parametrize("names", ["ab", "abcde", "abcdefg"])
+def test_curves_that_coincide_take_turns_to_mark_the_points(rows, names):
     own = rows[rows["allocator"] == "fast"]
-    crowd = pd.concat([own.assign(allocator=name) for name in "abcde"])
-    figure = plot_study(crowd)["outage_vs_snr_db"]
-    assert "Too close to tell apart: a, b, c, d, e." in figure.caption
-    assert "Too close" not in texts(figure)
+    figure = plot(pd.concat(own.assign(allocator=name) for name in names), "snr_db", "sum_rate")
+    turns = [curve(figure, name).get_markevery() for name in names]
+    marks = np.bincount(np.concatenate(turns))
+    assert all(turns)
+    assert (len(marks), marks.min(), marks.max()) == (5, 1, 1 + (len(names) > 5))
+
+
+def test_a_curve_that_meets_no_other_marks_every_point(rows):
+    part = rows.query("allocator != 'global' and snr_db > 0")
+    assert curve(plot(part, "snr_db", "gap"), "equal").get_markevery() is None
+
+
+def legend(figure):
+    return [text.get_text() for text in figure.legends[0].texts]
+
+
+def test_plot_takes_any_metric_names_panels_and_no_bars():
+    grid = {"users": [4, 6], "snr_db": [10, 20], "draws": 3}
+    rows = run_study(**SMALL | grid, allocators=["fast", "equal"])
+    plain = plot(rows, x="users", y="runtime_s", panels="snr_db")
+    named = plot(rows, "users", "runtime_s", labels={"fast": "Proposed"}, panels="snr_db")
+    assert (legend(plain), legend(named)) == (["fast", "equal"], ["Proposed", "equal"])
+    assert [axes.texts[0].get_text() for axes in named.axes] == ["10 dB", "20 dB"]
+    assert curve(named, "Proposed").get_color() == curve(plain, "fast").get_color()
+    own = rows.query("allocator == 'fast' and snr_db == 10 and problem_feasible")
+    medians = 1e3 * own.groupby("users")["runtime_s"].median()
+    assert curve(named, "Proposed").get_ydata() == pytest.approx(medians)
+    for bars in (True, False):
+        figure = plot(rows, "users", "sum_rate", error_bars=bars)
+        assert bool(figure.axes[0].collections) == ("Bars are" in figure.caption) == bars
+
+
+@pytest.mark.parametrize(
+    ("asked", "message"),
+    [
+        ({"x": "snr"}, "Did you mean 'snr_db'"),
+        ({"x": "snr_db", "y": "runtime"}, "Did you mean 'runtime_s'"),
+        ({"x": "snr_db", "labels": {"fats": "A"}}, "Did you mean 'fast'"),
+        ({"x": "snr_db", "panels": "snr_db"}, "Unknown variable 'snr_db'"),
+        ({"x": "snr_db", "y": "energy_efficiency", "panels": "nothing"}, "Unknown variable"),
+        ({}, "Give x, such as 'snr_db'"),
+    ],
+)
+def test_plot_names_what_it_does_not_know(rows, asked, message):
+    with pytest.raises(InputError, match=message):
+        plot(rows, **asked)
+
+
+def test_a_legend_lists_only_curves_that_exist(rows):
+    figure = plot(rows[rows["snr_db"] == 20].query("problem_feasible"), "snr_db", "outage")
+    assert "infeasible" not in legend(figure)
+    assert sorted(legend(plot(rows, "snr_db", "solver_s"))) == ["fast", "global"]
+
+
+def test_options_go_in_the_caption():
+    specs = ["fixed:ratio=2", "fixed:ratio=3", "kkt-newton:tolerance=0"]
+    rows = run_study(**SMALL, snr_db=[10, 20], draws=2, allocators=specs)
+    figure = plot(rows, "snr_db", "sum_rate")
+    assert sorted(legend(figure)) == ["fixed (a)", "fixed (b)", "kkt-newton"]
+    for said in ("(a) has ratio=2.", "(b) has ratio=3.", "kkt-newton has tolerance=0."):
+        assert said in figure.caption
+
+
+def test_plot_study_draws_a_figure_only_when_it_is_asked_for(rows, monkeypatch):
+    monkeypatch.setattr("noma_opt.report.plots.chart", lambda *given: 1 / 0)
+    figures = plot_study(rows)
+    assert "outage_vs_snr_db" in figures
+    with pytest.raises(ZeroDivisionError):
+        figures["outage_vs_snr_db"]
 
 
 def test_an_allocator_has_one_colour_in_every_plot_and_every_study(figures):
@@ -140,11 +198,11 @@ def test_outage_is_logarithmic_when_it_spans_decades_and_hides_no_point(misses, 
     assert low < min(misses) / 200 < 1 < high
 
 
-def test_a_star_is_explained_in_the_caption_of_each_figure_that_has_one(figures):
+def test_the_audits_words_are_in_the_caption_of_each_figure_and_not_in_its_picture(figures):
     for figure in figures.values():
         figure.draw_without_rendering()
-        assert ("equal *" in texts(figure)) == ("* Breaks a constraint" in figure.caption)
-        assert not re.search("Breaks|Bars|Solved|brackets", texts(figure))
+        assert ("equal" in texts(figure)) == ("feasible draws: equal." in figure.caption)
+        assert not re.search(r"\*|valid|counted|Bars|Solved", texts(figure))
 
 
 @pytest.mark.parametrize("values", [(50, 5.5), ("near", "far"), (True, False), (1e6, 1e6 + 1)])
@@ -156,11 +214,11 @@ def test_a_column_of_the_users_own_is_an_axis_under_its_own_name(values):
     assert len(set(curve(figure, "fast").get_xdata())) == 2
 
 
-def test_a_plot_of_gaps_says_if_the_bound_is_not_closed(rows, figures):
+def test_a_curve_of_global_says_where_it_is_unproved(rows, figures):
     stopped = (rows["snr_db"] == 20) & (rows["draw"] < 2)
     found = plot_study(rows.assign(certified=rows["certified"] & ~stopped))
-    for name in ("gap_vs_snr_db", "gap_vs_runtime"):
-        assert "not closed in 2 draws" in found[name].caption
+    for name in ("sum_rate_vs_snr_db", "gap_vs_snr_db", "gap_vs_runtime"):
+        assert "not closed in 2 draws (2 at 20 dB)" in found[name].caption
         assert "not closed" not in figures[name].caption
 
 
@@ -233,18 +291,16 @@ def test_allocators_that_tie_keep_the_order_given_unless_one_is_far_quicker(rows
         assert plot_study(tied)["paired_differences"].axes[0].get_xlabel().endswith("from b")
 
 
-def test_the_suites_plot_has_the_gaps_and_times_of_its_table():
+def test_the_suites_plot_has_the_gaps_of_its_table():
     families = {"family": ["paper", "overloaded"], "draws": 2}
     rows = run_study(suite="standard", **families, allocators=["kkt-newton", "global"])
     own, best = (rows[rows["allocator"] == name] for name in ("kkt-newton", "global"))
     gaps = 100 * (1 - own["sum_rate"].to_numpy() / best["upper_bound"].to_numpy())
-    left, right = plot_study(rows)["suite"].axes
-    assert [text.get_text() for text in left.get_yticklabels()] == ["global", "kkt-newton"]
-    each, overall = (np.array(marks.get_offsets()) for marks in left.collections[2:])
+    (axes,) = plot_study(rows)["suite"].axes
+    assert [text.get_text() for text in axes.get_yticklabels()] == ["global", "kkt-newton"]
+    each, overall = (line.get_xydata() for line in axes.lines[2:])
     assert each[:, 0] == pytest.approx(gaps.reshape(2, 2).mean(axis=1))
     assert overall[0] == pytest.approx([gaps.mean(), 1])
-    time = scipy.stats.gmean(1e3 * own["runtime_s"] + 1) - 1
-    assert right.collections[-1].get_offsets()[0, 0] == pytest.approx(time)
 
 
 @pytest.mark.parametrize("count", [2, 5])
@@ -278,7 +334,7 @@ def test_on_a_logarithmic_axis_an_interval_that_reaches_zero_ends_in_an_arrow():
     rows = run_study(**options, allocators={"global": "global", "mine": "global"})
     rows.loc[(rows["allocator"] == "mine") & (rows["draw"] == 0), "feasible"] = False
     figure = plot_study(rows)["gap_vs_snr_db"]
-    means = curve(figure, "mine *").get_ydata()
+    means = curve(figure, "mine").get_ydata()
     bars = [bar for found in figure.axes[0].collections for bar in found.get_segments()]
     tall = [bar for bar in bars if bar[1, 1] > means.min()]
     assert [bar[0, 1] for bar in tall] == pytest.approx(means)

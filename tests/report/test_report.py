@@ -6,9 +6,10 @@ import pytest
 import rogues
 import scipy.stats
 
-from noma_opt import run_study, write_report
-from noma_opt.study.results import analysis
-from noma_opt.study.results.lineup import line_up
+from noma_opt import plot_study, run_study, write_report
+from noma_opt.study.summary import analysis
+from noma_opt.study.summary.lineup import line_up
+from noma_opt.study.tracks.rate_metrics import RATE_METRICS
 
 HOSTILE = "=<script>_a&b$\\input{x}%[/b]|"
 
@@ -19,14 +20,13 @@ def test_the_report_is_whole_and_self_contained_and_names_stay_text(cli, tmp_pat
     assert cli("report", tmp_path).code == 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     plots = {path.stem for path in (tmp_path / "plots").glob("*.pdf")}
-    assert plots - {"decoded_outage_vs_users"} == {
-        *(f"{metric}_vs_users" for metric in ("sum_rate", "outage", "feasible", "gap")),
-        *("gap_vs_runtime", "profile", "profile_1_percent", "user_rates"),
-        *("convergence", "convergence_vs_time"),
-        "paired_differences",
+    swept = {f"{metric}_vs_users" for metric in ("sum_rate", "outage", "gap", "runtime")}
+    assert plots == {*swept, "convergence"}
+    assert page.count('src="data:image/svg') == len(plots)
+    assert set(plot_study(tmp_path)) > {
+        *("feasible_vs_users", "gap_vs_runtime", "profile", "profile_1_percent", "user_rates"),
+        *("convergence_vs_time", "paired_differences", "energy_efficiency_vs_users"),
     }
-    assert page.count('src="data:image/svg') == len(plots) - 1
-    assert "feasible_vs_users" not in page  # it mirrors the outage
     assert not re.search(r'<script|<link|(src|href)="(?!data:|#)', page)
     assert "=&lt;script&gt;_a&amp;b" in page
     latex = (tmp_path / "table.tex").read_text(encoding="utf-8").replace(r"\allowbreak{}", "")
@@ -74,7 +74,7 @@ def test_the_performance_profile_matches_a_hand_count():
 
 def test_paired_intervals_and_jains_index_match_their_definitions():
     rows = run_study(antennas=16, users=4, min_rate=0, allocators=["fast", "equal"], arrays=True)
-    table = analysis.paired_differences(line_up(rows), pd.Series({0: "fast"}))
+    table = analysis.paired_differences(line_up(rows), RATE_METRICS[0], {0: "fast"})
     test = scipy.stats.ttest_rel(
         rows["sum_rate"][::2].to_numpy(), rows["sum_rate"][1::2].to_numpy()
     )

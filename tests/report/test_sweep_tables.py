@@ -4,10 +4,13 @@ import re
 
 import numpy as np
 import pytest
-from printed import SMALL, cells, study, two_way_sweep, words
+from printed import CROWDED, SMALL, cells, page_text, study, two_way_sweep
 
-from noma_opt import Problem, export_problems, plot_study
-from noma_opt.report.tables import render
+from noma_opt import Problem, export_problems, plot_study, run_study, write_report
+from noma_opt.report import tables
+from noma_opt.report.formats import plain
+from noma_opt.report.overview import Overview
+from noma_opt.report.results import render
 
 
 def test_a_sweep_leads_with_one_table_of_allocators_by_the_swept_variable():
@@ -20,17 +23,20 @@ def test_a_sweep_leads_with_one_table_of_allocators_by_the_swept_variable():
         shown = cells(text, "equal", table)[2::3]
         for cell, mean in zip(shown, served.mean()[users], strict=True):
             assert cell == f"{mean:.{len(cell.partition('.')[2])}f}"
-    decoded = re.search(r"Decoded outage\n.*?\n\n(?=equal: )", text, re.DOTALL)[0]
-    assert len(text.replace(decoded, "").splitlines()) < 70  # only the paper's rule adds that table
+    titles = re.findall(r"^(.*)\n\nSNR", text, re.MULTILINE)
+    assert titles == [
+        "Sum rate (bit/s/Hz)",
+        "Outage probability",
+        "Decoded outage",
+        "Run time (ms)",
+    ]
 
 
-def test_a_sweep_says_each_note_once_with_its_count_over_all_settings():
-    sweep = two_way_sweep()
-    text = words(render(sweep, "table"))
-    for note in ("--sic adaptive", "Mean RF chains", "equal: "):
-        assert text.count(note) == 1
-    broken = sweep.rows.query("allocator == 'equal' and problem_feasible and not feasible")
-    assert re.search(rf"equal: [^.]* in {len(broken)} draws", text)
+def test_a_sweeps_report_says_each_note_with_its_count_over_all_settings(tmp_path):
+    rows = run_study(**CROWDED, snr_db=[10, 20], allocators="equal", out=tmp_path)
+    write_report(tmp_path)
+    broken = rows.query("problem_feasible and not feasible")
+    assert f"equal: misses a minimum rate (C3) in {len(broken)} draws" in page_text(tmp_path)
 
 
 def test_a_label_gives_the_columns_and_a_number_is_preferred_to_a_word():
@@ -44,7 +50,7 @@ def test_a_long_sweep_is_folded_to_the_terminal_and_loses_no_value(monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     text = render(study(**SMALL | {"draws": 3}, snr_db=range(10, 25), allocators="fast"), "table")
     heads = [line.split()[2:] for line in text.splitlines() if line.startswith("SNR")]
-    assert [int(value) for head in heads for value in head] == list(range(10, 25))
+    assert [int(value) for head in heads for value in head] == list(range(10, 25)) * 3
     assert max(map(len, text.splitlines())) < 80
 
 
@@ -64,7 +70,7 @@ def test_a_cap_is_in_milliwatts_only_for_problems_that_come_from_channels(tmp_pa
 @pytest.mark.parametrize("draws", [1, 12])
 def test_a_count_of_rf_chains_that_never_varies_is_a_whole_number(draws):
     grid = {"min_rate": 0, "snr_db": [10, 20], "draws": draws}
-    text = render(study(**SMALL | grid, schemes=["fully-digital", "noma"]), "table")
-    chains = text[text.index("RF chains used") :]
+    rows = run_study(**SMALL | grid, schemes=["fully-digital", "noma"])
+    chains = plain([tables.grid(Overview(rows), "rf_chains_used")])
     assert cells(chains, "fully-digital") == ["fully-digital", "16", "16"]
     assert ("±" in cells(chains, "noma")) == (draws > 1)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.stats
 from cases import ROOT
-from printed import CROWDED, SMALL, cells, study, words
+from printed import CROWDED, SMALL, cells, page_text, study, words
 
 from noma_opt import (
     Problem,
@@ -16,11 +16,14 @@ from noma_opt import (
     build_problem,
     export_problems,
     get_allocator,
+    plot,
+    run_study,
     score_powers,
     summarise,
+    write_report,
 )
 from noma_opt.radio import draw_channels
-from noma_opt.report.tables import render
+from noma_opt.report.results import render
 
 NEWER = ["decoded_sum_rate", "decoded_min_rate", "decodes_floors", "energy_efficiency"]
 
@@ -33,6 +36,23 @@ def test_the_table_counts_infeasible_draws_as_outage():
     line = summarise(results.rows).iloc[0]
     assert (line.outage, line.passes_audit) == (pytest.approx(share), 1)
     assert line.served_value == pytest.approx(results.rows["sum_rate"].sum() / 12)
+
+
+def test_one_mean_ranks_the_summary_the_table_and_the_plot():
+    cell = {"antennas": 32, "users": 24, "draws": 20, "grouping": ["strongest-beam", "correlation"]}
+    results = study(**cell, rf_chains=20, min_rate=0.7, allocators=["global", "equal"])
+    rows = results.rows
+    assert 0 < rows["problem_feasible"].mean() < 1
+    means = (
+        rows["sum_rate"].where(rows["feasible"], 0).groupby([rows.allocator, rows.grouping]).mean()
+    )
+    summary = summarise(rows).set_index(["allocator", "grouping"]).loc[means.index]
+    assert summary["sum_rate"].tolist() == pytest.approx(means.tolist())
+    assert summary["gap"].min() >= 0
+    shown = cells(render(results, "table"), "global")[1::3]
+    assert list(map(float, shown)) == pytest.approx(means["global"].tolist(), abs=0.5)
+    (line,) = (x for x in plot(rows, "grouping").axes[0].lines if x.get_label() == "global")
+    assert line.get_ydata() == pytest.approx(means["global"])
 
 
 def test_a_setting_with_no_feasible_draw_gets_its_reason_and_no_dashes():
@@ -85,7 +105,8 @@ def test_floors_that_are_missed_once_decoded_are_said_with_the_cure(form):
     assert missed
     assert f"miss a minimum rate in {missed} of the {len(audits)} feasible draws" in text
     assert "--sic adaptive" in text
-    assert f"{np.mean([audit.decoded_rates.sum() for audit in audits]):.1f}" in text
+    (line,) = summarise(run_study(**CROWDED, allocators="fast")).itertuples()
+    assert line.decoded_sum_rate == pytest.approx(sum(x.decoded_sum_rate for x in audits) / 12)
     assert "decod" not in render(study(**CROWDED | {"sic": None}, allocators="fast"), form)
 
 
@@ -117,7 +138,7 @@ def test_the_table_follows_the_objective_and_fits_100_columns(settings, heading)
         render(results, "table"),
         results.rows.groupby("allocator")["objective_value"].mean(),
     )
-    assert f"| allocator | {heading} | gap | outage | sum rate |" in render(results, "markdown")
+    assert f"| allocator | {heading} | gap | outage |" in render(results, "markdown")
     shown = cells(text, "equal")[1]
     assert shown == f"{means['equal']:.{len(shown.partition('.')[2])}f}"
     assert summarise(results.rows)["allocator"][0] == "cvxpy-clarabel"
@@ -132,13 +153,14 @@ def test_the_table_fits_an_80_column_terminal_and_cp1252(monkeypatch):
     assert b"-----" in text.encode("cp1252")
 
 
-def test_a_grouping_is_timed_apart_and_not_certified():
-    results = study(**SMALL | {"draws": 3}, grouping="correlation", rf_chains=4, allocators="fast")
-    text = words(render(results, "table"))
-    assert "Mean RF chains: 4. Grouping and precoding are not included in the times" in text
-    assert "not the grouping" in text
+def test_a_grouping_is_timed_apart_and_not_certified(tmp_path):
+    asked = {"min_rate": 0, "draws": 3, "grouping": "correlation", "rf_chains": 4, "out": tmp_path}
+    results = study(**SMALL | asked, allocators="fast")
+    write_report(tmp_path)
+    assert "Grouping and precoding are not part of an allocator's run time" in page_text(tmp_path)
+    assert "not the grouping" in page_text(tmp_path)
     rate = results.rows["sum_rate"].mean()
-    shown = cells(render(results, "table"), "fast")[-4]
+    shown = cells(render(results, "table"), "fast")[-3]
     assert shown == f"{rate / (4 * 0.305 + 0.2 + 0.032):.{len(shown.partition('.')[2])}f}"
 
 
@@ -156,17 +178,18 @@ def test_solve_lists_the_users_of_a_beam_together_in_their_sic_order(cli):
     assert places == sorted(places)
 
 
-def test_the_output_says_that_there_is_array_gain():
+def test_the_output_says_that_there_is_array_gain(capsys):
     physical = {"antennas": 16, "users": 2, "draws": 1, "power_dbm": 20, "noise_dbm": -90}
-    ring = study(**physical, ring=[10, 50], allocators="equal")
-    rays = study(**physical, channels=ROOT / "examples/rays.csv", sent_dbm=30, allocators="equal")
-    assert "add an array gain of N" in words(render(ring, "table"))
-    assert "each antenna receives a ray's gain" in words(render(rays, "table"))
+    study(**physical, ring=[10, 50], allocators="equal")
+    study(**physical, channels=ROOT / "examples/rays.csv", sent_dbm=30, allocators="equal")
+    ring, rays, _ = capsys.readouterr().err.splitlines()
+    assert "add an array gain of N" in ring
+    assert "each antenna receives a ray's gain" in rays
 
 
 def test_the_page_of_schemes_calls_no_draw_feasible(cli, tmp_path):
     flags = ["--antennas=8", "--users=4", "--draws=2", "--min-rate=30", "--schemes=oma"]
     assert cli("compare", *flags, "--out", tmp_path).code == 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "Schemes: 1." in page
-    assert "Infeasible" not in page
+    assert "whole schemes" in page
+    assert "infeasible" not in page_text(tmp_path).lower()

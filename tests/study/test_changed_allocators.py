@@ -1,16 +1,15 @@
 """Which changes to a user's allocator a run folder notices, and which it lets pass."""
 
-import hashlib
 import runpy
-import shutil
 import sys
 import tempfile
 from pathlib import Path
 
 import pytest
-from cases import ROOT
+import rogues
+from cases import untimed
 
-from noma_opt import InputError, load_study, run_study
+from noma_opt import load_study, run_study, summarise
 
 SMALL = {"antennas": 16, "users": 5, "min_rate": 0.3, "draws": 1, "out": "run"}
 MINE = """
@@ -61,8 +60,8 @@ def test_an_edit_to_a_module_that_it_imports_is_noticed(source, edited, capsys):
     assert "Reusing 1" in capsys.readouterr().err
     write(edited, "SHARE = 0.25\n")
     module = edited.removesuffix(".py").removeprefix("lib/").replace("/", ".")
-    with pytest.raises(InputError, match=rf"{module}, which allocator mine.py:Mine imports, has"):
-        run_study(**SMALL, allocators="mine.py:Mine")
+    assert run_study(**SMALL, allocators="mine.py:Mine")["total_power"][0] == 1.25
+    assert f"Changed for mine.py:Mine: the module {module}." in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("where", ["top", "inside"])
@@ -74,17 +73,47 @@ def test_an_edit_to_a_module_that_an_instance_imports_is_noticed(where, tmp_path
     try:
         run_study(**SMALL, allocators=instance)
         write("tuning.py", "SHARE = 0.25\n")
-        with pytest.raises(InputError, match="tuning, which allocator Mine imports, has changed"):
-            run_study(**SMALL, allocators=instance)
+        assert run_study(**SMALL, allocators=instance)["total_power"][0] == 1.25
     finally:
         sys.modules.pop("tuning", None)
 
 
-def test_an_older_folder_that_has_no_record_of_the_modules_is_not_extended():
-    shutil.copytree(ROOT / "tests/data/release_1_1", ".", dirs_exist_ok=True)
-    asked = SMALL | {"out": "source", "allocators": "spread.py:Spread:tilt=0.2"}
-    with pytest.raises(InputError, match="cannot show whether shares has changed"):
-        run_study(**asked)
+def test_an_edit_makes_a_new_version_and_undoing_it_brings_back_the_old_rows(capsys):
+    asked = SMALL | {"min_rate": 0, "allocators": ["equal", "mine.py:Mine"]}
+    write("mine.py", mine())
+    first = run_study(**asked, snr_db=[10, 20])
+    write("mine.py", mine(share="0.5"))
+    second = run_study(**asked, snr_db=[20, 30])
+    assert "Changed for mine.py:Mine: the code." in capsys.readouterr().err
+    assert second["total_power"].tolist() == [32, 2.5] * 2
+    newest = load_study("run").query("allocator != 'equal'")
+    assert newest[["snr_db", "total_power"]].to_numpy().tolist() == [[20, 2.5], [30, 2.5]]
+    every = load_study("run", superseded=True)
+    assert every.query("allocator != 'equal'")["version"].tolist() == [1, 1, 2, 2]
+    for rows in (every, every.drop(columns="version")):
+        assert set(summarise(rows)["allocator"]) == {
+            *("equal", "mine.py:Mine (version 1)", "mine.py:Mine (version 2)")
+        }
+    write("mine.py", mine())
+    assert run_study(**asked, snr_db=[10, 20]).equals(first)
+    assert set(load_study("run").query("allocator != 'equal'")["total_power"]) == {5}
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "part"),
+    [
+        ("fixed", "equal", "the code"),
+        ("fixed:ratio=2", "fixed:ratio=3", "the options"),
+        (rogues.Share(0.5), rogues.Share(0.6), "the code"),
+    ],
+)
+def test_another_method_under_the_same_label_is_another_version(before, after, part, capsys):
+    run_study(**SMALL, allocators={"mine": before})
+    rows = run_study(**SMALL, allocators={"mine": after})
+    assert f"Changed for mine: {part}." in capsys.readouterr().err
+    assert untimed(rows).equals(
+        untimed(run_study(**SMALL | {"out": None}, allocators={"mine": after}))
+    )
 
 
 def test_line_ends_and_the_spelling_of_a_path_are_no_change():
@@ -94,20 +123,6 @@ def test_line_ends_and_the_spelling_of_a_path_are_no_change():
     for spec in ("algos/mine.py:Mine", r"algos\mine.py:Mine", r".\algos\mine.py:Mine"):
         assert run_study(**SMALL, allocators=spec).equals(first)
     assert load_study("run").equals(first)
-
-
-def test_an_older_folder_of_a_file_with_windows_line_ends_extends_with_either():
-    write("mine.py", mine(), newline="\r\n")
-    run_study(**SMALL, allocators="mine.py:Mine")
-    unix, windows = (
-        hashlib.sha256(mine().replace("\n", end).encode()).hexdigest() for end in ("\n", "\r\n")
-    )
-    older = Path("run/run.json").read_text().replace(unix, windows)
-    assert windows in older
-    for end in ("\r\n", "\n"):
-        write("run/run.json", older)
-        write("mine.py", mine(), newline=end)
-        assert len(run_study(**SMALL | {"draws": 2}, allocators="mine.py:Mine")) == 2
 
 
 def test_worker_processes_leave_no_temporary_folder(tmp_path, monkeypatch):

@@ -9,8 +9,9 @@ import pytest
 import scipy.io
 import scipy.stats
 
-from noma_opt import build_problem, list_allocators
+from noma_opt import audit_power, build_problem, list_allocators
 from noma_opt.radio import draw_channels
+from noma_opt.registry import default_allocators
 
 SMALL = ("compare", "--antennas", 16, "--users", 6)
 QUICK = ("--allocators", "equal", "kkt-newton")
@@ -22,7 +23,16 @@ def test_the_default_run_races_every_allocator(cli):
     assert {line["allocator"] for line in json.loads(run.out)} == set(list_allocators()) - others
 
 
-def test_the_summary_averages_the_same_feasible_draws(cli, tmp_path):
+def test_the_default_run_prints_one_table_of_80_columns_and_at_most_five_other_lines(cli):
+    run = cli("compare", "--draws", 4)
+    lines = list(filter(None, (run.out + run.err).splitlines()))
+    (rule,) = (place for place, line in enumerate(lines) if line.startswith("---"))
+    notes = lines[rule + 1 + len(default_allocators()) :]
+    assert len(notes) + 1 <= 5  # with the title
+    assert max(map(len, lines)) <= 80
+
+
+def test_the_summary_averages_all_draws_with_an_outage_as_0(cli, tmp_path):
     run = cli(*SMALL, *QUICK, "--snr-db", 12, "--format", "csv", "--out", tmp_path, "--no-report")
     summary = pd.read_csv(io.StringIO(run.out), index_col="allocator")
     problems = [
@@ -32,8 +42,10 @@ def test_the_summary_averages_the_same_feasible_draws(cli, tmp_path):
     total, equal = rates.sum(axis=1), summary.loc["equal"]
     assert 0 < len(rates) < 50
     assert (summary["infeasible_draws"] == 50 - len(rates)).all()
-    interval = scipy.stats.ttest_1samp(total, 0).confidence_interval()
-    assert (equal.ci_low, equal.ci_high) == pytest.approx(interval)
+    served = np.pad(total * (rates.min(axis=1) >= 1), (0, 50 - len(total)))
+    interval = scipy.stats.ttest_1samp(served, 0).confidence_interval()
+    assert (equal.ci_low, equal.ci_high) == pytest.approx(tuple(interval))
+    assert equal.raw_sum_rate == pytest.approx(total.mean())
     assert equal.meets_c3 == pytest.approx(np.mean(rates.min(axis=1) >= 1))
     assert equal.worst_user_rate == pytest.approx(rates.min(axis=1).mean())
     assert len(pd.read_csv(tmp_path / "results.csv")) == 100
@@ -41,9 +53,9 @@ def test_the_summary_averages_the_same_feasible_draws(cli, tmp_path):
 
 def test_an_allocator_that_breaks_c3_is_marked_and_ranks_last(cli):
     lines = cli(*SMALL, "--allocators", "equal", "scaled-floor").out.splitlines()
-    first, second = (line.split() for line in lines[5:7])
+    first, second = (line.split() for line in lines[4:6])
     assert (first[0], second[:2]) == ("scaled-floor", ["equal", "*"])
-    assert float(second[2]) > float(first[1])
+    assert float(second[2]) < float(first[1]) < float(second[-2])  # the last is its raw sum rate
 
 
 def test_an_allocator_that_raises_gives_failed_rows(cli, monkeypatch):
@@ -90,7 +102,7 @@ def test_zero_and_identical_users_do_not_end_a_run(cli, tmp_path):
     np.save(tmp_path / "h.npy", channels)
     run = cli("compare", "--channels", tmp_path / "h.npy", "--min-rate", 0, 1, "--draws", 1)
     assert run.code == 0
-    assert "1 of the 5 users are blocked" in run.out
+    assert "1 of the 5 users are blocked" in run.err
     assert "failed" not in run.out
 
 

@@ -10,7 +10,7 @@ from printed import CROWDED, cells, study, words
 from noma_opt import InputError, build_problem, get_allocator, paper, run_study
 from noma_opt.objectives import MaxMin, SumRate
 from noma_opt.radio import draw_channels
-from noma_opt.report.tables import render
+from noma_opt.report.results import render
 from noma_opt.schemes import Downlink, audit_slots, get_scheme
 from noma_opt.support.choices import POWER_POLICIES
 
@@ -64,8 +64,9 @@ def test_the_papers_rivals_water_fill(rival):
 
 def test_old_rows_of_mimo_oma_are_not_pooled_with_new_ones(tmp_path):
     folder = shutil.copytree(ROOT / "tests/data/release_1_3/schemes", tmp_path / "run")
-    with pytest.raises(InputError, match="mimo-oma have changed"):
-        run_study(antennas=16, users=5, min_rate=0.3, draws=2, schemes="mimo-oma", out=folder)
+    asked = {"antennas": 16, "users": 5, "min_rate": 0.3, "draws": 2, "schemes": "mimo-oma"}
+    fresh = run_study(**asked)["sum_rate"].tolist()
+    assert run_study(**asked, out=folder)["sum_rate"].tolist() == fresh
 
 
 @pytest.mark.parametrize("name", ["oma", "oma-search"])
@@ -132,6 +133,5 @@ def test_max_min_under_the_papers_rule_shows_the_lowest_rate_that_is_decoded():
     results = study(**cell, objective="max-min", allocators="global")
     rows = results.rows
     assert rows["decoded_min_rate"].mean() < rows["min_user_rate"].mean() - 0.01
-    decoded = render(results, "table").partition("What the receivers can decode")[2]
-    shown = float(cells(decoded, "global")[2])
+    shown = float(cells(render(results, "table"), "global")[-2])
     assert shown == pytest.approx(rows["decoded_min_rate"].mean(), abs=0.005)

@@ -1,5 +1,7 @@
 """Studies, solutions and reports with a channel estimation error."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,7 +71,7 @@ def test_a_folder_without_an_error_grows_into_a_sweep_of_it(tmp_path):
     run_study(**FAST, out=tmp_path)
     rows = run_study(**FAST, out=tmp_path, csi_error_db=[None, -10])
     exact, noisy = summarise(rows).sort_values("csi_error_db", na_position="first").itertuples()
-    assert exact.true_sum_rate == exact.sum_rate == noisy.sum_rate > noisy.true_sum_rate
+    assert exact.true_sum_rate == exact.sum_rate == noisy.planned_sum_rate > noisy.true_sum_rate
 
 
 def test_no_answer_is_no_rate_and_never_a_user_served():
@@ -84,9 +86,9 @@ def test_no_answer_is_no_rate_and_never_a_user_served():
 @pytest.mark.parametrize(
     ("asked", "cause"),
     [
-        ({"gains": np.eye(2), "noise": 1, "budget": 1}, "needs channels"),
-        ({"problems": [Problem([[1.0]], noise=1, budget=1)]}, "needs channels"),
-        ({"suite": "standard"}, "needs channels"),
+        ({"gains": np.eye(2), "noise": 1, "budget": 1}, "needs a channel model"),
+        ({"problems": [Problem([[1.0]], noise=1, budget=1)]}, "needs a channel model"),
+        ({"suite": "standard"}, "needs a channel model"),
         ({"outage_target": 0.01, "sic": ["assumed", "adaptive"]}, "needs --sic adaptive"),
         ({"outage_target": 0.01, "schemes": ["noma"]}, "is for allocators"),
         ({"outage_target": 0.01, "sic": "adaptive", "csi_error_db": [None, -9]}, "csi-error-db"),
@@ -109,8 +111,7 @@ def test_a_set_holds_margins_and_refuses_an_error_alone(tmp_path):
 def test_a_solution_holds_the_true_channel_and_its_rates(tmp_path, capsys):
     path = tmp_path / "solution.npz"
     assert main(["solve", *FLAGS.split(), "--outage-target", "0.1", "--out", str(path)]) == 0
-    assert "planned rate" in (text := capsys.readouterr().out)
-    assert "true rate" in text
+    assert re.search("planned +true\n", capsys.readouterr().out)
     with np.load(path) as saved:
         pairing = build_pairing(
             saved["channels"], snr_db=20, sic="adaptive", csi_error_db=-20, outage_target=0.1
@@ -122,11 +123,29 @@ def test_a_solution_holds_the_true_channel_and_its_rates(tmp_path, capsys):
 
 @pytest.mark.parametrize("form", ["table", "latex"])
 @pytest.mark.parametrize("more", ["", "-10"])
-def test_tables_say_which_rates_are_planned_and_which_true(more, form, capsys):
+def test_tables_say_that_their_rates_are_the_true_ones(more, form, capsys):
     main(f"compare {FLAGS} {more} --draws 2 --allocators fast --format {form}".split())
-    text = capsys.readouterr().out.lower()
-    assert "planned sum rate" in text
-    assert "true sum rate" in text
+    assert "Rates and outage are those on the true channel" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("objective", ["sum-rate", "max-min", "energy-efficiency"])
+@pytest.mark.parametrize("racing", [{"allocators": "fast"}, {"schemes": "noma"}])
+def test_the_outage_and_the_rates_that_lead_are_the_true_ones(objective, racing):
+    asked = SMALL | {"draws": 20, "min_rate": 1.0, "csi_error_db": -20, "objective": objective}
+    rows = run_study(**asked, **racing)
+    served = rows["user_outage"] == 0
+    assert 0 < served.mean() < rows["feasible"].mean()
+    watts = rows["hardware_power_w"] + rows["total_power"] / 1e3
+    true = {"sum-rate": rows["true_sum_rate"], "max-min": rows["true_min_rate"]}
+    value = true.get(objective, rows["true_sum_rate"] / watts)
+    (line,) = summarise(rows).itertuples()
+    assert line.outage == pytest.approx(1 - served.mean())
+    assert line.objective_value == pytest.approx(value[served].sum() / 20)
+    assert line.sum_rate == pytest.approx(rows["true_sum_rate"][served].sum() / 20)
+    assert line.energy_efficiency == pytest.approx(
+        (rows["true_sum_rate"] / watts)[served].sum() / 20
+    )
+    assert line.raw_sum_rate == pytest.approx(rows["true_sum_rate"].mean())
 
 
 def test_the_plot_of_true_rates_has_the_planned_ones_behind():

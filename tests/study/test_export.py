@@ -9,7 +9,7 @@ import pytest
 
 from noma_opt import InputError, export_problems, read_problems
 from noma_opt.files.problem_set_writer import SetWriter
-from noma_opt.study.plan.suite_families import LEARNING
+from noma_opt.study.sources.suite_families import LEARNING
 
 SMALL = {"antennas": 16, "users": 4, "draws": 6, "snr_db": [10, 20]}
 
@@ -62,13 +62,27 @@ def test_an_export_resumes_with_fewer_or_more_draws(unwritten, capsys, draws, re
     assert_same_set(unwritten, whole)
 
 
-@pytest.mark.parametrize("change", [{"seed": 1}, {"allocators": "global:gap=0.1"}, {"users": 3}])
+@pytest.mark.parametrize("change", [{"seed": 1}, {"users": 3}])
 def test_other_settings_start_afresh_and_keep_the_unfinished_rows(unwritten, capsys, change):
     export_problems(unwritten, **SMALL | change)
     said = capsys.readouterr().err
     assert "Reusing" not in said
     assert "is left from another export" in said
     assert_same_set(unwritten, export_problems(unwritten.with_name("whole.npz"), **SMALL | change))
+
+
+def test_other_options_of_global_reuse_no_unfinished_row_and_only_the_set_is_printed(
+    unwritten, cli
+):
+    flags = [
+        f"--{name.replace('_', '-')}={value}" for name, value in SMALL.items() if name != "snr_db"
+    ]
+    run = cli("export", *flags, "--out", unwritten.with_name("plain.npz"))
+    assert (run.out + run.err).startswith("Wrote ")
+    assert len((run.out + run.err).splitlines()) == 1
+    loose = SMALL | {"allocators": "global:gap=0.1"}
+    export_problems(unwritten, **loose)
+    assert_same_set(unwritten, export_problems(unwritten.with_name("whole.npz"), **loose))
 
 
 def test_a_family_of_a_suite_is_exported_as_it_is(tmp_path):

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from noma_opt.study.plugins.fingerprint import inspect_instance
+from noma_opt.study.methods.fingerprint import inspect_instance
 
 TEMPLATE = """
 import collections, dataclasses, functools, pathlib
@@ -58,7 +58,7 @@ def test_any_change_of_code_or_data_changes_the_fingerprint(knob):
 
 def test_another_process_gets_the_same_fingerprint():
     script = TEMPLATE.format(**KNOBS)
-    script += "from noma_opt.study.plugins.fingerprint import inspect_instance;"
+    script += "from noma_opt.study.methods.fingerprint import inspect_instance;"
     script += "print(inspect_instance(mine).digest)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == digest()
 

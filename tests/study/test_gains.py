@@ -118,11 +118,11 @@ def test_a_stack_that_octave_saved_is_scored_in_one_command(cli, form):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ([*FLAGS, "--antennas=8"], "--antennas needs channels"),
-        ([*FLAGS, "--precoder=svd"], "--precoder needs channels"),
-        ([*FLAGS, "--snr-db=10"], "Give --noise with"),
+        ([*FLAGS, "--antennas=8"], "--antennas does not apply to --gains. It needs a channel"),
+        ([*FLAGS, "--precoder=svd"], "--precoder does not apply to --gains"),
+        ([*FLAGS, "--snr-db=10"], "--snr-db does not apply to --gains"),
         ([*FLAGS, "--sic=adaptive"], "nothing is cancelled"),
-        ([*FLAGS, "--suite=standard"], "cannot both"),
+        ([*FLAGS, "--suite=standard"], "only one source"),
         ([*FLAGS, "--objective=energy-efficiency"], "circuits"),
         ([*FLAGS, "--weights=1,2,3"], "3 weights for 2 users"),
         ([*FLAGS, "--draws=7"], "hold 6 draws"),
@@ -138,8 +138,8 @@ def test_a_flag_that_cannot_apply_is_refused_with_the_reason(cli, flags, message
 
 
 def test_gains_and_their_flags_point_to_each_other(cli):
-    assert "--noise needs --gains" in cli("compare", "--noise=1").err
-    assert "--noise needs --gains" in cli("solve", "G.mat", *FLAGS).err
+    assert "It needs --gains" in cli("compare", "--noise=1").err
+    assert "It needs --gains" in cli("solve", "G.mat", *FLAGS).err
     assert "give --noise" in cli("score", "G.mat", "G.mat").err
     assert "go to --gains" in cli("solve", "G.mat", "--axes=antennas,users,draws").err
 

@@ -21,10 +21,10 @@ from noma_opt import (
     write_report,
 )
 from noma_opt.report.escape import spreadsheet_safe
-from noma_opt.report.tables import render
-from noma_opt.study.results.axes import setting_axes
-from noma_opt.study.results.load import collect
-from noma_opt.study.results.store import RunFolder
+from noma_opt.report.results import render
+from noma_opt.study.store.folder import RunFolder
+from noma_opt.study.store.load import collect, everything
+from noma_opt.study.summary.axes import setting_axes
 
 DISTANCES = [30, 10, 20, 10, 30, 10]
 
@@ -121,7 +121,7 @@ def test_bad_labels_name_their_cause(labels, message):
 
 
 def test_labels_need_problems():
-    with pytest.raises(InputError, match="labels needs problems"):
+    with pytest.raises(InputError, match="needs a set or a list of problems"):
         run_study(labels={"d": [1]})
 
 
@@ -142,7 +142,7 @@ def test_no_text_of_the_user_reaches_a_csv_as_a_formula(tmp_path):
     run_study(problems=links(DISTANCES), labels=labels, allocators={"=A1": "equal"}, out=tmp_path)
     write_report(tmp_path, page=False)
     store = RunFolder(tmp_path)
-    printed = io.StringIO(render(collect(store, store.manifest()), "csv"))
+    printed = io.StringIO(render(collect(store, everything(store, store.manifest())), "csv"))
     for table in (pd.read_csv(tmp_path / "results.csv"), pd.read_csv(printed)):
         assert set(table["self"]) == {"plain", *(f"'{text}" for text in texts[:-1])}
         assert set(table["allocator"]) == {"'=A1"}

@@ -19,8 +19,8 @@ from noma_opt import (
     score_powers,
     summarise,
 )
-from noma_opt.study.plan.suite_families import LIMITS
-from noma_opt.study.plugins.contract import outage_note, run_checks
+from noma_opt.study.methods.contract import outage_note, run_checks
+from noma_opt.study.sources.suite_families import LIMITS
 
 SMALL = {"antennas": 16, "users": 6, "min_rate": 0.2, "draws": 3}
 GAINS = np.array([[4.0, 0.5], [1.0, 0.1], [0.25, 2.0]])
@@ -51,7 +51,7 @@ def test_a_limit_is_swept_and_marks_an_older_allocator(name):
     assert loose["feasible"].all()
     assert (tight.loc["global", "total_power"] <= 16 + 1e-6).all()
     assert all(nu.max() > 0 for nu in tight.loc["global", "limit_multipliers"])
-    assert "breaks a power limit" in " ".join(summarise(rows)["note"])
+    assert "exceeds a power limit" in " ".join(summarise(rows)["note"])
     repaired = run_study(**SMALL, **{name: 0.5}, allocators=Older(), repair=True)
     assert repaired["feasible"].all()
 

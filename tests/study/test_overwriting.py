@@ -11,9 +11,9 @@ import pyarrow.parquet as pq
 import pytest
 import scipy.io
 
-from noma_opt import InputError, export_problems, read_problems, run_study, write_report
+from noma_opt import InputError, export_problems, plot_study, read_problems, run_study, write_report
 from noma_opt.report.escape import latex
-from noma_opt.study.plugins import entrants
+from noma_opt.study.methods import method
 from noma_opt.support.paths import short_specs, without_folders
 
 SMALL = {"antennas": 16, "users": 3, "min_rate": 0}
@@ -65,15 +65,15 @@ def test_export_replaces_only_the_same_problems(tmp_path, name):
 
 
 def test_a_report_keeps_changed_files_and_removes_its_own_stale_plots(capsys):
-    run_study(**SMALL, draws=2, allocators="equal", out="run")
+    run_study(**SMALL, draws=2, allocators="kkt-newton", out="run")
     write_report("run")
-    changed = ["table.tex", "plots/user_rates.pdf", "plots/sum_rate.tex", "plots/mine.pdf"]
+    changed = ["table.tex", "plots/convergence.pdf", "plots/sum_rate.tex", "plots/mine.pdf"]
     for name in changed:
         Path("run", name).write_text("mine")
-    run_study(**SMALL, draws=2, allocators="equal", snr_db=[10, 20], out="run")
+    run_study(**SMALL, draws=2, allocators="kkt-newton", snr_db=[10, 20], out="run")
     for _ in range(2):
         assert write_report("run") == Path("run/report.html")
-        assert "Kept table.tex, plots/user_rates.pdf, which" in capsys.readouterr().err
+        assert "Kept table.tex, plots/convergence.pdf, which" in capsys.readouterr().err
     assert {Path("run", name).read_text() for name in changed} == {"mine"}
     assert "against SNR" in Path("run/table.new.tex").read_text()
     assert not Path("run/plots/sum_rate.pdf").exists()
@@ -119,14 +119,14 @@ def test_the_report_of_an_older_folder_drops_its_paths_and_the_folder_resumes(tm
     (tmp_path / "secret/mine.py").write_text("from noma_opt.baselines.equal import Equal")
     asked = SMALL | {"allocators": f"{tmp_path / 'secret/mine.py'}:Equal", "out": "run"}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(entrants, "short_specs", list)  # as release 1.3.0 labelled it
+        patch.setattr(method, "short_specs", list)  # as release 1.3.0 labelled it
         run_study(**asked, draws=1)
     run_study(**asked, draws=2)
     assert "Reusing 1 saved" in capsys.readouterr().err
     write_report("run")
     assert "secret" not in shared_text("run")
     assert pd.read_csv("run/results.csv")["allocator"].tolist() == ["mine.py:Equal"] * 2
-    assert Path("run/plots/user_rates.pdf").exists()
+    assert "user_rates" in plot_study("run")
 
 
 def test_tables_of_powers_with_one_name_keep_only_the_folders_that_tell_them_apart(cli, tmp_path):

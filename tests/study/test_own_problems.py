@@ -59,13 +59,14 @@ def test_a_list_resumes_by_content_and_takes_more_problems(tmp_path):
         run_study(problems=fair, allocators=RACERS, out=tmp_path)
 
 
-def test_added_problems_need_only_keep_the_settings_that_the_saved_ones_share(tmp_path):
+def test_added_problems_need_not_share_what_the_saved_ones_share(tmp_path):
     mine = [Problem(np.eye(2), noise=1, budget=9, min_rate=r) for r in ([1, 0], 1, [0, 1])]
     for count in (2, 3):
         rows = run_study(problems=mine[:count], allocators="equal", out=tmp_path)
     assert len(rows) == 3
-    with pytest.raises(InputError, match="all have the same users, and the added ones do not"):
-        run_study(problems=[*mine, Problem([[1]], noise=1, budget=1)], out=tmp_path)
+    longer = {"problems": [*mine, Problem([[1]], noise=1, budget=1)], "allocators": "equal"}
+    run_study(**longer, out=tmp_path)
+    pd.testing.assert_frame_equal(untimed(load_study(tmp_path)), untimed(run_study(**longer)))
 
 
 def test_a_set_of_several_residuals_is_described_as_such(tmp_path, capsys):
@@ -76,8 +77,8 @@ def test_a_set_of_several_residuals_is_described_as_such(tmp_path, capsys):
 
 def test_workers_get_the_problems_and_their_machines_are_recorded(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    from noma_opt.study.results.manifest import describe_environment
-    from noma_opt.study.results.store import RunFolder
+    from noma_opt.study.store.folder import RunFolder
+    from noma_opt.study.store.manifest import describe_environment
 
     worker = describe_environment() | {"cpu": "another"}
     monkeypatch.setattr("noma_opt.study.run.backends._this_machine", lambda: worker)
@@ -139,5 +140,5 @@ def test_a_real_miss_is_moved_only_with_repair(monkeypatch, tmp_path):
     assert repaired["feasible"].all()
     assert set(repaired["moved_for"]) == {"repair"}
     assert repaired["moved"].tolist() == pytest.approx([1e-3] * 3, rel=0.05)
-    with pytest.raises(InputError, match="repair was False"):
-        run_study(**options, repair=True, out=tmp_path)
+    assert repaired["raw_sum_rate"].equals(strict["sum_rate"])
+    assert run_study(**options, repair=True, out=tmp_path)["feasible"].all()

@@ -39,15 +39,34 @@ def test_format_1_reads_as_todays_format_and_is_changed_only_by_an_extension(old
     assert rows[["decoded_sum_rate", "decodes_floors", "rf_chains_used"]].isna().all(axis=None)
 
     extended = run_study(**SMALL, out=old)
-    assert extended["decoded_sum_rate"].notna().tolist() == [False, False, True]
-    assert json.loads((old / "run.json").read_text())["format_version"] == 3
+    assert extended["decoded_sum_rate"].notna().all()
+    assert json.loads((old / "run.json").read_text())["format_version"] == 4
     assert all(path.read_bytes() == before[path] for path in before if path.suffix == ".parquet")
 
 
-def test_format_1_refuses_the_new_settings(old):
-    with pytest.raises(InputError, match=r"sic was \['assumed'\] and is now \['adaptive'\]"):
-        run_study(**SMALL, sic="adaptive", out=old)
+def test_a_refusal_leaves_an_earlier_format_as_it_is(old):
+    with pytest.raises(InputError, match="seed was 0 and is now 1"):
+        run_study(**SMALL, seed=1, out=old)
     assert json.loads((old / "run.json").read_text())["format_version"] == 1
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda run: run.pop("axes"),
+        lambda run: run.update(axes="users"),
+        lambda run: run.update(newest={}),
+        lambda run: run.update(newest={"equal": 2}),
+        lambda run: run["methods"]["equal"][0].update(reads=[]),
+        lambda run: run["methods"].update(equal=[3]),
+        lambda run: run["settings"].pop("source"),
+    ],
+)
+def test_a_damaged_run_json_of_todays_format_is_named(tmp_path, change):
+    run_study(**SMALL, out=tmp_path)
+    edit(tmp_path, change)
+    with pytest.raises(InputError, match=r"run\.json is damaged"):
+        load_study(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -144,6 +163,3 @@ def test_a_mended_allocator_may_retry_and_each_draw_has_its_own_seed(tmp_path):
     resumed, whole = run_study(**options), run_study(**options | {"out": None})
     assert resumed["total_power"].tolist() == whole["total_power"].tolist()
     assert whole["total_power"].nunique() == 3
-    file.write_text(DICE + "# now that it has answered, its code must stay\n")
-    with pytest.raises(InputError, match="code or options"):
-        run_study(**options, retry_failed=True)

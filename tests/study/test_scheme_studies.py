@@ -10,11 +10,12 @@ import pandas as pd
 import pytest
 from cases import ROOT, untimed
 from oracle import lens, on_grid
+from printed import page_text
 
 from noma_opt import InputError, Problem, check_allocator, load_study, run_study, summarise
 from noma_opt.radio import draw_channels
 from noma_opt.schemes import Downlink, Scheme, Slot, audit_slots, get_scheme, sum_capacity
-from noma_opt.study.results import slot_scoring
+from noma_opt.study.tracks import slots_audit
 
 SMALL = {"antennas": 16, "users": 6, "draws": 3}
 FLAGS = ["--antennas=16", "--users=6", "--draws=3"]
@@ -91,8 +92,8 @@ def test_every_setting_reaches_the_downlink():
 
 def test_the_capacity_of_the_same_beams_is_computed_once(monkeypatch):
     calls = []
-    monkeypatch.setattr(slot_scoring, "_capacities", {})
-    monkeypatch.setattr(slot_scoring, "sum_capacity", lambda *_, **__: calls.append(1) or 99.0)
+    monkeypatch.setattr(slots_audit, "_capacities", {})
+    monkeypatch.setattr(slots_audit, "sum_capacity", lambda *_, **__: calls.append(1) or 99.0)
     run_study(**SMALL, schemes=["noma", "oma", "mimo-oma"], min_rate=[0, 0.01])
     assert len(calls) == 3
 
@@ -114,7 +115,7 @@ def test_broken_constraints_are_named_and_rank_last():
     assert summary.index[:2].tolist() == ["digital", "noma"]
     assert summary["outage"].tolist() == [0, 0, 1, 1]
     assert summary.at["wide", "note"] == "uses too many RF chains in 3 draws"
-    assert "breaks C1 or C2" in summary.at["greedy", "note"]
+    assert "exceeds the budget (C2)" in summary.at["greedy", "note"]
 
 
 def test_beside_a_scheme_all_draws_count_and_no_bound_is_its_gap(cli):
@@ -132,21 +133,21 @@ def test_beside_a_scheme_all_draws_count_and_no_bound_is_its_gap(cli):
         [rows["sum_rate"][1::2].mean(), rows["sum_rate"][0] / 2]
     )
     assert "gap" not in summary
-    out = cli(
+    run = cli(
         "compare", *FLAGS, "--sic=assumed", "--allocators", "global", "--schemes", "fully-digital"
-    ).out
-    assert "take decoding for granted" in " ".join(out.split())
-    assert not re.search(r"  gap|proved|feasible draws", out)
+    )
+    assert "take decoding for granted" in run.err
+    assert not re.search(r"  gap|proved|feasible draws", run.out)
 
 
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"power_cap": 5}, "no cap"),
+        ({"power_cap": 5}, "only the total budget"),
         ({"grouping": "search"}, "--grouping is for allocators"),
         ({"precoder": "svd"}, "--precoder is for allocators"),
         ({"sic": ["assumed", "adaptive"]}, "decodable"),
-        ({"repair": True}, "never moved"),
+        ({"repair": True}, "never repaired"),
         ({"problems": [Problem([[1.0]], noise=1, budget=1)]}, "needs channels"),
         ({"schemes": "oma", "objective": "max-min"}, "oma does not handle"),
         ({"schemes": "fast"}, "goes with --allocators"),
@@ -163,10 +164,10 @@ def test_what_a_scheme_cannot_honour_is_refused(settings, words):
 
 def test_what_a_built_in_scheme_sets_aside_is_noted(cli):
     flags = ["--rf-chains=4", "--schemes", "oma", "fully-digital"]
-    out = " ".join(cli("compare", *FLAGS, *flags).out.split())
-    assert "whatever --rf-chains" in out
-    assert "sum capacity" in out
-    assert "precoding" not in out
+    run = cli("compare", *FLAGS, *flags, "--format=markdown")
+    assert "whatever --rf-chains" in run.err
+    assert "sum capacity" in run.out
+    assert "precoding" not in run.out
 
 
 def test_a_sweep_shows_the_rf_chains_and_counts_a_schemes_notes(cli, tmp_path):
@@ -176,8 +177,8 @@ def test_a_sweep_shows_the_rf_chains_and_counts_a_schemes_notes(cli, tmp_path):
         "        return Slots(get_scheme('noma').transmit(downlink), 'Fell back on NOMA.')"
     )
     flags = ["--channels", file, "--draws=1", "--snr-db", 10, 20, "--schemes", f"{mine}:Mine"]
-    out = " ".join(cli("compare", *flags).out.split())
-    assert re.search(r"RF chains used .*?:Mine 2(\.0+)? 2(\.0+)? ", out)
+    out = " ".join(cli("compare", *flags, "--out", tmp_path / "run").out.split())
+    assert re.search(r"RF chains used .*?:Mine 2 2 ", page_text(tmp_path / "run"))
     assert "has a note (the column message) in 2 draws" in out
 
 
@@ -213,7 +214,7 @@ def test_the_recipes_scheme_survives_being_killed_and_ends_in_a_figure(halves, t
     assert set(saved["runtime_s"]) <= set(load_study(out)["runtime_s"])
     assert (out / "plots/sum_rate_vs_snr_db.pdf").exists()
     (tmp_path / "halves.py").write_text(RECIPE.replace("0.5", "0.4"))
-    assert "have changed" in cli(*command).err
+    assert "Changed for halves.py:Halves: the code" in cli(*command, "--draws=1").err
 
 
 def test_a_study_of_allocators_loads_no_scheme():

@@ -199,7 +199,7 @@ def test_the_commands_save_a_run_that_takes_more_powers(cli):
     rows = load_study("run")
     assert (len(rows), set(rows["objective"])) == (48, {"max-min"})
     np.save("other.npy", EQUAL)
-    assert "have changed (or its powers" in cli("score", "set.mat", "other.npy", *saved).err
+    assert "Changed for other: the powers" in cli("score", "set.mat", "other.npy", *saved).err
     assert "Give it to compare --problems" in cli("solve", "set.mat").err
     assert "--users does not apply" in cli("compare", "--problems=set.mat", "--users=3").err
 
@@ -223,8 +223,18 @@ def test_the_learned_example_beats_equal_power_on_problems_that_it_has_not_seen(
     runpy.run_path(str(ROOT / "examples/learned_allocator.py"), run_name="__main__")
     rows = score_powers("test.npz", "learned.npy", allocators="equal", repair=True)
     rows = rows[rows["problem_feasible"]]
-    assert rows["feasible"].all()
-    assert of(rows, "learned")["gap"].mean() < of(rows, "equal")["gap"].mean() / 2
+    assert of(rows, "learned")["feasible"].all()
+    assert set(of(rows, "equal")["moved_for"]) == {""}  # only the given powers are repaired
+    repaired = run_study(problems="test.npz", allocators=["global", "equal"], repair=True)
+    assert of(rows, "learned")["gap"].mean() < of(repaired, "equal")["gap"].mean() / 2
+
+
+def test_rounding_is_not_called_a_broken_budget_where_a_minimum_rate_is_missed_too():
+    problem = Problem(np.eye(3), noise=1, budget=1, min_rate=[0.9, 0, 0])
+    thirds = np.full((1, 3), 1 / 3, np.float32)
+    assert thirds.sum(dtype=float) > 1 + 1e-9
+    rows = score_powers([problem], {"rounded": thirds, "over": 1.01 * thirds})
+    assert rows["violations"].tolist() == ["", "C3", "C2 C3"]
 
 
 def test_a_refused_file_or_list_of_weights_gets_a_hint_that_works(cli):

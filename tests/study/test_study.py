@@ -20,7 +20,7 @@ from noma_opt import (
     write_report,
 )
 from noma_opt.radio import draw_channels
-from noma_opt.study.results.store import RunFolder
+from noma_opt.study.store.folder import RunFolder
 
 SMALL = {"antennas": 16, "users": 5, "min_rate": 0.3, "draws": 6, "allocators": ["equal", "fast"]}
 
@@ -69,9 +69,9 @@ def test_a_summary_leaves_out_draws_that_some_allocator_lacks(tmp_path):
     ("change", "message"),
     [
         ({"seed": 1}, "seed was 0 and is now 1"),
-        ({"snr_db": [10, 30]}, r"snr_db was \[20.0\] and is now \[10.0, 30.0\]"),
+        ({"objective": "max-min"}, "objective was sum-rate and is now max-min"),
         ({"channel_model": "unit-los"}, "channel_model"),
-        ({"allocators": {"fast": "kkt-newton"}}, "allocator fast"),
+        ({"subproblems": True, "allocators": "kkt-newton"}, "subproblems was None"),
     ],
 )
 def test_different_settings_are_refused_and_nothing_changes(tmp_path, change, message):
@@ -145,7 +145,7 @@ def test_a_folder_of_format_1_opens_reports_and_extends(tmp_path):
     assert stored["power"].map(np.sum).tolist() == pytest.approx([32] * 4)
     options = SMALL | {"allocators": ["equal", "global"], "draws": 3}
     extended, fresh = run_study(**options, out=folder), run_study(**options)
-    assert extended["runtime_s"][:4].tolist() == stored["runtime_s"].tolist()
+    assert set(stored["runtime_s"]) < set(load_study(folder, superseded=True)["runtime_s"])
     assert extended["sum_rate"].tolist() == pytest.approx(fresh["sum_rate"].tolist(), abs=1e-3)
     assert write_report(folder, page=False).exists()
 

@@ -84,13 +84,15 @@ def test_a_tighter_tolerance_gives_a_smaller_residual(race):
 
 def test_the_plot_of_accuracy_has_each_solvers_medians(race):
     figure = plot_study(race)["accuracy_vs_solver_time"]
-    (line,) = (line for line in figure.axes[0].lines if line.get_label() == "cvxpy-clarabel")
+    points = [x for x in figure.axes[0].lines if x.get_label().startswith("cvxpy-clarabel (")]
+    times, errors = np.vstack([point.get_xydata() for point in points]).T
+    assert "(a) has solver_tolerance=0.001." in figure.caption
     own = race[race["allocator"].str.startswith("cvxpy")].assign(
         error=lambda rows: rows[RESIDUALS].abs().max(axis=1)
     )
     medians = own.groupby("allocator")[["solver_s", "error"]].median()
-    assert sorted(line.get_ydata()) == pytest.approx(sorted(medians["error"]))
-    assert sorted(line.get_xdata()) == pytest.approx(sorted(1e3 * medians["solver_s"]))
+    assert sorted(errors) == pytest.approx(sorted(medians["error"]))
+    assert sorted(times) == pytest.approx(sorted(1e3 * medians["solver_s"]))
 
 
 def test_a_failure_counts_as_an_infinite_residual(cli):
@@ -153,9 +155,9 @@ def test_the_report_has_the_table_and_the_plots(cli, tmp_path):
     done = cli(*FLAGS, *solvers, "--out", tmp_path)
     for text in (done.out, (tmp_path / "report.html").read_text("utf-8")):
         assert "kkt-newton at 1e-9" in text
-        assert "The dual residual is" in " ".join(text.split())
         assert "in solver" in text
-    assert "worst" in (tmp_path / "table.tex").read_text("utf-8")
+    assert "The dual residual is" in text
+    assert "Worst" in (tmp_path / "table.tex").read_text("utf-8")
     plots = {path.stem for path in (tmp_path / "plots").glob("*.pdf")}
     assert {"accuracy_vs_solver_time", "accuracy_vs_runtime", "duality_gap_vs_iteration"} < plots
 

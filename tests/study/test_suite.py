@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from noma_opt import InputError, get_allocator, load_study, run_study
-from noma_opt.study.plan.suite import Suite
-from noma_opt.study.plan.suite_families import LEARNING, STANDARD, device_pairs
+from noma_opt.study.sources.suite import Suite
+from noma_opt.study.sources.suite_families import LEARNING, STANDARD, device_pairs
 
 # Users; sums over three problems of the beams, the gains and the floors; the budget; the cap, or 0.
 # If a family's content changes, give it a new version. Never change the line of an old one.
@@ -73,8 +73,8 @@ def test_the_table_gives_share_gap_and_time_by_family_and_overall(cli, tmp_path)
     shifted = np.prod(own["runtime_s"] + 1e-3) ** (1 / len(own)) - 1e-3
     assert lines[1]["shifted_time_s"] == pytest.approx(shifted)
     text = cli(*flags).out.splitlines()
-    assert text[2].split() == ["allocator", "overall", *(family.name for family in STANDARD)]
-    assert {"solved", "gap (%)", "time (ms)"} <= set(text)
+    assert ["Family", "overall", *(family.name for family in STANDARD)] in map(str.split, text)
+    assert {"Solved", "Gap (%)", "Time (ms)"} <= set(text)
     assert max(map(len, text)) <= 100
 
 
@@ -95,7 +95,7 @@ def test_the_suite_takes_a_rule_and_an_objective_and_limits_each_call(tmp_path):
         ({"sic": ["assumed", "adaptive"]}, "one --sic a run"),
         ({"sic_residual": 2}, "sic_residual"),
         ({"suite": "learning", "family": "gaussian10"}, "Did you mean 'gaussian-10'"),
-        ({"suite": None, "family": "paper"}, "--family needs --suite"),
+        ({"suite": None, "family": "paper"}, "--family does not apply .* needs --suite"),
     ],
 )
 def test_a_setting_that_would_change_the_suite_is_refused(settings, message):
@@ -127,8 +127,8 @@ def test_the_learning_suite_races_its_own_rivals_and_shows_mean_sum_rates(cli):
     flags = ["compare", "--suite=learning", "--family=gaussian-10-v1", "--draws=1"]
     text = cli(*flags).out.splitlines()
     assert text[0].startswith("Learning suite")
-    assert text[2].split() == ["allocator", "overall", "gaussian-10"]
-    assert text[4] == "sum rate (bit/s/Hz)"
+    assert text[2].split() == ["Family", "overall", "gaussian-10"]
+    assert text[4] == "Sum rate (bit/s/Hz)"
     means = dict(line.split() for line in text[5 : text.index("", 5)])
     assert set(means) == {"global", "fast", "wmmse", "greedy", "full-power"}
     full = LEARNING[0].problem(0).value(np.ones(10))

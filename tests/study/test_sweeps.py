@@ -131,7 +131,7 @@ def test_value_and_gap_follow_the_objective(objective, value):
 
 def test_an_allocator_that_does_not_handle_the_objective_is_left_out_or_refused(cli, monkeypatch):
     names = ["equal", "fast", "kkt-newton"]
-    monkeypatch.setattr("noma_opt.study.run.coordinator.default_allocators", lambda links: names)
+    monkeypatch.setattr("noma_opt.study.tracks.powers.default_allocators", lambda links: names)
     run = cli(*FLAGS, "--objective=max-min")
     assert {line["allocator"] for line in json.loads(run.out)} == {"equal", "fast"}
     assert "do not handle max-min: kkt-newton" in run.err
@@ -157,7 +157,7 @@ def test_an_allocator_that_does_not_handle_the_objective_is_left_out_or_refused(
         ({"ring": (100, 10), "power_dbm": 0, "noise_dbm": -90}, "outer radius"),
         ({"carrier_ghz": 60}, "needs --ring"),
         ({"sent_dbm": 0}, "needs --channels"),
-        ({"channels": draw_channels(4, 3), "paths": 2}, "is for a channel model"),
+        ({"channels": draw_channels(4, 3), "paths": 2}, "It needs a channel model"),
         ({"channels": draw_channels(4, 3), "antennas": [4, 8]}, "Only rays"),
         ({"repair": "no"}, "true or false"),
         ({"retry_failed": True}, "needs the --out"),

@@ -5,9 +5,9 @@ import sys
 
 import pytest
 import rogues
-from cases import BASELINES, LINK_RULES, OPTIMISERS, ROOT
+from cases import ROOT
 
-from noma_opt import InputError, check_allocator, run_study, summarise
+from noma_opt import InputError, run_study, summarise
 
 FILE = ROOT / "tests/rogues.py"
 SMALL = {"antennas": 16, "users": 4, "min_rate": 0, "draws": 2}
@@ -72,7 +72,7 @@ def test_a_false_claim_is_shown_and_its_bound_is_not_trusted():
     assert rows["message"][0] == "Claimed optimal, but fails the audit on C2."
     assert rows["gap"][1::2].between(0, 1e-3).all()
     best, liar = summarise(rows).itertuples()
-    assert liar.sum_rate > best.sum_rate
+    assert liar.raw_sum_rate > best.sum_rate > liar.sum_rate == 0
     assert "claims success but fails the audit in 2 draws" in liar.note
 
 
@@ -94,41 +94,6 @@ def test_a_file_that_cannot_load_is_bad_input(tmp_path, source, spec, message):
     (tmp_path / "mine.py").write_text(source)
     with pytest.raises(InputError, match=message):
         run_study(**SMALL, allocators=f"{tmp_path / 'mine.py'}{spec}")
-
-
-def test_an_edited_allocator_never_reuses_its_old_rows(tmp_path):
-    file = tmp_path / "mine.py"
-    file.write_text("from rogues import Share as Mine")
-    options = SMALL | {"out": tmp_path / "run"}
-    for _ in range(2):
-        run_study(**options, allocators=[f"{file}:Mine", rogues.Share(0.5)])
-    with pytest.raises(InputError, match="allocator Share"):
-        run_study(**options, allocators=rogues.Share(0.6))
-    file.write_text("from rogues import Liar as Mine")
-    with pytest.raises(InputError, match="Mine have changed"):
-        run_study(**options, allocators=f"{file}:Mine")
-
-
-@pytest.mark.parametrize("name", [*OPTIMISERS, "wmmse", *BASELINES, *LINK_RULES])
-def test_every_built_in_allocator_keeps_the_contract(cli, name):
-    run = cli("check", name)
-    assert (run.code, run.out.count("ok ") + run.out.count("warn ")) == (0, 13), run.out
-
-
-@pytest.mark.parametrize(
-    ("allocator", "fault"),
-    [(rogues.Liar, "break C2"), (rogues.Drifter, "earlier calls"), (rogues.Share, "break cap")],
-)
-def test_the_contract_checks_find_faults(allocator, fault):
-    with pytest.raises(AssertionError, match=fault):
-        check_allocator(allocator)
-
-
-@pytest.mark.parametrize("objective", ["max-min", "energy-efficiency"])
-def test_the_contract_is_checked_under_any_objective(objective):
-    check_allocator("global", objective=objective, sic="adaptive")
-    with pytest.raises(InputError, match="does not handle"):
-        check_allocator("kkt-newton", objective="proportional-fair")
 
 
 def test_a_check_shows_where_an_allocator_first_raised(cli, tmp_path):

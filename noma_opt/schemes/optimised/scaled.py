@@ -192,7 +192,6 @@ class OptimisedScheme(Scheme):
     """
 
     effort = 1.0
-    method_version = 2  # releases up to 1.2.0 had a weaker search
     handled_objectives = (SumRate.name, MaxMin.name)
     most_users = MAX_SEARCH_USERS
 

@@ -67,13 +67,20 @@ class FullyDigital(_Linear):
 
 
 class BeamspaceMimo(_Linear):
-    """Zero-forcing over one lens beam a user, or as many as there are RF chains."""
+    """Zero-forcing over one lens beam a user, or as many as there are RF chains.
+
+    ``loading`` is the selection's ε, as in `noma_opt.paper.beamspace_mimo`.
+    """
 
     needs_lens = "Beamspace MIMO selects the beams of a lens"
 
+    def __init__(self, policy: str | None = None, loading: float | None = None) -> None:
+        super().__init__(policy)
+        self.loading = loading
+
     def vectors(self, downlink: Downlink) -> tuple[ComplexArray, int]:
         beamspace = to_beamspace(downlink.channels, planar=downlink.planar)
-        beams = interference_aware_beams(beamspace, count=downlink.rf_chains)
+        beams = interference_aware_beams(beamspace, self.loading, downlink.rf_chains)
         vectors = self.precode(beamspace[beams], downlink)
         return to_antennas(vectors, beams, downlink.antennas, downlink.planar), len(beams)
 

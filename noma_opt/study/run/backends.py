@@ -15,10 +15,10 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from noma_opt.study.plan.source import WorkItem
-from noma_opt.study.plugins.orphan import exit_with_parent
-from noma_opt.study.results.manifest import describe_environment
+from noma_opt.study.methods.orphan import exit_with_parent
 from noma_opt.study.run.row_maker import Batch, RowMaker
+from noma_opt.study.sources.source import WorkItem
+from noma_opt.study.store.manifest import describe_environment
 from noma_opt.support.errors import InputError
 from noma_opt.support.processes import ONE_THREAD
 

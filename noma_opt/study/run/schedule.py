@@ -1,32 +1,44 @@
-"""Find the problems that have no row yet, and feed them to a back end in batches."""
+"""Find the cases that have no row yet, and feed them to a back end in batches."""
 
 import itertools
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 
-from noma_opt.study.plan.source import Source, WorkItem
+from noma_opt.allocator import Status
 from noma_opt.study.run.backends import Backend
 from noma_opt.study.run.row_maker import Batch
+from noma_opt.study.sources.source import Source, WorkItem
+from noma_opt.study.store.folder import Say, Store
+from noma_opt.study.store.load import Selection, latest
 from noma_opt.support.arrays import BoolArray
 
 _MAX_BATCH_ROWS = 4096
 
 
-def missing_rows(saved: Iterable[pa.Table], source: Source, labels: list[str]) -> BoolArray:
-    """Return which rows are still to do: by draw from the first, by its problem, and by entrant."""
-    missing = np.ones((source.draws - source.first_draw, source.width, len(labels)), bool)
-    names = pd.Index(labels)
-    for table in saved:
-        draw = table["draw"].to_numpy() - source.first_draw
-        setting = table["setting"].to_numpy()
-        entrant = names.get_indexer(table["allocator"].to_pandas())
-        asked = (entrant >= 0) & (draw >= 0) & (draw < len(missing))
-        missing[draw[asked], setting[asked] % source.width, entrant[asked]] = False
+def missing_rows(
+    store: Store, asked: Selection, source: Source, retry: bool, say: Say
+) -> BoolArray:
+    """Return which rows are still to do: by draw from the first, by its case, and by method.
+
+    With ``retry``, those that failed or ran out of time with no answer are to do again.
+    """
+    rows = latest(store, asked, ["status", "objective_value"]).to_pandas()
+    faults = {
+        "are failures": rows["status"] == Status.FAILED,
+        # One that holds powers, as `global`'s do, is that method's answer within the limit.
+        "ran out of time with no answer": (rows["status"] == Status.TIME_LIMIT)
+        & rows["objective_value"].isna(),
+    }
+    for words, is_fault in faults.items():
+        if retry:
+            rows = rows[~is_fault[rows.index]]
+        elif is_fault.any():
+            say(f"{is_fault.sum():,} saved rows {words}; --retry-failed runs them again.")
+    missing = np.ones((source.draws - source.first_draw, source.width, len(asked.methods)), bool)
+    missing[rows["draw"] - source.first_draw, rows["setting"] % source.width, rows["place"]] = False
     return missing
 
 
@@ -36,8 +48,9 @@ def _work_items(source: Source, missing: BoolArray) -> Iterator[WorkItem]:
         for place, flags in enumerate(problems.tolist()):
             if any(flags):
                 setting = source.first_setting(draw) + place
-                entrants = tuple(itertools.compress(itertools.count(), flags))
-                yield WorkItem(setting, draw, entrants, source.fetch(setting, draw))
+                yield source.item(
+                    setting, draw, tuple(itertools.compress(itertools.count(), flags))
+                )
 
 
 def run_batches(source: Source, missing: BoolArray, backend: Backend) -> Iterator[Batch]:

@@ -1,50 +1,33 @@
 """Solve one matrix: a study of one draw and one allocator, and its one row in full."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from noma_opt.audit import audit_power, true_rates
 from noma_opt.files.problem_set_layout import optional_terms
 from noma_opt.power_limits import loads
 from noma_opt.problem import Problem
 from noma_opt.radio.link import Link
-from noma_opt.study.plan.gain_source import GAIN_SETTINGS, GainSource
-from noma_opt.study.plan.identity import implied
-from noma_opt.study.plan.radio import Linked, RadioGrid
-from noma_opt.study.plan.settings import Settings
-from noma_opt.study.plan.source import WorkItem
-from noma_opt.study.plugins.functions import SandboxedFunction
-from noma_opt.study.results.rows import SCHEMA, Row
-from noma_opt.study.results.store import Store
 from noma_opt.study.run.coordinator import fill_store
+from noma_opt.study.run.race import methods_of, source_of
+from noma_opt.study.settings import Settings
+from noma_opt.study.sources.gains import GainSource
+from noma_opt.study.sources.radio import Linked, RadioGrid
+from noma_opt.study.store.columns import SCHEMA
+from noma_opt.study.store.folder import Store
+from noma_opt.study.tracks.track import Row
+from noma_opt.study.variables import VARIABLES
 from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_DRAWS
 from noma_opt.support.terminal import Terminal
 
 
-class _KeptLink(RadioGrid):
-    """A grid that keeps the link of its one problem."""
-
-    linked: Linked
-
-    def _links(self, items: Sequence[WorkItem]) -> Iterator[Linked]:
-        (self.linked,) = super()._links(items)
-        yield self.linked
-
-
-def _one_draw(settings: Settings, draw: int | None, terminal: Terminal) -> GainSource | _KeptLink:
-    source: GainSource | _KeptLink
-    if settings.gains is not None:
-        source = GainSource(settings)
-        held: int | None = source.draws
-    else:
-        settings.refuse(GAIN_SETTINGS, "needs --gains.")
-        source = _KeptLink(replace(settings, draws=1), default_users=None, load=SandboxedFunction)
-        held = source.held_draws
+def _one_draw(settings: Settings, draw: int | None, terminal: Terminal) -> GainSource | RadioGrid:
+    source = source_of(replace(settings, draws=1, all_users=True))
+    assert isinstance(source, GainSource | RadioGrid)
+    held = source.held_draws
     if draw is None and (held or 1) > 1:
         for note in source.notes:  # what was taken for draws may be something else
             terminal.say(note)
@@ -58,9 +41,12 @@ def _one_draw(settings: Settings, draw: int | None, terminal: Terminal) -> GainS
 def solve_one(settings: Settings, draw: int | None, terminal: Terminal) -> dict[str, Any]:
     """Return a solution's fields; only ``status`` and ``message`` if there is no answer."""
     source = _one_draw(settings, draw, terminal)
-    store = Store(SCHEMA.names)
-    fill_store(settings, source, store, terminal)
-    (row,) = pa.concat_tables(store.tables(SCHEMA.names)).to_pylist()
+    store = Store()
+    fill_store(settings, source, methods_of(settings, source), store, terminal)
+    (batch,) = store.batches(SCHEMA)
+    (row,) = batch.to_pylist()
+    for name in ("upper_bound", "budget_multiplier"):
+        row[name] = np.nan if row[name] is None else row[name]
     moved = "The powers missed a constraint by rounding, and were moved." * bool(row["moved_for"])
     fields = {
         "allocator": row["allocator"],
@@ -72,8 +58,10 @@ def solve_one(settings: Settings, draw: int | None, terminal: Terminal) -> dict[
     if isinstance(source, GainSource):
         problem = source.problem(0, row["draw"])
         return fields | _solution(problem, row) | {"gains": problem.gains}
-    problem = source.linked.demands.problem(source.linked.link)
-    return fields | _solution(problem, row) | _radio(source, row) | _truth(source, problem, row)
+    linked = source.last_linked
+    problem = linked.demands.problem(linked.link)
+    radio = _radio(source, linked.link, row) | _truth(source, linked, problem, row)
+    return fields | _solution(problem, row) | radio
 
 
 def _solution(problem: Problem, row: Row) -> dict[str, Any]:
@@ -113,15 +101,18 @@ def _limits(problem: Problem, row: Row) -> dict[str, Any]:
     }
 
 
-def _radio(source: _KeptLink, row: Row) -> dict[str, Any]:
-    link = source.linked.link
+def _radio(source: RadioGrid, link: Link, row: Row) -> dict[str, Any]:
     channels = source.matrix(0, row["draw"])
     users = len(link.beam)
     pool = source.pools.get((len(channels), row["planar"]))
     return {
         "user": pool.columns(users, row["draw"]) if pool else np.arange(users),
         **_precoder(link),
-        **{name: row[name] for name in ("planar", "front_end") if row[name] != implied(name)},
+        **{
+            name: row[name]
+            for name in ("planar", "front_end")
+            if row[name] != VARIABLES[name].default
+        },
         "channels": channels,
         "grouping": row["grouping"],
         "rf_chains": row["rf_chains_used"],
@@ -143,14 +134,13 @@ def _precoder(link: Link) -> dict[str, Any]:
     }
 
 
-def _truth(source: _KeptLink, problem: Problem, row: Row) -> dict[str, Any]:
-    if source.linked.true_gains is None:
+def _truth(source: RadioGrid, linked: Linked, problem: Problem, row: Row) -> dict[str, Any]:
+    if linked.true_gains is None:
         return {}
     estimate = source.estimate(source.matrix(0, row["draw"]), row["draw"])
-    planned = audit_power(problem, row["power"]).sic_position
     names = ("csi_error_db", "outage_target", "true_sum_rate", "true_min_rate", "user_outage")
     return {
         **{name: row[name] for name in names if row[name] is not None},
-        "true_rate": true_rates(problem, source.linked.true_gains, row["power"], planned),
+        "true_rate": true_rates(problem, linked.true_gains, row["power"]),
         "true_channels": estimate.true_channels(row["csi_error_db"]),
     }

@@ -5,13 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from noma_opt.study.plan.config import gather_settings
-from noma_opt.study.plan.settings import PathLike, Settings
-from noma_opt.study.plan.source import Source
-from noma_opt.study.results.load import Results, collect, columns_for
-from noma_opt.study.results.store import RunFolder, Store
+from noma_opt.study.config import gather_settings
+from noma_opt.study.methods.method import Method
 from noma_opt.study.run.coordinator import fill_store
-from noma_opt.study.run.sources import make_source
+from noma_opt.study.run.race import methods_of, source_of
+from noma_opt.study.settings import PathLike, Settings
+from noma_opt.study.sources.source import Source
+from noma_opt.study.store.folder import RunFolder, Store
+from noma_opt.study.store.load import Results, collect
 from noma_opt.support.terminal import Terminal
 
 
@@ -58,10 +59,14 @@ def run_study(
 
 
 def results_of(
-    settings: Settings, terminal: Terminal, arrays: bool = False, source: Source | None = None
+    settings: Settings,
+    terminal: Terminal,
+    arrays: bool = False,
+    source: Source | None = None,
+    methods: list[Method] | None = None,
 ) -> Results:
     """Run what is missing of a study, and return the rows that it asks for."""
-    store = Store(columns_for(arrays)) if settings.out is None else RunFolder(Path(settings.out))
-    return collect(
-        store, fill_store(settings, source or make_source(settings), store, terminal), arrays
-    )
+    store = Store(keeps_arrays=arrays) if settings.out is None else RunFolder(Path(settings.out))
+    source = source or source_of(settings)
+    methods = methods or methods_of(settings, source)
+    return collect(store, fill_store(settings, source, methods, store, terminal), arrays)

@@ -10,14 +10,14 @@ import hashlib
 import json
 import math
 import shutil
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from noma_opt.allocator import Status
 from noma_opt.files.problem_set import ProblemSet, read_exported
@@ -32,28 +32,31 @@ from noma_opt.files.problem_set_layout import (
 )
 from noma_opt.files.problem_set_writer import SetWriter, UnfitError
 from noma_opt.problem import Problem
-from noma_opt.study.plan.config import gather_settings
-from noma_opt.study.plan.settings import PathLike, Settings
-from noma_opt.study.plan.source import Source, WorkItem
-from noma_opt.study.plugins.entrants import Entrant, make_entrants
-from noma_opt.study.results.load import Results, collect
-from noma_opt.study.results.store import RunFolder
+from noma_opt.study.config import gather_settings
+from noma_opt.study.methods.method import Method, make_methods
 from noma_opt.study.run.coordinator import fill_store
-from noma_opt.study.run.sources import make_source
+from noma_opt.study.run.race import source_of
+from noma_opt.study.settings import PathLike, Settings
+from noma_opt.study.sources.source import Source, WorkItem
+from noma_opt.study.store.columns import COLUMNS, schema_of
+from noma_opt.study.store.folder import RunFolder
+from noma_opt.study.store.load import latest, picked
+from noma_opt.study.tracks.powers import Powers
+from noma_opt.study.tracks.track import Case, Column
 from noma_opt.support.atomic import check_output_file, is_taken, refuse_to_replace
 from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal
 
 # A `Packed` problem in a row. Its arrays are little-endian doubles.
-_PROBLEM_COLUMNS = {
-    "problem_gains": pa.large_binary(),
-    "problem_terms": pa.large_binary(),
-    "problem_sic": pa.string(),
-    "problem_objective": pa.string(),
-    **{f"problem_{name}": pa.large_binary() for name in PADDING},  # null where it has none
-}
-_ANSWER_COLUMNS = ["setting", "draw", "problem_feasible", "rf_chains_used", "status", "feasible"]
-_ANSWER_COLUMNS += ["power", "sic_position", "objective_value", "upper_bound", "hardware_power_w"]
+_PROBLEM_COLUMNS = (
+    Column("problem_gains", bytes),
+    Column("problem_terms", bytes),
+    Column("problem_sic", str),
+    Column("problem_objective", str),
+    *(Column(f"problem_{name}", bytes) for name in PADDING),  # null where it has none
+)
+_ANSWER_COLUMNS = ["problem_feasible", "rf_chains_used", "status", "feasible", "power"]
+_ANSWER_COLUMNS += ["sic_position", "objective_value", "upper_bound", "hardware_power_w"]
 _Placed = tuple[int, Packed, Answer]
 _UNFINISHED = ".unfinished-"
 _BY_CHANCE = 0.1  # a share of the proofs, which a time limit may cut short in one run of two
@@ -92,8 +95,8 @@ def export_problems(
     return Path(out)
 
 
-def export(settings: Settings, path: Path, terminal: Terminal, overwrite: bool) -> Results:
-    """Write the set, and return the rows of ``global`` on it."""
+def export(settings: Settings, path: Path, terminal: Terminal, overwrite: bool) -> None:
+    """Write the set, and say what it holds."""
     inputs = settings.given("channels", "gains", "problems", "weights")
     check_output_file(path, (".npz", ".mat"), inputs)
     settings.refuse(
@@ -108,9 +111,7 @@ def export(settings: Settings, path: Path, terminal: Terminal, overwrite: bool) 
     solver = _solver(settings, terminal)
     if settings.labels is not None:
         terminal.say("A set does not hold labels. Give them again where you race or score on it.")
-    source = make_source(replace(settings, out=None))
-    source.extra_columns = _PROBLEM_COLUMNS
-    source.columns_of = _columns
+    source = source_of(replace(settings, out=None))
     source.time_limit = None  # so global keeps its usual one, even on a suite
     if settings.suite and len({point["users"] for point in source.points}) > 1:
         names = ", ".join(point["family"] for point in source.points)
@@ -119,27 +120,27 @@ def export(settings: Settings, path: Path, terminal: Terminal, overwrite: bool) 
         )
     held = None if overwrite else _held_by(path, source)
     writer = SetWriter(source.size)
-    folder = _CheckedFolder(_folder_for(path, source, settings, solver), writer)
-    study = replace(settings, allocators=[solver], out=folder.path, retry_failed=True)
+    folder = _CheckedFolder(_folder_for(path, source, settings), writer)
+    study = replace(settings, allocators=solver.label, out=folder.path, retry_failed=True)
     try:
-        manifest = fill_store(study, source, folder, terminal)
+        asked = fill_store(study, source, [solver], folder, terminal)
     except UnfitError:
         shutil.rmtree(folder.path, ignore_errors=True)  # these rows could never make a set
         raise
+    schema = schema_of([*map(COLUMNS.__getitem__, _ANSWER_COLUMNS), *_PROBLEM_COLUMNS])
     with folder.lock(), terminal.progress("Writing", source.size) as advance:
-        loosened = 0
-        for table in folder.tables([*_ANSWER_COLUMNS, *_PROBLEM_COLUMNS], manifest):
-            asked = table.filter(pc.field("draw") < source.draws)
-            placed = _put(asked, source, writer)
-            loosened += _count_loosened(path, held, placed) if held else 0
-            advance(len(asked))
-        if loosened > _BY_CHANCE * source.size:
-            refuse_to_replace(path, f"holds better optima for {loosened:,} of the problems")
+        loosened: set[int] = set()
+        for table in picked(folder, asked, schema):  # a retry comes later, and so replaces a row
+            for place, problem, answer in _put(table, source, writer):
+                if held and _is_looser(path, held, place, problem, answer):
+                    loosened.add(place)
+            advance(len(table))
+        if len(loosened) > _BY_CHANCE * source.size:
+            refuse_to_replace(path, f"holds better optima for {len(loosened):,} of the problems")
         writer.write(path)
-        results = collect(folder, manifest)
+        rows = latest(folder, asked, ["problem_feasible", "feasible", "status"]).to_pandas()
     shutil.rmtree(folder.path, ignore_errors=True)
-    _say_what_was_written(path, results, terminal)
-    return results
+    _say_what_was_written(path, rows, terminal)
 
 
 def _held_by(path: Path, source: Source) -> ProblemSet | None:
@@ -152,37 +153,34 @@ def _held_by(path: Path, source: Source) -> ProblemSet | None:
     if len(held.problems) != source.size:
         refuse_to_replace(path, f"holds {len(held.problems):,} problems, not {source.size:,}")
     setting = source.first_setting(0)
-    (first,) = source.pose([WorkItem(setting, 0, cargo=source.fetch(setting, 0))])
+    (first,) = source.pose([source.item(setting, 0)])
     if not is_same_problem(pack(held.problems[0]), pack(first.problem)):
         refuse_to_replace(path, _OTHER_PROBLEMS)
     return held
 
 
-def _count_loosened(path: Path, held: ProblemSet, placed: Iterable[_Placed]) -> int:
-    """Count the file's proved optima whose new bounds are looser. Refuse other problems."""
+def _is_looser(path: Path, held: ProblemSet, place: int, problem: Packed, answer: Answer) -> bool:
+    """Return whether the file has a proved optimum with a tighter bound. Refuse other problems."""
     assert held.answers is not None
-    count = 0
-    for place, problem, answer in placed:
-        if not is_same_problem(pack(held.problems[place]), problem):
-            refuse_to_replace(path, _OTHER_PROBLEMS)
-        old = held.answers[place]
-        count += old.certified and not answer.upper_bound < old.upper_bound + _LOOSER
-    return count
+    if not is_same_problem(pack(held.problems[place]), problem):
+        refuse_to_replace(path, _OTHER_PROBLEMS)
+    old = held.answers[place]
+    return old.certified and not answer.upper_bound < old.upper_bound + _LOOSER
 
 
-def _solver(settings: Settings, terminal: Terminal) -> Entrant:
-    named = make_entrants("global" if settings.allocators is None else settings.allocators)
-    solver = next((entrant for entrant in named if entrant.certifies), make_entrants("global")[0])
-    others = [entrant.label for entrant in named if entrant is not solver]
+def _solver(settings: Settings, terminal: Terminal) -> Method:
+    track = _KeepingProblems()
+    named = make_methods("global" if settings.allocators is None else settings.allocators, track)
+    solver = next((it for it in named if it.certifies), make_methods("global", track)[0])
+    others = [method.label for method in named if method is not solver]
     if others:
         terminal.say(f"A set holds the answers of global alone. Left out: {', '.join(others)}.")
     return solver
 
 
-def _folder_for(path: Path, source: Source, settings: Settings, solver: Entrant) -> Path:
-    """Name the run folder after what decides its rows, so that another export starts afresh."""
-    rules = [settings.seed, settings.time_limit, settings.repair, solver.label, solver.fingerprint]
-    decisive = [source.identity(), rules, _ANSWER_COLUMNS]
+def _folder_for(path: Path, source: Source, settings: Settings) -> Path:
+    """Name the run folder after its problems, so that an export of others starts afresh."""
+    decisive = [source.identity(), source.points, settings.seed]
     digest = hashlib.sha256(json.dumps(decisive, sort_keys=True).encode())
     return path.with_name(f"{path.name}{_UNFINISHED}{digest.hexdigest()[:8]}")
 
@@ -191,7 +189,7 @@ def _put(table: pa.Table, source: Source, writer: SetWriter) -> Iterable[_Placed
     """Hand the rows to the writer, and return each with its place in the set."""
     if not len(table):
         return []
-    column = {name: table[name].to_numpy() for name in _ANSWER_COLUMNS}
+    column = {name: table[name].to_numpy() for name in ("setting", "draw", *_ANSWER_COLUMNS)}
     problems = _problems(table)
     solved = column["feasible"]
     certified = solved & (column["status"] == Status.OPTIMAL.value)
@@ -221,12 +219,11 @@ def _put(table: pa.Table, source: Source, writer: SetWriter) -> Iterable[_Placed
     return zip(places, problems, answers, strict=True)
 
 
-def _say_what_was_written(path: Path, results: Results, terminal: Terminal) -> None:
-    rows = results.rows
+def _say_what_was_written(path: Path, rows: pd.DataFrame, terminal: Terminal) -> None:
     count = len(rows)
     feasible = rows["problem_feasible"].sum()
     terminal.say(f"Wrote {path}: {count:,} problems, {count - feasible:,} of them infeasible.")
-    unproved = feasible - (rows["certified"] & rows["feasible"]).sum()
+    unproved = feasible - ((rows["status"] == Status.OPTIMAL) & rows["feasible"]).sum()
     if unproved:
         terminal.say(
             f"The optima of {unproved:,} feasible problems are not certified. The array "
@@ -246,7 +243,7 @@ def _columns(problem: Problem) -> dict[str, Any]:
 
 def _problems(table: pa.Table) -> list[Packed]:
     problems = []
-    columns = (table[name].to_numpy() for name in _PROBLEM_COLUMNS)
+    columns = (table[column.name].to_numpy() for column in _PROBLEM_COLUMNS)
     for gains, stored, sic, objective, *rest in zip(*columns, strict=True):
         terms = np.frombuffer(stored, "<f8")
         users = (len(terms) - len(PROBLEM_TERMS)) // len(USER_TERMS)
@@ -257,6 +254,17 @@ def _problems(table: pa.Table) -> list[Packed]:
             optional["limit_matrix"] = optional["limit_matrix"].reshape(-1, matrix.shape[1])
         problems.append(Packed(matrix, terms, sic, objective, optional))
     return problems
+
+
+@dataclass(frozen=True)
+class _KeepingProblems(Powers):
+    """The race of powers, with each problem in its row."""
+
+    columns = (*Powers.columns, *_PROBLEM_COLUMNS)
+
+    def pose(self, source: Source, items: Sequence[WorkItem]) -> list[Case]:
+        cases = super().pose(source, items)
+        return [case._replace(known=case.known | _columns(case.task)) for case in cases]
 
 
 class _CheckedFolder(RunFolder):

@@ -12,8 +12,8 @@ from noma_opt.files.named import read_table
 from noma_opt.files.text.powers import RealTable, find_powers
 from noma_opt.files.text.table import table_of
 from noma_opt.problem import Problem
-from noma_opt.study.plan.settings import Settings
 from noma_opt.study.sets.power_doubts import in_budgets_unit, require_rows, require_unit
+from noma_opt.study.settings import Settings
 from noma_opt.support.arrays import FloatArray, real_copy
 from noma_opt.support.errors import InputError
 from noma_opt.support.paths import short_specs

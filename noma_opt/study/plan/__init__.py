@@ -1,1 +1,0 @@
-"""What a study runs: its settings, and its source of problems."""

@@ -1,1 +1,0 @@
-"""Load allocators, and run users' code apart from the study."""

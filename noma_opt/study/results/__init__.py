@@ -1,1 +1,0 @@
-"""Rows, the run folder that keeps them, and their summaries."""

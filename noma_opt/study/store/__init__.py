@@ -1,0 +1,1 @@
+"""Keyed rows, and the run folder that keeps them."""

@@ -1,0 +1,1 @@
+"""Line rows up problem by problem, and average them."""
