@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from noma_opt.power_limits import slack_budget
-from noma_opt.stack import Stack, heard_gains
+from noma_opt.stack import Stack
 from noma_opt.support.arrays import FloatArray, IntArray
 from noma_opt.support.limits import TIE
 
@@ -54,7 +54,8 @@ class MatrixForm:
     ) -> None:
         self.problem: Problem = problem
         self.noise = problem.noise
-        heard = problem.heard if isinstance(problem, Stack) else heard_gains(problem)
+        # By user k, of user j's beam.
+        heard = problem.heard if isinstance(problem, Stack) else problem.gains.take(problem.beam, 1)
         same_beam = _of_row(problem.beam) == _of_column(problem.beam)
         self.g = heard.diagonal(axis1=-2, axis2=-1)
         own_leak = 0.0 if problem.self_interference is None else _of_row(problem.self_interference)

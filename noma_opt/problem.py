@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,6 +39,22 @@ _MAX_SNR = 1e60
 _ROUNDED_DOWN = 1.0 - 1e-13
 _SUM_RATE = SumRate()
 _NO_LIMITS = np.empty((0, 0))
+
+
+class Terms(NamedTuple):
+    """The arguments of a `Problem`, once they are checked."""
+
+    gains: FloatArray
+    beam: IntArray
+    noise: FloatArray
+    budget: float
+    min_rate: FloatArray
+    power_cap: FloatArray | None
+    sic: str
+    sic_residual: float
+    objective: Objective
+    power_limits: PowerLimits | None
+    self_interference: FloatArray | None
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -120,46 +136,57 @@ class Problem:
         beams = _beam_indices(beam, *matrix.shape)
         noises = per_user("noise", noise, users, positive=True)
         floors = per_user("min_rate", min_rate, users, most=MAX_RATE)
-        cap = math.inf if power_cap is None else power_cap
-        caps = per_user("power_cap", cap, users, positive=True, most=math.inf)
+        caps = None
+        if power_cap is not None:
+            caps = per_user("power_cap", power_cap, users, positive=True, most=math.inf)
         limits = None if power_limits is None else checked_limits(power_limits, *matrix.shape)
-        budget = _budget(budget, limits, beams, caps)
-        usable = float(budget)
-        rows = _NO_LIMITS
-        if limits is not None:
-            usable = min(usable, slack_budget(limits, beams, caps))
-            rows = limits.matrix / limits.bound[:, None]
-        own_leak = _zeros(users)
+        budget = _budget(budget, limits, beams, _no_caps(users) if caps is None else caps)
+        own_leak = None
         if self_interference is not None:
             own_leak = per_user("self_interference", self_interference, users)
             peak = max(peak, float(own_leak.max()))
-        if not peak * (usable / min(noises.tolist())) < _MAX_SNR:
-            raise InputError("gains x budget / noise is over 600 dB; check the units of all three.")
-        adaptive = check_choice("SIC rule", sic, SIC_RULES) == "adaptive"
+        check_choice("SIC rule", sic, SIC_RULES)
         if isinstance(sic_residual, np.ndarray) and sic_residual.size == 1:
             sic_residual = sic_residual.item()
         residual = check_number("sic_residual", sic_residual, 0.0, 1.0)
         objective = _SUM_RATE if objective is None else check_objective(objective)
+        rules = (sic, residual, objective)
+        self._adopt(Terms(matrix, beams, noises, budget, floors, caps, *rules, limits, own_leak))
+        if not peak * (self._arrays.budget / min(noises.tolist())) < _MAX_SNR:
+            raise InputError("gains x budget / noise is over 600 dB; check the units of all three.")
+
+    def _adopt(self, terms: Terms) -> None:
+        gains, beam, noise, budget, min_rate, caps, sic, residual, objective, limits, leak = terms
+        users = len(beam)
+        cap = _no_caps(users) if caps is None else caps
+        usable = float(budget)
+        rows = _NO_LIMITS
+        if limits is not None:
+            usable = min(usable, slack_budget(limits, beam, cap))
+            rows = limits.matrix / limits.bound[:, None]
         order = np.empty(users, np.int64)
         position = np.empty(users, np.int64)
-        sort_by_gain(matrix, beams, order, position)
-        needs = floors * _ROUNDED_DOWN
-        demands = (noises, needs, caps, usable, residual, adaptive, objective.goal(users))
+        sort_by_gain(gains, beam, order, position)
+        position.setflags(write=False)
+        demands = (noise, min_rate * _ROUNDED_DOWN, cap, usable, residual, sic == "adaptive")
+        goal = objective.goal(users)
         vars(self).update(
-            gains=_read_only(matrix),
-            beam=_read_only(beams),
-            noise=_read_only(noises),
+            gains=_read_only(gains),
+            beam=_read_only(beam),
+            noise=_read_only(noise),
             budget=budget,
-            min_rate=_read_only(floors),
-            power_cap=None if power_cap is None else _read_only(caps),
+            min_rate=_read_only(min_rate),
+            power_cap=None if caps is None else _read_only(caps),
             sic=sic,
             sic_residual=residual,
             objective=objective,
             power_limits=limits,
-            self_interference=None if self_interference is None else _read_only(own_leak),
-            sic_position=_read_only(position),
+            self_interference=None if leak is None else _read_only(leak),
+            sic_position=position,
             # Kernels get the writable arrays, which are what they are compiled for.
-            _arrays=ProblemArrays(matrix, beams, order, *demands, rows, own_leak),
+            _arrays=ProblemArrays(
+                gains, beam, order, *demands, goal, rows, _zeros(users) if leak is None else leak
+            ),
         )
 
     @property
@@ -248,16 +275,31 @@ class Problem:
         return fits_in_order(arrays)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Pickled arrays come back writable, so a copy goes through the constructor.
-        names = ("noise", "budget", "min_rate", "power_cap", "sic", "sic_residual", "objective")
-        options = {name: getattr(self, name) for name in names}
-        for name in ("power_limits", "self_interference"):
-            if getattr(self, name) is not None:
-                options[name] = getattr(self, name)
-        return functools.partial(Problem, **options), (self.gains, self.beam)
+        return unchecked_problem, tuple(getattr(self, name) for name in Terms._fields)
 
     def __repr__(self) -> str:
         return problem_text(self)
+
+
+def unchecked_problem(*given: Any) -> Problem:
+    """Return a problem with copies of the `Terms` of one that has passed its checks before."""
+    gains, beam, noise, budget, min_rate, caps, sic, residual, objective, limits, leak = given
+    terms = Terms(
+        np.array(gains, float, order="C"),
+        np.array(beam, np.int64),
+        np.array(noise, float),
+        budget,
+        np.array(min_rate, float),
+        None if caps is None else np.array(caps, float),
+        sic,
+        residual,
+        objective,
+        None if limits is None else checked_limits(limits, *gains.shape),
+        None if leak is None else np.array(leak, float),
+    )
+    problem = object.__new__(Problem)
+    problem._adopt(terms)
+    return problem
 
 
 def power_vector(problem: Problem, power: ArrayLike, *, strict: bool = False) -> FloatArray:
@@ -300,6 +342,11 @@ def _zeros(users: int) -> FloatArray:
     return np.zeros(users)
 
 
+@functools.lru_cache(maxsize=64)
+def _no_caps(users: int) -> FloatArray:
+    return np.full(users, math.inf)
+
+
 def _budget(given: Any, limits: PowerLimits | None, beam: IntArray, cap: FloatArray) -> float:
     if given is None or isinstance(given, ImpliedBudget):
         slack = slack_budget(limits, beam, cap)
@@ -337,6 +384,10 @@ def _beam_indices(beam: ArrayLike | None, users: int, beams: int) -> IntArray:
                 f"Without beam, gains must be square, but it has {users} users and {beams} beams."
             )
         return np.arange(users, dtype=np.int64)
+    if isinstance(beam, np.ndarray) and beam.dtype == np.int64 and beam.shape == (users,):
+        listed = beam.tolist()  # the usual case, as a link gives it
+        if min(listed) >= 0 and max(listed) < beams:
+            return beam.copy()
     given = real_copy("beam", beam)
     if given.shape != (users,) and (given := _flat(given)).shape != (users,):
         raise InputError(f"beam has shape {given.shape}, but gains has {users} users.")

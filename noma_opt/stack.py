@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +11,6 @@ from noma_opt.support.arrays import FloatArray
 
 if TYPE_CHECKING:
     from noma_opt.problem import Problem
-
-
-def heard_gains(problem: Problem, gains: FloatArray | None = None) -> FloatArray:
-    """Return the matrix whose entry ``[k, j]`` is user k's gain from the beam of user j."""
-    return (problem.gains if gains is None else gains).take(problem.beam, axis=1)
 
 
 def likeness(problem: Problem) -> tuple[Any, ...]:
@@ -36,7 +30,10 @@ class Stack:
         self.problems = problems
         self.users, self.sic, self.sic_residual, self.objective = likeness(problems[0])
         gains = gains or [problem.gains for problem in problems]
-        self.heard = np.array(list(map(heard_gains, problems, gains)))
+        # Entry [k, j] of a problem is user k's gain from the beam of user j.
+        self.heard = np.empty((len(problems), self.users, self.users))
+        for heard, matrix, problem in zip(self.heard, gains, problems, strict=True):
+            matrix.take(problem.beam, axis=1, out=heard, mode="clip")  # this mode needs no buffer
         self.beam = np.array([problem.beam for problem in problems])
         self.noise = np.array([problem.noise for problem in problems])
         self.budget = np.array([problem.budget for problem in problems])
@@ -46,9 +43,9 @@ class Stack:
 
     def part(self, places: Any) -> Stack:
         """Return the stack of some of the problems, which an index or a mask picks."""
-        part = copy.copy(self)
+        part = object.__new__(Stack)
         arrays = {name: it for name, it in vars(self).items() if isinstance(it, np.ndarray)}
-        vars(part).update({name: array[places] for name, array in arrays.items()})
+        vars(part).update(vars(self) | {name: array[places] for name, array in arrays.items()})
         part.problems = [self.problems[place] for place in np.arange(len(self.beam))[places]]
         return part
 

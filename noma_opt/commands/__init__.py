@@ -14,6 +14,9 @@ from noma_opt.commands import check, compare, export, report, reproduce, score, 
 from noma_opt.support.errors import InputError
 from noma_opt.support.terminal import Terminal
 
+# Between two collections. With Python's own 700, they take a fifth of the imports and of a score.
+_GARBAGE_OBJECTS = 50_000
+
 
 class _WholeFlags(argparse.HelpFormatter):
     """Never breaks a flag at one of its hyphens, so that an example can be copied."""
@@ -43,6 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.set_defaults(run=module.run)
         module.add_arguments(command)
     atexit.register(gc.freeze)  # the last collection would walk Numba's and pandas' objects in vain
+    gc.set_threshold(_GARBAGE_OBJECTS)
     return _run(parser.parse_args(argv))
 
 

@@ -33,9 +33,14 @@ def read_arrays(
         check_total_size(variables)
         arrays = {variable.name: variable.read() for variable in variables}
         return {
-            name: array.item() if array.dtype.kind == "U" and array.size == 1 else np.array(array)
+            name: array.item() if array.dtype.kind == "U" and array.size == 1 else _loaded(array)
             for name, array in arrays.items()
         }
+
+
+def _loaded(array: NDArray[Any]) -> NDArray[Any]:
+    """Return an array that outlives its file."""
+    return np.array(array) if isinstance(array, np.memmap) else array
 
 
 def read_table(

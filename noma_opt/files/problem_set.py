@@ -1,5 +1,6 @@
 """Read a file of problems, with their certified answers if it has them."""
 
+import dataclasses
 import math
 import os
 from collections.abc import Mapping
@@ -19,7 +20,7 @@ from noma_opt.files.problem_set_layout import (
     pack,
 )
 from noma_opt.objectives import make_objective
-from noma_opt.problem import Problem
+from noma_opt.problem import Problem, unchecked_problem
 from noma_opt.radio.energy import fixed_power
 from noma_opt.support.arrays import FloatArray
 from noma_opt.support.choices import DEFAULT_SIC
@@ -139,10 +140,16 @@ def _unpack(stored: Mapping[str, Any]) -> ProblemSet:
     answers = []
     chains = []
     watts = []
-    for index, matrix in enumerate(gains):
-        row = given | {name: array[index] for name, array in arrays.items()}
+    arrays["beam"] = arrays["beam"] - base
+    columns = arrays | _traits(gains, arrays)
+    # Python's own numbers are quicker to check than NumPy's.
+    listed = [array.tolist() if array.ndim == 1 else array for array in columns.values()]
+    for index, values in enumerate(zip(*listed, strict=True)):
+        row = dict(
+            zip(columns, values, strict=True), sic=given["sic"], objective=given["objective"]
+        )
         try:
-            problems.append(_problem(matrix, row, base))
+            problems.append(_problem(gains[index], row, base, sealed))
             chains.append(check_count("rf_chains", row["rf_chains"], 0, MAX_ANTENNAS))
             watts.append(_hardware_power(row, chains[-1]))
             if sealed:
@@ -172,40 +179,51 @@ def _refuse_one_transmitter(problems: list[Problem]) -> None:
         )
 
 
-def _problem(gains: Any, row: Mapping[str, Any], base: int) -> Problem:
-    beam = row["beam"] - base
-    width = gains.shape[1]
-    if not 0 <= beam.min() <= beam.max() < width:
+def _traits(gains: Any, arrays: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what `_problem` must know of each problem's arrays, found for all of them at once."""
+    width = gains.shape[2]
+    last = arrays["beam"].max(axis=1)
+    is_padded = ~(gains.any(axis=1) & (np.arange(width) > last[:, None])).any(axis=1)
+    return {
+        "has_beams": (arrays["beam"].min(axis=1) >= 0) & (last < width),
+        "width": np.where(is_padded, last + 1, width),
+        "has_weights": (arrays["weights"] != 1).any(axis=1),
+        "has_caps": (arrays["power_cap"] != math.inf).any(axis=1),
+    }
+
+
+def _problem(gains: Any, row: Mapping[str, Any], base: int, sealed: bool) -> Problem:
+    if not row["has_beams"]:
         raise InputError(
-            f"beam runs from {row['beam'].min():g} to {row['beam'].max():g}, but the beams are "
-            f"numbered from {base} to {width - 1 + base}."
+            f"beam runs from {row['beam'].min() + base:g} to {row['beam'].max() + base:g}, but the "
+            f"beams are numbered from {base} to {gains.shape[1] - 1 + base}."
         )
-    weights = None if (row["weights"] == 1).all() else row["weights"]
-    energy = (row[name] for name in ENERGY)
-    used = int(beam.max()) + 1
-    used = width if gains[:, used:].any() else used
+    width = int(row["width"])
+    weights = row["weights"] if row["has_weights"] else None
     limits = None
-    kept = row.get("limit_bound", np.empty(0)) != math.inf
-    if kept.any():
-        limits = (row["limit_matrix"][kept, :used], row["limit_bound"][kept])
-    return Problem(
-        gains[:, :used],
-        beam,
-        noise=row["noise"],
-        budget=float(row["budget"]) if "budget" in row else None,
-        min_rate=row["min_rate"],
-        power_cap=None if (row["power_cap"] == math.inf).all() else row["power_cap"],
-        sic=str(row["sic"]),
-        sic_residual=float(row["sic_residual"]),
-        objective=make_objective(str(row["objective"]), weights, *map(float, energy)),
-        power_limits=limits,
-        self_interference=row.get("self_interference"),
-    )
+    if "limit_bound" in row and (kept := row["limit_bound"] != math.inf).any():
+        limits = (row["limit_matrix"][kept, :width], row["limit_bound"][kept])
+    terms = {
+        "gains": gains[:, :width],
+        "beam": row["beam"],
+        "noise": row["noise"],
+        "budget": row.get("budget"),
+        "min_rate": row["min_rate"],
+        "power_cap": row["power_cap"] if row["has_caps"] else None,
+        "sic": str(row["sic"]),
+        "sic_residual": row["sic_residual"],
+        "objective": make_objective(str(row["objective"]), weights, *map(row.get, ENERGY)),
+        "power_limits": limits,
+        "self_interference": row.get("self_interference"),
+    }
+    # The checksum, which comes next, shows that a problem is one that has passed its checks.
+    return unchecked_problem(*terms.values()) if sealed else Problem(**terms)
 
 
 def _answer(problem: Problem, row: Mapping[str, Any]) -> Answer:
     answer = Answer(row["power"], float(row["upper_bound"]), bool(row["certified"]))
     if row["checksum"] != checksum(pack(problem), answer):
+        dataclasses.replace(problem)  # its checks name the entry, if one is not valid
         raise InputError(
             "it is not as it was exported, so the file is damaged or edited. If you changed it on "
             "purpose, leave out the array `checksum`, and the optima will be computed again."

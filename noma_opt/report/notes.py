@@ -114,7 +114,7 @@ def legend(study: Overview, shown: list[str]) -> list[str]:
         brief.append("± is a 95% interval.")
     if {"gap", "relative_gap"} & {*shown}:
         brief.append(f"The gap is to {study.gap_target}.")
-    if "runtime_s" in shown:
+    if "runtime_s" in shown and study.scored["runtime_s"].notna().any():
         brief.append("Times are medians.")
     if study.is_suite and not study.has_gaps:
         brief.append("Nothing here is proved: add global before you quote these figures.")

@@ -9,7 +9,7 @@ import pytest
 import scipy.io
 import scipy.stats
 
-from noma_opt import audit_power, build_problem, list_allocators
+from noma_opt import build_problem, list_allocators
 from noma_opt.radio import draw_channels
 from noma_opt.registry import default_allocators
 

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 from noma_opt.study.tracks.attempt import Attempt
 from noma_opt.study.tracks.metric import Metric, median, where_feasible
 from noma_opt.study.tracks.powers import case_of
-from noma_opt.study.tracks.track import Column, Kind, Layout, Track
+from noma_opt.study.tracks.track import Column, Judged, Kind, Layout, Track
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,9 @@ class Guesses(Track):
 
     def judge(self, cases, attempts):
         least = (case.task.minimum_power().sum() for case in cases)
-        misses = (abs(x.answer - total) for x, total in zip(attempts, least))
-        return [{"objective_value": miss, "feasible": True} for miss in misses]
+        misses = [abs(x.answer - total) for x, total in zip(attempts, least)]
+        found = {"objective_value": misses, "feasible": [True] * len(cases)}
+        return [Judged(range(len(cases)), found)]
 
     @classmethod
     def metrics(cls):

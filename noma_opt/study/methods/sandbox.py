@@ -164,7 +164,7 @@ class Sandbox:
             self._child = self._start()
         assert self._child.stdin is not None
         with contextlib.suppress(OSError):  # it has died, as the reply will show
-            self._child.stdin.write(pickle.dumps((request, arguments)))
+            self._child.stdin.write(pickle.dumps((request, arguments), pickle.HIGHEST_PROTOCOL))
             self._child.stdin.flush()
 
     def _receive(self, limit: float) -> Any:

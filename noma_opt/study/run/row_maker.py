@@ -13,14 +13,14 @@ from noma_opt.problem import Problem
 from noma_opt.study.methods.method import Method
 from noma_opt.study.methods.sandbox import Sandbox, Traits
 from noma_opt.study.sources.source import Source, WorkItem
-from noma_opt.study.store.columns import COLUMNS, SETTING_COLUMNS, points_table, to_table
+from noma_opt.study.store.columns import COLUMNS, SETTING_COLUMNS, Rows, points_table
 from noma_opt.study.tracks.attempt import Attempt, attempt, warm_attempt
-from noma_opt.study.tracks.track import Case, Column, Row, Track
+from noma_opt.study.tracks.track import Case, Column, Judged, Row, Track
 from noma_opt.support.compiled import rehearsal, solver_clock
 
 # Cases go through each step together, which keeps the step's code in the processor's cache. This
 # bounds their gains, so that the data stay there too.
-_STAGE_GAINS = 2**16
+_STAGE_GAINS = 2**17
 
 
 class Plan(NamedTuple):
@@ -94,7 +94,7 @@ class RowMaker:
 
     def run(self, items: list[WorkItem]) -> Batch:
         """Return the rows of ``items``."""
-        rows: list[Row] = []
+        rows = Rows(self._columns())
         failures: dict[str, str] = {}
         source = self.plan.source
         with self.warm_up().limit(limits=1) if source.timed else nullcontext():
@@ -102,10 +102,9 @@ class RowMaker:
             most = min(method.track.most_together for method in self.methods)
             size = max(1, min(most, _STAGE_GAINS // source.most_users**2))
             for first in range(0, len(items), size):
-                rows += self._stage(items[first : first + size], failures)
+                self._stage(items[first : first + size], rows, failures)
         reads = {label: dict(it.reads) for label, it in self._sandboxes.items() if label}
-        table = to_table(rows, self._points, self._columns())
-        return Batch(table, solver_clock() - start, failures, reads)
+        return Batch(rows.table(self._points), solver_clock() - start, failures, reads)
 
     def _columns(self) -> list[Column]:
         own = {column.name: column for each in self.methods for column in each.track.columns}
@@ -116,14 +115,13 @@ class RowMaker:
             and (self.plan.keeps_arrays or column.kind is not list)
         ]
 
-    def _stage(self, items: list[WorkItem], failures: dict[str, str]) -> list[Row]:
+    def _stage(self, items: list[WorkItem], rows: Rows, failures: dict[str, str]) -> None:
         posed: dict[Track, dict[int, Case]] = {}
         for track in dict.fromkeys(method.track for method in self.methods):
             own = {place for place, method in enumerate(self.methods) if method.track == track}
             needed = {n: item for n, item in enumerate(items) if not own.isdisjoint(item.methods)}
             cases = track.pose(self.plan.source, list(needed.values())) if needed else []
             posed[track] = dict(zip(needed, cases, strict=True))
-        rows = []
         # A call is quicker after one that shares its code, so the methods take turns at random.
         for place in Random(items[0].draw).sample(range(len(self.methods)), len(self.methods)):
             method = self.methods[place]
@@ -134,8 +132,7 @@ class RowMaker:
                 if result.status == Status.FAILED:
                     account = f"draw {case.draw}: {result.traceback or result.message}"
                     failures.setdefault(method.label, account)
-            rows += _rows(method, [items[n].setting for n in wanted], cases, attempts)
-        return rows
+            _add_rows(rows, method, [items[n].setting for n in wanted], cases, attempts)
 
     def _attempts(self, method: Method, cases: list[Case]) -> list[Attempt]:
         if method.answers is not None:
@@ -157,24 +154,21 @@ class RowMaker:
             sandbox.close()
 
 
-def _rows(
-    method: Method, settings: list[int], cases: list[Case], attempts: list[Attempt]
-) -> list[Row]:
-    """Return the rows of one method. What the judge finds replaces what the method claims."""
+def _add_rows(
+    rows: Rows, method: Method, settings: list[int], cases: list[Case], attempts: list[Attempt]
+) -> None:
+    """Add the rows of one method. What the judge finds replaces what the method claims."""
     whose: Row = {"allocator": method.label, "track": method.track.name}
     whose |= {"method_mark": method.mark, "version": method.version}
-    findings = method.track.judge(cases, attempts)
-    return [
-        {
-            **whose,
-            "setting": setting,
-            "draw": case.draw,
-            "status": result.status,
-            "message": result.message,
-            "runtime_s": result.runtime_s,
-            **case.known,
-            **result.claims,
-            **found,
-        }
-        for setting, case, result, found in zip(settings, cases, attempts, findings, strict=True)
-    ]
+    judged = method.track.judge(cases, attempts)
+    unjudged = set(range(len(cases))).difference(*(places for places, _ in judged))
+    for places, found in [*judged, Judged(sorted(unjudged), {})]:
+        own = [attempts[place] for place in places]
+        values = {name: [value] * len(own) for name, value in whose.items()}
+        values["draw"] = [cases[place].draw for place in places]
+        values["status"] = [attempt.status for attempt in own]
+        values["message"] = [attempt.message for attempt in own]
+        values["runtime_s"] = [attempt.runtime_s for attempt in own]
+        values |= rows.by_column([cases[place].known for place in places])
+        values |= rows.by_column([attempt.claims for attempt in own])
+        rows.extend([settings[place] for place in places], values | found)

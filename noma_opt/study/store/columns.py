@@ -2,13 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import pyarrow as pa
 
 from noma_opt.study.sources.source import Point
 from noma_opt.study.tracks import TRACKS
-from noma_opt.study.tracks.track import Column, Row
+from noma_opt.study.tracks.track import Column
 from noma_opt.study.variables import VARIABLES
 
 _TYPES = {
@@ -96,14 +97,39 @@ def points_table(points: Sequence[Point], axes: Sequence[str]) -> pa.Table:
     return pa.Table.from_pylist(lines, pa.schema(map(SCHEMA.field, POINT_COLUMNS)))
 
 
-def to_table(rows: Sequence[Row], points: pa.Table, columns: Sequence[Column]) -> pa.Table:
-    """Pack rows into these columns, beside those of the line of ``points`` that each one names."""
-    table = points.take([row["setting"] for row in rows])
-    filled = set().union(*{tuple(row) for row in rows})
-    for (name, _, default), field in zip(columns, schema_of(columns), strict=True):
-        if name in filled:
-            values = pa.array([row.get(name, default) for row in rows], field.type)
-        else:
-            values = pa.repeat(pa.scalar(default, field.type), len(rows))
-        table = table.append_column(field, values)
-    return table
+class Rows:
+    """Gathers rows column by column. A column that some rows lack has its default there."""
+
+    def __init__(self, columns: Sequence[Column]) -> None:
+        self._columns = {column.name: column for column in columns}
+        self._settings: list[int] = []
+        self._values: dict[str, list[Any]] = {}
+
+    def extend(self, settings: Sequence[int], values: Mapping[str, Any]) -> None:
+        """Add a row for each of these settings. Values of any other column are dropped."""
+        for name in values.keys() & self._columns.keys():
+            self._filled(name).extend(values[name])
+        self._settings += settings
+
+    def _filled(self, name: str) -> list[Any]:
+        values = self._values.setdefault(name, [])
+        values += [self._columns[name].default] * (len(self._settings) - len(values))
+        return values
+
+    def by_column(self, rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+        """Return the values of rows, for `extend`."""
+        names = self._columns.keys() & set().union(*rows)
+        defaults = {name: self._columns[name].default for name in names}
+        return {name: [row.get(name, usual) for row in rows] for name, usual in defaults.items()}
+
+    def table(self, points: pa.Table) -> pa.Table:
+        """Return the rows, beside the columns of their settings' lines in ``points``."""
+        arrays = points.take(self._settings).columns
+        schema = schema_of(self._columns.values())
+        for field in schema:
+            if field.name in self._values:
+                arrays.append(pa.array(self._filled(field.name), field.type))
+            else:
+                default = pa.scalar(self._columns[field.name].default, field.type)
+                arrays.append(pa.repeat(default, len(self._settings)))
+        return pa.Table.from_arrays(arrays, [*points.column_names, *schema.names])

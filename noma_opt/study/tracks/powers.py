@@ -1,4 +1,7 @@
-"""The race of allocators: each chooses the powers of a `Problem`."""
+"""The race of allocators: each chooses the powers of a `Problem`.
+
+What only the judge or the report needs is imported late, so that a sandbox starts quickly.
+"""
 
 import itertools
 import math
@@ -16,8 +19,7 @@ from noma_opt.study.settings import Settings
 from noma_opt.study.sources.source import Point, Posed, Source, WorkItem
 from noma_opt.study.tracks import powers_contract
 from noma_opt.study.tracks.attempt import Attempt, plain_message
-from noma_opt.study.tracks.powers_audit import judge_powers
-from noma_opt.study.tracks.track import Case, Column, Finding, Kind, Layout, Row, Track
+from noma_opt.study.tracks.track import Case, Column, Finding, Judged, Kind, Layout, Track
 from noma_opt.support.choices import ALGORITHM_1, SIC_RULES
 
 if TYPE_CHECKING:
@@ -98,7 +100,9 @@ class Powers(Track):
     def claim(self, method: Any, task: Any, result: Any) -> Attempt:
         return claim_powers(task, result)
 
-    def judge(self, cases: Sequence[Case], attempts: Sequence[Attempt]) -> list[Row]:
+    def judge(self, cases: Sequence[Case], attempts: Sequence[Attempt]) -> list[Judged]:
+        from noma_opt.study.tracks.powers_audit import judge_powers
+
         return judge_powers(cases, attempts, "repair" if self.repair else "rounding")
 
     def check(self, solve: Callable[[Any], Attempt], asked: Mapping[str, str]) -> Iterator[Finding]:
@@ -184,4 +188,6 @@ def claim_powers(problem: Problem, result: Any) -> Attempt:
 
 
 def _series(values: Any) -> list[float]:
+    if type(values) is tuple and all(type(value) is float for value in values):  # as ours are
+        return list(values)
     return [] if values is None else np.array(values, float).ravel().tolist()

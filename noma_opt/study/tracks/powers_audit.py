@@ -25,7 +25,7 @@ from noma_opt.problem import Problem
 from noma_opt.radio.energy import MILLIWATT
 from noma_opt.stack import Stack, likeness
 from noma_opt.study.tracks.attempt import SUCCESS, Attempt
-from noma_opt.study.tracks.track import Case, Row
+from noma_opt.study.tracks.track import Case, Judged
 from noma_opt.support.arrays import BoolArray, FloatArray
 from noma_opt.support.limits import RATE_TOLERANCE
 
@@ -41,39 +41,40 @@ _VIOLATIONS = [
 ]
 
 
-def judge_powers(cases: Sequence[Case], attempts: Sequence[Attempt], moves: str) -> list[Row]:
+def judge_powers(cases: Sequence[Case], attempts: Sequence[Attempt], moves: str) -> list[Judged]:
     """Audit the attempts at some problems.
 
     ``moves`` says which powers are first moved to the nearest feasible point: those that miss a
     constraint by ``rounding``, any that miss one (``repair``), or ``none``.
     """
-    rows: list[Row] = [{} for _ in cases]
+    judged = []
     alike = defaultdict(list)
     for place, (case, attempt) in enumerate(zip(cases, attempts, strict=True)):
         if attempt.answer is not None:
             alike[likeness(case.task), case.truth is None].append(place)
         elif attempt.status == Status.INFEASIBLE and case.known["problem_feasible"]:
-            claim = "Claimed infeasible, but the problem is feasible."
-            rows[place]["message"] = f"{claim} {attempt.message}"
+            message = f"Claimed infeasible, but the problem is feasible. {attempt.message}"
+            judged.append(Judged.of_one(place, {"message": message}))
     for places in alike.values():
-        given = np.array([attempts[place].answer for place in places])
-        columns = _columns([cases[place] for place in places], given, moves)
-        for place, values in zip(places, zip(*columns.values(), strict=True), strict=True):
-            rows[place] = row = dict(zip(columns, values, strict=True))
-            _correct_claim(row, attempts[place], cases[place].task)
-    return rows
+        own = [attempts[place] for place in places]
+        columns = _columns([cases[x] for x in places], np.array([it.answer for it in own]), moves)
+        if moves != "none":
+            columns["message"] = list(
+                map(_message, own, columns["violations"], columns["objective_value"])
+            )
+        judged.append(Judged(places, columns))
+    return judged
 
 
-def _correct_claim(row: Row, attempt: Attempt, problem: Problem) -> None:
-    if row["violations"] and attempt.status in SUCCESS:
-        claim = f"Claimed {attempt.status}, but fails the audit on {row['violations']}."
-    elif row["feasible"] and (
-        attempt.claims.get("upper_bound", math.inf) < row["objective_value"] - RATE_TOLERANCE
-    ):
-        claim = f"Its upper bound is under its own {problem.objective.label}."
+def _message(attempt: Attempt, violations: str, value: float) -> str:
+    """Return an attempt's message, after any claim of its that the audit refutes."""
+    if violations and attempt.status in SUCCESS:
+        refuted = f"Claimed {attempt.status}, but fails the audit on {violations}."
+    elif not violations and attempt.claims.get("upper_bound", math.inf) < value - RATE_TOLERANCE:
+        refuted = "Its upper bound is under the value of its own powers."
     else:
-        return
-    row["message"] = f"{claim} {attempt.message}".strip()
+        return attempt.message
+    return f"{refuted} {attempt.message}".strip()
 
 
 def _columns(cases: list[Case], given: FloatArray, moves: str) -> dict[str, Any]:

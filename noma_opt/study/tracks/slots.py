@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from noma_opt.allocator import Status
-from noma_opt.radio.channel import draw_channels
 from noma_opt.registry import SCHEMES, handles
 from noma_opt.study.settings import Settings
 from noma_opt.study.sources.source import Identity, Point, Source, WorkItem
 from noma_opt.study.tracks.attempt import Attempt, plain_message
 from noma_opt.study.tracks.powers import rules_of
-from noma_opt.study.tracks.track import Case, Column, Finding, Kind, Layout, Row, Track
+from noma_opt.study.tracks.track import Case, Column, Finding, Judged, Kind, Layout, Track
 from noma_opt.support.choices import LENS
 from noma_opt.support.errors import InputError, check_count
 
@@ -121,6 +120,7 @@ class Slots(Track):
         return self
 
     def rehearse(self, source: Source) -> Sequence[Any]:
+        from noma_opt.radio.channel import draw_channels
         from noma_opt.schemes import Downlink
 
         demands: dict[str, Any] = {"noise": 0.1, "min_rate": 0.2, "rf_chains": 2}
@@ -154,10 +154,11 @@ class Slots(Track):
         note = plain_message(getattr(result, "note", ""))
         return Attempt(Status.HEURISTIC.value, note, slots, claims)
 
-    def judge(self, cases: Sequence[Case], attempts: Sequence[Attempt]) -> list[Row]:
+    def judge(self, cases: Sequence[Case], attempts: Sequence[Attempt]) -> list[Judged]:
         from noma_opt.study.tracks.slots_audit import judge_slots
 
-        return list(map(judge_slots, cases, attempts))
+        answered = (place for place, attempt in enumerate(attempts) if attempt.answer is not None)
+        return [Judged.of_one(x, judge_slots(cases[x], attempts[x].answer)) for x in answered]
 
     def check(self, solve: Callable[[Any], Attempt], asked: Mapping[str, str]) -> Iterator[Finding]:
         from noma_opt.study.tracks.slots_contract import findings

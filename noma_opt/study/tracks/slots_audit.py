@@ -5,10 +5,9 @@ import hashlib
 import numpy as np
 
 from noma_opt.audit import objective_values
-from noma_opt.schemes import Downlink, audit_slots, sum_capacity
+from noma_opt.schemes import Downlink, Slot, audit_slots, sum_capacity
 from noma_opt.schemes.audit import SlotAudit, true_slot_rates
 from noma_opt.schemes.scheme import mean_power
-from noma_opt.study.tracks.attempt import Attempt
 from noma_opt.study.tracks.powers_audit import delivered, shares
 from noma_opt.study.tracks.track import Case, Row
 
@@ -16,12 +15,9 @@ _KEPT = 256  # capacities: those of a draw or more, whose rows are made together
 _capacities: dict[bytes, float] = {}
 
 
-def judge_slots(case: Case, attempt: Attempt) -> Row:
-    """Return what one attempt achieves."""
+def judge_slots(case: Case, slots: list[Slot]) -> Row:
+    """Return what one answer achieves."""
     downlink = case.task
-    slots = attempt.answer
-    if slots is None:
-        return {}
     audit = audit_slots(downlink, slots)
     used = [slot for slot in slots if slot.share > 0]
     row = {

@@ -13,8 +13,7 @@ from noma_opt.study.settings import Settings
 from noma_opt.study.sources.source import Identity, Point, Posed, Source, WorkItem
 from noma_opt.study.tracks.attempt import Attempt
 from noma_opt.study.tracks.powers import Powers, case_of, claim_powers
-from noma_opt.study.tracks.powers_audit import judge_powers
-from noma_opt.study.tracks.track import Case, Column, Layout, Row
+from noma_opt.study.tracks.track import Case, Column, Judged, Layout
 from noma_opt.support.choices import ALGORITHM_1, ALGORITHM_1_OBJECTIVES
 from noma_opt.support.errors import InputError, check_count
 from noma_opt.support.limits import MAX_SETTINGS
@@ -96,19 +95,20 @@ class Steps(Powers):
         return task.solve(method)
 
     def claim(self, method: Any, task: Any, result: Any) -> Attempt:
-        return claim_powers(task.problem, result)
+        found = claim_powers(task.problem, result)
+        return found._replace(
+            claims={**found.claims, "solver_iterations": found.claims["iterations"]}
+        )
 
-    def judge(self, cases: Sequence[Case], attempts: Sequence[Attempt]) -> list[Row]:
+    def judge(self, cases: Sequence[Case], attempts: Sequence[Attempt]) -> list[Judged]:
+        from noma_opt.study.tracks.powers_audit import judge_powers
+
         whole = [case._replace(task=case.task.problem) for case in cases]
-        rows = judge_powers(whole, attempts, "none")
-        for row, case, attempt in zip(rows, cases, attempts, strict=True):
-            row["message"] = attempt.message  # a step need not meet the constraints exactly
-            row["solver_iterations"] = attempt.claims.get("iterations", 0)
-            if attempt.answer is not None:
-                prices: dict[str, Any] = {name: attempt.claims.get(name) for name in _MULTIPLIERS}
-                answer = Allocation(attempt.answer, Status(attempt.status), **prices)
-                row.update(zip(RESIDUALS, case.task.residuals(answer), strict=True))
-        return rows
+        judged = judge_powers(whole, attempts, "none")
+        for places, columns in (each for each in judged if "power" in each.columns):
+            residuals = [_residuals(cases[place].task, attempts[place]) for place in places]
+            columns |= zip(RESIDUALS, zip(*residuals, strict=True), strict=True)
+        return judged
 
     @classmethod
     def metrics(cls) -> Sequence["Metric"]:
@@ -193,6 +193,12 @@ class _Iterations(Source):
             siblings = list(run)
             (posed,) = self._problems.pose([siblings[0]._replace(setting=setting)])
             yield posed, siblings
+
+
+def _residuals(step: "Subproblem", attempt: Attempt) -> tuple[float, ...]:
+    """Recheck the powers and multipliers that a solver returned, exactly as it returned them."""
+    prices: dict[str, Any] = {name: attempt.claims.get(name) for name in _MULTIPLIERS}
+    return step.residuals(Allocation(attempt.answer, Status(attempt.status), **prices))
 
 
 def _exact_path(problem: Problem) -> Iterator["Subproblem"]:

@@ -58,6 +58,18 @@ class Case(NamedTuple):
     truth: Any = None  # the true gains or channels behind an estimate
 
 
+class Judged(NamedTuple):
+    """Some of the attempts, by their places, and each column's values for those."""
+
+    places: Sequence[int]
+    columns: dict[str, Any]
+
+    @classmethod
+    def of_one(cls, place: int, row: Row) -> "Judged":
+        """Return the findings on a single attempt."""
+        return cls([place], {name: [value] for name, value in row.items()})
+
+
 class Finding(NamedTuple):
     """One check of a method's contract, and what broke it; ``fault`` is empty if it passed."""
 
@@ -148,10 +160,10 @@ class Track(ABC):
         """Return an answer as plain data. Raise `TypeError` or `ValueError` if it is malformed."""
 
     @abstractmethod
-    def judge(self, cases: Sequence[Case], attempts: Sequence[Attempt]) -> list[Row]:
-        """Return what each attempt achieves, trusting nothing that it claims.
+    def judge(self, cases: Sequence[Case], attempts: Sequence[Attempt]) -> list[Judged]:
+        """Return what the answers achieve, trusting nothing that they claim.
 
-        The row of an answer has at least ``objective_value``, and whether it is ``feasible``.
+        Each has at least an ``objective_value``, and whether it is ``feasible``.
         """
 
     def check(self, solve: Callable[[Any], Attempt], asked: Mapping[str, str]) -> Iterator[Finding]:
