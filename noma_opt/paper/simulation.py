@@ -138,6 +138,6 @@ def _fair(rows: pd.DataFrame, setting: Setting) -> _Samples:
             "audited_sum_rate": audited.to_numpy(),
             "energy_efficiency": _energy(rates, chains),
             "rf_chains": chains,
-            "unsettled": own["settled"].eq(False).to_numpy(),
+            "unsettled": own["claim_converged"].eq(False).to_numpy(),
         }
         yield from (((name, setting, scheme), values) for name, values in found.items())

@@ -42,7 +42,7 @@ def chart(curves: Iterable[Curve], x: Axis, y: Axis, caption: Sequence[str]) -> 
     drawn = [curve for curve in map(_as_arrays, curves) if np.isfinite(curve.x + curve.y).any()]
     titles = list(dict.fromkeys(curve.panel for curve in drawn)) or [""]
     with themed():
-        figure, panels = _panels(titles, 0.7 + 0.16 * len(y.categories) if y.categories else 2.3)
+        figure, panels = _panels(titles, _height(y))
         figure.explain(*caption)
         where = [panels[titles.index(curve.panel)] for curve in drawn]
         lines = [
@@ -70,6 +70,28 @@ def chart(curves: Iterable[Curve], x: Axis, y: Axis, caption: Sequence[str]) -> 
         _add_legend(figure, [line for line, curve in zip(lines, drawn, strict=True) if curve.name])
         _label(figure, panels, x.label, y.label, 1 - 0.47 * height / figure.get_figheight())
     return figure
+
+
+def side_by_side(
+    parts: Sequence[tuple[Axis, list[Curve]]], names: Axis, caption: Sequence[str]
+) -> ColumnFigure:
+    """Draw several quantities of the same categories, each in a panel with its own axis."""
+    with themed():
+        size = COLUMN_INCHES, _height(names)
+        figure = ColumnFigure(figsize=size, layout="constrained")
+        figure.explain(*caption)
+        panels = figure.subplots(1, len(parts), sharey=True)
+        for axes, (axis, curves) in zip(panels, parts, strict=True):
+            lines = [axes.plot(curve.x, curve.y, **curve.style)[0] for curve in curves]
+            values = _joined(np.asarray(line.get_xdata(), float) for line in lines)
+            Scaler(axes, "x", 0.6).fit(axis, values, values[:0])
+            axes.set_xlabel(axis.label)
+        Scaler(panels[0], "y").fit(names, values[:0], values[:0])
+    return figure
+
+
+def _height(y: Axis) -> float:
+    return 0.7 + 0.16 * len(y.categories) if y.categories else 2.3
 
 
 def _as_arrays(curve: Curve) -> Curve:

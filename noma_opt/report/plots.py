@@ -152,7 +152,7 @@ class Plotter:
             sentences.append(f"The gap is to {study.gap_target}.")
         return [*sentences, *study.layout.legend[1:]]
 
-    def _values(self, name: str, table: pd.DataFrame) -> list[Any]:
+    def values(self, name: str, table: pd.DataFrame) -> list[Any]:
         """Return the means and their intervals' ends, in the unit of the metric's axis."""
         scale = self.study.metrics[name].scale
         means, *ends = (_FACTORS.get(scale, 1) * table[x] for x in ("mean", "ci_low", "ci_high"))
@@ -175,7 +175,7 @@ class Plotter:
     def _trade_off(self, x: str, y: str) -> ColumnFigure:
         """Draw a point for each method. A line joins the variants of one."""
         study = self.study
-        across, up = (self._values(name, study.estimate(name, pooled=True))[0] for name in (x, y))
+        across, up = (self.values(name, study.estimate(name, pooled=True))[0] for name in (x, y))
         shown = [
             label for label in study.allocators if np.isfinite((across + up).get(label, np.nan))
         ]
@@ -266,7 +266,7 @@ class Plotter:
                 pale = (_PALE | _PALE_MARK if are_apart else _PALE) | {"color": style["color"]}
                 means = self.study.estimate(behind)["mean"].reindex(lines)
                 yield Curve("", x, means, pale, panel=panel)
-            mean, *ends = self._values(y, self.study.estimate(y).reindex(lines))
+            mean, *ends = self.values(y, self.study.estimate(y).reindex(lines))
             yield Curve(name, x, mean, style, *ends)._replace(panel=panel)
 
     def _backdrop(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from noma_opt.report.chart import BACKDROP, Curve, chart
+from noma_opt.report.chart import BACKDROP, Curve, chart, side_by_side
 from noma_opt.report.digits import count
 from noma_opt.report.plots import Plotter
 from noma_opt.report.scales import Axis
@@ -68,21 +68,25 @@ def _smooth(plotter: Plotter, points: dict[str, tuple[Any, Any]], **changes: str
 
 def _suite(plotter: Plotter) -> ColumnFigure:
     study = plotter.study
-    overall, by_family = (
-        100 * study.estimate("relative_gap", pooled=x)["mean"] for x in (True, False)
-    )
-    curves = []
-    for place, label in enumerate(study.allocators):
-        own = by_family[by_family.index.get_level_values("allocator") == label]
-        curves.append(Curve("", own, np.full(len(own), place), _PER_FAMILY))
-        style = plotter.looks.style(label) | {"linestyle": "none"}
-        curves.append(Curve("", [overall[label]], [place], style))
+    parts = []
+    for name in ("relative_gap", "shifted_time_s"):
+        overall, by_family = (
+            plotter.values(name, study.estimate(name, pooled=x))[0] for x in (True, False)
+        )
+        curves = []
+        for place, label in enumerate(study.allocators):
+            own = by_family[by_family.index.get_level_values("allocator") == label]
+            curves.append(Curve("", own, np.full(len(own), place), _PER_FAMILY))
+            style = plotter.looks.style(label) | {"linestyle": "none"}
+            curves.append(Curve("", [overall[label]], [place], style))
+        metric = study.metrics[name]
+        axis = plotter.axis(name)._replace(label=axis_label(metric.label, metric.unit))
+        parts.append((axis, curves))
     names = Axis("", categories=list(map(plotter.looks.name, study.allocators)))
     subject = [study.metrics["relative_gap"].meaning, f"It is to {study.gap_target}."]
+    subject.append(study.metrics["shifted_time_s"].meaning)
     subject.append("A marker is over all families, and a grey tick is one family.")
-    return chart(
-        curves, plotter.axis("relative_gap"), names, plotter.caption(subject, study.allocators)
-    )
+    return side_by_side(parts, names, plotter.caption(subject, study.allocators))
 
 
 def _profile(

@@ -296,7 +296,8 @@ def test_the_suites_plot_has_the_gaps_of_its_table():
     rows = run_study(suite="standard", **families, allocators=["kkt-newton", "global"])
     own, best = (rows[rows["allocator"] == name] for name in ("kkt-newton", "global"))
     gaps = 100 * (1 - own["sum_rate"].to_numpy() / best["upper_bound"].to_numpy())
-    (axes,) = plot_study(rows)["suite"].axes
+    axes, times = plot_study(rows)["suite"].axes
+    assert times.get_xlabel() == "Time (ms)"
     assert [text.get_text() for text in axes.get_yticklabels()] == ["global", "kkt-newton"]
     each, overall = (line.get_xydata() for line in axes.lines[2:])
     assert each[:, 0] == pytest.approx(gaps.reshape(2, 2).mean(axis=1))

@@ -22,10 +22,10 @@ _SLIVER = 1e-12  # a slot this short is round-off
 
 
 class HoppingSlots(Slots):
-    """Slots, and the plan that they come from: its sum rate, and whether its optimiser settled."""
+    """Slots, and the plan that they come from: its sum rate, and whether its search converged."""
 
     claimed_sum_rate: float
-    settled: bool
+    claim_converged: bool
 
 
 class MimoOma(Scheme):
@@ -81,7 +81,7 @@ class Oma(Scheme):
         served, shares = found
         slots = HoppingSlots(_slots(link, served * density, shares), " ".join(filter(None, notes)))
         slots.claimed_sum_rate = float(plan.rates.sum())
-        slots.settled = plan.settled
+        slots.claim_converged = plan.settled
         return slots
 
 

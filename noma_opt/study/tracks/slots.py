@@ -52,7 +52,7 @@ class Slots(Track):
         Column("slots_used", int),
         Column("sum_capacity", float),  # of the analog stage that the scheme used
         Column("claimed_sum_rate", float),  # by its own model, which the audit does not share
-        Column("settled", bool),  # whether that model's optimiser did
+        Column("claim_converged", bool),  # whether that model's optimiser did
     )
     faults: ClassVar[Mapping[str, str]] = {
         "min_rate": "misses a minimum rate (C3)",
@@ -148,7 +148,7 @@ class Slots(Track):
             common: dict[str, Any] = {"common": sent[:, -1], "common_split": split}
             slots.append(Slot(sent[:, :-1], groups=groups, share=share, analog=analog, **common))
         claims = {}
-        for name, kind in (("claimed_sum_rate", float), ("settled", bool)):
+        for name, kind in (("claimed_sum_rate", float), ("claim_converged", bool)):
             if hasattr(result, name):
                 claims[name] = kind(getattr(result, name))
         note = plain_message(getattr(result, "note", ""))
