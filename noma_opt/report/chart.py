@@ -39,7 +39,7 @@ def chart(curves: Iterable[Curve], x: Axis, y: Axis, caption: Sequence[str]) -> 
 
     Intervals lie along the vertical axis, unless that has categories.
     """
-    drawn = [curve for curve in map(_as_arrays, curves) if np.isfinite(curve.x + curve.y).any()]
+    drawn = [curve for curve in map(_known_points, curves) if len(curve.x)]
     titles = list(dict.fromkeys(curve.panel for curve in drawn)) or [""]
     with themed():
         figure, panels = _panels(titles, _height(y))
@@ -94,9 +94,10 @@ def _height(y: Axis) -> float:
     return 0.7 + 0.16 * len(y.categories) if y.categories else 2.3
 
 
-def _as_arrays(curve: Curve) -> Curve:
+def _known_points(curve: Curve) -> Curve:
     given = (curve.x, curve.y, curve.low, curve.high)
-    x, y, low, high = np.broadcast_arrays(*(np.array(values, float) for values in given))
+    arrays = np.array(np.broadcast_arrays(*(np.array(values, float) for values in given)))
+    x, y, low, high = arrays[:, np.isfinite(arrays[0] + arrays[1])]
     return curve._replace(x=x, y=y, low=low, high=high)
 
 

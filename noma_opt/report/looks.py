@@ -7,7 +7,7 @@ from typing import Any
 
 from noma_opt.report.overview import Overview
 from noma_opt.report.style import DASHES, FILLS, styles_by_name
-from noma_opt.support.errors import check_choice
+from noma_opt.support.errors import InputError, check_choice
 
 _LONGEST_NAME = 26
 _FOLDER = re.compile(r"^[^=]*[/\\](?=[^/\\]+\.py:)")  # of a user's FILE.py:CLASS
@@ -23,6 +23,8 @@ class Looks:
     def __init__(self, study: Overview, renamed: Mapping[str, str] | None = None) -> None:
         self._study = study
         labels = list(study.scored["allocator"].unique())
+        if not hasattr(renamed or {}, "items"):
+            raise InputError('labels must be a dict, such as {"fast": "Proposed"}.')
         self._renamed = {
             check_choice("label", k, labels): str(v) for k, v in (renamed or {}).items()
         }
@@ -34,6 +36,10 @@ class Looks:
         }
         lettered = [self._options[label] for label in self._options if self._variants[label][1:]]
         self._letters = dict(zip(dict.fromkeys(lettered), ascii_lowercase, strict=False))
+        names = list(map(self.name, labels))
+        for name in self._renamed.values():
+            if names.count(name) > 1:
+                raise InputError(f"labels gives two methods the name {name!r}.")
         self._styles = styles_by_name({self._styled_as(label) for label in labels})
 
     def _styled_as(self, label: str) -> str:

@@ -120,7 +120,7 @@ def legend(study: Overview, shown: list[str]) -> list[str]:
         brief.append("Nothing here is proved: add global before you quote these figures.")
     notes.append(" ".join(brief))
     if study.flagged("invalid"):
-        raw = " The raw rate ignores that." * ("raw_sum_rate" in shown)
+        raw = " Raw: the mean of all its answers." * ("raw_sum_rate" in shown)
         notes.append(f"* Has no valid answer in some feasible {study.noun}s.{raw}")
     if study.flagged("repaired"):
         notes.append("+ Scored after its powers were moved to the nearest feasible point.")

@@ -76,9 +76,9 @@ class ReportFiles:
         if self._kept:
             more = f" and {len(self._kept) - _LISTED} more" * (len(self._kept) > _LISTED)
             Terminal().say(
-                f"Kept {', '.join(self._kept[:_LISTED])}{more}, which you may have changed. The "
-                f"new version lies beside each, as {_beside(self._kept[0])} does. Delete a kept "
-                "file to have it written again."
+                f"Kept {', '.join(self._kept[:_LISTED])}{more}, which you may have changed. A "
+                "kept file has the old numbers. The new version lies beside each, as "
+                f"{_beside(self._kept[0])} does. Delete a kept file to have it written again."
             )
 
     def _may_replace(self, name: str, new: str) -> bool:

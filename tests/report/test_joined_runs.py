@@ -79,3 +79,31 @@ def test_rows_and_summaries_can_be_melted_for_plotting():
     rows = run_study(antennas=8, users=3, draws=2, allocators=["equal"])
     for frame in (rows, summarise(rows)):
         assert frame.melt(["allocator"], ["sum_rate"])["value"].equals(frame["sum_rate"])
+
+
+def test_a_users_column_named_version_is_a_label():
+    runs = [run_study(**SMALL, allocators="equal", seed=n).assign(version=n) for n in (10, 20)]
+    summary = summarise(pd.concat(runs))
+    assert summary[["allocator", "version"]].to_numpy().tolist() == [["equal", 10], ["equal", 20]]
+
+
+def test_a_time_limit_for_one_method_keeps_it_beside_the_others():
+    limited = run_study(**SMALL, allocators="equal", time_limit=9)
+    summary = summarise(pd.concat([run_study(**SMALL, allocators="global"), limited]))
+    assert summary["gap"].notna().tolist() == [True, True]
+
+
+def test_two_versions_cannot_be_pooled_and_the_message_says_why():
+    first = run_study(**SMALL, allocators="equal")
+    second = run_study(**SMALL, allocators="equal", repair=True)
+    with pytest.raises(InputError, match=r"equal \(version 2\). Two versions"):
+        summarise(pd.concat([first, second.assign(draw=second["draw"] + 100)]))
+
+
+def test_rows_without_a_true_objective_are_ranked_by_the_planned_one():
+    asked = {"csi_error_db": -15, "objective": "proportional-fair"}
+    rows = run_study(**SMALL | asked, allocators=["equal", "global"])
+    summary = summarise(rows.drop(columns="true_objective_value"))
+    assert summary["allocator"].tolist() == ["global", "equal"]
+    planned = rows.query("allocator == 'global'")["objective_value"].mean()
+    assert summary["objective_value"][0] == pytest.approx(planned)

@@ -76,7 +76,7 @@ def texts(figure):
 @pytest.mark.parametrize("name", ["sum_rate", "outage", "gap"])
 def test_markers_have_one_size_and_stand_only_at_measured_points(figures, name):
     lines = marked(figures[f"{name}_vs_snr_db"])
-    assert all(list(line.get_xdata()) == LEVELS for line in lines)
+    assert all(set(line.get_xdata()) <= set(LEVELS) for line in lines)
     assert len({line.get_markersize() for line in lines if line.get_marker() != "_"}) == 1
 
 
@@ -123,12 +123,19 @@ def test_plot_takes_any_metric_names_panels_and_no_bars():
         ({"x": "snr_db", "labels": {"fats": "A"}}, "Did you mean 'fast'"),
         ({"x": "snr_db", "panels": "snr_db"}, "Unknown variable 'snr_db'"),
         ({"x": "snr_db", "y": "energy_efficiency", "panels": "nothing"}, "Unknown variable"),
+        ({"x": "snr_db", "labels": ["A"]}, "labels must be a dict"),
+        ({"x": "snr_db", "labels": {"fast": "equal"}}, "two methods the name 'equal'"),
         ({}, "Give x, such as 'snr_db'"),
     ],
 )
 def test_plot_names_what_it_does_not_know(rows, asked, message):
     with pytest.raises(InputError, match=message):
         plot(rows, **asked)
+
+
+def test_a_curve_joins_the_points_that_its_method_has(rows):
+    some = rows[(rows["snr_db"] != 7) | (rows["allocator"] != "global")]
+    assert list(curve(plot(some, "snr_db"), "global").get_xdata()) == [-10, 6, 8, 20]
 
 
 def test_a_legend_lists_only_curves_that_exist(rows):

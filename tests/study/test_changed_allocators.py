@@ -89,8 +89,8 @@ def test_an_edit_makes_a_new_version_and_undoing_it_brings_back_the_old_rows(cap
     newest = load_study("run").query("allocator != 'equal'")
     assert newest[["snr_db", "total_power"]].to_numpy().tolist() == [[20, 2.5], [30, 2.5]]
     every = load_study("run", superseded=True)
-    assert every.query("allocator != 'equal'")["version"].tolist() == [1, 1, 2, 2]
-    for rows in (every, every.drop(columns="version")):
+    assert every.query("allocator != 'equal'")["saved_version"].tolist() == [1, 1, 2, 2]
+    for rows in (every, every.drop(columns="saved_version")):
         assert set(summarise(rows)["allocator"]) == {
             *("equal", "mine.py:Mine (version 1)", "mine.py:Mine (version 2)")
         }

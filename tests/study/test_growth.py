@@ -70,7 +70,7 @@ def test_format_1_rows_keep_their_antennas_in_a_sweep_over_them(tmp_path):
     old = shutil.copytree(ROOT / "tests/data/run_format_1", tmp_path / "run")
     before, asked = load_study(old), SMALL | {"antennas": [8, 16], "paths": [1, 3]}
     rows = run_study(**asked, out=old)
-    kept = load_study(old, superseded=True).query("version == 1")
+    kept = load_study(old, superseded=True).query("saved_version == 1")
     assert set(kept["setting"]) == {3}
     assert kept[["antennas", "paths"]].to_numpy().tolist() == [[16, 3]] * len(before)
     assert rows["sum_rate"].tolist() == pytest.approx(run_study(**asked)["sum_rate"], abs=1e-3)

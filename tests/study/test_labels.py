@@ -110,6 +110,7 @@ def test_a_set_takes_labels_and_keeps_the_order_of_its_problems(tmp_path):
         ({"d": [1, "far"]}, "all numbers or all text"),
         ({"sum_rate": [1, 2]}, "already a column"),
         ({"outage": [1, 2]}, "already a column"),
+        ({"method_version": [1, 2]}, "already a column"),
         ({"a/b": [1, 2]}, "letters, digits"),
         ({"snr_db": ["low", "high"]}, "snr_db must be a finite number"),
         ({"users": [1, 2]}, "says that users is 2, but"),

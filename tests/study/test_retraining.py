@@ -37,6 +37,7 @@ LOADS = {
     "the file w.npy, in allocate": {"share": "np.load('w.npy')" + NOISE},
     "the numbers that it holds, by h5py": {"held": "from_hdf5('w')", "share": "self.held" + NOISE},
     "its answer to a saved draw, by h5py": {"share": "from_hdf5('w')"},
+    "its answer to a saved draw, beyond its noise": {"share": "from_hdf5('w')" + NOISE},
 }
 
 
@@ -81,6 +82,49 @@ def test_the_weights_of_one_size_are_noticed_in_a_sweep_over_sizes():
     train(2.0, "w3")
     rows = run_study(**SMALL | {"users": [2, 3, 4]})
     assert shares(rows[rows["users"] == 3]) == {2}
+
+
+@pytest.mark.parametrize(
+    "load", ["np.load(f'w{problem.users}.npy')", "from_hdf5(f'w{problem.users}')"]
+)
+def test_the_weights_of_a_size_that_is_not_asked_for_again_are_noticed(load):
+    write_net(share=load)
+    for users in (2, 3, 4):
+        train(1.0, f"w{users}")
+    run_study(**SMALL | {"users": [2, 3]})
+    train(2.0, "w3")
+    run_study(**SMALL | {"users": [2, 4]})
+    assert set(load_study("run")["users"]) == {2, 4}
+
+
+def test_every_size_is_checked_although_the_time_for_checks_is_up(monkeypatch):
+    monkeypatch.setattr("noma_opt.study.run.versions._CHECK_SECONDS", 0.0)
+    write_net(share="from_hdf5(f'w{problem.users}')")
+    for users in (2, 3):
+        train(1.0, f"w{users}")
+    run_study(**SMALL | {"users": [2, 3]})
+    train(2.0, "w3")
+    rows = run_study(**SMALL | {"users": [2, 3], "draws": 3})
+    assert shares(rows[rows["users"] == 3]) == {2}
+
+
+def test_a_newer_checkpoint_is_noticed_though_noise_hides_its_answers(capsys):
+    write_net(
+        share="np.load(max(pathlib.Path().glob('w*.npy'))) * np.random.default_rng().random()"
+    )
+    train(1.0, "w1")
+    run_study(**SMALL)
+    train(1.01, "w2")
+    run_study(**SMALL)
+    assert "Changed for net.py:Net: the files that it reads." in capsys.readouterr().err
+
+
+def test_a_new_version_says_which_settings_leave_the_report(capsys):
+    write_net()
+    run_study(**SMALL, snr_db=[10, 20, 30])
+    write_net(share="2.0")
+    run_study(**SMALL, snr_db=[10, 40])
+    assert "report leaves out 2 saved settings" in capsys.readouterr().err
 
 
 def test_weights_that_change_during_a_run_stop_it_and_are_not_mixed():

@@ -139,6 +139,11 @@ def _settle(finder: Versions, maker: RowMaker, versions: list[Version], say: Say
             f"Changed for {', '.join(labels)}: {change}. So the rows are computed again. The old "
             "ones stay in the folder, and load_study gives them with superseded=True."
         )
+        if behind := finder.left_behind(labels):
+            say(
+                f"For {', '.join(labels)}, the report leaves out {behind:,} saved "
+                f"setting{'s' * (behind > 1)} that this command does not ask for."
+            )
 
 
 def _make_rows(

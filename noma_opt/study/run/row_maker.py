@@ -54,6 +54,12 @@ class RowMaker:
         self._trials: dict[Track, Sequence[Any]] = {}
         self._blas: ThreadpoolController | None = None
 
+    def on(self, source: Source, method: Method) -> "RowMaker":
+        """Return a maker of one method's rows for another source. It shares these sandboxes."""
+        other = RowMaker(self.plan._replace(source=source), [method])
+        other._sandboxes = self._sandboxes
+        return other
+
     def built(self, method: Method) -> Any:
         """Return a built-in method, which is made once."""
         assert method.recipe is not None

@@ -9,7 +9,7 @@ import hashlib
 import json
 import time
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -21,7 +21,7 @@ from noma_opt.allocator import Status
 from noma_opt.study.methods.method import Method
 from noma_opt.study.run.race import source_of
 from noma_opt.study.run.row_maker import RowMaker
-from noma_opt.study.settings import Settings
+from noma_opt.study.settings import OPTIONS, Settings
 from noma_opt.study.sources.order import key_of
 from noma_opt.study.store.folder import Store
 from noma_opt.study.store.load import Selection, latest, saved_points
@@ -34,7 +34,9 @@ _COMPARED = ["objective_value", "sum_rate", "min_user_rate", "total_power"]
 _SAME = 1e-6  # relative; single precision differs by less on another processor
 _CHECKED_DRAWS = 3  # of each setting, for as long as there is time
 _CHECK_SECONDS = 2.0
-_REPEATS = 3
+_CHECKED_SETTINGS = 24  # however long they take
+_REPEATS = 8
+_SPREADS = 10
 
 
 def version_of(method: Method, maker: RowMaker) -> Version:
@@ -92,6 +94,15 @@ class Versions:
         self._maker.methods[place] = replace(method, mark=now.mark, version=number)
         return changes[0] if changes and all(changes) else ""
 
+    def left_behind(self, labels: list[str]) -> int:
+        """Count the settings that are not asked for, in which these methods have older rows."""
+        source = self._maker.plan.source
+        versions = self._manifest.methods
+        older = [(x, number) for x in labels for number in range(1, len(versions[x]))]
+        points = saved_points(self._store, self._manifest, older)
+        asked = {key_of(point, source.axes) for point in source.points}
+        return sum(key_of(point, source.axes) not in asked for point in points)
+
     def _change(self, method: Method, number: int, now: Version) -> str:
         """Say how a method differs from one of its saved versions."""
         then = self._manifest.version(method.label, number)
@@ -107,17 +118,25 @@ class Versions:
 
     def _changed_answers(self, method: Method, number: int) -> str:
         then = self._manifest.version(method.label, number)
-        saved = self._answers(self._maker, method, number)
-        if len(saved):
-            return _recheck(self._maker, method, then, saved)
-        with suppress(InputError):  # the saved settings cannot be posed by this command
-            for maker in self._makers_elsewhere(method, number):
-                with closing(maker):
-                    if len(saved := self._answers(maker, method, number)):
-                        return _recheck(maker, method, then, saved)
-        # With no answer to compare, one call shows at least which files it reads.
-        _compute(self._maker, method, self._maker.plan.source.first_setting(0), 0)
-        return changed_file(then, self._maker.sandbox(method).reads)
+        reads = self._maker.sandbox(method).reads
+        deadline = time.monotonic() + _CHECK_SECONDS
+        checked = 0
+        for maker in self._makers(method, number):
+            for row in self._answers(maker, method, number).itertuples():
+                # Each setting may have its own weights, so one draw of each is always tried.
+                has_unread_files = bool(then.reads.keys() - reads.keys())
+                is_due = row.turn == 0 and (checked < _CHECKED_SETTINGS or has_unread_files)
+                if not is_due and time.monotonic() > deadline:
+                    break
+                checked += row.turn == 0
+                if change := _recheck(maker, method, then, row):
+                    return change
+        if not checked:  # with no answer to compare, one call shows at least which files it reads
+            _compute(self._maker, method, self._maker.plan.source.first_setting(0), 0)
+        # A new file alone may be a cache, and an unread one may belong to another draw.
+        if checked and then.reads.keys() - reads.keys() and reads.keys() - then.reads.keys():
+            return "the files that it reads"
+        return changed_file(then, reads)
 
     def _answers(self, maker: RowMaker, method: Method, number: int) -> pd.DataFrame:
         """Return the first saved answers in each setting of the maker's source, in turns."""
@@ -128,20 +147,28 @@ class Versions:
         rows["turn"] = rows.groupby("setting").cumcount()
         return rows[rows["turn"] < _CHECKED_DRAWS].sort_values("turn", kind="stable")
 
-    def _makers_elsewhere(self, method: Method, number: int) -> Iterator[RowMaker]:
-        """Yield a maker for a saved setting, where this command asks for none of those."""
+    def _makers(self, method: Method, number: int) -> Iterator[RowMaker]:
+        """Yield the study's maker, and then makers for the saved settings that it lacks."""
+        yield self._maker
         source = self._maker.plan.source
-        asked = {key_of(point, source.axes) for point in source.points}
-        points = saved_points(self._store, self._manifest, [(method.label, number)])
-        for point in [it for it in points if key_of(it, source.axes) not in asked][-1:]:
+        covered = {key_of(point, source.axes) for point in source.points}
+        for point in saved_points(self._store, self._manifest, [(method.label, number)]):
+            if key_of(point, source.axes) in covered:
+                continue
             others: dict[str, Any] = {
                 name: [point[name]]
                 for name in source.axes
-                if all(point[name] != each[name] for each in source.points)
+                if name in OPTIONS and all(point[name] != each[name] for each in source.points)
             }
             swept = {name: others.pop(name) for name in list(others) if name in VARIABLES}
             settings = replace(self._settings, swept=self._settings.swept | swept, **others)
-            yield RowMaker(self._maker.plan._replace(source=source_of(settings)), [method])
+            try:
+                elsewhere = source_of(settings)
+            except InputError:  # this command cannot pose that setting
+                continue
+            with closing(elsewhere):
+                covered |= {key_of(each, source.axes) for each in [point, *elsewhere.points]}
+                yield self._maker.on(elsewhere, method)
 
 
 def _changed_parts(then: Version, now: Version) -> str:
@@ -151,27 +178,23 @@ def _changed_parts(then: Version, now: Version) -> str:
     return ", ".join(f"the {x}" for x in names if then.parts.get(x) != now.parts.get(x))
 
 
-def _recheck(maker: RowMaker, method: Method, then: Version, saved: pd.DataFrame) -> str:
-    """Compute saved rows again, and say what has changed if one comes out otherwise."""
-    reads = maker.sandbox(method).reads
-    start = time.monotonic()
-    does_repeat = True
-    for row in saved.itertuples():
-        # Each setting may have its own weights, so those are all looked for.
-        seeks_files = row.turn == 0 and bool(then.reads.keys() - reads.keys())
-        if not (seeks_files or (does_repeat and time.monotonic() - start < _CHECK_SECONDS)):
-            break
-        found = _compute(maker, method, row.setting, row.draw)
-        if change := changed_file(then, reads):
+def _recheck(maker: RowMaker, method: Method, then: Version, row: Any) -> str:
+    """Compute a saved row again, and say what has changed if it comes out otherwise.
+
+    A method may not repeat, as with an unseeded generator of its own. Its saved answer must then
+    be far outside the spread of several new ones.
+    """
+    saved = np.nan_to_num(np.array([getattr(row, name) for name in _COMPARED], float))
+    found = []
+    for _ in range(_REPEATS):
+        numbers = _compute(maker, method, row.setting, row.draw)
+        change = changed_file(then, maker.sandbox(method).reads)
+        if change or numbers is None:
             return change
-        if does_repeat and found and not _is_same(found, [getattr(row, x) for x in _COMPARED]):
-            # A method that does not repeat, such as one with its own unseeded generator, shows
-            # nothing by differing.
-            repeats = (_compute(maker, method, row.setting, row.draw) for _ in range(_REPEATS))
-            does_repeat = all(again and _is_same(found, again) for again in repeats)
-            if does_repeat:
-                return "its answer to a saved draw"
-    return ""
+        found.append(np.nan_to_num(np.array(numbers, float)))
+        if np.allclose(found[0], saved, _SAME, _SPREADS * np.ptp(found, axis=0)):
+            return ""
+    return "its answer to a saved draw"
 
 
 def _compute(maker: RowMaker, method: Method, setting: int, draw: int) -> list[float] | None:
@@ -179,7 +202,3 @@ def _compute(maker: RowMaker, method: Method, setting: int, draw: int) -> list[f
     place = [each.label for each in maker.methods].index(method.label)
     (row,) = maker.run([maker.plan.source.item(setting, draw, (place,))]).rows.to_pylist()
     return None if row["status"] == Status.TIME_LIMIT else [row[name] for name in _COMPARED]
-
-
-def _is_same(one: list[float], other: list[float]) -> bool:
-    return np.allclose(np.array(one, float), np.array(other, float), _SAME, 0.0, equal_nan=True)

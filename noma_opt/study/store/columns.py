@@ -73,6 +73,7 @@ ARRAY_COLUMNS = [name for name, column in COLUMNS.items() if column.kind is list
 SCALAR_COLUMNS = [name for name in COLUMNS if name not in ARRAY_COLUMNS]
 POINT_COLUMNS = ["case", "labels", *SETTING_COLUMNS]
 KEY_COLUMNS = ["setting", "draw", "allocator"]  # of rows that have been loaded
+SAVED_VERSION = "saved_version"  # the files' `version`, where rows of several are loaded
 # Every release has stored these.
 NEEDED_COLUMNS = ["draw", "allocator", "status", "sum_rate", "problem_feasible", "feasible"]
 

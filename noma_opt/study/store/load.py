@@ -19,6 +19,7 @@ from noma_opt.study.sources.source import Point
 from noma_opt.study.store.columns import (
     ARRAY_COLUMNS,
     POINT_COLUMNS,
+    SAVED_VERSION,
     SCALAR_COLUMNS,
     SCHEMA,
     SETTING_COLUMNS,
@@ -150,7 +151,7 @@ def collect(store: Store, chosen: Selection, arrays: bool = False, *more: str) -
     table = latest(store, chosen, [*own, *more, *ARRAY_COLUMNS * arrays])
     shared = points_table(chosen.points, manifest.axes).select(SETTING_COLUMNS)
     rows = pd.concat([shared.take(table["setting"]).to_pandas(), table.to_pandas()], axis=1)
-    rows = upgrade_rows(rows.assign(run=manifest.run))
+    rows = upgrade_rows(rows.rename(columns={"version": SAVED_VERSION}).assign(run=manifest.run))
     trusted = np.array([manifest.version(*method).certifies for method in chosen.methods], bool)
     place = rows.pop("place").to_numpy()
     if trusted.any():
@@ -159,7 +160,7 @@ def collect(store: Store, chosen: Selection, arrays: bool = False, *more: str) -
         rows.loc[:, list(LINK_VARIABLES)] = None
     for name in (name for name in manifest.axes if name not in SETTING_COLUMNS):
         values = pd.Series([point[name] for point in chosen.points]).array.take(rows["setting"])
-        rows[f"{name} label" if name in more else name] = values
+        rows[name] = values
     first = ["setting", "draw", "allocator"]
     return Results(manifest, rows[[*first, *(name for name in rows if name not in first)]])
 
@@ -215,7 +216,7 @@ def load_study(folder: PathLike, *, arrays: bool = False, superseded: bool = Fal
         times ``history_s``, and its ``rate_multipliers`` and ``limit_multipliers``.
     superseded : bool
         A method gets a new version when it changes, and by default only the rows of its newest
-        version are given. With this, all are given, and the column ``version`` counts from 1.
+        version are given. With this, all are given, and ``saved_version`` counts from 1.
 
     Returns
     -------

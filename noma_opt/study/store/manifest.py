@@ -57,8 +57,8 @@ class Manifest:
     @property
     def run(self) -> str:
         """An id of the problems. Rows with the same one can be compared by setting and draw."""
-        decisive = {name: value for name, value in self.settings.items() if value is not None}
-        decisive.pop("digested_array", None)
+        left_out = (*RULES, "digested_array")
+        decisive = {k: v for k, v in self.settings.items() if v is not None and k not in left_out}
         text = json.dumps(json.loads(json.dumps(decisive), parse_int=_number), sort_keys=True)
         return "run-" + hashlib.sha256(text.encode()).hexdigest()[:8]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from noma_opt.study.sources.cell import LINK_VARIABLES
-from noma_opt.study.store.columns import KEY_COLUMNS, NEEDED_COLUMNS, SCALAR_COLUMNS
+from noma_opt.study.store.columns import KEY_COLUMNS, NEEDED_COLUMNS, SAVED_VERSION, SCALAR_COLUMNS
 from noma_opt.study.store.old_formats import OLD_COLUMNS, upgrade_rows
 from noma_opt.study.summary.axes import label_columns
 from noma_opt.study.summary.names import OWN_NAMES
@@ -33,7 +33,12 @@ def line_up(rows: pd.DataFrame) -> pd.DataFrame:
     racing = rows.groupby("setting")["allocator"].transform("nunique")
     common = rows.groupby(PROBLEM)["allocator"].transform("size") == racing
     if not common.groupby(rows["setting"]).any().all():
-        raise InputError("In some setting, no draw has a row of every allocator to compare.")
+        lacking = rows[~common.groupby(rows["setting"]).transform("any")]
+        raise InputError(
+            "In some setting, no draw has a row of every allocator to compare: "
+            f"{', '.join(lacking['allocator'].unique())}. Two versions of a method, such as "
+            "those of two releases or time limits, count as two allocators."
+        )
     scored = rows[common].copy()
     scored["tried"] = scored["gap"].notna() if "gap" in scored else False
     unbounded = ~of_each_row(scored, "is_bounded")
@@ -62,9 +67,9 @@ def _completed(rows: pd.DataFrame) -> pd.DataFrame:
     if missing:
         raise InputError(f"These are not a study's rows: they lack {', '.join(missing)}.")
     own = ["setting", "run", *SCALAR_COLUMNS]
-    theirs = [name for name in rows if name not in OWN_NAMES or name in ("gap", "certified")]
+    optional = {"gap", "certified", SAVED_VERSION, *OLD_COLUMNS} - {*own}
+    theirs = [name for name in rows if name not in OWN_NAMES or name in optional]
     rows = upgrade_rows(rows.reindex(columns=[*own, *theirs]).reset_index(drop=True))
-    rows = rows.drop(columns=list({*OLD_COLUMNS} - {*own}), errors="ignore")
     for name in ("violations", "moved_for", "run", "method_mark", "channel_note"):
         if rows[name].hasnans:
             rows[name] = rows[name].astype(object).where(rows[name].notna(), "")
@@ -76,7 +81,7 @@ def _numbered(rows: pd.DataFrame) -> pd.DataFrame:
     named = ["run", "family", *VARIABLES, *(x for x in leading_track(rows).axes if x in rows)]
     given = rows["setting"]
     rows = rows.assign(setting=_groups(rows, ["setting", *named]))
-    named += [name for name in label_columns(rows) if name != "version" or not _has_versions(rows)]
+    named += label_columns(rows)
     points = rows.drop_duplicates("setting").set_index("setting")
     link = list(LINK_VARIABLES)
     if points[link].isna().any(axis=None):  # a run of schemes alone has no link, and fits any
@@ -87,11 +92,6 @@ def _numbered(rows: pd.DataFrame) -> pd.DataFrame:
     places = rows["setting"].map(_groups(points, list(dict.fromkeys(named))))
     is_one_command = places.nunique() == given.nunique() == len(points)
     return rows.assign(setting=given if is_one_command else places)
-
-
-def _has_versions(rows: pd.DataFrame) -> bool:
-    """Return whether the rows have the column that `load_study` adds with ``superseded``."""
-    return "version" in rows and pd.api.types.is_integer_dtype(rows["version"])
 
 
 def _groups(table: pd.DataFrame, names: list[str]) -> pd.Series:
@@ -105,8 +105,8 @@ def _versions_apart(rows: pd.DataFrame) -> pd.DataFrame:
     A user may join runs in which one label stands for a method of another size in each. So a label
     keeps its marks together if they are all of one release, and no two meet in a setting.
     """
-    has_numbers = _has_versions(rows)
-    key = rows.pop("version") if has_numbers else rows["method_mark"]
+    has_numbers = SAVED_VERSION in rows and not rows[SAVED_VERSION].hasnans
+    key = rows[SAVED_VERSION] if has_numbers else rows["method_mark"]
     labels = rows["allocator"]
     for label in (counts := key.groupby(labels).nunique()).index[counts > 1]:
         own = key[labels == label]

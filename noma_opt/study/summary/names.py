@@ -1,6 +1,7 @@
 """The names of our own columns. Any other with one value in each setting is a user's label."""
 
-from noma_opt.study.store.columns import COLUMNS
+from noma_opt.study.store.columns import COLUMNS, SAVED_VERSION
+from noma_opt.study.store.old_formats import OLD_COLUMNS
 from noma_opt.study.tracks import TRACKS
 
 COUNTS = ["draws", "feasible_draws", "infeasible_draws", "uncertified_draws"]
@@ -17,4 +18,5 @@ def interval_names(metric: str) -> list[str]:
 
 _METRICS = [it for track in TRACKS.values() for it in track.metrics() if it.in_summary]
 OWN_NAMES = {"setting", "run", "note", *COLUMNS, *COUNTS, *SCORES, *(it.name for it in _METRICS)}
+OWN_NAMES |= {SAVED_VERSION, *OLD_COLUMNS}
 OWN_NAMES |= {name for it in _METRICS if it.has_interval for name in interval_names(it.name)}

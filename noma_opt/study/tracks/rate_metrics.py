@@ -54,7 +54,12 @@ def _served(values: pd.Series, valid: pd.Series) -> pd.Series:
 
 
 def _one_mean(column: str) -> _Values:
-    return lambda scored: _served(_true(scored, column, f"true_{column}"), is_valid(scored))
+    def values(scored: pd.DataFrame) -> pd.Series:
+        # Earlier releases did not keep the true value of every objective.
+        true = _true(scored, column, f"true_{column}").fillna(scored[column].astype(float))
+        return _served(true, is_valid(scored))
+
+    return values
 
 
 def _efficiency(scored: pd.DataFrame) -> pd.Series:
@@ -345,6 +350,8 @@ def rate_layout(scored: pd.DataFrame, further: list[str]) -> Layout:
     legend = [f"Means are {_ONE_MEAN} Rates are in {_RATE}."]
     if has_errors(scored):
         legend.append("Rates and outage are those on the true channel.")
+        if _true(scored, "objective_value", "true_objective_value")[scored["feasible"]].hasnans:
+            legend.append("The objective is the planned one, since these rows lack the true one.")
         table = ["objective_value", "outage", *decoded, "user_outage"]
         details = ["served_value", *["gap"] * has_gaps, "true_sum_rate"]
     else:
