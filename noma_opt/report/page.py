@@ -60,7 +60,7 @@ def write_page(results: Results, store: RunFolder, files: ReportFiles) -> None:
 
 
 def _image(figure: Figure) -> str:
-    figure.set_layout_engine("none")  # laid out once already
+    figure.set_layout_engine(None)  # laid out already; with "none" it would still be drawn twice
     return "data:image/svg+xml;base64," + base64.b64encode(figure_bytes(figure, "svg")).decode()
 
 
