@@ -20,6 +20,7 @@ _PHRASES = {
     "front_end": "{}",
     "phase_bits": "{}-bit phases",
     "sic": "{} SIC",
+    "iteration": "iteration {}",
     "family": "{}",
     "run": "{}",
 }
