@@ -107,3 +107,10 @@ def test_rows_without_a_true_objective_are_ranked_by_the_planned_one():
     assert summary["allocator"].tolist() == ["global", "equal"]
     planned = rows.query("allocator == 'global'")["objective_value"].mean()
     assert summary["objective_value"][0] == pytest.approx(planned)
+
+
+def test_old_rows_that_were_repaired_have_no_raw_sum_rate():
+    rows = run_study(**SMALL | {"min_rate": 2}, allocators="equal", repair=True)
+    assert rows["moved_for"].eq("repair").any()
+    summary = summarise(rows.drop(columns=["track", "method_mark", "raw_sum_rate"]))
+    assert summary["raw_sum_rate"].isna().all()

@@ -167,7 +167,7 @@ def upgrade_rows(rows: pd.DataFrame) -> pd.DataFrame:
     found = {
         "track": np.select(list(tracks.values()), list(tracks), "powers"),
         "method_mark": _marks(old),
-        "raw_sum_rate": old["sum_rate"],
+        "raw_sum_rate": old["sum_rate"].mask(old["moved_for"].eq("repair")),
         "true_objective_value": true.mask(old["objective"].eq("max-min"), old["true_min_rate"]),
         **_descriptions(old, is_plain),
     }
