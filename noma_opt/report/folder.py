@@ -11,7 +11,7 @@ from noma_opt.report.escape import spreadsheet_safe
 from noma_opt.report.written import ReportFiles
 from noma_opt.study.settings import PathLike
 from noma_opt.study.store.folder import RunFolder
-from noma_opt.study.store.load import collect, everything, for_sharing
+from noma_opt.study.store.load import shared_results
 from noma_opt.support.errors import InputError
 
 
@@ -34,7 +34,7 @@ def write_report(folder: PathLike, *, page: bool = True) -> Path:
     store = RunFolder(Path(folder))
     store.manifest()  # a folder that is not ours gets no lock file
     with store.lock():
-        results = for_sharing(collect(store, everything(store, store.manifest())))
+        results = shared_results(store)
         if results.rows.empty:
             raise InputError(f"{store.path} holds no rows yet.")
         files = ReportFiles(store.path)

@@ -13,6 +13,7 @@ from noma_opt.study.summary.axes import label_columns
 from noma_opt.study.summary.lineup import line_up
 from noma_opt.study.summary.summary import LINE, count_draws, count_faults, ranking
 from noma_opt.study.tracks import leading_track
+from noma_opt.study.tracks.metric import has_gaps
 from noma_opt.study.tracks.track import Layout
 
 SUITE_FIGURES = ("solved", "relative_gap", "shifted_time_s")  # which also rank its methods
@@ -31,7 +32,7 @@ class Overview:
         self.words = Wording(self.points)
         self.swept = self.words.swept
         self.noun = "draw" if self.points["problem_source"].eq("channels").all() else "problem"
-        self.has_gaps = "gap" in scored and bool(scored["gap"].notna().any())
+        self.has_gaps = has_gaps(scored)
         self.layout = self.track.layout(scored)
         self.is_suite = (
             self.points["problem_source"].eq("suite").all() and not self.layout.is_pooled

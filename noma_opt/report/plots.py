@@ -18,7 +18,7 @@ from noma_opt.report.style import DASHES, FILLS, ColumnFigure, line_style
 from noma_opt.report.wording import axis_label, label_of
 from noma_opt.study.settings import PathLike
 from noma_opt.study.store.folder import RunFolder
-from noma_opt.study.store.load import collect, everything, for_sharing
+from noma_opt.study.store.load import shared_results
 from noma_opt.study.summary.axes import describing_columns
 from noma_opt.support.errors import InputError, check_choice, check_count
 
@@ -79,8 +79,7 @@ def plot(
 def overview_of(rows: pd.DataFrame | PathLike) -> Overview:
     """Return the overview of some rows or of a run folder, which have one objective."""
     if isinstance(rows, str | os.PathLike):
-        store = RunFolder(Path(rows))
-        rows = for_sharing(collect(store, everything(store, store.manifest()))).rows
+        rows = shared_results(RunFolder(Path(rows))).rows
     study = Overview(rows)
     if study.points["objective"].nunique() > 1:
         raise InputError("These rows have different objectives; plot one at a time.")

@@ -23,6 +23,7 @@ from noma_opt.study.run.race import source_of
 from noma_opt.study.run.row_maker import RowMaker
 from noma_opt.study.settings import OPTIONS, Settings
 from noma_opt.study.sources.order import key_of
+from noma_opt.study.sources.source import Point
 from noma_opt.study.store.folder import Store
 from noma_opt.study.store.load import Selection, latest, saved_points
 from noma_opt.study.store.manifest import Manifest, Version
@@ -96,12 +97,16 @@ class Versions:
 
     def left_behind(self, labels: list[str]) -> int:
         """Count the settings that are not asked for, in which these methods have older rows."""
-        source = self._maker.plan.source
         versions = self._manifest.methods
         older = [(x, number) for x in labels for number in range(1, len(versions[x]))]
-        points = saved_points(self._store, self._manifest, older)
+        return len(self._unasked(older))
+
+    def _unasked(self, methods: list[tuple[str, int]]) -> list[Point]:
+        """Return the settings in which these versions have rows, but that are not asked for."""
+        source = self._maker.plan.source
         asked = {key_of(point, source.axes) for point in source.points}
-        return sum(key_of(point, source.axes) not in asked for point in points)
+        points = saved_points(self._store, self._manifest, methods)
+        return [point for point in points if key_of(point, source.axes) not in asked]
 
     def _change(self, method: Method, number: int, now: Version) -> str:
         """Say how a method differs from one of its saved versions."""
@@ -151,8 +156,8 @@ class Versions:
         """Yield the study's maker, and then makers for the saved settings that it lacks."""
         yield self._maker
         source = self._maker.plan.source
-        covered = {key_of(point, source.axes) for point in source.points}
-        for point in saved_points(self._store, self._manifest, [(method.label, number)]):
+        covered: set[tuple[Any, ...]] = set()
+        for point in self._unasked([(method.label, number)]):
             if key_of(point, source.axes) in covered:
                 continue
             others: dict[str, Any] = {

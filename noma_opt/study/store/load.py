@@ -205,6 +205,11 @@ def for_sharing(results: Results) -> Results:
     return Results(replace(manifest, methods=methods, newest=newest), rows)
 
 
+def shared_results(store: RunFolder) -> Results:
+    """Return a folder's newest rows, as its report and its plots show them."""
+    return for_sharing(collect(store, everything(store, store.manifest())))
+
+
 def load_study(folder: PathLike, *, arrays: bool = False, superseded: bool = False) -> pd.DataFrame:
     """Return the rows that are saved in a run folder, whether or not its study has finished.
 

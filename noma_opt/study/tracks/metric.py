@@ -94,6 +94,11 @@ class Metric:
         return self.average(values, [scored[name].loc[values.index] for name in by])
 
 
+def has_gaps(scored: pd.DataFrame) -> bool:
+    """Return whether ``global`` has given any of these rows a gap."""
+    return "gap" in scored and bool(scored["gap"].notna().any())
+
+
 def where_feasible(column: str) -> Callable[[pd.DataFrame], pd.Series]:
     """Return the `Metric.values` of a column on the problems that can be solved."""
     return lambda scored: scored[column][scored["problem_feasible"]]

@@ -116,7 +116,7 @@ class Powers(Track):
 
     @classmethod
     def layout(cls, scored: "pd.DataFrame") -> Layout:
-        from noma_opt.study.tracks.rate_metrics import rate_layout
+        from noma_opt.study.tracks.rate_layout import rate_layout
 
         layout = rate_layout(scored, [])
         account = [

@@ -17,12 +17,10 @@ from noma_opt.study.tracks.metric import (
     shifted_mean,
     where_feasible,
 )
-from noma_opt.study.tracks.track import Layout
-from noma_opt.support.choices import LENS
 
 SOLVED_WITHIN = 1e-3  # of the best answer, relative
-_RATE = "bit/s/Hz"
-_ONE_MEAN = "over all {case}s, with an outage counted as 0."
+RATE = "bit/s/Hz"
+ONE_MEAN = "over all {case}s, with an outage counted as 0."
 _Values = Callable[[pd.DataFrame], pd.Series]
 
 
@@ -31,19 +29,13 @@ def has_errors(scored: pd.DataFrame) -> bool:
     return bool(scored["csi_error_db"].notna().any())
 
 
-def assumes_decoding(scored: pd.DataFrame) -> bool:
-    """Return whether any of these rates take a cancellation for granted."""
-    takes = scored["sic"].ne("adaptive").fillna(True) & ~scored["is_scheme"]
-    has_links = scored["family"].notna() & scored["antennas"].isna()  # which cancel nothing
-    return bool((takes & ~has_links).any())
-
-
 def is_valid(scored: pd.DataFrame) -> pd.Series:
     """Return which rows meet every constraint, on the true channel too."""
     return scored["feasible"] & ~(scored["user_outage"].astype(float) > 0)
 
 
-def _true(scored: pd.DataFrame, column: str, true: str) -> pd.Series:
+def true_or_planned(scored: pd.DataFrame, column: str, true: str) -> pd.Series:
+    """Return the column ``true`` in rows with an estimation error, and ``column`` in the others."""
     return scored[column].astype(float).mask(scored["csi_error_db"].notna(), scored[true])
 
 
@@ -56,14 +48,16 @@ def _served(values: pd.Series, valid: pd.Series) -> pd.Series:
 def _one_mean(column: str) -> _Values:
     def values(scored: pd.DataFrame) -> pd.Series:
         # Earlier releases did not keep the true value of every objective.
-        true = _true(scored, column, f"true_{column}").fillna(scored[column].astype(float))
+        true = true_or_planned(scored, column, f"true_{column}").fillna(
+            scored[column].astype(float)
+        )
         return _served(true, is_valid(scored))
 
     return values
 
 
 def _efficiency(scored: pd.DataFrame) -> pd.Series:
-    kept = (_true(scored, "sum_rate", "true_sum_rate") / scored["sum_rate"]).fillna(1.0)
+    kept = (true_or_planned(scored, "sum_rate", "true_sum_rate") / scored["sum_rate"]).fillna(1.0)
     efficiency = scored["energy_efficiency"].astype(float)
     return efficiency if efficiency.isna().all() else _served(efficiency * kept, is_valid(scored))
 
@@ -73,13 +67,13 @@ def _as_planned(column: str) -> _Values:
 
 
 def _delivered(scored: pd.DataFrame) -> pd.Series:
-    rates = _true(scored, "decoded_sum_rate", "true_sum_rate")
+    rates = true_or_planned(scored, "decoded_sum_rate", "true_sum_rate")
     return _served(rates, scored["feasible"] & scored["answered"])
 
 
 def _lowest(column: str, true: str = "") -> _Values:
     def values(scored: pd.DataFrame) -> pd.Series:
-        rates = _true(scored, column, true) if true else scored[column].astype(float)
+        rates = true_or_planned(scored, column, true) if true else scored[column].astype(float)
         return rates.where(scored["answered"], 0.0)[scored["problem_feasible"]]
 
     return values
@@ -126,7 +120,7 @@ RATE_METRICS = (
         "objective_value",
         "{objective}",
         _one_mean("objective_value"),
-        f"Mean {{objective}} {_ONE_MEAN}",
+        f"Mean {{objective}} {ONE_MEAN}",
         "{unit}",
         stem="{objective}",
         has_interval=True,
@@ -135,8 +129,8 @@ RATE_METRICS = (
         "sum_rate",
         "sum rate",
         _one_mean("sum_rate"),
-        f"Mean sum rate {_ONE_MEAN}",
-        _RATE,
+        f"Mean sum rate {ONE_MEAN}",
+        RATE,
         has_interval=True,
     ),
     Metric(
@@ -166,15 +160,15 @@ RATE_METRICS = (
     Metric(
         "raw_sum_rate",
         "raw sum rate",
-        lambda scored: _true(scored, "raw_sum_rate", "true_sum_rate")[scored["answered"]],
+        lambda scored: true_or_planned(scored, "raw_sum_rate", "true_sum_rate")[scored["answered"]],
         "The raw sum rate is the mean of the answers as they were given, constraints ignored.",
-        _RATE,
+        RATE,
     ),
     Metric(
         "energy_efficiency",
         "energy efficiency",
         _efficiency,
-        f"Mean energy efficiency {_ONE_MEAN}",
+        f"Mean energy efficiency {ONE_MEAN}",
         "bit/s/Hz/W",
         heading="bit/s/Hz/W",
     ),
@@ -183,7 +177,7 @@ RATE_METRICS = (
         "worst user's rate",
         _lowest("min_user_rate", "true_min_rate"),
         "The worst user's rate is a mean over the feasible {case}s, with no answer counted as 0.",
-        _RATE,
+        RATE,
         heading="worst user",
     ),
     Metric(
@@ -196,15 +190,15 @@ RATE_METRICS = (
         "decoded_sum_rate",
         "decoded sum rate",
         _as_planned("decoded_sum_rate"),
-        f"The decoded sum rate is what receivers can decode, {_ONE_MEAN}",
-        _RATE,
+        f"The decoded sum rate is what receivers can decode, {ONE_MEAN}",
+        RATE,
     ),
     Metric(
         "decoded_worst_user_rate",
         "worst user's decoded rate",
         _lowest("decoded_min_rate"),
         "The worst user's decoded rate is a mean over the feasible {case}s.",
-        _RATE,
+        RATE,
         heading="decoded worst user",
     ),
     Metric(
@@ -219,7 +213,7 @@ RATE_METRICS = (
         "true sum rate",
         _delivered,
         "The true sum rate is what a valid plan delivers, even where a user misses its minimum.",
-        _RATE,
+        RATE,
         applies=has_errors,
         behind="planned_sum_rate",
     ),
@@ -228,7 +222,7 @@ RATE_METRICS = (
         "planned sum rate",
         _as_planned("sum_rate"),
         "The planned sum rate is that on the estimate. It counts 0 only where the plan fails.",
-        _RATE,
+        RATE,
         applies=has_errors,
     ),
     Metric(
@@ -236,7 +230,7 @@ RATE_METRICS = (
         "worst user's true rate",
         _lowest("decoded_min_rate", "true_min_rate"),
         "The worst user's true rate is a mean over the feasible {case}s.",
-        _RATE,
+        RATE,
         applies=has_errors,
     ),
     Metric(
@@ -341,65 +335,3 @@ RATE_METRICS = (
         stem="grouping_time",
     ),
 )
-
-
-def rate_layout(scored: pd.DataFrame, further: list[str]) -> Layout:
-    """Return the layout of a race for rates, with ``further`` columns before the times."""
-    has_gaps = "gap" in scored and bool(scored["gap"].notna().any())
-    decoded = ["decoded_outage"] * assumes_decoding(scored)
-    legend = [f"Means are {_ONE_MEAN} Rates are in {_RATE}."]
-    if has_errors(scored):
-        legend.append("Rates and outage are those on the true channel.")
-        if _true(scored, "objective_value", "true_objective_value")[scored["feasible"]].hasnans:
-            legend.append("The objective is the planned one, since these rows lack the true one.")
-        table = ["objective_value", "outage", *decoded, "user_outage"]
-        details = ["served_value", *["gap"] * has_gaps, "true_sum_rate"]
-    else:
-        table = ["objective_value", *["gap"] * has_gaps, "outage", *decoded]
-        details = []
-    if decoded and scored["objective"].eq("max-min").all():  # no minimum rate shows what is lost
-        table.append("decoded_worst_user_rate")
-    if (scored["answered"] & ~is_valid(scored) & scored["problem_feasible"]).any():
-        table.append("raw_sum_rate")
-    if not scored["objective_value"].equals(scored["sum_rate"]):
-        details.append("sum_rate")
-    if _varies_hardware(scored) and scored["objective"].ne("energy-efficiency").all():
-        table.append("energy_efficiency")
-    details += ["worst_user_rate"] * bool(scored["objective"].ne("max-min").all())
-    details += ["decoded_sum_rate", "decoded_worst_user_rate", "sic_valid"] * bool(decoded)
-    return Layout(
-        # The time in the solver is the first to go where a table would pass 80 characters.
-        table=[*table, *further, "runtime_s", *["solver_s"] * (len(table + further) <= 4)],
-        details=[*details, "solver_s", "iterations", "rf_chains_used", "grouping_s"],
-        sweep=["objective_value", "outage", *decoded, "runtime_s"],
-        plots=["objective_value", "outage", "gap", "runtime_s"],
-        trade_offs={"gap_vs_runtime": ("runtime_s", "gap")},
-        legend=legend,
-        account=list(_account(scored)),
-    )
-
-
-def _varies_hardware(scored: pd.DataFrame) -> bool:
-    """Return whether the RF chains, the grouping or the hardware are not the paper's."""
-    return bool(
-        scored["grouping"].isin(["search", "correlation"]).any()
-        or scored["rf_chains"].notna().any()
-        or scored["planar"].nunique(dropna=False) > 1
-        or scored["front_end"].dropna().ne(LENS).any()
-        or scored["is_scheme"].any()
-    )
-
-
-def _account(scored: pd.DataFrame) -> list[str]:
-    sentences = []
-    if has_errors(scored):
-        sentences.append(
-            "True rates are those that can be decoded on the true channel, with the planned beams, "
-            "powers and SIC order. Gaps are those of the plans, on the estimate."
-        )
-    if scored["outage_target"].notna().any():
-        sentences.append(
-            "With an outage target, planned rates and bounds are those of gains with margins. Each "
-            "user misses its planned rate with at most that probability."
-        )
-    return sentences

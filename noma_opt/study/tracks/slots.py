@@ -179,7 +179,7 @@ class Slots(Track):
 
     @classmethod
     def layout(cls, scored: "pd.DataFrame") -> Layout:
-        from noma_opt.study.tracks.rate_metrics import rate_layout
+        from noma_opt.study.tracks.rate_layout import rate_layout
 
         layout = rate_layout(scored, ["sum_capacity", "rf_chains_used"])
         account = (
